@@ -1,0 +1,91 @@
+"""A resource's bid for one interval."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from types import MappingProxyType
+from typing import Any
+
+# MW and the price in $/MWh (energy) or $/MW per hour (ancillary). MW is a width, never cumulative.
+Segment = tuple[float, float]
+
+
+def _segments(pairs: Iterable[Segment]) -> tuple[Segment, ...]:
+    return tuple((float(mw), float(price)) for mw, price in pairs if mw != 0)
+
+
+@dataclass(frozen=True, slots=True)
+class Bid:
+    """A self-schedule, a staircase on either side of it, and ancillary offers.
+
+    A `sell` segment clears when the price is at least its own, and a `buy` segment when the price is at
+    most its own. A real-time bid is for the whole schedule, not for the change from the day-ahead award.
+    """
+
+    self_schedule_mw: float = 0.0
+    sell: Sequence[Segment] = ()
+    buy: Sequence[Segment] = ()
+    reserves: Mapping[str, Segment] = field(default_factory=dict)
+    # The lowest and highest output that energy and reserves together may call for, if narrower than registered.
+    limits_mw: tuple[float, float] | None = None
+    # Read from a day's first day-ahead bid. Without it the market carries on from its previous day's schedule.
+    initial_soc_mwh: float | None = None
+
+    def __post_init__(self) -> None:
+        # Private copies: a bid must not change once its gate has closed.
+        put = object.__setattr__
+        put(self, "self_schedule_mw", float(self.self_schedule_mw))
+        put(self, "sell", _segments(self.sell))
+        put(self, "buy", _segments(self.buy))
+        offers = {name: (float(mw), float(price)) for name, (mw, price) in self.reserves.items() if mw != 0}
+        put(self, "reserves", MappingProxyType(offers))
+        if self.limits_mw is not None:
+            low_mw, high_mw = self.limits_mw
+            put(self, "limits_mw", (float(low_mw), float(high_mw)))
+        if self.initial_soc_mwh is not None:
+            put(self, "initial_soc_mwh", float(self.initial_soc_mwh))
+
+    @property
+    def lowest_mw(self) -> float:
+        return self.self_schedule_mw - sum(mw for mw, _ in self.buy)
+
+    @property
+    def highest_mw(self) -> float:
+        return self.self_schedule_mw + sum(mw for mw, _ in self.sell)
+
+    @property
+    def award_range_mw(self) -> tuple[float, float]:
+        """What the market may award. It holds 0, as a self-schedule that cannot be met is cut."""
+        return min(self.lowest_mw, 0.0), max(self.highest_mw, 0.0)
+
+    def cleared_mw(self, price: float) -> float:
+        """The output asked for at a price, before any physical limit."""
+        output_mw = self.self_schedule_mw
+        for mw, offer in self.sell:
+            if price >= offer:
+                output_mw += mw
+        for mw, limit in self.buy:
+            if price <= limit:
+                output_mw -= mw
+        return output_mw
+
+    def is_finite(self) -> bool:
+        return all(map(math.isfinite, self._numbers()))
+
+    def _numbers(self) -> Iterator[float]:
+        yield self.self_schedule_mw
+        yield self.initial_soc_mwh or 0.0
+        for pair in (*self.sell, *self.buy, *self.reserves.values(), self.limits_mw or ()):
+            yield from pair
+
+    def to_plain(self) -> dict[str, Any]:
+        """The fields that are set, as JSON-ready data that `Bid(**plain)` reads back."""
+        plain = {
+            "self_schedule_mw": self.self_schedule_mw or None,
+            "sell": self.sell or None,
+            "buy": self.buy or None,
+            "reserves": dict(self.reserves) or None,
+            "limits_mw": self.limits_mw,
+            "initial_soc_mwh": self.initial_soc_mwh,
+        }
+        return {name: value for name, value in plain.items() if value is not None}

@@ -1,0 +1,50 @@
+"""The contract between the clock and a clearing house: replay, ISO or DSO."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from markets.arrays import Floats
+from markets.calendar import Window
+from markets.layers import Auction, Layer
+from markets.ledger import Lines
+from markets.log import Log
+from markets.position import Position
+from markets.prices import PriceTable
+from markets.resources import Outage, Resource, Telemetry
+from markets.settlement import DayBook
+
+
+@dataclass(frozen=True, slots=True)
+class Entry:
+    """One resource as the market sees it when an auction runs. `outages` holds the announced ones only."""
+
+    resource: Resource
+    position: Position
+    telemetry: Telemetry
+    outages: tuple[Outage, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Result:
+    """Awards are whole schedules, shaped [product, interval]. A resource left out keeps its earlier one."""
+
+    prices: PriceTable
+    awards: Mapping[str, Floats]
+
+
+class ClearingHouse(Protocol):
+    def clear(self, auction: Auction, entries: Sequence[Entry], log: Log) -> Result:
+        """Run one auction. Entries come sorted by name."""
+
+    def history(self, layer: Layer, window: Window) -> PriceTable | None:
+        """Prices of intervals that this run does not trade, if the house has any."""
+
+    def close_day(self, books: Sequence[DayBook], lines: Sequence[Lines], log: Log) -> Sequence[Lines]:
+        """Lines of the house's own, such as cost recovery or rent, given the day's ordinary settlement."""
+
+    def snapshot(self) -> dict[str, Any]:
+        """Everything that outlives a trade day, as plain data, arrays and bids."""
+
+    def restore(self, state: dict[str, Any]) -> None:
+        """Take up a snapshot and drop every kept model, so that a resumed run solves as an unbroken one."""

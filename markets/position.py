@@ -1,0 +1,84 @@
+"""A resource's standing bids and awards for today and tomorrow."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from markets.arrays import Floats
+from markets.bids import Bid
+from markets.calendar import HOUR_S, Window, resample
+from markets.layers import Gate, Layer
+from markets.products import ENERGY, NO_RESERVES, PRODUCTS, Reserves
+
+_SPAN_S = 50 * HOUR_S
+
+
+class Position:
+    """Awards are kept per finest interval. Each layer's row holds its whole schedule: an award is written
+    to its own layer and to every later one, which is how a layer without an award passes the earlier one on.
+    """
+
+    def __init__(self, layers: Sequence[Layer], origin_s: int) -> None:
+        self._row = {layer.name: row for row, layer in enumerate(layers)}
+        self.step_s = layers[-1].step_s
+        self.origin_s = origin_s
+        self._mw = np.zeros((len(layers), len(PRODUCTS), _SPAN_S // self.step_s))
+        self._bids: dict[str, dict[int, Bid]] = {layer.name: {} for layer in layers}
+
+    def place(self, gate: Gate, start_s: int, bid: Bid, markets: Sequence[str]) -> None:
+        """File a bid under every interval it covers, in those of the gate's layers that the resource is in."""
+        for layer in gate.layers:
+            if layer.name in markets:
+                for interval_s in range(start_s, start_s + gate.window.step_s, layer.step_s):
+                    self._bids[layer.name][interval_s] = bid
+
+    def bid(self, layer: str, start_s: int) -> Bid | None:
+        return self._bids[layer].get(start_s)
+
+    def bids(self, layer: str, window: Window) -> list[Bid | None]:
+        standing = self._bids[layer]
+        return [standing.get(start_s) for start_s in range(window.start_s, window.end_s, window.step_s)]
+
+    def award(self, layer: str, window: Window, mw: Floats) -> None:
+        """Record whole schedules, shaped [product, interval]."""
+        slots = self._slots(window.start_s, window.end_s)
+        spread = mw if window.count == 1 else np.repeat(mw, window.step_s // self.step_s, axis=1)
+        self._mw[self._row[layer] :, :, slots] = spread
+
+    def schedule(self, window: Window, product: str = ENERGY, layer: str | None = None) -> Floats:
+        """Mean MW per interval as of a layer, by default the latest. 0 outside today and tomorrow."""
+        row = -1 if layer is None else self._row[layer]
+        return resample(self._mw[row, PRODUCTS.index(product)], self.origin_s, self.step_s, window, 0.0)
+
+    def standing(self, start_s: int) -> tuple[float, Reserves]:
+        """The latest energy and ancillary awards of the finest interval that holds an instant."""
+        slot = (start_s - self.origin_s) // self.step_s
+        if not 0 <= slot < self._mw.shape[2]:
+            return 0.0, NO_RESERVES
+        energy_mw, reg_up_mw, reg_down_mw, spin_mw, non_spin_mw = self._mw[-1, :, slot].tolist()
+        return energy_mw, (reg_up_mw, reg_down_mw, spin_mw, non_spin_mw)
+
+    def table(self, start_s: int, end_s: int) -> Floats:
+        """A copy of all schedules, shaped [layer, product, finest interval]."""
+        return self._mw[:, :, self._slots(start_s, end_s)].copy()
+
+    def roll(self, origin_s: int) -> None:
+        """Forget everything before a new trade day."""
+        kept = self._mw[:, :, (origin_s - self.origin_s) // self.step_s :]
+        self._mw = np.zeros_like(self._mw)
+        self._mw[:, :, : kept.shape[2]] = kept
+        self.origin_s = origin_s
+        self._bids = {
+            layer: {start_s: bid for start_s, bid in bids.items() if start_s >= origin_s}
+            for layer, bids in self._bids.items()
+        }
+
+    def snapshot(self) -> dict[str, Any]:
+        return {"origin_s": self.origin_s, "mw": self._mw, "bids": self._bids}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.origin_s, self._mw, self._bids = state["origin_s"], state["mw"], state["bids"]
+
+    def _slots(self, start_s: int, end_s: int) -> slice:
+        return slice((start_s - self.origin_s) // self.step_s, (end_s - self.origin_s) // self.step_s)

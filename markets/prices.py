@@ -1,0 +1,41 @@
+"""Prices of one market on a regular grid."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from markets.arrays import Floats
+from markets.calendar import Window, resample
+
+
+@dataclass(frozen=True, slots=True)
+class PriceSeries:
+    """One node's prices in one layer. Columns are named as in PRICE_COLUMNS; NaN marks a gap."""
+
+    market: str
+    node: str
+    window: Window
+    columns: Mapping[str, Floats]
+
+    def over(self, window: Window, column: str = "lmp") -> Floats:
+        """Mean prices over the intervals of any window; NaN where there are none."""
+        if column not in self.columns:
+            return np.full(window.count, np.nan)
+        return resample(self.columns[column], self.window.start_s, self.window.step_s, window)
+
+
+@dataclass(frozen=True, slots=True)
+class PriceTable:
+    """The prices that an auction sets, shaped [node, column, interval].
+
+    A clearing house keeps the same nodes and columns in every auction of a layer.
+    """
+
+    window: Window
+    nodes: tuple[str, ...]
+    columns: tuple[str, ...]
+    values: Floats
+
+    def at(self, node: str) -> dict[str, Floats]:
+        return dict(zip(self.columns, self.values[self.nodes.index(node)], strict=True))

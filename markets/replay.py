@@ -1,0 +1,159 @@
+"""Clearing against historical prices. Every resource is a price-taker and clears on its own."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from markets.arrays import Floats
+from markets.bid_block import BidBlock
+from markets.bids import Bid
+from markets.calendar import Window
+from markets.clearing import Entry, Result
+from markets.day_ahead import DayAheadStart
+from markets.errors import SolveError
+from markets.layers import Auction, Layer
+from markets.ledger import Lines
+from markets.log import Log
+from markets.prices import PriceSeries, PriceTable
+from markets.products import PRICE_COLUMNS, RESERVES
+from markets.projection import clip, dispatch_range, project
+from markets.resource_block import ResourceBlock
+from markets.resources import Resource, Telemetry, availability, available_share
+from markets.rules import Rules
+from markets.settlement import DayBook
+from markets.solver import Model, SolverOptions
+
+
+class Replay:
+    """An auction reads only its own intervals' prices: history holds no advisory prices to look ahead with."""
+
+    def __init__(self, series: Sequence[PriceSeries], rules: Rules, solver: SolverOptions) -> None:
+        self._rules, self._solver = rules, solver
+        self._series: dict[str, list[PriceSeries]] = {}
+        for one in sorted(series, key=lambda one: one.node):
+            self._series.setdefault(one.market, []).append(one)
+        self._starts = DayAheadStart()
+        self._today: dict[str, PriceTable] = {}
+        self._blocks: dict[tuple[str, str], BidBlock] = {}
+
+    def clear(self, auction: Auction, entries: Sequence[Entry], log: Log) -> Result:
+        prices = self._prices(auction)
+        clear_one = self._clear_day if auction.layer.day_ahead else self._clear_interval
+        awards = {}
+        for entry in entries:
+            bids = entry.position.bids(auction.layer.name, auction.window)
+            if not any(bids):
+                continue
+            try:
+                awards[entry.resource.name] = clear_one(auction, entry, bids, prices.at(entry.resource.node))
+            except SolveError as error:
+                log.failed_solve(f"{entry.resource.name}: {error}; its earlier schedule stands")
+        return Result(prices, awards)
+
+    def history(self, layer: Layer, window: Window) -> PriceTable:
+        series = self._series[layer.name]
+        columns = tuple(column for column in PRICE_COLUMNS if any(column in one.columns for one in series))
+        values = np.array([[one.over(window, column) for column in columns] for one in series])
+        return PriceTable(window, tuple(one.node for one in series), columns, values)
+
+    def close_day(self, books: Sequence[DayBook], lines: Sequence[Lines], log: Log) -> Sequence[Lines]:
+        return ()
+
+    def snapshot(self) -> dict[str, Any]:
+        return {"closing": self._starts.closing}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self._starts = DayAheadStart(state["closing"])
+        self._blocks = {}
+
+    def _prices(self, auction: Auction) -> PriceTable:
+        day = self._today.get(auction.layer.name)
+        if day is None or day.window != auction.day:
+            day = self._today[auction.layer.name] = self.history(auction.layer, auction.day)
+        first = (auction.window.start_s - auction.day.start_s) // auction.window.step_s
+        values = day.values[:, :, first : first + auction.window.count].copy()
+        return PriceTable(auction.window, day.nodes, day.columns, values)
+
+    def _clear_day(
+        self, auction: Auction, entry: Entry, bids: Sequence[Bid | None], prices: Mapping[str, Floats]
+    ) -> Floats:
+        """Maximise the day's bid surplus within the registered limits."""
+        resource, rules = entry.resource, self._rules
+        state = self._starts.opening(entry, bids, auction.window)
+        sell_segments = max(len(bid.sell) for bid in bids if bid)
+        buy_segments = max(len(bid.buy) for bid in bids if bid)
+        block = self._block(resource, auction, sell_segments, buy_segments)
+        awards_mw = self._solve(block, auction, entry, bids, state, prices)
+        self._starts.close(resource, state, auction.window, awards_mw, rules)
+        return awards_mw
+
+    def _clear_interval(
+        self, auction: Auction, entry: Entry, bids: Sequence[Bid | None], prices: Mapping[str, Floats]
+    ) -> Floats:
+        """Clear one curve at one price, from the state that is projected when the market runs."""
+        resource, window, rules = entry.resource, auction.window, self._rules
+        bid = bids[0] or Bid()
+        state = project(
+            resource,
+            entry.position,
+            entry.telemetry,
+            entry.outages,
+            rules,
+            window.start_s,
+            auction.day.start_s,
+        )
+        energy_mw, reserves = entry.position.standing(window.start_s)
+        if any(
+            name in auction.layer.products
+            and name in prices
+            and mw > reserves[RESERVES.index(name)]
+            and prices[name][0] >= price
+            for name, (mw, price) in bid.reserves.items()
+        ):
+            key = resource.name, auction.layer.name
+            if key not in self._blocks:
+                self._blocks[key] = self._block(resource, auction, rules.max_segments, rules.max_segments)
+            standing_mw = np.array([energy_mw, *reserves])[:, None]
+            return self._solve(self._blocks[key], auction, entry, bids, state, prices, standing_mw)
+        available = available_share(entry.outages, window.start_s, window.end_s)
+        allowed = dispatch_range(
+            resource, state, window.step_s, available, bid.award_range_mw, bid.limits_mw, reserves, rules
+        )
+        return np.array([clip(bid.cleared_mw(prices["lmp"].item()), allowed), *reserves])[:, None]
+
+    def _block(self, resource: Resource, auction: Auction, sell_segments: int, buy_segments: int) -> BidBlock:
+        day_ahead = auction.layer.day_ahead
+        limits = ResourceBlock(
+            Model(self._solver),
+            resource,
+            np.full(auction.window.count, auction.window.step_h),
+            self._rules,
+            self._rules.reserve_h(day_ahead),
+            track_soc=self._rules.day_ahead_tracks_soc or not day_ahead,
+        )
+        return BidBlock(limits, sell_segments, buy_segments)
+
+    def _solve(
+        self,
+        block: BidBlock,
+        auction: Auction,
+        entry: Entry,
+        bids: Sequence[Bid | None],
+        state: Telemetry,
+        prices: Mapping[str, Floats],
+        standing_mw: Floats | None = None,
+    ) -> Floats:
+        model, hours = block.limits.model, auction.window.step_h
+        priced = (name for name in RESERVES if name in prices and np.isfinite(prices[name]).all())
+        sold = [name for name in priced if name in auction.layer.products]
+        # No price on offer may make it pay to cut a self-schedule that could be met.
+        largest = sum(float(np.abs(prices[name]).max()) for name in ("lmp", *sold))
+        cut_price = 10 * (largest + self._rules.bid_cap - self._rules.bid_floor)
+        block.load(bids, availability(entry.outages, auction.window), cut_price, standing_mw, sold)
+        block.limits.start_from(state)
+        model.set_cost(block.limits.energy, -prices["lmp"] * hours)
+        for name, reserve in block.limits.reserves.items():
+            if name in sold:
+                model.set_cost(reserve, -prices[name] * hours)
+        return block.awards_mw(model.solve())

@@ -1,0 +1,91 @@
+"""What the market knows of a resource: its registration, its outages and its telemetry."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
+
+from markets.arrays import Floats
+from markets.calendar import Window
+from markets.layers import LAYER_NAMES
+from markets.products import ENERGY
+from markets.storage import Storage
+
+VIRTUAL = "virtual"
+
+
+@dataclass(frozen=True, slots=True)
+class Resource:
+    """A registration. Injection is positive, so a battery or a load has a negative `min_mw`."""
+
+    name: str
+    kind: str
+    node: str
+    min_mw: float
+    max_mw: float
+    ramp_mw_per_min: float = math.inf
+    # The layers it bids in. In the others its earlier schedule passes on unchanged.
+    markets: tuple[str, ...] = LAYER_NAMES
+    products: tuple[str, ...] = (ENERGY,)
+    storage: Storage | None = None
+    # Units of one owner, such as a fleet's, are reported together under this name.
+    group: str | None = None
+
+    @property
+    def account(self) -> str:
+        return self.group or self.name
+
+    @property
+    def virtual(self) -> bool:
+        return self.kind == VIRTUAL
+
+    def ramp_mw(self, step_s: float) -> float:
+        """The largest change of output from one interval to the next."""
+        return self.ramp_mw_per_min * step_s / 60
+
+
+@dataclass(frozen=True, slots=True)
+class Outage:
+    """A derate to `available` of rated power. A forced one is known to nobody until it starts."""
+
+    start_s: int
+    end_s: int
+    available: float = 0.0
+    forced: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Telemetry:
+    """A resource's state at the end of its last metered interval."""
+
+    at_s: int
+    output_mw: float = 0.0
+    soc_mwh: float = math.nan
+    discharged_today_mwh: float = 0.0
+    details: Mapping[str, float] = field(default_factory=dict)
+
+
+def announced(outages: Sequence[Outage], now_s: int) -> tuple[Outage, ...]:
+    return tuple(outage for outage in outages if not outage.forced or outage.start_s <= now_s)
+
+
+def available_share(outages: Sequence[Outage], start_s: int, end_s: int) -> float:
+    """The share of rated power on hand, averaged over an interval. Of overlapping outages the deepest counts."""
+    active = [outage for outage in outages if outage.start_s < end_s and outage.end_s > start_s]
+    if not active:
+        return 1.0
+    edges = {edge for outage in active for edge in (outage.start_s, outage.end_s) if start_s < edge < end_s}
+    share_s = sum(
+        (right - left) * min((o.available for o in active if o.start_s <= left < o.end_s), default=1.0)
+        for left, right in pairwise(sorted({start_s, end_s, *edges}))
+    )
+    return share_s / (end_s - start_s)
+
+
+def availability(outages: Sequence[Outage], window: Window) -> Floats:
+    active = [o for o in outages if o.start_s < window.end_s and o.end_s > window.start_s]
+    if not active:
+        return np.ones(window.count)
+    return np.array([available_share(active, s, s + window.step_s) for s in window.starts.tolist()])

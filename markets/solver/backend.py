@@ -1,0 +1,141 @@
+"""A live OR-Tools solver that is kept in step with a Program by sending only what changed."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from typing import Any, NamedTuple
+
+import numpy as np
+from ortools.linear_solver import linear_solver_pb2, pywraplp
+
+from markets.arrays import Floats
+from markets.solver.options import SolverOptions
+from markets.solver.program import Program
+
+_SOLVER_IDS = {"glop": "GLOP", "clp": "CLP", "scip": "SCIP", "highs": "HIGHS", "cp-sat": "CP_SAT"}
+_STATUS = {
+    pywraplp.Solver.OPTIMAL: "optimal",
+    pywraplp.Solver.FEASIBLE: "feasible",
+    pywraplp.Solver.INFEASIBLE: "infeasible",
+    pywraplp.Solver.UNBOUNDED: "unbounded",
+}
+
+
+class Answer(NamedTuple):
+    status: str
+    objective: float = np.nan
+    values: Floats = np.empty(0)
+    duals: Floats = np.empty(0)
+
+
+class Backend:
+    def __init__(self, name: str, program: Program, options: SolverOptions, warm: bool = True) -> None:
+        self.name = name
+        self.changed_terms = set(program.matrix)
+        self._program = program
+        self._is_milp = name in ("scip", "highs", "cp-sat")
+        self._solver = pywraplp.Solver.CreateSolver(_SOLVER_IDS[name])
+        self._objective = self._solver.Objective()
+        self._objective.SetOptimizationDirection(program.maximize)
+        self._variables: list[Any] = []
+        self._rows: list[Any] = []
+        self._switches: list[Any] = []
+        self._sent_variables = np.empty((3, 0))
+        self._sent_rows = np.empty((2, 0))
+        self._parameters = self._configure(options, warm)
+
+    def solve(self, variables: Floats) -> Answer:
+        """Solve with these bounds and costs, which differ from the program's when integers are fixed."""
+        self._send_variables(variables)
+        self._send_rows()
+        if self._is_milp:
+            self._send_switches()
+        with _standard_output_closed() if self.name == "highs" else nullcontext():
+            status = _STATUS.get(self._solver.Solve(self._parameters), "not solved")
+        if status not in ("optimal", "feasible"):
+            return Answer(status)
+        if self._is_milp:
+            values = [variable.solution_value() for variable in (*self._variables, *self._switches)]
+            return Answer(status, self._objective.Value(), np.array(values))
+        response = linear_solver_pb2.MPSolutionResponse()
+        self._solver.FillSolutionResponseProto(response)
+        return Answer(
+            status,
+            response.objective_value,
+            np.fromiter(response.variable_value, float, len(self._variables)),
+            np.fromiter(response.dual_value, float, len(self._rows)),
+        )
+
+    def _configure(self, options: SolverOptions, warm: bool) -> Any:
+        parameters = pywraplp.MPSolverParameters()
+        if self._is_milp:
+            parameters.SetDoubleParam(parameters.RELATIVE_MIP_GAP, options.relative_gap)
+        elif warm:
+            # Presolve would throw away the last basis, which is what makes a re-solve quick.
+            parameters.SetIntegerParam(parameters.PRESOLVE, parameters.PRESOLVE_OFF)
+        specific = {
+            "scip": f"limits/totalnodes = {options.node_limit}\n",
+            "highs": f"mip_max_nodes={options.node_limit}\nthreads=1\nmip_rel_gap={options.relative_gap}",
+            "cp-sat": (
+                f"num_workers:1 max_deterministic_time:{options.node_limit / 50_000} linearization_level:2 "
+                f"relative_gap_limit:{max(options.relative_gap, 1e-4)} mip_max_bound:1e9 "
+                "cp_model_presolve:false add_lp_constraints_lazily:false"
+            ),
+        }.get(self.name)
+        if specific:
+            self._solver.SetSolverSpecificParametersAsString(specific)
+        return parameters
+
+    def _send_variables(self, wanted: Floats) -> None:
+        known = len(self._variables)
+        if known < wanted.shape[1]:
+            integers = set(self._program.integers) if self._is_milp else set()
+            for index, (lower, upper, cost) in enumerate(wanted[:, known:].T.tolist(), known):
+                variable = self._solver.Var(lower, upper, index in integers, "")
+                self._variables.append(variable)
+                if cost:
+                    self._objective.SetCoefficient(variable, cost)
+        differs = wanted[:, :known] != self._sent_variables
+        for index in (differs[0] | differs[1]).nonzero()[0].tolist():
+            self._variables[index].SetBounds(wanted.item(0, index), wanted.item(1, index))
+        for index in differs[2].nonzero()[0].tolist():
+            self._objective.SetCoefficient(self._variables[index], wanted.item(2, index))
+        self._sent_variables = wanted.copy()
+
+    def _send_rows(self) -> None:
+        wanted = self._program.rows.data
+        known = len(self._rows)
+        for lower, upper in wanted[:, known:].T.tolist():
+            self._rows.append(self._solver.RowConstraint(lower, upper, ""))
+        differs = wanted[:, :known] != self._sent_rows
+        for index in (differs[0] | differs[1]).nonzero()[0].tolist():
+            self._rows[index].SetBounds(wanted.item(0, index), wanted.item(1, index))
+        self._sent_rows = wanted.copy()
+        for row, column in sorted(self.changed_terms):
+            self._rows[row].SetCoefficient(self._variables[column], self._program.matrix[row, column])
+        self.changed_terms.clear()
+
+    def _send_switches(self) -> None:
+        """One binary per exclusive pair: 1 frees the first variable, 0 the second."""
+        for first, second, first_max, second_max in self._program.exclusive[len(self._switches) :]:
+            switch = self._solver.BoolVar("")
+            self._switches.append(switch)
+            for index, coefficient, upper in ((first, -first_max, 0.0), (second, second_max, second_max)):
+                row = self._solver.RowConstraint(-np.inf, upper, "")
+                row.SetCoefficient(self._variables[index], 1.0)
+                row.SetCoefficient(switch, coefficient)
+
+
+@contextmanager
+def _standard_output_closed() -> Iterator[None]:
+    """HiGHS prints a banner from C++, which would corrupt `--json`."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    with open(os.devnull, "wb") as sink:
+        os.dup2(sink.fileno(), 1)
+        try:
+            yield
+        finally:
+            os.dup2(saved, 1)
+            os.close(saved)

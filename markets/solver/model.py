@@ -1,0 +1,206 @@
+"""A linear or mixed-integer model that is built once, updated in place and re-solved.
+
+Variables and rows are integer index arrays of any shape, and every argument broadcasts as in NumPy.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from markets.arrays import Floats, Ints
+from markets.errors import SolveError
+from markets.solver.backend import Answer, Backend
+from markets.solver.cp_sat import solve_with_cp_sat
+from markets.solver.options import SolverOptions
+from markets.solver.program import Program
+from markets.solver.solution import Solution, Violation
+
+Numbers = Floats | float
+# A linear expression per row: pairs of coefficients and variables.
+Terms = Sequence[tuple[Numbers, Ints]]
+
+_TOLERANCE = 1e-7
+
+
+class Model:
+    def __init__(self, options: SolverOptions | None = None, *, maximize: bool = False) -> None:
+        self.options = options or SolverOptions()
+        self._program = Program(maximize)
+        self._backends: dict[str, Backend] = {}
+        self._pairs = np.empty((2, 0), dtype=np.int64)
+        self._slacks: list[tuple[str, Ints]] = []
+
+    def variables(
+        self,
+        shape: int | tuple[int, ...],
+        lower: Numbers = 0.0,
+        upper: Numbers = np.inf,
+        cost: Numbers = 0.0,
+        *,
+        integer: bool = False,
+    ) -> Ints:
+        index = self._program.variables.extend(shape, lower, upper, cost)
+        if integer:
+            self._program.integers.extend(index.ravel().tolist())
+        return index
+
+    def binaries(self, shape: int | tuple[int, ...], cost: Numbers = 0.0) -> Ints:
+        return self.variables(shape, 0.0, 1.0, cost, integer=True)
+
+    def rows(self, shape: int | tuple[int, ...], lower: Numbers = -np.inf, upper: Numbers = np.inf) -> Ints:
+        """Empty rows, to be filled with `add_terms`."""
+        return self._program.rows.extend(shape, lower, upper)
+
+    def constrain(self, terms: Terms, lower: Numbers = -np.inf, upper: Numbers = np.inf) -> Ints:
+        """One row for each element of the terms' variables."""
+        rows = self.rows(np.broadcast_shapes(*(np.shape(variables) for _, variables in terms)), lower, upper)
+        self.add_terms(rows, terms)
+        return rows
+
+    def constrain_sum(self, terms: Terms, lower: float = -np.inf, upper: float = np.inf) -> Ints:
+        """A single row over all elements of the terms."""
+        row = self.rows(1, lower, upper)
+        self.add_terms(row, terms)
+        return row
+
+    def add_terms(self, rows: Ints, terms: Terms) -> None:
+        """Add to rows. A row that broadcasts against several variables gets their sum."""
+        for coefficients, variables in terms:
+            self._write(rows, variables, coefficients, add=True)
+
+    def set_coefficients(self, rows: Ints, variables: Ints, coefficients: Numbers) -> None:
+        self._write(rows, variables, coefficients, add=False)
+
+    def exclusive(self, first: Ints, second: Ints) -> None:
+        """Allow at most one of each pair above 0. Their upper bounds must be finite and may not rise later.
+
+        Only the MILP gets binaries for this, so the relaxation stays small.
+        """
+        pairs = np.stack([first.ravel(), second.ravel()])
+        upper = self._program.variables.data[1, pairs]
+        if not np.isfinite(upper).all():
+            raise ValueError("exclusive variables need finite upper bounds")
+        self._program.exclusive.extend(zip(*pairs.tolist(), *upper.tolist(), strict=True))
+        self._pairs = np.concatenate([self._pairs, pairs], axis=1)
+
+    def soften(self, rows: Ints, name: str, penalty: Numbers, sign: float) -> Ints:
+        """Let rows be missed at a penalty per unit: sign +1 eases a lower bound, -1 an upper one.
+
+        A solution reports each slack in use under this name, since the solvers cannot explain infeasibility.
+        """
+        slack = self.variables(rows.shape, cost=-penalty if self._program.maximize else penalty)
+        self.add_terms(rows, [(sign, slack)])
+        self._slacks.append((name, slack))
+        return slack
+
+    def set_cost(self, variables: Ints, cost: Numbers) -> None:
+        self._program.variables.data[2, variables] = cost
+
+    def set_bounds(self, variables: Ints, lower: Numbers | None = None, upper: Numbers | None = None) -> None:
+        _set_pair(self._program.variables.data, variables, lower, upper)
+
+    def set_row_bounds(self, rows: Ints, lower: Numbers | None = None, upper: Numbers | None = None) -> None:
+        _set_pair(self._program.rows.data, rows, lower, upper)
+
+    def solve(self, *, relax_first: bool = True) -> Solution:
+        """The optimum, or a SolveError.
+
+        The relaxation goes first, and is the answer if it already meets the integer conditions. Otherwise
+        the MILP picks the integers and an LP with those fixed gives the other values and the duals.
+        """
+        program = self._program
+        variables = program.variables.data
+        if np.isnan(variables).any() or np.isnan(program.rows.data).any():
+            raise SolveError("the model holds a NaN")
+        if relax_first or not (program.integers or program.exclusive):
+            relaxed = self._solve_lp(variables)
+            if self._is_integral(relaxed.values):
+                if program.integers:
+                    # Duals are defined with the integers fixed, whichever way they were found.
+                    relaxed = self._solve_lp(self._fixed(relaxed.values))
+                return self._solution(relaxed)
+        if self.options.milp == "cp-sat":
+            mixed = solve_with_cp_sat(program, self.options)
+        else:
+            mixed = self._backend(self.options.milp).solve(variables)
+        if not len(mixed.values):
+            raise SolveError(f"{self.options.milp} ended {mixed.status}")
+        return self._solution(self._finish(mixed.values), used_milp=True, proven=mixed.status == "optimal")
+
+    def solve_relaxation(self) -> Solution:
+        """The optimum with every integer condition dropped: a bound, not a schedule."""
+        return self._solution(self._solve_lp(self._program.variables.data))
+
+    def _write(self, rows: Ints, variables: Ints, coefficients: Numbers, add: bool) -> None:
+        row_of, column_of, values = (a.ravel() for a in np.broadcast_arrays(rows, variables, coefficients))
+        if not np.isfinite(values).all():
+            raise SolveError("a coefficient is not finite")
+        matrix, changed = self._program.matrix, []
+        for key, value in zip(zip(row_of.tolist(), column_of.tolist(), strict=True), values.tolist(), strict=True):
+            old = matrix.get(key, 0.0)
+            new = old + value if add else value
+            if new != old:
+                matrix[key] = float(new)
+                changed.append(key)
+        for backend in self._backends.values():
+            backend.changed_terms.update(changed)
+
+    def _backend(self, name: str) -> Backend:
+        if name not in self._backends:
+            self._backends[name] = Backend(name, self._program, self.options)
+        return self._backends[name]
+
+    def _solve_lp(self, variables: Floats) -> Answer:
+        answer = self._backend(self.options.lp).solve(variables)
+        if answer.status != "optimal":
+            # A kept basis can be numerically poor; only a verdict from a fresh start counts.
+            del self._backends[self.options.lp]
+            answer = Backend(self.options.lp, self._program, self.options, warm=False).solve(variables)
+        if answer.status != "optimal":
+            raise SolveError(f"{self.options.lp} ended {answer.status}")
+        return answer
+
+    def _finish(self, mixed: Floats) -> Answer:
+        """Re-solve as an LP under the MILP's choices. An idle pair stays free while it can, or its
+        arbitrary switch would distort the duals.
+        """
+        fixed = self._fixed(mixed)
+        first_is_free = mixed[fixed.shape[1] :] > 0.5
+        switched_off = np.where(first_is_free, self._pairs[1], self._pairs[0])
+        decided = mixed[self._pairs].max(axis=0, initial=0.0) > _TOLERANCE
+        while True:
+            fixed[:2, switched_off[decided]] = 0.0
+            answer = self._solve_lp(fixed)
+            both_on = (answer.values[self._pairs].min(axis=0, initial=np.inf) > _TOLERANCE) & ~decided
+            if not both_on.any():
+                return answer
+            decided |= both_on
+
+    def _is_integral(self, values: Floats) -> bool:
+        if self._program.exclusive and values[self._pairs].min(axis=0).max() > _TOLERANCE:
+            return False
+        if not self._program.integers:
+            return True
+        integers = values[self._program.integers]
+        return bool(np.abs(integers - integers.round()).max() <= 1e-9)
+
+    def _fixed(self, values: Floats) -> Floats:
+        variables = self._program.variables.data.copy()
+        variables[:2, self._program.integers] = values[self._program.integers].round()
+        return variables
+
+    def _solution(self, answer: Answer, used_milp: bool = False, proven: bool = True) -> Solution:
+        violations = tuple(
+            Violation(name, tuple(position.tolist()), float(answer.values[slack[tuple(position)]]))
+            for name, slack in self._slacks
+            if slack.size and answer.values[slack].max() > 1e-6
+            for position in np.argwhere(answer.values[slack] > 1e-6)
+        )
+        return Solution(answer.objective, answer.values, answer.duals, violations, used_milp, proven)
+
+
+def _set_pair(table: Floats, index: Ints, lower: Numbers | None, upper: Numbers | None) -> None:
+    if lower is not None:
+        table[0, index] = lower
+    if upper is not None:
+        table[1, index] = upper

@@ -1,0 +1,17 @@
+"""Which solvers to use and how hard they may work."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+MilpSolver = Literal["scip", "cp-sat", "highs"]
+# HiGHS is not offered for LPs: through OR-Tools it returns row activities in place of duals.
+LpSolver = Literal["glop", "clp"]
+
+
+@dataclass(frozen=True, slots=True)
+class SolverOptions:
+    milp: MilpSolver = "scip"
+    lp: LpSolver = "clp"
+    relative_gap: float = 1e-6
+    # A limit on work, never on time, so that a run is the same on any machine.
+    node_limit: int = 100_000

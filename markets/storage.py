@@ -1,0 +1,76 @@
+"""The physics of a store of energy. Power is at the grid connection; discharge is positive."""
+
+import math
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, slots=True)
+class Storage:
+    charge_mw: float
+    discharge_mw: float
+    soc_max_mwh: float
+    soc_min_mwh: float = 0.0
+    initial_soc_mwh: float = 0.0
+    charge_efficiency: float = 1.0
+    discharge_efficiency: float = 1.0
+    # The share of the energy above `soc_min_mwh` that leaks away in an idle hour.
+    self_discharge_per_h: float = 0.0
+    # A cycle is the usable energy drawn from the store once.
+    cycles_per_day: float = math.inf
+    # The owner's cost per MWh delivered to the grid.
+    wear_cost_per_mwh: float = 0.0
+
+    @property
+    def usable_mwh(self) -> float:
+        return self.soc_max_mwh - self.soc_min_mwh
+
+    @property
+    def round_trip(self) -> float:
+        return self.charge_efficiency * self.discharge_efficiency
+
+    @property
+    def cycle_mwh(self) -> float:
+        """What one full cycle delivers to the grid."""
+        return self.usable_mwh * self.discharge_efficiency
+
+    @property
+    def daily_discharge_mwh(self) -> float:
+        return self.cycles_per_day * self.cycle_mwh
+
+    def decay(self, hours: float) -> tuple[float, float]:
+        """The share of stored energy left after some hours, and the hours' worth of a steady flow left.
+
+        This is the exact solution of the leak, so twelve 5-minute steps equal one hourly step.
+        """
+        if not self.self_discharge_per_h:
+            return 1.0, hours
+        rate = -math.log1p(-self.self_discharge_per_h)
+        lost = -math.expm1(-rate * hours)
+        return 1.0 - lost, lost / rate
+
+    def soc_after(self, soc_mwh: float, output_mw: float, hours: float) -> float:
+        """State of charge after a steady net output, whether or not the limits allow it."""
+        kept, flow_h = self.decay(hours)
+        drawn_mw = output_mw / self.discharge_efficiency if output_mw > 0 else output_mw * self.charge_efficiency
+        return self.soc_min_mwh + (soc_mwh - self.soc_min_mwh) * kept - drawn_mw * flow_h
+
+    def output_to_reach(self, soc_mwh: float, target_mwh: float, hours: float) -> float:
+        """The steady net output that ends at a state of charge."""
+        kept, flow_h = self.decay(hours)
+        drawn_mw = (self.soc_min_mwh + (soc_mwh - self.soc_min_mwh) * kept - target_mwh) / flow_h
+        return drawn_mw * self.discharge_efficiency if drawn_mw > 0 else drawn_mw / self.charge_efficiency
+
+    def output_range(
+        self, soc_mwh: float, hours: float, discharged_today_mwh: float = 0.0, available: float = 1.0
+    ) -> tuple[float, float]:
+        """The lowest and highest steady output that power, energy and the day's cycles allow. It holds 0."""
+        low_mw = max(-self.charge_mw * available, self.output_to_reach(soc_mwh, self.soc_max_mwh, hours))
+        high_mw = min(
+            self.discharge_mw * available,
+            self.output_to_reach(soc_mwh, self.soc_min_mwh, hours),
+            (self.daily_discharge_mwh - discharged_today_mwh) / hours,
+        )
+        return min(low_mw, 0.0), max(high_mw, 0.0)
+
+    def clip_soc(self, soc_mwh: float) -> float:
+        return min(max(soc_mwh, self.soc_min_mwh), self.soc_max_mwh)

@@ -1,0 +1,77 @@
+"""The checks that a bid must pass at its gate."""
+
+from itertools import pairwise
+
+from markets.bids import Bid
+from markets.layers import Gate
+from markets.products import ENERGY, RESERVES
+from markets.resources import Resource
+from markets.rules import Rules
+
+# Solvers return quantities a hair past their bounds; that is no reason to reject a bid.
+TOLERANCE_MW = 1e-6
+
+
+def rejection(bid: Bid, resource: Resource, gate: Gate, rules: Rules) -> str | None:
+    """Why the market refuses a bid, or None if it stands."""
+    if not bid.is_finite():
+        return "a quantity or price is not a finite number"
+    return (
+        _curve_fault(bid, rules)
+        or _range_fault(bid, resource)
+        or _reserve_fault(bid, resource, gate, rules)
+        or _soc_fault(bid, resource)
+    )
+
+
+def _curve_fault(bid: Bid, rules: Rules) -> str | None:
+    staircase = [*reversed(bid.buy), *bid.sell]
+    if len(staircase) > rules.max_segments:
+        return f"{len(staircase)} segments, and at most {rules.max_segments} are allowed"
+    for mw, price in staircase:
+        if mw < 0:
+            return f"a segment of {mw:g} MW; widths are positive for both buy and sell"
+        if not rules.bid_floor <= price <= rules.bid_cap:
+            return f"price {price:g} is outside the floor and cap, {rules.bid_floor:g} to {rules.bid_cap:g}"
+    if any(left[1] > right[1] for left, right in pairwise(staircase)):
+        return "prices are not monotone: sell prices must rise, buy prices fall, and no buy exceed a sell"
+    return None
+
+
+def _range_fault(bid: Bid, resource: Resource) -> str | None:
+    if ENERGY not in resource.products and bid.award_range_mw != (0, 0):
+        return "the resource is not registered for energy"
+    if resource.virtual and bid.self_schedule_mw:
+        return "a virtual bid must be priced, not self-scheduled"
+    low_mw, high_mw = bid.limits_mw or (resource.min_mw, resource.max_mw)
+    if low_mw < resource.min_mw - TOLERANCE_MW or high_mw > resource.max_mw + TOLERANCE_MW:
+        return f"limits_mw is wider than the registered {resource.min_mw:g} to {resource.max_mw:g} MW"
+    if bid.lowest_mw < low_mw - TOLERANCE_MW or bid.highest_mw > high_mw + TOLERANCE_MW:
+        return (
+            f"it runs from {bid.lowest_mw:g} to {bid.highest_mw:g} MW, "
+            f"outside the limits of {low_mw:g} to {high_mw:g} MW"
+        )
+    return None
+
+
+def _reserve_fault(bid: Bid, resource: Resource, gate: Gate, rules: Rules) -> str | None:
+    for product, (mw, price) in bid.reserves.items():
+        if product not in RESERVES or product not in resource.products:
+            return f"the resource is not registered for the ancillary product '{product}'"
+        if not any(product in layer.products for layer in gate.layers):
+            return f"{product} is not bought in {gate.layers[0].market}"
+        if not 0 <= mw <= resource.max_mw - resource.min_mw + TOLERANCE_MW:
+            return f"{mw:g} MW of {product} is outside the resource's range"
+        if not 0 <= price <= rules.reserve_bid_cap:
+            return f"{product} price {price:g} is outside 0 to {rules.reserve_bid_cap:g}"
+    return None
+
+
+def _soc_fault(bid: Bid, resource: Resource) -> str | None:
+    if bid.initial_soc_mwh is None:
+        return None
+    if resource.storage is None:
+        return "only storage has an initial state of charge"
+    if abs(resource.storage.clip_soc(bid.initial_soc_mwh) - bid.initial_soc_mwh) > TOLERANCE_MW:
+        return f"initial state of charge {bid.initial_soc_mwh:g} MWh is outside the registered range"
+    return None
