@@ -1,0 +1,1 @@
+"""Those who bid. An agent sees the market only through a View."""

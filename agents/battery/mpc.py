@@ -1,0 +1,102 @@
+"""The `mpc` strategy: re-solve the battery's MILP at each gate and bid its marginal value of stored energy."""
+
+import math
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from agents.battery.curves import make_bid, reserve_offers, staircase
+from agents.battery.planner import Planner
+from agents.protocols import NO_HISTORY, Bids, Forecaster
+from agents.view import View
+from markets.bids import Bid
+from markets.calendar import HOUR_S, Window
+from markets.layers import IFM
+from markets.resources import Telemetry
+
+# The curve gets a step, and a solve, for each such share of the store that the interval can move.
+_STEP_SHARE = 1 / 8
+_MOST_STEPS = 3
+# At a bound the marginal value is not unique, so it is read this share of the store inside it.
+_INSIDE_SHARE = 0.01
+
+
+@dataclass
+class Mpc:
+    forecaster: Forecaster
+    horizon_h: Annotated[float, Field(gt=0, le=168)] = 18.0
+    step_min: Annotated[int, Field(ge=1, le=240)] = 30
+
+    def __post_init__(self) -> None:
+        self._planner: Planner | None = None
+
+    def bid(self, view: View) -> Bids:
+        bids = self._day_ahead(view) if view.gate.day_ahead else self._real_time(view)
+        if bids is None:
+            view.log.warn(NO_HISTORY)
+        return bids
+
+    def snapshot(self) -> dict[str, Any]:
+        return {}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self._planner = None
+
+    def _day_ahead(self, view: View) -> list[Bid] | None:
+        """Bid every interval at the value of the energy left at midnight.
+
+        A market that tracks state of charge then maximises revenue plus that value at its own prices,
+        which no schedule fixed on a forecast can beat. Any other market gets the plan as a self-schedule.
+        """
+        day = view.window
+        planner = Planner(view, day.step_s, day.count)
+        if not planner.load(view, self.forecaster, IFM, day.start_s):
+            return None
+        soc_mwh = view.project().soc_mwh
+        solution = planner.solve(Telemetry(day.start_s, math.nan, soc_mwh))
+        value = float(planner.store.stored_energy_duals(solution)[day.count])
+        offers = [reserve_offers(view, value, price) for price in planner.prices[: day.count]]
+        if not view.rules.day_ahead_tracks_soc and "energy" in view.resource.products:
+            plan_mw = solution[planner.limits.energy][: day.count]
+            return [Bid(mw, reserves=reserves) for mw, reserves in zip(plan_mw, offers, strict=True)]
+        # With real time to follow, midnight's charge is unknown, and the market carries on from its own schedule.
+        initial_soc_mwh = soc_mwh if view.last_market == IFM else None
+        curve = staircase(view, [value], [value])
+        return [make_bid(view, curve, reserves, initial_soc_mwh) for reserves in offers]
+
+    def _real_time(self, view: View) -> Bid | None:
+        """Price each step of the curve at what the plan would make of the charge that the step leaves."""
+        window, storage, market = view.window, view.storage, view.last_market
+        if self._planner is None:
+            self._planner = Planner(view, self.step_min * 60, math.ceil(self.horizon_h * 60 / self.step_min))
+        planner = self._planner
+        if not planner.load(view, self.forecaster, market, window.end_s):
+            return None
+        step_s = view.layers[-1].step_s
+        until_delivered = Window.between(view.telemetry.at_s, window.end_s, step_s)
+        expected = self.forecaster.forecast(view, market, until_delivered).tolist()
+        state = view.project(lambda start_s: expected[(start_s - until_delivered.start_s) // step_s])
+        same_day = view.calendar.day_of(window.end_s) == view.calendar.day_of(window.start_s)
+
+        def value_after(output_mw: float) -> tuple[float, float]:
+            margin_mwh = _INSIDE_SHARE * storage.usable_mwh
+            soc_mwh = storage.soc_after(state.soc_mwh, output_mw, window.step_h)
+            soc_mwh = min(max(soc_mwh, storage.soc_min_mwh + margin_mwh), storage.soc_max_mwh - margin_mwh)
+            spent_mwh = state.discharged_today_mwh + max(output_mw, 0.0) * window.step_h if same_day else 0.0
+            solution = planner.solve(Telemetry(window.end_s, math.nan, soc_mwh, spent_mwh))
+            budget_value = planner.store.cycle_budget_dual(solution) if same_day else 0.0
+            return float(planner.store.stored_energy_duals(solution)[0]), budget_value
+
+        reach_mwh = max(storage.charge_mw, storage.discharge_mw) * window.step_s / HOUR_S
+        steps = min(int(reach_mwh / (_STEP_SHARE * storage.usable_mwh)), _MOST_STEPS)
+        if steps:
+            middles = (np.arange(steps) + 0.5) / steps
+            buy = [value_after(-share * storage.charge_mw) for share in middles]
+            sell = [value_after(share * storage.discharge_mw) for share in middles]
+        else:
+            buy = sell = [value_after(0.0)]
+        curve = staircase(view, [value for value, _ in sell], [value for value, _ in buy], sell[0][1])
+        price = planner.prices[0] if math.isnan(expected[-1]) else expected[-1]
+        return make_bid(view, curve, reserve_offers(view, (sell[0][0] + buy[0][0]) / 2, price))

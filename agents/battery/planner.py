@@ -1,0 +1,71 @@
+"""The battery's rolling-horizon MILP. It is built once and updated at each gate."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from agents.protocols import Forecaster
+from agents.view import View
+from markets.arrays import Floats
+from markets.calendar import DAY_S, HOUR_S, Window
+from markets.products import ENERGY
+from markets.resource_block import ResourceBlock
+from markets.resources import Telemetry
+from markets.solver import Model, Solution
+from markets.storage_block import StorageBlock
+
+# The energy left at the horizon is worth what it can earn in one more day, planned in these coarse steps.
+TAIL_STEPS_H = (1, 1, 1, 1, 2, 2, 2, 2, 3, 3, 3, 3)
+
+
+class Planner:
+    """Maximises forecast revenue less wear over `count` steps and the tail.
+
+    Energy awards are bought back at the forecast price, so they do not change the best physical plan.
+    Ancillary awards do: each is worth its price for as long as the battery can back it.
+    """
+
+    def __init__(self, view: View, step_s: int, count: int) -> None:
+        self.step_s, self.count = step_s, count
+        self.step_h = np.array([step_s / HOUR_S] * count + list(TAIL_STEPS_H))
+        self._tail_firsts = np.cumsum((0, *TAIL_STEPS_H[:-1]))
+        self._offsets_s = (np.cumsum(self.step_h) - self.step_h) * HOUR_S
+        self.model = Model(view.solver, maximize=True)
+        resource = replace(view.resource, products=(ENERGY,)) if view.gate.day_ahead else view.resource
+        self.limits = ResourceBlock(self.model, resource, self.step_h, view.rules, view.rules.real_time_reserve_h)
+        assert self.limits.store is not None
+        self.store: StorageBlock = self.limits.store
+        self.prices = np.zeros(len(self.step_h))
+        self._days = np.zeros(len(self.step_h), dtype=np.int64)
+
+    def load(self, view: View, forecaster: Forecaster, market: str, start_s: int) -> bool:
+        """Set prices, awards and outages for a horizon. False if there is no forecast to plan on."""
+        horizon = Window(start_s, self.step_s, self.count)
+        windows = horizon, Window(horizon.end_s, HOUR_S, sum(TAIL_STEPS_H))
+        prices = self._per_step(*(forecaster.forecast(view, market, window) for window in windows))
+        known = ~np.isnan(prices)
+        if not known[0]:
+            return False
+        self.prices = np.where(known, prices, prices[known].mean())
+        storage, model = view.storage, self.model
+        model.set_cost(self.store.charge, -self.prices * self.step_h)
+        model.set_cost(self.store.discharge, (self.prices - storage.wear_cost_per_mwh) * self.step_h)
+        mean_price = float(self.prices[self.count :] @ self.step_h[self.count :]) / sum(TAIL_STEPS_H)
+        model.set_cost(self.store.soc[-1:], max(mean_price, 0.0) * storage.discharge_efficiency)
+        if view.outages:
+            self.limits.limit(self._per_step(*(view.availability(window) for window in windows)))
+        for product, held in self.limits.reserves.items():
+            model.set_bounds(held, upper=self._per_step(*(view.awards(window, product) for window in windows)))
+            paid = self._per_step(*(forecaster.forecast(view, market, window, product) for window in windows))
+            model.set_cost(held, np.nan_to_num(paid) * self.step_h)
+        if np.isfinite(storage.cycles_per_day):
+            wall_s = int(view.calendar.wall_s(Window(start_s, HOUR_S, 1))[0])
+            self._days = ((wall_s % DAY_S + self._offsets_s) // DAY_S).astype(np.int64)
+        return True
+
+    def solve(self, state: Telemetry) -> Solution:
+        self.limits.start_from(state, self._days)
+        return self.model.solve()
+
+    def _per_step(self, horizon: Floats, tail_hourly: Floats) -> Floats:
+        return np.concatenate([horizon, np.add.reduceat(tail_hourly, self._tail_firsts) / self.step_h[self.count :]])

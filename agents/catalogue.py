@@ -1,0 +1,15 @@
+"""The built-in strategies and forecasters by name. Each is imported only when it is used."""
+
+DEFAULT_STRATEGY = "mpc"
+# Named by a strategy's `default_forecaster`, if it prefers another.
+DEFAULT_FORECASTER = "recent"
+
+STRATEGIES = {
+    "mpc": "agents.battery.mpc:Mpc",
+    "threshold": "agents.battery.threshold:Threshold",
+}
+
+FORECASTERS = {
+    "recent": "agents.forecast.recent:Recent",
+    "perfect": "agents.forecast.perfect:Perfect",
+}

@@ -1,0 +1,32 @@
+"""The `perfect` forecaster: the only door to the future. A run that uses it is marked wherever it is shown."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from agents.forecast.recent import Recent
+from agents.view import View
+from markets.arrays import Floats
+from markets.calendar import Window
+from markets.prices import PriceSeries
+from markets.products import ENERGY, price_column
+
+
+class Perfect:
+    def __init__(self, true_prices: Mapping[str, PriceSeries]) -> None:
+        self._true_prices = true_prices
+        self._past_the_data = Recent()
+
+    def forecast(self, view: View, market: str, window: Window, product: str = ENERGY) -> Floats:
+        prices = self._true_prices[market].over(window, price_column(product))
+        if np.isnan(prices).any():
+            fallback = self._past_the_data.forecast(view, market, window, product)
+            prices = np.where(np.isnan(prices), fallback, prices)
+        return prices
+
+    def snapshot(self) -> dict[str, Any]:
+        return {}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self._past_the_data = Recent()

@@ -1,0 +1,96 @@
+"""Finding a strategy or forecaster by name, file or entry point, and giving it checked options."""
+
+import hashlib
+import importlib.util
+import inspect
+import sys
+from collections.abc import Mapping
+from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
+from typing import Any, cast, get_type_hints
+
+from pydantic import PydanticUserError, TypeAdapter, ValidationError
+
+from markets.errors import InputError, suggest
+
+
+def split_file_reference(name: str) -> tuple[Path, str] | None:
+    """The file and class of `path/to/file.py:ClassName`, or None for any other name."""
+    path, _, class_name = name.rpartition(":")
+    return (Path(path), class_name) if path.endswith(".py") else None
+
+
+def find_class(name: str, built_in: Mapping[str, str], group: str) -> type[Any]:
+    """`group` is the entry-point group in which installed packages offer theirs."""
+    if name in built_in:
+        return cast(type[Any], EntryPoint(name, built_in[name], group).load())
+    if reference := split_file_reference(name):
+        return _from_file(*reference)
+    installed = {point.name: point for point in entry_points(group=group)}
+    if name not in installed:
+        raise InputError(
+            f"'{name}' is not known. {suggest(name, [*built_in, *installed])} "
+            "For your own, write path/to/file.py:ClassName."
+        )
+    try:
+        return cast(type[Any], installed[name].load())
+    except Exception as error:
+        raise InputError(f"entry point '{name}' failed to load: {error}. Reinstall its package.") from error
+
+
+def accepts(cls: type[Any], parameter: str) -> bool:
+    return parameter in inspect.signature(cls).parameters
+
+
+def construct(cls: type[Any], options: Mapping[str, Any], **supplied: Any) -> Any:
+    """Call a class with a user's options, each checked against its name and type annotation."""
+    parameters = inspect.signature(cls).parameters
+    takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
+    hints = _hints(cls)
+    checked = {}
+    for key, value in options.items():
+        if key in supplied or not (key in parameters or takes_any):
+            raise InputError(f"{cls.__name__} has no option '{key}'. {suggest(key, {*parameters} - {*supplied})}")
+        checked[key] = _checked(key, value, hints[key]) if key in hints else value
+    try:
+        return cls(**checked, **supplied)
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"{cls.__name__} could not be set up: {error}. Check its options.") from error
+
+
+def _hints(cls: type[Any]) -> dict[str, Any]:
+    try:
+        return get_type_hints(cls.__init__, include_extras=True)
+    except (NameError, TypeError):
+        return {}
+
+
+def _checked(key: str, value: Any, annotation: Any) -> Any:
+    try:
+        return TypeAdapter(annotation).validate_python(value)
+    except ValidationError as error:
+        raise InputError(f"option {key} = {value!r}: {error.errors()[0]['msg'].lower()}.") from None
+    except PydanticUserError:
+        return value
+
+
+def _from_file(path: Path, class_name: str) -> type[Any]:
+    if not path.is_file():
+        raise InputError(f"{path}: no such file. Check the path before ':{class_name}'.")
+    module_name = f"tradeday_user_{hashlib.sha256(bytes(path.resolve())).hexdigest()[:12]}"
+    spec = importlib.util.spec_from_file_location(module_name, path)
+    if spec is None:
+        raise InputError(f"{path} cannot be imported as Python.")
+    module = sys.modules[module_name] = importlib.util.module_from_spec(spec)
+    try:
+        # Compiled from the source each time: cached bytecode can miss an edit made within the same second.
+        exec(compile(path.read_bytes(), str(path), "exec"), vars(module))
+    except (Exception, SystemExit) as error:
+        raise InputError(f"{path} failed to import: {type(error).__name__}: {error}. Correct its code.") from error
+    classes = {name: value for name, value in vars(module).items() if isinstance(value, type)}
+    if class_name not in classes:
+        own = (name for name, cls in classes.items() if cls.__module__ == module_name)
+        raise InputError(f"{path} has no class '{class_name}'. {suggest(class_name, own)}")
+    return classes[class_name]

@@ -1,0 +1,53 @@
+"""What a strategy, a forecaster and an agent must offer."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol, runtime_checkable
+
+from agents.view import View
+from markets.arrays import Floats
+from markets.bids import Bid
+from markets.calendar import Window
+from markets.products import ENERGY
+
+# One bid for all of a gate's intervals, or one each. None leaves the earlier schedule as it stands.
+Bids = Bid | Sequence[Bid | None] | None
+
+NO_HISTORY = "no price history yet, so it stayed out of the market until there was some"
+
+
+class Strategy(Protocol):
+    def bid(self, view: View) -> Bids:
+        """Called at each gate of the markets that the resource is in."""
+
+
+class Forecaster(Protocol):
+    def forecast(self, view: View, market: str, window: Window, product: str = ENERGY) -> Floats:
+        """The expected mean price of each interval of any window. NaN where there is nothing to go on."""
+
+
+@runtime_checkable
+class Resumable(Protocol):
+    """Lets `--resume` carry on from the last stored day instead of replaying the run up to it.
+
+    `restore(snapshot())` is called at every midnight, in unbroken runs too, so both kinds behave alike.
+    """
+
+    def snapshot(self) -> dict[str, Any]:
+        """Everything that must outlive a day: numbers, strings, arrays, bids, and containers of them."""
+
+    def restore(self, state: dict[str, Any]) -> None:
+        """Take up a snapshot, and drop kept models and caches: a warm start can break a tie differently."""
+
+
+class Agent(Resumable, Protocol):
+    """One decision maker for one or several resources."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def resumable(self) -> bool:
+        """Whether `snapshot` holds all of its state."""
+
+    def bid(self, views: Mapping[str, View]) -> Mapping[str, Sequence[Bid | None]]:
+        """By resource name: a view for each resource at this gate in, a bid for each interval out."""

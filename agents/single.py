@@ -1,0 +1,95 @@
+"""The agent of one resource. It runs a strategy, and turns a user's mistake into one clear message."""
+
+import inspect
+import traceback
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from agents.protocols import Bids, Forecaster, Resumable, Strategy
+from agents.view import View
+from markets.bids import Bid
+from markets.errors import InputError, SolveError
+
+
+class SingleAgent:
+    def __init__(self, name: str, strategy: Strategy, forecaster: Forecaster | None = None) -> None:
+        self.name = name
+        self.strategy = strategy
+        self._parts: dict[str, object] = {"strategy": strategy}
+        if forecaster is not None:
+            self._parts["forecaster"] = forecaster
+        self._own_code = [part for part in self._parts.values() if not _is_built_in(part)]
+
+    @property
+    def resumable(self) -> bool:
+        # A user's subclass may add state that an inherited snapshot knows nothing of.
+        return all(
+            isinstance(part, Resumable) and (_is_built_in(part) or "snapshot" in vars(type(part)))
+            for part in self._parts.values()
+        )
+
+    def bid(self, views: Mapping[str, View]) -> Mapping[str, Sequence[Bid | None]]:
+        ((name, view),) = views.items()
+        try:
+            answer = self.strategy.bid(view)
+        except SolveError as error:
+            view.log.failed_solve(f"{error}; no bid was made, so the earlier schedule stands")
+            answer = None
+        except (Exception, SystemExit) as error:
+            if isinstance(error, InputError):
+                raise InputError(f"{self._where(view)}: {error}") from error
+            if not self._own_code:
+                raise
+            raise InputError(
+                f"{self._where(view)} raised {type(error).__name__}: {error}{self._line(error)}. Correct its code."
+            ) from error
+        return {name: self._one_per_interval(answer, view)}
+
+    def snapshot(self) -> dict[str, Any]:
+        return {role: part.snapshot() for role, part in self._parts.items() if isinstance(part, Resumable)}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        for role, part in self._parts.items():
+            if isinstance(part, Resumable):
+                part.restore(state[role])
+
+    def _one_per_interval(self, answer: Bids, view: View) -> Sequence[Bid | None]:
+        count = view.window.count
+        bids = [answer] * count if answer is None or isinstance(answer, Bid) else answer
+        if not isinstance(bids, list | tuple) or len(bids) != count or not all(map(_is_bid, bids)):
+            raise InputError(
+                f"{self._where(view)} returned {answer!r:.80}. Return a Bid, None, or a list of {count} of them."
+            )
+        for bid in bids:
+            if bid is not None and not bid.is_finite():
+                raise InputError(
+                    f"{self._where(view)} returned NaN or infinity in {bid.to_plain()}. "
+                    "Prices that are not published yet read as NaN; return None to make no bid."
+                )
+        return bids
+
+    def _where(self, view: View) -> str:
+        markets = "+".join(layer.market for layer in view.gate.layers)
+        return (
+            f"{self.name}: strategy {type(self.strategy).__name__}, "
+            f"bidding in {markets} for {view.calendar.label(view.window.start_s)}"
+        )
+
+    def _line(self, error: BaseException) -> str:
+        """The deepest line of the user's own files in a traceback."""
+        files = {
+            member.__code__.co_filename
+            for part in self._own_code
+            for member in vars(type(part)).values()
+            if inspect.isfunction(member)
+        }
+        frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename in files]
+        return f" ({frames[-1].filename}, line {frames[-1].lineno})" if frames else ""
+
+
+def _is_built_in(part: object) -> bool:
+    return type(part).__module__.startswith("agents.")
+
+
+def _is_bid(bid: object) -> bool:
+    return bid is None or isinstance(bid, Bid)

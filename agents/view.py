@@ -1,0 +1,140 @@
+"""What a strategy may know at a gate."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from markets.arrays import Floats
+from markets.bids import Bid
+from markets.calendar import DAY_S, Calendar, Window
+from markets.errors import InputError, suggest
+from markets.layers import Gate, Layer
+from markets.log import Log
+from markets.position import Position
+from markets.products import ENERGY, PRODUCTS, price_column
+from markets.projection import project
+from markets.resources import Outage, Resource, Telemetry, availability
+from markets.rules import Rules
+from markets.solver import SolverOptions
+from markets.storage import Storage
+
+
+class PublishedPrices(Protocol):
+    def read(self, market: str, node: str, column: str, window: Window) -> Floats: ...
+
+    def until_s(self, market: str) -> int: ...
+
+
+@dataclass(frozen=True, slots=True)
+class View:
+    """Published prices, the resource's own published awards and its telemetry. Nothing else is behind it.
+
+    Instants are seconds since 1970 in UTC; `calendar` turns them into local time. Every array is a copy.
+    """
+
+    now_s: int
+    gate: Gate
+    resource: Resource
+    telemetry: Telemetry
+    outages: tuple[Outage, ...]
+    layers: tuple[Layer, ...]
+    rules: Rules
+    calendar: Calendar
+    solver: SolverOptions
+    seed: int
+    log: Log
+    _board: PublishedPrices
+    _position: Position
+
+    @property
+    def window(self) -> Window:
+        """The intervals to bid for."""
+        return self.gate.window
+
+    @property
+    def storage(self) -> Storage:
+        if self.resource.storage is None:
+            raise InputError(f"{self.resource.name} is not storage. Give it a strategy for its own kind.")
+        return self.resource.storage
+
+    @property
+    def last_market(self) -> str:
+        """The latest layer that the resource bids in, which decides what it physically does."""
+        return next(layer.name for layer in reversed(self.layers) if layer.name in self.resource.markets)
+
+    def has(self, market: str) -> bool:
+        return any(layer.name == market for layer in self.layers)
+
+    def layer(self, market: str) -> Layer:
+        for layer in self.layers:
+            if layer.name == market:
+                return layer
+        raise InputError(f"this run has no market '{market}'. {suggest(market, (x.name for x in self.layers))}")
+
+    def published_until_s(self, market: str) -> int:
+        """The end of the last interval whose price is out."""
+        return self._board.until_s(self.layer(market).market)
+
+    def prices(self, market: str, window: Window, product: str = ENERGY) -> Floats:
+        """Mean prices at the resource's node over any window. NaN where not published, or not in the data."""
+        return self._board.read(self.layer(market).market, self.resource.node, _column(product), window)
+
+    def past_window(self, market: str, days: float) -> Window:
+        """The latest published intervals of a market, so many days of them."""
+        step_s = self.layer(market).step_s
+        count = int(days * DAY_S) // step_s
+        return Window(self.published_until_s(market) - count * step_s, step_s, count)
+
+    def recent_prices(self, market: str, days: float, product: str = ENERGY) -> Floats:
+        """The prices of `past_window`, oldest first, without the missing ones. May be empty."""
+        prices = self.prices(market, self.past_window(market, days), product)
+        return prices[~np.isnan(prices)]
+
+    def awards(self, window: Window, product: str = ENERGY, market: str | None = None) -> Floats:
+        """Mean MW of the whole schedule as of a market, by default the latest. Today and tomorrow are held."""
+        _column(product)
+        return self._position.schedule(window, product, market and self.layer(market).name)
+
+    def open_bid(self, market: str, start_s: int) -> Bid | None:
+        """The resource's own accepted bid for one of a market's intervals."""
+        return self._position.bid(self.layer(market).name, start_s)
+
+    def availability(self, window: Window) -> Floats:
+        """The share of rated power left by the outages announced so far."""
+        return availability(self.outages, window)
+
+    def project(self, expected_price: Callable[[int], float] | None = None) -> Telemetry:
+        """The state at the start of `window` if the standing awards are delivered.
+
+        With `expected_price`, open bids whose results are not out yet are taken to clear at that price.
+        """
+        layer = self.layer(self.last_market)
+        known_until_s = self._board.until_s(layer.market)
+        origin_s = self._position.origin_s
+
+        def expected_mw(start_s: int, standing_mw: float) -> float:
+            bid = self._position.bid(layer.name, start_s - (start_s - origin_s) % layer.step_s)
+            if bid is None or expected_price is None or start_s < known_until_s:
+                return standing_mw
+            price = expected_price(start_s)
+            return standing_mw if np.isnan(price) else bid.cleared_mw(price)
+
+        until_s = self.window.start_s
+        return project(
+            self.resource,
+            self._position,
+            self.telemetry,
+            self.outages,
+            self.rules,
+            until_s,
+            self.calendar.instant(self.calendar.day_of(until_s)),
+            expected_mw if expected_price else None,
+        )
+
+
+def _column(product: str) -> str:
+    if product not in PRODUCTS:
+        raise InputError(f"unknown product '{product}'. {suggest(product, PRODUCTS)}")
+    return price_column(product)

@@ -1,0 +1,1 @@
+"""What goes in: the scenario schema, price files and bundled scenarios."""

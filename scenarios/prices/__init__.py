@@ -1,0 +1,1 @@
+"""Price data: reading it, checking its coverage, and inventing it."""

@@ -1,0 +1,1 @@
+"""The scenario schema. Every table refuses keys that it does not know."""

@@ -1,0 +1,107 @@
+"""Building blocks of the scenario schema."""
+
+from datetime import date, datetime
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
+
+from markets.errors import suggest
+from markets.layers import LAYER_NAMES
+from markets.products import ENERGY, PRODUCTS
+
+
+class Spec(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True)
+
+
+def locate(path: Path, info: ValidationInfo) -> Path:
+    """A path in a scenario file is relative to that file; one given with --set, to the working folder."""
+    context = info.context or {}
+    folder = Path.cwd() if path in context.get("overridden", ()) else context.get("folder", Path.cwd())
+    return Path(folder / path.expanduser()).resolve()
+
+
+def _as_list(value: Any) -> Any:
+    return [value] if isinstance(value, str | Path) else value
+
+
+def _names(value: Any) -> Any:
+    return [name.strip() for name in value.split(",")] if isinstance(value, str) else value
+
+
+def _choose(names: tuple[str, ...], known: tuple[str, ...]) -> tuple[str, ...]:
+    """The chosen names in their usual order and spelling."""
+    chosen = {name.lower().replace("-", "_") for name in names}
+    for name in sorted(chosen - {name.lower() for name in known}):
+        raise ValueError(f"'{name}' is not known. {suggest(name, known)}")
+    if not chosen:
+        raise ValueError(f"the list is empty. Choose from: {', '.join(known)}")
+    return tuple(name for name in known if name.lower() in chosen)
+
+
+def _no_bool(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("a number is needed here, not true or false")
+    return value
+
+
+def _day(value: Any) -> Any:
+    if isinstance(value, int | float):
+        raise ValueError("write the day as YYYY-MM-DD")
+    return value
+
+
+def _sane_day(day: date) -> date:
+    if not 1971 <= day.year <= 2200:
+        raise ValueError("the year must be from 1971 to 2200")
+    return day
+
+
+def _name(name: str) -> str:
+    if not name.strip() or not name.isprintable() or len(name) > 200:
+        raise ValueError("a name needs 1 to 200 printable characters")
+    return name
+
+
+# Far beyond any real asset or price, and small enough for the solvers to stay exact.
+LARGEST = 1e9
+Number = Annotated[float, BeforeValidator(_no_bool), Field(ge=-LARGEST, le=LARGEST)]
+Positive = Annotated[float, BeforeValidator(_no_bool), Field(gt=0, le=LARGEST)]
+NonNegative = Annotated[float, BeforeValidator(_no_bool), Field(ge=0, le=LARGEST)]
+Share = Annotated[float, BeforeValidator(_no_bool), Field(ge=0, le=1)]
+Efficiency = Annotated[float, BeforeValidator(_no_bool), Field(ge=0.01, le=1)]
+Day = Annotated[date, BeforeValidator(_day), AfterValidator(_sane_day)]
+Name = Annotated[str, AfterValidator(_name)]
+# A bus number or a node's name.
+Node = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value)]
+# Every InputPath in a scenario is hashed into the run store.
+InputPath = Annotated[Path, AfterValidator(locate)]
+InputPaths = Annotated[tuple[InputPath, ...], BeforeValidator(_as_list)]
+Markets = Annotated[tuple[str, ...], BeforeValidator(_names), AfterValidator(lambda v: _choose(v, LAYER_NAMES))]
+Products = Annotated[tuple[str, ...], BeforeValidator(_names), AfterValidator(lambda v: _choose(v, PRODUCTS))]
+GapPolicy = Literal["error", "fill", "skip"]
+
+
+class OutageSpec(Spec):
+    """Times without an offset are local."""
+
+    start: Annotated[datetime, BeforeValidator(_day)]
+    end: Annotated[datetime, BeforeValidator(_day)]
+    available: Share = 0.0
+    forced: bool = False
+
+
+class Placement(Spec):
+    """Where a resource trades, and what."""
+
+    node: Node | None = None
+    markets: Markets | None = None
+    products: Products = (ENERGY,)
+
+
+class AssetSpec(Placement):
+    """A physical resource. With `feeder_bus` it bids in the DSO's auction instead of the wholesale market."""
+
+    feeder_bus: Node | None = None
+    outages: tuple[OutageSpec, ...] = ()

@@ -1,0 +1,42 @@
+"""The keys that choose a resource's strategy and forecaster."""
+
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, PlainSerializer, ValidationInfo
+
+from agents.plugins import split_file_reference
+from scenarios.schema.base import Spec, locate
+
+
+def plugin_name(plugin: object) -> str:
+    """What results call a strategy or forecaster: its name, or its class's."""
+    if isinstance(plugin, str):
+        reference = split_file_reference(plugin)
+        return reference[1] if reference else plugin
+    return (plugin if isinstance(plugin, type) else type(plugin)).__name__
+
+
+def _locate_file(plugin: Any, info: ValidationInfo) -> Any:
+    if isinstance(plugin, str) and (reference := split_file_reference(plugin)):
+        return f"{locate(reference[0], info)}:{reference[1]}"
+    if isinstance(plugin, int | float | list | dict):
+        raise ValueError("give a name, or path/to/file.py:ClassName")
+    return plugin
+
+
+def _describe(plugin: Any) -> str | None:
+    return plugin if plugin is None or isinstance(plugin, str) else f"<{plugin_name(plugin)}>"
+
+
+# A name, a file reference or an entry point; from Python also a class or an instance.
+Plugin = Annotated[Any, AfterValidator(_locate_file), PlainSerializer(_describe, when_used="json")]
+
+
+class ForecastUser(Spec):
+    forecaster: Plugin = None
+    forecaster_options: dict[str, Any] = {}  # noqa: RUF012 (pydantic copies defaults)
+
+
+class BidderSpec(ForecastUser):
+    strategy: Plugin = None
+    options: dict[str, Any] = {}  # noqa: RUF012

@@ -1,0 +1,7 @@
+"""The [dso] table."""
+
+from scenarios.schema.base import Placement
+
+
+class DsoSpec(Placement):
+    pass

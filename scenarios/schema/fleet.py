@@ -1,0 +1,7 @@
+"""The [fleet] table."""
+
+from scenarios.schema.base import Spec
+
+
+class FleetSpec(Spec):
+    pass

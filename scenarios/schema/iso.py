@@ -1,0 +1,7 @@
+"""The [iso] table."""
+
+from scenarios.schema.base import Spec
+
+
+class IsoSpec(Spec):
+    pass

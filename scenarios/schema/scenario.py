@@ -1,0 +1,50 @@
+"""A whole scenario."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from scenarios.schema.base import AssetSpec, Day, Name, Placement, Spec
+from scenarios.schema.battery import BatterySpec
+from scenarios.schema.chp import ChpSpec
+from scenarios.schema.dso import DsoSpec
+from scenarios.schema.fleet import FleetSpec
+from scenarios.schema.iso import IsoSpec
+from scenarios.schema.market import MarketSpec, SolverSpec
+from scenarios.schema.prices import PricesSpec
+from scenarios.schema.regulation import RegulationSpec
+from scenarios.schema.virtual import VirtualSpec
+
+
+class Scenario(Spec):
+    format: Literal[1] = 1
+    name: Name = "scenario"
+    description: str = ""
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
+    first_day: Day | None = Field(None, alias="from")
+    last_day: Day | None = Field(None, alias="to")
+    # The zone of the trade day. By default that of the price files' market.
+    timezone: str | None = None
+    market: MarketSpec = MarketSpec()
+    prices: PricesSpec = PricesSpec()
+    regulation: RegulationSpec = RegulationSpec()
+    solver: SolverSpec = SolverSpec()
+    battery: dict[Name, BatterySpec] = Field(default_factory=dict)
+    chp: dict[Name, ChpSpec] = Field(default_factory=dict)
+    virtual: dict[Name, VirtualSpec] = Field(default_factory=dict)
+    iso: IsoSpec | None = None
+    fleet: FleetSpec | None = None
+    dso: DsoSpec | None = None
+
+    @model_validator(mode="after")
+    def _days_in_order(self) -> Self:
+        if self.first_day and self.last_day and self.first_day > self.last_day:
+            raise ValueError(f"from ({self.first_day}) is after to ({self.last_day}). Swap them")
+        return self
+
+    def wholesale_placements(self) -> dict[str, Placement]:
+        """Everything that trades in the wholesale market, by its key in the scenario."""
+        placed: dict[str, Placement] = {"dso": self.dso} if self.dso else {}
+        for kind in ("battery", "chp", "virtual"):
+            placed |= {f"{kind}.{name}": spec for name, spec in getattr(self, kind).items()}
+        return {key: spec for key, spec in placed.items() if not (isinstance(spec, AssetSpec) and spec.feeder_bus)}
