@@ -1,0 +1,1 @@
+"""What happens: the clock, the information gate, the plant and the run store."""

@@ -1,0 +1,61 @@
+"""SimPy's clock, with a fixed order for things that fall on the same instant."""
+
+from collections.abc import Callable, Generator, Iterable
+from enum import IntEnum
+from typing import TypeVar
+
+import simpy
+from simpy.events import EventPriority
+
+Item = TypeVar("Item")
+
+
+class Phase(IntEnum):
+    """What is published at an instant is known to a gate at that instant, and its bids reach that instant's run."""
+
+    # Spaced so that each venue gets a priority of its own within a phase.
+    METER = 100
+    SETTLE = 200
+    PUBLISH = 300
+    GATE = 400
+    RUN = 500
+
+
+class _At(simpy.Event):
+    def __init__(self, env: simpy.Environment, instant_s: int, priority: int) -> None:
+        super().__init__(env)
+        self._ok, self._value = True, None
+        env.schedule(self, EventPriority(priority), instant_s - env.now)
+
+
+class Clock:
+    """Starts just after an instant's settlement, which is where a stored run leaves off."""
+
+    def __init__(self, start_s: int) -> None:
+        self._env = simpy.Environment(start_s)
+        self._start = start_s, Phase.SETTLE
+
+    @property
+    def now_s(self) -> int:
+        return int(self._env.now)
+
+    def every(
+        self,
+        priority: int,
+        items: Iterable[Item],
+        when_s: Callable[[Item], int],
+        action: Callable[[Item], None],
+    ) -> None:
+        """Start a process that waits for each item's instant in turn and acts on it."""
+
+        def process() -> Generator[simpy.Event, None, None]:
+            for item in items:
+                instant_s = when_s(item)
+                if (instant_s, priority) > self._start:
+                    yield _At(self._env, instant_s, priority)
+                    action(item)
+
+        self._env.process(process())
+
+    def run(self) -> None:
+        self._env.run()

@@ -1,0 +1,10 @@
+"""Figures: fleet."""
+
+from sim.figures.base import Figures, Labels
+from sim.store.reader import StoreReader
+
+LABELS: Labels = ()
+
+
+def add(store: StoreReader, summary: Figures) -> None:
+    pass

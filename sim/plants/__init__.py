@@ -1,0 +1,1 @@
+"""Physical plant: what resources really do when they are instructed."""

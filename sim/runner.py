@@ -1,0 +1,49 @@
+"""From a scenario to a stored run."""
+
+import hashlib
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from markets.errors import InputError
+from scenarios.inputs import input_hashes
+from scenarios.schema.scenario import Scenario
+from sim.build import build_world
+from sim.engine import Progress, simulate
+from sim.store.reader import StoreReader
+from sim.store.writer import StoreWriter
+
+
+def run_scenario(
+    scenario: Scenario,
+    frames: Sequence[pd.DataFrame] = (),
+    out: Path | None = None,
+    *,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> StoreReader:
+    """Without `out`, the store is a temporary file that goes when the result does."""
+    if resume and out is None:
+        raise InputError("--resume needs the run's folder. Add --out DIR.")
+    if resume and overwrite:
+        raise InputError("--resume keeps a stored run and --overwrite replaces it. Choose one.")
+    world = build_world(scenario, frames)
+    inputs = input_hashes(scenario)
+    for number, frame in enumerate(frames, 1):
+        inputs[f"DataFrame {number}"] = hashlib.sha256(pd.util.hash_pandas_object(frame).to_numpy()).hexdigest()
+    store = StoreWriter.open(out, world, scenario, inputs, resume=resume, overwrite=overwrite)
+    try:
+        simulate(world, store, progress)
+    except BaseException as error:
+        kept = f"{len(store.days())} of {len(world.days)} days are stored in {out}."
+        store.close()
+        # SimPy raises a copy, whose cause is the original.
+        original = error.__cause__ if type(error.__cause__) is type(error) else error
+        if isinstance(original, InputError):
+            raise InputError(f"{original} {kept}" if out else str(original)) from original.__cause__
+        if out:
+            error.add_note(f"{kept} Carry on with --resume.")
+        raise
+    return store.reader()

@@ -1,0 +1,59 @@
+"""What a store says about its run before the first day: scenario, inputs, versions and units."""
+
+import json
+import math
+import platform
+from dataclasses import asdict
+from importlib.metadata import PackageNotFoundError, version
+from typing import Any
+
+from scenarios.schema.scenario import Scenario
+from sim.records import Row
+from sim.world import World
+
+
+def run_meta(world: World, scenario: Scenario, inputs: dict[str, str]) -> dict[str, Any]:
+    meta = {
+        "scenario": scenario.model_dump(mode="json", by_alias=True, fallback=repr),
+        "inputs": inputs,
+        "versions": versions(),
+        "timezone": world.calendar.timezone,
+        "trade_days": [day.isoformat() for day in world.days],
+        "venues": {
+            venue.name: {"layers": [asdict(layer) for layer in venue.layers], "rules": asdict(venue.rules)}
+            for venue in world.venues
+        },
+        "about": world.about,
+        "notes": world.notes,
+    }
+    as_stored: dict[str, Any] = json.loads(json.dumps(meta))
+    return as_stored
+
+
+def unit_rows(world: World) -> list[Row]:
+    return [
+        (
+            seat.resource.name,
+            seat.resource.account,
+            venue.name,
+            json.dumps(asdict(seat.resource, dict_factory=_without_infinities)),
+            json.dumps([asdict(outage) for outage in seat.outages]),
+            json.dumps(dict(seat.about)),
+        )
+        for venue, seat in world.seats
+    ]
+
+
+def versions() -> dict[str, str]:
+    found = {"python": platform.python_version()}
+    for package in ("tradeday", "ortools", "numpy", "simpy"):
+        try:
+            found[package] = version(package)
+        except PackageNotFoundError:
+            found[package] = "source"
+    return found
+
+
+def _without_infinities(fields: list[tuple[str, Any]]) -> dict[str, Any]:
+    """JSON has no infinity. A limit that is left out reads back as no limit."""
+    return {name: value for name, value in fields if not (isinstance(value, float) and math.isinf(value))}

@@ -1,0 +1,107 @@
+"""Reading a run store. Only whole trade days are ever shown."""
+
+import json
+import sqlite3
+import weakref
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import pandas as pd
+
+from markets.calendar import Calendar
+from markets.errors import InputError
+from markets.layers import Layer
+from markets.resources import Outage, Resource
+from markets.rules import Rules
+from markets.storage import Storage
+from sim.store.schema import FILE_NAME, check_format
+
+
+@dataclass(frozen=True)
+class StoredUnit:
+    resource: Resource
+    venue: str
+    layers: tuple[Layer, ...]
+    rules: Rules
+    outages: tuple[Outage, ...]
+    about: dict[str, Any]
+
+
+class StoreReader:
+    def __init__(self, connection: sqlite3.Connection, path: Path | None) -> None:
+        self._connection, self.path = connection, path
+        self.meta: dict[str, Any] = {key: json.loads(text) for key, text in self.rows("SELECT key, json FROM meta")}
+        self.calendar = Calendar(self.meta["timezone"])
+        stored = self.rows("SELECT day, end_s FROM days ORDER BY day")
+        self.days = [date.fromisoformat(day) for day, _ in stored]
+        # Bids, events and readings are stored when they are made, up to a day before the interval they are for.
+        self.end_s: int = stored[-1][1] if stored else 0
+
+    @classmethod
+    def open(cls, where: Path) -> Self:
+        """`where` is a run's folder, or its file."""
+        path = where / FILE_NAME if where.is_dir() else where
+        if not path.is_file():
+            raise InputError(f"{where} holds no run. Name the folder that was given to --out.")
+        # Not opened read-only: after a kill, SQLite must be able to roll back the unfinished day.
+        connection = sqlite3.connect(path, check_same_thread=False)
+        try:
+            check_format(connection, path)
+            connection.execute("PRAGMA query_only = ON")
+            reader = cls(connection, path)
+        except BaseException:
+            connection.close()
+            raise
+        weakref.finalize(reader, connection.close)
+        return reader
+
+    @property
+    def complete(self) -> bool:
+        return len(self.days) == len(self.meta["trade_days"])
+
+    @cached_property
+    def units(self) -> dict[str, StoredUnit]:
+        units = {}
+        for name, _, venue, registration, outages, about in self.rows("SELECT * FROM units ORDER BY rowid"):
+            units[name] = StoredUnit(
+                _resource(json.loads(registration)),
+                venue,
+                self.layers(venue),
+                Rules(**self.meta["venues"][venue]["rules"]),
+                tuple(Outage(**outage) for outage in json.loads(outages)),
+                json.loads(about),
+            )
+        return units
+
+    def layers(self, venue: str = "wholesale") -> tuple[Layer, ...]:
+        stored = self.meta["venues"][venue]["layers"]
+        return tuple(Layer(**{**layer, "products": tuple(layer["products"])}) for layer in stored)
+
+    def account(self, unit: str) -> str:
+        """The resource under which a unit is reported."""
+        return self.units[unit].resource.account if unit in self.units else unit
+
+    def rows(self, query: str, parameters: Sequence[Any] = ()) -> list[tuple[Any, ...]]:
+        try:
+            return self._connection.execute(query, parameters).fetchall()
+        except sqlite3.DatabaseError as error:
+            raise InputError(f"{self.path} is damaged or in use: {error}. Restore it, or run it again.") from None
+
+    def frame(self, query: str, parameters: Sequence[Any] = ()) -> pd.DataFrame:
+        try:
+            return pd.read_sql_query(query, self._connection, params=tuple(parameters))
+        except (sqlite3.DatabaseError, pd.errors.DatabaseError) as error:
+            raise InputError(f"{self.path} is damaged or in use: {error}. Restore it, or run it again.") from None
+
+    def close(self) -> None:
+        self._connection.close()
+
+
+def _resource(plain: dict[str, Any]) -> Resource:
+    storage = plain["storage"] and Storage(**plain["storage"])
+    sequences = {key: tuple(plain[key]) for key in ("markets", "products")}
+    return Resource(**{**plain, **sequences, "storage": storage})

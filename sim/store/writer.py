@@ -1,0 +1,168 @@
+"""Creating a run store, adding days to it, and taking it up again."""
+
+import json
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from markets.calendar import ONE_DAY, Calendar, Window
+from markets.errors import InputError
+from markets.prices import PriceTable
+from markets.products import PRICE_COLUMNS
+from scenarios.schema.scenario import Scenario
+from sim.records import DayRecord, Row
+from sim.store.codec import decode, encode
+from sim.store.describe import run_meta, unit_rows
+from sim.store.reader import StoreReader
+from sim.store.schema import APPLICATION_ID, FILE_NAME, FORMAT_VERSION, TABLES, check_format
+from sim.world import World
+
+
+class StoreWriter:
+    def __init__(self, path: Path | None) -> None:
+        self._path = path
+        # An empty name gives a temporary file on disk, so a long run does not grow in memory.
+        self._connection = sqlite3.connect(path or "", isolation_level=None, check_same_thread=False)
+
+    @classmethod
+    def open(
+        cls,
+        folder: Path | None,
+        world: World,
+        scenario: Scenario,
+        inputs: dict[str, str],
+        *,
+        resume: bool = False,
+        overwrite: bool = False,
+    ) -> Self:
+        path = _claim(folder, resume, overwrite) if folder else None
+        store, meta = cls(path), run_meta(world, scenario, inputs)
+        try:
+            if path is None or store._is_empty():
+                store._create(meta, unit_rows(world))
+            else:
+                check_format(store._connection, path)
+                _refuse_changes(StoreReader(store._connection, path).meta, meta, path)
+        except BaseException:
+            store.close()
+            raise
+        return store
+
+    def days(self) -> list[date]:
+        return [date.fromisoformat(day) for (day,) in self._connection.execute("SELECT day FROM days ORDER BY day")]
+
+    def write_day(self, record: DayRecord, calendar: Calendar, state: Any) -> None:
+        day = record.day
+        with self._transaction():
+            self._insert("days", [(day.isoformat(), calendar.instant(day), calendar.instant(day + ONE_DAY))])
+            for table, rows in record.tables.items():
+                self._insert(table, rows)
+            if self._path and state is not None:
+                self._connection.execute("DELETE FROM checkpoint")
+                self._insert("checkpoint", [(encode(state),)])
+
+    def checkpoint(self) -> Any:
+        """The state at the end of the last stored day, or None."""
+        row = self._connection.execute("SELECT state FROM checkpoint").fetchone()
+        return row and decode(row[0])
+
+    def has_ledger(self, record: DayRecord, calendar: Calendar) -> bool:
+        span = calendar.instant(record.day), calendar.instant(record.day + ONE_DAY)
+        query = "SELECT * FROM ledger WHERE start_s >= ? AND start_s < ? ORDER BY rowid"
+        return self._connection.execute(query, span).fetchall() == record.tables["ledger"]
+
+    def price_tables(self, world: World) -> dict[str, PriceTable]:
+        """By market, the stored prices of simulated venues. Replayed ones come from their files again."""
+        tables = {}
+        span = world.calendar.instant(world.days[0]), world.calendar.instant(self.days()[-1] + ONE_DAY)
+        for venue in world.venues[world.prices is not None :]:
+            for layer in venue.layers:
+                rows = self._connection.execute("SELECT * FROM prices WHERE market = ?", (layer.market,)).fetchall()
+                tables[layer.market] = _price_table(rows, Window.between(*span, layer.step_s))
+        return tables
+
+    def reader(self) -> StoreReader:
+        if self._path is None:
+            return StoreReader(self._connection, None)
+        self.close()
+        return StoreReader.open(self._path)
+
+    def close(self) -> None:
+        self._connection.close()
+
+    def _is_empty(self) -> bool:
+        """True also of a run that was killed before it stored anything."""
+        try:
+            return not self._connection.execute("SELECT 1 FROM sqlite_master").fetchone()
+        except sqlite3.DatabaseError:
+            return False
+
+    def _create(self, meta: dict[str, Any], units: list[Row]) -> None:
+        with self._transaction():
+            self._connection.execute(f"PRAGMA application_id = {APPLICATION_ID}")
+            self._connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+            for table, columns in TABLES.items():
+                self._connection.execute(f"CREATE TABLE {table} ({columns})")
+            self._insert("meta", [(key, json.dumps(value)) for key, value in meta.items()])
+            self._insert("units", units)
+
+    def _insert(self, table: str, rows: list[Row]) -> None:
+        if rows:
+            self._connection.executemany(f"INSERT INTO {table} VALUES ({','.join('?' * len(rows[0]))})", rows)
+
+    @contextmanager
+    def _transaction(self) -> Iterator[None]:
+        try:
+            with self._connection:
+                self._connection.execute("BEGIN IMMEDIATE")
+                yield
+        except sqlite3.IntegrityError:
+            raise InputError(f"another process is writing to {self._path}. Let it finish.") from None
+        except sqlite3.OperationalError as error:
+            raise OSError(f"{self._path or 'the temporary run store'} cannot be written: {error}.") from None
+
+
+def _claim(folder: Path, resume: bool, overwrite: bool) -> Path:
+    path = folder / FILE_NAME
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        if overwrite:
+            for stale in (path, folder / f"{FILE_NAME}-journal", folder / "report.html"):
+                stale.unlink(missing_ok=True)
+        path.touch(exist_ok=resume)
+    except OSError as error:
+        if path.exists() and isinstance(error, FileExistsError):
+            raise InputError(
+                f"{folder} already holds a run. Add --resume to carry it on or --overwrite to replace it, "
+                "or choose another --out."
+            ) from None
+        raise InputError(f"{folder} cannot hold a run: {error.strerror}. Choose another --out.") from None
+    return path
+
+
+def _refuse_changes(stored: dict[str, Any], meta: dict[str, Any], path: Path) -> None:
+    for part in ("scenario", "inputs", "versions", "trade_days"):
+        if (key := _first_difference(stored[part], meta[part], part)) is not None:
+            raise InputError(
+                f"{path} cannot be resumed: {key} has changed since it began. Put that back, or use --overwrite."
+            )
+
+
+def _first_difference(old: Any, new: Any, key: str) -> str | None:
+    if not (isinstance(old, dict) and isinstance(new, dict)):
+        return None if old == new else key
+    changes = (_first_difference(old.get(name), new.get(name), f"{key}.{name}") for name in {**old, **new})
+    return next((change for change in changes if change), None)
+
+
+def _price_table(rows: list[Row], window: Window) -> PriceTable:
+    nodes = {node: index for index, node in enumerate(dict.fromkeys(row[2] for row in rows))}
+    values = np.full((len(nodes), len(PRICE_COLUMNS), window.count), np.nan)
+    for start_s, _, node, *prices in rows:
+        values[nodes[node], :, (start_s - window.start_s) // window.step_s] = np.array(prices, dtype=float)
+    return PriceTable(window, tuple(nodes), PRICE_COLUMNS, values)

@@ -1,0 +1,110 @@
+"""Everything that one run is made of, before the clock starts."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any
+
+from agents.protocols import Agent
+from markets.calendar import ONE_DAY, Calendar
+from markets.clearing import ClearingHouse
+from markets.errors import InputError, suggest
+from markets.layers import Layer, check_sequence
+from markets.log import SYSTEM
+from markets.resources import Outage, Resource
+from markets.rules import Rules
+from markets.solver import SolverOptions
+from scenarios.prices.price_set import PriceSet
+from sim.board import Board
+from sim.plants.base import Plant
+from sim.plants.regulation import Deployment, SteadyDeployment
+
+
+@dataclass(frozen=True)
+class Seat:
+    """A resource at a venue. Only a virtual bidder has no plant."""
+
+    resource: Resource
+    plant: Plant | None
+    outages: tuple[Outage, ...] = ()
+    # JSON-ready facts for the results: `strategy`, `forecaster`, `foresight`, `background` and the like.
+    about: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass
+class Venue:
+    """A clearing house with its timetable and those who bid there."""
+
+    name: str
+    house: ClearingHouse
+    layers: tuple[Layer, ...]
+    rules: Rules
+    nodes: Sequence[str]
+    default_node: str | None = None
+    # The layers that resources may bid in. The rest only publish their prices.
+    open_layers: tuple[str, ...] = ()
+    members: list[tuple[Agent, tuple[Seat, ...]]] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        check_sequence(self.layers)
+        self.open_layers = self.open_layers or tuple(layer.name for layer in self.layers)
+
+    def node(self, wanted: str | None) -> str:
+        node = wanted or self.default_node
+        if node is None:
+            raise InputError(f"say where it sits in the {self.name} market. {suggest('', self.nodes)}")
+        if node not in self.nodes:
+            raise InputError(f"the {self.name} market has no node '{node}'. {suggest(node, self.nodes)}")
+        return node
+
+    def markets(self, wanted: Sequence[str] | None) -> tuple[str, ...]:
+        for name in wanted or ():
+            if name not in self.open_layers:
+                raise InputError(f"this run has no {name} market. {suggest('', self.open_layers)}")
+        return tuple(wanted or self.open_layers)
+
+
+@dataclass
+class World:
+    """`venues[0]` is the wholesale market. A later venue is metered before an earlier one, so that a
+    wholesale resource can stand for a whole feeder.
+    """
+
+    calendar: Calendar
+    days: tuple[date, ...]
+    venues: list[Venue]
+    solver: SolverOptions = field(default_factory=SolverOptions)
+    seed: int = 0
+    # The replayed prices, for foresight and valuation. Never hand them to a strategy.
+    prices: PriceSet | None = None
+    deployment: Deployment | None = None
+    # JSON-ready facts that the results show: `currency`, `synthetic_prices`, `filled_intervals` and the like.
+    about: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        first_day = self.days[0] - 2 * ONE_DAY
+        if self.prices is not None:
+            first_day = min(first_day, *(self.calendar.day_of(one.window.start_s) for one in self.prices.series))
+        self.board = Board(self.calendar.instant(first_day), self.calendar.instant(self.days[-1] + ONE_DAY))
+        self._names = {SYSTEM}
+
+    @property
+    def seats(self) -> list[tuple[Venue, Seat]]:
+        return [(venue, seat) for venue in self.venues for _, seats in venue.members for seat in seats]
+
+    def regulation(self, venue: Venue) -> Deployment:
+        return self.deployment or SteadyDeployment(venue.rules.reg_up_use, venue.rules.reg_down_use)
+
+    def add(self, venue: Venue, agent: Agent, *seats: Seat) -> None:
+        names = {
+            agent.name,
+            *(seat.resource.name for seat in seats),
+            *(seat.resource.account for seat in seats),
+        }
+        for name in sorted(names & self._names):
+            raise InputError(f"the name '{name}' is taken. Give each resource a name of its own.")
+        self._names |= names
+        venue.members.append((agent, seats))
+        for seat in seats:
+            self.board.watch((layer.market for layer in venue.layers), seat.resource.node)

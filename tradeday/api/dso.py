@@ -1,0 +1,3 @@
+"""Public names: dso."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Public names: fleet."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Public names: forecasting."""
+
+__all__: list[str] = []

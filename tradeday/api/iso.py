@@ -1,0 +1,3 @@
+"""Public names: iso."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Public names: papers."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Public names: prices."""
+
+__all__: list[str] = []

@@ -1,0 +1,58 @@
+"""A finished or stored run, as figures and DataFrames."""
+
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from sim.store import tables
+from sim.store.reader import StoreReader
+from sim.summary import summarize
+
+
+class Run:
+    """Time stamps are in the market's zone. Injection and income are positive."""
+
+    def __init__(self, store: StoreReader) -> None:
+        self.store = store
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        return summarize(self.store)
+
+    @property
+    def resources(self) -> dict[str, dict[str, Any]]:
+        """Each resource's figures: `net_revenue`, `profit`, `by_charge` and more."""
+        figures: dict[str, dict[str, Any]] = self.summary["resources"]
+        return figures
+
+    def ledger(self) -> pd.DataFrame:
+        return tables.ledger(self.store)
+
+    def dispatch(self, by_unit: bool = False) -> pd.DataFrame:
+        return tables.dispatch(self.store, by_unit)
+
+    def prices(self) -> pd.DataFrame:
+        return tables.prices(self.store)
+
+    def bids(self) -> pd.DataFrame:
+        return tables.bids(self.store)
+
+    def awards(self) -> pd.DataFrame:
+        return tables.awards(self.store)
+
+    def readings(self) -> pd.DataFrame:
+        return tables.readings(self.store)
+
+    def events(self) -> pd.DataFrame:
+        return tables.events(self.store)
+
+    def close(self) -> None:
+        self.store.close()
+
+
+def open_run(folder: str | Path) -> Run:
+    """Open what `--out` stored. An unfinished run shows its whole days."""
+    return Run(StoreReader.open(Path(folder)))

@@ -1,0 +1,3 @@
+"""Public names: valuation."""
+
+__all__: list[str] = []

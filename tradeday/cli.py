@@ -1,0 +1,39 @@
+"""The `tradeday` command. Exit 0 on success, 2 on bad input, 1 otherwise."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from markets.errors import InputError, SolveError
+from tradeday import __version__
+from tradeday.commands import clear, examples, export, prices, report, run, sweep, value
+
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+for module in (run, value, prices, clear, export, report, sweep, examples):
+    module.register(app)
+
+
+@app.callback(invoke_without_command=True)
+def _root(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    """What would this asset really have earned, bidding before the prices were known?
+
+    Start with: tradeday run demo
+    """
+    if context.invoked_subcommand is None:
+        print(__version__ if version else context.get_help())
+
+
+def main() -> None:
+    try:
+        app(prog_name="tradeday")
+    except BrokenPipeError:
+        # The reader, such as `head`, has all it wants.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (InputError, SolveError, OSError) as error:
+        print(" ".join([f"Error: {error}", *getattr(error, "__notes__", ())]), file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,7 @@
+"""`tradeday clear`."""
+
+from typer import Typer
+
+
+def register(app: Typer) -> None:
+    pass

@@ -1,0 +1,111 @@
+"""`tradeday run` and `tradeday backtest`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option, Typer
+
+from tradeday.commands import options
+from tradeday.commands.output import print_json, progress_bar, warn
+
+if TYPE_CHECKING:
+    from tradeday.api.results import Run
+
+
+def register(app: Typer) -> None:
+    app.command()(run)
+    app.command()(backtest)
+
+
+def run(
+    scenario: Annotated[str, Argument(help="A TOML file, or a name from `tradeday examples`.")],
+    out: options.Out = None,
+    settings: options.Settings = None,
+    resume: options.Resume = False,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+) -> None:
+    """Run a scenario."""
+    from scenarios.load import parse_setting
+    from tradeday.api import running
+
+    with progress_bar("days") as progress:
+        overrides = dict(map(parse_setting, settings or ()))
+        result = running.run(
+            scenario, settings=overrides, out=out, resume=resume, overwrite=overwrite, progress=progress
+        )
+    _show(result, out, as_json)
+
+
+def backtest(
+    files: Annotated[list[Path], Argument(metavar="FILE...", help="Price files or folders.")],
+    power_mw: options.PowerMw,
+    energy_mwh: options.EnergyMwh,
+    round_trip: options.RoundTrip = None,
+    initial_soc_mwh: options.InitialSoc = None,
+    node: options.Node = None,
+    timezone: options.Timezone = None,
+    first_day: options.FirstDay = None,
+    last_day: options.LastDay = None,
+    markets: options.Markets = None,
+    products: options.Products = None,
+    gaps: options.Gaps = None,
+    strategy: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="A name or file.py:Class. Repeat it to compare several."),
+    ] = None,
+    forecaster: Annotated[str | None, Option(metavar="NAME", help="A name or file.py:Class.")] = None,
+    wear_cost_per_mwh: Annotated[float | None, Option(help="The owner's cost per MWh discharged.")] = None,
+    cycles_per_day: Annotated[float | None, Option(help="A daily limit on full cycles.")] = None,
+    rebid: Annotated[str | None, Option(metavar="hourly|interval", help="When real-time bids close.")] = None,
+    settings: options.Settings = None,
+    out: options.Out = None,
+    resume: options.Resume = False,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+) -> None:
+    """Backtest a battery on your price files."""
+    from scenarios.load import parse_setting
+    from tradeday.api import running
+
+    with progress_bar("days") as progress:
+        result = running.backtest(
+            files,
+            power_mw=power_mw,
+            energy_mwh=energy_mwh,
+            strategy=strategy,
+            forecaster=forecaster,
+            round_trip=round_trip,
+            initial_soc_mwh=initial_soc_mwh,
+            node=node,
+            timezone=timezone,
+            first_day=first_day,
+            last_day=last_day,
+            markets=markets,
+            products=products,
+            gaps=gaps,
+            rebid=rebid,
+            battery={"wear_cost_per_mwh": wear_cost_per_mwh, "cycles_per_day": cycles_per_day},
+            settings=dict(map(parse_setting, settings or ())),
+            out=out,
+            resume=resume,
+            overwrite=overwrite,
+            progress=progress,
+        )
+    _show(result, out, as_json)
+
+
+def _show(result: "Run", out: Path | None, as_json: bool) -> None:
+    from rich.console import Console
+
+    from tradeday.terminal import caveats, print_summary
+
+    summary = result.summary
+    if as_json:
+        warn(caveats(summary))
+        print_json(summary)
+    else:
+        print_summary(summary, Console())
+        if out:
+            print(f"Stored in {out}")
+    warn(summary["warnings"])

@@ -1,0 +1,7 @@
+"""`tradeday sweep`."""
+
+from typer import Typer
+
+
+def register(app: Typer) -> None:
+    pass

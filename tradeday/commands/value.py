@@ -1,0 +1,7 @@
+"""`tradeday value`."""
+
+from typer import Typer
+
+
+def register(app: Typer) -> None:
+    pass
