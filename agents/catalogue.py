@@ -7,6 +7,11 @@ DEFAULT_FORECASTER = "recent"
 STRATEGIES = {
     "mpc": "agents.battery.mpc:Mpc",
     "threshold": "agents.battery.threshold:Threshold",
+    "self-schedule": "agents.battery.economic:SelfSchedule",
+    "economic-independent": "agents.battery.economic:EconomicIndependent",
+    "economic-dependent": "agents.battery.economic:EconomicDependent",
+    "real-time-only": "agents.battery.economic:RealTimeOnly",
+    "robust": "agents.battery.robust:Robust",
 }
 
 FORECASTERS = {

@@ -12,6 +12,9 @@ from markets.products import ENERGY
 # One bid for all of a gate's intervals, or one each. None leaves the earlier schedule as it stands.
 Bids = Bid | Sequence[Bid | None] | None
 
+# By market, equally likely prices shaped [scenario, interval]. A row is the same world in every market.
+Scenarios = dict[str, Floats]
+
 NO_HISTORY = "no price history yet, so it stayed out of the market until there was some"
 
 
@@ -23,6 +26,13 @@ class Strategy(Protocol):
 class Forecaster(Protocol):
     def forecast(self, view: View, market: str, window: Window, product: str = ENERGY) -> Floats:
         """The expected mean price of each interval of any window. NaN where there is nothing to go on."""
+
+
+class ScenarioForecaster(Forecaster, Protocol):
+    """A forecaster that knows its own uncertainty. Any other gets the last days' spread around its mean."""
+
+    def scenarios(self, view: View, markets: Sequence[str], window: Window, product: str = ENERGY) -> Scenarios:
+        """At least one scenario for each of the markets, and as many for one as for another."""
 
 
 @runtime_checkable

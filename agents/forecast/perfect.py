@@ -1,11 +1,12 @@
 """The `perfect` forecaster: the only door to the future. A run that uses it is marked wherever it is shown."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from agents.forecast.recent import Recent
+from agents.protocols import Scenarios
 from agents.view import View
 from markets.arrays import Floats
 from markets.calendar import Window
@@ -24,6 +25,9 @@ class Perfect:
             fallback = self._past_the_data.forecast(view, market, window, product)
             prices = np.where(np.isnan(prices), fallback, prices)
         return prices
+
+    def scenarios(self, view: View, markets: Sequence[str], window: Window, product: str = ENERGY) -> Scenarios:
+        return {market: self.forecast(view, market, window, product)[None] for market in markets}
 
     def snapshot(self) -> dict[str, Any]:
         return {}

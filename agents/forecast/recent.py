@@ -1,11 +1,15 @@
 """The `recent` forecaster: the day-ahead price once it is out, and before that the last days' profile."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
+from agents.forecast.history import recent_lags
+from agents.forecast.scenarios import SPREAD_DAYS, replayed
+from agents.protocols import Scenarios
 from agents.view import View
 from markets.arrays import Floats
 from markets.calendar import DAY_S, HOUR_S, Window, resample
@@ -19,6 +23,7 @@ _DAYS_AHEAD = 5
 @dataclass
 class Recent:
     days: Annotated[int, Field(ge=1, le=366)] = 7
+    scenario_days: Annotated[int, Field(ge=1, le=366)] = SPREAD_DAYS
 
     def __post_init__(self) -> None:
         self._cache: dict[tuple[str, str], tuple[int, Window, Floats]] = {}
@@ -29,6 +34,10 @@ class Recent:
             if market == IFM or not np.isnan(prices).any():
                 return prices
         return self._from(view, market, window, product)
+
+    def scenarios(self, view: View, markets: Sequence[str], window: Window, product: str = ENERGY) -> Scenarios:
+        """The last days as they were, so their mean holds the gap between markets that `forecast` leaves out."""
+        return replayed(view, markets, window, recent_lags(view, markets, window, self.scenario_days), product)
 
     def snapshot(self) -> dict[str, Any]:
         return {}
