@@ -57,5 +57,6 @@ class Clock:
 
         self._env.process(process())
 
-    def run(self) -> None:
-        self._env.run()
+    def run(self, until_s: int | None = None) -> None:
+        """Play everything before an instant, or else everything."""
+        self._env.run(until_s)
