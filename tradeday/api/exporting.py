@@ -1,27 +1,139 @@
-"""A run's tables as CSV."""
+"""Tables as CSV, Parquet and XLSX. In none of them can a user's text become a formula."""
 
-from typing import TextIO
+import re
+from collections.abc import Iterator
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TextIO
 
 import pandas as pd
 
+from markets.calendar import CAISO_TIMEZONE
 from markets.errors import InputError, suggest
-from tradeday.api.results import Run
+from sim.store.files import replacing
 
-TABLES = ("ledger", "dispatch", "prices", "bids", "awards", "readings", "events")
+if TYPE_CHECKING:
+    from tradeday.api.results import Run
+
+TABLES = ("ledger", "dispatch", "prices", "bids", "awards", "statement", "daily", "readings", "events")
+# Excel's 1,048,576 rows, less the header.
+SHEET_ROWS = 1_048_575
+_FIXED_COLUMNS = {
+    "ledger": ["interval_start", "resource", "market", "charge", "quantity", "price", "amount"],
+    "dispatch": ["interval_start", "resource", "ifm_mw", "fmm_mw", "rtd_mw", "metered_mw", "soc_mwh"],
+}
+_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
+_NEGATIVE_NUMBER = re.compile(r"-\d+(\.\d+)?(e[+-]?\d+)?")
 
 
-def table_of(run: Run, name: str) -> pd.DataFrame:
+def table_of(run: "Run", name: str, detail: bool = False) -> pd.DataFrame:
+    """With `detail`, a fleet's units are told apart and dispatch shows the regulation that was called."""
     if name not in TABLES:
         raise InputError(f"a run has no table '{name}'. {suggest(name, TABLES)}")
-    return getattr(run, name)()
+    frame = run.dispatch(by_unit=detail) if name == "dispatch" else getattr(run, name)()
+    if name == "prices":
+        return frame.assign(**_price_facts(run))
+    return frame if detail else frame[_FIXED_COLUMNS.get(name, list(frame))]
+
+
+def write_table(frame: pd.DataFrame, path: Path, sheet: str = "table") -> None:
+    """The suffix picks the format. A failure leaves any earlier file as it was."""
+    suffix = checked_suffix(path)
+    with replacing(path) as draft:
+        if suffix == ".parquet":
+            _uniform(frame).to_parquet(draft, index=False)
+        elif suffix == ".xlsx":
+            _write_xlsx(frame, draft, sheet)
+        else:
+            with draft.open("w", encoding="utf-8", newline="") as file:
+                write_csv(frame, file)
+
+
+def checked_suffix(path: Path) -> str:
+    suffix = path.suffix.lower()
+    if suffix not in (".csv", ".parquet", ".xlsx", ".txt", ""):
+        raise InputError(f"{path}: '{suffix}' is not a format that can be written. Use .csv, .parquet or .xlsx.")
+    if suffix == ".parquet" and find_spec("pyarrow") is None:
+        raise InputError(f"{path}: Parquet needs pyarrow. Run pip install 'tradeday[parquet]', or use .csv.")
+    return suffix
 
 
 def write_csv(frame: pd.DataFrame, file: TextIO) -> None:
+    text = _iso_times(frame)
+    for column in _text_columns(frame):
+        if quoted := {value: f"'{value}" for value in text[column].unique() if _looks_like_a_formula(value)}:
+            text[column] = text[column].replace(quoted)
+    header = [f"'{name}" if _looks_like_a_formula(name) else name for name in text]
+    text.to_csv(file, index=False, header=header, lineterminator="\n")
+
+
+def _price_facts(run: "Run") -> dict[str, str]:
+    """What a price file must say for itself, where a reader would otherwise assume CAISO's real prices."""
+    about = run.store.meta["about"]
+    facts = {
+        "timezone": (run.store.calendar.timezone, CAISO_TIMEZONE),
+        "currency": (about.get("currency", "USD"), "USD"),
+        "synthetic": ("true" if about.get("synthetic_prices") else "false", "false"),
+    }
+    return {column: value for column, (value, assumed) in facts.items() if value != assumed}
+
+
+def _looks_like_a_formula(value: object) -> bool:
+    return isinstance(value, str) and bool(_FORMULA.match(value)) and not _NEGATIVE_NUMBER.fullmatch(value)
+
+
+def _text_columns(frame: pd.DataFrame) -> list[str]:
+    return [name for name, dtype in frame.dtypes.items() if dtype.kind == "O"]
+
+
+def _iso_times(frame: pd.DataFrame) -> pd.DataFrame:
+    """A copy with zoned times as ISO 8601 text. Without its offset, the repeated hour of autumn is ambiguous."""
     text = frame.copy()
-    for column in frame:
-        if isinstance(frame[column].dtype, pd.DatetimeTZDtype):
-            text[column] = frame[column].map({moment: moment.isoformat() for moment in frame[column].unique()})
-        elif not pd.api.types.is_numeric_dtype(frame[column]):
-            # A spreadsheet would run a name such as =1+1 as a formula.
-            text[column] = frame[column].replace(r"^([=+\-@])", r"'\1", regex=True)
-    text.to_csv(file, index=False, lineterminator="\n")
+    for name, dtype in frame.dtypes.items():
+        if isinstance(dtype, pd.DatetimeTZDtype):
+            codes, moments = pd.factorize(frame[name])
+            spelled = pd.Series([*(moment.isoformat() for moment in moments.to_pydatetime()), None], dtype=object)
+            text[name] = spelled.to_numpy()[codes]
+    return text
+
+
+def _uniform(frame: pd.DataFrame) -> pd.DataFrame:
+    """A Parquet column has one type, so one that mixes text and numbers becomes text."""
+    mixed = [name for name in _text_columns(frame) if pd.api.types.infer_dtype(frame[name]).startswith("mixed")]
+    return frame.astype(dict.fromkeys(mixed, "string"))
+
+
+def _write_xlsx(frame: pd.DataFrame, path: Path, title: str) -> None:
+    """Rows that one sheet cannot hold go on to further sheets."""
+    from openpyxl import Workbook
+    from openpyxl.utils import get_column_letter
+
+    text = _iso_times(frame)
+    book = Workbook(write_only=True)
+    for number, first in enumerate(range(0, max(len(text), 1), SHEET_ROWS), 1):
+        sheet = book.create_sheet(title if number == 1 else f"{title} {number}")
+        sheet.freeze_panes = "A2"
+        for index, name in enumerate(text, 1):
+            longest = max(len(str(value)) for value in [name, *text[name].head(200)])
+            sheet.column_dimensions[get_column_letter(index)].width = min(longest + 2, 50)
+        sheet.append(list(_cells(sheet, text.columns)))
+        for row in text.iloc[first : first + SHEET_ROWS].itertuples(index=False, name=None):
+            sheet.append(list(_cells(sheet, row)))
+    book.save(path)
+
+
+def _cells(sheet: Any, values: Any) -> Iterator[Any]:
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
+
+    for value in values:
+        if not isinstance(value, str):
+            yield None if pd.isna(value) else value
+            continue
+        legal = ILLEGAL_CHARACTERS_RE.sub("\N{REPLACEMENT CHARACTER}", value)
+        if _FORMULA.match(legal) or legal.startswith("#"):
+            # Typed as text, and marked to stay so when someone edits the cell.
+            cell = WriteOnlyCell(sheet, legal)
+            cell.data_type, cell.quotePrefix = "s", True
+            yield cell
+        else:
+            yield legal

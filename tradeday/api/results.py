@@ -6,9 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from sim.store import tables
+from sim.store import earnings, tables
 from sim.store.reader import StoreReader
 from sim.summary import summarize
+from tradeday.api.exporting import table_of, write_table
 
 
 class Run:
@@ -48,6 +49,14 @@ class Run:
 
     def events(self) -> pd.DataFrame:
         return tables.events(self.store)
+
+    def daily(self) -> pd.DataFrame:
+        """Net revenue, own costs and profit by trade day and resource."""
+        return earnings.by_day(self.store)
+
+    def export(self, table: str, to: str | Path, detail: bool = False) -> None:
+        """Write a table as .csv, .parquet or .xlsx, as `tradeday export` does."""
+        write_table(table_of(self, table, detail), Path(to), table)
 
     def close(self) -> None:
         self.store.close()

@@ -6,6 +6,8 @@ from typing import Annotated
 
 from typer import Argument, Option, Typer
 
+from tradeday.commands.output import warn
+
 
 def register(app: Typer) -> None:
     app.command()(export)
@@ -13,16 +15,24 @@ def register(app: Typer) -> None:
 
 def export(
     folder: Annotated[Path, Argument(metavar="DIR", help="A run's --out folder.")],
-    table: Annotated[str, Argument(help="ledger, dispatch, prices, bids, awards, readings or events.")],
-    to: Annotated[Path | None, Option(metavar="FILE", help="Write here instead of standard output.")] = None,
+    table: Annotated[
+        str, Argument(help="ledger, dispatch, prices, bids, awards, statement, daily, readings or events.")
+    ],
+    to: Annotated[Path | None, Option(metavar="FILE", help="Write a .csv, .parquet or .xlsx file.")] = None,
+    detail: Annotated[bool, Option("--detail", help="Add a fleet's units, and the regulation called.")] = False,
 ) -> None:
-    """Print one of a stored run's tables as CSV."""
-    from tradeday.api.exporting import table_of, write_csv
+    """Print one of a stored run's tables as CSV, or write it to a file."""
+    from tradeday.api.exporting import SHEET_ROWS, checked_suffix, table_of, write_csv, write_table
     from tradeday.api.results import open_run
 
-    frame = table_of(open_run(folder), table)
+    suffix = to and checked_suffix(to)
+    run = open_run(folder)
+    frame = table_of(run, table, detail)
+    if not run.store.complete:
+        warn([f"the run is unfinished; this table covers its {len(run.store.days)} stored days."])
     if to is None:
         write_csv(frame, sys.stdout)
-    else:
-        with to.open("w", encoding="utf-8", newline="") as file:
-            write_csv(frame, file)
+        return
+    write_table(frame, to, table)
+    if suffix == ".xlsx" and len(frame) > SHEET_ROWS:
+        warn([f"{len(frame):,} rows do not fit on one sheet, so {to} has {-(-len(frame) // SHEET_ROWS)}."])
