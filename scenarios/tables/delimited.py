@@ -1,0 +1,170 @@
+"""CSV and its relatives."""
+
+import codecs
+import csv
+import io
+import re
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import islice
+from typing import TextIO
+
+import pandas as pd
+
+from markets.errors import InputError
+from scenarios.tables import limits
+from scenarios.tables.header import HEAD_ROWS, find_header, without_filler
+from scenarios.tables.numbers import decimal_mark_of
+from scenarios.tables.sources import Source
+from scenarios.tables.table import Table, cell_text
+
+# The comma comes last, as it may also be a decimal mark.
+_DELIMITERS = "\t;|,"
+_PLAIN_NUMBER = re.compile(r"-?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?")
+
+
+def _as_windows_text(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("tradeday.windows", _as_windows_text)
+
+
+def read_delimited(source: Source, encoding: str | None = None) -> Table:
+    with _text(source, encoding) as text:
+        lines = list(islice(iter(lambda: text.readline(limits.LINE_CHARACTERS), ""), HEAD_ROWS))
+    _check_lines(source, lines)
+    delimiter = _delimiter(lines)
+    head, ends = _split(source, lines, delimiter)
+    header = find_header(head)
+    data = head[header.rows :]
+    if len(header.names) == 1 and delimiter == "," and all(_PLAIN_NUMBER.fullmatch(",".join(r)) for r in data if r):
+        delimiter, data = ";", []
+    skipped = ends[header.rows - 1] if header.rows else 0
+    named = len(header.names) or max(map(len, data), default=1)
+    # One column more than any row should have, to catch cells that would otherwise be lost.
+    width = max([named, *map(len, data)]) + 1
+    decimal, numeric = _plain_columns(data, named)
+    try:
+        cells = _cells(source, encoding, skipped, delimiter, width, numeric, decimal)
+    except ValueError:
+        cells = _cells(source, encoding, skipped, delimiter, width, set(), ".")
+    cells.index = pd.RangeIndex(skipped + 1, skipped + 1 + len(cells))
+    cells = without_filler(cells, header)
+    for place in range(named, width):
+        extra = cells.pop(place).dropna().str.strip()
+        for row in extra.index[extra != ""][:1]:
+            raise _too_wide(source, row)
+    cells.columns = header.columns(named)
+    return Table(source.label, cells, header.titles, bool(header.names), delimiter)
+
+
+@contextmanager
+def _text(source: Source, encoding: str | None) -> Iterator[TextIO]:
+    with source.open() as stream:
+        marked = _marked_encoding(stream.read(64))
+    errors = "strict" if marked or encoding else "tradeday.windows"
+    with source.open() as stream:
+        try:
+            yield io.TextIOWrapper(stream, marked or encoding or "utf-8-sig", errors)
+        except UnicodeError:
+            raise InputError(f"{source.label} is not {marked or encoding} text throughout. Save it as UTF-8.") from None
+
+
+def _marked_encoding(start: bytes) -> str | None:
+    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if min(even, odd) == 0 and max(even, odd) > len(start) / 4:
+        return "utf-16-be" if even else "utf-16-le"
+    return None
+
+
+def _check_lines(source: Source, lines: list[str]) -> None:
+    if not any(line.strip() for line in lines):
+        raise InputError(f"{source.label} is empty. Leave it out, or download it again.")
+    if any("\0" in line for line in lines) or lines[0].startswith("%PDF"):
+        raise InputError(f"{source.label} is not a table. Give a CSV, XLSX, Parquet or ZIP file.")
+    if lines[0].startswith("version https://git-lfs"):
+        raise InputError(f"{source.label} is a Git LFS pointer, not the data. Run `git lfs pull`.")
+    if max(map(len, lines)) >= limits.LINE_CHARACTERS:
+        raise InputError(f"{source.label} has a line over the limit of {limits.LINE_CHARACTERS:,} characters.")
+
+
+def _delimiter(lines: list[str]) -> str:
+    """The first delimiter that splits most lines, the last ones among them."""
+    if declared := re.fullmatch(r'"?sep=(.)"?\n', lines[0], re.IGNORECASE):
+        return declared[1]
+    unquoted = [re.sub(r'"[^"]*"', "", line) for line in lines if line.strip() and not line.startswith("#")]
+    later = unquoted[len(unquoted) // 2 :]
+    for delimiter in _DELIMITERS:
+        if 2 * sum(delimiter in line for line in later) > len(later) and delimiter in "".join(unquoted[:-1] or later):
+            # A bar or a tab may also be part of a name in a comma-separated file; then the header has none.
+            commas = Counter(line.count(",") for line in later).most_common(1)[0][0]
+            header = next((line for line in unquoted if commas and line.count(",") == commas), delimiter)
+            if delimiter in header or delimiter == ";":
+                return delimiter
+    return ","
+
+
+def _split(source: Source, lines: list[str], delimiter: str) -> tuple[list[list[str]], list[int]]:
+    """Rows of trimmed cells, and the line on which each ends."""
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    try:
+        rows = [([cell_text(cell) for cell in row], reader.line_num) for row in reader]
+    except csv.Error as error:
+        raise InputError(f"{source.label}, row {reader.line_num}: {error}. Check its quotation marks.") from None
+    return [row for row, _ in rows], [end for _, end in rows]
+
+
+def _plain_columns(data: list[list[str]], width: int) -> tuple[str, set[int]]:
+    """The decimal mark and the columns that start with plain decimals, which pandas parses fastest itself."""
+    marks: dict[int, str] = {}
+    for place in range(width):
+        cells = [row[place] for row in data if place < len(row) and row[place]]
+        if all(map(_PLAIN_NUMBER.fullmatch, cells)) and (mark := next(filter(None, map(decimal_mark_of, cells)), "")):
+            marks[place] = mark
+    decimal = next(iter(marks.values()), ".")
+    return decimal, {place for place, mark in marks.items() if mark == decimal}
+
+
+def _cells(
+    source: Source, encoding: str | None, skipped: int, delimiter: str, width: int, numeric: set[int], decimal: str
+) -> pd.DataFrame:
+    with _text(source, encoding) as text, warnings.catch_warnings():
+        warnings.simplefilter("error", pd.errors.ParserWarning)
+        for _ in range(skipped):
+            text.readline()
+        try:
+            return pd.read_csv(
+                text,
+                sep=delimiter,
+                header=None,
+                names=range(width),
+                index_col=False,
+                dtype={place: float if place in numeric else object for place in range(width)},
+                decimal=decimal,
+                float_precision="round_trip",
+                keep_default_na=False,
+                na_values=[""],
+                skip_blank_lines=False,
+                skipinitialspace=True,
+            )
+        except (pd.errors.ParserError, pd.errors.ParserWarning) as error:
+            if wide := re.search(r"fields in line (\d+)", str(error)):
+                raise _too_wide(source, skipped + int(wide[1])) from None
+            unclosed = re.search(r"string starting at row (\d+)", str(error))
+            where = f", row {skipped + int(unclosed[1]) + 1}" if unclosed else ""
+            raise InputError(f"{source.label}{where} is not valid CSV. Check its quotation marks.") from None
+
+
+def _too_wide(source: Source, row: int) -> InputError:
+    return InputError(
+        f"{source.label}, row {row} has more cells than the header. "
+        "Put quotation marks around a cell that holds the delimiter."
+    )

@@ -1,0 +1,13 @@
+"""Limits on what is read. Each is far above real use, and is checked before the work that it guards."""
+
+FILE_BYTES = 4 * 2**30
+UNPACKED_BYTES = 4 * 2**30
+# Real price files shrink at most about 50-fold. Small archives may shrink by any amount.
+PACKING_RATIO = 250
+ALWAYS_UNPACKED_BYTES = 32 * 2**20
+ARCHIVE_MEMBERS = 50_000
+ARCHIVE_DEPTH = 4
+LINE_CHARACTERS = 2**20
+SHEET_CELLS = 50_000_000
+XML_DEPTH = 32
+XML_TEXT_CHARACTERS = 2**20
