@@ -1,0 +1,1 @@
+"""What a resource could have earned with perfect foresight."""

@@ -1,0 +1,69 @@
+"""The most that a battery's own dispatch could have earned over a whole run, at one market's prices."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from markets.arrays import Floats
+from markets.products import ENERGY
+from markets.resource_block import ResourceBlock
+from markets.resources import Resource, Telemetry
+from markets.rules import Rules
+from markets.solver import Model
+from sim.valuation import arbitrage
+from sim.valuation.one_way import solve_one_way, tighten
+
+# A run is solved in stretches of about this many intervals, each of which sees some days past its end.
+_STRETCH = 1200
+_MOST_DAYS_AHEAD = 14
+
+
+def best_profit(resource: Resource, prices: Sequence[Floats], available: Sequence[Floats], step_h: float) -> float:
+    """Energy revenue less wear, given an array for each trade day.
+
+    The end conditions are a backtest's: the initial charge at the start, none at midnight and none at the end.
+    """
+    assert resource.storage is not None
+    if arbitrage.handles(resource):
+        return arbitrage.best_profit(resource.storage, np.concatenate(prices), step_h, np.concatenate(available))
+    return _in_stretches(replace(resource, products=(ENERGY,)), prices, available, step_h)
+
+
+def _in_stretches(resource: Resource, prices: Sequence[Floats], available: Sequence[Floats], step_h: float) -> float:
+    storage = resource.storage
+    assert storage is not None
+    fill_h = storage.usable_mwh / min(storage.charge_mw, storage.discharge_mw)
+    days_ahead = min(math.ceil(max(fill_h / 12, 2 / storage.cycles_per_day)), _MOST_DAYS_AHEAD)
+    days_kept = max(_STRETCH // len(prices[0]), days_ahead)
+    blocks: dict[int, ResourceBlock] = {}
+    state, profit, first = Telemetry(0, 0.0, storage.initial_soc_mwh), 0.0, 0
+    while first < len(prices):
+        seen = slice(first, first + days_kept + days_ahead)
+        counts = [len(day) for day in prices[seen]]
+        price, share = np.concatenate(prices[seen]), np.concatenate(available[seen])
+        if len(price) not in blocks:
+            blocks[len(price)] = _block(resource, len(price), step_h)
+        block = blocks[len(price)]
+        assert block.store is not None
+        block.start_from(state, np.repeat(np.arange(len(counts)), counts))
+        block.limit(share)
+        block.model.set_cost(block.energy, price * step_h)
+        # A MILP over days of 5-minute intervals is too slow for a summary; a short one is not.
+        solution, _ = solve_one_way(block.store, share, 1e-4 if len(prices) * counts[0] <= 200 else np.inf)
+        days = len(counts) if seen.stop >= len(prices) else days_kept
+        kept = sum(counts[:days])
+        output_mw = solution[block.energy][:kept]
+        profit += float(output_mw @ price[:kept] - output_mw.clip(0).sum() * storage.wear_cost_per_mwh) * step_h
+        state = Telemetry(0, float(output_mw[-1]), float(solution[block.store.soc][kept - 1]))
+        first += days
+    return profit
+
+
+def _block(resource: Resource, count: int, step_h: float) -> ResourceBlock:
+    block = ResourceBlock(Model(maximize=True), resource, np.full(count, step_h), Rules(), 0.0)
+    assert block.store is not None
+    tighten(block.store)
+    block.model.set_cost(block.store.discharge, -block.store.storage.wear_cost_per_mwh * step_h)
+    return block
