@@ -1,0 +1,1 @@
+"""An ISO that clears all bids together on a transmission network."""

@@ -1,0 +1,1 @@
+"""Readers of network data: MATPOWER case files and CSV tables."""
