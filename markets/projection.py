@@ -73,7 +73,8 @@ def dispatch_range(
         low_mw, high_mw = storage.output_range(state.soc_mwh, hours, state.discharged_today_mwh, available)
         allowed = narrow(allowed, (low_mw - moved_mw, high_mw - moved_mw))
     reach_mw = resource.ramp_mw(step_s)
-    allowed = narrow(allowed, (state.output_mw - reach_mw, state.output_mw + reach_mw))
+    from_mw = state.output_mw - moved_mw
+    allowed = narrow(allowed, (from_mw - reach_mw, from_mw + reach_mw))
     if not (up_mw or down_mw):
         return allowed
     low_mw, high_mw = narrow(rated, limits_mw) if limits_mw else rated

@@ -16,8 +16,9 @@ from markets.layers import Auction, Layer
 from markets.ledger import Lines
 from markets.log import Log
 from markets.prices import PriceSeries, PriceTable
-from markets.products import PRICE_COLUMNS, RESERVES
+from markets.products import PRICE_COLUMNS, PRODUCTS, RESERVES
 from markets.projection import clip, dispatch_range, project
+from markets.regulation import managed_awards, steering_mw
 from markets.resource_block import ResourceBlock
 from markets.resources import Resource, Telemetry, availability, available_share
 from markets.rules import Rules
@@ -43,6 +44,9 @@ class Replay:
         awards = {}
         for entry in entries:
             bids = entry.position.bids(auction.layer.name, auction.window)
+            if entry.resource.storage is not None and entry.resource.storage.managed:
+                awards[entry.resource.name] = self._clear_managed(auction, entry, bids, prices.at(entry.resource.node))
+                continue
             if not any(bids):
                 continue
             try:
@@ -94,15 +98,7 @@ class Replay:
         """Clear one curve at one price, from the state that is projected when the market runs."""
         resource, window, rules = entry.resource, auction.window, self._rules
         bid = bids[0] or Bid()
-        state = project(
-            resource,
-            entry.position,
-            entry.telemetry,
-            entry.outages,
-            rules,
-            window.start_s,
-            auction.day.start_s,
-        )
+        state = self._projected(auction, entry)
         energy_mw, reserves = entry.position.standing(window.start_s)
         if any(
             name in auction.layer.products
@@ -121,6 +117,26 @@ class Replay:
             resource, state, window.step_s, available, bid.award_range_mw, bid.limits_mw, reserves, rules
         )
         return np.array([clip(bid.cleared_mw(prices["lmp"].item()), allowed), *reserves])[:, None]
+
+    def _clear_managed(
+        self, auction: Auction, entry: Entry, bids: Sequence[Bid | None], prices: Mapping[str, Floats]
+    ) -> Floats:
+        """Regulation clears on its price alone, and the last layer steers the charge with an energy award."""
+        resource, window, rules = entry.resource, auction.window, self._rules
+        bought = {name: prices[name] for name in auction.layer.products if name in prices}
+        standing_mw = np.array([entry.position.schedule(window, product) for product in PRODUCTS])
+        available = availability(entry.outages, window)
+        mw = managed_awards(resource, bids, bought, available, standing_mw, rules)
+        if not auction.layer.day_ahead and window.step_s == entry.position.step_s and mw[1:].any():
+            moved_mw = rules.regulation_mw(mw.item(1), mw.item(2))
+            mw[0] = steering_mw(resource, self._projected(auction, entry), window.step_s, available.item(), moved_mw)
+        return mw
+
+    def _projected(self, auction: Auction, entry: Entry) -> Telemetry:
+        start_s, day_start_s = auction.window.start_s, auction.day.start_s
+        return project(
+            entry.resource, entry.position, entry.telemetry, entry.outages, self._rules, start_s, day_start_s
+        )
 
     def _block(self, resource: Resource, auction: Auction, sell_segments: int, buy_segments: int) -> BidBlock:
         day_ahead = auction.layer.day_ahead
@@ -154,6 +170,5 @@ class Replay:
         block.limits.start_from(state)
         model.set_cost(block.limits.energy, -prices["lmp"] * hours)
         for name, reserve in block.limits.reserves.items():
-            if name in sold:
-                model.set_cost(reserve, -prices[name] * hours)
+            model.set_cost(reserve, -prices[name] * hours if name in sold else 0.0)
         return block.awards_mw(model.solve())

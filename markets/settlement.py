@@ -130,7 +130,8 @@ def _mileage(book: DayBook, rules: Rules) -> Iterator[Lines]:
 def _fees(book: DayBook, rules: Rules) -> Iterator[Lines]:
     hours = book.day.step_h
     if rules.market_services_fee_per_mwh:
-        for row in range(len(book.layers)):
+        # A virtual award is charged once: its close-out is no award.
+        for row in range(1 if book.resource.virtual else len(book.layers)):
             traded_mw = sum(np.abs(book.change_mw(row, product)) for product in range(1 + len(RESERVES)))
             yield book.lines(
                 row,

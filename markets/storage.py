@@ -3,6 +3,9 @@
 import math
 from dataclasses import dataclass
 
+# The key in a battery's `Telemetry.details` of the MWh that it has delivered since the run began.
+LIFETIME_DISCHARGE = "lifetime_discharge_mwh"
+
 
 @dataclass(frozen=True, slots=True)
 class Storage:
@@ -19,6 +22,10 @@ class Storage:
     cycles_per_day: float = math.inf
     # The owner's cost per MWh delivered to the grid.
     wear_cost_per_mwh: float = 0.0
+    # What it may still deliver to the grid in its life. A strategy may budget for it; the plant does not stop.
+    lifetime_throughput_mwh: float = math.inf
+    # Under Regulation Energy Management the market, not the owner, looks after the state of charge.
+    managed: bool = False
 
     @property
     def usable_mwh(self) -> float:

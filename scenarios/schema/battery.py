@@ -1,12 +1,15 @@
 """A [battery.NAME] table."""
 
 import math
-from typing import Annotated, Self
+from dataclasses import replace
+from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
+from agents.battery.wear import LONGEST_LIFE_YEARS, Ageing
+from markets.regulation import REGULATION
 from markets.storage import Storage
-from scenarios.schema.base import AssetSpec, Efficiency, NonNegative, Positive, Spec
+from scenarios.schema.base import AssetSpec, Efficiency, NonNegative, Number, Positive, Share, Spec
 from scenarios.schema.bidder import BidderSpec
 
 DEFAULT_ROUND_TRIP = 0.9025
@@ -28,6 +31,8 @@ class StorageSpec(Spec):
     self_discharge_per_h: Annotated[float, Field(ge=0, lt=1)] = 0.0
     cycles_per_day: Positive | None = None
     wear_cost_per_mwh: NonNegative = 0.0
+    # Capacity as a share of the new battery's. Every key in MWh above is the new battery's, and shrinks with it.
+    state_of_health: Efficiency = 1.0
 
     @model_validator(mode="after")
     def _possible(self) -> Self:
@@ -35,7 +40,7 @@ class StorageSpec(Spec):
             raise ValueError("set power_mw, or both charge_mw and discharge_mw")
         if self.round_trip is not None and (self.charge_efficiency or self.discharge_efficiency):
             raise ValueError("set round_trip or the two one-way efficiencies, not both")
-        storage = self.storage()
+        storage = self._when_new()
         if not storage.soc_min_mwh < storage.soc_max_mwh <= self.energy_mwh:
             raise ValueError(
                 f"soc_min_mwh ({storage.soc_min_mwh:g}) must be below soc_max_mwh ({storage.soc_max_mwh:g}), "
@@ -49,6 +54,15 @@ class StorageSpec(Spec):
         return self
 
     def storage(self) -> Storage:
+        new, health = self._when_new(), self.state_of_health
+        return replace(
+            new,
+            soc_max_mwh=new.soc_max_mwh * health,
+            soc_min_mwh=new.soc_min_mwh * health,
+            initial_soc_mwh=new.initial_soc_mwh * health,
+        )
+
+    def _when_new(self) -> Storage:
         one_way = math.sqrt(self.round_trip or DEFAULT_ROUND_TRIP)
         soc_max_mwh = self.soc_max_mwh or self.energy_mwh
         half_mwh = min(max(self.energy_mwh / 2, self.soc_min_mwh), soc_max_mwh)
@@ -66,5 +80,77 @@ class StorageSpec(Spec):
         )
 
 
-class BatterySpec(StorageSpec, AssetSpec, BidderSpec):
+class LifeSpec(Spec):
+    """What limits a battery's life, and what that life is worth. Lives count from the run's first day."""
+
+    cycle_life: Positive | None = None
+    depth_exponent: Annotated[Number, Field(ge=1, le=5)] = 1.0
+    lifetime_throughput_mwh: Positive | None = None
+    life_years: Annotated[Positive, Field(le=LONGEST_LIFE_YEARS)] | None = None
+    fade_per_year: Share = 0.0
+    fade_per_cycle: Share = 0.0
+    end_of_life_health: Share | None = None
+    discount_rate: Share | None = None
+    capital_cost: NonNegative = 0.0
+    fixed_cost_per_year: NonNegative = 0.0
+
+    @property
+    def fades(self) -> bool:
+        return bool(self.fade_per_year or self.fade_per_cycle)
+
+    @property
+    def has_end(self) -> bool:
+        return bool(self.cycle_life or self.lifetime_throughput_mwh or self.life_years or self.fades)
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.discount_rate is None and (self.capital_cost or self.fixed_cost_per_year):
+            raise ValueError("costs enter only the net present value, which needs a discount_rate. Add one")
+        if self.discount_rate is not None and not self.has_end:
+            raise ValueError(
+                "a net present value needs a life. Add life_years, cycle_life, lifetime_throughput_mwh or a fade"
+            )
+        return self
+
+    def ageing(self, state_of_health: float) -> Ageing:
+        if self.end_of_life_health is not None and self.end_of_life_health >= state_of_health:
+            raise ValueError(
+                f"end_of_life_health ({self.end_of_life_health:g}) must be below state_of_health ({state_of_health:g})"
+            )
+        return Ageing(
+            state_of_health,
+            self.fade_per_year,
+            self.fade_per_cycle,
+            self.end_of_life_health or 0.0,
+            self.cycle_life or math.inf,
+            self.lifetime_throughput_mwh or math.inf,
+            self.life_years or math.inf,
+        )
+
+
+class BatterySpec(StorageSpec, LifeSpec, AssetSpec, BidderSpec):
     ramp_mw_per_min: Positive | None = None
+    regulation_energy_management: bool = False
+
+    @model_validator(mode="before")
+    @classmethod
+    def _regulation_by_default(cls, table: Any) -> Any:
+        if isinstance(table, dict) and table.get("regulation_energy_management") is True:
+            return {"products": REGULATION, **table}
+        return table
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        self.ageing(self.state_of_health)
+        if self.regulation_energy_management and set(self.products) - set(REGULATION):
+            raise ValueError(
+                "under regulation_energy_management a battery sells only reg_up and reg_down. Set products"
+            )
+        return self
+
+    def storage(self) -> Storage:
+        return replace(
+            super().storage(),
+            lifetime_throughput_mwh=self.lifetime_throughput_mwh or math.inf,
+            managed=self.regulation_energy_management,
+        )

@@ -1,10 +1,18 @@
 """How a scenario's regulation awards are called."""
 
 from scenarios.schema.scenario import Scenario
-from sim.plants.regulation import Deployment, SteadyDeployment
+from scenarios.signal import read_signal
+from sim.build.placing import about_key
+from sim.plants.regulation import Deployment, SignalDeployment, SteadyDeployment
 from sim.world import World
 
 
 def deployment(scenario: Scenario, world: World) -> Deployment:
-    market = scenario.market
-    return SteadyDeployment(market.reg_up_use, market.reg_down_use, scenario.regulation.mileage_per_h)
+    market, spec = scenario.market, scenario.regulation
+    if spec.signal is None:
+        return SteadyDeployment(market.reg_up_use, market.reg_down_use, spec.mileage_per_h * spec.accuracy)
+    with about_key("regulation.signal"):
+        signal = read_signal(spec.signal, spec.signal_column, world.calendar, world.days[0])
+    if any(not 0 <= (day - signal.first_day).days < len(signal.days) for day in (world.days[0], world.days[-1])):
+        world.notes.append(f"The regulation signal covers {len(signal.days)} day(s), and is repeated for the others.")
+    return SignalDeployment(signal, spec.accuracy)

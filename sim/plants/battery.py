@@ -3,23 +3,31 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from markets.calendar import HOUR_S
 from markets.products import NO_RESERVES, Reserves
 from markets.projection import clip
 from markets.resources import Resource, Telemetry
 from markets.rules import Rules
+from markets.storage import LIFETIME_DISCHARGE
 from sim.plants.base import Instruction, Reading, backed
+from sim.plants.regulation import Deployment
 
 # An award that a solver placed exactly on a limit is backed, although rounding may put it just past it.
 _ROUNDING_MW = 1e-6
+# The reading that holds the mean MW both charged and discharged within an interval, which the meter nets out.
+CHURN = "regulation_churn_mw"
 
 
 class BatteryPlant:
-    """Losses apply to the net flow. An empty or full store, or an outage, overrides the ramp limit."""
+    """Losses apply to the net flow at each instant. An empty or full store, or an outage, overrides the ramp limit."""
 
-    def __init__(self, resource: Resource, rules: Rules) -> None:
+    def __init__(self, resource: Resource, rules: Rules, deployment: Deployment | None = None) -> None:
         assert resource.storage is not None
         self._resource, self._storage, self._rules = resource, resource.storage, rules
+        self._deployment = deployment
+        self._lifetime_mwh = 0.0
         self.telemetry = Telemetry(0, 0.0, resource.storage.initial_soc_mwh)
 
     def start_day(self, start_s: int) -> None:
@@ -33,33 +41,84 @@ class BatteryPlant:
             clip(wanted_mw, (before.output_mw - reach_mw, before.output_mw + reach_mw)),
             storage.output_range(before.soc_mwh, hours, before.discharged_today_mwh, instruction.available),
         )
+        soc_mwh = storage.clip_soc(storage.soc_after(before.soc_mwh, output_mw, hours))
         discharged_mwh = max(output_mw, 0.0) * hours
+        holds_reserves = any(instruction.reserves_mw)
+        churn_mw = self._churn_mw(instruction, output_mw, soc_mwh) if holds_reserves else 0.0
+        if churn_mw:
+            soc_mwh = storage.clip_soc(soc_mwh - churn_mw * self._churn_loss_h(hours))
+            discharged_mwh += churn_mw * hours
+        self._lifetime_mwh += discharged_mwh
         self.telemetry = Telemetry(
             instruction.start_s + instruction.step_s,
             output_mw,
-            storage.clip_soc(storage.soc_after(before.soc_mwh, output_mw, hours)),
+            soc_mwh,
             before.discharged_today_mwh + discharged_mwh,
+            {LIFETIME_DISCHARGE: self._lifetime_mwh},
         )
-        backed_mw = self._backed(instruction, before) if any(instruction.reserves_mw) else NO_RESERVES
-        return Reading(output_mw, discharged_mwh * storage.wear_cost_per_mwh, backed_mw)
+        cost = discharged_mwh * storage.wear_cost_per_mwh
+        if not holds_reserves:
+            return Reading(output_mw, cost)
+        return Reading(output_mw, cost, self._backed(instruction, before), {CHURN: churn_mw} if churn_mw else {})
 
     def snapshot(self) -> dict[str, Any]:
-        return {"telemetry": self.telemetry}
+        return {"telemetry": self.telemetry, "lifetime_mwh": self._lifetime_mwh}
 
     def restore(self, state: dict[str, Any]) -> None:
-        self.telemetry = state["telemetry"]
+        self.telemetry, self._lifetime_mwh = state["telemetry"], state["lifetime_mwh"]
+
+    def _churn_mw(self, instruction: Instruction, output_mw: float, soc_mwh: float) -> float:
+        """A recorded signal swings both ways within an interval, and each swing costs losses and wear."""
+        storage, hours = self._storage, instruction.step_s / HOUR_S
+        up_mw, down_mw = instruction.reserves_mw[:2]
+        if self._deployment is None or not (up_mw or down_mw):
+            return 0.0
+        trace = self._deployment.trace(instruction.start_s, instruction.step_s)
+        if trace is None:
+            return 0.0
+        flow_mw = output_mw - instruction.regulation_mw + trace * np.where(trace > 0, up_mw, down_mw)
+        flow_mw = flow_mw.clip(-storage.charge_mw * instruction.available, storage.discharge_mw * instruction.available)
+        churn_mw = float(min(flow_mw[flow_mw > 0].sum(), -flow_mw[flow_mw < 0].sum())) / len(flow_mw)
+        left_mw = (storage.daily_discharge_mwh - self.telemetry.discharged_today_mwh) / hours - max(output_mw, 0.0)
+        if loss_h := self._churn_loss_h(hours):
+            left_mw = min(left_mw, (soc_mwh - storage.soc_min_mwh) / loss_h)
+        return max(min(churn_mw, left_mw), 0.0)
+
+    def _churn_loss_h(self, hours: float) -> float:
+        """The MWh lost from the store per MW that goes both in and out."""
+        storage = self._storage
+        return (1 / storage.discharge_efficiency - storage.charge_efficiency) * storage.decay(hours)[1]
 
     def _backed(self, instruction: Instruction, before: Telemetry) -> Reserves:
+        if not instruction.available:
+            return NO_RESERVES
+        up_mw, down_mw = self._room_mw(instruction, before)
+        reg_up_mw, reg_down_mw, spin_mw, non_spin_mw = backed(
+            instruction.reserves_mw, up_mw + _ROUNDING_MW, down_mw + _ROUNDING_MW
+        )
+        # Whatever room there seemed to be, regulation that was called and not followed was not there.
+        called_mw = instruction.regulation_mw
+        missed_mw = instruction.energy_mw + called_mw - self.telemetry.output_mw
+        if abs(missed_mw) > _ROUNDING_MW and missed_mw * called_mw > 0:
+            followed = max(1 - missed_mw / called_mw, 0.0)
+            if called_mw > 0:
+                reg_up_mw = min(reg_up_mw, followed * instruction.reserves_mw[0])
+            else:
+                reg_down_mw = min(reg_down_mw, followed * instruction.reserves_mw[1])
+        return reg_up_mw, reg_down_mw, spin_mw, non_spin_mw
+
+    def _room_mw(self, instruction: Instruction, before: Telemetry) -> tuple[float, float]:
         """An award needs spare power, and the energy or room to sustain it, all through the interval."""
         storage, after, sustain_h = self._storage, self.telemetry, self._rules.real_time_reserve_h
-        base_mw = after.output_mw - instruction.regulation_mw
-        up_mw = storage.discharge_mw * instruction.available - base_mw
-        down_mw = storage.charge_mw * instruction.available + base_mw
-        if sustain_h:
+        # The market gives up its own steering of a managed battery when it needs the range.
+        base_mw = 0.0 if storage.managed else after.output_mw - instruction.regulation_mw
+        # The plant keeps to the day's cycles even when called, so a spent budget leaves only charging to give up.
+        budget_mwh = max(storage.daily_discharge_mwh - before.discharged_today_mwh, 0.0)
+        highest_mw = min(storage.discharge_mw * instruction.available, budget_mwh * HOUR_S / instruction.step_s)
+        up_mw, down_mw = highest_mw - base_mw, storage.charge_mw * instruction.available + base_mw
+        if sustain_h and not storage.managed:
             stored_mwh = min(before.soc_mwh, after.soc_mwh) - storage.soc_min_mwh
             room_mwh = storage.soc_max_mwh - max(before.soc_mwh, after.soc_mwh)
             up_mw = min(up_mw, stored_mwh * storage.discharge_efficiency / sustain_h)
             down_mw = min(down_mw, room_mwh / storage.charge_efficiency / sustain_h)
-        if not instruction.available:
-            return NO_RESERVES
-        return backed(instruction.reserves_mw, up_mw + _ROUNDING_MW, down_mw + _ROUNDING_MW)
+        return up_mw, down_mw
