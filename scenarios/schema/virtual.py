@@ -1,8 +1,21 @@
-"""The [virtual] table."""
+"""A [virtual.NAME] table."""
 
-from scenarios.schema.base import Placement
+from typing import Self
+
+from pydantic import model_validator
+
+from markets.layers import IFM
+from markets.products import ENERGY
+from scenarios.schema.base import Placement, Positive
 from scenarios.schema.bidder import BidderSpec
 
 
 class VirtualSpec(Placement, BidderSpec):
-    pass
+    # The largest position in an hour, as supply or as demand.
+    power_mw: Positive
+
+    @model_validator(mode="after")
+    def _day_ahead_energy(self) -> Self:
+        if self.markets not in (None, (IFM,)) or self.products != (ENERGY,):
+            raise ValueError("a virtual bid is for day-ahead energy only. Remove markets and products")
+        return self

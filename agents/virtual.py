@@ -1,0 +1,53 @@
+"""The `spread` strategy of a virtual bidder: take the side on which day-ahead prices have lately been wrong."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from agents.forecast.scenarios import price_scenarios
+from agents.protocols import NO_HISTORY, Bids, Forecaster
+from agents.view import View
+from markets.bids import Bid
+from markets.layers import IFM
+
+
+@dataclass
+class Spread:
+    """Each hour takes one side, if its mean spread stands out from the scenarios' noise and covers the fees.
+
+    The bid is priced at the expected close-out, so it never clears at an expected loss.
+    """
+
+    forecaster: Forecaster
+    # $/MWh that a position must be expected to make after fees.
+    margin: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 0.5
+    standard_errors: Annotated[float, Field(ge=0, le=100)] = 1.0
+
+    default_forecaster: ClassVar[str] = "recent"
+
+    def bid(self, view: View) -> Bids:
+        closing, rules, power_mw = view.layers[1].name, view.rules, view.resource.max_mw
+        scenarios = price_scenarios(self.forecaster, view, [IFM, closing], view.window)
+        spreads = scenarios[IFM] - scenarios[closing]
+        if np.isnan(spreads).any():
+            view.log.warn(NO_HISTORY)
+            return None
+        cost = self.margin + rules.market_services_fee_per_mwh + rules.bid_segment_fee / (power_mw * view.window.step_h)
+        noise = self.standard_errors * spreads.std(axis=0) / np.sqrt(max(len(spreads) - 1, 1))
+        bids: list[Bid | None] = []
+        for spread, doubt, close_out in zip(spreads.mean(axis=0), noise, scenarios[closing].mean(axis=0), strict=True):
+            if spread > max(cost, doubt) and close_out + cost <= rules.bid_cap:
+                bids.append(Bid(sell=[(power_mw, rules.clip_price(close_out + cost))]))
+            elif -spread > max(cost, doubt) and close_out - cost >= rules.bid_floor:
+                bids.append(Bid(buy=[(power_mw, rules.clip_price(close_out - cost))]))
+            else:
+                bids.append(None)
+        return bids
+
+    def snapshot(self) -> dict[str, Any]:
+        return {}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        """It keeps nothing between gates."""
