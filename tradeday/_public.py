@@ -11,7 +11,8 @@ from markets.storage import Storage
 from scenarios.examples import example, examples
 from scenarios.load import load_scenario
 from scenarios.schema.scenario import Scenario
-from tradeday.api import dso, fleet, forecasting, iso, papers, prices, studies, valuation
+from tradeday.api import auditing, dso, fleet, forecasting, iso, papers, prices, studies, valuation
+from tradeday.api.auditing import *  # noqa: F403
 from tradeday.api.dso import *  # noqa: F403
 from tradeday.api.fleet import *  # noqa: F403
 from tradeday.api.forecasting import *  # noqa: F403
@@ -55,3 +56,4 @@ __all__ += iso.__all__
 __all__ += fleet.__all__
 __all__ += dso.__all__
 __all__ += studies.__all__
+__all__ += auditing.__all__

@@ -8,10 +8,10 @@ import typer
 
 from markets.errors import InputError, SolveError
 from tradeday import __version__
-from tradeday.commands import clear, examples, export, prices, report, run, sweep, value
+from tradeday.commands import audit, clear, examples, export, prices, report, run, sweep, value
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for module in (run, value, prices, clear, export, report, sweep, examples):
+for module in (run, value, prices, clear, export, report, sweep, audit, examples):
     module.register(app)
 
 

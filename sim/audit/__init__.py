@@ -1,0 +1,23 @@
+"""Checks a stored run's physics and books from its tables alone, without the code that produced them."""
+
+from sim.audit import books, physics, trading
+from sim.audit.evidence import Evidence
+from sim.audit.findings import Audit, Finding
+from sim.store.reader import StoreReader
+
+__all__ = ["Audit", "Finding", "audit_store"]
+
+_PER_UNIT = (*physics.CHECKS, *trading.CHECKS, *books.CHECKS)
+
+
+def audit_store(store: StoreReader) -> Audit:
+    audit = Audit(store.calendar)
+    if not store.days:
+        return audit
+    books.check_whole_ledger(store, audit)
+    for name in store.units:
+        evidence = Evidence(store, name)
+        if physics.every_interval_once(evidence, audit):
+            for check in _PER_UNIT:
+                check(evidence, audit)
+    return audit

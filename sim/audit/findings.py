@@ -1,0 +1,47 @@
+"""What an audit looked at, and what it found."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from markets.arrays import Floats, Ints
+from markets.calendar import Calendar
+
+# Solvers meet their constraints to about 1e-7, and a ledger drops quantities below 1e-9.
+TOLERANCE = 1e-5
+
+
+@dataclass(frozen=True)
+class Finding:
+    check: str
+    resource: str
+    first_interval: str
+    intervals: int
+    worst: float
+
+    def __str__(self) -> str:
+        return (
+            f"{self.resource}: '{self.check}' fails in {self.intervals} intervals from {self.first_interval}, "
+            f"by up to {self.worst:.6g}"
+        )
+
+
+@dataclass
+class Audit:
+    calendar: Calendar = field(repr=False)
+    # How many values each check has compared.
+    checked: dict[str, int] = field(default_factory=dict)
+    findings: list[Finding] = field(default_factory=list)
+
+    @property
+    def passed(self) -> bool:
+        return not self.findings
+
+    def require(self, check: str, resource: str, start_s: Ints, excess: Floats, scale: Floats | float = 1.0) -> bool:
+        """Note every interval whose `excess` is above rounding, or is not a number."""
+        self.checked[check] = self.checked.get(check, 0) + len(start_s)
+        bad = ~(excess <= TOLERANCE * np.maximum(np.abs(scale), 1.0))
+        if bad.any():
+            first = self.calendar.label(int(start_s[bad].min()))
+            self.findings.append(Finding(check, resource, first, int(bad.sum()), float(excess[bad].max())))
+        return not bad.any()

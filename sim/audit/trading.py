@@ -1,0 +1,93 @@
+"""What a market cannot have awarded."""
+
+import json
+
+import numpy as np
+import pandas as pd
+
+from markets.arrays import Floats
+from markets.layers import Layer
+from markets.products import RESERVES, UPWARD
+from sim.audit.evidence import Evidence
+from sim.audit.findings import Audit
+from sim.audit.physics import soc_before
+
+
+def awards_follow_bids(unit: Evidence, audit: Audit) -> None:
+    """An award lies between 0 and what was bid. Without a bid it lies between 0 and the earlier schedule."""
+    if unit.unit.about.get("iso_dispatched"):
+        return
+    earlier_mw = np.zeros(len(unit.start_s))
+    for row, layer in enumerate(unit.layers):
+        offered = _offers(unit, layer)
+        energy_mw = unit.energy_mw(layer)
+        low_mw = np.minimum(np.where(np.isnan(offered["low"]), earlier_mw, offered["low"]), 0.0)
+        high_mw = np.maximum(np.where(np.isnan(offered["high"]), earlier_mw, offered["high"]), 0.0)
+        excess_mw = np.maximum(energy_mw - high_mw, low_mw - energy_mw)
+        for product in set(RESERVES) & set(unit.resource.products):
+            held_mw = unit.reserve_mw(row - 1, product)
+            excess_mw = np.maximum(excess_mw, unit.reserve_mw(row, product) - np.fmax(offered[product], held_mw))
+        audit.require("an award never exceeds its bid", unit.name, unit.start_s, excess_mw, unit.rated_mw)
+        earlier_mw = energy_mw
+
+
+def bids_precede_their_market(unit: Evidence, audit: Audit) -> None:
+    calendar = unit.store.calendar
+    for layer in unit.layers:
+        bids = _bids_in(unit, layer)
+        start_s = bids["start_s"].to_numpy(dtype=np.int64)
+        if layer.day_ahead:
+            eves = (calendar.day_of(calendar.instant(calendar.day_of(start)) - 1) for start in start_s.tolist())
+            run_at_s = np.array([calendar.instant(eve, layer.run_s) for eve in eves], dtype=np.int64)
+        else:
+            run_at_s = start_s - layer.run_s
+        late_s = bids["submitted_s"].to_numpy(dtype=float) - run_at_s
+        audit.require("a bid is made before its market runs", unit.name, start_s, late_s)
+
+
+def paid_capacity_was_there(unit: Evidence, audit: Audit) -> None:
+    """Capacity that was not charged back had the power, and in a store the energy, behind it."""
+    if not set(RESERVES) & set(unit.resource.products):
+        return
+    last, resource = unit.layers[-1], unit.resource
+    paid_mw = {
+        product: unit.reserve_mw(len(unit.layers) - 1, product)
+        + unit.booked(last, f"{product}_no_pay", "quantity") / unit.hours
+        for product in RESERVES
+    }
+    up_mw, down_mw = np.sum([paid_mw[product] for product in UPWARD], axis=0), paid_mw["reg_down"]
+    base_mw, available = unit.column("metered_mw") - unit.column("regulation_mw"), unit.column("available")
+    room_up_mw, room_down_mw = resource.max_mw * available - base_mw, base_mw - resource.min_mw * available
+    sustain_h = unit.unit.rules.real_time_reserve_h
+    if (storage := resource.storage) is not None and sustain_h:
+        levels_mwh = np.stack([soc_before(unit, storage), unit.column("soc_mwh")])
+        stored_mwh = (levels_mwh.min(axis=0) - storage.soc_min_mwh) * storage.discharge_efficiency
+        space_mwh = (storage.soc_max_mwh - levels_mwh.max(axis=0)) / storage.charge_efficiency
+        room_up_mw = np.minimum(room_up_mw, stored_mwh / sustain_h)
+        room_down_mw = np.minimum(room_down_mw, space_mwh / sustain_h)
+    excess_mw = np.maximum(up_mw - np.maximum(room_up_mw, 0), down_mw - np.maximum(room_down_mw, 0))
+    audit.require("capacity is deliverable or charged back", unit.name, unit.start_s, excess_mw, unit.rated_mw)
+
+
+def _bids_in(unit: Evidence, layer: Layer) -> pd.DataFrame:
+    names = [name for name in unit.bids["market"].unique() if layer.market in name.split("+")]
+    return unit.bids[unit.bids["market"].isin(names)]
+
+
+def _offers(unit: Evidence, layer: Layer) -> dict[str, Floats]:
+    """Per finest interval, the ends of the accepted curve and the MW of each ancillary offer; NaN without a bid."""
+    offered = np.full((2 + len(RESERVES), len(unit.start_s)), np.nan)
+    bids = _bids_in(unit, layer)
+    firsts = np.searchsorted(unit.start_s, bids["start_s"].to_numpy(dtype=np.int64)).tolist()
+    for first, step_s, text in zip(firsts, bids["step_s"], bids["bid"], strict=True):
+        bid = json.loads(text)
+        fixed_mw = bid.get("self_schedule_mw", 0.0)
+        offered[:, first : first + step_s // unit.step_s] = [
+            [fixed_mw - sum(mw for mw, _ in bid.get("buy", ()))],
+            [fixed_mw + sum(mw for mw, _ in bid.get("sell", ()))],
+            *([bid.get("reserves", {}).get(product, [0.0])[0]] for product in RESERVES),
+        ]
+    return dict(zip(("low", "high", *RESERVES), offered, strict=True))
+
+
+CHECKS = (awards_follow_bids, bids_precede_their_market, paid_capacity_was_there)

@@ -1,0 +1,13 @@
+"""Checking a run's physics and books."""
+
+from pathlib import Path
+
+from sim.audit import Audit, Finding, audit_store
+from tradeday.api.results import Run, open_run
+
+__all__ = ["Audit", "Finding", "audit"]
+
+
+def audit(run: Run | str | Path) -> Audit:
+    """Recompute a run's state of charge, limits, awards and ledger from its stored tables."""
+    return audit_store((run if isinstance(run, Run) else open_run(run)).store)
