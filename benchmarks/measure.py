@@ -1,0 +1,46 @@
+"""What the benchmarks share: real prices, and the cost of a whole command."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).parent.parent
+
+
+def real_prices(name: str) -> Path:
+    """A folder of real prices. They may not be redistributed, so without them a benchmark is skipped."""
+    folder = Path(os.environ.get("TRADEDAY_PRICES", ROOT.parent / "shared" / "prices")) / name
+    if not folder.exists():
+        print(f"Skipped: {name} is not at hand. Set TRADEDAY_PRICES to the folder that holds it.")
+        sys.exit(0)
+    return folder.resolve()
+
+
+@dataclass(frozen=True)
+class Cost:
+    wall_s: float
+    peak_mb: float
+    output: str
+
+    @property
+    def json(self) -> Any:
+        return json.loads(self.output)
+
+
+def command(*arguments: object) -> Cost:
+    """Run `tradeday` in a new process, start-up included. Needs Linux or macOS."""
+    started = time.perf_counter()
+    line = [sys.executable, "-m", "tradeday", *map(str, arguments)]
+    with subprocess.Popen(line, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True, cwd=ROOT) as process:
+        assert process.stdout is not None
+        output = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise RuntimeError(f"this failed: {' '.join(line)}")
+    peak_mb = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    return Cost(time.perf_counter() - started, peak_mb, output)
