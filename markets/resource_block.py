@@ -27,6 +27,7 @@ class ResourceBlock:
         *,
         ramp_penalty: float = 1e6,
         track_soc: bool = True,
+        one_way: bool = True,
     ) -> None:
         self.model, self.resource, self.step_h = model, resource, step_h
         count = len(step_h)
@@ -34,7 +35,9 @@ class ResourceBlock:
         self.reserves = {name: model.variables(count) for name in RESERVES if name in resource.products}
         self.store: StorageBlock | None = None
         if resource.storage is not None and track_soc:
-            self.store = self._add_store(StorageBlock(model, resource.storage, step_h), rules, reserve_h)
+            self.store = self._add_store(
+                StorageBlock(model, resource.storage, step_h, one_way=one_way), rules, reserve_h
+            )
         self._headroom, self._footroom = self._add_room(rules)
         self._first_ramp = self._add_ramps(ramp_penalty)
 

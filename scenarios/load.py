@@ -18,8 +18,13 @@ ScenarioSource = Scenario | Mapping[str, Any] | str | Path
 _LARGEST_BYTES = 16 * 2**20
 
 
-def load_scenario(source: ScenarioSource, overrides: Mapping[str, Any] | None = None) -> Scenario:
-    """`overrides` maps dotted keys, such as `battery.main.power_mw`, to values."""
+def load_scenario(
+    source: ScenarioSource, overrides: Mapping[str, Any] | None = None, folders: Mapping[str, Path] | None = None
+) -> Scenario:
+    """`overrides` maps dotted keys, such as `battery.main.power_mw`, to values.
+
+    `folders` says, by key, where an override's relative paths start; by default, in the working folder.
+    """
     if isinstance(source, Scenario):
         if not overrides:
             return source
@@ -28,10 +33,15 @@ def load_scenario(source: ScenarioSource, overrides: Mapping[str, Any] | None = 
         label, folder, data = "", Path.cwd(), _tables(source)
     else:
         path = _find(source)
-        label, folder, data = f"{source}: ", path.parent, {"name": path.stem, **_read(path)}
+        label, folder, data = f"{source}: ", path.parent, {"name": path.stem, **read_toml(path)}
     for key, value in (overrides or {}).items():
         _put(data, key, copy.deepcopy(value) if isinstance(value, dict) else value)
-    context = {"folder": folder, "overridden": set(_paths_in(dict(overrides or {})))}
+    overridden = {
+        path: (folders or {}).get(key, Path.cwd())
+        for key, value in (overrides or {}).items()
+        for path in _paths_in(value)
+    }
+    context = {"folder": folder, "overridden": overridden}
     try:
         return Scenario.model_validate(data, context=context)
     except ValidationError as error:
@@ -65,7 +75,7 @@ def _find(source: str | Path) -> Path:
     raise InputError(f"{source} is neither a file nor a bundled scenario. {suggest(str(source), example_names())}")
 
 
-def _read(path: Path) -> dict[str, Any]:
+def read_toml(path: Path) -> dict[str, Any]:
     try:
         if path.stat().st_size > _LARGEST_BYTES:
             raise InputError(f"{path} is over 16 MB, too large for a scenario. Is it a price file?")

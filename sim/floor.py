@@ -45,13 +45,12 @@ class Floor:
     def resumable(self) -> bool:
         return all(agent.resumable for agent, _, _ in self._members)
 
-    def publish_history(self, now_s: int, stored: dict[str, PriceTable]) -> None:
+    def publish_history(self, now_s: int, stored: dict[str, list[PriceTable]]) -> None:
         """Put on the board what was published before the clock starts."""
         for layer in self._venue.layers:
             until_s = min(published_until(layer, self._world.calendar, now_s - 1), self._board.end_s)
             history = self._venue.house.history(layer, Window.between(self._board.start_s, until_s, layer.step_s))
-            traded = [stored[layer.market]] if history is None and layer.market in stored else []
-            for table in (history, *traded, *self._unstored[layer.name]):
+            for table in (history, *stored.get(layer.market, ()), *self._unstored[layer.name]):
                 if table is not None:
                     self._board.publish(layer.market, table)
             self._board.advance(layer.market, until_s)

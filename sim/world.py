@@ -81,9 +81,11 @@ class World:
     # JSON-ready facts that the results show: `currency`, `synthetic_prices`, `filled_intervals` and the like.
     about: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    # How many days before the first a simulated market can give prices for.
+    history_days: int = 2
 
     def __post_init__(self) -> None:
-        first_day = self.days[0] - 2 * ONE_DAY
+        first_day = self.days[0] - max(self.history_days, 2) * ONE_DAY
         if self.prices is not None:
             first_day = min(first_day, *(self.calendar.day_of(one.window.start_s) for one in self.prices.series))
         self.board = Board(self.calendar.instant(first_day), self.calendar.instant(self.days[-1] + ONE_DAY))

@@ -20,6 +20,13 @@ _STATUS = {
     pywraplp.Solver.INFEASIBLE: "infeasible",
     pywraplp.Solver.UNBOUNDED: "unbounded",
 }
+_BRANCH_ONLY = """
+separating/maxrounds = 0
+separating/maxroundsroot = 0
+presolving/maxrestarts = 0
+propagating/probing/maxprerounds = 0
+branching/pscost/priority = 100000
+"""
 
 
 class Answer(NamedTuple):
@@ -75,7 +82,7 @@ class Backend:
             # Presolve would throw away the last basis, which is what makes a re-solve quick.
             parameters.SetIntegerParam(parameters.PRESOLVE, parameters.PRESOLVE_OFF)
         specific = {
-            "scip": f"limits/totalnodes = {options.node_limit}\n",
+            "scip": f"limits/totalnodes = {options.node_limit}\n" + (_BRANCH_ONLY if options.branch_only else ""),
             "highs": f"mip_max_nodes={options.node_limit}\nthreads=1\nmip_rel_gap={options.relative_gap}",
             "cp-sat": (
                 f"num_workers:1 max_deterministic_time:{options.node_limit / 50_000} linearization_level:2 "

@@ -15,3 +15,5 @@ class SolverOptions:
     relative_gap: float = 1e-6
     # A limit on work, never on time, so that a run is the same on any machine.
     node_limit: int = 100_000
+    # For a model whose relaxation is already tight: SCIP branches at once, without cuts, probing or restarts.
+    branch_only: bool = False

@@ -18,7 +18,7 @@ class Spec(BaseModel):
 def locate(path: Path, info: ValidationInfo) -> Path:
     """A path in a scenario file is relative to that file; one given with --set, to the working folder."""
     context = info.context or {}
-    folder = Path.cwd() if path in context.get("overridden", ()) else context.get("folder", Path.cwd())
+    folder = context.get("overridden", {}).get(path) or context.get("folder", Path.cwd())
     return Path(folder / path.expanduser()).resolve()
 
 

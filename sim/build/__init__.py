@@ -27,6 +27,4 @@ def build_world(scenario: Scenario, frames: Sequence[pd.DataFrame] = ()) -> Worl
     world.deployment = deployment(scenario, world)
     for add in (add_dso, add_batteries, add_chp, add_virtual, add_fleet):
         add(world, scenario)
-    if not world.seats:
-        raise InputError("the scenario has no resource. Add a table such as [battery.main].")
     return world

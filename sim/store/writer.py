@@ -5,6 +5,7 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date
+from itertools import groupby
 from pathlib import Path
 from typing import Any, Self
 
@@ -76,14 +77,15 @@ class StoreWriter:
         query = "SELECT * FROM ledger WHERE start_s >= ? AND start_s < ? ORDER BY rowid"
         return self._connection.execute(query, span).fetchall() == record.tables["ledger"]
 
-    def price_tables(self, world: World) -> dict[str, PriceTable]:
-        """By market, the stored prices of simulated venues. Replayed ones come from their files again."""
-        tables = {}
-        span = world.calendar.instant(world.days[0]), world.calendar.instant(self.days()[-1] + ONE_DAY)
-        for venue in world.venues[world.prices is not None :]:
-            for layer in venue.layers:
-                rows = self._connection.execute("SELECT * FROM prices WHERE market = ?", (layer.market,)).fetchall()
-                tables[layer.market] = _price_table(rows, Window.between(*span, layer.step_s))
+    def price_tables(self, world: World) -> dict[str, list[PriceTable]]:
+        """By market, each stored day's prices in simulated venues. Replayed ones come from their files again."""
+        tables: dict[str, list[PriceTable]] = {}
+        for layer in (layer for venue in world.venues[world.prices is not None :] for layer in venue.layers):
+            rows = self._connection.execute("SELECT * FROM prices WHERE market = ? ORDER BY rowid", (layer.market,))
+            tables[layer.market] = [
+                _price_table(list(of_day), world.calendar.day(day, layer.step_s))
+                for day, of_day in groupby(rows, lambda row: world.calendar.day_of(row[0]))
+            ]
         return tables
 
     def reader(self) -> StoreReader:
