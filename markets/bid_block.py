@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from markets.arrays import Floats
+from markets.arrays import Bools, Floats
 from markets.bids import Bid
 from markets.products import PRODUCTS
 from markets.resource_block import ResourceBlock
@@ -39,6 +39,8 @@ class BidBlock:
         }
         self._standing_mw = np.zeros((len(PRODUCTS), count))
         self._range_mw = np.zeros((2, count))
+        # The loaded widths and prices, each shaped as its variables, under "sell", "buy" and each ancillary product.
+        self.offered: dict[str, tuple[Floats, Floats]] = {}
 
     def load(
         self,
@@ -61,6 +63,10 @@ class BidBlock:
         low_mw, high_mw = np.array([bid.limits_mw or (-np.inf, np.inf) for bid in filled]).T
         self.limits.limit(available, low_mw, high_mw)
 
+    def release(self, intervals: Bools) -> None:
+        """Until the next `load`, let energy in these intervals be whatever the resource's limits allow."""
+        self.limits.model.set_row_bounds(self._curve[intervals], -np.inf, np.inf)
+
     def awards_mw(self, solution: Solution) -> Floats:
         """Whole schedules, shaped [product, interval]. An ancillary award stands even when it is unbacked."""
         mw = self._standing_mw.copy()
@@ -71,11 +77,12 @@ class BidBlock:
 
     def _load_energy(self, bids: Sequence[Bid], cut_price: float, tie_break: float) -> None:
         model, hours = self.limits.model, self.limits.step_h
-        for variables, sign in ((self.sell, 1.0), (self.buy, -1.0)):
+        for side, variables, sign in (("sell", self.sell, 1.0), ("buy", self.buy, -1.0)):
             widths_mw, prices = np.zeros((2, *variables.shape))
             for interval, bid in enumerate(bids):
                 for segment, (mw, price) in enumerate(bid.sell if sign > 0 else bid.buy):
                     widths_mw[segment, interval], prices[segment, interval] = mw, price
+            self.offered[side] = widths_mw, prices
             model.set_bounds(variables, upper=widths_mw)
             model.set_cost(variables, (sign * prices - tie_break) * hours)
         self_mw = np.array([bid.self_schedule_mw for bid in bids])
@@ -91,7 +98,9 @@ class BidBlock:
         for name, added in self.added.items():
             held_mw = self._standing_mw[PRODUCTS.index(name)]
             offered_mw, price = np.array([bid.reserves.get(name, (0.0, 0.0)) for bid in bids]).T
-            model.set_bounds(added, upper=np.maximum(offered_mw - held_mw, 0.0) if name in products else 0.0)
+            open_mw = np.maximum(offered_mw - held_mw, 0.0) * (name in products)
+            self.offered[name] = open_mw, price
+            model.set_bounds(added, upper=open_mw)
             model.set_cost(added, (price - tie_break) * hours)
             model.set_bounds(self.unbacked[name], upper=held_mw)
             model.set_cost(self.unbacked[name], unbacked_price * hours)

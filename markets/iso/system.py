@@ -34,6 +34,11 @@ class Penalties:
     overload: float = 5000.0
     reserve_shortage: float = 500.0
 
+    @property
+    def last_resort(self) -> float:
+        """A price that no LMP comes near, for limits that give way only when physics leaves no choice."""
+        return 10 * (self.shortage + self.surplus + self.overload + self.reserve_shortage)
+
 
 @dataclass(frozen=True, slots=True)
 class Commitment:

@@ -1,5 +1,8 @@
-"""Figures: iso."""
+"""The figures of a run that an ISO cleared."""
 
+from markets.iso.accounts import GENERATION_COST
+from markets.iso.parties import OPERATOR
+from markets.iso.reporting import PRICE_LIMIT_INTERVALS
 from sim.figures.base import Figures, Labels
 from sim.store.reader import StoreReader
 
@@ -7,4 +10,13 @@ LABELS: Labels = ()
 
 
 def add(store: StoreReader, summary: Figures) -> None:
-    pass
+    kinds = summary.pop("iso_parties", None)
+    if kinds is None:
+        return
+    for name, kind in {**kinds, OPERATOR: "operator"}.items():
+        if name in summary["resources"]:
+            summary["resources"][name] |= {"kind": kind, "background": True}
+    system = summary["system"]
+    system.setdefault(GENERATION_COST, 0.0)
+    system[PRICE_LIMIT_INTERVALS] = round(system.get(PRICE_LIMIT_INTERVALS, 0))
+    system["price_limit_binding"] = system[PRICE_LIMIT_INTERVALS] > 0

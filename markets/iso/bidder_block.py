@@ -1,0 +1,93 @@
+"""A resource that bids for itself, such as a battery, a CHP or a virtual bidder, in a clearing model."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from markets.arrays import Bools, Floats, Ints
+from markets.bid_block import BidBlock
+from markets.bids import Bid
+from markets.iso.grid_block import TOLERANCE_MW, GridBlock
+from markets.iso.ties import Steps
+from markets.layers import Layer
+from markets.products import PRODUCTS
+from markets.resource_block import ResourceBlock
+from markets.resources import Resource, Telemetry
+from markets.rules import Rules
+from markets.solver import Model, Solution
+
+_USUAL_SEGMENTS = 10
+
+
+@dataclass(frozen=True, slots=True)
+class Bidder:
+    """A resource over an auction's whole horizon. `standing_mw` is [product, interval].
+
+    Where it is not `cleared`, the auction takes its standing schedule as given.
+    """
+
+    resource: Resource
+    bus: int
+    bids: Sequence[Bid | None]
+    cleared: Bools
+    standing_mw: Floats
+    state: Telemetry
+    available: Floats
+    # Each interval's trade day, counted from the first one's.
+    days: Ints
+
+    @property
+    def segments(self) -> int:
+        """Room for the longest side of its bids, rounded up so that a kept model seldom has to grow."""
+        longest = max((max(len(bid.sell), len(bid.buy)) for bid in self.bids if bid), default=0)
+        return _USUAL_SEGMENTS * max(1, -(-longest // _USUAL_SEGMENTS))
+
+
+class BidderBlock:
+    def __init__(self, model: Model, bidder: Bidder, layer: Layer, step_h: float, rules: Rules) -> None:
+        # A lossless store gains nothing by charging and discharging at once.
+        lossy = bidder.resource.storage is not None and bidder.resource.storage.round_trip < 1
+        limits = ResourceBlock(
+            model,
+            bidder.resource,
+            np.full(len(bidder.bids), step_h),
+            rules,
+            rules.reserve_h(layer.day_ahead),
+            track_soc=rules.day_ahead_tracks_soc or not layer.day_ahead,
+            one_way=lossy,
+        )
+        self.bids = BidBlock(limits, bidder.segments, bidder.segments)
+        self._model, self._bus, self._products = model, bidder.bus, layer.products
+        self._store = limits.store if lossy else None
+
+    def load(self, grid: GridBlock, bidder: Bidder, cut_price: float) -> None:
+        """An interval without a bid is cut loose from the grid. Were its standing schedule enforced, the
+        look-ahead would charge or discharge for it now, at any price and against the bid.
+        """
+        self.bids.load(bidder.bids, bidder.available, cut_price, bidder.standing_mw, self._products, tie_break=0.0)
+        self.bids.release(~bidder.cleared)
+        self.bids.limits.start_from(bidder.state, bidder.days)
+        grid.inject(np.array([bidder.bus]), self.bids.limits.energy[None], bidder.cleared.astype(float))
+
+    def burns(self, solution: Solution) -> Bools:
+        """Where it charges and discharges at once."""
+        if self._store is None:
+            return np.zeros(len(self.bids.limits.energy), dtype=bool)
+        return np.minimum(solution[self._store.charge], solution[self._store.discharge]) > TOLERANCE_MW / 10
+
+    def keep_direction(self, solution: Solution, intervals: Bools | None = None) -> None:
+        """Until the next `load`, allow only the direction of this solution's flow, by default wherever it has one."""
+        if self._store is not None:
+            output_mw = self._store.output_mw(solution)
+            kept = np.abs(output_mw) > TOLERANCE_MW if intervals is None else intervals
+            self._model.set_bounds(np.where(output_mw > 0, self._store.charge, self._store.discharge)[kept], upper=0.0)
+
+    def priced_steps(self, owner: int) -> list[Steps]:
+        steps = []
+        for name, variables in {"sell": self.bids.sell, "buy": self.bids.buy, **self.bids.added}.items():
+            table, width_mw, price = np.atleast_2d(variables, *self.bids.offered[name])
+            product = PRODUCTS.index(name) if name in PRODUCTS else 0
+            owners, buses = np.full(len(table), owner), np.full(len(table), self._bus)
+            steps.append(Steps(product, owners, buses, table, width_mw, price, buys=name == "buy"))
+        return steps

@@ -1,0 +1,137 @@
+"""The ISO as a clearing house: everyone's bids and the system's own offers clear together and set the prices."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from markets.arrays import Floats
+from markets.calendar import Window
+from markets.clearing import Entry, Result
+from markets.day_ahead import DayAheadStart
+from markets.iso.accounts import settle_system
+from markets.iso.auction_model import Outcome, Problem
+from markets.iso.bidder_block import Bidder
+from markets.iso.operator import IsoOptions, Operator
+from markets.iso.outturn import Outturn
+from markets.iso.parties import ClearedDay
+from markets.iso.reporting import price_table, report
+from markets.iso.schedule import Series
+from markets.iso.warm_up import warm_up
+from markets.layers import FMM, Auction, Layer
+from markets.ledger import Lines
+from markets.log import Log
+from markets.prices import PriceTable
+from markets.products import PRODUCTS, RESERVES
+from markets.projection import project
+from markets.resources import availability
+from markets.rules import Rules
+from markets.settlement import DayBook
+
+
+class IsoHouse:
+    """`layers` start with the IFM, and leave none out before the last."""
+
+    def __init__(self, outturn: Outturn, layers: Sequence[Layer], rules: Rules, options: IsoOptions) -> None:
+        self.outturn, self.system = outturn, outturn.system
+        self._layers, self._rules, self._options = layers, rules, options
+        start_s = self.system.calendar.instant(self.system.first_day)
+        self._operator = Operator(outturn, layers, rules, options, start_s)
+        self._starts = DayAheadStart()
+        # By layer, until settled: prices [bus, column], and shortage and surplus.
+        self._prices = {layer.name: Series() for layer in layers}
+        self._slacks = {layer.name: Series() for layer in layers}
+        self._columns: dict[str, tuple[str, ...]] = {}
+
+    def clear(self, auction: Auction, entries: Sequence[Entry], log: Log) -> Result:
+        layer, window = auction.layer, auction.window
+        horizon = window
+        if not layer.day_ahead:
+            count = self._options.fmm_intervals if layer.name == FMM else self._options.rtd_intervals
+            horizon = replace(window, count=count)
+        bidders = [
+            self._bidder(auction, horizon, entry) for entry in entries if layer.day_ahead or not entry.resource.virtual
+        ]
+        problem, outcome = self._operator.run(layer, horizon, window.count, auction.run_at_s, bidders, log)
+        report(self.system, layer, problem, outcome, log)
+        prices = price_table(self.system, problem, outcome)
+        self._prices[layer.name].put(window, prices.values)
+        self._slacks[layer.name].put(window, np.array([outcome.flows.shortage_mw, outcome.flows.surplus_mw]))
+        self._columns[layer.name] = prices.columns
+        return Result(prices, self._awards(auction, problem, outcome, log))
+
+    def history(self, layer: Layer, window: Window) -> PriceTable | None:
+        if not self._options.history_days:
+            return None
+        past = self._warm_up[layer.name]
+        index = (window.starts - past.window.start_s) // window.step_s
+        known = (index >= 0) & (index < past.window.count)
+        values = np.where(known, past.values[:, :, np.where(known, index, 0)], np.nan)
+        return PriceTable(window, past.nodes, past.columns, values)
+
+    def close_day(self, books: Sequence[DayBook], lines: Sequence[Lines], log: Log) -> Sequence[Lines]:
+        calendar, schedule = self.system.calendar, self._operator.schedule
+        day = calendar.day_of(min(self._prices[self._layers[0].name].columns))
+        cleared = []
+        for layer in self._layers:
+            window, name = calendar.day(day, layer.step_s), layer.name
+            prices = PriceTable(window, self.system.network.nodes, self._columns[name], self._prices[name].over(window))
+            cleared.append(
+                ClearedDay(layer, prices, schedule.by_layer[name].over(window), *self._slacks[name].over(window))
+            )
+            for kept in (self._prices[name], self._slacks[name], schedule.by_layer[name]):
+                kept.forget(window.end_s)
+        return settle_system(self.outturn, cleared, books, lines, self._rules, log)
+
+    def snapshot(self) -> dict[str, Any]:
+        return {
+            "operator": self._operator.snapshot(),
+            "closing": self._starts.closing,
+            "prices": {name: series.columns for name, series in self._prices.items()},
+            "slacks": {name: series.columns for name, series in self._slacks.items()},
+            "columns": self._columns,
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self._operator.restore(state["operator"])
+        self._starts, self._columns = DayAheadStart(state["closing"]), state["columns"]
+        self._prices = {name: Series(columns) for name, columns in state["prices"].items()}
+        self._slacks = {name: Series(columns) for name, columns in state["slacks"].items()}
+
+    @cached_property
+    def _warm_up(self) -> dict[str, PriceTable]:
+        return warm_up(self.outturn, self._layers, self._rules, self._options)
+
+    def _bidder(self, auction: Auction, horizon: Window, entry: Entry) -> Bidder:
+        layer, resource, position = auction.layer, entry.resource, entry.position
+        bids = position.bids(layer.name, horizon)
+        if layer.day_ahead:
+            state, cleared = self._starts.opening(entry, bids, horizon), np.full(horizon.count, any(bids))
+        else:
+            start_s, day_s = horizon.start_s, auction.day.start_s
+            state = project(resource, position, entry.telemetry, entry.outages, self._rules, start_s, day_s)
+            cleared = np.array([bid is not None for bid in bids])
+        return Bidder(
+            resource,
+            self.system.network.bus_index(resource.node),
+            bids,
+            cleared,
+            np.array([position.schedule(horizon, product) for product in PRODUCTS]),
+            state,
+            availability(entry.outages, horizon),
+            (horizon.starts >= auction.day.end_s).astype(np.int64),
+        )
+
+    def _awards(self, auction: Auction, problem: Problem, outcome: Outcome, log: Log) -> dict[str, Floats]:
+        awards = {}
+        for bidder, awards_mw in zip(problem.bidders, outcome.awards_mw, strict=True):
+            resource = bidder.resource
+            if bidder.cleared[0]:
+                awards[resource.name] = awards_mw[:, : problem.binding]
+                if auction.layer.day_ahead:
+                    self._starts.close(resource, bidder.state, auction.window, awards_mw, self._rules)
+            if auction.layer.day_ahead and not self.system.requirements and set(resource.products) & set(RESERVES):
+                log.warn(f"{resource.name} offers ancillary services, but [iso.requirements] asks for none")
+        return awards

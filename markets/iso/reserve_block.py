@@ -1,0 +1,124 @@
+"""Ancillary services in a clearing model: what the system needs, and what its own units can hold."""
+
+import numpy as np
+
+from markets.arrays import Floats, Ints
+from markets.iso.commitment import is_fast
+from markets.iso.system import Offers, System
+from markets.iso.ties import Steps
+from markets.iso.unit_block import UnitBlock
+from markets.products import RESERVES
+from markets.rules import Rules
+from markets.solver import Model, Solution
+
+# Both axes follow RESERVES. A row is a requirement, and a better upward product may fill a lesser one's.
+_COUNTS = np.array([[1, 0, 0, 0], [0, 1, 0, 0], [1, 0, 1, 0], [1, 0, 1, 1]], dtype=float)
+_REG_DOWN, _SPINNING, _UPWARD = 1, 2, 3
+
+
+class RequirementBlock:
+    """Buys what earlier layers have not bought, and no more."""
+
+    def __init__(self, model: Model, count: int, step_h: float, shortage_price: float) -> None:
+        self._model, self._step_h = model, step_h
+        self._rows = model.rows((len(RESERVES), count))
+        self._short = model.variables(self._rows.shape, cost=shortage_price * step_h)
+        for product, short in enumerate(self._short):
+            self.count(product, short)
+        self._required_mw = np.zeros(self._rows.shape)
+
+    def count(self, product: int, variables: Ints) -> None:
+        """Let variables, with intervals as their last axis, fill the requirements that a product may."""
+        for row in np.flatnonzero(_COUNTS[:, product]).tolist():
+            self._model.add_terms(self._rows[row], [(1.0, variables)])
+
+    def load(self, required_mw: Floats, standing_mw: Floats) -> None:
+        self._required_mw = required_mw
+        need_mw = np.maximum(_COUNTS @ (required_mw - standing_mw), 0.0)
+        need_mw[_UPWARD] = need_mw[[0, _SPINNING, _UPWARD]].max(axis=0)
+        self._model.set_row_bounds(self._rows, lower=need_mw)
+        self._model.set_row_bounds(self._rows[[_REG_DOWN, _UPWARD]], upper=need_mw[[_REG_DOWN, _UPWARD]])
+
+    def prices(self, solution: Solution) -> Floats:
+        """$/MW per hour, shaped [reserve, interval]. A product that fills no requirement is worth nothing."""
+        prices = _COUNTS.T @ solution.duals[self._rows] / self._step_h
+        return np.where(_COUNTS.T @ self._required_mw > 0, np.maximum(prices, 0.0), 0.0)
+
+    def shortage_mw(self, solution: Solution) -> Floats:
+        short_mw: Floats = solution[self._short].sum(axis=0)
+        return np.where(short_mw > 1e-5, short_mw, 0.0)
+
+
+class UnitReserveBlock:
+    """Room for the awards of the units that offer reserves. An earlier award stands, and its room is called
+    on as energy only at the reserve shortage price.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        system: System,
+        units: UnitBlock,
+        step_h: float,
+        rules: Rules,
+        needs: RequirementBlock | None,
+    ) -> None:
+        self._model, self._system = model, system
+        self._sellers = np.flatnonzero([bool(unit.reserves) for unit in system.units])
+        sellers = [system.units[index] for index in self._sellers.tolist()]
+        offers = np.array([[unit.reserves.get(name, (0.0, 0.0)) for name in RESERVES] for unit in sellers])
+        self._offered_mw, self._price = offers.reshape(-1, len(RESERVES), 2).T[..., None]
+        self._on, above = units.on[self._sellers], units.above[self._sellers]
+        shape = len(RESERVES), *above.shape
+        self._open_mw = np.zeros(shape)
+        self._called = model.variables(shape, cost=system.penalties.reserve_shortage * step_h)
+        self._added = model.variables(shape, cost=self._price * step_h) if needs else None
+        self._fast = np.array([is_fast(unit) for unit in sellers], dtype=bool)[:, None]
+        self._reach_mw = np.array([unit.ramp_mw_per_min for unit in sellers])[:, None] * rules.reserve_response_min
+        self._footroom = self._add_room(_REG_DOWN, model.constrain([(-1.0, above)]))
+        self._spinning = self._add_room(_SPINNING, model.constrain([(1.0, above)]))
+        self._headroom = self._add_room(_UPWARD, model.constrain([(1.0, above)]))
+        self._response = {row: self._add_room(row, model.rows(above.shape)) for row in (_REG_DOWN, _UPWARD) if needs}
+        if needs and self._added is not None:
+            for product, added in enumerate(self._added):
+                needs.count(product, added)
+
+    def load(self, offers: Offers, standing_mw: Floats) -> None:
+        """`standing_mw` is shaped [reserve, unit, interval]. A fast unit that is off still has non-spinning room."""
+        model, standing_mw = self._model, standing_mw[:, self._sellers]
+        min_mw, range_mw = offers.min_mw[self._sellers], offers.by_unit(offers.step_mw)[self._sellers]
+        held_mw = np.tensordot(_COUNTS, standing_mw, 1)
+        model.set_bounds(self._called, upper=standing_mw)
+        model.set_row_bounds(self._footroom, upper=-held_mw[_REG_DOWN])
+        model.set_coefficients(self._spinning, self._on, -range_mw)
+        model.set_row_bounds(self._spinning, upper=-held_mw[_SPINNING])
+        model.set_coefficients(self._headroom, self._on, np.where(self._fast, min_mw, -range_mw))
+        model.set_row_bounds(self._headroom, upper=self._fast * (min_mw + range_mw) - held_mw[_UPWARD])
+        for row, rows in self._response.items():
+            model.set_row_bounds(rows, upper=np.maximum(self._reach_mw - held_mw[row], 0.0))
+        if self._added is not None:
+            self._open_mw = np.maximum(self._offered_mw - standing_mw, 0.0)
+            model.set_bounds(self._added, upper=self._open_mw)
+
+    def added_mw(self, solution: Solution) -> Floats:
+        """This auction's awards, shaped [reserve, unit, interval]."""
+        added_mw = np.zeros((len(RESERVES), len(self._system.units), self._on.shape[1]))
+        if self._added is not None:
+            added_mw[:, self._sellers] = np.where(solution[self._added] > 1e-9, solution[self._added], 0.0)
+        return added_mw
+
+    def priced_steps(self) -> list[Steps]:
+        if self._added is None:
+            return []
+        buses, price = self._system.unit_bus[self._sellers], np.broadcast_to(self._price, self._added.shape)
+        return [
+            Steps(1 + product, self._sellers, buses, added, self._open_mw[product], price[product])
+            for product, added in enumerate(self._added)
+        ]
+
+    def _add_room(self, requirement: int, rows: Ints) -> Ints:
+        for product in np.flatnonzero(_COUNTS[requirement]).tolist():
+            self._model.add_terms(rows, [(-1.0, self._called[product])])
+            if self._added is not None:
+                self._model.add_terms(rows, [(1.0, self._added[product])])
+        return rows

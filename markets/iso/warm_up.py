@@ -1,0 +1,44 @@
+"""Prices of the days before a run, cleared without its bidders, so that they have something to forecast from."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from markets.calendar import HOUR_S, ONE_DAY, Window, days_between
+from markets.iso.operator import IsoOptions, Operator
+from markets.iso.outturn import Outturn
+from markets.iso.reporting import price_table
+from markets.layers import Layer
+from markets.log import SYSTEM, Log
+from markets.prices import PriceTable
+from markets.rules import Rules
+
+# Real time is cleared an hour at a time, with this much look-ahead: a tenth of the work of every run.
+_LOOK_AHEAD_S = HOUR_S // 2
+
+
+def warm_up(outturn: Outturn, layers: Sequence[Layer], rules: Rules, options: IsoOptions) -> dict[str, PriceTable]:
+    system, calendar = outturn.system, outturn.system.calendar
+    first_day = system.first_day - options.history_days * ONE_DAY
+    operator = Operator(outturn, layers, rules, options, calendar.instant(first_day))
+    tables: dict[str, list[PriceTable]] = {layer.name: [] for layer in layers}
+
+    def clear(layer: Layer, window: Window, binding: int, now_s: int) -> None:
+        problem, outcome = operator.run(layer, window, binding, now_s, (), Log(SYSTEM))
+        tables[layer.name].append(price_table(system, problem, outcome))
+
+    days = list(days_between(first_day, system.first_day - ONE_DAY))
+    for day in days:
+        window = calendar.day(day, layers[0].step_s)
+        clear(layers[0], window, window.count, calendar.instant(day - ONE_DAY, layers[0].run_s))
+    for start_s in range(calendar.instant(first_day), calendar.instant(system.first_day), HOUR_S):
+        for layer in layers[1:]:
+            window = Window.between(start_s, start_s + HOUR_S + _LOOK_AHEAD_S, layer.step_s)
+            clear(layer, window, HOUR_S // layer.step_s, start_s - layer.run_s)
+    return {name: _joined(parts) for name, parts in tables.items()}
+
+
+def _joined(tables: Sequence[PriceTable]) -> PriceTable:
+    values = np.concatenate([table.values for table in tables], axis=2)
+    return replace(tables[0], window=replace(tables[0].window, count=values.shape[2]), values=values)
