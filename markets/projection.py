@@ -1,12 +1,14 @@
 """Where a resource will be when an interval starts, and how far it can then move."""
 
 from collections.abc import Callable
+from itertools import groupby
 
 from markets.calendar import HOUR_S
 from markets.position import Position
-from markets.products import Reserves
+from markets.products import ENERGY, Reserves
 from markets.resources import Outage, Resource, Telemetry, available_share
 from markets.rules import Rules
+from markets.storage import Storage
 
 Range = tuple[float, float]
 
@@ -57,15 +59,16 @@ def dispatch_range(
     limits_mw: Range | None,
     reserves: Reserves,
     rules: Rules,
+    ahead_mwh: Range | None = None,
 ) -> Range:
     """The energy awards open to one real-time interval.
 
     The bid and physics always hold. Within them the ramp is met as nearly as possible, then the room
-    for standing ancillary awards, so the market may force a charge or discharge to keep those deliverable.
+    for standing ancillary awards, regulation first, so the market may force a charge or discharge to keep
+    those deliverable. Last comes `ahead_mwh`, the charge that later awards need at the interval's end.
     """
     storage, hours = resource.storage, step_s / HOUR_S
-    reg_up_mw, down_mw, spin_mw, non_spin_mw = reserves
-    up_mw = reg_up_mw + spin_mw + non_spin_mw
+    reg_up_mw, down_mw, spin_mw, _ = reserves
     moved_mw = rules.regulation_mw(reg_up_mw, down_mw)
     rated = resource.min_mw * available, resource.max_mw * available
     allowed = narrow(rated, offered)
@@ -75,21 +78,62 @@ def dispatch_range(
     reach_mw = resource.ramp_mw(step_s)
     from_mw = state.output_mw - moved_mw
     allowed = narrow(allowed, (from_mw - reach_mw, from_mw + reach_mw))
-    if not (up_mw or down_mw):
+    if not (ahead_mwh or any(reserves)):
         return allowed
-    low_mw, high_mw = narrow(rated, limits_mw) if limits_mw else rated
-    allowed = narrow(allowed, (low_mw + down_mw, high_mw - up_mw))
-    if storage is None:
-        return allowed
-    fullest_mwh = storage.soc_max_mwh - down_mw * rules.real_time_reserve_h * storage.charge_efficiency
-    emptiest_mwh = storage.soc_min_mwh + up_mw * rules.real_time_reserve_h / storage.discharge_efficiency
-    return narrow(
-        allowed,
-        (
-            storage.output_to_reach(state.soc_mwh, fullest_mwh, hours) - moved_mw,
-            storage.output_to_reach(state.soc_mwh, emptiest_mwh, hours) - moved_mw,
-        ),
+
+    def ending_within(soc_mwh: Range) -> Range:
+        assert storage is not None
+        high_mw, low_mw = (storage.output_to_reach(state.soc_mwh, end_mwh, hours) - moved_mw for end_mwh in soc_mwh)
+        return low_mw, high_mw
+
+    floor_mw, ceiling_mw = narrow(rated, limits_mw) if limits_mw else rated
+    # Were all awards weighed alike, a little non-spin could hold a full store still and regulation unbacked for hours.
+    for held in dict.fromkeys([(reg_up_mw, down_mw, 0.0, 0.0), (reg_up_mw, down_mw, spin_mw, 0.0), reserves]):
+        if any(held):
+            allowed = narrow(allowed, (floor_mw + down_mw, ceiling_mw - reg_up_mw - held[2] - held[3]))
+            if storage is not None:
+                allowed = narrow(allowed, ending_within(soc_to_back(storage, held, rules)))
+    return narrow(allowed, ending_within(ahead_mwh)) if ahead_mwh else allowed
+
+
+def soc_to_back(storage: Storage, reserves: Reserves, rules: Rules) -> Range:
+    """The states of charge from which ancillary awards can be sustained in real time."""
+    reg_up_mw, down_mw, spin_mw, non_spin_mw = reserves
+    hours = rules.real_time_reserve_h
+    return (
+        storage.soc_min_mwh + (reg_up_mw + spin_mw + non_spin_mw) * hours / storage.discharge_efficiency,
+        storage.soc_max_mwh - down_mw * hours * storage.charge_efficiency,
     )
+
+
+def soc_for_later_awards(resource: Resource, position: Position, start_s: int, rules: Rules) -> Range | None:
+    """The states of charge at an instant from which the ancillary awards just ahead can still all be backed.
+
+    Awards are known to the market, so this looks at no later price. None if there are none in sight.
+    """
+    storage = resource.storage
+    if storage is None or resource.products == (ENERGY,):
+        return None
+    runs = _reserves_ahead(position, start_s, round(rules.reserve_look_ahead_min * 60))
+    if not any(any(reserves) for _, reserves in runs):
+        return None
+    emptiest_mwh, fullest_mwh = storage.soc_min_mwh, storage.soc_max_mwh
+    for length_s, reserves in reversed(runs):
+        low_mwh, high_mwh = soc_to_back(storage, reserves, rules)
+        moved_mw, hours = rules.regulation_mw(reserves[0], reserves[1]), length_s / HOUR_S
+        # The fastest that the store can fill, and empty, in the room that these awards leave.
+        filling_mw = resource.min_mw + reserves[1] + moved_mw
+        emptying_mw = resource.max_mw - reserves[0] - reserves[2] - reserves[3] + moved_mw
+        emptiest_mwh = max(low_mwh, storage.soc_before(max(emptiest_mwh, low_mwh), filling_mw, hours))
+        fullest_mwh = min(high_mwh, storage.soc_before(min(fullest_mwh, high_mwh), emptying_mw, hours))
+    return emptiest_mwh, fullest_mwh
+
+
+def _reserves_ahead(position: Position, start_s: int, length_s: int) -> list[tuple[int, Reserves]]:
+    """Runs of equal ancillary awards, each with its length in seconds."""
+    step_s = position.step_s
+    awards = (position.standing(at_s)[1] for at_s in range(start_s, start_s + length_s, step_s))
+    return [(step_s * len(list(run)), reserves) for reserves, run in groupby(awards)]
 
 
 def clip(value: float, bounds: Range) -> float:

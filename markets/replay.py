@@ -1,6 +1,7 @@
 """Clearing against historical prices. Every resource is a price-taker and clears on its own."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,13 @@ from markets.calendar import Window
 from markets.clearing import Entry, Result
 from markets.day_ahead import DayAheadStart
 from markets.errors import SolveError
+from markets.increments import clear_directly, open_offers
 from markets.layers import Auction, Layer
 from markets.ledger import Lines
 from markets.log import Log
 from markets.prices import PriceSeries, PriceTable
-from markets.products import PRICE_COLUMNS, PRODUCTS, RESERVES
-from markets.projection import clip, dispatch_range, project
+from markets.products import PRICE_COLUMNS, PRODUCTS, RESERVES, Reserves
+from markets.projection import clip, dispatch_range, project, soc_for_later_awards
 from markets.regulation import managed_awards, steering_mw
 from markets.resource_block import ResourceBlock
 from markets.resources import Resource, Telemetry, availability, available_share
@@ -99,24 +101,39 @@ class Replay:
         resource, window, rules = entry.resource, auction.window, self._rules
         bid = bids[0] or Bid()
         state = self._projected(auction, entry)
-        energy_mw, reserves = entry.position.standing(window.start_s)
-        if any(
-            name in auction.layer.products
-            and name in prices
-            and mw > reserves[RESERVES.index(name)]
-            and prices[name][0] >= price
-            for name, (mw, price) in bid.reserves.items()
-        ):
-            key = resource.name, auction.layer.name
-            if key not in self._blocks:
-                self._blocks[key] = self._block(resource, auction, rules.max_segments, rules.max_segments)
-            standing_mw = np.array([energy_mw, *reserves])[:, None]
-            return self._solve(self._blocks[key], auction, entry, bids, state, prices, standing_mw)
+        reserves = entry.position.standing(window.start_s)[1]
         available = available_share(entry.outages, window.start_s, window.end_s)
+        bought = {
+            name: prices[name].item() for name in bid.reserves if name in auction.layer.products and name in prices
+        }
+        if bought and (offers := open_offers(bid, reserves, bought)):
+            # The ramp is measured between energy awards, as regulation comes on top of both.
+            start = replace(state, output_mw=state.output_mw - rules.regulation_mw(reserves[0], reserves[1]))
+            energy_mw, reserves = clear_directly(
+                resource, bid, offers, prices["lmp"].item(), reserves, start, window.step_s, available, rules
+            ) or self._solve_interval(auction, entry, bid, start, prices)
+        else:
+            energy_mw = bid.cleared_mw(prices["lmp"].item())
+        ahead_mwh = soc_for_later_awards(resource, entry.position, window.end_s, rules)
         allowed = dispatch_range(
-            resource, state, window.step_s, available, bid.award_range_mw, bid.limits_mw, reserves, rules
+            resource, state, window.step_s, available, bid.award_range_mw, bid.limits_mw, reserves, rules, ahead_mwh
         )
-        return np.array([clip(bid.cleared_mw(prices["lmp"].item()), allowed), *reserves])[:, None]
+        return np.array([clip(energy_mw, allowed), *reserves])[:, None]
+
+    def _solve_interval(
+        self, auction: Auction, entry: Entry, bid: Bid, state: Telemetry, prices: Mapping[str, Floats]
+    ) -> tuple[float, Reserves]:
+        key = entry.resource.name, auction.layer.name
+        block = self._blocks.get(key)
+        if block is None or len(block.sell) < len(bid.sell) or len(block.buy) < len(bid.buy):
+            sell, buy = (len(block.sell), len(block.buy)) if block else (0, 0)
+            block = self._block(entry.resource, auction, max(sell, len(bid.sell)), max(buy, len(bid.buy)))
+            self._blocks[key] = block
+        energy_mw, reserves = entry.position.standing(auction.window.start_s)
+        standing_mw = np.array([energy_mw, *reserves])[:, None]
+        awards_mw = self._solve(block, auction, entry, [bid], state, prices, standing_mw)
+        energy_mw, reg_up_mw, reg_down_mw, spin_mw, non_spin_mw = awards_mw[:, 0].tolist()
+        return energy_mw, (reg_up_mw, reg_down_mw, spin_mw, non_spin_mw)
 
     def _clear_managed(
         self, auction: Auction, entry: Entry, bids: Sequence[Bid | None], prices: Mapping[str, Floats]

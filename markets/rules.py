@@ -18,6 +18,8 @@ class Rules:
     # How long stored energy must be able to sustain an ancillary award.
     day_ahead_reserve_h: float = 1.0
     real_time_reserve_h: float = 0.5
+    # How far past an interval real-time markets look, to have the charge ready for awards already made.
+    reserve_look_ahead_min: float = 60.0
     # An ancillary award must be reachable within this time at the resource's ramp rate.
     reserve_response_min: float = 10.0
     # The share of a regulation award that markets and bidders expect to be called as energy.

@@ -61,6 +61,10 @@ class Storage:
         drawn_mw = output_mw / self.discharge_efficiency if output_mw > 0 else output_mw * self.charge_efficiency
         return self.soc_min_mwh + (soc_mwh - self.soc_min_mwh) * kept - drawn_mw * flow_h
 
+    def soc_before(self, soc_mwh: float, output_mw: float, hours: float) -> float:
+        """The state of charge from which a steady net output ends at this one."""
+        return self.soc_min_mwh + (soc_mwh - self.soc_after(self.soc_min_mwh, output_mw, hours)) / self.decay(hours)[0]
+
     def output_to_reach(self, soc_mwh: float, target_mwh: float, hours: float) -> float:
         """The steady net output that ends at a state of charge."""
         kept, flow_h = self.decay(hours)

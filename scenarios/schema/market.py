@@ -60,6 +60,7 @@ class MarketSpec(Spec):
     day_ahead_tracks_soc: bool = _RULES.day_ahead_tracks_soc
     day_ahead_reserve_h: NonNegative = _RULES.day_ahead_reserve_h
     real_time_reserve_h: NonNegative = _RULES.real_time_reserve_h
+    reserve_look_ahead_min: Annotated[NonNegative, Field(le=240)] = _RULES.reserve_look_ahead_min
     reserve_response_min: Positive = _RULES.reserve_response_min
     reg_up_use: Share = _RULES.reg_up_use
     reg_down_use: Share = _RULES.reg_down_use

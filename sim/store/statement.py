@@ -28,6 +28,7 @@ CHARGE_CODES = {
     "virtual_closeout": ("6473", "Virtual award, real-time leg"),
     "ifm_bid_cost_recovery": ("6630", "Day-ahead bid cost recovery"),
     "rt_bid_cost_recovery": ("6620", "Real-time bid cost recovery"),
+    "imbalance_offset": ("6477", "Real-time imbalance offset"),
     "market_services_fee": ("4560", "Grid management: market services"),
     "system_operations_fee": ("4561", "Grid management: system operations"),
     "bid_segment_fee": ("4515", "Bid segment fee"),
