@@ -58,13 +58,8 @@ class Ageing:
         return min(allowed / rate for allowed, rate in limits if rate > 0)
 
 
-def annuity_factor(discount_rate: float, years: float) -> float:
-    """The present value of 1 a year, paid at each year's end. A last part of a year pays its share."""
-    return present_value(1.0, years, discount_rate)
-
-
 def present_value(first_year: float, years: float, discount_rate: float, yearly_loss: float = 0.0) -> float:
-    """Of a yearly sum that loses a share of its first value with each year that has passed."""
+    """Of a sum paid at each year's end, which loses a share of its first value with each year that has passed."""
     year = np.arange(math.ceil(years))
     paid = first_year * np.clip(years - year, 0.0, 1.0) * np.maximum(1 - yearly_loss * year, 0.0)
     return float(paid @ (1 + discount_rate) ** -(year + 1.0))

@@ -6,7 +6,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from agents.battery.wear import LONGEST_LIFE_YEARS, Ageing
+from agents.battery.wear import LONGEST_LIFE_YEARS, Ageing, present_value
+from markets.errors import InputError
 from markets.regulation import REGULATION
 from markets.storage import Storage
 from scenarios.schema.base import AssetSpec, Efficiency, NonNegative, Number, Positive, Share, Spec
@@ -106,6 +107,8 @@ class LifeSpec(Spec):
     def _complete(self) -> Self:
         if self.discount_rate is None and (self.capital_cost or self.fixed_cost_per_year):
             raise ValueError("costs enter only the net present value, which needs a discount_rate. Add one")
+        if self.end_of_life_health is not None and not self.fades:
+            raise ValueError("end_of_life_health is reached only by fade. Add fade_per_year or fade_per_cycle")
         if self.discount_rate is not None and not self.has_end:
             raise ValueError(
                 "a net present value needs a life. Add life_years, cycle_life, lifetime_throughput_mwh or a fade"
@@ -114,7 +117,7 @@ class LifeSpec(Spec):
 
     def ageing(self, state_of_health: float) -> Ageing:
         if self.end_of_life_health is not None and self.end_of_life_health >= state_of_health:
-            raise ValueError(
+            raise InputError(
                 f"end_of_life_health ({self.end_of_life_health:g}) must be below state_of_health ({state_of_health:g})"
             )
         return Ageing(
@@ -126,6 +129,11 @@ class LifeSpec(Spec):
             self.lifetime_throughput_mwh or math.inf,
             self.life_years or math.inf,
         )
+
+    def net_present_value(self, first_year_revenue: float, years: float, yearly_loss: float) -> float:
+        rate, years = self.discount_rate or 0.0, min(years, LONGEST_LIFE_YEARS)
+        revenue = present_value(first_year_revenue, years, rate, yearly_loss)
+        return revenue - present_value(self.fixed_cost_per_year, years, rate) - self.capital_cost
 
 
 class BatterySpec(StorageSpec, LifeSpec, AssetSpec, BidderSpec):

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from agents.battery.wear import LONGEST_LIFE_YEARS, count_cycles, full_cycles, present_value
+from agents.battery.wear import count_cycles, full_cycles
 from markets.arrays import Floats
 from markets.calendar import DAY_S, HOUR_S
 from scenarios.schema.battery import LifeSpec
@@ -76,9 +76,4 @@ def _add_life(
         figures["expected_life_years"] = life_years
     if life.discount_rate is not None:
         # The wear cost stands for the capital that use consumes, so it is not taken off a second time.
-        life_years = min(life_years, LONGEST_LIFE_YEARS)
-        figures["net_present_value"] = (
-            present_value(figures["net_revenue"] / years, life_years, life.discount_rate, fade / health)
-            - present_value(life.fixed_cost_per_year, life_years, life.discount_rate)
-            - life.capital_cost
-        )
+        figures["net_present_value"] = life.net_present_value(figures["net_revenue"] / years, life_years, fade / health)
