@@ -1,0 +1,130 @@
+"""From a grid to the results of all its cases."""
+
+import hashlib
+import uuid
+from collections.abc import Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from markets.errors import InputError
+from scenarios.inputs import input_hashes
+from scenarios.sweep import Grid
+from sim.engine import Progress
+from sim.sweeps.cluster import on_cluster
+from sim.sweeps.folder import SweepFolder
+from sim.sweeps.job import Job, Outcome
+from sim.sweeps.local import Outcomes, in_processes, in_this_process
+
+
+def run_sweep(
+    grid: Grid,
+    frames: Sequence[pd.DataFrame] = (),
+    out: Path | None = None,
+    *,
+    jobs: int | None = None,
+    scheduler: Any = None,
+    keep_runs: bool = False,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> dict[str, Any]:
+    """JSON-ready: `name`, `description`, the varied `keys`, and `cases` in the grid's order."""
+    _check(out, jobs, scheduler, keep_runs)
+    cases = grid.cases()
+    fingerprints, distinct, outcomes = _plan(grid, frames, keep_runs)
+    if not distinct:
+        raise InputError(outcomes[fingerprints[0]].error)
+    folder = None if out is None else SweepFolder(out)
+    reused = set()
+    if folder:
+        folder.claim()
+        for fingerprint in () if overwrite else distinct:
+            if result := folder.finished(fingerprint, keep_runs):
+                outcomes[fingerprint] = Outcome(result)
+                reused.add(fingerprint)
+    due = {fingerprint: job for fingerprint, job in distinct.items() if fingerprint not in outcomes}
+    _run_due(due, outcomes, folder, jobs, scheduler, progress or (lambda done, total: None))
+    if all(outcome.bad_input for outcome in outcomes.values()):
+        raise InputError(outcomes[fingerprints[0]].error)
+    sweep = {
+        "name": grid.name or next(iter(distinct.values())).scenario.get("name", "sweep"),
+        "description": grid.description,
+        "keys": grid.keys,
+        "cases": [
+            {
+                "case": number,
+                "settings": case.labels,
+                "error": outcomes[fingerprint].error,
+                "reused": fingerprint in reused,
+                "run": f"cases/{fingerprint}" if keep_runs and outcomes[fingerprint].result else None,
+                **(outcomes[fingerprint].result or {}),
+            }
+            for number, (case, fingerprint) in enumerate(zip(cases, fingerprints, strict=True), 1)
+        ],
+    }
+    if folder:
+        folder.write(sweep)
+    return sweep
+
+
+def _check(out: Path | None, jobs: int | None, scheduler: Any, keep_runs: bool) -> None:
+    if jobs is not None and jobs < 1:
+        raise InputError(f"--jobs {jobs}: it must be 1 or more.")
+    if jobs is not None and scheduler is not None:
+        raise InputError("--jobs counts local processes, and --scheduler uses a cluster's workers. Choose one.")
+    if keep_runs and out is None:
+        raise InputError("--keep-runs needs a folder to keep them in. Add --out DIR.")
+
+
+def _plan(
+    grid: Grid, frames: Sequence[pd.DataFrame], keep_runs: bool
+) -> tuple[list[str], dict[str, Job], dict[str, Outcome]]:
+    """Each case's fingerprint; by fingerprint, the jobs, and the refusals of cases that are not valid."""
+    frame_hashes = [
+        hashlib.sha256(repr(frame.dtypes).encode() + pd.util.hash_pandas_object(frame).to_numpy().tobytes()).hexdigest()
+        for frame in frames
+    ]
+    fingerprints, distinct, refused = [], {}, {}
+    for case in grid.cases():
+        fingerprint = f"once-{uuid.uuid4().hex[:19]}"
+        try:
+            scenario = grid.scenario(case)
+            job = Job.of(scenario, input_hashes(scenario), frames, keep_runs)
+            fingerprint = job.fingerprint(frame_hashes) or fingerprint
+            distinct[fingerprint] = job
+        except InputError as error:
+            refused[fingerprint] = Outcome(error=str(error), bad_input=True)
+        fingerprints.append(fingerprint)
+    return fingerprints, distinct, refused
+
+
+def _run_due(
+    due: dict[str, Job],
+    outcomes: dict[str, Outcome],
+    folder: SweepFolder | None,
+    jobs: int | None,
+    scheduler: Any,
+    progress: Progress,
+) -> None:
+    """Each result is stored as it arrives, so that an interrupted sweep loses only the cases under way."""
+    fingerprints, total = list(due), len(due) + len(outcomes)
+    progress(len(outcomes), total)
+    try:
+        with closing(_start(list(due.values()), jobs, scheduler)) as arriving:
+            for index, outcome in arriving:
+                if folder and outcome.result:
+                    folder.keep(fingerprints[index], outcome)
+                outcomes[fingerprints[index]] = Outcome(outcome.result, outcome.error, outcome.bad_input)
+                progress(len(outcomes), total)
+    except BaseException as error:
+        if folder and (kept := sum(outcome.result is not None for outcome in outcomes.values())):
+            error.add_note(f"{kept} of {total} cases are stored in {folder.path}. Run the same command to carry on.")
+        raise
+
+
+def _start(due: list[Job], jobs: int | None, scheduler: Any) -> Outcomes:
+    if jobs == 1 or not due:
+        return in_this_process(due)
+    return in_processes(due, jobs) if scheduler is None else on_cluster(due, scheduler)
