@@ -1,15 +1,23 @@
 """A finished or stored run, as figures and DataFrames."""
 
+from datetime import date
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from markets.errors import InputError
 from sim.store import earnings, tables
+from sim.store.files import write_bytes
 from sim.store.reader import StoreReader
 from sim.summary import summarize
 from tradeday.api.exporting import table_of, write_table
+
+if TYPE_CHECKING:
+    from tradeday.reports.source import Source
+
+REPORT_MB = 14.5
 
 
 class Run:
@@ -58,8 +66,48 @@ class Run:
         """Write a table as .csv, .parquet or .xlsx, as `tradeday export` does."""
         write_table(table_of(self, table, detail), Path(to), table)
 
+    def figures(self) -> dict[str, Any]:
+        """The report's charts as Plotly figures, by name."""
+        from tradeday.reports.charts import plotly_figures
+        from tradeday.reports.run_page import sections
+
+        return plotly_figures(card for cards in sections(self._source).values() for card in cards)
+
+    def day_figure(self, day: date | str, resource: str | None = None) -> Any:
+        """One trade day's prices, bids, awards, state of charge and imbalance, as a Plotly figure."""
+        from tradeday.reports.explorer import day_figure
+
+        try:
+            chosen = date.fromisoformat(str(day)[:10])
+        except ValueError:
+            raise InputError(f"'{day}' is not a day. Write YYYY-MM-DD.") from None
+        return day_figure(self._source, chosen, resource)
+
+    def report(self, to: str | Path | None = None, max_mb: float = REPORT_MB) -> Path:
+        """Write the HTML report, by default into the run's folder. To stay within `max_mb`, the day explorer
+        may hold only some of the days, and then says so.
+        """
+        from tradeday.reports.page import report_path
+        from tradeday.reports.run_page import run_page
+
+        if not 0 < max_mb <= 500:
+            raise InputError(
+                f"--max-mb {max_mb:g}: it must be above 0, and at most 500 for a browser to open the file."
+            )
+        path = report_path(to, self.store.path and self.store.path.parent)
+        write_bytes(path, run_page(self._source, int(max_mb * 1e6)).encode())
+        return path
+
     def close(self) -> None:
         self.store.close()
+
+    @property
+    def _source(self) -> "Source":
+        from tradeday.reports.source import Source
+
+        if not self.store.days:
+            raise InputError("the run has no whole day stored yet. Carry it on with --resume.")
+        return Source(self.store, self.summary)
 
 
 def open_run(folder: str | Path) -> Run:

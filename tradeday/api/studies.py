@@ -1,9 +1,160 @@
 """Reports and sweeps."""
 
-from tradeday.api.results import Run
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
 
-__all__: list[str] = []
+import pandas as pd
+
+from markets.errors import InputError
+from scenarios.examples import example_sweeps
+from scenarios.load import ScenarioSource
+from scenarios.sweep import load_grid
+from sim.engine import Progress
+from sim.store.files import write_bytes
+from sim.sweeps.folder import SWEEP_FILE, SweepFolder
+from sim.sweeps.runner import run_sweep
+from tradeday.api.exporting import write_table
+from tradeday.api.results import REPORT_MB, Run, open_run
+
+__all__ = ["Sweep", "example_sweeps", "open_sweep", "report", "sweep"]
+
+
+class Sweep:
+    """The results of a sweep, in the order of its grid."""
+
+    def __init__(self, results: dict[str, Any], folder: Path | None) -> None:
+        self._results, self.folder = results, folder
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        from tradeday.reports.sweep_table import sweep_caveats, table_rows
+
+        cases = [
+            {key: case.get(key) for key in ("case", "settings", "error", "reused", "run")}
+            | {key: case.get("summary", {}).get(key) for key in ("resources", "system", "warnings")}
+            for case in self._results["cases"]
+        ]
+        return {
+            **{key: self._results[key] for key in ("name", "description", "keys")},
+            "failed": len(self.failures),
+            "reused": sum(case["reused"] for case in cases),
+            "caveats": sweep_caveats(self._results),
+            "table": table_rows(self._results),
+            "cases": cases,
+        }
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row per case and resource. A case that failed has one row, with its `error`."""
+        rows = self.summary["table"]
+        frame = pd.DataFrame(rows)
+        # Counts stay whole numbers beside a failed case's empty cells.
+        for column in frame.select_dtypes("float"):
+            if {type(row[column]) for row in rows} == {int, type(None)}:
+                frame[column] = pd.array([row[column] for row in rows], dtype="Int64")
+        return frame
+
+    @property
+    def failures(self) -> dict[int, str]:
+        """Why each failed case did, by its number."""
+        return {case["case"]: case["error"] for case in self._results["cases"] if case["error"]}
+
+    def daily(self) -> pd.DataFrame:
+        """Profit by case, trade day and resource."""
+        rows = [
+            (case["case"], day, name, profit)
+            for case in self._results["cases"]
+            for name, profits in case.get("daily_profit", {}).items()
+            for day, profit in zip(case["days"], profits, strict=True)
+        ]
+        frame = pd.DataFrame(rows, columns=["case", "day", "resource", "profit"])
+        return frame.assign(day=pd.to_datetime(frame["day"]).dt.date)
+
+    def figures(self) -> dict[str, Any]:
+        """The report's charts as Plotly figures, by name."""
+        from tradeday.reports.charts import plotly_figures
+        from tradeday.reports.sweep_page import Comparison, sweep_cards
+
+        return plotly_figures(sweep_cards(Comparison(self._results)))
+
+    def export(self, to: str | Path) -> None:
+        """Write the table as .csv, .parquet or .xlsx."""
+        write_table(self.table, Path(to), "sweep")
+
+    def report(self, to: str | Path | None = None) -> Path:
+        """Write the comparison report, by default into the sweep's folder."""
+        from tradeday.reports.page import report_path
+        from tradeday.reports.sweep_page import sweep_page
+
+        path = report_path(to, self.folder)
+        write_bytes(path, sweep_page(self._results).encode())
+        return path
+
+
+def sweep(
+    scenario: ScenarioSource,
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    *,
+    settings: Mapping[str, Any] | None = None,
+    prices: str | Path | pd.DataFrame | Sequence[str | Path | pd.DataFrame] | None = None,
+    out: str | Path | None = None,
+    jobs: int | None = None,
+    scheduler: Any = None,
+    keep_runs: bool = False,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> Sweep:
+    """Run a scenario for every combination of the values in `vary`, or run a sweep file or bundled sweep.
+
+    `jobs` is the number of local processes, by default one per core; 1 runs the cases in this process.
+    `scheduler` is a Dask scheduler's address, or a `distributed.Client`. Cases that `out` already holds
+    are not run again, unless `overwrite` is set.
+    """
+    from tradeday.api.running import split_sources
+
+    files, frames = split_sources(prices)
+    grid = load_grid(scenario, vary, {**(settings or {}), **({} if prices is None else {"prices.files": files})})
+    folder = None if out is None else Path(out)
+    results = run_sweep(
+        grid,
+        frames,
+        folder,
+        jobs=jobs,
+        scheduler=scheduler,
+        keep_runs=keep_runs,
+        overwrite=overwrite,
+        progress=progress,
+    )
+    finished = Sweep(results, folder)
+    if folder is not None:
+        finished.export(folder / "sweep.csv")
+        finished.report()
+    return finished
+
+
+def open_sweep(folder: str | Path) -> Sweep:
+    """Open what a sweep's `--out` stored."""
+    return Sweep(SweepFolder(Path(folder)).read(), Path(folder))
+
+
+def report(folder: str | Path, to: str | Path | None = None, max_mb: float = REPORT_MB) -> Path:
+    """Write the report of a stored run or sweep, and return its path."""
+    if (Path(folder) / SWEEP_FILE).is_file():
+        return open_sweep(folder).report(to)
+    run = open_run(folder)
+    try:
+        return run.report(to, max_mb)
+    finally:
+        run.close()
 
 
 def finish(run: Run) -> None:
     """Called when a run with an output folder has ended."""
+    try:
+        run.report()
+    except (OSError, InputError) as error:
+        error.add_note("The run itself is stored whole; `tradeday report` writes its report.")
+        raise

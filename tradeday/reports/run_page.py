@@ -1,0 +1,75 @@
+"""The report of one run."""
+
+import json
+from typing import Any
+
+from tradeday.reports import headline, spread
+from tradeday.reports.charts import Card
+from tradeday.reports.explorer import explorer_index, packed_days
+from tradeday.reports.heat import dispatch_card
+from tradeday.reports.network import feeder_cards, iso_cards
+from tradeday.reports.page import packed, packed_cards, render
+from tradeday.reports.plant import plant_cards
+from tradeday.reports.revenue import revenue_cards
+from tradeday.reports.source import Source
+from tradeday.terminal import caveats
+
+# Where the days go, once the size of the rest is known. Escaping keeps it out of any user's text.
+_DAYS = "<!--days-->"
+_MOST_COLUMNS = 8
+# For the clocks' labels and the list of days.
+_SPARE_BYTES = 100_000
+
+
+def sections(source: Source) -> dict[str, list[Card]]:
+    dispatch = dispatch_card(source)
+    return {
+        "revenue": revenue_cards(source),
+        "spread": [spread.spread_card(source)] if source.charted and len(source.store.days) > 1 else [],
+        "dispatch": [dispatch] if dispatch else [],
+        "iso": iso_cards(source),
+        "feeder": feeder_cards(source),
+        "plant": plant_cards(source),
+    }
+
+
+def run_page(source: Source, most_bytes: int) -> str:
+    """The day explorer takes the room that the rest leaves, and says so if that is not enough for every day."""
+    cards, summary, meta = sections(source), source.summary, source.store.meta
+    index = explorer_index(source)
+    columns = source.charted[:_MOST_COLUMNS]
+    page = render(
+        "run.html",
+        title=summary["name"],
+        description=meta["scenario"].get("description", ""),
+        period=headline.period(summary),
+        caveats=caveats(summary),
+        warnings=summary["warnings"],
+        currency=source.currency,
+        answers=headline.answers(source),
+        system=headline.system_tiles(source),
+        assumptions=headline.assumptions(source),
+        sections=cards,
+        spread=spread.spread_rows(source),
+        differences=spread.difference_rows(source) if cards["spread"] else [],
+        seers=[name for name, figures in source.resources.items() if figures.get("foresight")],
+        columns=columns,
+        figures=headline.figure_tables(source, columns),
+        others=headline.other_parties(source, columns),
+        units=index["units"],
+        scenario=json.dumps(_without_blanks(meta["scenario"]), indent=2, ensure_ascii=False),
+        inputs=meta["inputs"],
+        versions=meta["versions"],
+        cards=packed_cards(card for group in cards.values() for card in group),
+        explorer=packed(index),
+    )
+    if not index["units"]:
+        return page
+    days, clocks = packed_days(source, most_bytes - len(page.encode()) - _SPARE_BYTES)
+    return page.replace(_DAYS, json.dumps({"days": days, "clocks": packed(clocks)}, separators=(",", ":")))
+
+
+def _without_blanks(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _without_blanks(item) for key, item in value.items() if item not in (None, {}, [], "")}
+    return value

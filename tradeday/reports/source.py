@@ -1,0 +1,69 @@
+"""A stored run with what several parts of its report need, read once."""
+
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from markets.arrays import Floats
+from markets.layers import Layer
+from sim.store import earnings
+from sim.store.reader import StoredUnit, StoreReader
+from tradeday.reports import words
+from tradeday.reports.charts import color
+
+# More resources than this are only listed in tables.
+MOST_CHARTED = 12
+
+
+def foreground(resources: dict[str, dict[str, Any]]) -> list[str]:
+    """The resources that a study is about. If it has none, every participant is."""
+    participants = [name for name, figures in resources.items() if figures["kind"] != "operator"]
+    return [name for name in participants if not resources[name].get("background")] or participants
+
+
+class Source:
+    def __init__(self, store: StoreReader, summary: dict[str, Any]) -> None:
+        self.store, self.summary = store, summary
+        self.resources: dict[str, dict[str, Any]] = summary["resources"]
+        self.currency: str = summary["currency"]
+        self.sign = words.plain(words.sign(self.currency))
+        self.foreground = foreground(self.resources)
+        # Where a study has no subject of its own, the participants with most at stake stand for it.
+        by_stake = sorted(self.foreground, key=lambda name: -abs(self.resources[name]["net_revenue"]))
+        self.charted = [name for name in self.foreground if name in by_stake[:MOST_CHARTED]]
+
+    @cached_property
+    def hours(self) -> pd.DataFrame:
+        return earnings.by_hour(self.store)
+
+    @cached_property
+    def daily(self) -> pd.DataFrame:
+        return earnings.by_day(self.store, self.hours)
+
+    @cached_property
+    def layers(self) -> dict[str, Layer]:
+        """By market, over all venues."""
+        return {layer.market: layer for venue in self.store.meta["venues"] for layer in self.store.layers(venue)}
+
+    @cached_property
+    def readings(self) -> dict[str, list[str]]:
+        """The names of each subject's readings, in the order in which they were first stored."""
+        names: dict[str, list[str]] = {}
+        for subject, name in self.store.rows("SELECT subject, name FROM readings GROUP BY 1, 2 ORDER BY min(rowid)"):
+            names.setdefault(subject, []).append(name)
+        return names
+
+    def profit(self, name: str) -> Floats:
+        values: Floats = self.daily.loc[self.daily["resource"] == name, "profit"].to_numpy(dtype=float)
+        return values
+
+    def units(self, name: str) -> list[StoredUnit]:
+        return [unit for unit in self.store.units.values() if unit.resource.account == name]
+
+    def label(self, name: str) -> str:
+        """A resource's name in a chart. Foresight is marked wherever its figures are."""
+        return words.plain(name) + (" (foresight)" if self.resources[name].get("foresight") else "")
+
+    def color(self, name: str) -> str:
+        return color(self.charted.index(name))

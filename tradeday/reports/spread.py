@@ -1,0 +1,125 @@
+"""How much daily profit varies, and whether one strategy's lead over another could be luck."""
+
+from collections.abc import Sequence
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from markets.arrays import Floats
+from sim.confidence import Interval, mean_interval
+from tradeday.reports import words
+from tradeday.reports.charts import GRID, Card, chart, rounded, titled
+from tradeday.reports.source import Source
+
+_MOST_PAIRED = 4
+_BEST_DAYS = 10
+
+
+def spread_card(source: Source) -> Card:
+    days = [str(day) for day in source.store.days]
+    traces = [
+        {
+            "type": "box",
+            "name": source.label(name),
+            "x": rounded(source.profit(name)),
+            "customdata": days,
+            "meta": name,
+            "boxpoints": "all",
+            "pointpos": 0,
+            "jitter": 0.7,
+            "hoveron": "points",
+            "hovertemplate": f"%{{customdata}}<br><b>%{{x:,.0f}} {source.sign}</b><extra></extra>",
+            "marker": {"color": source.color(name), "size": 4 if len(days) > 60 else 7, "opacity": 0.55},
+            "line": {"color": source.color(name), "width": 1.5},
+            "fillcolor": "rgba(0,0,0,0.03)",
+        }
+        for name in source.charted
+    ]
+    figure = chart(
+        traces,
+        titled(f"Profit of one day, {source.sign}", showgrid=True, gridcolor=GRID, zeroline=True),
+        {"type": "category", "autorange": "reversed", "showticklabels": len(traces) > 1},
+        height=110 + 56 * len(traces),
+        showlegend=False,
+        hovermode="closest",
+    )
+    note = "Each dot is a trade day, after wear and fuel; click one to explore it. The box holds the middle half."
+    return Card("daily_profit", "Daily profit", note, {(): figure}, wide=True)
+
+
+def spread_rows(source: Source) -> list[dict[str, Any]]:
+    rows = []
+    for name in source.charted:
+        profit = source.profit(name)
+        interval, total = mean_interval(profit), profit.sum()
+        concentrated = len(profit) >= 3 * _BEST_DAYS and total > 0
+        rows.append(
+            {
+                "name": name,
+                "mean": words.money(interval.mean, source.currency),
+                "interval": _span(interval, source.currency),
+                "worst": words.money(profit.min(), source.currency),
+                "best": words.money(profit.max(), source.currency),
+                "losing": f"{int((profit < -0.005).sum())} of {len(profit)}",
+                "top_share": f"{np.sort(profit)[-_BEST_DAYS:].sum() / total:.0%}" if concentrated else "",
+            }
+        )
+    return rows
+
+
+def difference_rows(source: Source) -> list[dict[str, Any]]:
+    """Resources of one kind: every pair of a few, or each of many against the first."""
+    rows = []
+    for kind in dict.fromkeys(source.resources[name]["kind"] for name in source.charted):
+        alike = [
+            name
+            for name in source.charted
+            if source.resources[name]["kind"] == kind and not source.resources[name].get("background")
+        ]
+        pairs = combinations(alike, 2) if len(alike) <= _MOST_PAIRED else ((alike[0], name) for name in alike[1:])
+        for pair in pairs:
+            ahead, behind = sorted(pair, key=lambda name: -source.resources[name]["profit"])
+            gain = source.profit(ahead) - source.profit(behind)
+            rows.append({"first": ahead, "second": behind, **difference(gain, source.currency)})
+    return with_bars(rows)
+
+
+def difference(gain: Floats, currency: str) -> dict[str, Any]:
+    """Days are paired, so what both gained from the same prices drops out."""
+    interval = mean_interval(gain)
+    if np.abs(gain).max() < 0.005:
+        verdict = "The same every day"
+    elif interval.low is None:
+        verdict = "Too few days to tell"
+    else:
+        verdict = "Clear difference" if interval.excludes_zero else "Could be chance"
+    return {
+        "estimate": interval,
+        "mean": words.money(interval.mean, currency),
+        "interval": _span(interval, currency),
+        "ahead": f"{int((gain > 0.005).sum())} of {len(gain)}",
+        "verdict": verdict,
+        "clear": verdict == "Clear difference",
+    }
+
+
+def with_bars(rows: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Adds each interval's place, in per cent, on one scale that holds them all and zero."""
+    ends = [[row["estimate"].low, row["estimate"].mean, row["estimate"].high] for row in rows]
+    known = [0.0, *(end for three in ends for end in three if end is not None)]
+    low, width = min(known), max(known) - min(known) or 1.0
+
+    def place(value: float) -> float:
+        return round(4 + 92 * (value - low) / width, 1)
+
+    return [
+        {**row, "zero": place(0.0), "bar": [place(three[1] if end is None else end) for end in three]}
+        for row, three in zip(rows, ends, strict=True)
+    ]
+
+
+def _span(interval: Interval, currency: str) -> str:
+    if interval.low is None:
+        return "too few days"
+    return f"{words.money(interval.low, currency)} to {words.money(interval.high, currency)}"

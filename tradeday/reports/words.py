@@ -1,0 +1,71 @@
+"""Numbers and names as a reader sees them."""
+
+import html
+from datetime import date
+from typing import Any
+
+MINUS = "\N{MINUS SIGN}"
+_SIGNS = {"USD": "$", "EUR": "€", "GBP": "£"}
+PRODUCT_NAMES = {
+    "energy": "Energy",
+    "reg_up": "Regulation up",
+    "reg_down": "Regulation down",
+    "spin": "Spinning reserve",
+    "non_spin": "Non-spinning reserve",
+}
+GATE_RULES = {
+    "hourly": "Hourly: one real-time bid for each hour",
+    "interval": "Every interval: new bids before each real-time run, which flatters revenue",
+}
+_UNITS = {"mmbtu_per_h": "MMBtu/h", "mmbtu": "MMBtu", "mwh": "MWh", "mw": "MW", "mvar": "Mvar", "pu": "p.u."}
+_CAPITALS = {"ifm", "fmm", "rtd", "dso", "iso", "chp", "lmp", "soc"}
+
+
+def sign(currency: str) -> str:
+    return _SIGNS.get(currency, currency)
+
+
+def money(amount: float | None, currency: str, decimals: int | None = None) -> str:
+    """Whole units, but cents for a small amount."""
+    if amount is None:
+        return ""
+    decimals = (2 if abs(amount) < 100 else 0) if decimals is None else decimals
+    prefix = _SIGNS.get(currency, f"{currency}\N{NO-BREAK SPACE}")
+    return f"{MINUS if round(amount, decimals) < 0 else ''}{prefix}{abs(amount):,.{decimals}f}"
+
+
+def figure(value: Any, form: str) -> str:
+    """A summary's value in its label's format."""
+    if value is None:
+        return ""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, int | float):
+        return format(value, f"z{form}" if form.endswith(("f", "%")) else form).replace("-", MINUS)
+    return ", ".join(map(str, value)) if isinstance(value, list) else str(value)
+
+
+def spelled(key: str) -> str:
+    """`steam_demand_mw` becomes `Steam demand, MW`."""
+    name, unit = split_unit(key)
+    return f"{name}, {unit}" if unit else name
+
+
+def split_unit(key: str) -> tuple[str, str]:
+    suffix = next((suffix for suffix in _UNITS if key.endswith(f"_{suffix}")), "")
+    stem = key.removesuffix(f"_{suffix}") if suffix else key
+    text = " ".join(word.upper() if word in _CAPITALS else word for word in stem.split("_"))
+    return text[:1].upper() + text[1:], _UNITS.get(suffix, "")
+
+
+def long_date(day: date) -> str:
+    return f"{day.day} {day:%b %Y}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def plain(text: object) -> str:
+    """A user's text for a chart. Plotly would otherwise obey the tags in it, links included."""
+    return html.escape(str(text), quote=False)
