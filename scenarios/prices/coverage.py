@@ -1,14 +1,19 @@
 """Checking, before the first solve, that every price a run will need is there."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
 
+from markets.arrays import Bools
 from markets.calendar import ONE_DAY, Calendar, Window, days_between
 from markets.errors import InputError
+from markets.layers import LAYER_NAMES
+from markets.prices import PriceSeries
+from scenarios.prices.fill import filled
 from scenarios.prices.price_set import PriceSet
+from scenarios.prices.quality import describe, runs_of
 from scenarios.schema.base import GapPolicy
 
 
@@ -40,22 +45,125 @@ def cover(
     policy: GapPolicy,
 ) -> Coverage:
     """Without `first` or `last`, the run spans the whole days that all needed series share."""
-    windows = [prices.at(need.node)[need.market].window for need in needs]
-    first_whole = calendar.day_of(max(window.start_s for window in windows) - 1) + ONE_DAY
-    last_whole = calendar.day_of(min(window.end_s for window in windows)) - ONE_DAY
-    if first_whole > last_whole:
-        raise InputError("the prices hold no whole trade day in all markets. Add files, or choose --markets.")
-    first, last = first or first_whole, last or last_whole
-    if not first_whole <= first <= last <= last_whole:
+    days, notes = _days(prices, needs, calendar, first, last, policy)
+    prices = replace(prices, notes=(*prices.notes, *notes))
+    start_s, end_s = calendar.instant(days[0]), calendar.instant(days[-1] + ONE_DAY)
+    gaps = _gaps(prices, needs, start_s, end_s)
+    if not gaps:
+        return Coverage(prices, days)
+    if policy == "fill":
+        return _fill(prices, needs, calendar, days)
+    spoiled = {
+        day
+        for runs in gaps.values()
+        for run in runs
+        for day in days_between(calendar.day_of(run.start_s), calendar.day_of(run.end_s - 1))
+    }
+    if policy == "error":
         raise InputError(
-            f"the prices cover {first_whole} to {last_whole}, not {first} to {last}. Change --from and --to."
+            f"the prices have gaps on {len(spoiled)} of {len(days)} days.\n{_listed(gaps, calendar)}\n"
+            "Use --gaps fill to fill them from earlier prices, --gaps skip to leave those days out, "
+            "or narrow --from and --to. `tradeday prices check` lists every gap."
         )
-    for need, whole in zip(needs, windows, strict=True):
-        window = Window.between(calendar.instant(first), calendar.instant(last + ONE_DAY), whole.step_s)
-        missing = np.isnan(prices.at(need.node)[need.market].over(window, need.column))
-        if missing.any():
-            raise InputError(
-                f"{need.node} lacks {missing.sum()} {need.market} {need.column} prices, "
-                f"the first at {calendar.label(int(window.starts[missing][0]))}."
-            )
-    return Coverage(prices, tuple(days_between(first, last)))
+    if len(spoiled) == len(days):
+        raise InputError(
+            f"every day has a gap, so --gaps skip leaves none.\n{_listed(gaps, calendar)}\n"
+            "Use --gaps fill, choose --markets, or change --from and --to."
+        )
+    return Coverage(prices, tuple(day for day in days if day not in spoiled), skipped_days=tuple(sorted(spoiled)))
+
+
+def _days(
+    prices: PriceSet,
+    needs: Sequence[Need],
+    calendar: Calendar,
+    first: date | None,
+    last: date | None,
+    policy: GapPolicy,
+) -> tuple[tuple[date, ...], list[str]]:
+    spans = {need: _span(prices.at(need.node)[need.market], need.column) for need in needs}
+    starts_s, ends_s = zip(*spans.values(), strict=True)
+    held = "; ".join(
+        f"{_name(need)} from {calendar.label(start_s)} to {calendar.label(end_s)}"
+        for (start_s, end_s), need in {span: need for need, span in reversed(spans.items())}.items()
+    )
+    first_whole, last_whole = calendar.day_of(max(starts_s) - 1) + ONE_DAY, calendar.day_of(min(ends_s)) - ONE_DAY
+    if first_whole > last_whole and not (first and last):
+        raise InputError(f"the prices hold no whole trade day in all markets: {held}. Add files, or choose --markets.")
+    begin, end = first or first_whole, last or last_whole
+    # Part of a day can be filled, but days beyond the data would be pure invention.
+    within = calendar.day_of(max(starts_s)) <= begin and end <= calendar.day_of(min(ends_s) - 1)
+    if begin > end or not (within or policy == "skip"):
+        raise InputError(
+            f"the prices do not cover {begin} to {end}: they hold {held}. Change --from and --to, or choose --markets."
+        )
+    early = first is None and min(starts_s) < calendar.instant(begin)
+    late = last is None and max(ends_s) > calendar.instant(end + ONE_DAY)
+    note = f"The run covers {begin} to {end}: the files' other days are not whole in every market."
+    return tuple(days_between(begin, end)), [note] if early or late else []
+
+
+def _span(series: PriceSeries, column: str) -> tuple[int, int]:
+    """An ancillary price that starts late or ends early leaves a gap; it does not shorten the run."""
+    window = series.window
+    priced = np.flatnonzero(~np.isnan(series.columns.get("lmp", series.columns[column])))
+    return window.start_s + int(priced[0]) * window.step_s, window.start_s + int(priced[-1] + 1) * window.step_s
+
+
+def _gaps(prices: PriceSet, needs: Sequence[Need], start_s: int, end_s: int) -> dict[Need, list[Window]]:
+    gaps = {}
+    for need in sorted(needs, key=_in_order):
+        series = prices.at(need.node)[need.market]
+        window = Window.between(start_s, end_s, series.window.step_s)
+        if runs := runs_of(np.isnan(series.over(window, need.column)), window):
+            gaps[need] = runs
+    return gaps
+
+
+def _fill(prices: PriceSet, needs: Sequence[Need], calendar: Calendar, days: tuple[date, ...]) -> Coverage:
+    """Only the run's days are filled: history keeps its gaps."""
+    start_s, end_s = calendar.instant(days[0]), calendar.instant(days[-1] + ONE_DAY)
+    series = {(one.node, one.market): _widened(one, start_s, end_s) for one in prices.series}
+    changed: dict[tuple[str, str], Bools] = {}
+    for need in sorted(needs, key=_in_order):
+        one = series[need.node, need.market]
+        window, values = one.window, one.columns[need.column]
+        earlier = np.full(window.count, np.nan)
+        for market in LAYER_NAMES[: LAYER_NAMES.index(need.market)]:
+            if (need.node, market) in series:
+                nearer = series[need.node, market].over(window, need.column)
+                earlier = np.where(np.isnan(nearer), earlier, nearer)
+        wanted = (window.starts >= start_s) & (window.starts < end_s)
+        whole = filled(values, window, wanted, earlier, calendar)
+        series[need.node, need.market] = replace(one, columns={**one.columns, need.column: whole})
+        changed[need.node, need.market] = (wanted & np.isnan(values)) | changed.get((need.node, need.market), False)
+    prices = replace(prices, series=tuple(series.values()))
+    if gaps := _gaps(prices, needs, start_s, end_s):
+        raise InputError(
+            f"no earlier price exists to fill these gaps with.\n{_listed(gaps, calendar)}\n"
+            "Start later with --from, or use --gaps skip."
+        )
+    counts = {place: int(marks.sum()) for place, marks in changed.items() if marks.any()}
+    shares = (f"{count:,} in {node} {market}" for (node, market), count in counts.items())
+    note = f"Intervals filled from earlier prices: {', '.join(shares)}. Revenue in them is an estimate."
+    return Coverage(replace(prices, notes=(*prices.notes, note)), days, sum(counts.values()))
+
+
+def _widened(series: PriceSeries, start_s: int, end_s: int) -> PriceSeries:
+    window = Window.between(min(start_s, series.window.start_s), max(end_s, series.window.end_s), series.window.step_s)
+    return replace(series, window=window, columns={name: series.over(window, name) for name in series.columns})
+
+
+def _in_order(need: Need) -> tuple[int, str, str]:
+    return LAYER_NAMES.index(need.market), need.node, need.column
+
+
+def _name(need: Need) -> str:
+    return f"{need.node} {need.market}" + ("" if need.column == "lmp" else f" {need.column}")
+
+
+def _listed(gaps: dict[Need, list[Window]], calendar: Calendar) -> str:
+    return "\n".join(
+        f"  {_name(need)} lacks {sum(run.count for run in runs):,} intervals: {describe(runs, calendar, 5)}"
+        for need, runs in gaps.items()
+    )

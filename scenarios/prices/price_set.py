@@ -1,6 +1,7 @@
 """Prices as read from a user's files."""
 
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
 
 from markets.errors import InputError, suggest
 from markets.prices import PriceSeries
@@ -16,6 +17,12 @@ class PriceSet:
     synthetic: bool = False
     # Assumptions and warnings that belong beside any result from these prices.
     notes: tuple[str, ...] = ()
+    # Whether CAISO's timetable is this market's own.
+    is_caiso: bool = True
+    # The layout in which each file was read.
+    layouts: Mapping[str, str] = field(default_factory=dict)
+    # By node, why the files' ancillary prices could not be given to it.
+    unplaced: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def nodes(self) -> list[str]:
@@ -26,10 +33,16 @@ class PriceSet:
         nodes = self.nodes
         if wanted is None and len(nodes) > 1:
             raise InputError(f"the prices hold {len(nodes)} nodes. Pick one with --node. {suggest('', nodes)}")
-        if wanted is not None and wanted not in nodes:
-            raise InputError(f"the prices hold no node '{wanted}'. {suggest(wanted, nodes)}")
-        return nodes[0] if wanted is None else wanted
+        return nodes[0] if wanted is None else match_node(wanted, nodes)
 
     def at(self, node: str) -> dict[str, PriceSeries]:
         """A node's series by layer."""
         return {one.market: one for one in self.series if one.node == node}
+
+
+def match_node(wanted: str, nodes: Collection[str]) -> str:
+    """The node of that name, in any letter case."""
+    alike = [wanted] if wanted in nodes else [node for node in nodes if node.casefold() == wanted.casefold()]
+    if len(alike) != 1:
+        raise InputError(f"the prices hold no node '{wanted}'. Change --node. {suggest(wanted, nodes)}")
+    return alike[0]

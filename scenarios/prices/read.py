@@ -1,63 +1,204 @@
-"""Reading the product's own price format: interval_start, market, node, lmp and further price columns."""
+"""From price files and DataFrames, in any layout, to one series for each market and node."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
-from markets.calendar import CAISO_TIMEZONE, Window
-from markets.errors import InputError
-from markets.layers import CAISO_LAYERS, LAYER_NAMES
+from markets.calendar import CAISO_TIMEZONE, Calendar
+from markets.errors import InputError, suggest
+from markets.layers import LAYER_NAMES
 from markets.prices import PriceSeries
-from markets.products import PRICE_COLUMNS
 from scenarios.inputs import expand
-from scenarios.prices.price_set import PriceSet
+from scenarios.prices.layouts import recognise
+from scenarios.prices.merge import Merger
+from scenarios.prices.oasis_xml import read_oasis_xml
+from scenarios.prices.pieces import Piece, split
+from scenarios.prices.price_set import PriceSet, match_node
+from scenarios.prices.regions import ANCILLARY, attach
+from scenarios.prices.rows import NotPricesError, Rows
+from scenarios.prices.zones import ZoneEvidence
 from scenarios.schema.prices import PricesSpec
+from scenarios.tables import Table, as_table
+from scenarios.tables.files import tables_of
+from scenarios.tables.sources import Source, sources
 
-_REQUIRED = ("interval_start", "market", "node", "lmp")
-
-
-def read_prices(spec: PricesSpec, frames: Sequence[pd.DataFrame] = ()) -> PriceSet:
-    """Merge the files of a [prices] table and any DataFrames."""
-    tables = [_checked(_read(path), str(path)) for path in expand(spec.files)]
-    tables += [_checked(frame, "the DataFrame") for frame in frames]
-    rows = pd.concat(tables).drop_duplicates()
-    series = tuple(_series(market, node, part) for (market, node), part in rows.groupby(["market", "node"]))
-    return PriceSet(series, spec.timezone or CAISO_TIMEZONE)
-
-
-def _read(path: Path) -> pd.DataFrame:
-    try:
-        return pd.read_csv(path, dtype={"node": str})
-    except (ValueError, OSError) as error:
-        raise InputError(f"{path} cannot be read as CSV: {error}.") from None
-
-
-def _checked(table: pd.DataFrame, label: str) -> pd.DataFrame:
-    if missing := [column for column in _REQUIRED if column not in table]:
-        raise InputError(f"{label} has no column '{missing[0]}'. It needs {', '.join(_REQUIRED)}.")
-    if not table["market"].isin(LAYER_NAMES).all():
-        raise InputError(f"{label}: market must be one of {', '.join(LAYER_NAMES)}.")
-    try:
-        starts = pd.to_datetime(table["interval_start"], utc=True, format="ISO8601")
-        prices = table[[column for column in PRICE_COLUMNS if column in table]].astype(float)
-    except ValueError as error:
-        raise InputError(f"{label}: {error}") from None
-    start_s = starts.dt.as_unit("s").astype("int64")
-    return prices.assign(start_s=start_s, market=table["market"], node=table["node"])
+UNNAMED = "unnamed"
+_DOCUMENTS = (
+    ".md",
+    ".rst",
+    ".pdf",
+    ".doc",
+    ".docx",
+    ".html",
+    ".json",
+    ".toml",
+    ".py",
+    ".ipynb",
+    ".png",
+    ".jpg",
+    ".ini",
+)
 
 
-def _series(market: str, node: str, rows: pd.DataFrame) -> PriceSeries:
-    starts = rows["start_s"].to_numpy()
-    if rows["start_s"].duplicated().any():
-        raise InputError(f"{node} has two different {market} prices for one interval.")
-    usual_s = next(layer.step_s for layer in CAISO_LAYERS if layer.name == market)
-    step_s = int(np.gcd.reduce(starts - starts.min())) or usual_s
-    window = Window(int(starts.min()), step_s, int(starts.max() - starts.min()) // step_s + 1)
-    columns = {}
-    for column in PRICE_COLUMNS:
-        if column in rows and rows[column].notna().any():
-            columns[column] = np.full(window.count, np.nan)
-            columns[column][(starts - window.start_s) // step_s] = rows[column].to_numpy()
-    return PriceSeries(market, node, window, columns)
+def read_prices(spec: PricesSpec, frames: Sequence[pd.DataFrame] = (), nodes: Collection[str] = ()) -> PriceSet:
+    """Merge the files of a [prices] table and any DataFrames. With `nodes`, the others are not kept."""
+    reading = Reading(spec, nodes)
+    for path in expand(spec.files):
+        for source in sources(path):
+            if _is_document(source.label) and (source.label != str(path) or path not in spec.files):
+                reading.notes.append(f"{source.label} is not a table, and is left out.")
+            else:
+                reading.add_source(source)
+    for number, frame in enumerate(frames, 1):
+        reading.add_table(as_table(frame, "the DataFrame" if len(frames) == 1 else f"DataFrame {number}"))
+    return reading.finish()
+
+
+class Reading:
+    """Takes tables one at a time, keeping only their prices."""
+
+    def __init__(self, spec: PricesSpec, nodes: Collection[str] = ()) -> None:
+        self._spec, self._nodes = spec, list(nodes)
+        self._wanted = {node.casefold() for node in nodes}
+        # Prices without a node's name take the one that is asked for.
+        self._unnamed = spec.node or (self._nodes[0] if len(self._nodes) == 1 else UNNAMED)
+        self._pieces: dict[tuple[str, str], list[Piece]] = defaultdict(list)
+        self._zones = ZoneEvidence()
+        self._currencies: dict[str, str] = {}
+        self._energy_nodes: set[str] = set()
+        self._layouts: dict[str, str] = {}
+        self._empty: list[str] = []
+        self._operators: set[str] = set()
+        self._synthetic = False
+        self.notes: list[str] = []
+
+    def add_source(self, source: Source) -> None:
+        refusals, count = [], 0
+        for table in self._tables(source):
+            count += 1
+            try:
+                self.add_table(table)
+            except NotPricesError as refusal:
+                refusals.append((table.label, refusal))
+        if refusals and len(refusals) == count:
+            raise refusals[0][1]
+        self.notes += [f"{label} holds no prices, and is left out." for label, _ in refusals]
+
+    def add_table(self, table: Table) -> None:
+        if not len(table):
+            self._empty.append(table.label)
+            return
+        self._layouts[table.label], found = recognise(table, self._spec)
+        for rows in found:
+            self._add(rows)
+
+    def finish(self) -> PriceSet:
+        nodes = self._chosen_nodes()
+        currency = self._currency()
+        zone, zone_notes = (self._spec.timezone, []) if self._spec.timezone else self._zones.zone(currency)
+        merger, series = Merger(Calendar(zone), self._spec.duplicates), []
+        for node, market in sorted(self._pieces, key=lambda pair: (pair[0], LAYER_NAMES.index(pair[1]))):
+            if merged := merger.merge(self._pieces.pop((node, market)), node):
+                series.append(merged)
+        series, region_notes, unplaced = self._attached(series, nodes)
+        if not self._currencies and not self._spec.currency and not zone.startswith(("America/", "US/", "Etc/", "UTC")):
+            self.notes.append(
+                "The files name no currency, so figures are labelled USD. To change that, set --currency."
+            )
+        notes = [*self.notes, *zone_notes, *merger.notes, *region_notes, *list(unplaced.values())[:1]]
+        is_caiso = "other" not in self._operators and (
+            zone in (CAISO_TIMEZONE, "US/Pacific") or "CAISO" in self._operators
+        )
+        return PriceSet(
+            tuple(series),
+            zone,
+            currency,
+            self._synthetic,
+            tuple(dict.fromkeys(notes)),
+            is_caiso,
+            self._layouts,
+            unplaced,
+        )
+
+    def _tables(self, source: Source) -> Iterator[Table]:
+        if source.kind == "xml":
+            yield read_oasis_xml(source)
+            return
+        sheet, sheets = self._spec.sheet, []
+        for table in tables_of(source, self._spec.encoding):
+            sheets.append(table.sheet)
+            if sheet is None or table.sheet in ("", sheet):
+                yield table
+        if sheet is not None and source.kind == "workbook" and sheet not in sheets:
+            raise InputError(f"{source.label} has no sheet '{sheet}'. {suggest(sheet, sheets)}")
+
+    def _add(self, rows: Rows) -> None:
+        if "lmp" in rows.columns:
+            priced = pd.unique(rows.node.codes[~pd.isna(rows.columns["lmp"])])
+            self._energy_nodes.update(rows.node.names[code] or self._unnamed for code in priced)
+        pieces = list(split(rows, self._spec, self._is_wanted))
+        for piece in pieces:
+            self._pieces[piece.node or self._unnamed, piece.market].append(piece)
+            self.notes += piece.notes
+        if pieces:
+            self._zones.add(rows)
+            self._operators.add(rows.operator)
+            self._synthetic |= rows.synthetic
+            self.notes += [note for note in (*rows.times.notes, *rows.notes) if note not in self.notes[-20:]]
+            if rows.currency:
+                self._currencies.setdefault(rows.currency, rows.table.label)
+
+    def _is_wanted(self, node: str) -> bool:
+        return not self._wanted or (node or self._unnamed).casefold() in self._wanted
+
+    def _chosen_nodes(self) -> list[str]:
+        """The nodes with energy prices. Files of ancillary prices alone have none."""
+        if self._energy_nodes:
+            return sorted({match_node(node, self._energy_nodes) for node in self._nodes} or self._energy_nodes)
+        if any(set(piece.columns) & set(ANCILLARY) for pieces in self._pieces.values() for piece in pieces):
+            return []
+        label = next(iter([*self._layouts, *self._empty]), "")
+        if not label:
+            raise InputError("no prices are given. Name a price file, or a folder that holds some.")
+        if self._pieces:
+            raise InputError(f"{label} holds components of the LMP, but not the LMP itself. Add the file that does.")
+        raise InputError(
+            f"{label} holds no {'prices' if self._layouts else 'rows of data'}. Check it, or download it again."
+        )
+
+    def _attached(
+        self, series: list[PriceSeries], nodes: list[str]
+    ) -> tuple[list[PriceSeries], list[str], dict[str, str]]:
+        if not series:
+            raise InputError(f"{next(iter(self._layouts))} holds no whole interval. Add more prices.")
+        if not nodes and not self._nodes:
+            return series, [], {}
+        places = {one.node for one in series}
+        nodes = nodes or [
+            next((name for name in places if name.casefold() == node.casefold()), node) for node in self._nodes
+        ]
+        attached, notes, unplaced = attach(series, nodes, self._spec.region)
+        for node in set(nodes) - {one.node for one in attached}:
+            raise InputError(f"the prices hold no node '{node}'. {unplaced.get(node) or suggest(node, places)}")
+        return attached, notes, unplaced
+
+    def _currency(self) -> str:
+        """A dollar sign alone does not say whose dollars, so only USD gives way to --currency."""
+        stated = dict(self._currencies)
+        if self._spec.currency:
+            if self._spec.currency in ("CAD", "AUD", "NZD", "SGD", "MXN"):
+                stated.pop("USD", None)
+            stated.setdefault(self._spec.currency, "--currency")
+        if len(stated) > 1:
+            (one, label), (other, other_label) = list(stated.items())[:2]
+            raise InputError(
+                f"{label} is in {one} and {other_label} in {other}. Nothing is converted: keep one currency."
+            )
+        return next(iter(stated), "USD")
+
+
+def _is_document(label: str) -> bool:
+    name = Path(label.removesuffix(")").rpartition(" (")[2] if label.endswith(")") else label).name.lower()
+    return name.endswith(_DOCUMENTS) or name.startswith(("readme", "license", "licence")) or name == "thumbs.db"

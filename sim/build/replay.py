@@ -5,16 +5,19 @@ from dataclasses import replace
 
 import pandas as pd
 
-from markets.calendar import CAISO_TIMEZONE, Calendar
+from markets.calendar import CAISO_TIMEZONE, HOUR_S, ONE_DAY, Calendar
 from markets.errors import InputError, suggest
-from markets.layers import LAYER_NAMES, Layer
+from markets.layers import FMM, LAYER_NAMES, RTD, Layer
 from markets.products import ENERGY
 from markets.replay import Replay
 from scenarios.prices.coverage import Need, cover
+from scenarios.prices.hourly import hourly_prices
 from scenarios.prices.price_set import PriceSet
+from scenarios.prices.quality import suspicions
 from scenarios.prices.read import read_prices
 from scenarios.prices.synthetic import synthetic_prices
 from scenarios.schema.base import Placement
+from scenarios.schema.prices import HourlySpec
 from scenarios.schema.scenario import Scenario
 from sim.build.placing import about_key
 from sim.world import Venue, World
@@ -27,7 +30,7 @@ def replay_world(scenario: Scenario, frames: Sequence[pd.DataFrame] = ()) -> Wor
     placements = scenario.wholesale_placements()
     if not placements:
         raise InputError("the scenario has no resource. Add a table such as [battery.main].")
-    prices = _prices(scenario, frames)
+    prices = _prices(scenario, frames, [spec.node or scenario.prices.node for spec in placements.values()])
     calendar = Calendar(scenario.timezone or prices.timezone)
     node_of = {key: prices.node(spec.node or scenario.prices.node) for key, spec in placements.items()}
     nodes = sorted(set(node_of.values()))
@@ -55,19 +58,43 @@ def replay_world(scenario: Scenario, frames: Sequence[pd.DataFrame] = ()) -> Wor
         "filled_intervals": coverage.filled_intervals,
         "skipped_days": [day.isoformat() for day in coverage.skipped_days],
     }
-    notes = list(coverage.prices.notes)
+    span_s = calendar.instant(coverage.days[0]), calendar.instant(coverage.days[-1] + ONE_DAY)
+    notes = [*coverage.prices.notes, *_timetable_notes(scenario, prices, layers)]
+    if not prices.synthetic:
+        notes += suspicions(used, calendar, *span_s)
     return World(calendar, coverage.days, [venue], solver, scenario.seed, coverage.prices, about=about, notes=notes)
 
 
-def _prices(scenario: Scenario, frames: Sequence[pd.DataFrame]) -> PriceSet:
+def _prices(scenario: Scenario, frames: Sequence[pd.DataFrame], nodes: Sequence[str | None]) -> PriceSet:
     spec, first, last = scenario.prices, scenario.first_day, scenario.last_day
     if spec.files or frames:
-        return read_prices(spec, frames)
-    if spec.synthetic is None:
+        spec = spec.model_copy(update={"timezone": spec.timezone or scenario.timezone})
+        return read_prices(spec, frames, set(filter(None, nodes)) if all(nodes) else ())
+    invented = spec.synthetic or spec.hourly
+    if invented is None:
         raise InputError("the scenario has no prices. Set prices.files, or add a [prices.synthetic] table.")
+    if spec.synthetic and spec.hourly:
+        raise InputError("[prices.synthetic] and [prices.hourly] both invent prices. Remove one.")
     if first is None or last is None or (last - first).days > _LONGEST_SYNTHETIC_DAYS:
         raise InputError("synthetic prices need the days to run, at most 40 years. Set from and to.")
-    return synthetic_prices(spec.synthetic, Calendar(scenario.timezone or CAISO_TIMEZONE), first, last, scenario.seed)
+    calendar = Calendar(scenario.timezone or spec.timezone or CAISO_TIMEZONE)
+    if isinstance(invented, HourlySpec):
+        return hourly_prices(invented, calendar, first, last)
+    return synthetic_prices(invented, calendar, first, last, scenario.seed)
+
+
+def _timetable_notes(scenario: Scenario, prices: PriceSet, layers: Sequence[Layer]) -> list[str]:
+    notes = []
+    unset = [layer.name for layer in layers if not getattr(scenario.market, layer.name.lower()).model_fields_set]
+    if unset and not prices.is_caiso:
+        tables = ", ".join(f"[market.{name.lower()}]" for name in unset)
+        notes.append(f"CAISO's gate times are assumed, on the clock of this market. Set its own under {tables}.")
+    if any(layer.name == FMM and layer.step_s == HOUR_S for layer in layers) and layers[-1].name == RTD:
+        notes.append(
+            "Hourly real-time prices play as FMM, so they are known before the five-minute prices that they may "
+            "average. That is foresight; leave the hourly file out."
+        )
+    return notes
 
 
 def _layers(
@@ -108,6 +135,7 @@ def _needs(
             continue
         sold_in = [x.name for x in bids_in if product in x.products and product in prices.at(node)[x.name].columns]
         if not sold_in:
-            raise InputError(f"the prices hold no {product} price for its markets. Add them, or drop it from products.")
+            way_out = prices.unplaced.get(node, "Add them, or drop it from products.")
+            raise InputError(f"the prices hold no {product} price for its markets. {way_out}")
         needs |= {Need(name, node, product) for name in sold_in}
     return needs

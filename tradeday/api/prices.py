@@ -1,3 +1,98 @@
-"""Public names: prices."""
+"""Reading, checking, converting and downloading prices from Python."""
 
-__all__: list[str] = []
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeAlias, TypedDict, Unpack
+
+import pandas as pd
+
+from markets.errors import InputError, suggest
+from scenarios.inputs import expand
+from scenarios.load import load_scenario
+from scenarios.prices import read, report
+from scenarios.prices.price_set import PriceSet
+from tradeday.api.exporting import checked_suffix, write_table
+
+__all__ = ["check_prices", "convert_prices", "read_prices"]
+
+PriceSource: TypeAlias = str | Path | pd.DataFrame
+PriceSources: TypeAlias = PriceSource | Sequence[PriceSource]
+
+
+class ReadOptions(TypedDict, total=False):
+    """The [prices] keys that settle what a file leaves open."""
+
+    stamp_timezone: str | None
+    stamps: str | None
+    date_order: str | None
+    hour_25: str | None
+    interval_minutes: int | None
+    file_market: str | None
+    decimal: str | None
+    duplicates: str | None
+    region: str | None
+    currency: str | None
+    time_column: str | None
+    price_column: str | None
+    node_column: str | None
+    sheet: str | None
+    encoding: str | None
+
+
+def read_prices(
+    prices: PriceSources, *, node: str | None = None, timezone: str | None = None, **options: Unpack[ReadOptions]
+) -> pd.DataFrame:
+    """Files, folders or DataFrames in any layout, as one table in the product's own format.
+
+    `attrs` holds the `timezone`, the `currency` and the `notes` on what was assumed.
+    """
+    found = _read(prices, node, timezone, options)
+    table = report.price_table(found)
+    table.attrs = {"timezone": found.timezone, "currency": found.currency, "notes": list(found.notes)}
+    return table
+
+
+def check_prices(
+    prices: PriceSources, *, node: str | None = None, timezone: str | None = None, **options: Unpack[ReadOptions]
+) -> dict[str, Any]:
+    """What `tradeday prices check --json` prints: each series' coverage, gaps, range and suspicious runs."""
+    return report.check(_read(prices, node, timezone, options))
+
+
+def convert_prices(
+    prices: PriceSources,
+    to: str | Path,
+    *,
+    node: str | None = None,
+    timezone: str | None = None,
+    **options: Unpack[ReadOptions],
+) -> pd.DataFrame:
+    """Write what `read_prices` gives as CSV, XLSX or Parquet, and return it."""
+    target = Path(to)
+    checked_suffix(target)
+    if target.exists() and any(map(target.samefile, expand(split_sources(prices)[0]))):
+        raise InputError(f"{target} is one of the files to read. Write to another file, outside their folder.")
+    table = read_prices(prices, node=node, timezone=timezone, **options)
+    write_table(table, target, "prices")
+    return table
+
+
+def price_settings(options: Mapping[str, Any]) -> dict[str, Any]:
+    """ReadOptions as dotted scenario keys."""
+    for name in options.keys() - ReadOptions.__annotations__:
+        raise TypeError(f"unexpected keyword argument '{name}'. {suggest(name, ReadOptions.__annotations__)}")
+    return {f"prices.{name}": value for name, value in options.items() if value is not None}
+
+
+def split_sources(prices: PriceSources | None) -> tuple[list[Path], list[pd.DataFrame]]:
+    given = [] if prices is None else [prices] if isinstance(prices, str | Path | pd.DataFrame | pd.Series) else prices
+    sources = [one.to_frame(one.name or "price") if isinstance(one, pd.Series) else one for one in given]
+    files = [Path(source) for source in sources if not isinstance(source, pd.DataFrame)]
+    return files, [source for source in sources if isinstance(source, pd.DataFrame)]
+
+
+def _read(prices: PriceSources, node: str | None, timezone: str | None, options: ReadOptions) -> PriceSet:
+    files, frames = split_sources(prices)
+    table = {"files": files, "node": node, "timezone": timezone}
+    spec = load_scenario({"prices": table}, price_settings(options)).prices
+    return read.read_prices(spec, frames, [] if spec.node is None else [spec.node])

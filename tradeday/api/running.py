@@ -3,9 +3,7 @@
 from collections.abc import Mapping, Sequence
 from datetime import date
 from pathlib import Path
-from typing import Any, TypeAlias
-
-import pandas as pd
+from typing import Any, Unpack
 
 from agents.catalogue import DEFAULT_STRATEGY
 from scenarios.load import ScenarioSource, load_scenario
@@ -13,11 +11,11 @@ from scenarios.schema.bidder import plugin_name
 from scenarios.schema.scenario import Scenario
 from sim.engine import Progress
 from sim.runner import run_scenario
+from tradeday.api.prices import PriceSources as PriceSources
+from tradeday.api.prices import ReadOptions, price_settings
+from tradeday.api.prices import split_sources as split_sources
 from tradeday.api.results import Run
 from tradeday.api.studies import finish
-
-PriceSource: TypeAlias = str | Path | pd.DataFrame
-PriceSources: TypeAlias = PriceSource | Sequence[PriceSource]
 
 
 def run(
@@ -67,11 +65,13 @@ def backtest(
     resume: bool = False,
     overwrite: bool = False,
     progress: Progress | None = None,
+    **reading: Unpack[ReadOptions],
 ) -> Run:
     """Replay price files, folders or DataFrames with one independent battery per strategy, named after it.
 
     `strategy` is a name, `file.py:Class`, a class or an instance, or a list of them. `battery` holds
-    further keys of a [battery] table, and `settings` any other dotted scenario keys.
+    further keys of a [battery] table, and `settings` any other dotted scenario keys. Further keywords are
+    keys of [prices], such as `date_order`.
     """
     files, frames = split_sources(prices)
     table = {
@@ -91,6 +91,7 @@ def backtest(
         "to": last_day,
         "market.layers": markets,
         "market.rebid": rebid,
+        **price_settings(reading),
         **(settings or {}),
     }
     scenario = battery_scenario(files, table, keys, strategy)
@@ -111,9 +112,3 @@ def battery_scenario(
         batteries[name] = {**table, "strategy": DEFAULT_STRATEGY if chosen is None else chosen}
     data = {"name": "backtest", "prices": {"files": list(files)}, "battery": batteries}
     return load_scenario(data, {key: value for key, value in settings.items() if value is not None})
-
-
-def split_sources(prices: PriceSources | None) -> tuple[list[Path], list[pd.DataFrame]]:
-    sources = [] if prices is None else [prices] if isinstance(prices, str | Path | pd.DataFrame) else prices
-    files = [Path(source) for source in sources if not isinstance(source, pd.DataFrame)]
-    return files, [source for source in sources if isinstance(source, pd.DataFrame)]

@@ -1,9 +1,11 @@
 """Flags that several commands share."""
 
+from collections.abc import Callable
+from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 PowerMw = Annotated[float, Option("--power-mw", help="Charge and discharge power at the grid.")]
 EnergyMwh = Annotated[float, Option("--energy-mwh", help="Stored energy when full.")]
@@ -23,3 +25,35 @@ Out = Annotated[Path | None, Option("--out", metavar="DIR", help="Store the run 
 Resume = Annotated[bool, Option("--resume", help="Carry on an unfinished run in --out.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace a run that --out already holds.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object on standard output.")]
+
+PriceFiles = Annotated[list[Path], Argument(metavar="FILE...", help="Price files or folders.")]
+
+# Flags that settle what a price file leaves open, by their key under [prices].
+_READING = {
+    "stamp_timezone": ("ZONE", "The zone of stamps without an offset, if it is not the market's."),
+    "stamps": ("start|end", "Whether a plain table's times start or end their intervals."),
+    "date_order": ("dmy|mdy|ymd", "How to read a date such as 01/02/2024."),
+    "hour_25": ("last|repeated", "Whether hour 25 is its day's last, or the one that clocks repeat."),
+    "interval_minutes": ("N", "The step, where the stamps do not show it."),
+    "file_market": ("ifm|fmm|rtd", "The market of files that do not name theirs."),
+    "decimal": ("point|comma", "The decimal mark, where 1,234 could be read either way."),
+    "duplicates": ("error|first|last", "Which of two different prices for one interval to keep."),
+    "region": ("NAME", "The node's region in ancillary-price files, such as sp26."),
+    "currency": ("CODE", "The currency of files that do not name theirs, such as EUR."),
+    "time_column": ("NAME", "A plain table's column of times or dates."),
+    "price_column": ("NAME", "A plain table's column of prices."),
+    "node_column": ("NAME", "A plain table's column of node names."),
+    "sheet": ("NAME", "Read only this sheet of a workbook."),
+    "encoding": ("NAME", "The code page of text that is not Unicode or Windows-1252."),
+}
+
+
+def reads_prices(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command that ends in `**reading` a flag for each way to settle how price files are read."""
+    own = [one for one in signature(command).parameters.values() if one.kind != one.VAR_KEYWORD]
+    kinds = dict.fromkeys(_READING, str | None) | {"interval_minutes": int | None}
+    flags = {name: Annotated[kinds[name], Option(metavar=value, help=text)] for name, (value, text) in _READING.items()}
+    added = [Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=flag) for name, flag in flags.items()]
+    command.__signature__ = Signature([*own, *added])  # type: ignore[attr-defined]
+    command.__annotations__.update(flags)
+    return command

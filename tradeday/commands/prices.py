@@ -1,7 +1,87 @@
 """`tradeday prices`."""
 
-from typer import Typer
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option, Typer
+
+from tradeday.commands import options
+from tradeday.commands.output import print_json, warn
+
+_MOST_RUNS = 20
+_RUNS = {"gap_runs": "no price", "zero_runs": "exactly 0", "frozen_runs": "frozen"}
 
 
 def register(app: Typer) -> None:
-    pass
+    prices = Typer(help="Check, convert and download price files.", no_args_is_help=True, rich_markup_mode=None)
+    for command in (check, convert):
+        prices.command()(command)
+    app.add_typer(prices, name="prices")
+
+
+@options.reads_prices
+def check(
+    files: options.PriceFiles,
+    node: options.Node = None,
+    timezone: options.Timezone = None,
+    as_json: options.Json = False,
+    **reading: Any,
+) -> None:
+    """Show what price files hold: coverage, gaps, range and suspicious runs."""
+    from tradeday.api.prices import check_prices
+
+    found = check_prices(files, node=node, timezone=timezone, **reading)
+    if as_json:
+        print_json(found)
+    else:
+        layouts = ", ".join(dict.fromkeys(found["files"].values()))
+        print(f"Read as: {layouts}. Trade days in {found['timezone']}, prices in {found['currency']}/MWh.")
+        for series in found["series"]:
+            print("", *_lines(series), sep="\n")
+    warn(found["notes"])
+
+
+@options.reads_prices
+def convert(
+    files: options.PriceFiles,
+    to: Annotated[
+        Path | None, Option("--to", "--out", metavar="FILE", help="A .csv, .xlsx or .parquet file.  [default: print]")
+    ] = None,
+    node: options.Node = None,
+    timezone: options.Timezone = None,
+    **reading: Any,
+) -> None:
+    """Merge price files of any layout into one in tradeday's own format."""
+    from tradeday.api.exporting import write_csv
+    from tradeday.api.prices import convert_prices, read_prices
+
+    if to is None:
+        table = read_prices(files, node=node, timezone=timezone, **reading)
+        write_csv(table, sys.stdout)
+    else:
+        table = convert_prices(files, to, node=node, timezone=timezone, **reading)
+        print(f"Wrote {len(table):,} rows to {to}")
+    warn(table.attrs["notes"])
+
+
+def _lines(series: dict[str, Any]) -> list[str]:
+    # A name from a file must not steer the terminal.
+    node = "".join(letter if letter.isprintable() else "?" for letter in series["node"])
+    lines = [
+        f"{node} {series['market']}, every {series['interval_minutes']} min",
+        f"  {series['first_start']} to {series['last_start']}",
+        f"  intervals: {series['intervals']:,}; missing: {series['gaps']:,}; whole days: {series['whole_days']:,}",
+    ]
+    if series["mean_lmp"] is not None:
+        lines.append(
+            f"  LMP: mean {series['mean_lmp']:,.2f}, from {series['min_lmp']:,.2f} to {series['max_lmp']:,.2f}, "
+            f"{series['negative_share']:.1%} negative, {series['zeros']:,} at exactly 0"
+        )
+    lines += [f"  {name}: mean {of['mean']:,.2f}, {of['gaps']:,} missing" for name, of in series["ancillary"].items()]
+    for name, label in _RUNS.items():
+        runs = series[name]
+        lines += [f"  {label}: {run['start']} to {run['end']} ({run['intervals']:,})" for run in runs[:_MOST_RUNS]]
+        if len(runs) > _MOST_RUNS:
+            lines.append(f"  {label}: {len(runs) - _MOST_RUNS:,} more runs, which --json lists")
+    return lines

@@ -1,7 +1,7 @@
 """`tradeday run` and `tradeday backtest`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option, Typer
 
@@ -37,8 +37,9 @@ def run(
     _show(result, out, as_json)
 
 
+@options.reads_prices
 def backtest(
-    files: Annotated[list[Path], Argument(metavar="FILE...", help="Price files or folders.")],
+    files: options.PriceFiles,
     power_mw: options.PowerMw,
     energy_mwh: options.EnergyMwh,
     round_trip: options.RoundTrip = None,
@@ -63,6 +64,7 @@ def backtest(
     resume: options.Resume = False,
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
+    **reading: Any,
 ) -> None:
     """Backtest a battery on your price files."""
     from scenarios.load import parse_setting
@@ -91,6 +93,7 @@ def backtest(
             resume=resume,
             overwrite=overwrite,
             progress=progress,
+            **reading,
         )
     _show(result, out, as_json)
 

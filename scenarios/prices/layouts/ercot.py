@@ -1,0 +1,46 @@
+"""ERCOT's settlement point prices, SCED LMPs and ancillary prices, as yearly workbooks or as CSV reports."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from markets.layers import FMM, IFM, RTD
+from scenarios.prices.hours import dated
+from scenarios.prices.names import price_named
+from scenarios.prices.rows import SYSTEM, Labels, Rows, prices_in, spread
+from scenarios.prices.times import CENTRAL, stamped
+from scenarios.schema.prices import PricesSpec
+from scenarios.tables import Table
+
+_RESERVES = ("REGUP", "REGDN", "RRS", "NSPIN")
+
+
+def read(table: Table, spec: PricesSpec) -> Iterator[Rows]:
+    day, hour = table.find("Delivery Date"), table.find("Hour Ending", "Delivery Hour")
+    sced, interval = table.find("SCED Timestamp"), table.find("Delivery Interval")
+    node = table.find("Settlement Point", "Settlement Point Name", "Bus Name", "Electrical Bus")
+    kind, product = table.find("Settlement Point Type"), table.find("Ancillary Type", "AS Type")
+    price = table.find("Settlement Point Price", "LMP")
+    if not (sced or (day and hour)):
+        return
+    if node and price:
+        columns = prices_in(table, spec, {"lmp": price})
+    elif product and (mcpc := table.find("MCPC")):
+        columns = spread(prices_in(table, spec, {"mcpc": mcpc})["mcpc"], Labels.of(table, product).map(price_named))
+    elif table.find("REGDN", "RRS", "NSPIN"):
+        columns = prices_in(table, spec, {price_named(name): table.find(name) for name in _RESERVES})
+    else:
+        return
+    by = (node, kind, product)
+    if day and hour:
+        market = FMM if interval else IFM
+        times = dated(
+            table, spec, day, hour, interval_column=interval, per_hour=4, zone=CENTRAL, usual="mdy", ending=True, by=by
+        )
+    else:
+        market = RTD
+        times = replace(stamped(table, spec, str(sced), zone=CENTRAL, usual="mdy", by=by), uneven=True)
+    nodes = Labels.of(table, node, SYSTEM)
+    if kind:
+        # A load zone has two real-time prices under one name; the second is weighted by energy.
+        nodes = nodes.join(Labels.of(table, kind), lambda name, of: f"{name}_EW" if of.upper().endswith("EW") else name)
+    yield Rows(table, times, nodes, Labels.all(table, market), columns, CENTRAL, "USD", "other")

@@ -1,0 +1,47 @@
+"""Exports of the gridstatus library and of its hosted service, for any operator."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from markets.calendar import CAISO_TIMEZONE
+from scenarios.prices.names import is_caiso_node, markets_in, price_named
+from scenarios.prices.rows import REAL_TIME, SYSTEM, Labels, Rows, prices_in
+from scenarios.prices.times import CENTRAL, stamped
+from scenarios.schema.prices import PricesSpec
+from scenarios.tables import Table
+
+_RUN_S = 300
+
+
+def read(table: Table, spec: PricesSpec) -> Iterator[Rows]:
+    suffix = next((suffix for suffix in ("_local", "", "_utc") if table.find(f"interval_start{suffix}")), None)
+    market = table.find("Market")
+    place = table.find("Location", "Location Name", "Region", "PNode", "Location Id")
+    found = {price_named(name): name for name in reversed(table.columns) if price_named(name)}
+    if suffix is None or not (market and found and table.find(f"interval_end{suffix}")):
+        return
+    if place is None and "lmp" in found:
+        return
+    start, end, by = table.need(f"interval_start{suffix}"), table.need(f"interval_end{suffix}"), (market, place)
+    if sced := table.find(f"sced_timestamp{suffix}"):
+        times = replace(stamped(table, spec, sced, by=by), uneven=True)
+    elif suffix == "_local" and table.find("interval_start_utc") and not _has_offset(table, start):
+        times = stamped(table, spec, table.need("interval_start_utc"), end_column=table.find("interval_end_utc"))
+    else:
+        times = stamped(table, spec, start, end_column=end, by=by)
+    if times.length_s is not None and times.length_s.max() <= 3 * _RUN_S and (times.at_s % _RUN_S).any():
+        # NYISO's extra dispatch runs are given five minutes each, so only their ends are true.
+        times = replace(times, at_s=times.at_s + times.length_s, length_s=None, ending=True, uneven=True)
+    nodes = Labels.of(table, place, SYSTEM)
+    markets = markets_in(table, spec, market) if not sced else Labels.all(table, REAL_TIME)
+    rows = Rows(table, times, nodes, markets, prices_in(table, spec, found), currency="USD")
+    if any(map(is_caiso_node, nodes.names)):
+        yield replace(rows, timezone=CAISO_TIMEZONE, operator="CAISO")
+    elif table.find("SPP") or any(name.startswith(("HB_", "LZ_")) for name in nodes.names):
+        yield replace(rows, timezone=CENTRAL, operator="other")
+    else:
+        yield rows
+
+
+def _has_offset(table: Table, column: str) -> bool:
+    return str(table.cells[column].iloc[0])[-6:-5] in ("-", "+")

@@ -1,0 +1,75 @@
+"""NYISO's LBMP and ancillary-price files. Hourly stamps start their hour; real-time stamps end a dispatch run."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from markets.calendar import HOUR_S
+from markets.layers import IFM, RTD
+from scenarios.prices.rows import REAL_TIME, Labels, Rows, Times, file_name, prices_in
+from scenarios.prices.times import EASTERN, localized, stamps_in
+from scenarios.schema.prices import PricesSpec
+from scenarios.tables import Table, key
+
+# Older files cut long names short, and custom reports put the market and `Zonal` or `Gen` before them.
+_ENERGY = {
+    "lmp": r"(dam|rtd|twi)?(zonal|gen|generator)?lbmp(mwhr?)?$",
+    "loss": r"(marginalcost|(dam|rtd|twi)(zonal|gen|generator))losses",
+    "congestion": r"(marginalcost|(dam|rtd|twi)(zonal|gen|generator))congestion",
+}
+_RESERVES = {
+    "spin": r"10min(ute)?spin",
+    "non_spin": r"10min(ute)?nonsync",
+    "regulation": r"(nyca)?regulation(?!movement)",
+}
+_REGULATION_NOTE = (
+    "NYISO buys regulation as one product for both directions: reg_up and reg_down each get half its price."
+)
+
+
+def read(table: Table, spec: PricesSpec) -> Iterator[Rows]:
+    stamp = table.find("Time Stamp", "RTD End Time Stamp", "Eastern Date Hour")
+    node = table.find("Name", "Zone Name", "Generator Name", "PTID")
+    energy = {name: _find(table, pattern) for name, pattern in _ENERGY.items()}
+    # Until 2016, ancillary prices had columns for each region instead of rows for each zone.
+    regions = [name for name in ("", "East", "West", "SENY") if _find(table, name.lower() + _RESERVES["spin"])]
+    if stamp is None or not ((energy["lmp"] and node) or regions):
+        return
+    times, market = _times(table, spec, stamp, node, energy["lmp"] or "")
+    rows = Rows(table, times, Labels.of(table, node, "SYSTEM"), Labels.all(table, market), {}, EASTERN, "USD", "other")
+    if energy["lmp"]:
+        columns = prices_in(table, spec, energy)
+        if "congestion" in columns:
+            # NYISO subtracts its congestion figure from the price; everyone else adds theirs.
+            columns["congestion"] = 0.0 - columns["congestion"]
+        yield replace(rows, columns=columns)
+    for region in regions:
+        found = {name: _find(table, region.lower() + pattern) for name, pattern in _RESERVES.items()}
+        movement = _find(table, "(nyca)?regulationmovement")
+        columns = prices_in(table, spec, {**found, "mileage_up": movement, "mileage_down": movement})
+        if "regulation" in columns:
+            columns["reg_up"] = columns["reg_down"] = columns.pop("regulation") / 2
+        nodes = Labels.all(table, region) if region else rows.node
+        yield replace(rows, node=nodes, columns=columns, notes=(_REGULATION_NOTE,))
+
+
+def _find(table: Table, pattern: str) -> str | None:
+    return next((column for column in table.columns if re.match(pattern, key(column))), None)
+
+
+def _times(table: Table, spec: PricesSpec, stamp: str, node: str | None, price: str) -> tuple[Times, str]:
+    """The day-ahead file and the hourly real-time one have the same columns, so only their names tell them apart."""
+    stamps = stamps_in(table, spec, stamp, "mdy")
+    name = file_name(table).lower()
+    hourly = not (stamps.wall_s % HOUR_S).any() and not key(stamp).startswith("rtd")
+    hourly &= bool(np.ptp(stamps.wall_s)) or not re.search("realtime|rtasp", name)
+    times = localized(table, spec, stamp, stamps, zone=EASTERN, ending=not hourly, by=(node,))
+    if not hourly:
+        quarterly = not (stamps.wall_s % 900).any() and bool(np.ptp(stamps.wall_s))
+        return (times, REAL_TIME) if quarterly else (replace(times, uneven=True), RTD)
+    times = replace(times, length_s=np.full(len(table), HOUR_S))
+    if re.search(r"rtlbmp|real[-_ ]?time", name) or key(price).startswith("twi"):
+        return times, REAL_TIME
+    return times, IFM if re.search(r"dam|day[-_ ]?ahead", name) or not price or key(price).startswith("dam") else ""

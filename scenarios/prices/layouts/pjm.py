@@ -1,0 +1,53 @@
+"""PJM Data Miner's LMP feeds: day-ahead, hourly and five-minute real time, or both markets side by side."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from markets.layers import IFM
+from scenarios.prices.rows import REAL_TIME, Labels, NotPricesError, Rows, prices_in
+from scenarios.prices.times import EASTERN, stamped
+from scenarios.schema.prices import PricesSpec
+from scenarios.tables import Table
+
+_COLUMNS = {
+    "lmp": "total_lmp",
+    "energy": "system_energy_price",
+    "congestion": "congestion_price",
+    "loss": "marginal_loss_price",
+}
+
+
+def read(table: Table, spec: PricesSpec) -> Iterator[Rows]:
+    start = table.find("datetime_beginning_utc", "datetime_beginning_ept")
+    if start is None:
+        return
+    markets = {
+        suffix: market for suffix, market in (("da", IFM), ("rt", REAL_TIME)) if table.find(f"total_lmp_{suffix}")
+    }
+    if not markets:
+        if any(word in name.lower() for name in table.columns for word in ("lmp", "price")):
+            return
+        raise NotPricesError(
+            f"{table.label} is a PJM feed without LMPs. Download da_hrl_lmps, rt_hrl_lmps or rt_fivemin_hrl_lmps."
+        )
+    if current := table.find("row_is_current"):
+        # A corrected price leaves its earlier version in the feed.
+        table = table.where(~Labels.of(table, current).mask(lambda flag: flag.lower() in ("false", "0")))
+        if not len(table):
+            raise NotPricesError(f"{table.label} holds only superseded rows. Download it with row_is_current true.")
+    name, number = table.find("pnode_name", "name"), table.find("pnode_id")
+    times = stamped(table, spec, start, usual="mdy", by=(name, number))
+    for suffix, market in markets.items():
+        columns = prices_in(table, spec, {ours: table.find(f"{theirs}_{suffix}") for ours, theirs in _COLUMNS.items()})
+        yield Rows(
+            table, times, _nodes(table, name, number), Labels.all(table, market), columns, EASTERN, "USD", "other"
+        )
+
+
+def _nodes(table: Table, name: str | None, number: str | None) -> Labels:
+    """The buses of one station share a name, so such a name gains the node's number."""
+    if name is None or number is None:
+        return Labels.of(table, name or number)
+    numbered = Labels.of(table, name).join(Labels.of(table, number), "{} #{}".format)
+    uses = Counter(label.rpartition(" #")[0] for label in numbered.names)
+    return numbered.map(lambda label: label if uses[plain := label.rpartition(" #")[0]] > 1 else plain)

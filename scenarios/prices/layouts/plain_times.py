@@ -1,0 +1,139 @@
+"""Which columns of a plain table hold its times."""
+
+import re
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from markets.calendar import DAY_S
+from scenarios.prices.hours import says_ending
+from scenarios.prices.rows import NotPricesError
+from scenarios.prices.times import is_range, zone_named_in
+from scenarios.schema.prices import PricesSpec
+from scenarios.tables import Table, key
+from scenarios.tables.instants import read_stamps
+from scenarios.tables.numbers import MISSING
+from scenarios.tables.stamps import looks_like_stamp
+from scenarios.tables.table import cell_text
+
+_TIME = re.compile(
+    r"time|date|datum|zeit|fecha|^(ts|dt|day|period|interval|hour|start|end)$|(start|end|ending|beginning)$"
+)
+_NOT_DELIVERY = re.compile(r"publish|update|created|modified|retriev|download|export|issue|posted|fetched|asof")
+_HOUR = re.compile(
+    r"(delivery|opr|operating|trade|local|market)?(hours?|hr|he|hb|time|stunde|uhrzeit|heure|hora)(end(ing)?|begin(ning)?|start(ing)?|number|ofday)?(utc|gmt|[ecmp][psd]?t|cet|local)?"
+)
+_HOUR_HEADER = re.compile(r"(?:he|hb|hr?|hour(?:[ _]?ending)?)?[ _]?(\d\d?(?::00){0,2}[*xab]?)", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class TimeColumns:
+    """A column of stamps, with or without their ends; or one of dates, with the hour and what lies within it."""
+
+    time: str
+    end: str | None = None
+    hour: str | None = None
+    interval: str | None = None
+    minute: str | None = None
+
+
+def with_hours_down(table: Table) -> Table:
+    """A table with a column for each hour of the day becomes one with a row for each."""
+    hours = {name: match[1] for name in table.columns if (match := _HOUR_HEADER.fullmatch(name))}
+    counted = {int(re.split(r"\D", hour)[0]) for hour in hours.values()}
+    dates = stamp_columns(table)
+    if not (counted >= set(range(1, 24)) and max(counted) <= 25 and dates):
+        return table
+    if (read_stamps(table, dates[0], usual="mdy").wall_s % DAY_S).any():
+        # These are buses named 1, 2, 3 and so on.
+        return table
+    kept = table.cells[
+        [
+            name
+            for name in table.columns
+            if name not in hours and not re.match("(?i)total|av|mean|m[ia][nx]|(off|on)?.?peak|hour", name)
+        ]
+    ]
+    cells = kept.iloc[np.repeat(np.arange(len(kept)), len(hours))]
+    hour = np.tile(np.array(list(hours.values()), dtype=object), len(kept))
+    return replace(table, cells=cells.assign(hour=hour, price=table.cells[list(hours)].to_numpy().ravel()))
+
+
+def sample(table: Table, column: str) -> list[Any]:
+    cells = table.cells[column]
+    head = cells.iloc[:50].dropna()
+    return [
+        cell for cell in (head if len(head) else cells.dropna().iloc[:50]) if cell_text(cell).lower() not in MISSING
+    ]
+
+
+def stamp_columns(table: Table) -> list[str]:
+    def holds_stamps(column: str) -> bool:
+        texts = [cell_text(cell).partition(" - ")[0] for cell in sample(table, column)[:9]]
+        if all(text.isdigit() for text in texts) and not _TIME.search(key(column)):
+            return False
+        return 2 * sum(map(looks_like_stamp, texts)) > len(texts)
+
+    return [name for name in table.columns if holds_stamps(name)]
+
+
+def with_date(table: Table) -> Table:
+    parts = [table.find(name) for name in ("year", "month", "day")]
+    if not all(parts) or stamp_columns(table):
+        return table
+    year, month, day = (pd.Series(table.text(str(name)), table.cells.index) for name in parts)
+    return replace(table, cells=table.cells.drop(columns=parts).assign(date=year + "-" + month + "-" + day))
+
+
+def time_columns(table: Table, spec: PricesSpec) -> TimeColumns:
+    stamps = [name for name in stamp_columns(table) if not _NOT_DELIVERY.search(key(name))]
+    named = [name for name in table.columns if _TIME.search(key(name)) and not re.search("price|lmp", key(name))]
+    if spec.time_column:
+        stamps = [table.need(spec.time_column)]
+    if not (stamps or named):
+        raise NotPricesError(
+            f"{table.label} has no column of times among {listed(table.columns)}. "
+            "If it holds prices, name that column with --time-column."
+        )
+    stamps = stamps or named[:1]
+    texts = {
+        name: [cell_text(cell) for cell in table.cells[name].iloc[:: max(1, len(table) // 97)].iloc[:200]]
+        for name in stamps
+    }
+    timed = [
+        name
+        for name in stamps
+        if any(
+            re.search(r"[\d][ T_:]+\d\d?[:.h ]?\d*", text[7:]) and not re.search(r"[ T]0?0:00(:00)?$", text)
+            for text in texts[name]
+        )
+    ]
+    hours = [name for name in table.columns if _HOUR.fullmatch(key(name)) and name not in stamps]
+    if not timed and not hours and len(stamps) == 1:
+        hours = [name for name in table.columns if name not in stamps and _holds_clocks(table, name)]
+    if hours and not timed:
+        hour = min(hours, key=lambda name: says_ending(name) is not False)
+        interval = table.find("interval", "delivery interval", "opr interval", "interval number", "quarter")
+        return TimeColumns(stamps[0], hour=hour, interval=interval, minute=table.find("minute", "min"))
+    # A stamp with its zone beats one without, and a start beats an end.
+    time = min(
+        timed or stamps,
+        key=lambda name: (not _is_zoned(name, texts[name][0]), {False: 0, None: 1, True: 2}[says_ending(name)]),
+    )
+    ends = [name for name in timed if says_ending(name) and name != time and zone_named_in(name) == zone_named_in(time)]
+    return TimeColumns(time, end=ends[0] if ends and not is_range(table, time) else None)
+
+
+def _holds_clocks(table: Table, column: str) -> bool:
+    cells = sample(table, column)
+    return bool(cells) and all(re.match(r"\d\d?:\d\d", cell_text(cell)) for cell in cells)
+
+
+def _is_zoned(column: str, text: str) -> bool:
+    return zone_named_in(column) == "UTC" or bool(re.search(r":\d\d ?(Z|[-+]\d\d:?\d\d)$", text))
+
+
+def listed(columns: list[str]) -> str:
+    return ", ".join(f"'{name[:40]}'" for name in columns[:8]) + (", ..." if len(columns) > 8 else "")

@@ -1,0 +1,107 @@
+"""A set of prices for people: what `prices check` reports, and the product's own price table."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from markets.calendar import CAISO_TIMEZONE, ONE_DAY, Calendar, Window, days_between
+from markets.layers import CAISO_LAYERS
+from markets.prices import PriceSeries
+from markets.products import PRICE_COLUMNS
+from scenarios.prices.merge import HASP_NOTE
+from scenarios.prices.price_set import PriceSet
+from scenarios.prices.quality import frozen_runs, runs_of, zero_runs
+from scenarios.prices.regions import ANCILLARY
+
+
+def check(prices: PriceSet) -> dict[str, Any]:
+    calendar = Calendar(prices.timezone)
+    return {
+        "timezone": prices.timezone,
+        "currency": prices.currency,
+        "synthetic_prices": prices.synthetic,
+        "files": dict(prices.layouts),
+        "series": [_checked(one, calendar) for one in prices.series if _priced(one).any()],
+        "notes": list(prices.notes),
+    }
+
+
+def price_table(prices: PriceSet) -> pd.DataFrame:
+    """Further columns appear only where a reader would otherwise assume wrongly."""
+    usual_s = {layer.name: layer.step_s for layer in CAISO_LAYERS}
+    parts = []
+    for one in prices.series:
+        given = ~np.logical_and.reduce([np.isnan(values) for values in one.columns.values()])
+        columns = {name: values[given] for name, values in one.columns.items()}
+        starts = one.window.starts[given]
+        head = {"interval_start": starts, "market": one.market, "node": one.node}
+        parts.append(pd.DataFrame({**head, **columns, "interval_end": starts + one.window.step_s}))
+    table = pd.concat(parts).sort_values("interval_start", kind="stable", ignore_index=True)
+    names = ["interval_start", "market", "node", "lmp", *(name for name in PRICE_COLUMNS[1:] if name in table)]
+    if any(one.window.step_s != usual_s[one.market] for one in prices.series):
+        names.append("interval_end")
+    table = table.reindex(columns=names)
+    for name in {"interval_start", "interval_end"}.intersection(names):
+        table[name] = pd.to_datetime(table[name], unit="s", utc=True).dt.tz_convert(Calendar(prices.timezone).zone)
+    if prices.timezone != CAISO_TIMEZONE:
+        table["timezone"] = prices.timezone
+    if prices.currency != "USD":
+        table["currency"] = prices.currency
+    if prices.synthetic:
+        table["synthetic"] = "true"
+    if HASP_NOTE in prices.notes:
+        table["caveat"] = HASP_NOTE
+    return table
+
+
+def _priced(one: PriceSeries) -> np.ndarray:
+    columns = [one.columns["lmp"]] if "lmp" in one.columns else list(one.columns.values())
+    priced: np.ndarray = np.isfinite(columns).any(axis=0)
+    return priced
+
+
+def _checked(one: PriceSeries, calendar: Calendar) -> dict[str, Any]:
+    """Gaps are counted between the first price and the last."""
+    places = np.flatnonzero(_priced(one))
+    step_s = one.window.step_s
+    window = Window(one.window.start_s + int(places[0]) * step_s, step_s, int(places[-1] - places[0]) + 1)
+    lmp = one.over(window)
+    known = lmp[~np.isnan(lmp)]
+    gaps = runs_of(~_priced(one)[places[0] : places[-1] + 1], window)
+
+    def listed(runs: list[Window]) -> list[dict[str, Any]]:
+        return [{"start": at(run.start_s), "end": at(run.end_s), "intervals": run.count} for run in runs]
+
+    def at(instant_s: int) -> str:
+        return calendar.local(instant_s).isoformat()
+
+    figures = {"mean_lmp": np.mean, "min_lmp": np.min, "max_lmp": np.max, "negative_share": lambda x: np.mean(x < 0)}
+    return {
+        "node": one.node,
+        "market": one.market,
+        "interval_minutes": step_s // 60,
+        "intervals": len(places),
+        "first_start": at(window.start_s),
+        "last_start": at(window.end_s - step_s),
+        "whole_days": _whole_days(window, gaps, calendar),
+        **{name: float(figure(known)) if len(known) else None for name, figure in figures.items()},
+        "gaps": window.count - len(places),
+        "gap_runs": listed(gaps),
+        "zeros": int((known == 0).sum()),
+        "zero_runs": listed(zero_runs(lmp, window)),
+        "frozen_runs": listed(frozen_runs(lmp, window)),
+        "columns": list(one.columns),
+        "ancillary": {
+            name: {"intervals": len(values), "gaps": window.count - len(values), "mean": float(values.mean())}
+            for name in ANCILLARY
+            if name in one.columns and len(values := (column := one.over(window, name))[~np.isnan(column)])
+        },
+    }
+
+
+def _whole_days(window: Window, gaps: list[Window], calendar: Calendar) -> int:
+    days = set(days_between(calendar.day_of(window.start_s - 1) + ONE_DAY, calendar.day_of(window.end_s) - ONE_DAY))
+    for gap in gaps:
+        days.difference_update(days_between(calendar.day_of(gap.start_s), calendar.day_of(gap.end_s - 1)))
+    return len(days)

@@ -1,0 +1,117 @@
+"""What a layout makes of a table, and the helpers that layouts share."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from markets.arrays import Bools, Floats, Ints
+from markets.errors import InputError
+from scenarios.schema.prices import PricesSpec
+from scenarios.tables import Table, numbers
+
+# Beside the layers' names, a row's market may be one of these, or '' where the file does not tell.
+REAL_TIME = "real time"
+HASP = "HASP"
+# The region of ancillary prices that hold at every node.
+SYSTEM = "SYSTEM"
+
+
+class NotPricesError(InputError):
+    """A table is about something else. In a workbook, such a sheet is passed over."""
+
+
+@dataclass(frozen=True)
+class Labels:
+    """A name for each row, held as places in a list."""
+
+    codes: Ints
+    names: list[str]
+
+    @classmethod
+    def of(cls, table: Table, column: str | None, otherwise: str = "") -> "Labels":
+        return cls.all(table, otherwise) if column is None else cls(*table.coded(column))
+
+    @classmethod
+    def all(cls, table: Table, name: str) -> "Labels":
+        return cls(np.broadcast_to(np.int64(0), len(table)), [name])
+
+    def map(self, rename: Callable[[str], str]) -> "Labels":
+        merged, names = pd.factorize(np.array([rename(name) for name in self.names], dtype=object))
+        return Labels(merged[self.codes], names.tolist())
+
+    def join(self, other: "Labels", name: Callable[[str, str], str]) -> "Labels":
+        """A name made from two columns."""
+        codes, pairs = pd.factorize(self.codes * len(other.names) + other.codes)
+        names = [name(self.names[pair // len(other.names)], other.names[pair % len(other.names)]) for pair in pairs]
+        return Labels(codes, names).map(str)
+
+    def mask(self, test: Callable[[str], object]) -> Bools:
+        found: Bools = np.array([bool(test(name)) for name in self.names])[self.codes]
+        return found
+
+    def first(self, name: str) -> int:
+        return int(self.mask(name.__eq__).argmax())
+
+
+@dataclass(frozen=True)
+class Times:
+    """Each row's stamp in UTC seconds. Without `length_s`, a series' step is told from its stamps."""
+
+    at_s: Ints
+    ending: bool = False
+    length_s: Ints | None = None
+    # Dispatch runs come at uneven times; their prices are averaged onto five minutes.
+    uneven: bool = False
+    # The zone that the file gives for its local stamps, or else the offsets that they carry.
+    timezone: str | None = None
+    offset_s: Ints | None = None
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A table's prices, row for row. NaN is a price that the row does not give."""
+
+    table: Table
+    times: Times
+    node: Labels
+    market: Labels
+    columns: Mapping[str, Floats]
+    timezone: str | None = None
+    currency: str | None = None
+    # Whose market it is, where the layout tells.
+    operator: Literal["CAISO", "other", ""] = ""
+    synthetic: bool = False
+    notes: tuple[str, ...] = ()
+
+
+def prices_in(table: Table, spec: PricesSpec, columns: Mapping[str, str | None]) -> dict[str, Floats]:
+    """The numbers of those columns that the table has, by price column."""
+    decimal = {"point": ".", "comma": ",", None: None}[spec.decimal]
+    way_out = "Set --decimal point or --decimal comma."
+    found = {}
+    for name, column in columns.items():
+        if column is not None:
+            found[name] = numbers(table, column, decimal=decimal, way_out=way_out)
+            if (absurd := np.abs(found[name]) > 1e9).any():
+                raise table.error(int(absurd.argmax()), column, "is too large to be a price. Correct it.")
+    return found
+
+
+def spread(values: Floats, items: Labels) -> dict[str, Floats]:
+    """One value column as a price column for each item. An item named '' is left out."""
+    return {name: np.where(items.codes == code, values, np.nan) for code, name in enumerate(items.names) if name}
+
+
+def words(name: str) -> list[str]:
+    """The words of a column's or a file's name, in lower case."""
+    return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name).lower())
+
+
+def file_name(table: Table) -> str:
+    """The label without its folders."""
+    return re.split(r"[/\\]", table.label)[-1]

@@ -1,0 +1,240 @@
+"""The times of a table's rows, from a column of stamps."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from markets.arrays import Bools, Ints
+from markets.calendar import CAISO_TIMEZONE, DAY_S, HOUR_S
+from markets.errors import InputError
+from scenarios.prices.rows import Labels, Times, words
+from scenarios.schema.prices import PricesSpec
+from scenarios.tables import Table, key
+from scenarios.tables.instants import offsets, passes, read_stamps, to_utc
+from scenarios.tables.stamps import NO_OFFSET, ZONE_HOURS, DateOrder, Stamps
+
+EASTERN, CENTRAL, CENTRAL_EUROPE = "America/New_York", "America/Chicago", "Europe/Brussels"
+# PST, EST and the like are left out: people write them for standard time and for the clock alike.
+_ZONE_WORDS = {
+    "UTC": ("utc", "gmt"),
+    CAISO_TIMEZONE: ("pacific", "ppt", "pt"),
+    "America/Denver": ("mountain", "mpt"),
+    CENTRAL: ("central", "cpt"),
+    EASTERN: ("eastern", "ept"),
+    CENTRAL_EUROPE: ("cet", "cest"),
+    "Europe/Helsinki": ("eet", "eest"),
+    "Europe/Lisbon": ("wet",),
+}
+_FLAGS = {
+    "y": True,
+    "yes": True,
+    "true": True,
+    "1": True,
+    "n": False,
+    "no": False,
+    "false": False,
+    "0": False,
+    "": False,
+}
+_RANGE = re.compile(r"(.*\d.*?)\s+(?:-|\u2013|to)\s+(\d.*)")
+
+
+def zone_named_in(column: str) -> str | None:
+    """The zone that a column's name gives, as in `MTU (CET/CEST)` or `time_utc`."""
+    if fixed := re.search(r"(?:utc|gmt) ?([-+])0?(\d\d?)(?::?00)?(?![\d:])", column, re.IGNORECASE):
+        # These zones' names have the sign the other way round.
+        return f"Etc/GMT{'-' if fixed[1] == '+' else '+'}{fixed[2]}" if int(fixed[2]) <= 12 else None
+    found = set(words(column))
+    if {"european", "europe", "australian", "standard"} & found:
+        return None
+    return next((zone for zone, names in _ZONE_WORDS.items() if found.intersection(names)), None)
+
+
+def stamps_in(table: Table, spec: PricesSpec, column: str, usual: DateOrder | None = None) -> Stamps:
+    return read_stamps(table, column, spec.date_order, usual, "Set --date-order dmy, mdy or ymd.")
+
+
+def stamped(
+    table: Table,
+    spec: PricesSpec,
+    column: str,
+    *,
+    zone: str | None = None,
+    usual: DateOrder | None = None,
+    ending: bool = False,
+    end_column: str | None = None,
+    by: Sequence[str | None] = (),
+    blank: Bools | None = None,
+) -> Times:
+    """`zone` and `usual` are the publisher's zone and date order. `by` names the columns that tell series apart.
+
+    A cell may hold a range, `start - end`. Rows that are `blank` may lie in the hour that clocks skip.
+    """
+    if is_range(table, column):
+        table, end_column = _split_ranges(table, column), f"{column} (end)"
+    stamps = stamps_in(table, spec, column, usual)
+    times = localized(table, spec, column, stamps, zone=zone, ending=ending, by=by, blank=blank)
+    if end_column is None:
+        return times
+    ends = stamps_in(table, spec, end_column, usual)
+    length_s = np.where(stamps.naive | ends.naive, 0, stamps.offset_s - ends.offset_s) + ends.wall_s - stamps.wall_s
+    # Some files end an interval at its last second or minute.
+    length_s = length_s + np.where(length_s % 60 == 59, 1, np.where(length_s % 300 == 240, 60, 0))
+    if (odd := (length_s <= 0) | (length_s > HOUR_S)).any() and (stamps.naive.any() or ends.naive.any()):
+        # On the local clock, the interval at a clock change seems an hour longer or shorter.
+        local = spec.stamp_timezone or times.timezone or zone or spec.timezone or "UTC"
+        changes = offsets(times.at_s[odd], local) != offsets(times.at_s[odd] + 2 * HOUR_S, local)
+        length_s[odd] = np.where(changes, (length_s[odd] - 1) % HOUR_S + 1, length_s[odd])
+    if (odd := (length_s <= 0) | (length_s > HOUR_S)).any():
+        problem = "does not end an interval of up to an hour. Give hourly or finer prices."
+        raise table.error(int(odd.argmax()), end_column, problem)
+    return replace(times, length_s=length_s)
+
+
+def localized(
+    table: Table,
+    spec: PricesSpec,
+    column: str,
+    stamps: Stamps,
+    *,
+    zone: str | None = None,
+    ending: bool = False,
+    by: Sequence[str | None] = (),
+    blank: Bools | None = None,
+    second_pass: Bools | None = None,
+) -> Times:
+    stamps = _with_zone_column(table, stamps)
+    if not stamps.naive.any():
+        return Times(stamps.wall_s - stamps.offset_s, ending, offset_s=stamps.offset_s)
+    local = stamp_zone(table, spec, column, zone)
+    told = zone_named_in(column) or zone
+    if second_pass is None:
+        second_pass = repeated_flags(table)
+    earlier, later = passes(stamps.wall_s, local)
+    nudge_s = _nudge_s(stamps.wall_s, earlier, later, local) if ending else np.zeros(len(table), np.int64)
+    wall_s = stamps.wall_s - nudge_s
+    if blank is not None:
+        wall_s = wall_s + np.where(blank & (earlier > later) & (nudge_s == 0), HOUR_S, 0)
+    way_out = "If the stamps keep standard time all year, set --stamp-timezone, such as Etc/GMT+8. Else remove the row."
+    series = [name for name in by if name]
+    at_s = to_utc(table, column, replace(stamps, wall_s=wall_s), local, series, second_pass, way_out) + nudge_s
+    in_doubt = stamps.naive & (earlier < later) if second_pass is None else np.zeros(len(table), bool)
+    if not ending:
+        moved_s = _with_hour_25(table, spec, column, stamps.wall_s, at_s.copy(), in_doubt, series)
+        in_doubt &= np.array_equal(moved_s, at_s)
+        at_s = moved_s
+    notes = _repeated_hour_notes(stamps.wall_s, at_s, in_doubt, table, series)
+    return Times(at_s, ending, timezone=None if told == "UTC" else told, notes=notes)
+
+
+def stamp_zone(table: Table, spec: PricesSpec, column: str, zone: str | None) -> str:
+    named = zone_named_in(column)
+    found = named if named == "UTC" else spec.stamp_timezone or named or zone or spec.timezone
+    if found is None:
+        raise InputError(
+            f"{table.label}: the times in column '{column}' have no time zone. "
+            "Set --timezone to the market's, such as America/Los_Angeles."
+        )
+    return found
+
+
+def repeated_flags(table: Table) -> Bools | None:
+    """ERCOT's way to mark the second pass of the repeated hour."""
+    column = table.find("Repeated Hour Flag", "Repeat Hour Flag", "DST Flag", "Repeated Hour")
+    if column is None:
+        return None
+    flags = Labels.of(table, column)
+    for name in flags.names:
+        if name.lower() not in _FLAGS:
+            raise table.error(flags.first(name), column, "is neither Y nor N. Correct it.")
+    marked = flags.mask(lambda name: _FLAGS[name.lower()])
+    # A flag that is set in many hours says "summer time", not "second pass".
+    return None if key(column) == "dstflag" and len(table) > 1 and _is_seasonal(table, marked) else marked
+
+
+def is_range(table: Table, column: str) -> bool:
+    cell = table.cells[column].iloc[0]
+    return isinstance(cell, str) and bool(_RANGE.fullmatch(cell.strip()))
+
+
+def _is_seasonal(table: Table, marked: Bools) -> bool:
+    hour = table.find("Hour Ending", "Delivery Hour", "Hour", "HE")
+    return hour is not None and table.cells[hour][marked].nunique() > 2
+
+
+def _split_ranges(table: Table, column: str) -> Table:
+    ranges = Labels.of(table, column)
+    parts = []
+    for name in ranges.names:
+        if (match := _RANGE.fullmatch(name)) is None:
+            raise table.error(ranges.first(name), column, "is not a start and an end, as the others are. Correct it.")
+        parts.append(match.groups())
+    starts, ends = np.array(parts, dtype=object)[ranges.codes].T
+    return replace(table, cells=table.cells.assign(**{column: starts, f"{column} (end)": ends}))
+
+
+def _with_zone_column(table: Table, stamps: Stamps) -> Stamps:
+    """NYISO and others give each row's zone, such as EDT, in a column of its own."""
+    column = table.find("Time Zone", "TZ")
+    if column is None or not stamps.naive.any():
+        return stamps
+    zones = Labels.of(table, column)
+    hours = [ZONE_HOURS.get(name.lower()) for name in zones.names]
+    given = np.array([NO_OFFSET if hour is None else hour * HOUR_S for hour in hours])[zones.codes]
+    return replace(stamps, offset_s=np.where(stamps.naive, given, stamps.offset_s))
+
+
+def _nudge_s(wall_s: Ints, earlier: Ints, later: Ints, zone: str) -> Ints:
+    """1 for a stamp that ends an interval on the clock of its start, such as 02:00 on the day that it is skipped."""
+    just_before = passes(wall_s - 1, zone)
+    repeats, repeated_before = earlier < later, just_before[0] < just_before[1]
+    closing, opening = repeated_before & ~repeats, repeats & ~repeated_before
+    nudged = (earlier > later) & (just_before[0] == just_before[1])
+    if closing.sum() > opening.sum() > 0:
+        nudged |= repeats | repeated_before
+    return nudged.astype(np.int64)
+
+
+def _with_hour_25(
+    table: Table, spec: PricesSpec, column: str, wall_s: Ints, at_s: Ints, in_doubt: Bools, by: list[str]
+) -> Ints:
+    """Stamps made by adding hour numbers to dates put hour 25 on the next midnight, which then appears twice."""
+    for day in np.unique(wall_s[in_doubt] // DAY_S):
+        today = wall_s // DAY_S == day
+        repeated = today & in_doubt
+        after = np.flatnonzero(wall_s // HOUR_S == (day + 1) * 24)
+        cells = table.cells.iloc[after]
+        extra = after[(cells.duplicated([*by, column], keep="last") & ~cells.duplicated(keep=False)).to_numpy()]
+        if len(extra) != repeated.sum() or np.ptp(at_s[repeated]) >= HOUR_S:
+            continue
+        if spec.hour_25 == "repeated":
+            at_s[extra] = at_s[repeated].min() + HOUR_S + wall_s[extra] % HOUR_S
+        elif spec.hour_25 == "last":
+            at_s[today & (at_s > at_s[repeated].max())] -= HOUR_S
+            at_s[extra] -= HOUR_S
+        elif spec.duplicates == "error":
+            problem = (
+                "has conflicting duplicates just after a 25-hour day of only 24 hours, so the first is probably that "
+                "day's hour 25. Set --hour-25 repeated if it is the hour that clocks repeat, as at CAISO, or "
+                "--hour-25 last. To drop one price instead, set --duplicates first or --duplicates last."
+            )
+            raise table.error(int(extra[0]), column, problem)
+    return at_s
+
+
+def _repeated_hour_notes(wall_s: Ints, at_s: Ints, in_doubt: Bools, table: Table, by: list[str]) -> tuple[str, ...]:
+    notes = []
+    for day in np.unique(wall_s[in_doubt] // DAY_S):
+        today = wall_s // DAY_S == day
+        start = f"The hour that clocks repeat on {np.datetime64(int(day), 'D')}"
+        if len(np.unique(at_s[today & in_doubt])) == len(np.unique(wall_s[today & in_doubt])):
+            notes.append(f"{start} is given once. It is taken as the first pass, and the second is a gap.")
+            continue
+        series = [table.cells[name].to_numpy()[today] for name in by] or np.zeros(today.sum())
+        moves = pd.Series(at_s[today]).groupby(series).diff()
+        if min((moves > 0).sum(), (moves < 0).sum()) > 2:
+            notes.append(f"{start} has unsorted stamps without offsets. The row that comes first is its first pass.")
+    return tuple(notes)
