@@ -6,8 +6,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from markets.arrays import Floats, Ints
+from markets.arrays import Floats
 from markets.solver import Model, SolverOptions
+
+_TOLERANCE_MW = 1e-7
 
 
 @dataclass(frozen=True)
@@ -79,29 +81,40 @@ class Plane(NamedTuple):
 
 
 class Dispatch:
-    """Clears a market hour around any injection of the fleet."""
+    """Clears a market hour around any injection of the fleet. A line joins the model when it first overloads."""
 
     def __init__(self, market: MarketHour, options: SolverOptions) -> None:
-        self._market = market
-        self._model = Model(options)
-        steps = self._model.variables(
-            len(market.step_price), market.step_low_mw, market.step_high_mw, market.step_price
-        )
-        self._rows: Ints = self._model.rows(1 + len(market.limit_mw))
-        self._model.add_terms(self._rows[:, None], [(market.step_factors, steps)])
-        for sign in (1.0, -1.0):
-            overload = self._model.variables(len(market.limit_mw), cost=market.overload_price)
-            self._model.add_terms(self._rows[1:], [(sign, overload)])
+        self._market, self._model = market, Model(options)
+        count = len(market.step_price)
+        self._steps = self._model.variables(count, market.step_low_mw, market.step_high_mw, market.step_price)
+        # These arrays hold the balance first, then the lines.
         self._needed_mw = np.concatenate([[market.demand_mw], -market.fixed_flow_mw])
         self._leeway_mw = np.concatenate([[0.0], market.limit_mw])
+        self._watched = np.zeros(1, dtype=np.int64)
+        self._rows = self._model.constrain_sum([(1.0, self._steps)])
 
     def clear(self, injection_mw: Floats) -> Plane:
         market = self._market
         left_mw = self._needed_mw - market.site_factors @ injection_mw
-        self._model.set_row_bounds(self._rows, left_mw - self._leeway_mw, left_mw + self._leeway_mw)
-        duals = self._model.solve().duals[self._rows]
+        low_mw, high_mw = left_mw - self._leeway_mw, left_mw + self._leeway_mw
+        while True:
+            self._model.set_row_bounds(self._rows, low_mw[self._watched], high_mw[self._watched])
+            solution = self._model.solve()
+            over_mw = np.abs(market.step_factors @ solution[self._steps] - left_mw) - self._leeway_mw
+            over_mw[self._watched] = 0.0
+            if over_mw.max() <= _TOLERANCE_MW:
+                break
+            self._watch(int(over_mw.argmax()))
+        duals = np.zeros(len(left_mw))
+        duals[self._watched] = solution.duals[self._rows]
         # The dual function itself, which bounds the cost whatever the solver's tolerances let through.
         margin = market.step_price - duals @ market.step_factors
         cost = np.minimum(margin * market.step_low_mw, margin * market.step_high_mw).sum()
         cost += duals @ self._needed_mw - np.abs(duals) @ self._leeway_mw
         return Plane(float(cost), duals @ market.site_factors)
+
+    def _watch(self, position: int) -> None:
+        overload = self._model.variables(2, cost=self._market.overload_price)
+        terms = [(self._market.step_factors[position], self._steps), (np.array([1.0, -1.0]), overload)]
+        self._rows = np.append(self._rows, self._model.constrain_sum(terms))
+        self._watched = np.append(self._watched, position)

@@ -42,7 +42,10 @@ def find_regimes(market: MarketHour, options: SolverOptions) -> Regimes | None:
     Known planes bound the cost from below. Where the market agrees with them at every corner of their upper
     envelope, convexity leaves no room for another plane; where it does not, it supplies the missing one.
     """
-    centre_mw, radius_mw = (market.site_high_mw + market.site_low_mw) / 2, (market.site_high_mw - market.site_low_mw) / 2
+    centre_mw, radius_mw = (
+        (market.site_high_mw + market.site_low_mw) / 2,
+        (market.site_high_mw - market.site_low_mw) / 2,
+    )
     _, sizes, directions = np.linalg.svd(market.site_factors * radius_mw, full_matrices=False)
     basis = directions[sizes > 1e-9 * sizes[0]]
     if len(basis) > MOST_DIMENSIONS or comb(len(centre_mw), len(basis) - 1) > _MOST_FACES:

@@ -1,10 +1,89 @@
-"""Builds a scenario's [fleet] table."""
+"""Adds a scenario's fleet to a world."""
 
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from agents.fleet.agent import FleetAgent, Member, Settings
+from agents.fleet.outlook import Beliefs, FullInformation, Outlook, Sites
 from markets.errors import InputError
+from markets.resources import Resource
+from scenarios.schema.fleet import FleetSpec
 from scenarios.schema.scenario import Scenario
-from sim.world import World
+from sim.build.iso import outturn_of, system_of
+from sim.build.placing import about_key, outages
+from sim.plants.battery import BatteryPlant
+from sim.world import Seat, World
+
+FLEET = "fleet"
+FULL_INFORMATION = "The fleet has full information: it knew the generators' offers and the loads before it bid."
+
+_PRICE_TOLERANCE = 0.2
+# A few drawn scenarios are a rough picture of the market, and closing the last of a gap on them buys nothing.
+_BELIEF_GAP, _BELIEF_NODES = 0.01, 2000
 
 
 def add_fleet(world: World, scenario: Scenario) -> None:
-    if scenario.fleet:
-        raise InputError("[fleet] is not available yet.")
+    spec, venue = scenario.fleet, world.venues[0]
+    if spec is None or scenario.iso is None:
+        return
+    with about_key("fleet.markets"):
+        markets = venue.markets(spec.markets)
+    about = {"strategy": spec.strategy, "foresight": spec.full_information}
+    seats, members, nodes = [], {}, list[str]()
+    for label, unit in spec.units().items():
+        with about_key(f"fleet.unit.{label}" if label in spec.unit else "fleet.buses"):
+            node, storage, name = venue.node(unit.bus), unit.storage(), f"{FLEET}-{label}"
+            limits_mw = -storage.charge_mw, storage.discharge_mw
+            resource = Resource(name, FLEET, node, *limits_mw, markets=markets, storage=storage, group=FLEET)
+            plant = BatteryPlant(resource, venue.rules)
+            seats.append(Seat(resource, plant, outages(unit.outages, world.calendar), about))
+        if node not in nodes:
+            nodes.append(node)
+        final_soc_mwh = storage.initial_soc_mwh if unit.final_soc_mwh is None else unit.final_soc_mwh
+        members[name] = Member(nodes.index(node), final_soc_mwh)
+    outlook = _outlook(world, spec, _sites(world, nodes, seats), scenario.iso.offer_error)
+    with about_key(FLEET):
+        world.add(venue, FleetAgent(FLEET, members, outlook, _settings(world, spec)), *seats)
+
+
+def _sites(world: World, nodes: list[str], seats: list[Seat]) -> Sites:
+    at_site = np.array([[seat.resource.node == node for seat in seats] for node in nodes])
+    return Sites(
+        np.array([system_of(world).network.bus_index(node) for node in nodes]),
+        at_site @ [seat.resource.min_mw for seat in seats],
+        at_site @ [seat.resource.max_mw for seat in seats],
+    )
+
+
+def _outlook(world: World, spec: FleetSpec, sites: Sites, private_error: float) -> Outlook:
+    if spec.full_information:
+        world.notes.append(FULL_INFORMATION)
+        return FullInformation(system_of(world), sites, outturn_of(world))
+    # Where rivals keep close to their listed offers, scenarios centred on those would average out to the truth.
+    shared_error = math.sqrt(max(spec.offer_error**2 - private_error**2, 0.0))
+    errors = spec.offer_error, shared_error, spec.load_error
+    return Beliefs(system_of(world), sites, spec.scenarios, *errors, world.seed, world.solver)
+
+
+def _settings(world: World, spec: FleetSpec) -> Settings:
+    design, options, most = spec.design(), world.solver, world.venues[0].rules.max_segments
+    if design.bids == "economic" and not spec.full_information and spec.scenarios > most:
+        raise InputError(
+            f"an economic bid needs a segment for each of {spec.scenarios} scenarios, and market.max_segments "
+            f'allows {most}. Lower scenarios, or set bids = "self-schedule".'
+        )
+    if not spec.full_information and spec.scenarios > 1:
+        options = replace(options, relative_gap=_BELIEF_GAP, node_limit=_BELIEF_NODES)
+    options = replace(
+        options,
+        branch_only=spec.formulation == "regimes",
+        relative_gap=options.relative_gap if spec.relative_gap is None else spec.relative_gap,
+        node_limit=spec.node_limit or options.node_limit,
+    )
+    real_time = day_ahead = _PRICE_TOLERANCE if spec.price_tolerance is None else spec.price_tolerance
+    if spec.full_information and spec.price_tolerance is None:
+        day_ahead = 0.0
+    formulation = "price-taker" if spec.strategy == "price-taker" else spec.formulation
+    return Settings(design, formulation, options, spec.look_ahead_h, day_ahead, real_time)
