@@ -11,6 +11,7 @@ from markets.errors import InputError
 from sim.store import earnings, tables
 from sim.store.files import write_bytes
 from sim.store.reader import StoreReader
+from sim.store.statement import statement
 from sim.summary import summarize
 from tradeday.api.exporting import table_of, write_table
 
@@ -51,6 +52,10 @@ class Run:
 
     def awards(self) -> pd.DataFrame:
         return tables.awards(self.store)
+
+    def statement(self) -> pd.DataFrame:
+        """The ledger with CAISO's charge codes and sign: a payment to the resource is negative."""
+        return statement(self.store)
 
     def readings(self) -> pd.DataFrame:
         return tables.readings(self.store)

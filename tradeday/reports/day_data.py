@@ -14,6 +14,7 @@ from markets.products import ENERGY, RESERVES
 from sim.store.day_rows import DayRows
 from sim.store.reader import StoredUnit, StoreReader
 from tradeday.reports.charts import rounded
+from tradeday.reports.plant import PLANT_READINGS
 
 Series = dict[str, list[float | None]]
 Rows = list[tuple[Any, ...]]
@@ -70,7 +71,7 @@ class DayData:
             ladders = self._ladders(bids[name], day, span, decimals)
             series = _dispatch_series(unit, dispatch[name], decimals) | _thresholds(unit, ladders)
             series |= self._award_series(unit, awards[name], span, decimals)
-            series |= _reading_series(readings[name], Window.between(*span, unit.layers[-1].step_s))
+            series |= _reading_series(readings[name], Window.between(*span, unit.layers[-1].step_s), decimals)
             told = [row for subject in dict.fromkeys([name, unit.resource.account]) for row in events[subject]]
             units[name] = {"series": series, "bids": ladders, "events": self._events(told)}
         return {"nodes": {node: self._price_series(rows) for node, rows in sorted(prices.items())}, "units": units}
@@ -173,9 +174,9 @@ def _thresholds(unit: StoredUnit, ladders: dict[str, list[Any]]) -> Series:
     }
 
 
-def _reading_series(rows: Rows, window: Window) -> Series:
-    """A reading holds until the next one."""
+def _reading_series(rows: Rows, window: Window, decimals: int) -> Series:
     values: dict[str, Any] = defaultdict(lambda: np.full(window.count, np.nan))
-    for name, start_s, value in sorted(rows, key=lambda row: row[1]):
-        values[name][(start_s - window.start_s) // window.step_s :] = np.nan if value is None else value
-    return {f"reading {name}": rounded(series, 3) for name, series in values.items()}
+    for name, start_s, value in rows:
+        if name in PLANT_READINGS:
+            values[name][(start_s - window.start_s) // window.step_s] = value
+    return {f"reading {name}": rounded(series, decimals) for name, series in values.items()}

@@ -1,6 +1,5 @@
 """The day explorer: empty panels for each unit, and as many days to fill them with as the page has room for."""
 
-from collections import defaultdict
 from datetime import date
 from typing import Any
 
@@ -11,9 +10,10 @@ from markets.layers import FMM, IFM, RTD
 from markets.products import ENERGY, RESERVES
 from sim.store.reader import StoredUnit
 from tradeday.reports import words
-from tradeday.reports.charts import INK, LAYER_COLORS, PALETTE, Figure, chart, color, line, rounded, titled
+from tradeday.reports.charts import LAYER_COLORS, PALETTE, Figure, chart, color, line, rounded, titled
 from tradeday.reports.day_data import DayData, bid_layers
 from tradeday.reports.page import packed
+from tradeday.reports.plant import plant_lines
 from tradeday.reports.source import Source
 
 _MOST_UNITS = 24
@@ -146,29 +146,13 @@ def _panels(source: Source, unit: StoredUnit) -> dict[str, Figure]:
     if storage:
         soc = _filled(_steps("soc", "State of charge", "#2a8fa3", 1.8, shape="linear"), "rgba(42,143,163,0.14)")
         panels["State of charge"] = _panel([soc], "MWh", 130, range=[0, storage.soc_max_mwh * 1.05])
-    for title, (measure, traces) in _reading_panels(source, unit).items():
-        panels[title] = _panel(traces, measure, 170 if traces[1:] else 130, rangemode="tozero")
+    for title, lines in plant_lines(source, unit.resource.name).items():
+        traces = [{**trace, "meta": f"reading {key}"} for key, trace in lines.items()]
+        panels[title] = _panel(traces, "MW", 170 if traces[1:] else 130, rangemode="tozero")
     if not unit.resource.virtual:
         imbalance = _filled(_steps("imbalance", "Imbalance", PALETTE[7], 1.2), "rgba(200,69,47,0.2)")
         panels["Imbalance: metered less instructed"] = _panel([imbalance], "MW", 110)
     return panels
-
-
-def _reading_panels(source: Source, unit: StoredUnit) -> dict[str, tuple[str, list[dict[str, Any]]]]:
-    """A plant's own readings, such as steam and fuel, with those of one kind and unit together."""
-    groups: dict[tuple[str, str], list[dict[str, Any]]] = defaultdict(list)
-    for key in source.readings.get(unit.resource.name, ()):
-        name, measure = words.split_unit(key)
-        if measure:
-            traces = groups[next((kind for kind in ("steam", "fuel") if kind in key), "site"), measure]
-            dashed = {"dash": "dot"} if "demand" in key else {}
-            traces.append(
-                _steps(f"reading {key}", words.plain(name), INK if dashed else color(len(traces)), 1.5, **dashed)
-            )
-    return {
-        f"{kind.capitalize()}, {measure}" if traces[1:] else traces[0]["name"]: (measure, traces)
-        for (kind, measure), traces in groups.items()
-    }
 
 
 def _steps(key: str, name: str, shade: str, width: float, **style: Any) -> dict[str, Any]:

@@ -127,7 +127,12 @@ def _tiles(source: Source, figures: Figures) -> Iterator[Tile]:
     if "planned_revenue" in figures:
         yield Tile("Planned revenue", money("planned_revenue"), "what its own model expected")
     if "saving" in figures:
-        yield Tile("Saving", money("saving"), "against staying out of the market")
+        yield Tile("Saving", money("saving"), f"against staying out of the market, at {money('stay_out_cost')}")
+        yield Tile("Net operating cost", money("net_operating_cost"), "fuel and other own costs, less net revenue")
+        if "overall_efficiency" in figures:
+            yield Tile(
+                "Overall efficiency", words.figure(figures["overall_efficiency"], ".0%"), "steam and power over fuel"
+            )
     if "revenue_per_kw_year" in figures:
         days = source.summary["days"]
         scaled = f"scaled to a year from {words.counted(days, 'day')}" if days < _DAYS_LIKE_A_YEAR else ""

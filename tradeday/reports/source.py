@@ -46,13 +46,12 @@ class Source:
         """By market, over all venues."""
         return {layer.market: layer for venue in self.store.meta["venues"] for layer in self.store.layers(venue)}
 
-    @cached_property
-    def readings(self) -> dict[str, list[str]]:
-        """The names of each subject's readings, in the order in which they were first stored."""
-        names: dict[str, list[str]] = {}
-        for subject, name in self.store.rows("SELECT subject, name FROM readings GROUP BY 1, 2 ORDER BY min(rowid)"):
-            names.setdefault(subject, []).append(name)
-        return names
+    def readings(self, name: str) -> set[str]:
+        """The names of a plant's readings, less those that are always 0."""
+        if self.resources.get(name, {}).get("kind") != "chp":
+            return set()
+        query = "SELECT DISTINCT name FROM readings WHERE subject = ? AND abs(value) > 1e-6"
+        return {reading for (reading,) in self.store.rows(query, [name])}
 
     def profit(self, name: str) -> Floats:
         values: Floats = self.daily.loc[self.daily["resource"] == name, "profit"].to_numpy(dtype=float)

@@ -17,7 +17,7 @@ GATE_RULES = {
     "hourly": "Hourly: one real-time bid for each hour",
     "interval": "Every interval: new bids before each real-time run, which flatters revenue",
 }
-_UNITS = {"mmbtu_per_h": "MMBtu/h", "mmbtu": "MMBtu", "mwh": "MWh", "mw": "MW", "mvar": "Mvar", "pu": "p.u."}
+_UNITS = {"mmbtu": "MMBtu", "mwh": "MWh", "mw": "MW", "mvar": "Mvar", "pu": "p.u."}
 _CAPITALS = {"ifm", "fmm", "rtd", "dso", "iso", "chp", "lmp", "soc"}
 
 
@@ -47,15 +47,10 @@ def figure(value: Any, form: str) -> str:
 
 def spelled(key: str) -> str:
     """`steam_demand_mw` becomes `Steam demand, MW`."""
-    name, unit = split_unit(key)
-    return f"{name}, {unit}" if unit else name
-
-
-def split_unit(key: str) -> tuple[str, str]:
     suffix = next((suffix for suffix in _UNITS if key.endswith(f"_{suffix}")), "")
     stem = key.removesuffix(f"_{suffix}") if suffix else key
     text = " ".join(word.upper() if word in _CAPITALS else word for word in stem.split("_"))
-    return text[:1].upper() + text[1:], _UNITS.get(suffix, "")
+    return text[:1].upper() + text[1:] + (f", {_UNITS[suffix]}" if suffix else "")
 
 
 def long_date(day: date) -> str:
