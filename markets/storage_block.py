@@ -22,11 +22,12 @@ class StorageBlock:
         self.discharge = model.variables(count, upper=storage.discharge_mw)
         levels = model.variables(count + 1, storage.soc_min_mwh, storage.soc_max_mwh)
         self.soc_before, self.soc = levels[:-1], levels[1:]
+        self._kept, self._flow_h = np.array([storage.decay(hours) for hours in step_h.tolist()]).T
         self.balance = self._add_balance()
         self._budgets: list[Ints] = []
         self._budget_days = np.empty(0, dtype=np.int64)
         if one_way:
-            model.exclusive(self.charge, self.discharge)
+            self._add_one_way()
         self.start_from(storage.initial_soc_mwh)
 
     @property
@@ -81,8 +82,7 @@ class StorageBlock:
                 self.model.constrain([(1.0, level), room], upper=storage.soc_max_mwh)
 
     def _add_balance(self) -> Ints:
-        storage = self.storage
-        kept, flow_h = np.array([storage.decay(hours) for hours in self.step_h.tolist()]).T
+        storage, kept, flow_h = self.storage, self._kept, self._flow_h
         # Only the energy above the minimum leaks.
         floor_mwh = (1 - kept) * storage.soc_min_mwh
         terms = [
@@ -92,3 +92,12 @@ class StorageBlock:
             (flow_h / storage.discharge_efficiency, self.discharge),
         ]
         return self.model.constrain(terms, floor_mwh, floor_mwh)
+
+    def _add_one_way(self) -> None:
+        """Since only one flow runs, each must fit the store by itself."""
+        storage, kept, flow_h = self.storage, self._kept, self._flow_h
+        self.model.exclusive(self.charge, self.discharge)
+        filled = [(kept, self.soc_before), (flow_h * storage.charge_efficiency, self.charge)]
+        self.model.tighten(filled, storage.soc_max_mwh - (1 - kept) * storage.soc_min_mwh)
+        drained = [(-kept, self.soc_before), (flow_h / storage.discharge_efficiency, self.discharge)]
+        self.model.tighten(drained, -kept * storage.soc_min_mwh)

@@ -10,7 +10,7 @@ from markets.bids import Bid
 from markets.calendar import Window
 from markets.clearing import Entry
 from markets.layers import Gate, Layer
-from markets.log import REJECTED_BID, Log
+from markets.log import REJECTED_BID, WARNING, Event, Log
 from markets.position import Position
 from markets.products import NO_RESERVES
 from markets.resources import Telemetry, announced, available_share
@@ -74,6 +74,8 @@ class Account:
             soc_mwh = plant.telemetry.soc_mwh
         for name, value in reading.details.items():
             self.log.record(start_s, self.resource.name, name, value)
+        for message in reading.warnings:
+            self.log.events.append(Event(start_s, self.resource.name, WARNING, message))
         self._meter.append(
             (
                 soc_mwh,

@@ -37,7 +37,9 @@ class Answer(NamedTuple):
 
 
 class Backend:
-    def __init__(self, name: str, program: Program, options: SolverOptions, warm: bool = True) -> None:
+    def __init__(
+        self, name: str, program: Program, options: SolverOptions, *, warm: bool = True, with_cuts: bool = False
+    ) -> None:
         self.name = name
         self.changed_terms = set(program.matrix)
         self._program = program
@@ -48,6 +50,7 @@ class Backend:
         self._variables: list[Any] = []
         self._rows: list[Any] = []
         self._switches: list[Any] = []
+        self._with_cuts, self._cuts_sent = with_cuts, 0
         self._sent_variables = np.empty((3, 0))
         self._sent_rows = np.empty((2, 0))
         self._parameters = self._configure(options, warm)
@@ -58,6 +61,8 @@ class Backend:
         self._send_rows()
         if self._is_milp:
             self._send_switches()
+        if self._with_cuts:
+            self._send_cuts()
         with _standard_output_closed() if self.name == "highs" else nullcontext():
             status = _STATUS.get(self._solver.Solve(self._parameters), "not solved")
         if status not in ("optimal", "feasible"):
@@ -71,7 +76,7 @@ class Backend:
             status,
             response.objective_value,
             np.fromiter(response.variable_value, float, len(self._variables)),
-            np.fromiter(response.dual_value, float, len(self._rows)),
+            np.fromiter(response.dual_value, float, 0 if self._with_cuts else len(self._rows)),
         )
 
     def _configure(self, options: SolverOptions, warm: bool) -> Any:
@@ -122,6 +127,17 @@ class Backend:
         for row, column in sorted(self.changed_terms):
             self._rows[row].SetCoefficient(self._variables[column], self._program.matrix[row, column])
         self.changed_terms.clear()
+
+    def _send_cuts(self) -> None:
+        for terms, upper in self._program.cuts[self._cuts_sent :]:
+            uppers, *columns = (
+                a.ravel().tolist() for a in np.broadcast_arrays(upper, *(a for term in terms for a in term))
+            )
+            rows = [self._solver.RowConstraint(-np.inf, bound, "") for bound in uppers]
+            for coefficients, indices in zip(columns[::2], columns[1::2], strict=True):
+                for row, coefficient, index in zip(rows, coefficients, indices, strict=True):
+                    row.SetCoefficient(self._variables[index], coefficient)
+        self._cuts_sent = len(self._program.cuts)
 
     def _send_switches(self) -> None:
         """One binary per exclusive pair: 1 frees the first variable, 0 the second."""

@@ -3,23 +3,16 @@
 Variables and rows are integer index arrays of any shape, and every argument broadcasts as in NumPy.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from markets.arrays import Floats, Ints
+from markets.arrays import Bools, Floats, Ints
 from markets.errors import SolveError
 from markets.solver.backend import Answer, Backend
+from markets.solver.branching import branch_on_pairs
 from markets.solver.cp_sat import solve_with_cp_sat
 from markets.solver.options import SolverOptions
-from markets.solver.program import Program
+from markets.solver.program import TOLERANCE, Numbers, Program, Terms
 from markets.solver.solution import Solution, Violation
-
-Numbers = Floats | float
-# A linear expression per row: pairs of coefficients and variables.
-Terms = Sequence[tuple[Numbers, Ints]]
-
-_TOLERANCE = 1e-7
 
 
 class Model:
@@ -82,6 +75,11 @@ class Model:
             raise ValueError("exclusive variables need finite upper bounds")
         self._program.exclusive.extend(zip(*pairs.tolist(), *upper.tolist(), strict=True))
         self._pairs = np.concatenate([self._pairs, pairs], axis=1)
+        self.tighten([(upper[1], pairs[0]), (upper[0], pairs[1])], upper[0] * upper[1])
+
+    def tighten(self, terms: Terms, upper: Numbers) -> None:
+        """Rows that the exclusive pairs imply but their relaxation does not. They only shorten the search."""
+        self._program.cuts.append((terms, upper))
 
     def soften(self, rows: Ints, name: str, penalty: Numbers, sign: float) -> Ints:
         """Let rows be missed at a penalty per unit: sign +1 eases a lower bound, -1 an upper one.
@@ -119,13 +117,16 @@ class Model:
                     # Duals are defined with the integers fixed, whichever way they were found.
                     relaxed = self._solve_lp(self._fixed(relaxed.values))
                 return self._solution(relaxed)
+            if not program.integers and (solution := self._branch()) is not None:
+                return solution
         if self.options.milp == "cp-sat":
             mixed = solve_with_cp_sat(program, self.options)
         else:
             mixed = self._backend(self.options.milp).solve(variables)
         if not len(mixed.values):
             raise SolveError(f"{self.options.milp} ended {mixed.status}")
-        return self._solution(self._finish(mixed.values), used_milp=True, proven=mixed.status == "optimal")
+        answer = self._finish(mixed.values, first_is_free=mixed.values[variables.shape[1] :] > 0.5)
+        return self._solution(answer, used_milp=True, proven=mixed.status == "optimal")
 
     def solve_relaxation(self) -> Solution:
         """The optimum with every integer condition dropped: a bound, not a schedule."""
@@ -160,24 +161,32 @@ class Model:
             raise SolveError(f"{self.options.lp} ended {answer.status}")
         return answer
 
-    def _finish(self, mixed: Floats) -> Answer:
+    def _branch(self) -> Solution | None:
+        if "branching" not in self._backends:
+            self._backends["branching"] = Backend(self.options.lp, self._program, self.options, with_cuts=True)
+        values = branch_on_pairs(self._backends["branching"], self._program, self._pairs, self.options)
+        if values is None:
+            return None
+        first, second = values[self._pairs]
+        return self._solution(self._finish(values, first_is_free=first >= second), used_milp=True)
+
+    def _finish(self, mixed: Floats, first_is_free: Bools) -> Answer:
         """Re-solve as an LP under the MILP's choices. An idle pair stays free while it can, or its
         arbitrary switch would distort the duals.
         """
         fixed = self._fixed(mixed)
-        first_is_free = mixed[fixed.shape[1] :] > 0.5
         switched_off = np.where(first_is_free, self._pairs[1], self._pairs[0])
-        decided = mixed[self._pairs].max(axis=0, initial=0.0) > _TOLERANCE
+        decided = mixed[self._pairs].max(axis=0, initial=0.0) > TOLERANCE
         while True:
             fixed[:2, switched_off[decided]] = 0.0
             answer = self._solve_lp(fixed)
-            both_on = (answer.values[self._pairs].min(axis=0, initial=np.inf) > _TOLERANCE) & ~decided
+            both_on = (answer.values[self._pairs].min(axis=0, initial=np.inf) > TOLERANCE) & ~decided
             if not both_on.any():
                 return answer
             decided |= both_on
 
     def _is_integral(self, values: Floats) -> bool:
-        if self._program.exclusive and values[self._pairs].min(axis=0).max() > _TOLERANCE:
+        if self._program.exclusive and values[self._pairs].min(axis=0).max() > TOLERANCE:
             return False
         if not self._program.integers:
             return True

@@ -15,5 +15,7 @@ class SolverOptions:
     relative_gap: float = 1e-6
     # A limit on work, never on time, so that a run is the same on any machine.
     node_limit: int = 100_000
+    # How far the LP solver branches on exclusive pairs before the MILP solver takes over. 0 hands over at once.
+    quick_nodes: int = 1000
     # For a model whose relaxation is already tight: SCIP branches at once, without cuts, probing or restarts.
     branch_only: bool = False

@@ -1,10 +1,18 @@
 """A model's numbers, in the form that back ends copy from."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from markets.arrays import Floats, Ints
+
+Numbers = Floats | float
+# A linear expression per row: pairs of coefficients and variables.
+Terms = Sequence[tuple[Numbers, Ints]]
+
+# A variable below this counts as 0.
+TOLERANCE = 1e-7
 
 
 class Table:
@@ -40,3 +48,5 @@ class Program:
     integers: list[int] = field(default_factory=list)
     # Pairs of variables of which at most one may be above 0, with the upper bound of each.
     exclusive: list[tuple[int, int, float, float]] = field(default_factory=list)
+    # Terms with an upper bound that every integer solution meets. They guide the search and set no price.
+    cuts: list[tuple[Terms, Numbers]] = field(default_factory=list)

@@ -27,6 +27,8 @@ class Reading(NamedTuple):
     backed_mw: Reserves = NO_RESERVES
     # Further measurements to store, such as steam or fuel.
     details: Mapping[str, float] = MappingProxyType({})
+    # What the owner must be told of this interval, such as demand that was not met.
+    warnings: tuple[str, ...] = ()
 
 
 class Plant(Protocol):

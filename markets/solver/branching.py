@@ -1,0 +1,43 @@
+"""A short branch and bound over exclusive pairs, on an LP that is kept warm.
+
+Negative prices tempt a relaxed battery to charge and discharge at once. That usually settles within a few
+nodes, in less time than a MILP solver needs to start.
+"""
+
+import math
+
+from markets.arrays import Floats, Ints
+from markets.solver.backend import Backend
+from markets.solver.options import SolverOptions
+from markets.solver.program import TOLERANCE, Program
+
+
+def branch_on_pairs(backend: Backend, program: Program, pairs: Ints, options: SolverOptions) -> Floats | None:
+    """The optimal values, or None if the search needs more than `options.quick_nodes` nodes."""
+    sense = 1.0 if program.maximize else -1.0
+    best, to_beat = None, -math.inf
+    # Depth first. A node is its parent's bound and the variables that it holds at 0.
+    nodes: list[tuple[float, list[int]]] = [(math.inf, [])]
+    solved = 0
+    while nodes:
+        bound, switched_off = nodes.pop()
+        if bound <= to_beat:
+            continue
+        solved += 1
+        variables = program.variables.data.copy()
+        variables[1, switched_off] = 0.0
+        answer = backend.solve(variables) if solved <= options.quick_nodes else None
+        if answer is None or answer.status != "optimal":
+            return None
+        bound = sense * answer.objective
+        if bound <= to_beat:
+            continue
+        flows = answer.values[pairs]
+        worst = int(flows.min(axis=0).argmax())
+        if flows[:, worst].min() <= TOLERANCE:
+            best, to_beat = answer.values, bound + options.relative_gap * abs(bound) + 1e-9
+            continue
+        # The branch that drops the smaller flow is nearer the relaxation, so it is tried first.
+        smaller = int(flows[:, worst].argmin())
+        nodes += [(bound, [*switched_off, int(pairs[side, worst])]) for side in (1 - smaller, smaller)]
+    return best
