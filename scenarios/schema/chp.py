@@ -1,8 +1,113 @@
-"""The [chp] table."""
+"""A [chp.NAME] table."""
 
-from scenarios.schema.base import AssetSpec
+import math
+from dataclasses import fields
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from agents.chp.machine import Chp
+from agents.chp.region import POWER, STEAM, Point, anticlockwise, extent, is_convex
+from markets.products import ENERGY
+from scenarios.schema.base import AssetSpec, Efficiency, InputPath, NonNegative, Positive, Share, Spec
 from scenarios.schema.bidder import BidderSpec
+
+# An extraction steam turbine, in shares of rated steam and power: more steam costs power and raises the minimum.
+DEFAULT_REGION = ((0.0, 0.25), (0.4, 0.2), (1.0, 0.45), (1.0, 0.85), (0.6, 1.0), (0.0, 1.0))
+_CHP = Chp(DEFAULT_REGION, 1.0)
+Hours = Annotated[int, Field(ge=0, le=8760, strict=True)]
+
+
+class SeriesSpec(Spec):
+    """Values that repeat every day, or a column of a file. `scale` converts either, such as from kW."""
+
+    daily: tuple[NonNegative, ...] | None = None
+    file: InputPath | None = None
+    column: str | None = None
+    time_column: str | None = None
+    # The zone of time stamps that carry no offset. By default that of the trade day.
+    timezone: str | None = None
+    scale: Positive = 1.0
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.daily is None) == (self.file is None):
+            raise ValueError('give a number, a list for one day, or a file as in {file = "site.csv"}')
+        if self.daily is not None:
+            if not self.daily or 288 % len(self.daily):
+                raise ValueError(f"{len(self.daily)} values do not divide a day. Give 1, 24, 48, 96 or 288")
+            for key in ("column", "time_column", "timezone", "forecast_column"):
+                if getattr(self, key, None) is not None:
+                    raise ValueError(f"{key} is for a file. Remove it, or set file")
+        return self
+
+
+class DemandSpec(SeriesSpec):
+    forecast_column: str | None = None
+
+
+def _series(value: Any) -> Any:
+    if isinstance(value, str | Path):
+        return {"file": value}
+    if isinstance(value, int | float):
+        return {"daily": [value]}
+    return {"daily": value} if isinstance(value, list | tuple) else value
 
 
 class ChpSpec(AssetSpec, BidderSpec):
-    pass
+    power_mw: Positive
+    steam_mw: Positive
+    steam_demand_mw: Annotated[DemandSpec, BeforeValidator(_series)]
+    power_demand_mw: Annotated[DemandSpec, BeforeValidator(_series)] = DemandSpec(daily=(0.0,))
+    interpolate_demand: bool = False
+    demand_forecast_error: Share = 0.05
+    fuel_price_per_mmbtu: Annotated[SeriesSpec, BeforeValidator(_series)]
+    operating_region: tuple[tuple[NonNegative, NonNegative], ...] | None = None
+    steam_efficiency: Efficiency = _CHP.steam_efficiency
+    power_efficiency: Efficiency = _CHP.power_efficiency
+    total_efficiency: Efficiency = _CHP.total_efficiency
+    variable_cost_per_mwh: NonNegative = 0.0
+    steam_ramp_mw_per_min: Positive | None = None
+    ramp_mw_per_min: Positive | None = None
+    export_mw: NonNegative | None = None
+    import_mw: NonNegative = 0.0
+    must_run: bool = False
+    initially_on: bool = True
+    start_cost: NonNegative = 0.0
+    min_up_h: Hours = 0
+    min_down_h: Hours = 0
+    spinning_fuel_mw: NonNegative | None = None
+    quick_start: bool = False
+    boiler_mw: NonNegative = 0.0
+    boiler_efficiency: Efficiency = _CHP.boiler_efficiency
+    vent_mw: NonNegative = 0.0
+    steam_flexibility: Share = 0.0
+    power_flexibility: Share = 0.0
+    regulation_flexibility: Share = 0.0
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        if ENERGY not in self.products:
+            raise ValueError("a CHP's reserves move its energy output. Add energy to products")
+        if self.operating_region == ():
+            raise ValueError("operating_region is empty. List its corners as [steam_mw, power_mw], or remove it")
+        region = self._region()
+        if not is_convex(region):
+            raise ValueError("operating_region is not convex. Remove the corner that lies within the others")
+        for axis, key in ((STEAM, "steam_mw"), (POWER, "power_mw")):
+            if not math.isclose(most_mw := extent(region, axis)[1], getattr(self, key)):
+                raise ValueError(
+                    f"operating_region reaches {most_mw:g} MW, and {key} is {getattr(self, key):g}. "
+                    "Make them agree; each corner is [steam_mw, power_mw]"
+                )
+        return self
+
+    def chp(self) -> Chp:
+        given = {field.name: getattr(self, field.name, None) for field in fields(Chp)}
+        keys = {"export_mw": self.power_mw} | {key: value for key, value in given.items() if value is not None}
+        return Chp(region=self._region(), **keys)  # type: ignore[arg-type]
+
+    def _region(self) -> tuple[Point, ...]:
+        scaled = [(steam * self.steam_mw, power * self.power_mw) for steam, power in DEFAULT_REGION]
+        return anticlockwise(self.operating_region or scaled)

@@ -1,0 +1,1 @@
+"""A combined heat and power plant that serves a site and trades what is left."""

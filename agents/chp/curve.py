@@ -1,0 +1,120 @@
+"""A CHP's bid for one interval: the marginal cost of power at the steam that the site needs."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+from agents.chp.machine import GENERATING, MMBTU_PER_MWH, SPINNING, Chp
+from agents.chp.region import POWER, STEAM, Polygon, cut, extent, nearest
+from agents.view import View
+from markets.bids import Bid, Segment
+from markets.products import RESERVES
+from markets.projection import clip
+
+_NARROWEST_MW = 1e-6
+
+
+class Outlook(NamedTuple):
+    """What the agent expects of an interval. The site's steam and power include any planned shift."""
+
+    mode: int
+    # Whether a unit that is not generating could be called on.
+    on_call: bool
+    steam_mw: float
+    power_mw: float
+    available: float
+    fuel_price_per_mmbtu: float
+    price: float
+
+
+def make_bid(view: View, chp: Chp, outlook: Outlook) -> Bid:
+    """The least output is self-scheduled, which commits the unit; the rest is offered at its marginal cost."""
+    region = chp.derated(outlook.available)
+    if outlook.mode != GENERATING or not region:
+        return _idle_bid(view, chp, outlook)
+    region = nearest(region, STEAM, outlook.steam_mw - chp.boiler_mw, outlook.steam_mw + chp.vent_mw)
+    region = nearest(region, POWER, outlook.power_mw - chp.import_mw, outlook.power_mw + chp.export_mw)
+    grid = (-chp.import_mw, chp.export_mw)
+    low_mw, high_mw = (clip(mw - outlook.power_mw, grid) for mw in extent(region, POWER))
+    steps = marginal_costs(chp, region, outlook.steam_mw, outlook.fuel_price_per_mmbtu)
+    self_mw = clip(0.0, (low_mw, high_mw))
+    # One segment is kept in hand, as the step that crosses the self-schedule is bid in two parts.
+    buy, sell = _split(_fewer(steps, view.rules.max_segments - 1), self_mw - low_mw, view)
+    by_load_mw = chp.regulation_flexibility * outlook.power_mw
+    # Regulation is expected to move energy, which is paid at the market's price whatever it costs.
+    losses = {
+        "reg_up": view.rules.reg_up_use * (_cost_at(steps, outlook.price, up=True) - outlook.price),
+        "reg_down": view.rules.reg_down_use * (outlook.price - _cost_at(steps, outlook.price, up=False)),
+    }
+    offers = _offers(view, chp, {name: losses.get(name, 0.0) for name in RESERVES})
+    low_mw -= by_load_mw * ("reg_down" in view.resource.products)
+    high_mw += by_load_mw * ("reg_up" in view.resource.products)
+    return Bid(self_mw, sell, buy, offers, (clip(low_mw, grid), clip(high_mw, grid)))
+
+
+def marginal_costs(chp: Chp, region: Polygon, steam_mw: float, fuel_price_per_mmbtu: float) -> list[Segment]:
+    """MW and cost per MWh of each step from the region's least power to its most, with the best use of the boiler."""
+    parts = [region, *(cut(region, ratio, -1.0, 0.0) for ratio in chp.fuel_kinks())]
+    parts += [cut(part, 1.0, 0.0, steam_mw) for part in parts]
+    levels_mw: list[float] = []
+    for power_mw in sorted(point[POWER] for part in parts for point in part):
+        if not levels_mw or power_mw - levels_mw[-1] > _NARROWEST_MW:
+            levels_mw.append(power_mw)
+    fuels_mw = [chp.site_fuel_mw(*chp.cheapest_point(region, mw, steam_mw), steam_mw) for mw in levels_mw]
+    steps: list[Segment] = []
+    for (low_mw, low_fuel_mw), (high_mw, high_fuel_mw) in pairwise(zip(levels_mw, fuels_mw, strict=True)):
+        heat_rate = (high_fuel_mw - low_fuel_mw) / (high_mw - low_mw) * MMBTU_PER_MWH
+        cost = round(heat_rate * fuel_price_per_mmbtu + chp.variable_cost_per_mwh, 4) + 0.0
+        if steps and cost <= steps[-1][1] + 1e-3:
+            steps[-1] = (steps[-1][0] + high_mw - low_mw, steps[-1][1])
+        else:
+            steps.append((high_mw - low_mw, cost))
+    return steps
+
+
+def _idle_bid(view: View, chp: Chp, outlook: Outlook) -> Bid:
+    net_mw = -min(outlook.power_mw, chp.import_mw)
+    names = ("spin", "non_spin") if outlook.mode == SPINNING else ("non_spin",) if outlook.on_call else ()
+    standby_mw = chp.power_mw * outlook.available if names else 0.0
+    offers = _offers(view, chp, dict.fromkeys(names, 0.0))
+    return Bid(net_mw, reserves=offers, limits_mw=(net_mw, min(net_mw + standby_mw, chp.export_mw)))
+
+
+def _offers(view: View, chp: Chp, prices: dict[str, float]) -> dict[str, Segment]:
+    """The market weighs a reserve against the energy curve itself, so an offer holds no opportunity cost."""
+    most_mw = min(chp.reserve_mw(view.rules.reserve_response_min), chp.import_mw + chp.export_mw)
+    return {
+        name: (most_mw, clip(price, (0.0, view.rules.reserve_bid_cap)))
+        for name, price in prices.items()
+        if name in view.resource.products and any(name in layer.products for layer in view.gate.layers)
+    }
+
+
+def _cost_at(steps: list[Segment], price: float, up: bool) -> float:
+    """The cost of the step next above, or next below, the output that clears at a price."""
+    costs = [cost for _, cost in steps] or [price]
+    if up:
+        return next((cost for cost in costs if cost > price), costs[-1])
+    return next((cost for cost in reversed(costs) if cost <= price), costs[0])
+
+
+def _fewer(steps: list[Segment], most: int) -> list[Segment]:
+    """Merge the neighbours nearest in price until the rule set's segment count is kept."""
+    steps = list(steps)
+    while len(steps) > most:
+        first = min(range(len(steps) - 1), key=lambda index: steps[index + 1][1] - steps[index][1])
+        (mw, cost), (next_mw, next_cost) = steps[first : first + 2]
+        steps[first : first + 2] = [(mw + next_mw, (mw * cost + next_mw * next_cost) / (mw + next_mw))]
+    return steps
+
+
+def _split(steps: list[Segment], below_mw: float, view: View) -> tuple[list[Segment], list[Segment]]:
+    """Steps below the self-schedule are bids to buy instead of generating; those above are offers to sell."""
+    buy: list[Segment] = []
+    sell: list[Segment] = []
+    for mw, cost in steps:
+        bought_mw = clip(below_mw, (0.0, mw))
+        below_mw -= mw
+        for side, part_mw in ((buy, bought_mw), (sell, mw - bought_mw)):
+            if part_mw > _NARROWEST_MW:
+                side.append((part_mw, view.rules.clip_price(cost)))
+    return buy[::-1], sell

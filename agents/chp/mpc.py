@@ -1,0 +1,146 @@
+"""The CHP's `mpc` strategy: re-solve the commitment MILP at each gate, and bid the marginal cost of the plan."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from agents.chp.block import ChpBlock, Conditions
+from agents.chp.curve import Outlook, make_bid
+from agents.chp.machine import MMBTU_PER_MWH, State
+from agents.chp.site import HourPlan, Site
+from agents.protocols import Forecaster
+from agents.view import View
+from markets.arrays import Floats, Ints
+from markets.bids import Bid
+from markets.calendar import DAY_S, HOUR_S, Window
+from markets.layers import IFM
+from markets.solver import Model
+
+FUEL_PRICE = "fuel_price_per_mmbtu"
+NO_HISTORY = "no price history yet, so it kept running and bid its marginal cost until there was some"
+
+
+@dataclass
+class ChpMpc:
+    forecaster: Forecaster
+    horizon_h: Annotated[int, Field(ge=1, le=120)] = 24
+
+    def __post_init__(self) -> None:
+        # Hours before this have had a real-time bid, which fixed their mode and shifts.
+        self._fixed_until_s = 0
+        self._blocks: dict[int, tuple[ChpBlock, dict[str, Ints]]] = {}
+
+    def attach(self, site: Site) -> None:
+        self._site = site
+
+    def bid(self, view: View) -> list[Bid]:
+        window, site = view.window, self._site
+        first_hour_s = _hour_start(view, window.start_s)
+        market = IFM if view.gate.day_ahead else view.last_market
+        state = self._projected(view, first_hour_s)
+        if view.gate.day_ahead:
+            hours = (window.end_s - window.start_s) // HOUR_S + self.horizon_h // 2
+            self._plan(view, market, state, Window(first_hour_s, HOUR_S, hours))
+        elif first_hour_s >= self._fixed_until_s:
+            self._plan(view, market, state, Window(first_hour_s, HOUR_S, self.horizon_h))
+            self._fixed_until_s = first_hour_s + HOUR_S
+        columns = (
+            window.starts,
+            site.steam_forecast_mw.over(window),
+            site.power_forecast_mw.over(window),
+            view.availability(window),
+            self._prices(view, market, window)[0],
+        )
+        bids = []
+        for start_s, steam_mw, power_mw, available, price in zip(*(c.tolist() for c in columns), strict=True):
+            plan = site.planned(_hour_start(view, start_s))
+            mode = state.next_mode(site.chp, plan.mode, bool(site.chp.derated(available)))
+            on_call = site.chp.quick_start and not state.after(mode, 0.0).bound_h(site.chp)
+            site_mw = max(steam_mw + plan.steam_shift_mw, 0.0), max(power_mw + plan.power_shift_mw, 0.0)
+            outlook = Outlook(mode, on_call, *site_mw, available, view.telemetry.details[FUEL_PRICE], price)
+            bids.append(make_bid(view, site.chp, outlook))
+            state = state.after(mode, window.step_h)
+        return bids
+
+    def snapshot(self) -> dict[str, Any]:
+        return {"fixed_until_s": self._fixed_until_s}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self._fixed_until_s, self._blocks = state["fixed_until_s"], {}
+
+    def _projected(self, view: View, until_s: int) -> State:
+        """The plant's state at an hour's start, if it keeps to the plan."""
+        chp, details, now_s = self._site.chp, view.telemetry.details, view.telemetry.at_s
+        state = State(int(details["mode"]), details["held_h"])
+        steam_mwh, power_mwh = details["steam_shifted_mwh"], details["power_shifted_mwh"]
+        while now_s < until_s:
+            hour_s = _hour_start(view, now_s)
+            rest, plan = Window(now_s, hour_s + HOUR_S - now_s, 1), self._site.planned(hour_s)
+            can_run = bool(chp.derated(view.availability(rest).item()))
+            state = state.after(state.next_mode(chp, plan.mode, can_run), rest.step_h)
+            steam_mwh += plan.steam_shift_mw * rest.step_h
+            power_mwh += plan.power_shift_mw * rest.step_h
+            if view.calendar.day_of(rest.end_s) != view.calendar.day_of(now_s):
+                steam_mwh = power_mwh = 0.0
+            now_s = rest.end_s
+        return state._replace(steam_shifted_mwh=steam_mwh, power_shifted_mwh=power_mwh)
+
+    def _plan(self, view: View, market: str, state: State, horizon: Window) -> None:
+        """Energy awards are financial, so they do not enter. Ancillary awards must be backed, so they do."""
+        site = self._site
+        block, standing = self._block(view, horizon.count)
+        prices, known = self._prices(view, market, horizon)
+        if not known:
+            view.log.warn(NO_HISTORY)
+        days = view.calendar.wall_s(horizon) // DAY_S
+        conditions = Conditions(
+            site.steam_forecast_mw.over(horizon),
+            site.power_forecast_mw.over(horizon),
+            np.full(horizon.count, view.telemetry.details[FUEL_PRICE]),
+            view.availability(horizon),
+            days - days[0],
+        )
+        block.load(state, conditions, must_run=not known)
+        block.model.set_cost(block.energy, prices)
+        use = {"reg_up": view.rules.reg_up_use, "reg_down": -view.rules.reg_down_use}
+        for name, reserve in block.reserves.items():
+            pay = self._reserve_prices(view, name, horizon)
+            block.model.set_cost(reserve, np.nan_to_num(pay) + use.get(name, 0.0) * prices)
+            awarded_mw = view.awards(horizon, name)
+            block.model.set_row_bounds(standing[name], awarded_mw, np.where(np.isnan(pay), awarded_mw, np.inf))
+        solution = block.model.solve()
+        hours = block.commitment.modes(solution).tolist(), *solution[block.shift].tolist()
+        site.plan.update(zip(horizon.starts.tolist(), map(HourPlan, *hours), strict=True))
+
+    def _block(self, view: View, hours: int) -> tuple[ChpBlock, dict[str, Ints]]:
+        """A kept model, and its rows that hold each reserve to the standing award."""
+        if hours not in self._blocks:
+            model = Model(view.solver, maximize=True)
+            block = ChpBlock(model, self._site.chp, np.ones(hours), view.resource.products, view.rules)
+            standing = {name: model.constrain([(1.0, mw)], lower=0.0) for name, mw in block.reserves.items()}
+            for name, rows in standing.items():
+                unbacked = model.soften(rows, f"{name} award", view.rules.reserve_bid_cap, 1.0)
+                model.set_bounds(unbacked, upper=view.resource.max_mw - view.resource.min_mw)
+            self._blocks[hours] = block, standing
+        return self._blocks[hours]
+
+    def _prices(self, view: View, market: str, window: Window) -> tuple[Floats, bool]:
+        """Expected energy prices, and whether all are forecasts. The rest are the cost of power without steam."""
+        chp, prices = self._site.chp, self.forecaster.forecast(view, market, window)
+        cost = view.telemetry.details[FUEL_PRICE] * MMBTU_PER_MWH / chp.power_efficiency + chp.variable_cost_per_mwh
+        return np.where(np.isnan(prices), cost, prices), not np.isnan(prices).any()
+
+    def _reserve_prices(self, view: View, product: str, window: Window) -> Floats:
+        """NaN where no market that is still open to the plant buys the product."""
+        for layer in view.layers:
+            is_open = layer.name in view.resource.markets and (view.gate.day_ahead or not layer.day_ahead)
+            if is_open and product in layer.products:
+                return self.forecaster.forecast(view, layer.name, window, product)
+        return np.full(window.count, np.nan)
+
+
+def _hour_start(view: View, instant_s: int) -> int:
+    """Hours count from local midnight, which in some zones is not on a UTC hour."""
+    return instant_s - (instant_s - view.calendar.instant(view.calendar.day_of(instant_s))) % HOUR_S

@@ -1,0 +1,127 @@
+"""A site's demand or fuel price on a regular grid, from a daily profile or a file."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from markets.arrays import Floats, Ints
+from markets.calendar import DAY_S, HOUR_S, Calendar, Window
+from markets.errors import InputError
+from scenarios.schema.base import LARGEST
+from scenarios.schema.chp import SeriesSpec
+from scenarios.tables import Table, instants, numbers, read_table
+
+_TIME_COLUMNS = ("interval_start", "timestamp", "datetime", "start", "date", "time", "day", "month")
+
+
+@dataclass(frozen=True)
+class SeriesGrid:
+    """The grid to fill and the trade days that a file must cover. Other days repeat the nearest covered one."""
+
+    window: Window
+    calendar: Calendar
+    days: Sequence[date]
+
+    def demand(self, spec: SeriesSpec, key: str, interpolate: bool, column: str | None = None) -> Floats:
+        """Each row of a file lasts the file's usual step, so a missing row is a gap."""
+        if spec.file is None:
+            return self._daily(spec, interpolate)
+        table, starts, values = self._rows(spec, key, column or spec.column)
+        step_s = int(np.median(np.diff(starts))) if len(starts) > 1 else HOUR_S
+        # Daily or monthly rows differ in length.
+        longest_s = step_s if step_s < DAY_S - HOUR_S else int(step_s * 1.11)
+        ends = np.append(np.where(np.diff(starts) > longest_s, starts[:-1] + step_s, starts[1:]), starts[-1] + step_s)
+        return self._on_grid(table, starts, ends, values, interpolate)
+
+    def price(self, spec: SeriesSpec, key: str) -> Floats:
+        """Each row of a file lasts until the next, as over a weekend, and the last as long as the longest."""
+        if spec.file is None:
+            return self._daily(spec, False)
+        table, starts, values = self._rows(spec, key, spec.column)
+        ends = np.append(starts[1:], starts[-1] + max(int(np.diff(starts).max(initial=0)), DAY_S + HOUR_S))
+        return self._on_grid(table, starts, ends, values, False)
+
+    def _daily(self, spec: SeriesSpec, interpolate: bool) -> Floats:
+        values = np.array(spec.daily) * spec.scale
+        place = (self.calendar.wall_s(self.window) % DAY_S + self.window.step_s / 2) * len(values) / DAY_S
+        if interpolate:
+            return np.interp(place, np.arange(len(values)) + 0.5, values, period=len(values))
+        held: Floats = values[place.astype(np.int64)]
+        return held
+
+    def _rows(self, spec: SeriesSpec, key: str, column: str | None) -> tuple[Table, Ints, Floats]:
+        """The start and value of each row that has one, in order of time."""
+        assert spec.file is not None
+        table = read_table(spec.file)
+        time_column = _time_column(table, spec.time_column)
+        column = _value_column(table, column, key, time_column)
+        values = numbers(table, column)
+        table, values = table.where(~np.isnan(values)), values[~np.isnan(values)]
+        if not len(values):
+            raise InputError(f"{table.label}: column '{column}' holds no numbers. Name another with column.")
+        if (wrong := (values < 0) | (values > LARGEST)).any():
+            raise table.error(int(wrong.argmax()), column, f"is not from 0 to {LARGEST:g}. Correct it.")
+        starts = instants(table, time_column, spec.timezone or self.calendar.timezone)
+        distinct, first, place = np.unique(starts, return_index=True, return_inverse=True)
+        if (clash := values != values[first][place]).any():
+            problem = "appears before with another value. Keep one row for each time, with date and time in one column."
+            raise table.error(int(clash.argmax()), time_column, problem)
+        return table, distinct, values[first] * spec.scale
+
+    def _on_grid(self, table: Table, starts: Ints, ends: Ints, values: Floats, interpolate: bool) -> Floats:
+        window = self.window
+        edges = np.append(window.starts, window.end_s)
+
+        def mean_of(heights: Floats) -> Floats:
+            areas = np.column_stack([np.zeros(len(starts)), heights * (ends - starts)]).ravel().cumsum()
+            return np.diff(np.interp(edges, np.column_stack([starts, ends]).ravel(), areas)) / window.step_s
+
+        covered = mean_of(np.ones(len(starts))) > 1 - 1e-6
+        for day in self.days:
+            first, last = (edges.searchsorted(self.calendar.instant(day, clock_s)) for clock_s in (0, DAY_S))
+            if not covered[first:last].all():
+                raise InputError(
+                    f"{table.label} has no value for {self.calendar.label(int(edges[first + covered[first:].argmin()]))}"
+                    f"; its rows run from {self.calendar.label(int(starts[0]))} to "
+                    f"{self.calendar.label(int(starts[-1]))}. Add the missing rows, or change from and to."
+                )
+        grid = mean_of(values).round(9).clip(0)
+        if interpolate and (ends - starts).min() > window.step_s:
+            grid = np.interp(window.starts + window.step_s / 2, (starts + ends) / 2, values)
+        return _repeat_days(np.where(covered, grid, np.nan), DAY_S // window.step_s)
+
+
+def _repeat_days(values: Floats, per_day: int) -> Floats:
+    """Fill each gap from the day before, and what comes before the first value with that value."""
+    first = int(np.isfinite(values).argmax())
+    values[:first] = values[first]
+    for slot in np.isnan(values).nonzero()[0].tolist():
+        values[slot] = values[max(slot - per_day, 0)]
+    return values
+
+
+def _time_column(table: Table, named: str | None) -> str:
+    if named is not None:
+        return table.need(named)
+    found = table.find(*_TIME_COLUMNS) if table.has_header else table.columns[0]
+    if found is None:
+        raise InputError(
+            f"{table.label} has no column interval_start. Name the one that holds each interval's start with "
+            f"time_column. Its columns are: {', '.join(table.columns[:30])}."
+        )
+    return found
+
+
+def _value_column(table: Table, named: str | None, key: str, time_column: str) -> str:
+    if named is not None:
+        return table.need(named)
+    others = [column for column in table.columns if column != time_column]
+    found = table.find(key) or (others[0] if len(others) == 1 else None)
+    if found is None:
+        raise InputError(
+            f"{table.label} has no column {key}. Name the one to read with column. "
+            f"Its columns are: {', '.join(table.columns[:30])}."
+        )
+    return found
