@@ -82,10 +82,11 @@ class SeriesGrid:
         for day in self.days:
             first, last = (edges.searchsorted(self.calendar.instant(day, clock_s)) for clock_s in (0, DAY_S))
             if not covered[first:last].all():
+                times = edges[first + covered[first:].argmin()], starts[0], starts[-1]
+                missing, earliest, latest = (self.calendar.label(int(instant_s)) for instant_s in times)
                 raise InputError(
-                    f"{table.label} has no value for {self.calendar.label(int(edges[first + covered[first:].argmin()]))}"
-                    f"; its rows run from {self.calendar.label(int(starts[0]))} to "
-                    f"{self.calendar.label(int(starts[-1]))}. Add the missing rows, or change from and to."
+                    f"{table.label} has no value for {missing}; its rows run from {earliest} to {latest}. "
+                    "Add the missing rows, or change from and to."
                 )
         grid = mean_of(values).round(9).clip(0)
         if interpolate and (ends - starts).min() > window.step_s:

@@ -166,11 +166,13 @@ class ChpBlock:
         reach_mw = np.minimum(mw_per_min * 60 * between_h, rated_mw)
         if (reach_mw == rated_mw).all():
             return
-        rows = model.constrain([(1.0, levels[1:]), (-1.0, levels[:-1])], -reach_mw, reach_mw)
         on_hour = np.diff(self.hour, prepend=-1) > 0
-        jump_mw = (rated_mw - reach_mw)[on_hour]
-        model.add_terms(rows[on_hour], [(jump_mw, generating[:-1]), (-jump_mw, generating[1:])])
-        model.set_bounds(model.soften(rows, name, _RAMP_PENALTY_PER_MW, 1.0), upper=rated_mw)
+        change, jump_mw = [(1.0, levels[1:]), (-1.0, levels[:-1])], (rated_mw - reach_mw)[on_hour]
+        most_mw = np.where(on_hour, rated_mw, reach_mw)
+        rises, falls = model.constrain(change, upper=most_mw), model.constrain(change, lower=-most_mw)
+        model.add_terms(rises[on_hour], [(jump_mw, generating[:-1])])
+        model.add_terms(falls[on_hour], [(-jump_mw, generating[1:])])
+        model.set_bounds(model.soften(falls, name, _RAMP_PENALTY_PER_MW, 1.0), upper=rated_mw)
 
 
 def _negated(terms: Terms) -> Terms:

@@ -1,0 +1,83 @@
+"""What the valuations of all kinds of resource take and give."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal, Protocol
+
+import numpy as np
+
+from markets.arrays import Floats
+from markets.calendar import Window
+from markets.layers import Layer
+from markets.prices import PriceSeries
+from markets.products import PRODUCTS, price_column
+from markets.rules import Rules
+from markets.solver import SolverOptions
+
+Conventions = Literal["physical", "paper"]
+
+
+@dataclass(frozen=True)
+class Access:
+    """The markets and products open to one resource, with their true prices at its node."""
+
+    layers: tuple[Layer, ...]
+    products: tuple[str, ...]
+    prices: Mapping[str, PriceSeries]
+    rules: Rules
+    solver: SolverOptions
+    conventions: Conventions = "physical"
+
+    def sells(self, layer: Layer, product: str) -> bool:
+        priced = price_column(product) in self.prices[layer.name].columns
+        return priced and product in self.products and product in layer.products
+
+    @property
+    def reserves(self) -> tuple[str, ...]:
+        """The ancillary products that some open layer buys."""
+        return tuple(name for name in PRODUCTS[1:] if any(self.sells(layer, name) for layer in self.layers))
+
+    def price(self, layer: Layer, day: Window, column: str = "lmp") -> Floats:
+        """A layer's prices over a day, at the layer's own step."""
+        return self.prices[layer.name].over(Window.between(day.start_s, day.end_s, layer.step_s), column)
+
+
+@dataclass(frozen=True)
+class DayPlan:
+    """The best trade day. Arrays end in an axis over the intervals of `day`."""
+
+    day: Window
+    # [layer, interval]: energy sold and bought in each layer.
+    sold_mw: Floats
+    bought_mw: Floats
+    # [layer, reserve, interval]: ancillary capacity that each layer adds.
+    reserves_mw: Floats
+    metered_mw: Floats
+    own_cost: float = 0.0
+    # Further series, such as state of charge or steam.
+    details: Mapping[str, Floats] = field(default_factory=dict)
+    # The most by which another plan could be better.
+    gap: float = 0.0
+    # An interval's start and what went wrong in it.
+    warnings: Sequence[tuple[int, str]] = ()
+
+    @classmethod
+    def of_positions(cls, day: Window, positions_mw: Floats, metered_mw: Floats) -> "DayPlan":
+        """Energy only, from each layer's whole schedule."""
+        change_mw = np.diff(positions_mw, axis=0, prepend=0.0)
+        no_reserves = np.zeros((len(change_mw), len(PRODUCTS) - 1, day.count))
+        return cls(day, change_mw.clip(0), (-change_mw).clip(0), no_reserves, metered_mw)
+
+    @property
+    def schedule_mw(self) -> Floats:
+        """Whole schedules, shaped [layer, product, interval]."""
+        changes_mw = np.concatenate([(self.sold_mw - self.bought_mw)[:, None], self.reserves_mw], axis=1)
+        return changes_mw.cumsum(axis=0)
+
+
+class Valuer(Protocol):
+    """Plans one trade day after another, in order."""
+
+    step_s: int
+
+    def plan(self, day: Window) -> DayPlan: ...

@@ -1,0 +1,148 @@
+"""A battery's best trade day. It starts and ends at the initial state of charge."""
+
+import math
+from dataclasses import replace
+from itertools import accumulate
+
+import numpy as np
+
+from markets.arrays import Floats, Ints
+from markets.calendar import Window
+from markets.products import ENERGY, UPWARD
+from markets.resource_block import ResourceBlock
+from markets.resources import Outage, Resource, Telemetry, availability
+from markets.solver import Model
+from markets.storage import Storage
+from markets.storage_block import StorageBlock
+from sim.valuation import arbitrage
+from sim.valuation.base import Access, DayPlan, Valuer
+from sim.valuation.one_way import solve_one_way, tighten
+from sim.valuation.trades import Trades, scaled
+
+# With intervals this short, holding each to one direction comes so near the optimum that a MILP is seldom worth it.
+_SHORT_STEP_S, _GOOD_ENOUGH = 900, 2e-3
+_PAPER_STEP_S = 300
+
+
+def battery_valuer(resource: Resource, outages: tuple[Outage, ...], access: Access) -> Valuer:
+    if access.conventions == "paper":
+        return _GrossLosses(resource, outages, access)
+    if arbitrage.handles(resource) and not access.reserves and ENERGY in access.products:
+        return _EnergyOnly(resource, outages, access)
+    return _NetFlow(resource, outages, access)
+
+
+class _Battery:
+    def __init__(self, resource: Resource, outages: tuple[Outage, ...], access: Access) -> None:
+        assert resource.storage is not None
+        self.resource, self.outages, self.access = resource, outages, access
+        self.storage: Storage = resource.storage
+        self.step_s = access.layers[-1].step_s
+
+    def _finish(self, plan: DayPlan, discharge_mw: Floats, soc_mwh: Floats, gap: float = 0.0) -> DayPlan:
+        wear_cost = float(discharge_mw.sum()) * plan.day.step_h * self.storage.wear_cost_per_mwh
+        return replace(plan, own_cost=wear_cost, details={"soc_mwh": soc_mwh}, gap=gap)
+
+
+class _EnergyOnly(_Battery):
+    """The layers come apart: each earlier one bets on its spread to the next, and the last is physical."""
+
+    def plan(self, day: Window) -> DayPlan:
+        access, storage = self.access, self.storage
+        prices = [access.price(layer, day) for layer in access.layers]
+        output_mw = arbitrage.best_round_trip_mw(storage, prices[-1], day.step_h, availability(self.outages, day))
+        positions_mw = np.zeros((len(prices), day.count))
+        for row in range(len(prices) - 1):
+            spread = prices[row] - prices[row + 1].reshape(len(prices[row]), -1).mean(axis=1)
+            spread = np.repeat(spread, day.count // len(spread))
+            bet_mw = np.where(spread > 0, self.resource.max_mw, self.resource.min_mw)
+            positions_mw[row] = np.where(np.abs(spread) > 1e-9, bet_mw, positions_mw[row - 1])
+        positions_mw[-1] = output_mw
+        levels_mwh = accumulate(
+            output_mw.tolist(), lambda soc, mw: storage.soc_after(soc, mw, day.step_h), initial=storage.initial_soc_mwh
+        )
+        soc_mwh = np.array(list(levels_mwh)[1:]).clip(storage.soc_min_mwh, storage.soc_max_mwh)
+        return self._finish(DayPlan.of_positions(day, positions_mw, output_mw), output_mw.clip(0), soc_mwh)
+
+
+class _NetFlow(_Battery):
+    """The market's own resource model, under the trades of every layer."""
+
+    def __init__(self, resource: Resource, outages: tuple[Outage, ...], access: Access) -> None:
+        super().__init__(replace(resource, products=(ENERGY, *access.reserves)), outages, access)
+        self._models: dict[int, tuple[ResourceBlock, Trades]] = {}
+
+    def plan(self, day: Window) -> DayPlan:
+        if day.count not in self._models:
+            self._models[day.count] = self._build(day)
+        block, trades = self._models[day.count]
+        store, available = block.store, availability(self.outages, day)
+        assert store is not None
+        block.limit(available)
+        trades.load(day)
+        solution, gap = solve_one_way(store, available, _GOOD_ENOUGH if day.step_s <= _SHORT_STEP_S else 0.0)
+        plan = trades.plan(solution, day, store.output_mw(solution))
+        return self._finish(plan, solution[store.discharge], solution[store.soc], gap)
+
+    def _build(self, day: Window) -> tuple[ResourceBlock, Trades]:
+        access, storage = self.access, self.storage
+        model = Model(access.solver, maximize=True)
+        reserve_h = min(access.rules.reserve_h(layer.day_ahead) for layer in access.layers)
+        block = ResourceBlock(model, self.resource, np.full(day.count, day.step_h), access.rules, reserve_h)
+        assert block.store is not None
+        block.start_from(Telemetry(day.start_s, math.nan, storage.initial_soc_mwh))
+        block.store.end_at(storage.initial_soc_mwh)
+        tighten(block.store)
+        model.set_cost(block.store.discharge, -storage.wear_cost_per_mwh * day.step_h)
+        trades = Trades(model, access, self.resource, day)
+        trades.deliver(block.energy, block.reserves)
+        return block, trades
+
+
+class _GrossLosses(_Battery):
+    """The paper's battery: every sale discharges it and every purchase charges it, even where the two cancel."""
+
+    def __init__(self, resource: Resource, outages: tuple[Outage, ...], access: Access) -> None:
+        super().__init__(resource, outages, access)
+        self.step_s = math.gcd(self.step_s, _PAPER_STEP_S)
+        self._models: dict[int, tuple[StorageBlock, Trades, Ints]] = {}
+
+    def plan(self, day: Window) -> DayPlan:
+        if day.count not in self._models:
+            self._models[day.count] = self._build(day)
+        store, trades, room = self._models[day.count]
+        available = availability(self.outages, day)
+        store.derate(available)
+        store.model.set_row_bounds(room, upper=np.outer([self.storage.discharge_mw, self.storage.charge_mw], available))
+        trades.load(day)
+        solution = store.model.solve()
+        plan = trades.plan(solution, day, store.output_mw(solution))
+        return self._finish(plan, solution[store.discharge], solution[store.soc])
+
+    def _build(self, day: Window) -> tuple[StorageBlock, Trades, Ints]:
+        model, storage = Model(self.access.solver, maximize=True), self.storage
+        store = StorageBlock(model, storage, np.full(day.count, day.step_h), one_way=False)
+        store.end_at(storage.initial_soc_mwh)
+        store.limit_cycles(np.zeros(day.count, dtype=np.int64))
+        model.set_cost(store.discharge, -storage.wear_cost_per_mwh * day.step_h)
+        trades = Trades(model, self.access, self.resource, day)
+        model.constrain([*trades.sales, (-1.0, store.discharge)], 0.0, 0.0)
+        model.constrain([*trades.purchases, (-1.0, store.charge)], 0.0, 0.0)
+        if math.isfinite(reach_mw := self.resource.ramp_mw(day.step_s)):
+            before = [(-sign, mw[:-1]) for sign, mw in store.output]
+            model.constrain([*((sign, mw[1:]) for sign, mw in store.output), *before], -reach_mw, reach_mw)
+        return store, trades, self._add_reserve_room(store, trades, day.step_h)
+
+    def _add_reserve_room(self, store: StorageBlock, trades: Trades, step_h: float) -> Ints:
+        """Reserves need spare power, and regulation the energy for one interval. Returns the rows for power."""
+        model, storage = store.model, self.storage
+        up, down = [term for name in UPWARD for term in trades.reserve(name)], trades.reserve("reg_down")
+        for terms, most_mw in ((up, storage.discharge_mw), (down, storage.charge_mw)):
+            if terms:
+                model.constrain(terms, upper=most_mw)
+        if self.access.reserves:
+            drawn = scaled(trades.reserve("reg_up"), -step_h / storage.discharge_efficiency)
+            model.constrain([(1.0, store.soc), *drawn], lower=storage.soc_min_mwh)
+            stored = scaled(down, step_h * storage.charge_efficiency)
+            model.constrain([(1.0, store.soc), *stored], upper=storage.soc_max_mwh)
+        return np.array([model.constrain([*store.output, *up]), model.constrain([*scaled(store.output, -1), *down])])

@@ -1,0 +1,163 @@
+"""The valuation of every resource in a world that replays prices, alone or as a table of markets by products."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from markets.errors import InputError, SolveError
+from markets.layers import Layer
+from markets.products import ENERGY, PRODUCTS
+from sim.engine import Progress
+from sim.figures.base import Figures
+from sim.figures.chp import site_figures, stay_out_warning
+from sim.plants.chp import ChpPlant
+from sim.valuation.base import Access, Conventions, Valuer
+from sim.valuation.battery import battery_valuer
+from sim.valuation.chp import ChpValuer
+from sim.valuation.tally import Tally
+from sim.valuation.virtual import VirtualValuer
+from sim.world import Seat, World
+
+PRODUCT_SETS = {"energy": (ENERGY,), "energy and regulation": PRODUCTS[:3], "all products": PRODUCTS}
+_PAPER_NOTE = "The paper's conventions reproduce its tables. They are not physical, and not a bound on a backtest."
+# The layers and products of one valuation.
+Cell = tuple[tuple[Layer, ...], tuple[str, ...]]
+_STAYING_OUT: Cell = ((), (ENERGY,))
+
+
+@dataclass(frozen=True)
+class Study:
+    summary: Figures
+    # Each resource's best days in its own markets and products.
+    tallies: dict[str, Tally]
+
+
+def value_world(
+    world: World, conventions: Conventions = "physical", matrix: bool = False, progress: Progress | None = None
+) -> Study:
+    seats = [seat for venue, seat in world.seats if venue is world.venues[0] and _is_valued(seat)]
+    if not seats:
+        raise InputError("value needs a battery, a CHP or virtual bids in the wholesale market. Add one, or use run.")
+    jobs = {seat.resource.name: _Job(world, seat, conventions, matrix) for seat in seats}
+    total, done = len(world.days) * sum(len(job.cells) for job in jobs.values()), 0
+    for job in jobs.values():
+        for cell in job.cells:
+            valuer, tally = job.start(cell)
+            for day in world.days:
+                try:
+                    tally.add(valuer.plan(world.calendar.day(day, valuer.step_s)))
+                except SolveError as error:
+                    raise _explained(error, job.seat, day.isoformat()) from None
+                done += 1
+                if progress:
+                    progress(done, total)
+    resources = {name: job.figures() for name, job in jobs.items()}
+    left_out = [seat.resource.name for venue, seat in world.seats if venue is not world.venues[0]]
+    notes = {
+        _PAPER_NOTE: conventions == "paper",
+        "Resources on the feeder are left out, as their prices are simulated.": left_out,
+    }
+    summary = {
+        "first_day": world.days[0].isoformat(),
+        "last_day": world.days[-1].isoformat(),
+        "days": len(world.days),
+        "timezone": world.calendar.timezone,
+        "conventions": conventions,
+        "foresight": True,
+        **world.about,
+        **{key: sum(figures[key] for figures in resources.values()) for key in ("revenue", "profit")},
+        "notes": [*world.notes, *(note for note, applies in notes.items() if applies)],
+        "warnings": [warning for job in jobs.values() for warning in job.warnings()],
+        "resources": resources,
+    }
+    return Study(summary, {name: job.tallies[job.own] for name, job in jobs.items()})
+
+
+class _Job:
+    """The valuations that one resource needs. Cells that come to the same markets and products are solved once."""
+
+    def __init__(self, world: World, seat: Seat, conventions: Conventions, matrix: bool) -> None:
+        assert world.prices is not None
+        self.world, self.seat, self._venue = world, seat, world.venues[0]
+        resource, rules = seat.resource, self._venue.rules
+        if conventions == "paper":
+            rules = replace(rules, reg_up_use=0.0, reg_down_use=0.0)
+        layers = tuple(layer for layer in self._venue.layers if layer.name in resource.markets)
+        if resource.virtual:
+            layers = self._venue.layers[:2]
+        prices = world.prices.at(resource.node)
+        self._access = Access(layers, resource.products, prices, rules, world.solver, conventions)
+        self.own = self._cell(layers, resource.products)
+        self._table = self._matrix(layers) if matrix and not resource.virtual else {}
+        baseline = [_STAYING_OUT] if isinstance(seat.plant, ChpPlant) else []
+        self.cells = list(dict.fromkeys([self.own, *baseline, *self._table.values()]))
+        self.tallies: dict[Cell, Tally] = {}
+
+    def start(self, cell: Cell) -> tuple[Valuer, Tally]:
+        seat, last_layer = self.seat, self._venue.layers[-1]
+        access = replace(self._access, layers=cell[0], products=cell[1])
+        tally = self.tallies[cell] = Tally(seat.resource, access, last_layer)
+        if seat.resource.virtual:
+            return VirtualValuer(seat.resource, access), tally
+        if isinstance(seat.plant, ChpPlant):
+            calendar = self.world.calendar
+            end_s = calendar.day(self.world.days[-1], last_layer.step_s).end_s
+            site = seat.plant.site.chp, seat.plant.actuals
+            return ChpValuer(seat.resource, seat.outages, access, *site, last_layer.step_s, calendar, end_s), tally
+        return battery_valuer(seat.resource, seat.outages, access), tally
+
+    def figures(self) -> Figures:
+        figures = {"kind": self.seat.resource.kind, **self._figures(self.own)}
+        if self._table:
+            figures["matrix"] = [
+                {"market_set": markets, "product_set": products, **self._figures(cell)}
+                for (markets, products), cell in self._table.items()
+            ]
+        return figures
+
+    def warnings(self) -> list[str]:
+        warnings = self.tallies[self.own].warnings(self.world.calendar)
+        if _STAYING_OUT in self.tallies:
+            figures = self._figures(_STAYING_OUT)
+            if unmet_mwh := figures["unmet_steam_mwh"] + figures["unmet_power_mwh"]:
+                warnings.append(stay_out_warning(self.seat.resource.name, unmet_mwh))
+        return warnings
+
+    def _figures(self, cell: Cell) -> Figures:
+        tally = self.tallies[cell]
+        figures = tally.figures()
+        if _STAYING_OUT in self.tallies:
+            stay_out_cost = -self.tallies[_STAYING_OUT].figures()["profit"]
+            figures |= site_figures(tally.sums(), tally.plans[0].day.step_h, -figures["profit"], stay_out_cost)
+        return figures
+
+    def _cell(self, layers: tuple[Layer, ...], products: Sequence[str]) -> Cell:
+        sold = replace(self._access, layers=layers, products=tuple(products)).reserves
+        return layers, tuple(name for name in products if name == ENERGY or name in sold)
+
+    def _matrix(self, layers: tuple[Layer, ...]) -> dict[tuple[str, str], Cell]:
+        """A row that would add no product with a price is left out, and so is a column without a market."""
+        ahead, real_time = (tuple(x for x in layers if x.day_ahead == wanted) for wanted in (True, False))
+        columns = {"both": layers if ahead and real_time else (), "day-ahead": ahead, "real-time": real_time}
+        rows: dict[Cell, str] = {}
+        for name, products in PRODUCT_SETS.items():
+            rows.setdefault(self._cell(layers, products), name)
+        return {
+            (column, row): self._cell(chosen, PRODUCT_SETS[row])
+            for row in rows.values()
+            for column, chosen in columns.items()
+            if chosen
+        }
+
+
+def _is_valued(seat: Seat) -> bool:
+    return seat.resource.virtual or seat.resource.storage is not None or isinstance(seat.plant, ChpPlant)
+
+
+def _explained(error: SolveError, seat: Seat, day: str) -> Exception:
+    storage, where = seat.resource.storage, f"{seat.resource.name}, {day}"
+    if storage is not None and storage.self_discharge_per_h and "infeasible" in str(error):
+        return InputError(
+            f"{where}: the battery cannot make good its self-discharge and end the day at initial_soc_mwh. "
+            "Start it empty."
+        )
+    return SolveError(f"{where}: {error}")

@@ -1,0 +1,123 @@
+"""A resource's best days, settled by the same rules as a run and added up."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from markets.arrays import Floats
+from markets.calendar import Calendar
+from markets.layers import LAYER_NAMES, Layer
+from markets.products import RESERVES
+from markets.resources import Resource
+from markets.settlement import DayBook, physical_value, settle
+from sim.figures.base import Figures
+from sim.summary import is_energy
+from sim.valuation.base import Access, DayPlan
+
+
+class Tally:
+    """With no layer open, what flows through the meter settles in `last_layer`."""
+
+    def __init__(self, resource: Resource, access: Access, last_layer: Layer) -> None:
+        self.resource, self.access = resource, access
+        self._layers = access.layers or (last_layer,)
+        self._rules = replace(
+            access.rules, market_services_fee_per_mwh=0.0, system_operations_fee_per_mwh=0.0, bid_segment_fee=0.0
+        )
+        self.plans: list[DayPlan] = []
+        self.daily_revenue: list[float] = []
+        self._by_charge: dict[str, float] = defaultdict(float)
+        self._by_market: dict[str, float] = defaultdict(float)
+        self._physical_value = 0.0
+        # [layer, sold or bought, MWh or money]
+        self._volumes = np.zeros((len(access.layers), 2, 2))
+
+    def add(self, plan: DayPlan) -> None:
+        book, revenue = self._book(plan), 0.0
+        for lines in settle(book, self._rules):
+            amount = float(lines.amount.sum())
+            self._by_charge[lines.charge] += amount
+            self._by_market[lines.market] += amount
+            revenue += amount
+        self._physical_value += physical_value(book)
+        for row, volumes in enumerate(self._volumes):
+            traded_mwh = np.array([plan.sold_mw[row], plan.bought_mw[row]]) * plan.day.step_h
+            volumes += np.column_stack([traded_mwh.sum(axis=1), traded_mwh @ book.fine_price(row)])
+        self.plans.append(plan)
+        self.daily_revenue.append(revenue)
+
+    def figures(self) -> Figures:
+        revenue, own_costs = sum(self.daily_revenue), sum(plan.own_cost for plan in self.plans)
+        energy = sum(amount for charge, amount in self._by_charge.items() if is_energy(charge))
+        return {
+            "markets": [layer.name for layer in self.access.layers],
+            "products": [name for name in self.access.products if name not in RESERVES or name in self.access.reserves],
+            "revenue": revenue,
+            "physical_value": self._physical_value,
+            "spread_value": energy - self._physical_value,
+            "ancillary_value": sum((amount for name, amount in self._by_charge.items() if not is_energy(name)), 0.0),
+            "own_costs": own_costs,
+            "profit": revenue - own_costs,
+            "optimality_gap": sum(plan.gap for plan in self.plans),
+            "by_charge": {charge: amount for charge, amount in self._by_charge.items() if abs(amount) > 1e-4},
+            "by_market": dict(self._by_market),
+            "volumes": [_volume(layer, *pair) for layer, pair in zip(self.access.layers, self._volumes, strict=False)],
+        }
+
+    def sums(self) -> dict[str, float]:
+        """Each further series, summed over all intervals."""
+        return {name: sum(float(plan.details[name].sum()) for plan in self.plans) for name in self.plans[0].details}
+
+    def warnings(self, calendar: Calendar) -> list[str]:
+        """Each distinct message once, with its count and first interval."""
+        when: dict[str, list[int]] = defaultdict(list)
+        for plan in self.plans:
+            for start_s, message in plan.warnings:
+                when[message].append(start_s)
+        return [
+            f"{self.resource.name}: {message} "
+            f"({f'{len(starts)} times, from ' if len(starts) > 1 else ''}{calendar.label(starts[0])})"
+            for message, starts in when.items()
+        ]
+
+    def series(self) -> dict[str, Floats]:
+        """The whole schedule by column, named as in a run's dispatch, awards and readings."""
+        days = [self._series(plan) for plan in self.plans]
+        return {name: np.concatenate([day[name] for day in days]) for name in days[0]}
+
+    def _series(self, plan: DayPlan) -> dict[str, Floats]:
+        book = self._book(plan)
+        rows = {layer.name: row for row, layer in enumerate(book.layers)}
+        columns, energy_mw = {"start_s": plan.day.starts * 1.0}, np.zeros(plan.day.count)
+        for name in LAYER_NAMES:
+            energy_mw = columns[f"{name.lower()}_mw"] = book.schedule_mw[rows[name], 0] if name in rows else energy_mw
+        columns["metered_mw"] = plan.metered_mw
+        columns |= {f"{name}_mw": book.backed_mw[RESERVES.index(name)] for name in self.access.reserves}
+        return columns | dict(plan.details)
+
+    def _book(self, plan: DayPlan) -> DayBook:
+        access, day = self.access, plan.day
+        schedule_mw = plan.schedule_mw if access.layers else np.zeros((1, 1 + len(RESERVES), day.count))
+        columns: Sequence[str] = ("lmp", *access.reserves)
+        reserves_mw, rules = schedule_mw[-1, 1:], access.rules
+        return DayBook(
+            self.resource,
+            self._layers,
+            day,
+            schedule_mw,
+            [{column: access.price(layer, day, column) for column in columns} for layer in self._layers],
+            plan.metered_mw,
+            rules.reg_up_use * reserves_mw[0] - rules.reg_down_use * reserves_mw[1],
+            reserves_mw,
+            np.zeros((2, day.count)),
+            np.zeros(day.count),
+        )
+
+
+def _volume(layer: Layer, sold: Floats, bought: Floats) -> Figures:
+    figures: Figures = {"market": layer.market}
+    for side, (mwh, money) in (("sold", sold.tolist()), ("bought", bought.tolist())):
+        figures |= {f"{side}_mwh": mwh, f"{side}_mean_price": money / mwh if mwh > 1e-6 else None}
+    return figures

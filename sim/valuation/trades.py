@@ -1,0 +1,108 @@
+"""The market side of the multi-scale model: what each layer buys and sells over one day."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from markets.arrays import Floats, Ints
+from markets.calendar import Window
+from markets.products import ENERGY, RESERVES, UPWARD
+from markets.resources import Resource
+from markets.solver import Model, Solution, Terms
+from sim.valuation.base import Access, DayPlan
+
+# Per MWh either way, so that no energy is traded for nothing.
+_TIE_BREAK = 1e-5
+
+
+class Trades:
+    """Adds market revenue to a maximising model. Each variable lasts its own layer's step and is paid once."""
+
+    def __init__(self, model: Model, access: Access, resource: Resource, day: Window) -> None:
+        self.model, self.access, self._count = model, access, day.count
+        span_mw = resource.max_mw - resource.min_mw
+        most_mw = span_mw if ENERGY in access.products else 0.0
+        counts = [day.count * day.step_s // layer.step_s for layer in access.layers]
+        self._sold = [model.variables(count, upper=most_mw) for count in counts]
+        self._bought = [model.variables(count, upper=most_mw) for count in counts]
+        self._added = [
+            {name: model.variables(count, upper=span_mw) for name in RESERVES if access.sells(layer, name)}
+            for layer, count in zip(access.layers, counts, strict=True)
+        ]
+        self._span_mw = span_mw
+        if access.conventions == "paper":
+            self._limit_gross_trades(resource)
+        else:
+            for row in range(len(counts) - 1):
+                self._limit_position(resource, row, counts[row])
+
+    @property
+    def sales(self) -> Terms:
+        """Over all layers, for each of the day's intervals."""
+        return [(1.0, _spread(mw, self._count)) for mw in self._sold]
+
+    @property
+    def purchases(self) -> Terms:
+        return [(1.0, _spread(mw, self._count)) for mw in self._bought]
+
+    def reserve(self, name: str) -> Terms:
+        return [(1.0, _spread(added[name], self._count)) for added in self._added if name in added]
+
+    def deliver(self, energy: Ints, reserves: Mapping[str, Ints]) -> Ints:
+        """Make the plant's schedule the sum over layers. Returns the rows for energy."""
+        for name, mw in reserves.items():
+            self.model.constrain([*self.reserve(name), (-1.0, mw[: self._count])], 0.0, 0.0)
+        return self.model.constrain([*self.sales, *scaled(self.purchases, -1), (-1.0, energy[: self._count])], 0.0, 0.0)
+
+    def load(self, day: Window) -> None:
+        access, model = self.access, self.model
+        use = {"reg_up": access.rules.reg_up_use, "reg_down": -access.rules.reg_down_use}
+        for layer, sold, bought, added in zip(access.layers, self._sold, self._bought, self._added, strict=True):
+            hours, price = layer.step_s / 3600, access.price(layer, day)
+            model.set_cost(sold, (price - _TIE_BREAK) * hours)
+            model.set_cost(bought, (-price - _TIE_BREAK) * hours)
+            # The energy that regulation moves is paid at the last layer's price.
+            last_price = access.price(access.layers[-1], day).reshape(len(price), -1).mean(axis=1)
+            for name, mw in added.items():
+                pay = access.price(layer, day, name)
+                model.set_bounds(mw, upper=np.where(np.isnan(pay), 0.0, self._span_mw))
+                model.set_cost(mw, (np.nan_to_num(pay) + use.get(name, 0.0) * last_price - _TIE_BREAK) * hours)
+
+    def plan(self, solution: Solution, day: Window, metered_mw: Floats) -> DayPlan:
+        sold_mw, bought_mw = np.zeros((2, len(self._sold), day.count))
+        reserves_mw = np.zeros((len(self._sold), len(RESERVES), day.count))
+        for row, added in enumerate(self._added):
+            sold_mw[row] = solution[_spread(self._sold[row], day.count)]
+            bought_mw[row] = solution[_spread(self._bought[row], day.count)]
+            for name, mw in added.items():
+                reserves_mw[row, RESERVES.index(name)] = solution[_spread(mw, day.count)]
+        return DayPlan(day, *(np.where(mw > 1e-9, mw, 0.0) for mw in (sold_mw, bought_mw, reserves_mw)), metered_mw)
+
+    def _limit_gross_trades(self, resource: Resource) -> None:
+        if self._sold:
+            self.model.constrain(self.sales, upper=resource.max_mw)
+            self.model.constrain(self.purchases, upper=-resource.min_mw)
+
+    def _limit_position(self, resource: Resource, row: int, count: int) -> None:
+        """An earlier layer's whole schedule keeps to the registered range, with the reserves sold so far.
+
+        It may include the energy that regulation is expected to move, so that a later layer never takes away
+        the chance to sell that at this one's price.
+        """
+        rules = self.access.rules
+        shares = {"reg_up": 1 - rules.reg_up_use, "reg_down": rules.reg_down_use - 1}
+        position = [(1.0, _spread(mw, count)) for mw in self._sold[: row + 1]]
+        position += [(-1.0, _spread(mw, count)) for mw in self._bought[: row + 1]]
+        held = [(name, _spread(mw, count)) for added in self._added[: row + 1] for name, mw in added.items()]
+        up = [(shares.get(name, 1.0), mw) for name, mw in held if name in UPWARD]
+        down = [(shares[name], mw) for name, mw in held if name not in UPWARD]
+        self.model.constrain([*position, *up], upper=resource.max_mw)
+        self.model.constrain([*position, *down], lower=resource.min_mw)
+
+
+def scaled(terms: Terms, factor: float) -> Terms:
+    return [(factor * coefficient, variables) for coefficient, variables in terms]
+
+
+def _spread(variables: Ints, count: int) -> Ints:
+    return np.repeat(variables, count // len(variables))
