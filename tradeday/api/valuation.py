@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from datetime import date
 from pathlib import Path
-from typing import Any, cast, get_args
+from typing import Any, Unpack, cast, get_args
 
 import pandas as pd
 
@@ -15,6 +15,7 @@ from sim.build import build_world
 from sim.engine import Progress
 from sim.valuation.base import Conventions
 from sim.valuation.study import Study, value_world
+from tradeday.api.prices import ReadOptions, price_settings
 from tradeday.api.running import PriceSources, split_sources
 
 __all__ = ["Valuation", "value"]
@@ -97,6 +98,7 @@ def value(
     conventions: str = "physical",
     matrix: bool = False,
     progress: Progress | None = None,
+    **reading: Unpack[ReadOptions],
 ) -> Valuation:
     """The most that could have been earned with every price known in advance.
 
@@ -109,7 +111,7 @@ def value(
     sizes = {"power_mw": power_mw, "energy_mwh": energy_mwh, "round_trip": round_trip}
     table = _given({**sizes, "initial_soc_mwh": initial_soc_mwh, **(battery or {})})
     keys = {"prices.node": node, "prices.timezone": timezone, "prices.gaps": gaps, "market.layers": markets}
-    overrides = _given({**keys, "from": first_day, "to": last_day, **(settings or {})})
+    overrides = _given({**keys, "from": first_day, "to": last_day, **price_settings(reading), **(settings or {})})
     if _is_scenario(source):
         if table or virtual_mw is not None:
             flag = next(iter(table), "virtual_mw").replace("_", "-")

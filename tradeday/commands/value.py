@@ -1,7 +1,7 @@
 """`tradeday value`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option, Typer
 
@@ -13,6 +13,7 @@ def register(app: Typer) -> None:
     app.command()(value)
 
 
+@options.reads_prices
 def value(
     sources: Annotated[
         list[Path], Argument(metavar="FILE...|SCENARIO", help="Price files or folders, or one scenario.")
@@ -37,6 +38,7 @@ def value(
     ] = "physical",
     settings: options.Settings = None,
     as_json: options.Json = False,
+    **reading: Any,
 ) -> None:
     """Value a battery, a CHP or virtual bids with perfect foresight."""
     from rich.console import Console
@@ -65,6 +67,7 @@ def value(
             conventions=conventions,
             matrix=matrix,
             progress=progress,
+            **reading,
         )
     if as_json:
         warn(caveats(result.summary))
