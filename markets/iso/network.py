@@ -30,6 +30,8 @@ class Network:
     # Infinite where a line has no limit.
     min_flow_mw: Floats
     max_flow_mw: Floats
+    # Positions of lines that carry nothing, yet limit the angle across them. Their "flow" only gauges that angle.
+    gauges: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
         self._refuse_islands()
@@ -95,6 +97,10 @@ class Network:
         return {node: index for index, node in enumerate(self.nodes)}
 
     @cached_property
+    def _carrying_mw(self) -> Floats:
+        return np.where(np.isin(np.arange(len(self.lines)), self.gauges), 0.0, self.susceptance_mw)
+
+    @cached_property
     def _incidence(self) -> Any:
         count = len(self.lines)
         places = np.tile(np.arange(count), 2), np.concatenate([self.from_bus, self.to_bus])
@@ -102,7 +108,7 @@ class Network:
 
     @cached_property
     def _factors(self) -> Any:
-        laplacian = self._incidence.T @ sparse.diags_array(self.susceptance_mw) @ self._incidence
+        laplacian = self._incidence.T @ sparse.diags_array(self._carrying_mw) @ self._incidence
         try:
             return splu(sparse.csc_array(laplacian)[1:, 1:])
         except RuntimeError:
@@ -117,7 +123,7 @@ class Network:
         return angles
 
     def _refuse_islands(self) -> None:
-        closed = self._incidence[np.flatnonzero(self.susceptance_mw)]
+        closed = self._incidence[np.flatnonzero(self._carrying_mw)]
         count, island = connected_components(abs(closed).T @ abs(closed), directed=False)
         if count > 1:
             apart = self.buses[island != np.bincount(island).argmax()].tolist()

@@ -46,6 +46,7 @@ def report(system: System, layer: Layer, problem: Problem, outcome: Outcome, log
 
 def _report_lines(system: System, layer: Layer, outcome: Outcome, interval: int, log: Log) -> None:
     flows, label, lines = outcome.flows, layer.market.lower(), system.network.limited
+    lines = np.setdiff1d(lines, system.network.gauges) if system.network.gauges else lines
     if len(lines) > _FEW_LINES:
         full = np.abs(flows.flow_mw[lines, interval]) >= _NEARLY_FULL * flows.limit_mw[lines, interval]
         lines = lines[full | (flows.overload_mw[lines, interval] > 0)]

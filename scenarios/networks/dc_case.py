@@ -1,5 +1,6 @@
 """A MATPOWER case as a DC network with loads and cost curves."""
 
+from collections import Counter
 from typing import Literal
 
 import numpy as np
@@ -52,10 +53,11 @@ def _network(raw: m.MatpowerCase, buses: Floats, susceptance: Susceptance) -> Ne
     branch, lines = raw.branch[live], np.flatnonzero(live) + 1
     resistance, reactance, rating_mw = branch[:, [m.BR_R, m.BR_X, m.RATE_A]].T
     if susceptance == "reactance":
-        above, below = np.ones(len(branch)), reactance * np.where(branch[:, m.TAP] == 0, 1.0, branch[:, m.TAP])
+        above, below = np.ones(len(branch)), reactance * _taps(branch)
         shift = np.radians(branch[:, m.SHIFT])
     else:
-        above, below, shift = reactance, resistance**2 + reactance**2, np.zeros(len(branch))
+        above, below = reactance, (resistance**2 + reactance**2) * _turned(branch)
+        shift = np.zeros(len(branch))
     faults = {
         "it has no reactance. Give it one, or merge its buses": np.abs(below) < 1e-16,
         "it starts and ends at one bus. Correct one end": branch[:, m.F_BUS] == branch[:, m.T_BUS],
@@ -64,21 +66,39 @@ def _network(raw: m.MatpowerCase, buses: Floats, susceptance: Susceptance) -> Ne
     for fault, found in faults.items():
         if found.any():
             raise InputError(f"branch row {lines[found][0]}: {fault}.")
-    susceptance_mw = raw.base_mva * above / below
-    rating_mw = np.where((rating_mw == 0) | (rating_mw > _LARGEST), np.inf, rating_mw)
+    gauges = above == 0
+    susceptance_mw = raw.base_mva * np.where(gauges, 1.0, above / below)
+    rating_mw = np.where((rating_mw == 0) | (rating_mw > _LARGEST) | gauges, np.inf, rating_mw)
     low_mw, high_mw = _angle_limits_mw(branch, susceptance_mw, shift)
     low_mw, high_mw = np.maximum(low_mw, -rating_mw), np.minimum(high_mw, rating_mw)
     if not (low_mw <= high_mw).all():
         row = lines[~(low_mw <= high_mw)][0]
         raise InputError(f"branch row {row}: no flow meets both its angle limits and its rating. Correct them.")
     from_bus, to_bus = np.searchsorted(buses, branch[:, [m.F_BUS, m.T_BUS]].T)
-    return Network(buses.astype(np.int64), lines, from_bus, to_bus, susceptance_mw, shift, low_mw, high_mw)
+    idle = tuple(np.flatnonzero(gauges).tolist())
+    return Network(buses.astype(np.int64), lines, from_bus, to_bus, susceptance_mw, shift, low_mw, high_mw, idle)
+
+
+def _taps(branch: Floats) -> Floats:
+    return np.where(branch[:, m.TAP] == 0, 1.0, branch[:, m.TAP])
+
+
+def _turned(branch: Floats) -> Floats:
+    """The factor on the impedance of a transformer that faces the other way from those in parallel with it.
+
+    PowerModels, which made PGLib's values, turns parallel branches to face one way and refers their impedance
+    across the tap. Which way is arbitrary there; here it is that of most of them, else of the first.
+    """
+    ends = [(start, end) for start, end in branch[:, [m.F_BUS, m.T_BUS]].tolist()]
+    counts, first = Counter(ends), {pair: -row for row, pair in reversed(list(enumerate(ends)))}
+    turned = [(counts[pair[::-1]], first.get(pair[::-1], 0)) > (counts[pair], first[pair]) for pair in ends]
+    return np.where(turned, _taps(branch) ** 2, 1.0)
 
 
 def _angle_limits_mw(branch: Floats, susceptance_mw: Floats, shift: Floats) -> tuple[Floats, Floats]:
     """Limits on the angle across a line are limits on its flow. Both at 0, or a full turn, means none."""
     degrees = branch[:, [m.ANGMIN, m.ANGMAX]].T if branch.shape[1] > m.ANGMAX else np.zeros((2, len(branch)))
-    free = (degrees == 0).all(axis=0) | (susceptance_mw == 0)
+    free = (degrees == 0).all(axis=0) | (np.abs(susceptance_mw) < 1e-12)
     low = np.where(free | (degrees[0] <= -360), -np.inf, np.radians(degrees[0]) - shift)
     high = np.where(free | (degrees[1] >= 360), np.inf, np.radians(degrees[1]) - shift)
     size_mw = np.where(free, 1.0, np.abs(susceptance_mw))
