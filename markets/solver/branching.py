@@ -12,8 +12,10 @@ from markets.solver.options import SolverOptions
 from markets.solver.program import TOLERANCE, Program
 
 
-def branch_on_pairs(backend: Backend, program: Program, pairs: Ints, options: SolverOptions) -> Floats | None:
-    """The optimal values, or None if the search needs more than `options.quick_nodes` nodes."""
+def branch_on_pairs(
+    backend: Backend, program: Program, pairs: Ints, options: SolverOptions
+) -> tuple[Floats | None, bool]:
+    """The best values found, or None to hand over to a MILP solver; and whether they are proven optimal."""
     sense = 1.0 if program.maximize else -1.0
     best, to_beat = None, -math.inf
     # Depth first. A node is its parent's bound and the variables that it holds at 0.
@@ -24,11 +26,13 @@ def branch_on_pairs(backend: Backend, program: Program, pairs: Ints, options: So
         if bound <= to_beat:
             continue
         solved += 1
+        if solved > options.quick_nodes and (best is not None or not options.best_effort):
+            return (best if options.best_effort else None), False
         variables = program.variables.data.copy()
         variables[1, switched_off] = 0.0
-        answer = backend.solve(variables) if solved <= options.quick_nodes else None
-        if answer is None or answer.status != "optimal":
-            return None
+        answer = backend.solve(variables)
+        if answer.status != "optimal":
+            return None, False
         bound = sense * answer.objective
         if bound <= to_beat:
             continue
@@ -40,4 +44,4 @@ def branch_on_pairs(backend: Backend, program: Program, pairs: Ints, options: So
         # The branch that drops the smaller flow is nearer the relaxation, so it is tried first.
         smaller = int(flows[:, worst].argmin())
         nodes += [(bound, [*switched_off, int(pairs[side, worst])]) for side in (1 - smaller, smaller)]
-    return best
+    return best, True

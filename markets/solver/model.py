@@ -164,11 +164,11 @@ class Model:
     def _branch(self) -> Solution | None:
         if "branching" not in self._backends:
             self._backends["branching"] = Backend(self.options.lp, self._program, self.options, with_cuts=True)
-        values = branch_on_pairs(self._backends["branching"], self._program, self._pairs, self.options)
+        values, proven = branch_on_pairs(self._backends["branching"], self._program, self._pairs, self.options)
         if values is None:
             return None
         first, second = values[self._pairs]
-        return self._solution(self._finish(values, first_is_free=first >= second), used_milp=True)
+        return self._solution(self._finish(values, first_is_free=first >= second), used_milp=True, proven=proven)
 
     def _finish(self, mixed: Floats, first_is_free: Bools) -> Answer:
         """Re-solve as an LP under the MILP's choices. An idle pair stays free while it can, or its

@@ -17,5 +17,7 @@ class SolverOptions:
     node_limit: int = 100_000
     # How far the LP solver branches on exclusive pairs before the MILP solver takes over. 0 hands over at once.
     quick_nodes: int = 1000
+    # For a plan that only guides a bid: past `quick_nodes`, take the best schedule found instead of handing over.
+    best_effort: bool = False
     # For a model whose relaxation is already tight: SCIP branches at once, without cuts, probing or restarts.
     branch_only: bool = False

@@ -1,8 +1,8 @@
 """A whole scenario."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from scenarios.schema.base import AssetSpec, Day, Name, Placement, Spec
 from scenarios.schema.battery import BatterySpec
@@ -15,9 +15,17 @@ from scenarios.schema.prices import PricesSpec
 from scenarios.schema.regulation import RegulationSpec
 from scenarios.schema.virtual import VirtualSpec
 
+FORMAT_VERSION = 1
+
+
+def _known_format(version: int) -> int:
+    if version > FORMAT_VERSION:
+        raise ValueError(f"this tradeday reads scenarios up to format {FORMAT_VERSION}. Upgrade tradeday")
+    return version
+
 
 class Scenario(Spec):
-    format: Literal[1] = 1
+    format: Annotated[int, Field(ge=1), AfterValidator(_known_format)] = FORMAT_VERSION
     name: Name = "scenario"
     description: str = ""
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 0

@@ -47,6 +47,11 @@ class Evidence:
         totals = rows.groupby("start_s", as_index=False)[column].sum()
         return self.spread(totals, column, layer, 0.0) / (layer.step_s // self.step_s)
 
+    def reading(self, name: str) -> Floats:
+        """A measurement that the plant stored beside its meter; 0 where it stored none."""
+        rows = self.store.frame("SELECT * FROM readings WHERE subject = ? AND name = ?", [self.name, name])
+        return self.spread(rows, "value", self.layers[-1], 0.0)
+
     def spread(self, rows: pd.DataFrame, column: str, layer: Layer, missing: float) -> Floats:
         """Rows at a layer's step, repeated over the finest intervals."""
         per_row = layer.step_s // self.step_s

@@ -8,6 +8,7 @@ from markets.arrays import Floats
 from markets.storage import Storage
 from sim.audit.evidence import Evidence
 from sim.audit.findings import Audit
+from sim.plants.battery import CHURN
 
 
 def every_interval_once(unit: Evidence, audit: Audit) -> bool:
@@ -31,10 +32,14 @@ def stored_energy_balances(unit: Evidence, audit: Audit) -> None:
     soc_mwh, metered_mw = unit.column("soc_mwh"), unit.column("metered_mw")
     outside_mwh = np.maximum(soc_mwh - storage.soc_max_mwh, storage.soc_min_mwh - soc_mwh)
     audit.require("state of charge stays in range", unit.name, unit.start_s, outside_mwh)
-    expected_mwh = _soc_after(storage, soc_before(unit, storage), metered_mw, unit.hours)
+    # A recorded regulation signal can swing both ways within one metered interval.
+    churn_mw = unit.reading(CHURN)
+    charge_mw, discharge_mw = np.maximum(-metered_mw, 0.0) + churn_mw, np.maximum(metered_mw, 0.0) + churn_mw
+    inflow_mw = charge_mw * storage.charge_efficiency - discharge_mw / storage.discharge_efficiency
+    expected_mwh = _soc_after(storage, soc_before(unit, storage), inflow_mw, unit.hours)
     audit.require("state of charge balances", unit.name, unit.start_s, np.abs(soc_mwh - expected_mwh))
     if math.isfinite(storage.cycles_per_day):
-        discharged_mwh = np.bincount(unit.day_index, np.maximum(metered_mw, 0.0)) * unit.hours
+        discharged_mwh = np.bincount(unit.day_index, discharge_mw) * unit.hours
         day_starts = unit.start_s[np.unique(unit.day_index, return_index=True)[1]]
         audit.require(
             "the daily cycle limit holds", unit.name, day_starts, discharged_mwh - storage.daily_discharge_mwh
@@ -58,11 +63,8 @@ def soc_before(unit: Evidence, storage: Storage) -> Floats:
     return np.concatenate([[storage.initial_soc_mwh], unit.column("soc_mwh")[:-1]])
 
 
-def _soc_after(storage: Storage, soc_mwh: Floats, output_mw: Floats, hours: float) -> Floats:
+def _soc_after(storage: Storage, soc_mwh: Floats, inflow_mw: Floats, hours: float) -> Floats:
     # Written apart from Storage.soc_after on purpose: an audit that shared its code would share its faults.
-    inflow_mw = (
-        np.maximum(-output_mw, 0) * storage.charge_efficiency - np.maximum(output_mw, 0) / storage.discharge_efficiency
-    )
     kept = (1 - storage.self_discharge_per_h) ** hours
     flow_h = hours if kept > 1 - 1e-9 else hours * (kept - 1) / math.log(kept)
     after_mwh: Floats = storage.soc_min_mwh + (soc_mwh - storage.soc_min_mwh) * kept + inflow_mw * flow_h

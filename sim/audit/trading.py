@@ -24,6 +24,8 @@ def awards_follow_bids(unit: Evidence, audit: Audit) -> None:
         low_mw = np.minimum(np.where(np.isnan(offered["low"]), earlier_mw, offered["low"]), 0.0)
         high_mw = np.maximum(np.where(np.isnan(offered["high"]), earlier_mw, offered["high"]), 0.0)
         excess_mw = np.maximum(energy_mw - high_mw, low_mw - energy_mw)
+        if _is_managed(unit) and layer is unit.layers[-1]:
+            excess_mw = np.zeros_like(excess_mw)
         for product in set(RESERVES) & set(unit.resource.products):
             held_mw = unit.reserve_mw(row - 1, product)
             excess_mw = np.maximum(excess_mw, unit.reserve_mw(row, product) - np.fmax(offered[product], held_mw))
@@ -57,9 +59,11 @@ def paid_capacity_was_there(unit: Evidence, audit: Audit) -> None:
     }
     up_mw, down_mw = np.sum([paid_mw[product] for product in UPWARD], axis=0), paid_mw["reg_down"]
     base_mw, available = unit.column("metered_mw") - unit.column("regulation_mw"), unit.column("available")
+    if _is_managed(unit):
+        base_mw = np.zeros_like(base_mw)
     room_up_mw, room_down_mw = resource.max_mw * available - base_mw, base_mw - resource.min_mw * available
     sustain_h = unit.unit.rules.real_time_reserve_h
-    if (storage := resource.storage) is not None and sustain_h:
+    if (storage := resource.storage) is not None and sustain_h and not storage.managed:
         levels_mwh = np.stack([soc_before(unit, storage), unit.column("soc_mwh")])
         stored_mwh = (levels_mwh.min(axis=0) - storage.soc_min_mwh) * storage.discharge_efficiency
         space_mwh = (storage.soc_max_mwh - levels_mwh.max(axis=0)) / storage.charge_efficiency
@@ -67,6 +71,11 @@ def paid_capacity_was_there(unit: Evidence, audit: Audit) -> None:
         room_down_mw = np.minimum(room_down_mw, space_mwh / sustain_h)
     excess_mw = np.maximum(up_mw - np.maximum(room_up_mw, 0), down_mw - np.maximum(room_down_mw, 0))
     audit.require("capacity is deliverable or charged back", unit.name, unit.start_s, excess_mw, unit.rated_mw)
+
+
+def _is_managed(unit: Evidence) -> bool:
+    """The market steers such a battery's charge without a bid, and gives that up when it needs the range."""
+    return unit.resource.storage is not None and unit.resource.storage.managed
 
 
 def _bids_in(unit: Evidence, layer: Layer) -> pd.DataFrame:
