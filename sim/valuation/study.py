@@ -1,11 +1,14 @@
 """The valuation of every resource in a world that replays prices, alone or as a table of markets by products."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from markets.errors import InputError, SolveError
 from markets.layers import Layer
-from markets.products import ENERGY, PRODUCTS
+from markets.products import ENERGY, PRODUCTS, RESERVES
 from sim.engine import Progress
 from sim.figures.base import Figures
 from sim.figures.chp import site_figures, stay_out_warning
@@ -116,11 +119,25 @@ class _Job:
 
     def warnings(self) -> list[str]:
         warnings = self.tallies[self.own].warnings(self.world.calendar)
+        warnings += self._ancillary_gaps()
         if _STAYING_OUT in self.tallies:
             figures = self._figures(_STAYING_OUT)
             if unmet_mwh := figures["unmet_steam_mwh"] + figures["unmet_power_mwh"]:
                 warnings.append(stay_out_warning(self.seat.resource.name, unmet_mwh))
         return warnings
+
+    def _ancillary_gaps(self) -> Iterator[str]:
+        """A matrix sells products that the scenario does not, whose prices no gap policy has seen."""
+        calendar, access = self.world.calendar, replace(self._access, products=PRODUCTS)
+        for layer, product in itertools.product(access.layers if self._table else (), RESERVES):
+            if access.sells(layer, product):
+                days = [calendar.day(day, layer.step_s) for day in self.world.days]
+                gaps = np.concatenate([day.starts[np.isnan(access.price(layer, day, product))] for day in days])
+                if len(gaps):
+                    yield (
+                        f"{layer.market} has no {product} price in {len(gaps)} intervals, from "
+                        f"{calendar.label(int(gaps[0]))}. None is sold in them"
+                    )
 
     def _figures(self, cell: Cell) -> Figures:
         tally = self.tallies[cell]
