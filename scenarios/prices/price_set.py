@@ -23,6 +23,8 @@ class PriceSet:
     layouts: Mapping[str, str] = field(default_factory=dict)
     # By node, why the files' ancillary prices could not be given to it.
     unplaced: Mapping[str, str] = field(default_factory=dict)
+    # In that case the regions' own series, so that converting loses nothing.
+    regions: tuple[PriceSeries, ...] = ()
 
     @property
     def nodes(self) -> list[str]:

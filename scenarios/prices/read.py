@@ -13,7 +13,7 @@ from markets.prices import PriceSeries
 from scenarios.inputs import expand
 from scenarios.prices.layouts import recognise
 from scenarios.prices.merge import Merger
-from scenarios.prices.oasis_xml import read_oasis_xml
+from scenarios.prices.oasis.xml import read_oasis_xml
 from scenarios.prices.pieces import Piece, split
 from scenarios.prices.price_set import PriceSet, match_node
 from scenarios.prices.regions import ANCILLARY, attach
@@ -40,6 +40,10 @@ _DOCUMENTS = (
     ".jpg",
     ".ini",
 )
+
+
+class NoPricesError(InputError):
+    """The tables were read, and hold not one price."""
 
 
 def read_prices(spec: PricesSpec, frames: Sequence[pd.DataFrame] = (), nodes: Collection[str] = ()) -> PriceSet:
@@ -102,7 +106,9 @@ class Reading:
         for node, market in sorted(self._pieces, key=lambda pair: (pair[0], LAYER_NAMES.index(pair[1]))):
             if merged := merger.merge(self._pieces.pop((node, market)), node):
                 series.append(merged)
-        series, region_notes, unplaced = self._attached(series, nodes)
+        attached, region_notes, unplaced = self._attached(series, nodes)
+        placed = {one.node for one in attached}
+        regions = [one for one in series if unplaced and one.node not in placed and "lmp" not in one.columns]
         if not self._currencies and not self._spec.currency and not zone.startswith(("America/", "US/", "Etc/", "UTC")):
             self.notes.append(
                 "The files name no currency, so figures are labelled USD. To change that, set --currency."
@@ -112,7 +118,7 @@ class Reading:
             zone in (CAISO_TIMEZONE, "US/Pacific") or "CAISO" in self._operators
         )
         return PriceSet(
-            tuple(series),
+            tuple(attached),
             zone,
             currency,
             self._synthetic,
@@ -120,6 +126,7 @@ class Reading:
             is_caiso,
             self._layouts,
             unplaced,
+            tuple(regions),
         )
 
     def _tables(self, source: Source) -> Iterator[Table]:
@@ -164,7 +171,7 @@ class Reading:
             raise InputError("no prices are given. Name a price file, or a folder that holds some.")
         if self._pieces:
             raise InputError(f"{label} holds components of the LMP, but not the LMP itself. Add the file that does.")
-        raise InputError(
+        raise NoPricesError(
             f"{label} holds no {'prices' if self._layouts else 'rows of data'}. Check it, or download it again."
         )
 

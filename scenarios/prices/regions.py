@@ -47,7 +47,8 @@ def attach(
         name: at for name, at in places.items() if any(set(one.columns) & set(ANCILLARY) for one in at.values())
     }
     regions = {name: at for name, at in ancillary.items() if name not in nodes or name == region}
-    attached, notes, unplaced = [], [], {}
+    notes: list[str] = []
+    attached, unplaced = [], {}
     for node in nodes:
         own = places.get(node, {})
         chosen = _regions_of(node, regions, region, notes) if regions or (region and ancillary) else []
@@ -63,6 +64,13 @@ def attach(
             elif market in own:
                 attached.append(own[market])
     return attached, notes, unplaced
+
+
+def caiso_side(region: str) -> str:
+    side = _ALIASES.get(key(region), region.lower())
+    if side not in _CAISO:
+        raise InputError(f"--region: CAISO has no ancillary region '{region}'. {suggest(region, _CAISO)}")
+    return side
 
 
 def _is_caiso(regions: dict[str, dict[str, PriceSeries]]) -> bool:
@@ -86,9 +94,7 @@ def _caiso_regions(
     node: str, regions: dict[str, dict[str, PriceSeries]], region: str | None, notes: list[str]
 ) -> list[str]:
     if region is not None:
-        side = _ALIASES.get(key(region), region.lower())
-        if side not in _CAISO:
-            raise InputError(f"--region: CAISO has no ancillary region '{region}'. {suggest(region, _CAISO)}")
+        side = caiso_side(region)
     else:
         side = next((side for side, pattern in _SIDES.items() if re.search(pattern, node.upper())), "system")
         local = (one for name, at in regions.items() if name.upper() not in _SYSTEM for one in at.values())

@@ -1,10 +1,12 @@
 """A set of prices for people: what `prices check` reports, and the product's own price table."""
 
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from markets.arrays import Bools
 from markets.calendar import CAISO_TIMEZONE, ONE_DAY, Calendar, Window, days_between
 from markets.layers import CAISO_LAYERS
 from markets.prices import PriceSeries
@@ -22,7 +24,7 @@ def check(prices: PriceSet) -> dict[str, Any]:
         "currency": prices.currency,
         "synthetic_prices": prices.synthetic,
         "files": dict(prices.layouts),
-        "series": [_checked(one, calendar) for one in prices.series if _priced(one).any()],
+        "series": [_checked(one, calendar) for one in (*prices.series, *prices.regions) if _priced(one).any()],
         "notes": list(prices.notes),
     }
 
@@ -31,7 +33,7 @@ def price_table(prices: PriceSet) -> pd.DataFrame:
     """Further columns appear only where a reader would otherwise assume wrongly."""
     usual_s = {layer.name: layer.step_s for layer in CAISO_LAYERS}
     parts = []
-    for one in prices.series:
+    for one in (*prices.series, *prices.regions):
         given = ~np.logical_and.reduce([np.isnan(values) for values in one.columns.values()])
         columns = {name: values[given] for name, values in one.columns.items()}
         starts = one.window.starts[given]
@@ -55,10 +57,9 @@ def price_table(prices: PriceSet) -> pd.DataFrame:
     return table
 
 
-def _priced(one: PriceSeries) -> np.ndarray:
+def _priced(one: PriceSeries) -> Bools:
     columns = [one.columns["lmp"]] if "lmp" in one.columns else list(one.columns.values())
-    priced: np.ndarray = np.isfinite(columns).any(axis=0)
-    return priced
+    return np.asarray(np.isfinite(columns).any(axis=0))
 
 
 def _checked(one: PriceSeries, calendar: Calendar) -> dict[str, Any]:
@@ -76,7 +77,7 @@ def _checked(one: PriceSeries, calendar: Calendar) -> dict[str, Any]:
     def at(instant_s: int) -> str:
         return calendar.local(instant_s).isoformat()
 
-    figures = {"mean_lmp": np.mean, "min_lmp": np.min, "max_lmp": np.max, "negative_share": lambda x: np.mean(x < 0)}
+    figures = [known.mean(), known.min(), known.max(), (known < 0).mean()] if len(known) else []
     return {
         "node": one.node,
         "market": one.market,
@@ -85,7 +86,7 @@ def _checked(one: PriceSeries, calendar: Calendar) -> dict[str, Any]:
         "first_start": at(window.start_s),
         "last_start": at(window.end_s - step_s),
         "whole_days": _whole_days(window, gaps, calendar),
-        **{name: float(figure(known)) if len(known) else None for name, figure in figures.items()},
+        **dict(zip_longest(("mean_lmp", "min_lmp", "max_lmp", "negative_share"), map(float, figures))),
         "gaps": window.count - len(places),
         "gap_runs": listed(gaps),
         "zeros": int((known == 0).sum()),

@@ -195,7 +195,7 @@ def _nudge_s(wall_s: Ints, earlier: Ints, later: Ints, zone: str) -> Ints:
     nudged = (earlier > later) & (just_before[0] == just_before[1])
     if closing.sum() > opening.sum() > 0:
         nudged |= repeats | repeated_before
-    return nudged.astype(np.int64)
+    return np.asarray(nudged, np.int64)
 
 
 def _with_hour_25(

@@ -69,7 +69,7 @@ def without_filler(cells: pd.DataFrame, header: Header) -> pd.DataFrame:
     if first.dtype == object:
         names = set(filter(None, header.names))
         suspects = first.isin({*names, *(f"\ufeff{name}" for name in names)}).to_numpy()
-        for row in np.flatnonzero(suspects | ((counts == 1) & (cells.shape[1] > 1))):
+        for row in np.flatnonzero(suspects | ((counts == 1) & (cells.shape[1] > 1))).tolist():
             texts = list(filter(None, map(cell_text, cells.iloc[row])))
             is_remark = len(texts) == 1 and (texts[0] in header.titles or texts[0].startswith("#"))
             drop[row] = is_remark or not texts or (len(texts) > 1 and set(texts) <= names)

@@ -44,7 +44,7 @@ def sources(path: Path) -> Iterator[Source]:
     size = path.stat().st_size
     if size > limits.FILE_BYTES:
         raise InputError(f"{path} is over the limit of {limits.FILE_BYTES >> 30} GB for one file. Split it.")
-    yield from _opened(Source(str(path), partial(path.open, "rb")), _Allowance(str(path), size), 0)
+    yield from _opened(Source(str(path), lambda: path.open("rb")), _Allowance(str(path), size), 0)
 
 
 def sources_in(label: str, data: bytes) -> Iterator[Source]:

@@ -1,19 +1,27 @@
 """Reading, checking, converting and downloading prices from Python."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
+from datetime import date
 from pathlib import Path
 from typing import Any, TypeAlias, TypedDict, Unpack
 
 import pandas as pd
+from pydantic import TypeAdapter, ValidationError
 
 from markets.errors import InputError, suggest
+from markets.layers import LAYER_NAMES
+from markets.products import PRODUCTS
 from scenarios.inputs import expand
 from scenarios.load import load_scenario
 from scenarios.prices import read, report
 from scenarios.prices.price_set import PriceSet
+from scenarios.prices.regions import caiso_side
+from scenarios.schema.base import Products
 from tradeday.api.exporting import checked_suffix, write_table
 
-__all__ = ["check_prices", "convert_prices", "read_prices"]
+__all__ = ["check_prices", "convert_prices", "fetch_prices", "read_prices"]
 
 PriceSource: TypeAlias = str | Path | pd.DataFrame
 PriceSources: TypeAlias = PriceSource | Sequence[PriceSource]
@@ -74,6 +82,59 @@ def convert_prices(
         raise InputError(f"{target} is one of the files to read. Write to another file, outside their folder.")
     table = read_prices(prices, node=node, timezone=timezone, **options)
     write_table(table, target, "prices")
+    return table
+
+
+def fetch_prices(
+    node: str,
+    first_day: date | str,
+    last_day: date | str,
+    *,
+    out: str | Path = "prices",
+    markets: str | Sequence[str] | None = None,
+    products: str | Sequence[str] | None = None,
+    region: str | None = None,
+    base_url: str | None = None,
+    cache: str | Path | None = None,
+    wait_s: float | None = None,
+    progress: Callable[[int, int], None] | None = None,
+    say: Callable[[str], None] | None = None,
+) -> pd.DataFrame:
+    """Download a node's prices from CAISO's OASIS to `out`, a file or a folder, and return them.
+
+    By default that is all three layers and every ancillary price. `attrs` holds the `file`, the count of
+    `requests`, and `notes` that name what OASIS lacks. `say` is told of each reply and each retry.
+    """
+    from scenarios.prices.oasis import client, fetch
+
+    keys = {"from": first_day, "to": last_day, "market": {"layers": markets}, "prices": {"node": node}}
+    wanted = load_scenario(keys)
+    first, last = wanted.first_day, wanted.last_day
+    if first is None or last is None:
+        raise InputError("say which days to download, with --from and --to.")
+    try:
+        chosen = TypeAdapter(Products).validate_python(products or PRODUCTS)
+    except ValidationError as error:
+        raise InputError(f"--products: {error.errors()[0]['msg'].removeprefix('Value error, ')}") from None
+    reports = fetch.reports(node, first, last, wanted.market.layers or LAYER_NAMES, chosen)
+    if region is not None:
+        caiso_side(region)
+    target = Path(out)
+    if target.is_dir() or not target.suffix:
+        target /= f"{re.sub(r'[^A-Za-z0-9_-]', '_', node)}_{first}_{last}.csv"
+    checked_suffix(target)
+    say = say or (lambda _: None)
+    address = client.BASE_URL if base_url is None else base_url
+    with closing(client.Client(address, client.WAIT_S if wait_s is None else wait_s, say)) as oasis:
+        folder = Path(cache) if cache else target.parent / ".oasis"
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"{folder} cannot be made: {error.strerror}. Change --out or --cache.") from None
+        found = fetch.Download(oasis, folder, say, progress or (lambda *_: None)).prices(reports, node, region)
+    table = report.price_table(found)
+    write_table(table, target, "prices")
+    table.attrs = {"file": str(target), "requests": oasis.requests, "notes": list(found.notes)}
     return table
 
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Option, Typer
 
 from tradeday.commands import options
-from tradeday.commands.output import print_json, warn
+from tradeday.commands.output import print_json, progress_bar, warn
 
 _MOST_RUNS = 20
 _RUNS = {"gap_runs": "no price", "zero_runs": "exactly 0", "frozen_runs": "frozen"}
@@ -15,7 +15,7 @@ _RUNS = {"gap_runs": "no price", "zero_runs": "exactly 0", "frozen_runs": "froze
 
 def register(app: Typer) -> None:
     prices = Typer(help="Check, convert and download price files.", no_args_is_help=True, rich_markup_mode=None)
-    for command in (check, convert):
+    for command in (check, convert, fetch):
         prices.command()(command)
     app.add_typer(prices, name="prices")
 
@@ -62,6 +62,44 @@ def convert(
     else:
         table = convert_prices(files, to, node=node, timezone=timezone, **reading)
         print(f"Wrote {len(table):,} rows to {to}")
+    warn(table.attrs["notes"])
+
+
+def fetch(
+    node: Annotated[str, Option(help="A CAISO node, such as TH_SP15_GEN-APND.")],
+    first_day: Annotated[str, Option("--from", metavar="DAY", help="First trade day, YYYY-MM-DD.")],
+    last_day: Annotated[str, Option("--to", metavar="DAY", help="Last trade day, included.")],
+    out: Annotated[Path, Option(metavar="FILE|DIR", help="Where the price file goes.")] = Path("prices"),
+    markets: Annotated[str | None, Option(help="Any of ifm,fmm,rtd.  [default: all]")] = None,
+    products: Annotated[str | None, Option(help="Any of energy,reg_up,reg_down,spin,non_spin.  [default: all]")] = None,
+    region: Annotated[str | None, Option(metavar="NAME", help="The node's ancillary region: sp26 or np26.")] = None,
+    base_url: Annotated[str | None, Option(metavar="URL", help="Another address for the service.")] = None,
+    cache: Annotated[Path | None, Option(metavar="DIR", help="Keeps the replies.  [default: .oasis in --out]")] = None,
+    wait_s: Annotated[float | None, Option(help="Seconds between requests.  [default: 5]")] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Download a node's prices from CAISO's OASIS. Run it again to resume."""
+    from tradeday.api.prices import fetch_prices
+
+    with progress_bar("days of reports") as progress:
+        table = fetch_prices(
+            node,
+            first_day,
+            last_day,
+            out=out,
+            markets=markets,
+            products=products,
+            region=region,
+            base_url=base_url,
+            cache=cache,
+            wait_s=wait_s,
+            progress=progress,
+            say=lambda line: print(line, file=sys.stderr),
+        )
+    if as_json:
+        print_json({"rows": len(table), **table.attrs})
+    else:
+        print(f"Wrote {len(table):,} rows to {table.attrs['file']}, after {table.attrs['requests']} requests.")
     warn(table.attrs["notes"])
 
 

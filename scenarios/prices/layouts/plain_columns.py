@@ -13,20 +13,12 @@ from scenarios.tables import Table, key
 from scenarios.tables.numbers import CURRENCY, is_number
 from scenarios.tables.table import cell_text
 
-_NODES = ("node", "node name", "location", "location name", "settlement point", "settlement point name", "pnode name")
-_NODES += (
-    "pnode",
-    "node id",
-    "hub",
-    "bus",
-    "zone",
-    "price area",
-    "bidding zone",
-    "area",
-    "region",
-    "region id",
-    "name",
+# fmt: off
+_NODES = (
+    "node", "node name", "location", "location name", "settlement point", "settlement point name", "pnode name",
+    "pnode", "node id", "hub", "bus", "zone", "price area", "bidding zone", "area", "region", "region id", "name",
 )
+# fmt: on
 _ITEMS = ("lmp type", "price type", "component", "product", "item", "anc type", "value", "type")
 _PRICE_WORD = re.compile(r"(?<![a-z])(prices?|lb?mps?|spp|prix|precio|prezzo|prijs|pris)(?![a-z])|preis|price", re.I)
 _UNIT = re.compile(

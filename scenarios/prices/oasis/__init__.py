@@ -1,0 +1,1 @@
+"""CAISO's OASIS service: its XML replies, and downloading from it."""
