@@ -1,0 +1,1 @@
+"""The distribution system operator's auction on a radial feeder."""

@@ -1,0 +1,183 @@
+"""The auction: the schedule of greatest surplus that the feeder can carry, and its DLMPs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from markets.arrays import Floats
+from markets.dso.flow import Flows, Grid
+from markets.dso.injections import Injections
+from markets.dso.limits import HIGH_VOLTAGE, LOW_VOLTAGE, RATING, Limits
+from markets.dso.offers import LOAD, RENEWABLE, Offer, Terms, bid_cost_per_h
+from markets.dso.search import search
+from markets.dso.ties import share_ties
+from markets.rules import Rules
+from markets.solver import Model, Solution, SolverOptions
+
+DLMP_COLUMNS = ("lmp", "energy", "congestion", "voltage")
+# The load added at the substation to price the next MWh when nothing is imported.
+_NEXT_MW = 1e-5
+_NOISE_MW = 1e-9
+_WORTH_REPORTING = 1e-6
+# Plant that cannot back down pushes power out against a ban only when all else has failed.
+_SPILL_PENALTY_IN_SHED_PRICES = 20
+
+
+@dataclass(frozen=True, slots=True)
+class Clearing:
+    """Arrays are shaped [offer, interval] or [bus, interval]. Injection is positive."""
+
+    mw: Floats
+    mvar: Floats
+    # Must-serve load that was not served, and renewable output that was not taken, by offer.
+    shed_mw: Floats
+    curtailed_mw: Floats
+    flows: Flows
+    # [bus, column, interval], in the order of DLMP_COLUMNS.
+    prices: Floats
+    # The cost of one more Mvarh of load. Nobody pays it.
+    reactive_price: Floats
+    # Blocks bought at their bids, less blocks sold at theirs, imports at the wholesale price and load shed at its.
+    surplus: float
+    # The model's own objective, which differs from minus the surplus by a constant and the other penalties.
+    objective: float
+    # Limits that no schedule could meet, as (interval, words).
+    breaches: tuple[tuple[int, str], ...]
+    # The most that a better schedule of the stores could add to the surplus. 0 when the MILP was solved whole.
+    gap: float
+
+
+class AuctionModel:
+    """One balance row per interval, as the feeder is lossless, and a row for each limit that matters."""
+
+    def __init__(
+        self,
+        grid: Grid,
+        offers: Sequence[Offer],
+        wholesale_price: Floats,
+        step_h: float,
+        terms: Terms,
+        rules: Rules,
+        solver: SolverOptions,
+    ) -> None:
+        self._grid, self._offers, self._price, self._step_h, self._terms = grid, offers, wholesale_price, step_h, terms
+        self._model = Model(solver)
+        self.injections = Injections(self._model, grid, offers, wholesale_price, step_h, terms, rules)
+        self._limits = Limits(self._model, grid, self.injections, terms, step_h)
+        self._demand_mw = -self.injections.fixed_mw.sum(axis=0)
+        self._add_substation()
+
+    def clear(self) -> Clearing:
+        schedule, gap = self._schedule()
+        prices, reactive_price = self._prices(self._pricing_run(schedule))
+        values = schedule[self.injections.variable]
+        mw, mvar = share_ties(self.injections, self._limits, values, np.array([prices[:, 0], reactive_price]))
+        mw[np.abs(mw) < _NOISE_MW] = 0.0
+        flows = self.injections.flows(mw, mvar)
+        shed_mw, curtailed_mw = self._cut_mw(mw, LOAD, -1.0), self._cut_mw(mw, RENEWABLE, 1.0)
+        return Clearing(
+            mw,
+            mvar,
+            shed_mw,
+            curtailed_mw,
+            flows,
+            # Rounding takes out the solver's noise, so that equal prices are equal.
+            prices.round(9) + 0.0,
+            reactive_price,
+            self._surplus(mw, flows, shed_mw),
+            schedule.objective,
+            self._breaches(flows),
+            gap,
+        )
+
+    def _add_substation(self) -> None:
+        """Imports at the wholesale price, and exports if they are allowed, balance the feeder."""
+        model, count, terms = self._model, len(self._price), self._terms
+        self._import = model.variables(count, -np.inf if terms.export else 0.0, np.inf, self._price * self._step_h)
+        penalty = max(_SPILL_PENALTY_IN_SHED_PRICES * terms.shed_price, 2 * float(np.abs(self._price).max()))
+        self._spill = model.variables(count, cost=penalty * self._step_h)
+        self._balance = model.constrain([(1.0, self._import), (-1.0, self._spill)], self._demand_mw, self._demand_mw)
+        model.add_terms(self._balance[self.injections.interval], [(self.injections.mw, self.injections.variable)])
+
+    def _schedule(self) -> tuple[Solution, float]:
+        """The schedule, and the most that a better one could gain. The limits that matter are found on the
+        relaxation, which is quick, and only then are the integers chosen.
+        """
+        stores = {number: one for number, one in self.injections.linked.items() if one.store is not None}
+        if len(stores) > self._terms.exact_stores:
+            buses = self.injections.bus_of_offer[list(stores)]
+
+            def dlmps(solution: Solution) -> Floats:
+                return np.take(self._prices(solution)[0][:, 0], buses, axis=0)
+
+            return search(list(stores.values()), self._relax, dlmps, self._step_h, self._model.options)
+        while True:
+            relaxed = self._relax()
+            if not stores:
+                return relaxed, 0.0
+            solution = self._model.solve()
+            if not self._add_broken_limits(solution):
+                return solution, 0.0 if solution.proven else solution.objective - relaxed.objective
+
+    def _relax(self) -> Solution:
+        while True:
+            solution = self._model.solve_relaxation()
+            if not self._add_broken_limits(solution):
+                return solution
+
+    def _prices(self, solution: Solution) -> tuple[Floats, Floats]:
+        """DLMPs shaped [bus, column, interval], and reactive prices."""
+        (congestion, voltage), reactive = self._limits.price_parts(solution).swapaxes(0, 1)
+        energy = np.broadcast_to(solution.duals[self._balance] / self._step_h, congestion.shape)
+        return np.stack([energy + congestion + voltage, energy, congestion, voltage], axis=1), reactive.sum(axis=0)
+
+    def _add_broken_limits(self, solution: Solution) -> bool:
+        injections = self.injections
+        return self._limits.add_broken(injections.flows(*injections.outputs(solution[injections.variable])))
+
+    def _pricing_run(self, schedule: Solution) -> Solution:
+        """The LP with the integers fixed. The schedule's own last LP is that already, unless a penalty would set
+        a price, or nothing is imported and so a range of prices may fit, of which the next MWh's is wanted.
+        """
+        islanded = (schedule[self._import] < _NEXT_MW) & (not self._terms.export)
+        if not islanded.any() and not self._limits.gave_way(schedule):
+            return schedule
+        for one in self.injections.linked.values():
+            one.hold(schedule[one.energy])
+        self._limits.ease(schedule)
+        demand_mw = self._demand_mw + schedule[self._spill] + _NEXT_MW * islanded
+        self._model.set_row_bounds(self._balance, demand_mw, demand_mw)
+        return self._model.solve()
+
+    def _cut_mw(self, mw: Floats, kind: str, sign: float) -> Floats:
+        cut_mw = np.zeros_like(mw)
+        for number, offer in enumerate(self._offers):
+            if offer.resource.kind == kind:
+                cut_mw[number] = sign * (np.array([bid.self_schedule_mw for bid in offer.bids]) - mw[number])
+        return np.where(cut_mw > _WORTH_REPORTING, cut_mw, 0.0)
+
+    def _surplus(self, mw: Floats, flows: Flows, shed_mw: Floats) -> float:
+        blocks = sum(
+            bid_cost_per_h(bid, output_mw)
+            for offer, outputs_mw in zip(self._offers, mw.tolist(), strict=True)
+            for bid, output_mw in zip(offer.bids, outputs_mw, strict=True)
+        )
+        return -float(blocks + flows.mw[0] @ self._price + shed_mw.sum() * self._terms.shed_price) * self._step_h
+
+    def _breaches(self, flows: Flows) -> tuple[tuple[int, str], ...]:
+        """The worst breach of each kind in each interval."""
+        feeder, excess = self._grid.feeder, self._limits.excess(flows)
+        breaches = []
+        for kind, interval in np.argwhere(excess.max(axis=1) > _WORTH_REPORTING).tolist():
+            bus = int(excess[kind, :, interval].argmax())
+            words = {
+                RATING: f"line {feeder.lines[bus - 1].name} within its rating",
+                LOW_VOLTAGE: f"bus {feeder.names[bus]} above {feeder.buses[bus].min_voltage_pu:g} p.u.",
+                HIGH_VOLTAGE: f"bus {feeder.names[bus]} below {feeder.buses[bus].max_voltage_pu:g} p.u.",
+            }
+            breaches.append((interval, f"no schedule keeps {words[kind]}"))
+        if not self._terms.export:
+            exporting = np.flatnonzero(flows.mw[0] < -_WORTH_REPORTING).tolist()
+            breaches += [(interval, "no schedule keeps the feeder from exporting") for interval in exporting]
+        return tuple(breaches)

@@ -1,0 +1,62 @@
+"""Linear DistFlow: lossless flows, and squared voltages that fall by twice (r P + x Q) along each line."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from markets.arrays import Floats
+from markets.dso.feeder import Feeder
+
+
+@dataclass(frozen=True, slots=True)
+class Flows:
+    """Shaped [bus, interval]. A flow is what enters the bus from above, so row 0 is the substation's import."""
+
+    mw: Floats
+    mvar: Floats
+    squared_voltage_pu: Floats
+
+    @property
+    def mva(self) -> Floats:
+        return np.hypot(self.mw, self.mvar)
+
+    @property
+    def voltage_pu(self) -> Floats:
+        return np.sqrt(np.maximum(self.squared_voltage_pu, 0.0))
+
+
+class Grid:
+    """A feeder's numbers as columns over its buses. A line's are in the row of the bus that it feeds."""
+
+    def __init__(self, feeder: Feeder) -> None:
+        self.feeder = feeder
+        lines = [
+            (0.0, 0.0, np.inf, 1.0),
+            *((x.resistance_pu, x.reactance_pu, x.rating_mva, x.ratio) for x in feeder.lines),
+        ]
+        resistance_pu, reactance_pu, self.rating_mva, ratio = np.array(lines).T[:, :, None]
+        buses = [(bus.shunt_mvar, bus.min_voltage_pu, bus.max_voltage_pu) for bus in feeder.buses]
+        self.shunt_mvar, self.min_voltage_pu, self.max_voltage_pu = np.array(buses).T[:, :, None]
+        # Dividing by the squared ratios above a bus turns a feeder with taps into one without.
+        self._gain = np.exp(feeder.sum_above(2 * np.log(ratio)))
+        self._drop_per_mw, self._drop_per_mvar = 2 * resistance_pu / self._gain, 2 * reactance_pu / self._gain
+
+    def flows(self, injected_mw: Floats, injected_mvar: Floats) -> Flows:
+        """From injections shaped [bus, interval]. The shunts' reactive power is added here."""
+        feeder = self.feeder
+        mw, mvar = -feeder.sum_below(injected_mw), -feeder.sum_below(injected_mvar + self.shunt_mvar)
+        drop = feeder.sum_above(self._drop_per_mw * mw + self._drop_per_mvar * mvar)
+        return Flows(mw, mvar, self._gain * (feeder.substation_voltage_pu**2 - drop))
+
+    def below(self, bus: int) -> Floats:
+        """1 for a bus and all that it feeds, else 0."""
+        marks = np.zeros(len(self.feeder.buses))
+        marks[bus : self.feeder.ends[bus]] = 1.0
+        return marks
+
+    def voltage_rise(self, bus: int) -> Floats:
+        """What one MW, and one Mvar, injected at each bus adds to a bus's squared voltage. Shaped [2, bus]."""
+        on_path = (np.arange(len(self.feeder.buses)) <= bus) & (self.feeder.ends > bus)
+        shared = np.hstack([self._drop_per_mw, self._drop_per_mvar]) * on_path[:, None]
+        rise: Floats = self._gain[bus] * self.feeder.sum_above(shared).T
+        return rise

@@ -1,0 +1,146 @@
+"""The DSO as a clearing house: a day-ahead auction, a real-time re-dispatch, and its side of the ledger."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from markets.arrays import Floats
+from markets.bids import Bid
+from markets.calendar import DAY_S, Window, resample
+from markets.clearing import Entry, Result
+from markets.day_ahead import DayAheadStart
+from markets.dso.accounts import counter_lines, log_clearing, log_margins
+from markets.dso.auction import DLMP_COLUMNS, AuctionModel
+from markets.dso.flow import Grid
+from markets.dso.offers import STORAGE, Offer, Terms, Traits, links_intervals
+from markets.errors import SolveError
+from markets.layers import Auction, Layer
+from markets.ledger import Lines
+from markets.log import Log
+from markets.prices import PriceTable
+from markets.products import NO_RESERVES, PRODUCTS
+from markets.projection import dispatch_range, project
+from markets.resources import availability, available_share
+from markets.rules import Rules
+from markets.settlement import DayBook
+from markets.solver import SolverOptions
+
+
+@dataclass(frozen=True, slots=True)
+class Customer:
+    """A participant whose standing bids the DSO holds. `actual_mw` gives, for one interval, the
+    must-serve load or renewable output that takes the place of its forecast in real time.
+    """
+
+    traits: Traits
+    actual_mw: Callable[[Window], float] | None = None
+
+
+class DsoHouse:
+    """`wholesale_price` gives the published price at the substation that goes with one of the DSO's layers."""
+
+    def __init__(
+        self,
+        grid: Grid,
+        layers: Sequence[Layer],
+        wholesale_price: Callable[[Layer, Window], Floats],
+        customers: Mapping[str, Customer],
+        terms: Terms,
+        rules: Rules,
+        solver: SolverOptions,
+    ) -> None:
+        self._grid, self._layers, self._wholesale_price, self._customers = grid, layers, wholesale_price, customers
+        self._terms, self._rules, self._solver = terms, rules, solver
+        self._starts = DayAheadStart()
+        # The last day-ahead schedules of stores and agents together: when each is published, its window and MW.
+        self._scheduled: list[tuple[int, Window, Floats]] = []
+
+    def clear(self, auction: Auction, entries: Sequence[Entry], log: Log) -> Result:
+        layer, window = auction.layer, auction.window
+        price = self._wholesale_price(layer, window)
+        if np.isnan(price).any():
+            raise RuntimeError(f"{layer.market} ran before its wholesale price was published")
+        make_offer = self._day_ahead_offer if layer.day_ahead else self._real_time_offer
+        offers = [offer for entry in entries if (offer := make_offer(auction, entry))]
+        try:
+            model = AuctionModel(self._grid, offers, price, window.step_h, self._terms, self._rules, self._solver)
+            clearing = model.clear()
+        except SolveError as error:
+            log.failed_solve(f"{layer.market}: {error}; earlier schedules stand, at the wholesale price")
+            return Result(self.history(layer, window), {})
+        log_clearing(log, self._grid, auction, model.injections.bus_of_offer, clearing, layer == self._layers[-1])
+        awards_mw = np.zeros((len(offers), len(PRODUCTS), window.count))
+        awards_mw[:, 0] = clearing.mw
+        if layer.day_ahead:
+            self._remember(auction, offers, awards_mw)
+        prices = PriceTable(window, self._grid.feeder.names, DLMP_COLUMNS, clearing.prices)
+        return Result(prices, {offer.resource.name: mw for offer, mw in zip(offers, awards_mw, strict=True)})
+
+    def history(self, layer: Layer, window: Window) -> PriceTable:
+        """Where no auction was held, the published wholesale price stands in for every DLMP."""
+        price, names = self._wholesale_price(layer, window), self._grid.feeder.names
+        columns = np.array([price, price, 0 * price, 0 * price])
+        return PriceTable(window, names, DLMP_COLUMNS, np.broadcast_to(columns, (len(names), *columns.shape)))
+
+    def close_day(self, books: Sequence[DayBook], lines: Sequence[Lines], log: Log) -> Sequence[Lines]:
+        log_margins(log, books)
+        return counter_lines(lines)
+
+    def expected_mw(self, window: Window, now_s: int) -> Floats:
+        """The net output of stores and agents, which have no standing curve: their published day-ahead
+        schedule, else that of the day before, else 0.
+        """
+        expected_mw = np.zeros(window.count)
+        for ago_s in (DAY_S, 0):
+            for publish_at_s, day, mw in self._scheduled:
+                if publish_at_s <= now_s:
+                    known_mw = resample(mw, day.start_s + ago_s, day.step_s, window)
+                    expected_mw = np.where(np.isnan(known_mw), expected_mw, known_mw)
+        return expected_mw
+
+    def snapshot(self) -> dict[str, Any]:
+        return {"closing": self._starts.closing, "scheduled": self._scheduled}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self._starts, self._scheduled = DayAheadStart(state["closing"]), state["scheduled"]
+
+    def _day_ahead_offer(self, auction: Auction, entry: Entry) -> Offer | None:
+        resource, window = entry.resource, auction.window
+        bids = entry.position.bids(auction.layer.name, window)
+        if not any(bids):
+            return None
+        opening = self._starts.opening(entry, bids, window) if links_intervals(resource) else None
+        filled = [bid or Bid() for bid in bids]
+        return Offer(resource, filled, self._customer(entry).traits, availability(entry.outages, window), opening)
+
+    def _real_time_offer(self, auction: Auction, entry: Entry) -> Offer:
+        """Without a bid the earlier schedule is a self-schedule, which only the feeder's limits can cut."""
+        resource, window, customer = entry.resource, auction.window, self._customer(entry)
+        bid = entry.position.bid(auction.layer.name, window.start_s) or Bid(entry.position.standing(window.start_s)[0])
+        if customer.actual_mw is not None:
+            bid = replace(bid, self_schedule_mw=customer.actual_mw(window))
+            return Offer(resource, [bid], customer.traits, range_mw=bid.award_range_mw)
+        available = available_share(entry.outages, window.start_s, window.end_s)
+        state = entry.telemetry
+        if links_intervals(resource):
+            state = project(
+                resource, entry.position, state, entry.outages, self._rules, window.start_s, auction.day.start_s
+            )
+        range_mw = dispatch_range(
+            resource, state, window.step_s, available, bid.award_range_mw, bid.limits_mw, NO_RESERVES, self._rules
+        )
+        return Offer(resource, [bid], customer.traits, range_mw=range_mw)
+
+    def _customer(self, entry: Entry) -> Customer:
+        return self._customers.get(entry.resource.name) or Customer(Traits())
+
+    def _remember(self, auction: Auction, offers: Sequence[Offer], awards_mw: Floats) -> None:
+        total_mw = np.zeros(auction.window.count)
+        for offer, mw in zip(offers, awards_mw, strict=True):
+            if offer.opening is not None:
+                self._starts.close(offer.resource, offer.opening, auction.window, mw, self._rules)
+            if offer.resource.kind == STORAGE or offer.resource.name not in self._customers:
+                total_mw += mw[0]
+        self._scheduled = [*self._scheduled[-1:], (auction.publish_at_s, auction.window, total_mw)]

@@ -1,0 +1,72 @@
+"""Schedules for many stores, one store at a time.
+
+Branch and bound multiplies the stores' choices together, although they meet only through prices. So each store
+solves its own small MILP at the DLMPs of the relaxation. What the integer conditions cost the stores there, added
+to the relaxation, is a Lagrangian bound on the whole MILP: it says how much a better schedule could still gain.
+"""
+
+from collections.abc import Callable, Sequence
+
+from markets.arrays import Floats
+from markets.dso.linked import Linked
+from markets.solver import Model, Solution, SolverOptions
+
+# In $/MWh. Among schedules that earn about the same, a store takes the one nearest to its part in the relaxation.
+# Otherwise stores that set the price, and so gain nothing either way, would all crowd into the same hours.
+_PULL = 0.05
+
+
+def search(
+    stores: Sequence[Linked],
+    relax: Callable[[], Solution],
+    dlmps: Callable[[Solution], Floats],
+    step_h: float,
+    solver: SolverOptions,
+) -> tuple[Solution, float]:
+    """Leave the stores held at a good schedule. Returns it, and the most by which its objective could fall.
+
+    `relax` solves the model as it stands within all limits, and `dlmps` gives prices shaped [store, interval].
+    """
+    solution = relax()
+    bound = solution.objective
+    for store, price in zip(stores, dlmps(solution), strict=True):
+        if not store.obeys(solution):
+            bound += _cost_of_integers(store, price, step_h, solver)
+    free = list(range(len(stores)))
+    while unruly := [number for number in free if not stores[number].obeys(solution)]:
+        store, price = stores[unruly[0]], dlmps(solution)[unruly[0]]
+        store.hold(_best_nearby(store, price, solution[store.energy], step_h, solver), strictly=True)
+        free.remove(unruly[0])
+        solution = relax()
+    # The rest keep their rules unasked. Holding them changes no cost, and makes the duals those of fixed integers.
+    for number in free:
+        stores[number].hold(solution[stores[number].energy], strictly=False)
+    held = relax()
+    if not all(store.obeys(held) for store in stores):
+        for number in free:
+            stores[number].hold(solution[stores[number].energy], strictly=True)
+        held = relax()
+    return held, max(held.objective - bound, 0.0)
+
+
+def _price_taker(store: Linked, price: Floats, step_h: float, solver: SolverOptions) -> tuple[Model, Linked]:
+    model = Model(solver)
+    alone = store.alone(model)
+    model.set_cost(alone.energy, -price * step_h)
+    return model, alone
+
+
+def _cost_of_integers(store: Linked, price: Floats, step_h: float, solver: SolverOptions) -> float:
+    model, alone = _price_taker(store, price, step_h, solver)
+    relaxed = model.solve_relaxation()
+    if alone.obeys(relaxed):
+        return 0.0
+    whole = model.solve(relax_first=False)
+    return max(whole.objective - relaxed.objective - solver.relative_gap * abs(whole.objective), 0.0) * whole.proven
+
+
+def _best_nearby(store: Linked, price: Floats, near_mw: Floats, step_h: float, solver: SolverOptions) -> Floats:
+    model, alone = _price_taker(store, price, step_h, solver)
+    above, below = model.variables((2, len(price)), cost=_PULL * step_h)
+    model.constrain([(1.0, alone.energy), (-1.0, above), (1.0, below)], near_mw, near_mw)
+    return model.solve(relax_first=False)[alone.energy]

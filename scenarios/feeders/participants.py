@@ -1,0 +1,135 @@
+"""From a [dso] table to the feeder as it is run, and those who bid on it from standing offers."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from agents.feeder.participant import Participant
+from markets.bids import Bid
+from markets.dso.feeder import Feeder
+from markets.dso.offers import GENERATOR, LOAD, RENEWABLE, STORAGE, RunRule, Traits
+from markets.errors import InputError
+from markets.layers import IFM
+from markets.resources import Resource
+from markets.rules import Rules
+from scenarios.feeders import FeederSource, read_feeder
+from scenarios.feeders.shapes import Shapes
+from scenarios.schema.dso import (
+    BUNDLED_FEEDERS,
+    DsoSpec,
+    FeederStorageSpec,
+    ForecastSpec,
+    GeneratorSpec,
+    LoadSpec,
+    RenewableSpec,
+)
+
+# The accounts under which the loads and generation of the feeder's own file are reported.
+BUS_LOAD, BUS_GENERATION = "bus_load", "bus_generation"
+_FLAT = (1.0,)
+
+
+def configured_feeder(spec: DsoSpec, source: FeederSource | None = None) -> Feeder:
+    """The feeder with the table's ratings and voltages in place of its own."""
+    source = spec.feeder if source is None else source
+    if source is None:
+        raise InputError(f"dso.feeder is missing. Give a path, or one of: {', '.join(BUNDLED_FEEDERS)}.")
+    feeder = read_feeder(source)
+    try:
+        feeder = feeder.with_ratings(spec.line_ratings_mva)
+    except InputError as error:
+        raise InputError(f"dso.line_ratings_mva: {error}") from None
+    given = {"min_voltage_pu": spec.min_voltage_pu, "max_voltage_pu": spec.max_voltage_pu}
+    limits: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
+    buses = tuple(replace(bus, **limits) for bus in feeder.buses)
+    for bus in buses[1:]:
+        if bus.min_voltage_pu > bus.max_voltage_pu:
+            raise InputError(
+                f"dso: min_voltage_pu ({bus.min_voltage_pu:g}) is above max_voltage_pu ({bus.max_voltage_pu:g}) "
+                f"at bus {bus.name}. Correct one."
+            )
+    return replace(feeder, buses=buses, substation_voltage_pu=spec.substation_voltage_pu or feeder.substation_voltage_pu)
+
+
+def participants(spec: DsoSpec, feeder: Feeder, shapes: Shapes, rules: Rules, seed: int = 0) -> list[Participant]:
+    """Sorted by name. A bid that the gate would refuse every day is refused now."""
+    if spec.shed_price <= rules.bid_cap + 2:
+        raise InputError(f"dso.shed_price must be above the bid cap of {rules.bid_cap:g} by more than 2. Raise it.")
+    tables: list[tuple[str, str, Any]] = [
+        (f"{kind}.{name}", name, table)
+        for kind in (GENERATOR, LOAD, RENEWABLE, STORAGE)
+        for name, table in getattr(spec, kind).items()
+    ]
+    made = {}
+    for key, name, table in [*tables, *_from_the_file(spec, feeder)]:
+        try:
+            if name in made:
+                raise InputError(f"the name '{name}' is taken. Give each resource a name of its own.")
+            feeder.index(table.bus)
+            made[name] = _participant(name, table, shapes, seed, key if key in (BUS_LOAD, BUS_GENERATION) else None)
+            _check_bids(made[name], rules)
+        except InputError as error:
+            raise InputError(f"dso.{key}: {error}") from None
+    return [made[name] for name in sorted(made)]
+
+
+def _from_the_file(spec: DsoSpec, feeder: Feeder) -> list[tuple[str, str, Any]]:
+    """A shape of 0 leaves them out."""
+    tables: list[tuple[str, str, Any]] = []
+    for bus in feeder.buses:
+        if bus.load_mw and not _left_out(spec.bus_load):
+            share = bus.load_mvar / bus.load_mw
+            load = LoadSpec.model_construct(bus=bus.name, base_mw=bus.load_mw, reactive_share=share, price_shape=_FLAT)
+            tables.append((BUS_LOAD, f"load at {bus.name}", load.model_copy(update=dict(spec.bus_load))))
+        if bus.generation_mw and not _left_out(spec.bus_generation):
+            plant = RenewableSpec.model_construct(bus=bus.name, power_mw=bus.generation_mw, **dict(spec.bus_generation))
+            tables.append((BUS_GENERATION, f"generation at {bus.name}", plant))
+    return tables
+
+
+def _left_out(spec: ForecastSpec) -> bool:
+    return spec.shape == (0.0,) and spec.actual_shape is None
+
+
+def _participant(name: str, table: Any, shapes: Shapes, seed: int, group: str | None) -> Participant:
+    shape = shapes.get(getattr(table, "shape", _FLAT))
+    price_shape = shapes.get(getattr(table, "price_shape", _FLAT))
+    actual_shape = shapes.get(table.actual_shape) if getattr(table, "actual_shape", None) else shape
+    kind, bid, traits = _standing(table)
+    # A renewable's rating holds its forecast errors in, so it is not scaled down to the forecast's peak.
+    peak = max(float(shape.values.max()), float(actual_shape.values.max()), float(kind == RENEWABLE))
+    low_mw, high_mw = bid.award_range_mw
+    resource = Resource(name, kind, table.bus, low_mw * peak, high_mw * peak, group=group)
+    if kind == STORAGE:
+        resource = replace(resource, storage=table.storage(), markets=(IFM,))
+    error = getattr(table, "forecast_error", 0.0)
+    return Participant(resource, traits, bid, shape, price_shape, actual_shape, error, seed)
+
+
+def _standing(table: GeneratorSpec | LoadSpec | RenewableSpec | FeederStorageSpec) -> tuple[str, Bid, Traits]:
+    if isinstance(table, GeneratorSpec):
+        offered = sorted(table.blocks, key=lambda block: block[1])
+        return GENERATOR, Bid(table.min_mw, sell=offered), Traits(mvar_range_per_mw=table.reactive_share)
+    if isinstance(table, LoadSpec):
+        wanted = sorted(table.blocks, key=lambda block: -block[1])
+        return LOAD, Bid(-table.base_mw, buy=wanted), Traits(mvar_per_mw=table.reactive_share)
+    if isinstance(table, RenewableSpec):
+        return RENEWABLE, Bid(table.power_mw), Traits()
+    storage = table.storage()
+    bid = Bid(sell=[(storage.discharge_mw, table.discharge_price)], buy=[(storage.charge_mw, table.charge_price)])
+    rule = RunRule(table.min_power_mw, table.min_charge_h, table.min_discharge_h) if table.min_power_mw else None
+    return STORAGE, bid, Traits(run_rule=rule)
+
+
+def _check_bids(participant: Participant, rules: Rules) -> None:
+    prices = [price for _, price in (*participant.standing.sell, *participant.standing.buy)]
+    if len(prices) > rules.max_segments:
+        raise InputError(f"it has {len(prices)} blocks. Merge some, or raise market.max_segments.")
+    levels = participant.price_shape.values
+    for price in np.outer(prices, (levels.min(), levels.max())).ravel().tolist():
+        if not rules.bid_floor <= price <= rules.bid_cap:
+            raise InputError(
+                f"its price reaches {price:g}, outside the floor and cap of {rules.bid_floor:g} to {rules.bid_cap:g}. "
+                "Correct it, or set market.bid_floor and market.bid_cap."
+            )
