@@ -10,6 +10,7 @@ import pandas as pd
 import tradeday
 
 BUSES, STORES, GENERATORS, RENEWABLES = 1000, 50, 20, 100
+PARTS = ("congestion", "voltage")
 
 
 def large_case(day, seed):
@@ -21,7 +22,7 @@ def large_case(day, seed):
     below_mw = base_mw.copy()
     for bus in range(BUSES - 1, 0, -1):
         below_mw[parents[bus - 1]] += below_mw[bus]
-    r_ohm = random.uniform(0.02, 0.08, BUSES - 1)
+    r_ohm = random.uniform(0.05, 0.20, BUSES - 1)
     lines = {"from_bus": parents, "to_bus": range(1, BUSES), "r_ohm": r_ohm, "x_ohm": 1.5 * r_ohm}
     lines["rating_mva"] = below_mw[1:] * random.uniform(1.25, 4.0, BUSES - 1)
     buses = {"bus": range(BUSES), "kv": 12.47, "substation_voltage_pu": [1.03] + [None] * (BUSES - 1)}
@@ -31,6 +32,7 @@ def large_case(day, seed):
         return [float(mw), round(random.uniform(low, high), 2)]
 
     dso = {
+        "min_voltage_pu": 0.98,
         "shapes": day["dso"]["shapes"],
         "load": {
             f"load {bus}": {
@@ -71,12 +73,9 @@ def measure(label, scenario, price, feeder=None):
     hours = [(auction.buses[part].abs() > 0.01).groupby(auction.buses.interval).any().sum() for part in PARTS]
     print(
         f"{label}: {seconds:.2f} s of CPU; surplus {auction.surplus:,.2f}, "
-        f"{'proven optimal' if auction.proven else 'not proven optimal'}; "
+        f"within {auction.gap:.2f} of the best; "
         f"ratings set prices in {hours[0]} hours and voltage limits in {hours[1]}"
     )
-
-
-PARTS = ("congestion", "voltage")
 
 
 def main(seeds=(1, 2, 3)):

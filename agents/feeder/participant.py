@@ -16,6 +16,9 @@ from markets.calendar import HOUR_S, Window
 from markets.dso.offers import LOAD, RENEWABLE, Traits
 from markets.resources import Resource
 
+# A forecast is never out by more than this many standard deviations.
+WIDEST_ERROR = 3.0
+
 
 @dataclass(frozen=True)
 class Participant:
@@ -60,7 +63,7 @@ def _noise(seed: int, name: str, window: Window) -> float:
     hour, into_s = divmod(window.start_s + window.step_s // 2, HOUR_S)
     weight = into_s / HOUR_S
     mixed = (1 - weight) * _draw(seed, name, hour) + weight * _draw(seed, name, hour + 1)
-    return mixed / math.hypot(1 - weight, weight)
+    return min(max(mixed / math.hypot(1 - weight, weight), -WIDEST_ERROR), WIDEST_ERROR)
 
 
 @lru_cache(maxsize=8192)

@@ -22,16 +22,20 @@ class SubstationAgent:
     name = DSO
     resumable = True
 
-    def __init__(self, participants: Sequence[Participant], expected_mw: Callable[[Window, int], Floats]) -> None:
+    def __init__(
+        self,
+        participants: Sequence[Participant],
+        expected_mw: Callable[[Window, int], Floats],
+        limits_mw: tuple[float, float],
+    ) -> None:
         self._participants = [one for one in participants if one.resource.storage is None]
-        self._expected_mw = expected_mw
+        self._expected_mw, self._limits_mw = expected_mw, limits_mw
 
     def bid(self, views: Mapping[str, View]) -> Mapping[str, Sequence[Bid | None]]:
         view = views[DSO]
         others = [Bid(mw) for mw in self._expected_mw(view.window, view.now_s).tolist()]
         by_interval = zip(others, *(one.bids(view.window) for one in self._participants), strict=True)
-        limits_mw = view.resource.min_mw, view.resource.max_mw
-        return {DSO: [net_bid(bids, limits_mw, view.rules.max_segments) for bids in by_interval]}
+        return {DSO: [net_bid(bids, self._limits_mw, view.rules.max_segments) for bids in by_interval]}
 
     def snapshot(self) -> dict[str, Any]:
         return {}

@@ -29,7 +29,9 @@ def read_feeder(source: FeederSource) -> Feeder:
     if path.is_dir():
         return folder_feeder(path)
     if not path.exists():
-        raise InputError(f"{path} is neither a file, a folder nor a bundled feeder. {suggest(str(path), BUNDLED_FEEDERS)}")
+        raise InputError(
+            f"{path} is neither a file, a folder nor a bundled feeder. {suggest(str(path), BUNDLED_FEEDERS)}"
+        )
     if path.suffix.lower() in (".p", ".pkl", ".pickle"):
         raise InputError(f"{path} is a pickle, and opening one can run code. Save the network with pandapower.to_json.")
     if path.suffix.lower() not in _READERS:

@@ -185,8 +185,8 @@ class _Reader:
         if abs(real) > abs(whole) or not rated_pu["hv"]:
             raise InputError(f"trafo {one.index} has a vkr_percent above its vk_percent, or a tap at 0 kV. Correct it.")
         reactive = math.copysign(math.sqrt(whole**2 - real**2), whole)
-        ratio = rated_pu["lv"] / rated_pu["hv"]
-        return Line(*buses.values(), real * per_percent, reactive * per_percent, size_mva * _rated_share(one), ratio)
+        ratio, rating_mva = rated_pu["lv"] / rated_pu["hv"], size_mva * _rated_share(one)
+        return Line(buses["hv"], buses["lv"], real * per_percent, reactive * per_percent, rating_mva, ratio)
 
 
 def _rated_share(branch: _Element) -> float:

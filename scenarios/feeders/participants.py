@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.feeder.participant import Participant
+from agents.feeder.participant import WIDEST_ERROR, Participant
 from markets.bids import Bid
 from markets.dso.feeder import Feeder
 from markets.dso.offers import GENERATOR, LOAD, RENEWABLE, STORAGE, RunRule, Traits
@@ -49,7 +49,9 @@ def configured_feeder(spec: DsoSpec, source: FeederSource | None = None) -> Feed
                 f"dso: min_voltage_pu ({bus.min_voltage_pu:g}) is above max_voltage_pu ({bus.max_voltage_pu:g}) "
                 f"at bus {bus.name}. Correct one."
             )
-    return replace(feeder, buses=buses, substation_voltage_pu=spec.substation_voltage_pu or feeder.substation_voltage_pu)
+    return replace(
+        feeder, buses=buses, substation_voltage_pu=spec.substation_voltage_pu or feeder.substation_voltage_pu
+    )
 
 
 def participants(spec: DsoSpec, feeder: Feeder, shapes: Shapes, rules: Rules, seed: int = 0) -> list[Participant]:
@@ -100,10 +102,10 @@ def _participant(name: str, table: Any, shapes: Shapes, seed: int, group: str | 
     # A renewable's rating holds its forecast errors in, so it is not scaled down to the forecast's peak.
     peak = max(float(shape.values.max()), float(actual_shape.values.max()), float(kind == RENEWABLE))
     low_mw, high_mw = bid.award_range_mw
-    resource = Resource(name, kind, table.bus, low_mw * peak, high_mw * peak, group=group)
+    error = getattr(table, "forecast_error", 0.0)
+    resource = Resource(name, kind, table.bus, low_mw * peak * (1 + WIDEST_ERROR * error), high_mw * peak, group=group)
     if kind == STORAGE:
         resource = replace(resource, storage=table.storage(), markets=(IFM,))
-    error = getattr(table, "forecast_error", 0.0)
     return Participant(resource, traits, bid, shape, price_shape, actual_shape, error, seed)
 
 

@@ -30,7 +30,9 @@ def folder_feeder(folder: Path) -> Feeder:
     for name in ("buses", "lines"):
         files = sorted(path for path in folder.iterdir() if path.stem.lower() == name and path.is_file())
         if len(files) != 1:
-            raise InputError(f"{folder} holds {len(files)} files named {name}. It needs one buses.csv and one lines.csv.")
+            raise InputError(
+                f"{folder} holds {len(files)} files named {name}. It needs one buses.csv and one lines.csv."
+            )
         tables.append(read_table(files[0]))
     return _feeder(str(folder), *tables)
 

@@ -6,6 +6,7 @@ from datetime import datetime
 
 from markets.calendar import Calendar
 from markets.errors import InputError
+from markets.products import ENERGY
 from markets.resources import Outage
 from scenarios.schema.base import AssetSpec, OutageSpec
 from sim.world import Venue, World
@@ -28,6 +29,8 @@ def place(world: World, spec: AssetSpec) -> tuple[Venue, str]:
         raise InputError("feeder_bus needs a feeder. Add a [dso] table, or remove the key.")
     if spec.node is not None:
         raise InputError("set node or feeder_bus, not both.")
+    if spec.products != (ENERGY,):
+        raise InputError("the feeder's auction trades only energy. Remove products, or feeder_bus.")
     return world.venues[1], world.venues[1].node(spec.feeder_bus)
 
 
