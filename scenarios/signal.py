@@ -39,7 +39,9 @@ class Signal:
         samples, elapsed_s = self._day(start_s)
         index = np.arange(elapsed_s - grain_s, elapsed_s + length_s, grain_s) // self.step_s
         values: Floats = samples.take(index, mode="wrap")
-        values[0] = before[before_s // self.step_s % len(before)]
+        # The jump from the recording's end back to its start is no movement that anyone asked for.
+        starts_over = not elapsed_s and samples is self.days[0]
+        values[0] = values[1] if starts_over else before[before_s // self.step_s % len(before)]
         return values
 
     def _day(self, instant_s: int) -> tuple[Floats, int]:

@@ -92,9 +92,10 @@ class BatteryPlant:
     def _backed(self, instruction: Instruction, before: Telemetry) -> Reserves:
         if not instruction.available:
             return NO_RESERVES
-        up_mw, down_mw = self._room_mw(instruction, before)
-        reg_up_mw, reg_down_mw, spin_mw, non_spin_mw = backed(
-            instruction.reserves_mw, up_mw + _ROUNDING_MW, down_mw + _ROUNDING_MW
+        awards_mw = instruction.reserves_mw
+        room_mw = backed(awards_mw, *self._room_mw(instruction, before))
+        reg_up_mw, reg_down_mw, spin_mw, non_spin_mw = (
+            award_mw if award_mw - mw < _ROUNDING_MW else mw for award_mw, mw in zip(awards_mw, room_mw, strict=True)
         )
         # Whatever room there seemed to be, regulation that was called and not followed was not there.
         called_mw = instruction.regulation_mw
@@ -102,9 +103,9 @@ class BatteryPlant:
         if abs(missed_mw) > _ROUNDING_MW and missed_mw * called_mw > 0:
             followed = max(1 - missed_mw / called_mw, 0.0)
             if called_mw > 0:
-                reg_up_mw = min(reg_up_mw, followed * instruction.reserves_mw[0])
+                reg_up_mw = min(reg_up_mw, followed * awards_mw[0])
             else:
-                reg_down_mw = min(reg_down_mw, followed * instruction.reserves_mw[1])
+                reg_down_mw = min(reg_down_mw, followed * awards_mw[1])
         return reg_up_mw, reg_down_mw, spin_mw, non_spin_mw
 
     def _room_mw(self, instruction: Instruction, before: Telemetry) -> tuple[float, float]:
