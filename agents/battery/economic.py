@@ -81,7 +81,13 @@ class _DayPlanner:
         mw[0] = chosen.output_mw
         self._plans.keep(view, day, mw)
         view.log.add("expected_profit", chosen.profits.mean())
-        hours = zip(self._plans.over(day)[0], pricing.sell_from, pricing.buy_below, strict=True)
+        prices = pricing.sell_from, pricing.buy_below
+        if design == "economic-dependent" and view.rules.day_ahead_tracks_soc:
+            # Such a market weighs one hour's bid against another's. "Always" would force purchases at any price,
+            # and "never" block sales of any worth, so both give way to what the energy is worth in real time.
+            worth = price_bids("economic-independent", scenarios[IFM], scenarios[real_time], view.rules).sell_from
+            prices = (np.where(np.isinf(pricing.sell_from), worth, pricing.sell_from),) * 2
+        hours = zip(self._plans.over(day)[0], *prices, strict=True)
         return [_day_ahead_bid(*hour, opening.soc_mwh) for hour in hours]
 
 

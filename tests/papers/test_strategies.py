@@ -5,12 +5,15 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from pytest import approx
 
 import tradeday
 from tests.sim.test_resume import broken_then_resumed
 from tests.support import DAY, price_frame, run_battery
 from tradeday import InputError
+from tradeday.testing import cases, check_no_look_ahead, check_run
 
 DESIGNS = ["self-schedule", "economic-independent", "economic-dependent", "real-time-only"]
 HISTORY = 8
@@ -79,13 +82,20 @@ def test_any_subset_of_markets_trades_the_same_physical_day(design, tracks, mark
     assert result.resources["b"]["imbalance_mwh"] == approx(0, abs=1e-9)
 
 
-def test_a_sale_is_delivered_although_a_market_that_tracks_charge_saw_no_purchase():
-    result = run("economic-dependent", IFM=steady(20, 90), FMM=steady(10, 60))
-    # The purchase is left to real time, so the day-ahead market has nothing to sell and the sale moves there too.
-    assert charges(result) == approx({"fmm_energy": 60 - 10})
-    assert charges(run("economic-dependent", 1, PAPERS_MARKET, IFM=steady(20, 90), FMM=steady(10, 60))) == approx(
-        {"ifm_energy": 90, "fmm_energy": -10}
-    )
+@pytest.mark.parametrize("design", DESIGNS[1:3])
+@pytest.mark.parametrize(
+    ("tracks", "dear", "expected"),
+    [
+        (False, 90, {"ifm_energy": 90, "fmm_energy": -10}),
+        (True, 90, {"ifm_energy": 90 - 20}),
+        (True, 65, {"fmm_energy": 60 - 10}),
+    ],
+)
+def test_a_market_that_tracks_charge_takes_a_purchase_and_its_sale_together_if_that_pays(
+    design, tracks, dear, expected
+):
+    result = run(design, 1, {"market.day_ahead_tracks_soc": tracks}, IFM=steady(20, dear), FMM=steady(10, 60))
+    assert charges(result) == approx(expected)
 
 
 def test_real_time_only_says_so_when_there_is_no_real_time():
@@ -196,6 +206,15 @@ def test_robust_can_keep_to_one_direction_in_each_hour_as_the_paper_does():
 def test_impossible_settings_are_refused(strategy, battery, message):
     with pytest.raises(InputError, match=message):
         run(strategy, battery=battery, IFM={"lmp": 30, "spin": 1})
+
+
+@pytest.mark.parametrize("strategy", ["economic-dependent", "robust"])
+@settings(max_examples=max(settings.default.max_examples // 4, 1))
+@given(cases(products=("energy", "reg_up", "reg_down"), rebid="hourly", most_days=1), st.booleans())
+def test_any_battery_gets_valid_bids_that_owe_nothing_to_later_prices(strategy, case, tracks):
+    rules = {"market.day_ahead_tracks_soc": tracks}
+    check_run(case.run(strategy, rules), every_bid_accepted=True)
+    check_no_look_ahead(case, strategy, settings=rules)
 
 
 def test_a_resumed_run_of_every_kind_of_bidder_here_stores_what_an_unbroken_one_does(tmp_path):
