@@ -63,7 +63,8 @@ def read_signal(path: Path, column: str | None, calendar: Calendar, first_day: d
     if start_s != (calendar.instant(first_day) if dated else 0):
         problem = f"is the first time, and a signal starts at midnight ({calendar.timezone}, or second 0). Trim it."
         raise table.error(int(order[0]), time_column, problem)
-    days, left, day = [], values[order], first_day
+    days: list[Floats] = []
+    left, day = values[order], first_day
     # A single sample past the last midnight only closes the recording.
     while len(left) > 1 or not days:
         length_s = calendar.instant(day + ONE_DAY) - calendar.instant(day) if dated else DAY_S
@@ -99,7 +100,8 @@ def _times(table: Table, column: str, calendar: Calendar) -> tuple[Ints, bool]:
         clocks = [_CLOCK.fullmatch(text) for text in texts]
         if None in clocks:
             raise table.error(clocks.index(None), column, "is not a clock time such as 13:05:02. Correct it.")
-        return np.array([clock.groups("0") for clock in clocks if clock], dtype=np.int64) @ [3600, 60, 1], False
+        parts = np.array([clock.groups("0") for clock in clocks if clock], dtype=np.int64)
+        return parts[:, 0] * 3600 + parts[:, 1] * 60 + parts[:, 2], False
     if column != table.find("second", "seconds") and not any(re.fullmatch(r"0([.,]0*)?", text) for text in texts):
         return instants(table, column, calendar.timezone), True
     seconds = numbers(table, column, required=True)

@@ -118,7 +118,8 @@ def _add_energy(limits: ResourceBlock, terms: Terms) -> _Traded:
 
 
 def _add_regulation(limits: ResourceBlock, terms: Terms) -> _Traded:
-    model, resource, traded = limits.model, limits.resource, {}
+    model, resource = limits.model, limits.resource
+    traded: _Traded = {}
     sides = (
         ("reg_up", "up_energy", resource.max_mw, terms.rules.reg_up_use),
         ("reg_down", "down_energy", -resource.min_mw, terms.rules.reg_down_use),

@@ -90,9 +90,10 @@ class SolverSpec(Spec):
     lp: LpSolver = _SOLVER.lp
     relative_gap: Share = _SOLVER.relative_gap
     node_limit: Annotated[int, Field(ge=1, le=2_000_000_000)] = _SOLVER.node_limit
+    quick_nodes: Annotated[int, Field(ge=0)] = _SOLVER.quick_nodes
 
     def options(self) -> SolverOptions:
-        return SolverOptions(self.milp, self.lp, self.relative_gap, self.node_limit)
+        return SolverOptions(self.milp, self.lp, self.relative_gap, self.node_limit, quick_nodes=self.quick_nodes)
 
 
 def _seconds(clock: time | None, default_s: int) -> int:

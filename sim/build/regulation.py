@@ -1,5 +1,7 @@
 """How a scenario's regulation awards are called."""
 
+import numpy as np
+
 from scenarios.schema.scenario import Scenario
 from scenarios.signal import read_signal
 from sim.build.placing import about_key
@@ -13,6 +15,11 @@ def deployment(scenario: Scenario, world: World) -> Deployment:
         return SteadyDeployment(market.reg_up_use, market.reg_down_use, spec.mileage_per_h * spec.accuracy)
     with about_key("regulation.signal"):
         signal = read_signal(spec.signal, spec.signal_column, world.calendar, world.days[0])
-    if any(not 0 <= (day - signal.first_day).days < len(signal.days) for day in (world.days[0], world.days[-1])):
-        world.notes.append(f"The regulation signal covers {len(signal.days)} day(s), and is repeated for the others.")
+    covered = all(0 <= (day - signal.first_day).days < len(signal.days) for day in (world.days[0], world.days[-1]))
+    values = np.concatenate(signal.days)
+    world.notes.append(
+        f"The regulation signal{'' if covered else ', repeated to cover the run,'} calls on average "
+        f"{np.maximum(values, 0).mean():.2f} of an award up and {np.maximum(-values, 0).mean():.2f} down; "
+        f"markets and bidders expect {market.reg_up_use:g} and {market.reg_down_use:g}."
+    )
     return SignalDeployment(signal, spec.accuracy)
