@@ -151,6 +151,8 @@ def _checked_file(data: dict[str, Any], name: str, folder: Path) -> Grid:
         variants[label] = _by_key(_flat(table))
     settings = _by_key(_flat(data.get("set", {})))
     vary = _by_key((key, _values(key, values)) for key, values in _flat(data.get("vary", {})))
+    for key in vary.keys() & settings.keys():
+        raise InputError(f"{key} is both varied and set. Keep one of the two.")
     base = data["base"] if data["base"] in example_names() else folder / Path(data["base"]).expanduser()
     keys = [*settings, *vary, *(key for changes in variants.values() for key in changes)]
     return Grid(

@@ -83,11 +83,11 @@ def _print_table(summary: dict[str, Any]) -> None:
     for caveat in summary["caveats"]:
         console.print(Text(caveat, "yellow"))
     looks = measures(rows)
-    columns = main_columns(rows)[:4]
+    columns = main_columns(rows)[: 4 if len(keys) == 1 or console.width > 100 else 3]
     several = len({row["resource"] for row in rows} - {None}) > 1 or any(row.get("foresight") for row in rows)
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for label in ["Case", *short_names(keys).values(), *(["Resource"] if several else [])]:
-        table.add_column(Text(label), overflow="fold")
+        table.add_column(Text(label), no_wrap=True, max_width=40)
     for key in columns:
         table.add_column(Text(looks[key][0]), justify="right", overflow="fold")
     for row in rows[:_MOST_ROWS]:

@@ -17,8 +17,8 @@ from tradeday.terminal import caveats
 # Where the days go, once the size of the rest is known. Escaping keeps it out of any user's text.
 _DAYS = "<!--days-->"
 _MOST_COLUMNS = 8
-# For the clocks' labels and the list of days.
-_SPARE_BYTES = 100_000
+# For the labels of the clocks, of which a run has one for each length of day.
+_SPARE_BYTES = 8_000
 
 
 def sections(source: Source) -> dict[str, list[Card]]:

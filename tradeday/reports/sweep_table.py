@@ -10,7 +10,18 @@ from tradeday.reports.source import foreground
 from tradeday.terminal import caveats
 
 _FIRST = ("net_revenue", "profit")
-_MAIN = (*_FIRST, "planned_revenue", "revenue_per_kw_year", "share_of_perfect_foresight", "cycles")
+# The figures that a short table shows, where a sweep has them.
+_MAIN = (
+    *_FIRST,
+    "saving",
+    "planned_revenue",
+    "system.generation_cost",
+    "net_present_value",
+    "expected_life_years",
+    "revenue_per_kw_year",
+    "share_of_perfect_foresight",
+    "cycles",
+)
 _FACTS = ("days", "currency", "rebid", "synthetic_prices", "filled_intervals")
 
 
@@ -55,7 +66,7 @@ def measures(rows: list[dict[str, Any]]) -> dict[str, tuple[str, str]]:
         known.setdefault(key, (words.spelled(key) if label.startswith(" ") else label.format(currency=sign), form))
     for key in rows[0] if rows else ():
         if key.startswith("system."):
-            known[key] = (words.spelled(key.replace(".", "_")), ",.2f")
+            known[key] = (words.spelled(key.replace(".", "_")), ",.0f" if "cost" in key else ",.2f")
     return {
         key: look
         for key, look in known.items()
@@ -64,7 +75,9 @@ def measures(rows: list[dict[str, Any]]) -> dict[str, tuple[str, str]]:
 
 
 def main_columns(rows: list[dict[str, Any]]) -> list[str]:
-    return [key for key in _MAIN if any(is_number(row.get(key)) for row in rows)]
+    """Profit is left out where it is net revenue over again."""
+    costs = any(row["profit"] != row["net_revenue"] for row in rows)
+    return [key for key in _MAIN if any(is_number(row.get(key)) for row in rows) and (costs or key != "profit")]
 
 
 def currency_sign(rows: list[dict[str, Any]]) -> str:

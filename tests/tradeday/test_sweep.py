@@ -1,0 +1,174 @@
+import json
+
+import pandas as pd
+import pytest
+
+import tradeday
+from scenarios.sweep import load_grid
+from tests.support import cli, price_frame
+from tradeday import Bid, InputError
+
+STRATEGY = """
+import os
+from pathlib import Path
+from tradeday import Bid
+
+class Sell:
+    def __init__(self, mw=0.0, fault="", calls=""):
+        self.mw, self.fault = mw, fault
+        if calls:
+            with Path(calls).open("a") as file:
+                file.write("x")
+
+    def bid(self, view):
+        print("noise")
+        if self.fault == "raise":
+            raise ZeroDivisionError("a bug")
+        if self.fault == "crash":
+            os._exit(3)
+        return Bid(self.mw)
+"""
+MW, FAULT = "battery.b.options.mw", "battery.b.options.fault"
+
+
+@pytest.fixture
+def scenario(tmp_path):
+    """Two days at 30 $/MWh, so each MW sold earns 1,440."""
+    price_frame(days=2, IFM=30).to_csv(tmp_path / "prices.csv", index=False)
+    (tmp_path / "mine.py").write_text(STRATEGY)
+    (tmp_path / "s.toml").write_text(f"""
+        prices.files = "prices.csv"
+        [battery.b]
+        power_mw = 5
+        energy_mwh = 1000
+        strategy = "mine.py:Sell"
+        options.calls = '{tmp_path / "calls"}'
+    """)
+    return tmp_path / "s.toml"
+
+
+def runs(scenario):
+    return len((scenario.parent / "calls").read_text())
+
+
+def test_the_table_has_a_row_per_case_with_what_a_single_run_gives(scenario, tmp_path):
+    command = ["--vary", f"{MW}=1,2", "--vary", "battery.b.wear_cost_per_mwh=0,10", "--jobs", 1]
+    printed = cli("sweep", scenario, *command, "--out", tmp_path / "out", "--json").json
+    table = pd.read_csv(tmp_path / "out" / "sweep.csv")
+    assert list(table)[:6] == ["case", MW, "battery.b.wear_cost_per_mwh", "resource", "net_revenue", "profit"]
+    assert table["net_revenue"].tolist() == pytest.approx([1440, 1440, 2880, 2880])
+    assert [row["profit"] for row in printed["table"]] == pytest.approx([1440, 960, 2880, 1920])
+    alone = tradeday.run(scenario, settings={MW: 2, "battery.b.wear_cost_per_mwh": 10})
+    assert printed["cases"][3]["resources"] == alone.resources
+    stored = tradeday.open_sweep(tmp_path / "out")
+    assert stored.daily().query("case == 4")["profit"].tolist() == pytest.approx([960, 960])
+    lines = stored.figures()["comparison/b/Profit, $/mw"].data
+    assert [list(line.y) for line in lines] == [pytest.approx([1440, 2880]), pytest.approx([960, 1920])]
+
+
+def test_a_case_that_fails_or_crashes_its_process_does_not_stop_the_others(scenario, capfd):
+    outcome = cli("sweep", scenario, "--vary", f"{FAULT}=raise,crash,none", "--set", f"{MW}=1", "--jobs", 2, "--json")
+    assert outcome.code == 1
+    table = json.loads(outcome.out)["table"]
+    assert "a bug" in table[0]["error"] and "process died" in table[1]["error"]
+    assert (table[2]["error"], table[2]["net_revenue"]) == (None, pytest.approx(1440))
+    assert "2 of 3 cases failed" in outcome.err
+    assert "noise" not in capfd.readouterr().out
+
+
+def test_an_invalid_value_fails_only_its_case_and_a_misspelt_key_the_whole_sweep(scenario, tmp_path):
+    result = tradeday.sweep(scenario, {"battery.b.power_mw": [-1, 1]}, jobs=1)
+    assert list(result.failures) == [1]
+    assert result.table["rejected_bids"].dtype == "Int64"
+    outcome = cli("sweep", scenario, "--vary", "battery.b.powr_mw=1,2", "--out", tmp_path / "out")
+    assert outcome.code == 2 and "Did you mean 'power_mw'" in outcome.err
+    assert not (tmp_path / "out").exists()
+
+
+def test_finished_cases_are_not_run_again_unless_an_input_changed(scenario, tmp_path):
+    def revenues(values, **options):
+        result = tradeday.sweep(scenario, {MW: values}, jobs=1, out=tmp_path / "out", **options)
+        return result.table["net_revenue"].tolist(), runs(scenario)
+
+    assert revenues([1, 2]) == (pytest.approx([1440, 2880]), 2)
+    assert revenues([3, 2, 1]) == (pytest.approx([4320, 2880, 1440]), 3)
+    assert revenues([1], overwrite=True) == (pytest.approx([1440]), 4)
+    price_frame(days=2, IFM=60).to_csv(tmp_path / "prices.csv", index=False)
+    assert revenues([1]) == (pytest.approx([2880]), 5)
+    (tmp_path / "mine.py").write_text(STRATEGY.replace("Bid(self.mw)", "Bid(self.mw / 2)"))
+    assert revenues([1]) == (pytest.approx([1440]), 6)
+    for result in (tmp_path / "out").glob("cases/*/result.json"):
+        result.write_text('{"summ')
+    assert revenues([1]) == (pytest.approx([1440]), 7)
+
+
+def test_python_objects_and_other_frames_are_never_taken_for_finished(tmp_path):
+    def revenue(mw, price, strategy=None):
+        class Sell:
+            def bid(self, view):
+                return Bid(mw)
+
+        scenario = {"battery": {"b": {"power_mw": 5, "energy_mwh": 1000, "strategy": strategy or Sell}}}
+        result = tradeday.sweep(scenario, {"seed": [1]}, prices=price_frame(IFM=price), jobs=1, out=tmp_path)
+        return result.table["net_revenue"][0], result.summary["reused"]
+
+    assert [revenue(1, 30), revenue(2, 30)] == [(pytest.approx(720), 0), (pytest.approx(1440), 0)]
+    assert [revenue(0, price, "mpc")[1] for price in (30, 31, 30)] == [0, 0, 1]
+
+
+def test_an_interrupted_sweep_carries_on(scenario, tmp_path):
+    def stop(done, total):
+        if done == 2:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt, match="2 of 3 cases are stored"):
+        tradeday.sweep(scenario, {MW: [1, 2, 3]}, jobs=1, out=tmp_path / "out", progress=stop)
+    assert tradeday.sweep(scenario, {MW: [1, 2, 3]}, jobs=1, out=tmp_path / "out").summary["reused"] == 2
+    assert runs(scenario) == 3
+
+
+def test_kept_runs_open_and_no_value_names_a_file(scenario, tmp_path):
+    before = set(tmp_path.rglob("*"))
+    names = ["../../escaped", str(tmp_path / "absolute"), "=1+1"]
+    out = tmp_path / "deep" / "out"
+    result = tradeday.sweep(scenario, {"name": names}, settings={MW: 1}, jobs=1, out=out, keep_runs=True)
+    assert {path for path in set(tmp_path.rglob("*")) - before if path.is_file() and out not in path.parents} == {
+        tmp_path / "calls"
+    }
+    for case, name in zip(result.summary["cases"], names, strict=True):
+        run = tradeday.open_run(out / case["run"])
+        assert (run.summary["name"], run.ledger()["amount"].sum()) == (name, pytest.approx(1440))
+    assert pd.read_csv(out / "sweep.csv")["name"][2] == "'=1+1"
+
+
+def test_foresight_and_synthetic_prices_are_marked_wherever_the_figures_are(tmp_path):
+    vary = ["--vary", "battery.main.forecaster=recent,perfect", "--set", "battery.main.strategy=mpc"]
+    shorter = ["--set", "to=2025-06-02", "--set", "market.layers=IFM"]
+    outcome = cli("sweep", "demo", *vary, *shorter, "--jobs", 1, "--out", tmp_path)
+    (tmp_path / "report.html").unlink()
+    assert cli("report", tmp_path).code == 0
+    for text in (outcome.out, (tmp_path / "report.html").read_text(encoding="utf-8")):
+        assert "Synthetic prices" in text and "Case 2: Perfect foresight" in text
+    table = pd.read_csv(tmp_path / "sweep.csv")
+    assert (table["foresight"].tolist(), table["synthetic_prices"].all()) == ([False, True], True)
+
+
+def test_a_sweep_keeps_out_of_a_runs_folder(scenario, tmp_path):
+    tradeday.run(scenario, out=tmp_path / "run")
+    with pytest.raises(InputError, match="holds a single run"):
+        tradeday.sweep(scenario, {MW: [1]}, out=tmp_path / "run")
+
+
+@pytest.mark.parametrize(("text", "message"), [('{"format": 99}', "Upgrade tradeday"), ("[1", "is damaged")])
+def test_a_newer_or_damaged_sweep_is_refused(tmp_path, text, message):
+    (tmp_path / "sweep.json").write_text(text)
+    outcome = cli("report", tmp_path)
+    assert outcome.code == 2 and message in outcome.err
+
+
+@pytest.mark.parametrize("name", [name for name in tradeday.example_sweeps() if name != "fleet-congestion"])
+def test_a_case_of_each_bundled_study_earns_money(name):
+    grid = load_grid(name, settings={"to": "2025-06-02"})
+    figures = tradeday.run(grid.scenario(grid.cases()[0])).resources["fleet" if "fleet" in name else "main"]
+    assert figures["profit"] > 0
+    assert figures["rejected_bids"] == figures["failed_solves"] == 0
