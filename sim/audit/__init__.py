@@ -1,13 +1,13 @@
 """Checks a stored run's physics and books from its tables alone, without the code that produced them."""
 
-from sim.audit import books, physics, trading
+from sim.audit import books, chp, physics, trading
 from sim.audit.evidence import Evidence
 from sim.audit.findings import Audit, Finding
 from sim.store.reader import StoreReader
 
 __all__ = ["Audit", "Finding", "audit_store"]
 
-_PER_UNIT = (*physics.CHECKS, *trading.CHECKS, *books.CHECKS)
+_PER_UNIT = (*physics.CHECKS, *trading.CHECKS, *books.CHECKS, *chp.CHECKS)
 
 
 def audit_store(store: StoreReader) -> Audit:

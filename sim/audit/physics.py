@@ -19,6 +19,9 @@ def every_interval_once(unit: Evidence, audit: Audit) -> bool:
 
 
 def power_within_rating(unit: Evidence, audit: Audit) -> None:
+    if unit.resource.kind == "chp":
+        # An outage derates its unit and not its site's grid connection, so it has a check of its own.
+        return
     metered_mw, available = unit.column("metered_mw"), unit.column("available")
     low_mw, high_mw = min(unit.resource.min_mw, 0.0) * available, max(unit.resource.max_mw, 0.0) * available
     excess_mw = np.maximum(metered_mw - high_mw, low_mw - metered_mw)
