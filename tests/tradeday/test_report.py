@@ -109,7 +109,7 @@ def test_a_day_shows_the_bids_awards_and_imbalance_behind_it():
     outage = {"start": f"{DAY}T12:00", "end": f"{DAY}T13:00", "forced": True}
     prices = price_frame(IFM=lambda starts: np.where(starts.hour == 12, 50, 30))
     shown = lines(run_battery(prices, bid, outages=[outage]).day_figure(DAY))
-    assert (set(shown["Sells from (IFM bid)"]), set(shown["Buys up to (IFM bid)"])) == ({40}, {20})
+    assert (set(shown["Sells from"]), set(shown["Buys up to"])) == ({40}, {20})
     assert [shown[name][12] for name in ("IFM award", "Metered", "Imbalance")] == [0.5, 0, -0.5]
     assert set(shown["State of charge"]) == {2}
 

@@ -54,6 +54,7 @@ def chart(
     **layout: Any,
 ) -> Figure:
     axis = {"gridcolor": GRID, "linecolor": "#c5ccd6", "zerolinecolor": "#9aa4b2", "automargin": True}
+    axis |= {"separatethousands": True}
     return {
         "data": list(traces),
         "layout": {

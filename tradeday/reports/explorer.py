@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from markets.errors import InputError, suggest
-from markets.layers import FMM, IFM, RTD
 from markets.products import ENERGY, RESERVES
 from sim.store.reader import StoredUnit
 from tradeday.reports import words
@@ -19,8 +18,6 @@ from tradeday.reports.source import Source
 _MOST_UNITS = 24
 # Each resource's best and worst days go in first.
 _EXTREME_DAYS = 5
-# An earlier award stays in sight under a later one that equals it.
-_WIDTHS = {IFM: 4.5, FMM: 2.8, RTD: 1.3}
 
 
 def explorer_index(source: Source) -> dict[str, Any]:
@@ -124,16 +121,18 @@ def _panels(source: Source, unit: StoredUnit) -> dict[str, Figure]:
         _steps(f"price {layer.market} {ENERGY}", f"{words.plain(layer.market)} price", LAYER_COLORS[layer.name], 1.6)
         for layer in unit.layers
     ]
-    prices.append(_steps("sell_from", f"Sells from ({last} bid)", PALETTE[3], 1.3, dash="dot"))
-    prices.append(_steps("buy_up_to", f"Buys up to ({last} bid)", PALETTE[4], 1.3, dash="dot"))
+    prices.append(_steps("sell_from", "Sells from", PALETTE[3], 1.3, dash="dot"))
+    prices.append(_steps("buy_up_to", "Buys up to", PALETTE[4], 1.3, dash="dot"))
+    # An earlier award is wider and paler, so that it stays in sight under a later one that equals it.
     power = [
-        _steps(f"award {x.market} {ENERGY}", f"{words.plain(x.market)} award", LAYER_COLORS[x.name], _WIDTHS[x.name])
-        for x in bid_layers(unit)
+        _steps(f"award {x.market} {ENERGY}", f"{words.plain(x.market)} award", LAYER_COLORS[x.name], 1.6 + 1.8 * later)
+        | {"opacity": 0.45 if later else 1}
+        for later, x in reversed(list(enumerate(reversed(bid_layers(unit)))))
     ]
     if not unit.resource.virtual:
         power.insert(0, _filled(_steps("metered", "Metered", "#aab3c0", 0.5), "rgba(122,133,148,0.25)"))
     panels = {
-        "Prices and bids": _panel(prices, f"{source.sign}/MWh", 270, hoverformat=",.2f"),
+        f"Prices, and the bid for {last}": _panel(prices, f"{source.sign}/MWh", 270, hoverformat=",.2f"),
         "Energy awards and output": _panel(power, "MW", 210),
     }
     reserves = [

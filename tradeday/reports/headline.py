@@ -1,7 +1,7 @@
 """The top of a report: the answer, the assumptions behind it, and every figure side by side."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import PurePath
 from typing import Any
@@ -38,18 +38,25 @@ def period(summary: Figures) -> str:
 
 
 def answers(source: Source) -> list[dict[str, Any]]:
-    """A row of tiles for each resource that the study is about."""
-    return [
-        {
-            "name": name,
-            "color": source.color(name),
-            "about": _about(source, name),
-            "foresight": source.resources[name].get("foresight", False),
-            "tiles": list(_tiles(source, source.resources[name]))[:_MOST_TILES],
-        }
-        for name in source.charted
-        if not source.resources[name].get("background")
-    ]
+    """A row of tiles for each resource that the study is about. A remark is not repeated in the next row."""
+    rows = []
+    above: dict[str, list[str]] = {}
+    for name in (name for name in source.charted if not source.resources[name].get("background")):
+        figures = source.resources[name]
+        tiles = list(_tiles(source, figures))[:_MOST_TILES]
+        remarks = {tile.label: tile.note.split("; ") for tile in tiles}
+        fresh = {label: [one for one in said if one not in above.get(label, ())] for label, said in remarks.items()}
+        rows.append(
+            {
+                "name": name,
+                "color": source.color(name),
+                "about": _about(source, name),
+                "foresight": figures.get("foresight", False),
+                "tiles": [replace(tile, note="; ".join(fresh[tile.label])) for tile in tiles],
+            }
+        )
+        above = remarks
+    return rows
 
 
 def system_tiles(source: Source) -> list[Tile]:
@@ -122,7 +129,7 @@ def _tiles(source: Source, figures: Figures) -> Iterator[Tile]:
 
     split = ""
     if abs(figures.get("spread_value", 0.0)) >= 0.5:
-        split = f"{money('spread_value')} of it is spread between markets, not delivered energy"
+        split = f"with {words.money(figures['spread_value'], source.currency, 0)} from spreads between markets"
     yield Tile("Net revenue", money("net_revenue"), split)
     if "planned_revenue" in figures:
         yield Tile("Planned revenue", money("planned_revenue"), "what its own model expected")

@@ -50,6 +50,7 @@ def spread_card(source: Source) -> Card:
 
 def spread_rows(source: Source) -> list[dict[str, Any]]:
     rows = []
+    decimals = _decimals(*(float(np.abs(source.profit(name)).mean()) for name in source.charted))
     for name in source.charted:
         profit = source.profit(name)
         interval, total = mean_interval(profit), profit.sum()
@@ -57,10 +58,10 @@ def spread_rows(source: Source) -> list[dict[str, Any]]:
         rows.append(
             {
                 "name": name,
-                "mean": words.money(interval.mean, source.currency),
-                "interval": _span(interval, source.currency),
-                "worst": words.money(profit.min(), source.currency),
-                "best": words.money(profit.max(), source.currency),
+                "mean": words.money(interval.mean, source.currency, decimals),
+                "interval": _span(interval, source.currency, decimals),
+                "worst": words.money(profit.min(), source.currency, decimals),
+                "best": words.money(profit.max(), source.currency, decimals),
                 "losing": f"{int((profit < -0.005).sum())} of {len(profit)}",
                 "top_share": f"{np.sort(profit)[-_BEST_DAYS:].sum() / total:.0%}" if concentrated else "",
             }
@@ -88,6 +89,7 @@ def difference_rows(source: Source) -> list[dict[str, Any]]:
 def difference(gain: Floats, currency: str) -> dict[str, Any]:
     """Days are paired, so what both gained from the same prices drops out."""
     interval = mean_interval(gain)
+    decimals = _decimals(interval.mean, interval.low or 0.0, interval.high or 0.0)
     if np.abs(gain).max() < 0.005:
         verdict = "The same every day"
     elif interval.low is None:
@@ -96,11 +98,11 @@ def difference(gain: Floats, currency: str) -> dict[str, Any]:
         verdict = "Clear difference" if interval.excludes_zero else "Could be chance"
     return {
         "estimate": interval,
-        "mean": words.money(interval.mean, currency),
-        "interval": _span(interval, currency),
+        "mean": words.money(interval.mean, currency, decimals),
+        "interval": _span(interval, currency, decimals),
         "ahead": f"{int((gain > 0.005).sum())} of {len(gain)}",
         "verdict": verdict,
-        "clear": verdict == "Clear difference",
+        "decided": verdict == "Clear difference",
     }
 
 
@@ -119,7 +121,12 @@ def with_bars(rows: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
     ]
 
 
-def _span(interval: Interval, currency: str) -> str:
+def _decimals(*amounts: float) -> int:
+    """The same for amounts that are read together."""
+    return 2 if max(map(abs, amounts), default=0.0) < 20 else 0
+
+
+def _span(interval: Interval, currency: str, decimals: int) -> str:
     if interval.low is None:
         return "too few days"
-    return f"{words.money(interval.low, currency)} to {words.money(interval.high, currency)}"
+    return f"{words.money(interval.low, currency, decimals)} to {words.money(interval.high, currency, decimals)}"

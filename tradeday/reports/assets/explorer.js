@@ -134,6 +134,12 @@ class Explorer {
           ? values.map((value, step) => [((step + 1) * last) / values.length, value])
           : clock.map((_, step) => [step, this.at(values, Math.min(step, last - 1))]);
         Object.assign(trace, { x: points.map(([step]) => clock[step]), y: points.map(([, value]) => value) });
+        // A step before a gap needs one more point to end on, which must not show as a value.
+        const ends = trace.y.map((value, step) => value == null && trace.y[step - 1] != null);
+        if (ends.includes(true)) {
+          trace.y = trace.y.map((value, step) => (ends[step] ? trace.y[step - 1] : value));
+          trace.hoverinfo = ends.map((end) => (end ? "none" : "x+y+name"));
+        }
       }
       Object.assign(layout.xaxis, { categoryorder: "array", categoryarray: clock, tickvals, range: [0, last] });
       if (place === 0) layout.yaxis.range = this.priceRange();
