@@ -22,17 +22,16 @@ def large_case(day, seed):
     below_mw = base_mw.copy()
     for bus in range(BUSES - 1, 0, -1):
         below_mw[parents[bus - 1]] += below_mw[bus]
-    r_ohm = random.uniform(0.05, 0.20, BUSES - 1)
+    r_ohm = random.uniform(0.10, 0.35, BUSES - 1)
     lines = {"from_bus": parents, "to_bus": range(1, BUSES), "r_ohm": r_ohm, "x_ohm": 1.5 * r_ohm}
     lines["rating_mva"] = below_mw[1:] * random.uniform(1.25, 4.0, BUSES - 1)
-    buses = {"bus": range(BUSES), "kv": 12.47, "substation_voltage_pu": [1.03] + [None] * (BUSES - 1)}
+    buses = {"bus": range(BUSES), "kv": 12.47, "substation_voltage_pu": [1.0] + [None] * (BUSES - 1)}
     trunk = np.flatnonzero(below_mw > 0.1)[1:]
 
     def block(mw, low, high):
         return [float(mw), round(random.uniform(low, high), 2)]
 
     dso = {
-        "min_voltage_pu": 0.98,
         "shapes": day["dso"]["shapes"],
         "load": {
             f"load {bus}": {
