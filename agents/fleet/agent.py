@@ -23,7 +23,7 @@ from markets.bids import Bid
 from markets.calendar import Window
 from markets.errors import SolveError
 from markets.iso.network import Network
-from markets.layers import IFM
+from markets.layers import IFM, Layer
 from markets.solver import SolverOptions
 
 Formulation = Literal["regimes", "complementarity", "price-taker"]
@@ -42,14 +42,22 @@ class Member:
 
 
 @dataclass(frozen=True, slots=True)
+class GateSettings:
+    options: SolverOptions
+    # How far beyond its planned price a bid still clears, as a share of that price.
+    price_tolerance: float
+
+
+@dataclass(frozen=True, slots=True)
 class Settings:
     design: Design
     formulation: Formulation
-    options: SolverOptions
     look_ahead_h: int
-    # How far beyond its planned price a bid still clears, as a share of that price.
-    day_ahead_tolerance: float
-    real_time_tolerance: float
+    day_ahead: GateSettings
+    real_time: GateSettings
+
+    def at(self, view: View) -> GateSettings:
+        return self.day_ahead if view.gate.day_ahead else self.real_time
 
 
 class FleetAgent:
@@ -69,7 +77,7 @@ class FleetAgent:
         view, settings = units[0], self._settings
         try:
             problem = self._problem(units, horizon(view, settings.look_ahead_h))
-            planned = plan(problem, settings.design, view.rules, settings.options)
+            planned = plan(problem, settings.design, view.rules, settings.at(view).options)
         except SolveError as error:
             view.log.failed_solve(f"{error}; no bid was made, so the earlier schedule stands")
             return {}
@@ -111,13 +119,13 @@ class FleetAgent:
 
     def _markets(self, views: Sequence[View], interval: Window) -> list[Responder]:
         view = views[0]
-        layer = view.gate.layers[0]
+        layer = _layer(view)
         (network,) = self._outlook.system.networks(interval, view.now_s)
         key = interval, layer.name, network
         if key not in self._responders:
             window = Window.between(interval.start_s, interval.end_s, layer.step_s)
             scenarios = self._outlook.scenarios(window, layer.name, network, self._evidence(views, interval))
-            self._responders[key] = [self._responder(market) for market in scenarios]
+            self._responders[key] = [self._responder(market, view.solver) for market in scenarios]
         return self._responders[key]
 
     def _evidence(self, views: Sequence[View], interval: Window) -> Evidence | None:
@@ -128,8 +136,8 @@ class FleetAgent:
             return None
         return Evidence(np.bincount(sites, [view.awards(interval, market=IFM)[0] for view in views]), prices)
 
-    def _responder(self, market: MarketHour) -> Responder:
-        formulation, options = self._settings.formulation, self._settings.options
+    def _responder(self, market: MarketHour, options: SolverOptions) -> Responder:
+        formulation = self._settings.formulation
         if formulation == "price-taker":
             return partial(take_prices, market, options)
         regimes = find_regimes(market, options) if formulation == "regimes" else None
@@ -137,7 +145,7 @@ class FleetAgent:
 
     def _bids(self, views: Sequence[View], problem: Problem, planned: Plan) -> dict[str, list[Bid]]:
         settings, day_ahead = self._settings, views[0].gate.day_ahead
-        tolerance = settings.day_ahead_tolerance if day_ahead else settings.real_time_tolerance
+        tolerance = settings.at(views[0]).price_tolerance
         largest_mw = max(max(unit.storage.charge_mw, unit.storage.discharge_mw) for unit in problem.units)
         bids = {}
         for index, (view, unit) in enumerate(zip(views, problem.units, strict=True)):
@@ -162,16 +170,28 @@ class FleetAgent:
     def _report(self, views: Sequence[View], planned: Plan) -> None:
         """A gate plans only the change from the schedule before it, so no dollar is counted twice."""
         log, gate = views[0].log, views[0].gate
-        log.add("planned_revenue", planned.revenue.mean())
+        if _knows_earlier_awards(views[0]):
+            log.add("planned_revenue", planned.revenue.mean())
         if gate.day_ahead and len(planned.revenue) > 1:
             log.add("planned_worst_day_ahead", planned.revenue.min())
         if not planned.proven:
             log.warn(_UNPROVEN)
-        market = gate.layers[0].market.lower()
+        market = _layer(views[0]).market.lower()
         for name, values in ((f"{market}_planned_mw", planned.output_mw), (f"{market}_planned_price", planned.prices)):
             for view, means in zip(views, values.mean(axis=0), strict=True):
                 for start_s, mean in zip(gate.window.starts.tolist(), means, strict=True):
                     log.record(start_s, view.resource.name, name, mean)
+
+
+def _layer(view: View) -> Layer:
+    """The first market to clear this gate's bids."""
+    return next(layer for layer in view.gate.layers if layer.name in view.resource.markets)
+
+
+def _knows_earlier_awards(view: View) -> bool:
+    """False if real-time markets close apart and both before either has run: then both gates plan the same change."""
+    earlier = [layer.name for layer in view.layers[: view.layers.index(_layer(view))]]
+    return all(view.published_until_s(name) >= view.window.end_s for name in earlier if name in view.resource.markets)
 
 
 def _day_ahead_price(view: View, interval: Window) -> float:

@@ -8,6 +8,9 @@ from markets.rules import Rules
 from markets.solver import Model
 from markets.storage_block import StorageBlock
 
+# Per MWh. Of equally good plans, take the one that does not pass energy from unit to unit for nothing.
+_TIE_COST = 1e-5
+
 
 class Schedule:
     """The fleet's physical side in one scenario. `own_value` is all of its profit that no market price sets."""
@@ -50,7 +53,7 @@ class Schedule:
         return injection
 
     def _add_costs(self, unit: Unit, store: StorageBlock) -> None:
-        step_h, flow_fee = self._problem.step_h, self._rules.system_operations_fee_per_mwh
+        step_h, flow_fee = self._problem.step_h, self._rules.system_operations_fee_per_mwh + _TIE_COST
         self.own_value.append((-step_h * (unit.storage.wear_cost_per_mwh + flow_fee), store.discharge))
         self.own_value.append((-step_h * flow_fee, store.charge))
         if self._rules.market_services_fee_per_mwh:

@@ -91,6 +91,17 @@ class FleetSpec(Spec):
         alike = {str(number): FleetUnitSpec(bus=bus, **shared) for number, bus in enumerate(self.buses, 1)}
         return alike | dict(sorted(self.unit.items()))
 
-    def design(self) -> Design:
-        bids = self.bids or ("economic" if self.strategy == "price-maker" else "self-schedule")
-        return Design(bids, self.objective, self.tail_share, self.risk_weight, self.rank_scenarios)
+    def design(self, day_ahead_tracks_soc: bool) -> Design:
+        """A market blind to state of charge may clear priced bids that cannot be delivered, if beliefs are off.
+        There the default is to self-schedule.
+        """
+        priced = self.price_tolerance is not None or not self.rank_scenarios
+        safe = self.full_information or day_ahead_tracks_soc
+        default: BidKind = "economic" if self.strategy == "price-maker" and (safe or priced) else "self-schedule"
+        return Design(self.bids or default, self.objective, self.tail_share, self.risk_weight, self.rank_scenarios)
+
+    def bidding_as(self, strategy: str) -> Self:
+        """The same fleet with either strategy. A price-taker drops the keys that only a price-maker reads."""
+        dropped = ("bids", *_MAKER_KEYS) if strategy != self.strategy else ()
+        defaults = {key: type(self).model_fields[key].default for key in dropped}
+        return self.model_copy(update={"strategy": strategy, **defaults})

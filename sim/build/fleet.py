@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from agents.fleet.agent import FleetAgent, Member, Settings
+from agents.fleet.agent import FleetAgent, GateSettings, Member, Settings
 from agents.fleet.outlook import Beliefs, FullInformation, Outlook, Sites
 from markets.errors import InputError
 from markets.resources import Resource
@@ -21,7 +21,8 @@ FULL_INFORMATION = "The fleet has full information: it knew the generators' offe
 
 _PRICE_TOLERANCE = 0.2
 # A few drawn scenarios are a rough picture of the market, and closing the last of a gap on them buys nothing.
-_BELIEF_GAP, _BELIEF_NODES = 0.01, 2000
+# In real time the objective is mostly the value of awards already held, so the same dollars are a smaller share.
+_DAY_AHEAD_GAP, _REAL_TIME_GAP, _BELIEF_NODES = 1e-2, 1e-3, 2000
 
 
 def add_fleet(world: World, scenario: Scenario) -> None:
@@ -68,22 +69,29 @@ def _outlook(world: World, spec: FleetSpec, sites: Sites, private_error: float) 
 
 
 def _settings(world: World, spec: FleetSpec) -> Settings:
-    design, options, most = spec.design(), world.solver, world.venues[0].rules.max_segments
+    rules, solver = world.venues[0].rules, world.solver
+    design, most = spec.design(rules.day_ahead_tracks_soc), rules.max_segments
     if design.bids == "economic" and not spec.full_information and spec.scenarios > most:
         raise InputError(
             f"an economic bid needs a segment for each of {spec.scenarios} scenarios, and market.max_segments "
             f'allows {most}. Lower scenarios, or set bids = "self-schedule".'
         )
-    if not spec.full_information and spec.scenarios > 1:
-        options = replace(options, relative_gap=_BELIEF_GAP, node_limit=_BELIEF_NODES)
-    options = replace(
-        options,
-        branch_only=spec.formulation == "regimes",
-        relative_gap=options.relative_gap if spec.relative_gap is None else spec.relative_gap,
-        node_limit=spec.node_limit or options.node_limit,
+    uncertain = not spec.full_information and spec.scenarios > 1
+
+    def at_gate(belief_gap: float, price_tolerance: float) -> GateSettings:
+        gap, nodes = (belief_gap, _BELIEF_NODES) if uncertain else (solver.relative_gap, solver.node_limit)
+        options = replace(
+            solver,
+            relative_gap=gap if spec.relative_gap is None else spec.relative_gap,
+            node_limit=spec.node_limit or nodes,
+            branch_only=spec.formulation == "regimes",
+        )
+        return GateSettings(options, price_tolerance if spec.price_tolerance is None else spec.price_tolerance)
+
+    return Settings(
+        design,
+        "price-taker" if spec.strategy == "price-taker" else spec.formulation,
+        spec.look_ahead_h,
+        at_gate(_DAY_AHEAD_GAP, 0.0 if spec.full_information else _PRICE_TOLERANCE),
+        at_gate(_REAL_TIME_GAP, _PRICE_TOLERANCE),
     )
-    real_time = day_ahead = _PRICE_TOLERANCE if spec.price_tolerance is None else spec.price_tolerance
-    if spec.full_information and spec.price_tolerance is None:
-        day_ahead = 0.0
-    formulation = "price-taker" if spec.strategy == "price-taker" else spec.formulation
-    return Settings(design, formulation, options, spec.look_ahead_h, day_ahead, real_time)
