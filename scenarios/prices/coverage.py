@@ -94,9 +94,10 @@ def _days(
     # Part of a day can be filled, but days beyond the data would be pure invention.
     within = calendar.day_of(max(starts_s)) <= begin and end <= calendar.day_of(min(ends_s) - 1)
     if begin > end or not (within or policy == "skip"):
-        raise InputError(
-            f"the prices do not cover {begin} to {end}: they hold {held}. Change --from and --to, or choose --markets."
-        )
+        whole = f"cover {first_whole} to {last_whole}" if first_whole <= last_whole else f"hold {held}"
+        asked = f"{begin} to {end}" if begin <= end else first or last
+        in_all = " in all markets" if len(set(spans.values())) > 1 else ""
+        raise InputError(f"the prices {whole}{in_all}, not {asked}. Change --from and --to, or add files.")
     early = first is None and min(starts_s) < calendar.instant(begin)
     late = last is None and max(ends_s) > calendar.instant(end + ONE_DAY)
     note = f"The run covers {begin} to {end}: the files' other days are not whole in every market."

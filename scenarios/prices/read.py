@@ -17,7 +17,7 @@ from scenarios.prices.oasis.xml import read_oasis_xml
 from scenarios.prices.pieces import Piece, split
 from scenarios.prices.price_set import PriceSet, match_node
 from scenarios.prices.regions import ANCILLARY, attach
-from scenarios.prices.rows import NotPricesError, Rows
+from scenarios.prices.rows import SYSTEM, NotPricesError, Rows
 from scenarios.prices.zones import ZoneEvidence
 from scenarios.schema.prices import PricesSpec
 from scenarios.tables import Table, as_table
@@ -72,6 +72,7 @@ class Reading:
         self._zones = ZoneEvidence()
         self._currencies: dict[str, str] = {}
         self._energy_nodes: set[str] = set()
+        self._spellings: dict[str, str] = {}
         self._layouts: dict[str, str] = {}
         self._empty: list[str] = []
         self._operators: set[str] = set()
@@ -144,10 +145,11 @@ class Reading:
     def _add(self, rows: Rows) -> None:
         if "lmp" in rows.columns:
             priced = pd.unique(rows.node.codes[~pd.isna(rows.columns["lmp"])])
-            self._energy_nodes.update(rows.node.names[code] or self._unnamed for code in priced)
+            self._energy_nodes.update(self._spelled(rows.node.names[code] or self._unnamed) for code in priced)
         pieces = list(split(rows, self._spec, self._is_wanted))
         for piece in pieces:
-            self._pieces[piece.node or self._unnamed, piece.market].append(piece)
+            node = piece.node or (SYSTEM if set(piece.columns) <= set(ANCILLARY) else self._unnamed)
+            self._pieces[self._spelled(node), piece.market].append(piece)
             self.notes += piece.notes
         if pieces:
             self._zones.add(rows)
@@ -156,6 +158,10 @@ class Reading:
             self.notes += [note for note in (*rows.times.notes, *rows.notes) if note not in self.notes[-20:]]
             if rows.currency:
                 self._currencies.setdefault(rows.currency, rows.table.label)
+
+    def _spelled(self, node: str) -> str:
+        """Names that differ only in letter case are one node, spelled as it first was."""
+        return self._spellings.setdefault(node.casefold(), node)
 
     def _is_wanted(self, node: str) -> bool:
         return not self._wanted or (node or self._unnamed).casefold() in self._wanted

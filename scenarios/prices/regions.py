@@ -46,7 +46,7 @@ def attach(
     ancillary = {
         name: at for name, at in places.items() if any(set(one.columns) & set(ANCILLARY) for one in at.values())
     }
-    regions = {name: at for name, at in ancillary.items() if name not in nodes or name == region}
+    regions = {name: at for name, at in ancillary.items() if name not in nodes or key(name) == key(region or "")}
     notes: list[str] = []
     attached, unplaced = [], {}
     for node in nodes:
@@ -83,7 +83,7 @@ def _regions_of(
     if _is_caiso(regions):
         return _caiso_regions(node, regions, region, notes)
     if region is None:
-        return [name for name in regions if name in (SYSTEM, "")]
+        return [name for name in regions if name == SYSTEM]
     chosen = [name for name in regions if key(name) == key(region)]
     if not chosen:
         raise InputError(f"--region: the ancillary prices have no region '{region}'. {suggest(region, regions)}")

@@ -59,7 +59,8 @@ def read_delimited(source: Source, encoding: str | None = None) -> Table:
         for row in extra.index[extra != ""][:1]:
             raise _too_wide(source, row)
     cells.columns = header.columns(named)
-    return Table(source.label, cells, header.titles, bool(header.names), delimiter)
+    units = dict(zip(cells.columns, header.units, strict=False))
+    return Table(source.label, cells, header.titles, bool(header.names), delimiter, units=units)
 
 
 @contextmanager

@@ -13,7 +13,7 @@ from scenarios.tables.table import cell_text
 
 HEAD_ROWS = 200
 _NUMBER = re.compile(r"[-+\u2212(\s]*(?:[$€£¥]|[A-Z]{3} )?[-\u2212(\s]*[.,]?\d[\d.,:'\u2019 ]*(?:[eE][-+]?\d+)?.{0,4}")
-_UNIT = re.compile(r"[\[(]?(?:\S{1,4}\s?/\s?[km]w\S*|[km]wh?)[\])]?", re.IGNORECASE)
+_UNIT = re.compile(r"[\[(]?(?:[^/]{1,9}/\s?[km]w\S*|[km]wh?|[$€£%]|usd|eur)[\])]?", re.IGNORECASE)
 _SUMMARY = re.compile(r"(?:grand )?(?:totals?|sum|average|avg|mean|min(?:imum)?|max(?:imum)?|count):?", re.IGNORECASE)
 
 
@@ -24,6 +24,7 @@ class Header:
     rows: int
     names: tuple[str, ...]
     titles: tuple[str, ...]
+    units: tuple[str, ...] = ()
 
     def columns(self, width: int) -> list[str]:
         """Distinct names. A repeated name gains spaces, so that a look-up still finds both."""
@@ -53,11 +54,10 @@ def find_header(head: Sequence[Sequence[str]]) -> Header:
         return Header(first, (), ())
     row = max(above, key=lambda n: (filled[n], n))
     names = [" ".join(name.split()) for name in head[row]]
-    if units is not None:
-        for place, unit in enumerate(head[units][: len(names)]):
-            names[place] += f" ({unit.strip('[]()')})" if unit else ""
     titles = tuple(" ".join(filter(None, head[n])) for n in above if n < row)
-    return Header(row + 1 if units is None else units + 1, tuple(names), titles)
+    if units is None:
+        return Header(row + 1, tuple(names), titles)
+    return Header(units + 1, tuple(names), titles, tuple(head[units]))
 
 
 def without_filler(cells: pd.DataFrame, header: Header) -> pd.DataFrame:
@@ -93,4 +93,6 @@ def _is_value(cell: str) -> bool:
 
 
 def _is_units(row: Sequence[str]) -> bool:
-    return any(_UNIT.fullmatch(cell) for cell in row)
+    """A header may name a column MW or $/MWh, so a row of units is one that has little else."""
+    others = [cell for cell in row if cell and not _UNIT.fullmatch(cell)]
+    return any(map(_UNIT.fullmatch, row)) and (not row[0] or all(len(cell) <= 3 for cell in others))

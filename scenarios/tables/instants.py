@@ -115,7 +115,13 @@ def _second_pass(table: Table, wall_s: Ints, repeated: Bools, by: Sequence[str])
         ordinary = series.loc[~series["repeated"], "wall_s"].value_counts()
         copies = ordinary.median() if len(ordinary) else 1
         ordered = series[::-1] if moves.sum() < 0 else series
-        for _, same in ordered[ordered["repeated"]].groupby("wall_s"):
+        within = ordered[ordered["repeated"]]
+        set_back = np.flatnonzero(np.diff(within["wall_s"]) < 0)
+        if len(set_back) == 1 and (np.diff(ordered["wall_s"]) < 0).sum() == 1:
+            # In a sorted series the moment shows, even where the two passes have different stamps.
+            second[within["place"].to_numpy()[set_back[0] + 1 :]] = True
+            continue
+        for _, same in within.groupby("wall_s"):
             places, differs = same["place"].to_numpy(), (same["content"] != same["content"].iloc[0]).to_numpy()
             if differs.any():
                 second[places[differs]] = True

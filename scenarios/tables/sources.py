@@ -40,7 +40,7 @@ class Source:
 
 def sources(path: Path) -> Iterator[Source]:
     if not path.is_file():
-        raise InputError(f"{path}: no such file. Check the path.")
+        raise InputError(f"{path}: {'not a regular file' if path.exists() else 'no such file'}. Check the path.")
     size = path.stat().st_size
     if size > limits.FILE_BYTES:
         raise InputError(f"{path} is over the limit of {limits.FILE_BYTES >> 30} GB for one file. Split it.")

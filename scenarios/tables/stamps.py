@@ -39,7 +39,7 @@ _DATES = (
     rf"(?P<year>0000)[-/ ](?P<name>{_MONTH})[-/ ](?P<day>00?)",
 )
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]{0,6}\.?,? )?"
-_STAMPS = [re.compile(rf"{_WEEKDAY}{date}(?:(?:[t:_]|,? +(?:at )?|(?=0000)){_CLOCK})?", re.I) for date in _DATES]
+_STAMPS = [re.compile(rf"{_WEEKDAY}{date}(?:(?:[t:_]|,? +(?:at )?|(?<=0{{8}})){_CLOCK})?", re.I) for date in _DATES]
 _TIME_OF_DAY = [re.compile(_CLOCK, re.I)]
 _FIELDS = ("year", "month", "day", "first", "middle", "clock_s", "offset_s", "dotted", "has_clock", "known")
 
@@ -70,8 +70,14 @@ class Stamps:
 
 
 def looks_like_stamp(text: str) -> bool:
-    shape = re.sub(r"\d", "0", text[:_LONGEST])
-    return any(pattern.fullmatch(shape) for pattern in _STAMPS)
+    return _matched(text) is not None
+
+
+def shows_time_of_day(text: str) -> bool:
+    """Whether a stamp's time is other than midnight."""
+    match = _matched(text)
+    letters = np.frombuffer(text.encode("ascii", "replace"), np.uint8)[None]
+    return match is not None and bool(np.any(_read(match, letters)["clock_s"]))
 
 
 def parse_stamps(texts: list[str], order: DateOrder | None, usual: DateOrder | None, way_out: str) -> Stamps:
@@ -98,6 +104,11 @@ def parse_clocks(texts: list[str]) -> Stamps:
     return Stamps(fields["clock_s"], fields["offset_s"])
 
 
+def _matched(text: str) -> re.Match[str] | None:
+    shape = re.sub("[0-9]", "0", text[:_LONGEST])
+    return next(filter(None, (pattern.fullmatch(shape) for pattern in _STAMPS)), None)
+
+
 def _order(readings: dict[str, tuple[Ints, Ints, Ints]], usual: str | None, place: int, way_out: str) -> str:
     dated = {name: _days(*parts) for name, parts in readings.items()}
     fits = [name for name, (_, valid) in dated.items() if valid.all()]
@@ -106,7 +117,8 @@ def _order(readings: dict[str, tuple[Ints, Ints, Ints]], usual: str | None, plac
     # Reading two-digit years in the wrong place scatters the days over decades.
     spans = {name: np.ptp(dated[name][0]) for name in fits}
     fits = [name for name in fits if spans[name] < 366 + min(spans.values())]
-    if usual in fits:
+    # A spreadsheet in another country may have turned the publisher's order round, which scatters the days.
+    if usual in fits and spans[usual] == min(spans[name] for name in fits):
         return str(usual)
     if all(np.array_equal(dated[name][0], dated[fits[0]][0]) for name in fits):
         return fits[0]

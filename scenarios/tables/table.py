@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -44,6 +45,8 @@ class Table:
     has_header: bool = True
     delimiter: str = ""
     sheet: str = ""
+    # A row of units under the header, by column.
+    units: Mapping[str, str] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -56,6 +59,8 @@ class Table:
         """The column with the first of these names that is present, however it is cased or spaced."""
         for name in names:
             found = [column for column in self.columns if key(column) == key(name)]
+            if name in found:
+                found = [column for column in found if column.strip().casefold() == name.casefold()]
             if len(found) > 1 and not all(self.cells[found[0]].equals(self.cells[other]) for other in found[1:]):
                 raise InputError(f"{self.label} has {len(found)} columns named '{found[0]}'. Rename or remove one.")
             if found:

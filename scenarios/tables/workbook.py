@@ -40,7 +40,8 @@ def _table(label: str, sheet: str, rows: list[list[Any]]) -> Table:
     index = pd.RangeIndex(header.rows + 1, len(rows) + 1)
     cells = pd.DataFrame(rows[header.rows :], index, header.columns(len(rows[0])), dtype=object)
     cells = without_filler(cells.mask(cells == ""), header)
-    return Table(label, cells, header.titles, bool(header.names), sheet=sheet)
+    units = dict(zip(cells.columns, header.units, strict=False))
+    return Table(label, cells, header.titles, bool(header.names), sheet=sheet, units=units)
 
 
 def _check_extent(source: Source, data: bytes) -> None:

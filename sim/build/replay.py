@@ -7,7 +7,7 @@ import pandas as pd
 
 from markets.calendar import CAISO_TIMEZONE, HOUR_S, ONE_DAY, Calendar
 from markets.errors import InputError, suggest
-from markets.layers import FMM, LAYER_NAMES, RTD, Layer
+from markets.layers import FMM, IFM, LAYER_NAMES, RTD, Layer
 from markets.products import ENERGY
 from markets.replay import Replay
 from scenarios.prices.coverage import Need, cover
@@ -88,7 +88,8 @@ def _timetable_notes(scenario: Scenario, prices: PriceSet, layers: Sequence[Laye
     unset = [layer.name for layer in layers if not getattr(scenario.market, layer.name.lower()).model_fields_set]
     if unset and not prices.is_caiso:
         tables = ", ".join(f"[market.{name.lower()}]" for name in unset)
-        notes.append(f"CAISO's gate times are assumed, on the clock of this market. Set its own under {tables}.")
+        early = "" if unset == [IFM] else " They publish real-time prices before their interval, as few markets do."
+        notes.append(f"CAISO's gate times are assumed, on this market's clock.{early} Set others under {tables}.")
     if any(layer.name == FMM and layer.step_s == HOUR_S for layer in layers) and layers[-1].name == RTD:
         notes.append(
             "Hourly real-time prices play as FMM, so they are known before the five-minute prices that they may "

@@ -1,16 +1,23 @@
 """Exports of the gridstatus library and of its hosted service, for any operator."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 
 from markets.calendar import CAISO_TIMEZONE
 from scenarios.prices.names import is_caiso_node, markets_in, price_named
 from scenarios.prices.rows import REAL_TIME, SYSTEM, Labels, Rows, prices_in
-from scenarios.prices.times import CENTRAL, stamped
+from scenarios.prices.times import CENTRAL, EASTERN, stamped
 from scenarios.schema.prices import PricesSpec
 from scenarios.tables import Table
 
 _RUN_S = 300
+# With stamps in UTC, only the names of the nodes tell whose market it is.
+_KNOWN_NODES = {
+    CENTRAL: r"^(HB|LZ)_|^SPP(NORTH|SOUTH)_HUB",
+    EASTERN: r"^(PJM-RTO|(WESTERN|EASTERN) HUB|N\.Y\.C\.|CAPITL|LONGIL|HUD VL)$|^\.[HZ]\.",
+    "Etc/GMT+5": r"^[A-Z]+\.HUB$",
+}
 
 
 def read(table: Table, spec: PricesSpec) -> Iterator[Rows]:
@@ -20,7 +27,7 @@ def read(table: Table, spec: PricesSpec) -> Iterator[Rows]:
     found = {price_named(name): name for name in reversed(table.columns) if price_named(name)}
     if suffix is None or not (market and found and table.find(f"interval_end{suffix}")):
         return
-    if place is None and "lmp" in found:
+    if (place is None and "lmp" in found) or table.find("price", "currency", "unit"):
         return
     start, end, by = table.need(f"interval_start{suffix}"), table.need(f"interval_end{suffix}"), (market, place)
     if sced := table.find(f"sced_timestamp{suffix}"):
@@ -34,13 +41,13 @@ def read(table: Table, spec: PricesSpec) -> Iterator[Rows]:
         times = replace(times, at_s=times.at_s + times.length_s, length_s=None, ending=True, uneven=True)
     nodes = Labels.of(table, place, SYSTEM)
     markets = markets_in(table, spec, market) if not sced else Labels.all(table, REAL_TIME)
-    rows = Rows(table, times, nodes, markets, prices_in(table, spec, found), currency="USD")
+    rows = Rows(table, times, nodes, markets, prices_in(table, spec, found))
     if any(map(is_caiso_node, nodes.names)):
         yield replace(rows, timezone=CAISO_TIMEZONE, operator="CAISO")
-    elif table.find("SPP") or any(name.startswith(("HB_", "LZ_")) for name in nodes.names):
-        yield replace(rows, timezone=CENTRAL, operator="other")
-    else:
-        yield rows
+        return
+    zones = (zone for zone, pattern in _KNOWN_NODES.items() if any(re.search(pattern, name) for name in nodes.names))
+    zone = CENTRAL if table.find("SPP") else next(zones, None)
+    yield rows if zone is None else replace(rows, timezone=zone, operator="other")
 
 
 def _has_offset(table: Table, column: str) -> bool:

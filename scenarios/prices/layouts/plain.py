@@ -32,7 +32,7 @@ def read(table: Table, spec: PricesSpec) -> Iterator[Rows]:
         )
         markets = Labels.all(table, hinted)
     for price in roles.prices:
-        scale = _per_mwh(price.column)
+        scale = _per_mwh(table, price.column)
         scaled = values[price.column] if scale == 1 else np.round(values[price.column] * scale, 9)
         yield Rows(
             table,
@@ -70,16 +70,25 @@ def _times(table: Table, spec: PricesSpec, roles: Roles, blank: Bools) -> Times:
     return times
 
 
-def _per_mwh(column: str) -> float:
-    if not re.search("kwh", column, re.IGNORECASE):
+def _unit_texts(table: Table, column: str) -> list[str]:
+    """Wherever a price's unit may be written, nearest first."""
+    stated = [name for other in ("currency", "unit", "units") for name in Labels.of(table, table.find(other)).names]
+    return [f"{column} {table.units.get(column, '')}", " ".join(stated), " ".join(table.titles)]
+
+
+def _per_mwh(table: Table, column: str) -> float:
+    unit = next((text for text in _unit_texts(table, column) if re.search("[km]wh", text, re.IGNORECASE)), "")
+    if not re.search("kwh", unit, re.IGNORECASE):
         return 1
-    return 10 if re.search(r"¢|(?<![a-z])(c|ct|cents?|p|pence|[øöo]re)(?![a-z])", column, re.IGNORECASE) else 1000
+    if re.search("mwh", unit, re.IGNORECASE):
+        raise InputError(f"{table.label}, column '{column}' is said to be per kWh and per MWh. Keep one unit.")
+    return 10 if re.search(r"¢|(?<![a-z])(c|ct|cents?|p|pence|[øöo]re)(?![a-z])", unit, re.IGNORECASE) else 1000
 
 
 def _currency(table: Table, price: Price) -> str | None:
-    stated = Labels.of(table, table.find("currency", "unit", "units")).names
+    *stated, titles = _unit_texts(table, price.column)
     cells = [cell_text(cell) for cell in table.cells[price.column].iloc[:1000] if isinstance(cell, str)]
-    found = currencies_in(" ".join([price.column, *stated, *cells])) or currencies_in(" ".join(table.titles))
+    found = currencies_in(" ".join([*stated, *cells])) or currencies_in(titles)
     if len(found) > 1 and found & {"CAD", "AUD", "NZD"}:
         found.discard("USD")
     if len(found) > 1:

@@ -22,36 +22,14 @@ _NODES = (
 _ITEMS = ("lmp type", "price type", "component", "product", "item", "anc type", "value", "type")
 _PRICE_WORD = re.compile(r"(?<![a-z])(prices?|lb?mps?|spp|prix|precio|prezzo|prijs|pris)(?![a-z])|preis|price", re.I)
 _UNIT = re.compile(
-    rf"[(\[][^)\]]*(wh?r?|[$€£]|eur|usd)[)\]]|(?:{CURRENCY.pattern})?[-_/ ]*(per[-_ ]?)?[mk]wh|{CURRENCY.pattern}", re.I
+    r"[(\[][^)\]]*(/\s?[mk]w|[$€£]|eur|usd)[^)\]]*[)\]]"
+    rf"|(?:{CURRENCY.pattern})?([-_/ ]*(per[-_ ]?)?[mk]wh|\s?/\s?mw)|{CURRENCY.pattern}",
+    re.I,
 )
-_NOT_PRICE = {
-    "load",
-    "demand",
-    "volume",
-    "mw",
-    "kw",
-    "mwh",
-    "kwh",
-    "quantity",
-    "generation",
-    "temp",
-    "temperature",
-    "signal",
-}
-_NOT_PRICE |= {
-    "id",
-    "index",
-    "unnamed",
-    "year",
-    "month",
-    "day",
-    "hour",
-    "minute",
-    "second",
-    "weekday",
-    "version",
-    "ptid",
-}
+_NOT_PRICE = re.compile(
+    "load|demand|volume|[mk]wh?|quantity|generation|temp|temperature|signal|id|index|nr|unnamed|ptid|version"
+    "|year|month|day|weekday|hour|minute|second"
+)
 
 
 @dataclass(frozen=True)
@@ -125,12 +103,11 @@ def _with_prices(table: Table, spec: PricesSpec, roles: Roles, columns: list[str
         return replace(roles, prices=(Price(column, market=market_named(column)),))
     described = [_described(name) for name in columns]
     priced = [price for price in described if price.kind and (_is_numeric(table, price.column) or not price.node)]
-    if not any(price.kind == "lmp" for price in priced):
-        priced = [price for price in priced if price.kind not in LMP_COMPONENTS]
     notes = roles.notes
-    if not priced:
+    if not any(price.kind == "lmp" for price in priced):
         numeric = [price for price in described if _is_numeric(table, price.column) and not _is_other(table, price)]
-        priced = [replace(price, kind="lmp") for price in numeric]
+        priced = [price for price in priced if price.kind not in LMP_COMPONENTS]
+        priced += [replace(price, kind="lmp") for price in numeric]
         if not priced:
             raise NotPricesError(
                 f"{table.label} has no column of prices among {listed(table.columns)}. "
@@ -156,7 +133,8 @@ def _described(column: str) -> Price:
     """What a name such as `SP15 DA LMP ($/MWh)` tells. The kind is '' where it does not say that it is a price."""
     bare = without_market(_UNIT.sub(" ", column))
     rest = " ".join(_PRICE_WORD.sub(" ", bare).split()).strip(" _-:/()[]")
-    if kind := price_named(bare) or price_named(rest):
+    # Outside OASIS, NR is a row number and not non-spinning reserve.
+    if key(column) != "nr" and (kind := price_named(bare) or price_named(rest)):
         return Price(column, kind, "", market_named(column))
     if (part := re.fullmatch(r"(.+?)[ _(]+(congestion|loss(?:es)?|energy|ghg)\)?", rest, re.IGNORECASE)) is not None:
         return Price(column, price_named(part[2]), part[1].strip(" _-"), market_named(column))
@@ -166,4 +144,4 @@ def _described(column: str) -> Price:
 
 def _is_other(table: Table, price: Price) -> bool:
     is_counter = table.has_header and re.fullmatch(r"column \d+", price.column)
-    return bool(is_counter or price.kind or _NOT_PRICE.intersection(words(price.column)))
+    return bool(is_counter or price.kind or any(map(_NOT_PRICE.fullmatch, words(price.column))))

@@ -7,15 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from markets.calendar import DAY_S
 from scenarios.prices.hours import says_ending
 from scenarios.prices.rows import NotPricesError
 from scenarios.prices.times import is_range, zone_named_in
 from scenarios.schema.prices import PricesSpec
 from scenarios.tables import Table, key
-from scenarios.tables.instants import read_stamps
 from scenarios.tables.numbers import MISSING
-from scenarios.tables.stamps import looks_like_stamp
+from scenarios.tables.stamps import looks_like_stamp, shows_time_of_day
 from scenarios.tables.table import cell_text
 
 _TIME = re.compile(
@@ -23,8 +21,10 @@ _TIME = re.compile(
 )
 _NOT_DELIVERY = re.compile(r"publish|update|created|modified|retriev|download|export|issue|posted|fetched|asof")
 _HOUR = re.compile(
-    r"(delivery|opr|operating|trade|local|market)?(hours?|hr|he|hb|time|stunde|uhrzeit|heure|hora)(end(ing)?|begin(ning)?|start(ing)?|number|ofday)?(utc|gmt|[ecmp][psd]?t|cet|local)?"
+    r"(delivery|opr|operating|trade|local|market)?(hours?|hr|he|hb|time|stunde|uhrzeit|heure|hora)"
+    r"(end(ing)?|begin(ning)?|start(ing)?|number|ofday)?(utc|gmt|[ecmp][psd]?t|cet|local)?"
 )
+_SUMMARY_HEADER = re.compile(r"total|av|mean|min|max|(off|on)?.?peak|hour", re.IGNORECASE)
 _HOUR_HEADER = re.compile(r"(?:he|hb|hr?|hour(?:[ _]?ending)?)?[ _]?(\d\d?(?::00){0,2}[*xab]?)", re.IGNORECASE)
 
 
@@ -44,18 +44,10 @@ def with_hours_down(table: Table) -> Table:
     hours = {name: match[1] for name in table.columns if (match := _HOUR_HEADER.fullmatch(name))}
     counted = {int(re.split(r"\D", hour)[0]) for hour in hours.values()}
     dates = stamp_columns(table)
-    if not (counted >= set(range(1, 24)) and max(counted) <= 25 and dates):
+    # Beside stamps with a time of day, columns named 1, 2, 3 and so on are buses.
+    if not (counted >= set(range(1, 24)) and max(counted) <= 25 and dates) or _has_times_of_day(table, dates[0]):
         return table
-    if (read_stamps(table, dates[0], usual="mdy").wall_s % DAY_S).any():
-        # These are buses named 1, 2, 3 and so on.
-        return table
-    kept = table.cells[
-        [
-            name
-            for name in table.columns
-            if name not in hours and not re.match("(?i)total|av|mean|m[ia][nx]|(off|on)?.?peak|hour", name)
-        ]
-    ]
+    kept = table.cells[[name for name in table.columns if name not in hours and not _SUMMARY_HEADER.match(name)]]
     cells = kept.iloc[np.repeat(np.arange(len(kept)), len(hours))]
     hour = np.tile(np.array(list(hours.values()), dtype=object), len(kept))
     return replace(table, cells=cells.assign(hour=hour, price=table.cells[list(hours)].to_numpy().ravel()))
@@ -98,18 +90,7 @@ def time_columns(table: Table, spec: PricesSpec) -> TimeColumns:
             "If it holds prices, name that column with --time-column."
         )
     stamps = stamps or named[:1]
-    texts = {
-        name: [cell_text(cell) for cell in table.cells[name].iloc[:: max(1, len(table) // 97)].iloc[:200]]
-        for name in stamps
-    }
-    timed = [
-        name
-        for name in stamps
-        if any(
-            re.search(r"[\d][ T_:]+\d\d?[:.h ]?\d*", text[7:]) and not re.search(r"[ T]0?0:00(:00)?$", text)
-            for text in texts[name]
-        )
-    ]
+    timed = [name for name in stamps if _has_times_of_day(table, name)]
     hours = [name for name in table.columns if _HOUR.fullmatch(key(name)) and name not in stamps]
     if not timed and not hours and len(stamps) == 1:
         hours = [name for name in table.columns if name not in stamps and _holds_clocks(table, name)]
@@ -119,8 +100,7 @@ def time_columns(table: Table, spec: PricesSpec) -> TimeColumns:
         return TimeColumns(stamps[0], hour=hour, interval=interval, minute=table.find("minute", "min"))
     # A stamp with its zone beats one without, and a start beats an end.
     time = min(
-        timed or stamps,
-        key=lambda name: (not _is_zoned(name, texts[name][0]), {False: 0, None: 1, True: 2}[says_ending(name)]),
+        timed or stamps, key=lambda name: (not _is_zoned(table, name), (False, None, True).index(says_ending(name)))
     )
     ends = [name for name in timed if says_ending(name) and name != time and zone_named_in(name) == zone_named_in(time)]
     return TimeColumns(time, end=ends[0] if ends and not is_range(table, time) else None)
@@ -131,7 +111,14 @@ def _holds_clocks(table: Table, column: str) -> bool:
     return bool(cells) and all(re.match(r"\d\d?:\d\d", cell_text(cell)) for cell in cells)
 
 
-def _is_zoned(column: str, text: str) -> bool:
+def _has_times_of_day(table: Table, column: str) -> bool:
+    cells = table.cells[column]
+    scattered = cells.iloc[np.linspace(0, len(cells) - 1, 50).astype(int)]
+    return any(shows_time_of_day(cell_text(cell).partition(" - ")[0]) for cell in (*cells.iloc[:50], *scattered))
+
+
+def _is_zoned(table: Table, column: str) -> bool:
+    text = cell_text(table.cells[column].iloc[0])
     return zone_named_in(column) == "UTC" or bool(re.search(r":\d\d ?(Z|[-+]\d\d:?\d\d)$", text))
 
 

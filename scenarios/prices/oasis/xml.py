@@ -33,7 +33,9 @@ def read_oasis_xml(source: Source) -> Table:
             f"{source.label} declares a document type or XML entities, which are not read: it is a web page, "
             "or not from OASIS. Download the report again."
         ) from None
-    except (ParseError, LookupError) as problem:
+    except InputError:
+        raise
+    except (ParseError, LookupError, ValueError) as problem:
         raise InputError(f"{source.label} is not well-formed XML: {problem}. Download it again.") from None
     if error:
         code, description = error.get("ERR_CODE", ""), error.get("ERR_DESC", "")[:200]
