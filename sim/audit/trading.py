@@ -15,7 +15,8 @@ from sim.audit.physics import soc_before
 
 def awards_follow_bids(unit: Evidence, audit: Audit) -> None:
     """An award lies between 0 and what was bid. Without a bid it lies between 0 and the earlier schedule."""
-    if unit.unit.about.get("iso_dispatched"):
+    if unit.unit.about.get("follows_actuals"):
+        # A feeder's loads and renewables are dispatched at what they really draw or make.
         return
     earlier_mw = np.zeros(len(unit.start_s))
     for row, layer in enumerate(unit.layers):
