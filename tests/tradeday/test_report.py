@@ -119,6 +119,7 @@ def test_strategies_are_compared_day_by_day(tmp_path):
     batteries = {name: {"power_mw": 2, "energy_mwh": 9000, "strategy": steady(mw)} for name, mw in sizes.items()}
     tradeday.run({"battery": batteries}, prices=price_frame(days=12, IFM=10), out=tmp_path)
     text = words_of(tmp_path / "report.html")
+    assert (tmp_path / "report.html").read_text(encoding="utf-8").count('class="clear"') == 2
     assert "two over one $240 $240 to $240 12 of 12 Clear difference" in text
     assert "two over twin $0.00 $0.00 to $0.00 0 of 12 The same every day" in text
 
@@ -151,6 +152,32 @@ def test_a_congested_network_shows_its_line_and_its_prices():
     assert loading.y == ("Line 3",) and loading.z.max() == pytest.approx(100)
     at_bus = run.prices().query("node == '16'")["lmp"]
     assert cells.z[cells.y.index("Bus 16")] == pytest.approx(at_bus, rel=1e-6)
+
+
+def test_a_feeders_report_leads_with_its_operator_and_shows_its_voltages(tmp_path):
+    run = tradeday.run("ieee13-2pm", out=tmp_path)
+    top = words_of(tmp_path / "report.html").partition("Other participants")[0]
+    assert "Lowest voltage" in top and "DG7" not in top
+    (cells,) = next(figure for name, figure in run.figures().items() if name.startswith("feeder_voltages")).data
+    assert len(cells.y) == 13
+    assert cells.z.min() == pytest.approx(run.resources["dso"]["lowest_voltage_pu"], abs=1e-6)
+
+
+def test_a_chps_charts_add_up_to_its_fuel_and_show_its_steam(tmp_path):
+    run = tradeday.run("chp", settings={"to": "2025-06-02", "market.layers": "IFM"}, out=tmp_path)
+    figures = run.figures()
+    assert 3.412 * sum(lines(figures["fuel/plant"])["Fuel"]) == pytest.approx(
+        run.resources["plant"]["fuel_mmbtu"], 1e-3
+    )
+    assert {"From the unit", "Demand"} <= set(lines(figures["steam/plant"])) & set(lines(run.day_figure("2025-06-02")))
+    assert "against staying out" in words_of(tmp_path / "report.html")
+
+
+def test_many_strategies_lead_as_a_table(tmp_path):
+    batteries = {f"b{mw}": {"power_mw": 9, "energy_mwh": 9000, "strategy": steady(mw)} for mw in range(1, 8)}
+    tradeday.run({"battery": batteries}, prices=price_frame(IFM=10), out=tmp_path)
+    top = words_of(tmp_path / "report.html").partition("Gate rule")[0]
+    assert "Side by side (7)" in top and all(f" {240 * mw:,} " in top for mw in range(1, 8))
 
 
 def test_bad_requests_are_refused(tmp_path):

@@ -15,7 +15,7 @@ from tradeday.reports.page import packed
 from tradeday.reports.plant import plant_lines
 from tradeday.reports.source import Source
 
-_MOST_UNITS = 24
+_MOST_UNITS = 30
 # Each resource's best and worst days go in first.
 _EXTREME_DAYS = 5
 
@@ -89,7 +89,7 @@ def _units(source: Source) -> list[StoredUnit]:
 def _most_telling_first(source: Source) -> list[date]:
     """Extreme days, then the others in an order that stays evenly spread wherever it is cut."""
     days = source.store.days
-    ranks = [np.argsort(source.profit(name), kind="stable") for name in source.charted]
+    ranks = [np.argsort(source.profit(name), kind="stable") for name in source.subjects]
     extremes = [int(rank[end]) for n in range(min(_EXTREME_DAYS, len(days))) for rank in ranks for end in (-1 - n, n)]
     spread = sorted(range(len(days)), key=lambda index: f"{index:016b}"[::-1])
     return [days[index] for index in dict.fromkeys([*extremes, *spread])]

@@ -11,7 +11,7 @@ from sim.summary import LABELS
 from tradeday.reports import words
 from tradeday.reports.source import Source
 
-_MOST_TILES = 4
+_MOST_TILES, _MOST_TILED = 4, 5
 _DAYS_LIKE_A_YEAR = 360
 
 
@@ -41,7 +41,7 @@ def answers(source: Source) -> list[dict[str, Any]]:
     """A row of tiles for each resource that the study is about. A remark is not repeated in the next row."""
     rows = []
     above: dict[str, list[str]] = {}
-    for name in (name for name in source.charted if not source.resources[name].get("background")):
+    for name in _tiled(source):
         figures = source.resources[name]
         tiles = list(_tiles(source, figures))[:_MOST_TILES]
         remarks = {tile.label: tile.note.split("; ") for tile in tiles}
@@ -57,6 +57,23 @@ def answers(source: Source) -> list[dict[str, Any]]:
         )
         above = remarks
     return rows
+
+
+def league(source: Source) -> dict[str, Any]:
+    """The headline figures of those without tiles, as a table."""
+    names = [name for name in source.charted if name not in _tiled(source)]
+    columns = {
+        "net_revenue": (f"Net revenue, {source.currency}", ",.0f"),
+        "revenue_per_kw_year": ("Per kW-year", ",.1f"),
+        "share_of_perfect_foresight": ("Share of perfect foresight", ".0%"),
+        "profit": (f"Profit, {source.currency}", ",.0f"),
+    }
+    held = {key: look for key, look in columns.items() if any(key in source.resources[name] for name in names)}
+    rows = [
+        (name, _about(source, name), [words.figure(source.resources[name].get(key), held[key][1]) for key in held])
+        for name in names
+    ]
+    return {"head": [label for label, _ in held.values()], "rows": rows, "leads": not _tiled(source)}
 
 
 def system_tiles(source: Source) -> list[Tile]:
@@ -123,10 +140,27 @@ def other_parties(source: Source, shown: list[str]) -> list[TableRow]:
     ]
 
 
+def _tiled(source: Source) -> list[str]:
+    return source.subjects if len(source.subjects) <= _MOST_TILED else []
+
+
+def _feeder_tiles(figures: Figures) -> Iterator[Tile]:
+    if "highest_line_loading" in figures:
+        yield Tile("Highest line loading", words.figure(figures["highest_line_loading"], ".0%"), "of its rating")
+    if "lowest_voltage_pu" in figures:
+        highest = f"the highest was {figures['highest_voltage_pu']:.3f}"
+        yield Tile("Lowest voltage", f"{figures['lowest_voltage_pu']:.3f} p.u.", highest)
+    yield Tile("Load shed", f"{figures.get('shed_mwh', 0.0):,.2f} MWh")
+
+
 def _tiles(source: Source, figures: Figures) -> Iterator[Tile]:
     def money(key: str) -> str:
         return words.money(figures[key], source.currency)
 
+    if figures["kind"] == "dso":
+        yield Tile("Net revenue", money("net_revenue"), "what the feeder paid it, less the wholesale market's bill")
+        yield from _feeder_tiles(figures)
+        return
     split = ""
     if abs(figures.get("spread_value", 0.0)) >= 0.5:
         split = f"with {words.money(figures['spread_value'], source.currency, 0)} from spreads between markets"
@@ -156,6 +190,8 @@ def _tiles(source: Source, figures: Figures) -> Iterator[Tile]:
 def _about(source: Source, name: str) -> str:
     figures, resources = source.resources[name], [unit.resource for unit in source.units(name)]
     parts = [words.spelled(figures["kind"])]
+    if figures["kind"] == "dso":
+        return "The feeder's operator"
     if len(resources) > 1:
         parts.append(words.counted(len(resources), "unit"))
     if power_mw := sum(max(resource.max_mw, 0.0) for resource in resources):
@@ -179,4 +215,4 @@ def _prices(source: Source) -> str:
         text += f"; {filled:,} filled in"
     if skipped := summary.get("skipped_days"):
         text += f"; {words.counted(len(skipped), 'day')} left out"
-    return f"{text}. Bids are assumed not to move them"
+    return f"{text}. Bids are assumed not to move {'wholesale prices' if scenario.get('dso') else 'them'}"

@@ -58,7 +58,7 @@ def revenue_cards(source: Source) -> list[Card]:
             choices,
         ),
     ]
-    if len(source.charted) > 1:
+    if len(source.subjects) > 1:
         cards.insert(0, _side_by_side(source, fine, rows))
     return cards
 
@@ -146,7 +146,7 @@ def _bars(source: Source, periods: _Periods, totals: pd.DataFrame, shades: dict[
 
 
 def _side_by_side(source: Source, periods: _Periods, rows: pd.DataFrame) -> Card:
-    running = periods.totals(rows, "resource").reindex(columns=source.charted, fill_value=0.0).cumsum()
+    running = periods.totals(rows, "resource").reindex(columns=source.subjects, fill_value=0.0).cumsum()
     traces = [
         line(
             source.label(name),
@@ -155,7 +155,7 @@ def _side_by_side(source: Source, periods: _Periods, rows: pd.DataFrame) -> Card
             source.color(name),
             dash="dot" if source.resources[name].get("foresight") else "solid",
         )
-        for name in source.charted
+        for name in source.subjects
     ]
     figure = chart(traces, periods.axis, _money_axis(source))
     return Card("side_by_side", "Cumulative net revenue, side by side", "", {(): figure}, wide=True)

@@ -16,7 +16,6 @@ from tradeday.terminal import caveats
 
 # Where the days go, once the size of the rest is known. Escaping keeps it out of any user's text.
 _DAYS = "<!--days-->"
-_MOST_COLUMNS = 8
 # For the labels of the clocks, of which a run has one for each length of day.
 _SPARE_BYTES = 8_000
 
@@ -25,7 +24,7 @@ def sections(source: Source) -> dict[str, list[Card]]:
     dispatch = dispatch_card(source)
     return {
         "revenue": revenue_cards(source),
-        "spread": [spread.spread_card(source)] if source.charted and len(source.store.days) > 1 else [],
+        "spread": [spread.spread_card(source)] if source.subjects and len(source.store.days) > 1 else [],
         "dispatch": [dispatch] if dispatch else [],
         "iso": iso_cards(source),
         "feeder": feeder_cards(source),
@@ -37,7 +36,7 @@ def run_page(source: Source, most_bytes: int) -> str:
     """The day explorer takes the room that the rest leaves, and says so if that is not enough for every day."""
     cards, summary, meta = sections(source), source.summary, source.store.meta
     index = explorer_index(source)
-    columns = source.charted[:_MOST_COLUMNS]
+    columns = source.subjects
     page = render(
         "run.html",
         title=summary["name"],
@@ -48,6 +47,7 @@ def run_page(source: Source, most_bytes: int) -> str:
         warnings=summary["warnings"],
         currency=source.currency,
         answers=headline.answers(source),
+        league=headline.league(source),
         system=headline.system_tiles(source),
         assumptions=headline.assumptions(source),
         sections=cards,

@@ -13,7 +13,9 @@ from tradeday.reports import words
 from tradeday.reports.charts import color
 
 # More resources than this are only listed in tables.
-MOST_CHARTED = 12
+MOST_CHARTED = 20
+# Kinds that make up a network, and are seldom what a study asks about.
+_SUPPORTING = ("generator", "load", "demand", "renewable", "storage")
 
 
 def foreground(resources: dict[str, dict[str, Any]]) -> list[str]:
@@ -29,9 +31,14 @@ class Source:
         self.currency: str = summary["currency"]
         self.sign = words.plain(words.sign(self.currency))
         self.foreground = foreground(self.resources)
-        # Where a study has no subject of its own, the participants with most at stake stand for it.
-        by_stake = sorted(self.foreground, key=lambda name: -abs(self.resources[name]["net_revenue"]))
-        self.charted = [name for name in self.foreground if name in by_stake[:MOST_CHARTED]]
+        # The study's subjects come first, then a feeder's storage, and then those with most at stake.
+        subjects = [name for name in self.foreground if self.resources[name]["kind"] not in _SUPPORTING]
+        self.subjects = subjects[:MOST_CHARTED]
+        others = sorted(
+            (name for name in self.foreground if name not in subjects),
+            key=lambda name: (self.resources[name]["kind"] != "storage", -abs(self.resources[name]["net_revenue"])),
+        )
+        self.charted = [*subjects, *others][:MOST_CHARTED]
 
     @cached_property
     def hours(self) -> pd.DataFrame:

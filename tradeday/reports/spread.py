@@ -34,7 +34,7 @@ def spread_card(source: Source) -> Card:
             "line": {"color": source.color(name), "width": 1.5},
             "fillcolor": "rgba(0,0,0,0.03)",
         }
-        for name in source.charted
+        for name in source.subjects
     ]
     figure = chart(
         traces,
@@ -45,16 +45,19 @@ def spread_card(source: Source) -> Card:
         hovermode="closest",
     )
     note = "Each dot is a trade day, after wear and fuel; click one to explore it. The box holds the middle half."
+    if any(source.resources[name]["kind"] == "chp" for name in source.subjects):
+        note += " A CHP's profit counts all its fuel, that for the site too, so it is usually negative."
     return Card("daily_profit", "Daily profit", note, {(): figure}, wide=True)
 
 
 def spread_rows(source: Source) -> list[dict[str, Any]]:
     rows = []
-    decimals = _decimals(*(float(np.abs(source.profit(name)).mean()) for name in source.charted))
-    for name in source.charted:
+    decimals = _decimals(*(float(np.abs(source.profit(name)).mean()) for name in source.subjects))
+    for name in source.subjects:
         profit = source.profit(name)
         interval, total = mean_interval(profit), profit.sum()
         concentrated = len(profit) >= 3 * _BEST_DAYS and total > 0
+        trades_only = source.resources[name]["kind"] != "chp"
         rows.append(
             {
                 "name": name,
@@ -62,7 +65,7 @@ def spread_rows(source: Source) -> list[dict[str, Any]]:
                 "interval": _span(interval, source.currency, decimals),
                 "worst": words.money(profit.min(), source.currency, decimals),
                 "best": words.money(profit.max(), source.currency, decimals),
-                "losing": f"{int((profit < -0.005).sum())} of {len(profit)}",
+                "losing": f"{int((profit < -0.005).sum())} of {len(profit)}" if trades_only else "",
                 "top_share": f"{np.sort(profit)[-_BEST_DAYS:].sum() / total:.0%}" if concentrated else "",
             }
         )
@@ -72,12 +75,8 @@ def spread_rows(source: Source) -> list[dict[str, Any]]:
 def difference_rows(source: Source) -> list[dict[str, Any]]:
     """Resources of one kind: every pair of a few, or each of many against the first."""
     rows = []
-    for kind in dict.fromkeys(source.resources[name]["kind"] for name in source.charted):
-        alike = [
-            name
-            for name in source.charted
-            if source.resources[name]["kind"] == kind and not source.resources[name].get("background")
-        ]
+    for kind in dict.fromkeys(source.resources[name]["kind"] for name in source.subjects):
+        alike = [name for name in source.subjects if source.resources[name]["kind"] == kind]
         pairs = combinations(alike, 2) if len(alike) <= _MOST_PAIRED else ((alike[0], name) for name in alike[1:])
         for pair in pairs:
             ahead, behind = sorted(pair, key=lambda name: -source.resources[name]["profit"])
