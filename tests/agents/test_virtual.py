@@ -80,6 +80,16 @@ def test_a_position_that_could_not_be_closed_out_is_refused(markets, table, sett
         run(price_frame(**markets), settings=settings, **table)
 
 
+def test_in_a_simulated_iso_virtual_supply_moves_the_day_ahead_price_and_is_gone_in_real_time():
+    generators = {"cheap": {"bus": 1, "offer": [[100, 20]]}, "dear": {"bus": 1, "offer": [[100, 50]]}}
+    iso = {"generator": generators, "load": {"town": {"bus": 1, "mw": 110}}, "history_days": 0}
+    desk = {"power_mw": 30, "node": 1, "strategy": Script(lambda view: Bid(sell=[(30, 0)]))}
+    result = tradeday.run({"from": DAY, "to": DAY, "market": {"layers": "ifm,fmm"}, "iso": iso, "virtual": {"v": desk}})
+    # Day-ahead it displaces the dear generator, which real time must bring back.
+    assert result.resources["v"]["by_charge"] == approx({"virtual_award": 720 * 20, "virtual_closeout": -720 * 50})
+    assert tradeday.audit(result).findings == []
+
+
 def test_a_users_own_file_bids_from_the_command_line(tmp_path):
     own = tmp_path / "own.py"
     own.write_text("from tradeday import Bid\nclass Short:\n  def bid(self, view):\n    return Bid(sell=[(1, -150)])\n")
