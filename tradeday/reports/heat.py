@@ -19,7 +19,7 @@ _MOST_ROWS_OF_DAYS = 14
 
 def dispatch_card(source: Source) -> Card | None:
     owners = {name: source.units(name) for name in source.charted}
-    owners = {name: units for name, units in owners.items() if not units[0].resource.virtual}
+    owners = {name: units for name, units in owners.items() if units and not units[0].resource.virtual}
     if not owners:
         return None
     grid = _Grid(source, [unit for units in owners.values() for unit in units], len(owners))
