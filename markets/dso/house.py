@@ -14,7 +14,7 @@ from markets.day_ahead import DayAheadStart
 from markets.dso.accounts import counter_lines, log_clearing, log_margins
 from markets.dso.auction import DLMP_COLUMNS, AuctionModel
 from markets.dso.flow import Grid
-from markets.dso.offers import STORAGE, Offer, Terms, Traits, links_intervals
+from markets.dso.offers import LOAD, RENEWABLE, STORAGE, Offer, Terms, Traits, links_intervals
 from markets.errors import SolveError
 from markets.layers import Auction, Layer
 from markets.ledger import Lines
@@ -68,11 +68,10 @@ class DsoHouse:
             model = AuctionModel(self._grid, offers, price, window.step_h, self._terms, self._rules, self._solver)
             clearing = model.clear()
         except SolveError as error:
-            log.failed_solve(f"{layer.market}: {error}; earlier schedules stand, at the wholesale price")
-            return Result(self.history(layer, window), {})
+            log.failed_solve(f"{layer.market}: {error}; base load and renewables were taken at the wholesale price")
+            return Result(self.history(layer, window), _must_run_awards(offers))
         log_clearing(log, self._grid, auction, model.injections.bus_of_offer, clearing, layer == self._layers[-1])
-        awards_mw = np.zeros((len(offers), len(PRODUCTS), window.count))
-        awards_mw[:, 0] = clearing.mw
+        awards_mw = [_energy_award(mw) for mw in clearing.mw]
         if layer.day_ahead:
             self._remember(auction, offers, awards_mw)
         prices = PriceTable(window, self._grid.feeder.names, DLMP_COLUMNS, clearing.prices)
@@ -136,7 +135,7 @@ class DsoHouse:
     def _customer(self, entry: Entry) -> Customer:
         return self._customers.get(entry.resource.name) or Customer(Traits())
 
-    def _remember(self, auction: Auction, offers: Sequence[Offer], awards_mw: Floats) -> None:
+    def _remember(self, auction: Auction, offers: Sequence[Offer], awards_mw: Sequence[Floats]) -> None:
         total_mw = np.zeros(auction.window.count)
         for offer, mw in zip(offers, awards_mw, strict=True):
             if offer.opening is not None:
@@ -144,3 +143,18 @@ class DsoHouse:
             if offer.resource.kind == STORAGE or offer.resource.name not in self._customers:
                 total_mw += mw[0]
         self._scheduled = [*self._scheduled[-1:], (auction.publish_at_s, auction.window, total_mw)]
+
+
+def _energy_award(mw: Floats) -> Floats:
+    award_mw = np.zeros((len(PRODUCTS), len(mw)))
+    award_mw[0] = mw
+    return award_mw
+
+
+def _must_run_awards(offers: Sequence[Offer]) -> dict[str, Floats]:
+    """What happens without an auction. Everyone else keeps the earlier schedule."""
+    return {
+        offer.resource.name: _energy_award(np.array([bid.self_schedule_mw for bid in offer.bids]))
+        for offer in offers
+        if offer.resource.kind in (LOAD, RENEWABLE)
+    }

@@ -35,9 +35,9 @@ def search(
     free = list(range(len(stores)))
     while unruly := [number for number in free if not stores[number].obeys(solution)]:
         store, price = stores[unruly[0]], dlmps(solution)[unruly[0]]
-        store.hold(_best_nearby(store, price, solution[store.energy], step_h, solver), strictly=True)
+        plan_mw, earnings = _best_nearby(store, price, solution[store.energy], step_h, solver)
+        solution = _hold(store, plan_mw, solution.objective + earnings, relax)
         free.remove(unruly[0])
-        solution = relax()
     # The rest keep their rules unasked. Holding them changes no cost, and makes the duals those of fixed integers.
     for number in free:
         stores[number].hold(solution[stores[number].energy], strictly=False)
@@ -47,6 +47,19 @@ def search(
             stores[number].hold(solution[stores[number].energy], strictly=True)
         held = relax()
     return held, max(held.objective - bound, 0.0)
+
+
+def _hold(store: Linked, plan_mw: Floats, idle_at_best: float, relax: Callable[[], Solution]) -> Solution:
+    """Hold a store to its plan, or idle if that is better: a minimum power may be more than the feeder can take."""
+    store.hold(plan_mw, strictly=True)
+    planned = relax()
+    if store.run is None or planned.objective <= idle_at_best:
+        return planned
+    store.hold(0 * plan_mw)
+    if (idle := relax()).objective < planned.objective:
+        return idle
+    store.hold(plan_mw)
+    return relax()
 
 
 def _price_taker(store: Linked, price: Floats, step_h: float, solver: SolverOptions) -> tuple[Model, Linked]:
@@ -65,8 +78,12 @@ def _cost_of_integers(store: Linked, price: Floats, step_h: float, solver: Solve
     return max(whole.objective - relaxed.objective - solver.relative_gap * abs(whole.objective), 0.0) * whole.proven
 
 
-def _best_nearby(store: Linked, price: Floats, near_mw: Floats, step_h: float, solver: SolverOptions) -> Floats:
+def _best_nearby(
+    store: Linked, price: Floats, near_mw: Floats, step_h: float, solver: SolverOptions
+) -> tuple[Floats, float]:
+    """A store's own best outputs, and what they earn over its bids."""
     model, alone = _price_taker(store, price, step_h, solver)
     above, below = model.variables((2, len(price)), cost=_PULL * step_h)
     model.constrain([(1.0, alone.energy), (-1.0, above), (1.0, below)], near_mw, near_mw)
-    return model.solve(relax_first=False)[alone.energy]
+    plan = model.solve(relax_first=False)
+    return plan[alone.energy], -plan.objective

@@ -129,6 +129,13 @@ def test_searching_store_by_store_comes_within_its_stated_gap_of_the_milp():
     assert min(runs(by_resource(searched).EES7)) >= 3
 
 
+def test_the_search_leaves_a_store_idle_whose_minimum_power_has_nowhere_to_go():
+    store = STORE | {"min_power_mw": 0.8, "min_discharge_h": 2}
+    dso = {"storage": {"s": store}, "load": {"a": {"bus": 1, "base_mw": 0.5}}, "exact_stores": 0}
+    auction = clear(chain({}), [90, 90], **dso)
+    assert not by_resource(auction).s.any() and not auction.warnings
+
+
 def test_a_limit_that_nothing_can_meet_is_named_and_sets_no_price():
     auction = clear(chain({"x_ohm": 0.1}, capacitor_mvar=[0, 1]), [30], load={"a": {"bus": 1, "base_mw": 1}})
     assert auction.warnings == ("0: no schedule keeps bus 1 below 1.05 p.u.",)

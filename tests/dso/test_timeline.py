@@ -61,6 +61,16 @@ def test_shed_load_is_reported_with_its_bus(run):
     assert result.readings().query("name == 'shed_mw'").value.tolist() == pytest.approx([0.1] * 96)
 
 
+def test_a_failed_auction_is_counted_and_settled_at_the_wholesale_price(run, monkeypatch):
+    def fail(self):
+        raise tradeday.SolveError("clp ended infeasible")
+
+    monkeypatch.setattr("markets.dso.auction.AuctionModel.clear", fail)
+    result = run(price_frame(IFM=30), load=TOWN)
+    assert result.summary["system"]["failed_solves"] == 1
+    assert result.resources["town"]["by_charge"] == pytest.approx({"ifm_energy": -2 * 24 * 30})
+
+
 def test_a_feeders_own_loads_are_served_and_reported_together():
     result = tradeday.run({"dso": {"feeder": "baran-wu-33"}}, prices=price_frame(IFM=10))
     assert set(result.resources) == {"dso", "bus_load"}
