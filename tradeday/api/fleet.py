@@ -49,7 +49,7 @@ def fleet_plan(result: Run) -> pd.DataFrame:
             plan.columns = ["planned_mw", "planned_price"]
             step = pd.Timedelta(seconds=layer.step_s if result.summary["rebid"] == "interval" else 3600)
             posted = prices[(prices["market"] == layer.market) & (prices["node"] == node)]
-            plan["cleared_mw"] = _mean(dispatch[dispatch["resource"] == name], f"{layer.name.lower()}_mw", step)
+            plan["cleared_mw"] = _mean(dispatch[dispatch["unit"] == name], f"{layer.name.lower()}_mw", step)
             plan["lmp"] = _mean(posted, "lmp", step)
             frames.append(plan.reset_index().assign(market=layer.market, unit=name, node=node))
     columns = ["interval_start", "market", "unit", "node", "planned_mw", "cleared_mw", "planned_price", "lmp"]
