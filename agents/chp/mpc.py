@@ -8,7 +8,7 @@ from pydantic import Field
 
 from agents.chp.block import ChpBlock, Conditions
 from agents.chp.curve import Outlook, make_bid
-from agents.chp.machine import MMBTU_PER_MWH, State
+from agents.chp.machine import GENERATING, MMBTU_PER_MWH, State
 from agents.chp.site import HourPlan, Site
 from agents.protocols import Forecaster
 from agents.view import View
@@ -19,7 +19,7 @@ from markets.layers import IFM
 from markets.solver import Model
 
 FUEL_PRICE = "fuel_price_per_mmbtu"
-NO_HISTORY = "no price history yet, so it kept running and bid its marginal cost until there was some"
+NO_HISTORY = "no price history yet, so it bid its marginal cost and did not shut down until there was some"
 
 
 @dataclass
@@ -102,7 +102,7 @@ class ChpMpc:
             view.availability(horizon),
             days - days[0],
         )
-        block.load(state, conditions, must_run=not known)
+        block.load(state, conditions, must_run=not known and state.mode == GENERATING)
         block.model.set_cost(block.energy, prices)
         use = {"reg_up": view.rules.reg_up_use, "reg_down": -view.rules.reg_down_use}
         for name, reserve in block.reserves.items():
@@ -127,10 +127,10 @@ class ChpMpc:
         return self._blocks[hours]
 
     def _prices(self, view: View, market: str, window: Window) -> tuple[Floats, bool]:
-        """Expected energy prices, and whether all are forecasts. The rest are the cost of power without steam."""
+        """Expected energy prices, and whether the first is a forecast. Where there is none, the cost of power."""
         chp, prices = self._site.chp, self.forecaster.forecast(view, market, window)
         cost = view.telemetry.details[FUEL_PRICE] * MMBTU_PER_MWH / chp.power_efficiency + chp.variable_cost_per_mwh
-        return np.where(np.isnan(prices), cost, prices), not np.isnan(prices).any()
+        return np.where(np.isnan(prices), cost, prices), not np.isnan(prices[0])
 
     def _reserve_prices(self, view: View, product: str, window: Window) -> Floats:
         """NaN where no market that is still open to the plant buys the product."""

@@ -74,7 +74,7 @@ def test_a_unit_whose_least_steam_has_nowhere_to_go_stops(solve):
     keys = {"operating_region": [[0.5, 0.5], [1, 1]], "steam_demand_mw": hourly(0.6, h5=0.2), "power_demand_mw": 0}
     result = solve(price_frame(IFM=50), must_run=True, **keys)
     assert series(result)["steam_mw"].tolist() == approx(hourly(0.6, h5=0))
-    assert "operating_region, whose least output had nowhere to go" in result.summary["warnings"][0]
+    assert "operating_region, whose least output had nowhere to go" in " ".join(result.summary["warnings"])
 
 
 @BOTH
