@@ -12,6 +12,7 @@ from pydantic_core import ErrorDetails
 from agents.plugins import split_file_reference
 from markets.errors import InputError, suggest
 from scenarios.examples import BUNDLED, example_names
+from scenarios.schema.base import Spec
 from scenarios.schema.scenario import Scenario
 
 ScenarioSource = Scenario | Mapping[str, Any] | str | Path
@@ -25,11 +26,9 @@ def load_scenario(
 
     `folders` says, by key, where an override's relative paths start; by default, in the working folder.
     """
-    if isinstance(source, Scenario):
-        if not overrides:
-            return source
-        source = source.model_dump(by_alias=True, exclude_unset=True)
-    if isinstance(source, Mapping):
+    if isinstance(source, Scenario) and not overrides:
+        return source
+    if isinstance(source, Scenario | Mapping):
         label, folder, data = "", Path.cwd(), _tables(source)
     else:
         path = _find(source)
@@ -93,9 +92,14 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
 
 
-def _tables(data: Mapping[str, Any]) -> dict[str, Any]:
-    """A copy of the nesting only, as a value may be a user's strategy object."""
-    return {key: _tables(value) if isinstance(value, Mapping) else value for key, value in data.items()}
+def _tables(data: Mapping[str, Any] | BaseModel) -> dict[str, Any]:
+    """The keys that are set, as nested dicts. Other values are not copied, as one may be a user's strategy."""
+    if isinstance(data, BaseModel):
+        fields = type(data).model_fields
+        data = {
+            field.alias or name: getattr(data, name) for name, field in fields.items() if name in data.model_fields_set
+        }
+    return {key: _tables(value) if isinstance(value, Mapping | Spec) else value for key, value in data.items()}
 
 
 def _put(data: dict[str, Any], key: str, value: Any) -> None:

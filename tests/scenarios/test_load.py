@@ -9,6 +9,7 @@ from scenarios.prices.synthetic import synthetic_prices
 from scenarios.schema.prices import SyntheticSpec
 from tests.support import cli
 from tradeday import InputError, load_scenario
+from tradeday.testing import RandomBidder
 
 
 @pytest.mark.parametrize(
@@ -87,3 +88,11 @@ def test_synthetic_prices_have_a_daily_shape_spikes_and_negative_hours_and_follo
     assert rtd(1).max() > 300 and rtd(1).min() < 0
     np.testing.assert_array_equal(rtd(1, last_day=5), rtd(1)[: 5 * 288])
     assert not np.array_equal(rtd(1), rtd(2))
+
+
+def test_overriding_a_loaded_scenario_keeps_its_other_keys_and_a_strategy_object():
+    bidder = RandomBidder(1)
+    loaded = load_scenario("demo", {"battery.main.strategy": bidder})
+    changed = load_scenario(loaded, {"battery.main.power_mw": 5})
+    assert changed.battery["main"].strategy is bidder
+    assert changed == load_scenario("demo", {"battery.main.strategy": bidder, "battery.main.power_mw": 5})
