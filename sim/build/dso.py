@@ -134,5 +134,5 @@ def _seat(participant: Participant, venue: Venue) -> Seat:
     if resource.storage is not None:
         plant = BatteryPlant(resource, venue.rules)
     # In real time the DSO dispatches actual load and output, which may be more than was bid.
-    about = {"iso_dispatched": True} if participant.uncertain else {}
+    about = {"follows_actuals": True} if participant.uncertain else {}
     return Seat(replace(resource, markets=markets), plant, about=about)
