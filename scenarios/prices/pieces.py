@@ -87,7 +87,7 @@ def _piece(rows: Rows, spec: PricesSpec, part: Ints, node: str, columns: dict[st
 
 def _step_s(at_s: Ints) -> int:
     """The shortest distance between stamps that is common, so that one stray stamp does not set the step."""
-    distances: Ints = np.diff(np.sort(at_s, kind="stable"))
+    distances = np.diff(np.sort(at_s, kind="stable")).astype(np.int64)
     steps, counts = np.unique(distances[(distances > 0) & (distances <= HOUR_S)], return_counts=True)
     common = steps[(counts >= min(12, counts.max(initial=0) / 4)) & (steps % 60 == 0) & (HOUR_S % steps == 0)]
     return int(common.min()) if len(common) else 0

@@ -109,7 +109,9 @@ def spread(values: Floats, items: Labels) -> dict[str, Floats]:
 
 def words(name: str) -> list[str]:
     """The words of a column's or a file's name, in lower case."""
-    return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name).lower())
+    return re.findall(
+        r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", name).lower()
+    )
 
 
 def file_name(table: Table) -> str:

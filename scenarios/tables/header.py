@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from scenarios.tables.numbers import MISSING
 from scenarios.tables.stamps import looks_like_stamp
 from scenarios.tables.table import cell_text
 
@@ -38,21 +39,26 @@ class Header:
 
 
 def find_header(head: Sequence[Sequence[str]]) -> Header:
-    """The header is the fullest row above the first one that has values where most rows have them."""
+    """The header is the fullest row above the first one that has values where most rows have them.
+
+    A row that starts with a value as the data does is never the header: it is a title, or data with bad cells.
+    """
     filled = [sum(map(bool, row)) for row in head]
     values = [frozenset(place for place, cell in enumerate(row[:50]) if _is_value(cell)) for row in head]
     # Between patterns that are equally common, the later one is the data.
     usual = Counter(filter(None, reversed(values))).most_common(1)
-    if usual:
-        places = usual[0][0]
-        first = next(n for n, found in enumerate(values) if _is_data(head[n], found, places))
+    places = usual[0][0] if usual else frozenset()
+    lead = min(places, default=-1)
+    if places:
+        first = next(n for n, found in enumerate(values) if lead in found and 2 * len(found & places) > len(places))
     else:
         first = filled.index(max(filled)) + 1
     above = [n for n in range(first) if filled[n]]
     units = above.pop() if len(above) > 1 and _is_units(head[above[-1]]) and filled[above[-2]] > 1 else None
-    if not above:
-        return Header(first, (), ())
-    row = max(above, key=lambda n: (filled[n], n))
+    candidates = [n for n in above if lead not in values[n]]
+    if not candidates:
+        return Header(min(above, default=first), (), ())
+    row = max(candidates, key=lambda n: (filled[n], not any(map(_is_void, head[n])), n))
     names = [" ".join(name.split()) for name in head[row]]
     titles = tuple(" ".join(filter(None, head[n])) for n in above if n < row)
     if units is None:
@@ -82,8 +88,8 @@ def without_filler(cells: pd.DataFrame, header: Header) -> pd.DataFrame:
     return cells[~drop] if drop.any() else cells
 
 
-def _is_data(row: Sequence[str], found: frozenset[int], usual: frozenset[int]) -> bool:
-    return min(usual) in found and (2 * len(found & usual) > len(usual) or looks_like_stamp(row[min(usual)]))
+def _is_void(cell: str) -> bool:
+    return bool(cell) and (cell.lower() in MISSING or cell.endswith("!"))
 
 
 def _is_value(cell: str) -> bool:

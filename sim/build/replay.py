@@ -106,7 +106,7 @@ def _layers(
     in_data = [name for name in LAYER_NAMES if all(name in at and "lmp" in at[name].columns for at in at_nodes)]
     chosen = scenario.market.layers or tuple(in_data)
     if not in_data:
-        raise InputError(f"the prices hold no energy market for all of {', '.join(nodes)}. Add their files.")
+        raise InputError(f"the files hold no market with energy prices at {' and '.join(nodes)}. Add LMP files.")
     for name in chosen:
         if name not in in_data:
             raise InputError(

@@ -25,6 +25,7 @@ SAVED = {
     "semicolons": CLEAN.replace(",", ";").replace(".", ",").replace("1234", "1.234").encode(),
     "declared delimiter": ("sep=|\n" + CLEAN.replace(",", "|")).encode(),
     "titles": f"Prices, by hour\nExported,2024-05-01\n,,\n{CLEAN}".encode(),
+    "date as title": f"2024-05-01\n{CLEAN}".encode(),
     "footers": f"{CLEAN}\nTotal,,1232.25\nSource: us\n".encode(),
     "empty rows": CLEAN.replace("\n", "\n\n,,\n").encode(),
     "joined files": CLEAN.replace("1234.5\n", "1234.5\n\ufefftime,name,price\n").encode(),
@@ -46,6 +47,12 @@ def test_a_file_as_people_save_it_reads_like_the_clean_one(tmp_path, name):
     assert table.text(table.need("name")) == ["Zürich", "NA"]
     assert list(numbers(table, table.need("price"))) == [1234.5, -2.25]
     assert list(instants(table, table.need("time"), "UTC")) == [START_S, START_S + 3600]
+
+
+@pytest.mark.parametrize("first", ["0,NaN", "a,n/a"])
+def test_a_first_row_without_its_number_is_not_the_header(tmp_path, first):
+    (tmp_path / "a").write_text(f"name,x\n{first}\n{first[0]},0.5\n{first[0]},0.25\n")
+    np.testing.assert_array_equal(numbers(read_table(tmp_path / "a"), "x"), [np.nan, 0.5, 0.25])
 
 
 def test_rows_are_numbered_as_in_the_file_and_late_text_is_still_read(tmp_path):
