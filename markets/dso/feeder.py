@@ -136,9 +136,11 @@ def radial(
             if number == came_by:
                 continue
             if line.to_bus in above:
+                loop = _loop(above, bus, line.to_bus)
+                last = next(one for one in reversed(lines) if {one.from_bus, one.to_bus} <= set(loop))
                 raise InputError(
-                    f"the lines form a loop through buses {_listed(_loop(above, bus, line.to_bus))}, and a feeder "
-                    f"must be radial. Take one of them out of service, such as {lines[number].name}."
+                    f"the lines form a loop through buses {_listed(loop)}, and a feeder must be radial. "
+                    f"Take one of them out of service, such as {last.name}."
                 )
             above[line.to_bus] = bus
             waiting.append((number, line))

@@ -22,6 +22,7 @@ _POWERS = {
 }
 _BUS_COLUMNS = ("bus", "kv", "substation_voltage_pu", "min_voltage_pu", "max_voltage_pu", *list(_POWERS)[:4])
 _LINE_COLUMNS = ("from_bus", "to_bus", "r_ohm", "x_ohm", "rating_mva", "ratio", "in_service")
+_REMARKS = ("notes", "remark", "remarks", "comment", "comments", "description")
 _YES, _NO = ("", "1", "1.0", "true", "yes"), ("0", "0.0", "false", "no")
 
 
@@ -91,7 +92,7 @@ def _refuse_unknown(table: Table, known: tuple[str, ...]) -> None:
     """A misspelt rating or load would otherwise be dropped without a word."""
     allowed = [*known, *(_POWERS[name] for name in known if name in _POWERS), "note"]
     for column in table.columns:
-        if key(column) not in map(key, allowed) and any(table.text(column)):
+        if key(column) not in (*map(key, allowed), *_REMARKS) and any(table.text(column)):
             raise InputError(
                 f"{table.label}: unknown column '{column}'. {suggest(column, allowed)} Remarks go in a column 'note'."
             )

@@ -193,7 +193,7 @@ def test_rows_may_come_in_any_order_and_lines_point_either_way(tmp_path):
 @pytest.mark.parametrize(
     ("frames", "message"),
     [
-        (chain({}, {}, {}, {"from_bus": 3, "to_bus": 1}), "a loop through buses 1, 2, 3, and a feeder must be radial"),
+        (chain({}, {}, {}, {"from_bus": 3, "to_bus": 1}), "a loop through buses 1, 2, 3, and .* such as 3-1"),
         (chain({}, {"from_bus": 1, "to_bus": 0}), "a loop through buses 0, 1"),
         (chain({}, {"to_bus": 1}), "a loop through buses 1"),
         (chain({}, {"in_service": False}, {}), "no line connects buses 2, 3 to the substation at bus 0"),
