@@ -31,6 +31,8 @@ def caveats(summary: Figures) -> list[str]:
                 f"{name}: {figures['spread_value']:,.0f} of the revenue is spread between markets, from trades that "
                 f"cancel. For physical dispatch alone, add --markets {figures['markets'][-1].lower()}."
             )
+        if figures["optimality_gap"] > max(1e-3 * abs(figures["profit"]), 0.01):
+            lines.append(f"{name}: the optimum may lie up to {figures['optimality_gap']:,.2f} above this schedule.")
     return lines
 
 

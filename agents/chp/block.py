@@ -90,10 +90,10 @@ class ChpBlock:
         model, chp = self.model, self.chp
         demand_mw = np.array([conditions.steam_demand_mw, conditions.power_demand_mw])
         model.set_row_bounds(self._balance, demand_mw, demand_mw)
-        model.set_bounds(self.unmet, upper=demand_mw)
+        band_mw = np.array([[chp.steam_flexibility], [chp.power_flexibility]]) * demand_mw
+        model.set_bounds(self.unmet, upper=demand_mw + band_mw)
         if not (chp.steam_flexibility or chp.power_flexibility):
             return
-        band_mw = np.array([[chp.steam_flexibility], [chp.power_flexibility]]) * demand_mw
         model.set_bounds(self.shift, -band_mw, band_mw)
         for day, rows in enumerate(self._daily_totals):
             model.set_coefficients(rows, self.shift, self.step_h * (conditions.day == day))

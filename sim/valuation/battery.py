@@ -7,7 +7,8 @@ from itertools import accumulate
 import numpy as np
 
 from markets.arrays import Floats, Ints
-from markets.calendar import Window
+from markets.calendar import HOUR_S, Window
+from markets.errors import InputError
 from markets.products import ENERGY, UPWARD
 from markets.resource_block import ResourceBlock
 from markets.resources import Outage, Resource, Telemetry, availability
@@ -19,12 +20,15 @@ from sim.valuation.base import Access, DayPlan, Valuer
 from sim.valuation.one_way import solve_one_way, tighten
 from sim.valuation.trades import Trades, scaled
 
-# With intervals this short, holding each to one direction comes so near the optimum that a MILP is seldom worth it.
-_SHORT_STEP_S, _GOOD_ENOUGH = 900, 2e-3
 _PAPER_STEP_S = 300
 
 
 def battery_valuer(resource: Resource, outages: tuple[Outage, ...], access: Access) -> Valuer:
+    if resource.storage is not None and resource.storage.managed:
+        raise InputError(
+            f"battery.{resource.name}: under regulation_energy_management the market steers the battery, so there is "
+            "no dispatch to choose. Use run, or remove the key."
+        )
     if access.conventions == "paper":
         return _GrossLosses(resource, outages, access)
     if arbitrage.handles(resource) and not access.reserves and ENERGY in access.products:
@@ -80,7 +84,7 @@ class _NetFlow(_Battery):
         assert store is not None
         block.limit(available)
         trades.load(day)
-        solution, gap = solve_one_way(store, available, _GOOD_ENOUGH if day.step_s <= _SHORT_STEP_S else 0.0)
+        solution, gap = solve_one_way(store, available, exact=day.step_s == HOUR_S)
         plan = trades.plan(solution, day, store.output_mw(solution))
         return self._finish(plan, solution[store.discharge], solution[store.soc], gap)
 

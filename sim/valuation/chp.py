@@ -125,7 +125,8 @@ class ChpValuer:
         ]
         for slot, (mode, steam_mw, power_mw) in enumerate(zip(modes.tolist(), *output_mw.tolist(), strict=True)):
             for axis in unmet_mw[:, slot].nonzero()[0].tolist():
-                available = conditions.available[slot]
+                # Modes last whole hours, so an outage in any part of one counts.
+                available = conditions.available[block.hour == block.hour[slot]].min()
                 limit = limit_on(chp, axis, mode, output_mw[axis, slot], self._state, day.step_s, available)
                 warnings.append((day.start_s + slot * day.step_s, unmet_message(axis, limit)))
             self._state = State(mode, self._state.after(mode, day.step_h).held_h, steam_mw, power_mw)

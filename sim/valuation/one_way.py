@@ -1,5 +1,7 @@
 """Solving a storage model so that it never charges and discharges at once, mostly without a MILP."""
 
+from itertools import count
+
 import numpy as np
 
 from markets.arrays import Floats
@@ -8,6 +10,8 @@ from markets.solver import Solution
 from markets.storage_block import StorageBlock
 
 _FLOWING_MW = 1e-7
+_NEIGHBOURS = 3
+_CAREFUL_ATTEMPTS = 30
 
 
 def tighten(store: StorageBlock) -> None:
@@ -21,32 +25,40 @@ def tighten(store: StorageBlock) -> None:
     )
 
 
-def solve_one_way(store: StorageBlock, available: Floats, good_enough: float) -> tuple[Solution, float]:
+def solve_one_way(store: StorageBlock, available: Floats, exact: bool, careful: bool = True) -> tuple[Solution, float]:
     """A one-way solution of a maximising model, and the most by which a better one could beat it.
 
-    Intervals that flow both ways in the relaxation are held to their net direction. The MILP runs only if
-    that loses more than the share `good_enough` of the objective.
+    Unless it must be `exact`, intervals that flow both ways in the relaxation are held to their net direction.
+    With short intervals that comes as near the optimum as a MILP solver does in fifty times as long.
     """
     model = store.model
-    solution = model.solve_relaxation()
-    bound = solution.objective
+    relaxed = model.solve_relaxation()
+    solution = None if exact else _hold_directions(store, relaxed, available, _CAREFUL_ATTEMPTS * careful)
+    if solution is None:
+        solution = model.solve()
+        if solution.proven:
+            return solution, model.options.relative_gap * abs(solution.objective) * solution.used_milp
+    return solution, max(relaxed.objective - solution.objective, 0.0)
+
+
+def _hold_directions(
+    store: StorageBlock, solution: Solution, available: Floats, careful_attempts: int
+) -> Solution | None:
+    """None if the directions that were held leave no schedule."""
     try:
-        solution = _hold_directions(store, solution)
+        for attempt in count():
+            charge_mw, discharge_mw = solution[store.charge], solution[store.discharge]
+            both = (np.minimum(charge_mw, discharge_mw) > _FLOWING_MW).nonzero()[0]
+            if not len(both):
+                break
+            if attempt < careful_attempts:
+                # Holding one interval changes what its neighbours should do, so they wait their turn.
+                both = both[np.diff(both, prepend=-_NEIGHBOURS - 1) > _NEIGHBOURS]
+            filling = charge_mw * store.storage.round_trip > discharge_mw
+            store.model.set_bounds(np.where(filling, store.discharge, store.charge)[both], upper=0.0)
+            solution = store.model.solve_relaxation()
     except SolveError:
-        good_enough = -np.inf
+        return None
     finally:
         store.derate(available)
-    if bound - solution.objective <= good_enough * max(abs(bound), 1e-6):
-        return solution, max(bound - solution.objective, 0.0)
-    solution = model.solve(relax_first=False)
-    gap = max(bound - solution.objective, 0.0)
-    return solution, min(gap, model.options.relative_gap * abs(bound)) if solution.proven else gap
-
-
-def _hold_directions(store: StorageBlock, solution: Solution) -> Solution:
-    model = store.model
-    while (both := np.minimum(solution[store.charge], solution[store.discharge]) > _FLOWING_MW).any():
-        filling = solution[store.charge] * store.storage.round_trip > solution[store.discharge]
-        model.set_bounds(np.where(filling, store.discharge, store.charge)[both], upper=0.0)
-        solution = model.solve_relaxation()
     return solution

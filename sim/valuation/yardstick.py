@@ -18,6 +18,8 @@ from sim.valuation.one_way import solve_one_way, tighten
 # A run is solved in stretches of about this many intervals, each of which sees some days past its end.
 _STRETCH = 1200
 _MOST_DAYS_AHEAD = 14
+# In intervals of the whole run.
+_EXACT_UP_TO, _CAREFUL_UP_TO = 50, 10_000
 
 
 def best_profit(resource: Resource, prices: Sequence[Floats], available: Sequence[Floats], step_h: float) -> float:
@@ -37,6 +39,7 @@ def _in_stretches(resource: Resource, prices: Sequence[Floats], available: Seque
     fill_h = storage.usable_mwh / min(storage.charge_mw, storage.discharge_mw)
     days_ahead = min(math.ceil(max(fill_h / 12, 2 / storage.cycles_per_day)), _MOST_DAYS_AHEAD)
     days_kept = max(_STRETCH // len(prices[0]), days_ahead)
+    size = sum(map(len, prices))
     blocks: dict[int, ResourceBlock] = {}
     state, profit, first = Telemetry(0, 0.0, storage.initial_soc_mwh), 0.0, 0
     while first < len(prices):
@@ -50,8 +53,8 @@ def _in_stretches(resource: Resource, prices: Sequence[Floats], available: Seque
         block.start_from(state, np.repeat(np.arange(len(counts)), counts))
         block.limit(share)
         block.model.set_cost(block.energy, price * step_h)
-        # A MILP over days of 5-minute intervals is too slow for a summary; a short one is not.
-        solution, _ = solve_one_way(block.store, share, 1e-4 if len(prices) * counts[0] <= 200 else np.inf)
+        # This is part of every summary, so the longer the run, the less effort each stretch gets.
+        solution, _ = solve_one_way(block.store, share, exact=size <= _EXACT_UP_TO, careful=size <= _CAREFUL_UP_TO)
         days = len(counts) if seen.stop >= len(prices) else days_kept
         kept = sum(counts[:days])
         output_mw = solution[block.energy][:kept]

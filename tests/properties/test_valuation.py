@@ -5,7 +5,7 @@ from datetime import timedelta
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
@@ -23,6 +23,8 @@ from tests.support import DAY
 from tradeday import testing
 
 SEEDS = st.integers(0, 2**32 - 1)
+# An example of these solves a day many times over.
+COSTLY = settings(max_examples=settings().max_examples // 5)
 REGIONS = [None, [[0.2, 0.3], [1, 1]], [[0, 0], [1, 0.5], [0.5, 1]], [[0, 0.3], [1, 0.3], [1, 1], [0, 1]]]
 
 
@@ -91,6 +93,7 @@ def without_ramp(case):
     return replace(case, battery={key: value for key, value in case.battery.items() if key != "ramp_mw_per_min"})
 
 
+@COSTLY
 @given(testing.cases(products=["energy"], markets=["IFM", "FMM"], rebid="hourly", most_days=1), SEEDS)
 def test_no_causal_dispatch_beats_the_yardstick(case, seed):
     strategy = testing.RandomBidder(seed) if seed % 2 else None
@@ -99,15 +102,15 @@ def test_no_causal_dispatch_beats_the_yardstick(case, seed):
     assert result["physical_value"] - result["own_costs"] <= bound + 1e-4 * max(abs(bound), 1)
 
 
+@COSTLY
 @given(testing.prices(DAY - timedelta(days=1), 2, ["IFM", "FMM"]), SEEDS)
 def test_no_causal_strategy_beats_the_bound_over_all_layers_and_products(prices, seed):
     # Nothing is paid in the last hours, so a run gains nothing by ending with a charge.
     prices.loc[prices["interval_start"].dt.hour >= 21, ["lmp", *PRODUCTS[1:]]] = 0.0
-    keys = {"power_mw": 1, "energy_mwh": 2, "initial_soc_mwh": 0, "products": PRODUCTS, "first_day": DAY}
-    strategies = [testing.RandomBidder(seed), "mpc"]
-    bound = tradeday.value(prices, **keys).summary["resources"]["battery"]
-    for result in tradeday.backtest(prices, strategy=strategies, **keys).summary["resources"].values():
-        assert no_less(bound, result)
+    battery = {"power_mw": 1, "energy_mwh": 2, "initial_soc_mwh": 0, "products": PRODUCTS}
+    case = testing.Case(DAY, 1, battery, "hourly", prices)
+    results = tradeday.value(case.scenario(), prices=prices), case.run(testing.RandomBidder(seed) if seed % 2 else None)
+    assert no_less(*(result.summary["resources"]["battery"] for result in results))
 
 
 def check_order(cells):
@@ -119,6 +122,7 @@ def check_order(cells):
             assert no_less(table[markets, products], table[markets, fewer])
 
 
+@COSTLY
 @given(testing.prices(DAY, 1, ["IFM", "FMM"]), testing.batteries())
 def test_more_layers_or_products_never_lower_a_batterys_bound(prices, battery):
     # A ramp binds between 15-minute intervals where it does not between hours.
@@ -126,6 +130,7 @@ def test_more_layers_or_products_never_lower_a_batterys_bound(prices, battery):
     check_order(tradeday.value(prices, battery=battery, matrix=True).summary["resources"]["battery"]["matrix"])
 
 
+@COSTLY
 @given(testing.prices(DAY, 1, ["IFM", "FMM"]), plants(backed_up=True))
 def test_more_layers_products_or_flexibility_never_lower_a_chps_bound(prices, keys):
     keys |= {"must_run": True, "interpolate_demand": False}

@@ -1,5 +1,6 @@
 """Perfect-foresight valuation from Python."""
 
+import json
 from collections.abc import Mapping, Sequence
 from datetime import date
 from pathlib import Path
@@ -10,6 +11,7 @@ import pandas as pd
 from markets.errors import InputError, suggest
 from scenarios.examples import example_names
 from scenarios.load import ScenarioSource, load_scenario
+from scenarios.schema.battery import BatterySpec
 from scenarios.schema.scenario import Scenario
 from sim.build import build_world
 from sim.engine import Progress
@@ -159,10 +161,11 @@ def _adjusted(scenario: Scenario, products: str | Sequence[str] | None, start_em
     """Give every battery and CHP the products asked for. The paper's battery is empty at midnight unless told."""
     if products is not None and not (scenario.battery or scenario.chp):
         raise InputError("--products is for a battery or a CHP, as virtual bids are for energy only. Remove it.")
-    data = scenario.model_dump(by_alias=True, exclude_unset=True)
-    for table in (*data.get("battery", {}).values(), *data.get("chp", {}).values()):
-        table |= _given({"products": products})
-    for name, spec in scenario.battery.items():
-        if start_empty and spec.initial_soc_mwh is None:
-            data["battery"][name]["initial_soc_mwh"] = spec.soc_min_mwh
-    return load_scenario(data)
+    overrides: dict[str, Any] = {}
+    for kind, specs in (("battery", scenario.battery), ("chp", scenario.chp)):
+        for name, spec in specs.items():
+            key = f"{kind}.{json.dumps(name, ensure_ascii=False)}"
+            overrides[f"{key}.products"] = products
+            if start_empty and isinstance(spec, BatterySpec) and spec.initial_soc_mwh is None:
+                overrides[f"{key}.initial_soc_mwh"] = spec.soc_min_mwh
+    return load_scenario(scenario, _given(overrides))
