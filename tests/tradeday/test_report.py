@@ -184,7 +184,7 @@ def test_runs_without_a_physical_asset_have_reports(tmp_path):
     network = {"from": str(DAY), "market": {"layers": "IFM"}, "iso": {"case": "ieee30", "history_days": 0}}
     tradeday.run(network, out=tmp_path / "iso")
     assert "Generation cost $8,874,464" in words_of(tmp_path / "iso" / "report.html")
-    virtual = {"virtual": {"v": {"power_mw": 1, "strategy": steady(1)}}}
+    virtual = {"virtual": {"v": {"power_mw": 1, "strategy": Script(lambda view: Bid(sell=[(1, 0)]))}}}
     run = tradeday.run(virtual, prices=price_frame(IFM=30, FMM=20), out=tmp_path / "virtual")
     assert "Net revenue $240" in words_of(tmp_path / "virtual" / "report.html")
     assert set(lines(run.day_figure(DAY))["IFM award"]) == {1}

@@ -1,6 +1,7 @@
 """`tradeday export`."""
 
 import sys
+from io import TextIOWrapper
 from pathlib import Path
 from typing import Annotated
 
@@ -31,6 +32,9 @@ def export(
     if not run.store.complete:
         warn([f"the run is unfinished; this table covers its {len(run.store.days)} stored days."])
     if to is None:
+        if isinstance(sys.stdout, TextIOWrapper):
+            # The same bytes as with --to, whatever the system's code page.
+            sys.stdout.reconfigure(encoding="utf-8", newline="")
         write_csv(frame, sys.stdout)
         return
     write_table(frame, to, table)
