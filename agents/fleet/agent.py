@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from agents.fleet.choice import choose_regime
 from agents.fleet.complementarity import add_optimality
 from agents.fleet.curves import back_off, staircase
 from agents.fleet.horizon import Horizon, horizon
@@ -16,7 +17,7 @@ from agents.fleet.outlook import Evidence, Outlook
 from agents.fleet.planner import plan
 from agents.fleet.problem import Design, Plan, Problem, Unit
 from agents.fleet.regimes import find_regimes
-from agents.fleet.response import Responder, choose_regime, take_prices
+from agents.fleet.response import Responder, take_prices
 from agents.view import View
 from markets.arrays import Floats
 from markets.bids import Bid
@@ -30,7 +31,7 @@ Formulation = Literal["regimes", "complementarity", "price-taker"]
 
 # Undoing a day-ahead award past the horizon is taken to cost this share of its price.
 _UNWIND_SHARE = 0.2
-_UNPROVEN = "the search ended at fleet.node_limit, so a better plan than the one it bid may exist"
+_UNPROVEN = "the search was cut short, by fleet.node_limit or by too many price regimes, so a better plan may exist"
 
 
 @dataclass(frozen=True, slots=True)
@@ -134,7 +135,9 @@ class FleetAgent:
         prices[sites] = [_day_ahead_price(view, interval) for view in views]
         if np.isnan(prices).any():
             return None
-        return Evidence(np.bincount(sites, [view.awards(interval, market=IFM)[0] for view in views]), prices)
+        awards_mw = np.zeros(len(prices))
+        np.add.at(awards_mw, sites, [view.awards(interval, market=IFM)[0] for view in views])
+        return Evidence(awards_mw, prices)
 
     def _responder(self, market: MarketHour, options: SolverOptions) -> Responder:
         formulation = self._settings.formulation

@@ -35,7 +35,8 @@ class Evidence:
 
 
 class Outlook(Protocol):
-    system: System
+    @property
+    def system(self) -> System: ...
 
     def scenarios(self, window: Window, layer: str, network: Network, evidence: Evidence | None) -> list[MarketHour]:
         """Equally likely markets, each the mean over a window within one hour."""

@@ -1,5 +1,6 @@
 """The fleet's bilevel problem as one MILP: its stores above, a market hour for each scenario and interval below."""
 
+from dataclasses import replace
 from itertools import permutations
 
 import numpy as np
@@ -22,9 +23,9 @@ def plan(problem: Problem, design: Design, rules: Rules, options: SolverOptions)
         ranking = None
         if design.rank_scenarios:
             rough = _Bilevel(problem, design, rules, options, shared_schedule=True)
-            ranking = rough.read(rough.model.solve_relaxation()).prices
+            ranking = rough.read(rough.relax()).prices
         bilevel.add_one_curve(ranking)
-    return bilevel.read(bilevel.model.solve())
+    return bilevel.solve()
 
 
 class _Bilevel:
@@ -43,6 +44,23 @@ class _Bilevel:
         ]
         profits = [self._add_profit(*pair) for pair in zip(self._schedules, self._responses, strict=True)]
         _add_objective(model, design, np.concatenate(profits))
+        self._shortlists = [one.shortlist for hours in self._responses for one in hours if one.shortlist]
+
+    def relax(self) -> Solution:
+        """The optimum without integer conditions, over all regimes, on a shortlist or not."""
+        while True:
+            relaxed = self.model.solve_relaxation()
+            if not sum(shortlist.extend(relaxed) for shortlist in self._shortlists):
+                return relaxed
+
+    def solve(self) -> Plan:
+        best_left_out = -np.inf
+        if self._shortlists:
+            relaxed = self.relax()
+            best_left_out = relaxed.objective - min(shortlist.complete(relaxed) for shortlist in self._shortlists)
+        solution = self.model.solve()
+        good_enough = solution.objective + self.model.options.relative_gap * abs(solution.objective) >= best_left_out
+        return self.read(replace(solution, proven=solution.proven and good_enough))
 
     def add_one_curve(self, ranking: Floats | None) -> None:
         """One rising staircase must give a unit's output in every scenario.

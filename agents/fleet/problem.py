@@ -66,5 +66,5 @@ class Plan:
     prices: Floats
     # By scenario: what those intervals earn in this market, after fees.
     revenue: Floats
-    # False if the work limit ended the search.
+    # False if a better plan, by more than the gap allowed, was not ruled out.
     proven: bool

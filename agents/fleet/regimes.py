@@ -17,7 +17,7 @@ from markets.solver import SolverOptions
 
 # Past these sizes, listing the regimes costs more than their tighter model saves.
 MOST_DIMENSIONS = 5
-MOST_REGIMES = 400
+MOST_REGIMES = 2000
 _MOST_FACES = 500
 # Two costs closer than this share of their size are equal.
 _ROUNDING = 1e-11
@@ -34,6 +34,8 @@ class Regimes:
     corner_regime: Ints
     # Shaped [dimension, site]. The market cannot tell apart injections that agree along these axes.
     axes: Floats
+    # The regime that holds while the fleet does nothing.
+    idle: int
 
 
 def find_regimes(market: MarketHour, options: SolverOptions) -> Regimes | None:
@@ -72,7 +74,8 @@ def find_regimes(market: MarketHour, options: SolverOptions) -> Regimes | None:
             regime, corner = (heights >= heights.max(axis=0) - tolerance).nonzero()
             used, regime = np.unique(regime, return_inverse=True)
             axes = basis / radius_mw
-            return Regimes(prices[used], corner_mw[corner], regime, axes / np.abs(axes).max(axis=1, keepdims=True))
+            axes /= np.abs(axes).max(axis=1, keepdims=True)
+            return Regimes(prices[used], corner_mw[corner], regime, axes, int(costs[used].argmax()))
     return None
 
 
@@ -100,5 +103,6 @@ def _corners(heights: Floats, slopes: Floats, reach: Floats, sites: int) -> dict
             [*np.zeros(dimensions), 1.0, -2.0],
         ]
     )
-    points = HalfspaceIntersection(halfspaces, np.array([*np.zeros(dimensions), 1.0])).intersections
+    # Many planes meet in each corner. Q12 lets Qhull carry on through that; the market checks every corner anyway.
+    points = HalfspaceIntersection(halfspaces, np.array([*np.zeros(dimensions), 1.0]), False, "Qx Q12").intersections
     return {(point.round(9) + 0.0).tobytes(): point for point in points[points[:, -1] < 1.5, :-1]}

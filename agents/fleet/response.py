@@ -2,13 +2,23 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from agents.fleet.market import Dispatch, MarketHour
-from agents.fleet.regimes import Regimes
 from markets.arrays import Floats, Ints
-from markets.solver import Model, SolverOptions, Terms
+from markets.solver import Model, Solution, SolverOptions, Terms
+
+
+class Shortlist(Protocol):
+    """The part of an hour's price regimes that is in the model so far."""
+
+    def extend(self, relaxed: Solution) -> bool:
+        """Add regimes that would improve the relaxation. False if none would."""
+
+    def complete(self, relaxed: Solution) -> float:
+        """Add the most promising of the rest. A plan that uses any other falls this far short of the relaxation."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,6 +29,7 @@ class Response:
     prices: Ints
     lowest_price: Floats
     highest_price: Floats
+    shortlist: Shortlist | None = None
 
 
 # Adds a market hour to a model, given the variables of the fleet's injection at each site.
@@ -31,32 +42,7 @@ def price_variables(model: Model, lowest: Floats, highest: Floats) -> tuple[Ints
     return prices, model.constrain([(-1.0, prices)], 0.0, 0.0)
 
 
-def choose_regime(regimes: Regimes, model: Model, injection: Ints) -> Response:
-    """One binary for each regime, and the injection as a mix of that regime's corners.
-
-    Revenue is linear within a regime, so this needs no big-M, and it relaxes to the hour's convex hull.
-    """
-    chosen = model.binaries(len(regimes.prices))
-    weights = model.variables(len(regimes.corner_mw), upper=1.0)
-    model.constrain_sum([(1.0, chosen)], 1.0, 1.0)
-    shares = model.constrain([(-1.0, chosen)], 0.0, 0.0)
-    model.add_terms(shares[regimes.corner_regime], [(1.0, weights)])
-    mixes = model.rows(len(regimes.axes), 0.0, 0.0)
-    model.add_terms(mixes[:, None], [(_tidy(regimes.axes @ regimes.corner_mw.T), weights)])
-    model.add_terms(mixes[:, None], [(-_tidy(regimes.axes), injection)])
-    lowest, highest = regimes.prices.min(axis=0), regimes.prices.max(axis=0)
-    prices, rows = price_variables(model, lowest, highest)
-    model.add_terms(rows[:, None], [(_tidy(regimes.prices.T), chosen)])
-    corner_revenue = (regimes.prices[regimes.corner_regime] * regimes.corner_mw).sum(axis=1)
-    return Response([(_tidy(corner_revenue), weights)], prices, lowest, highest)
-
-
 def take_prices(market: MarketHour, options: SolverOptions, model: Model, injection: Ints) -> Response:
     """The prices of the market without the fleet, whatever it does."""
     taken = Dispatch(market, options).clear(np.zeros(len(injection))).prices
     return Response([(taken, injection)], model.variables(len(taken), taken, taken), taken, taken)
-
-
-def _tidy(coefficients: Floats) -> Floats:
-    """Rounding leaves specks where zeros belong, and they upset a solver's scaling."""
-    return np.where(np.abs(coefficients) > 1e-9, coefficients, 0.0)

@@ -20,6 +20,7 @@ FLEET = "fleet"
 FULL_INFORMATION = "The fleet has full information: it knew the generators' offers and the loads before it bid."
 
 _PRICE_TOLERANCE = 0.2
+_NODES = 10_000
 # A few drawn scenarios are a rough picture of the market, and closing the last of a gap on them buys nothing.
 # In real time the objective is mostly the value of awards already held, so the same dollars are a smaller share.
 _DAY_AHEAD_GAP, _REAL_TIME_GAP, _BELIEF_NODES = 1e-2, 1e-3, 2000
@@ -79,11 +80,11 @@ def _settings(world: World, spec: FleetSpec) -> Settings:
     uncertain = not spec.full_information and spec.scenarios > 1
 
     def at_gate(belief_gap: float, price_tolerance: float) -> GateSettings:
-        gap, nodes = (belief_gap, _BELIEF_NODES) if uncertain else (solver.relative_gap, solver.node_limit)
+        gap, nodes = (belief_gap, _BELIEF_NODES) if uncertain else (solver.relative_gap, _NODES)
         options = replace(
             solver,
             relative_gap=gap if spec.relative_gap is None else spec.relative_gap,
-            node_limit=spec.node_limit or nodes,
+            node_limit=spec.node_limit or min(nodes, solver.node_limit),
             branch_only=spec.formulation == "regimes",
         )
         return GateSettings(options, price_tolerance if spec.price_tolerance is None else spec.price_tolerance)

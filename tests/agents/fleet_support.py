@@ -5,16 +5,16 @@ from functools import partial
 import numpy as np
 from scipy.optimize import linprog
 
+from agents.fleet.choice import choose_regime
 from agents.fleet.complementarity import add_optimality
 from agents.fleet.market import MarketHour
 from agents.fleet.planner import plan
 from agents.fleet.problem import Design, Problem, Unit
 from agents.fleet.regimes import find_regimes
-from agents.fleet.response import choose_regime
 from markets.rules import Rules
 from markets.solver import SolverOptions
 
-OPTIONS = SolverOptions(relative_gap=0)
+OPTIONS = SolverOptions(relative_gap=0, branch_only=True)
 FORMULATIONS = ("regimes", "complementarity")
 
 

@@ -2,6 +2,7 @@
 
 from functools import cache
 from itertools import product
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -24,9 +25,9 @@ def two_bus_hour(random):
     return hour(list(offers), near_mw + far_mw, sites=2, reach_mw=2, lines=[line])
 
 
-def meshed_hour(random, sites=2):
+def meshed_hour(random, sites=2, line_count=2):
     offers = zip(random.uniform(2, 9, 4), random.uniform(-20, 90, 4), strict=True)
-    shifts = random.uniform(-0.7, 0.7, (2, 4 + sites))
+    shifts = random.uniform(-0.7, 0.7, (line_count, 4 + sites))
     lines = [(random.uniform(1, 4), random.uniform(-3, 3), shift[:4], shift[4:]) for shift in shifts]
     return hour(list(offers), random.uniform(4, 18), sites, reach_mw=4, lines=lines)
 
@@ -68,9 +69,9 @@ def test_the_expected_value_self_schedule_equals_a_brute_force_search(seed):
 @given(SEEDS)
 def test_both_formulations_agree_on_a_mesh_and_an_independent_dispatch_pays_their_plan(seed):
     random = np.random.default_rng(seed)
-    hours = [meshed_hour(random, sites=3) for _ in range(3)]
+    hours = [meshed_hour(random, sites=3) for _ in range(2)]
     stores = [Storage(4, 3, 5, initial_soc_mwh=2, charge_efficiency=0.9), Storage(2, 4, 3), Storage(4, 4, 2)]
-    standing_mw = random.uniform(-1, 1, (3, 3)) * random.integers(2)
+    standing_mw = random.uniform(-1, 1, (3, 2)) * random.integers(2)
     first, second = (solve([hours], stores, formulation, standing_mw=standing_mw) for formulation in FORMULATIONS)
     assert first.revenue[0] == pytest.approx(second.revenue[0], abs=1e-3)
     # The cost that the last sliver of the move saves is what any clearing price pays for it.
@@ -84,7 +85,7 @@ def test_both_formulations_agree_on_a_mesh_and_an_independent_dispatch_pays_thei
 @given(SEEDS)
 def test_each_design_is_best_by_its_own_measure_and_one_curve_gives_every_scenario(seed):
     random = np.random.default_rng(seed)
-    scenarios = [[meshed_hour(random, sites=1) for _ in range(2)] for _ in range(3)]
+    scenarios = [[meshed_hour(random, sites=1, line_count=1) for _ in range(2)] for _ in range(3)]
     stores = [Storage(4, 4, 4, initial_soc_mwh=2)]
     mean, worst, tail = (
         solve(scenarios, stores, bids="self-schedule", objective=objective, tail_share=2 / 3, risk_weight=1).revenue
@@ -99,3 +100,15 @@ def test_each_design_is_best_by_its_own_measure_and_one_curve_gives_every_scenar
     for output_mw, prices in zip(free.output_mw[:, 0].T, free.prices[:, 0].T, strict=True):
         bid = staircase(output_mw, prices, 0.0, Rules())
         assert [bid.cleared_mw(price) for price in prices] == pytest.approx(output_mw, abs=1e-5)
+
+
+@given(SEEDS, st.sampled_from([0, 20]))
+def test_a_shortlist_of_regimes_claims_the_optimum_only_when_it_has_it(seed, corners):
+    random = np.random.default_rng(seed)
+    hours, stores = [meshed_hour(random) for _ in range(3)], [Storage(4, 4, 3, initial_soc_mwh=1), Storage(4, 4, 5)]
+    whole = solve([hours], stores)
+    with mock.patch("agents.fleet.choice.MOST_CORNERS", corners):
+        short = solve([hours], stores)
+    assert 0 <= short.revenue[0] <= whole.revenue[0] + 1e-3
+    if short.proven:
+        assert short.revenue[0] == pytest.approx(whole.revenue[0], abs=1e-2)

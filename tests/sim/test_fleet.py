@@ -171,11 +171,54 @@ def test_a_search_cut_short_says_so():
     assert any("fleet.node_limit" in warning for warning in result.summary["warnings"])
 
 
+def test_a_shortlist_that_cannot_prove_its_plan_says_so(monkeypatch):
+    monkeypatch.setattr("agents.fleet.choice.MOST_CORNERS", 0)
+    result = tradeday.run("ieee30-fleet", settings={"iso.line_limits_mw.13": 200})
+    assert result.resources["fleet"]["planned_revenue"] == pytest.approx(585_856, rel=0.01)
+    assert any("too many price regimes" in warning for warning in result.summary["warnings"])
+
+
+def test_too_many_regimes_to_list_are_planned_by_complementarity(monkeypatch):
+    monkeypatch.setattr("agents.fleet.regimes.MOST_DIMENSIONS", 0)
+    assert run().resources["fleet"]["net_revenue"] == pytest.approx(4000, abs=1)
+
+
 def test_it_plans_on_the_network_that_an_outage_leaves():
     limit = {"iso.line_limits_mw.3": 200}
     fleet = tradeday.run("ieee30-fleet", settings=limit | {"iso.line_outages": [{"line": 5}]}).resources["fleet"]
     assert fleet["planned_revenue"] != pytest.approx(201_847, rel=1e-3)
     assert fleet["settled_share"] == pytest.approx(1, abs=1e-5)
+
+
+TRIANGLE = """function mpc = triangle
+mpc.version = '2';
+mpc.baseMVA = 100;
+mpc.bus = [1 3 0 0 0 0 1 1 0 230 1 1.1 0.9; 2 2 20 0 5 0 1 1 0 230 1 1.1 0.9; 3 1 100 0 0 0 1 1 0 230 1 1.1 0.9];
+mpc.gen = [1 0 0 0 0 1 100 1 300 20; 2 0 0 0 0 1 100 1 300 10];
+mpc.branch = [1 2 0 0.1 0 0 0 0 0 3 1 -360 360; 1 3 0 0.1 0 130 0 0 0 0 1 -360 360; 2 3 0 0.1 0 0 0 0 0 0 1 -360 360];
+mpc.gencost = [2 0 0 3 0.03 15 0; 2 0 0 3 0.1 40 0];
+"""
+
+
+def test_its_model_is_the_isos_with_phase_shifters_must_run_output_renewables_and_demand_bids(tmp_path):
+    (tmp_path / "triangle.m").write_text(TRIANGLE)
+    iso = {
+        "case": tmp_path / "triangle.m",
+        "load_shape": SHAPE,
+        "history_days": 0,
+        "offer_error": 0.1,
+        "renewable": {"wind": {"bus": 1, "capacity_mw": 90, "shape": [1, 0.2] * 12, "price": -5}},
+        "demand": {"mill": {"bus": 3, "bid": [[20, 70], [20, 30]]}},
+    }
+    result = run({"iso": iso, "fleet.buses": [2, 3]})
+    assert result.summary["system"]["congestion_rent"] > 0
+    assert result.resources["fleet"]["settled_share"] == pytest.approx(1, abs=1e-4)
+
+
+def test_a_fleet_that_stays_out_of_the_day_ahead_market_trades_within_its_look_ahead():
+    fleet = run(REAL_TIME | {"fleet.markets": ["FMM"]}).resources["fleet"]
+    # An hour's look-ahead shows the step from 20 to 40 and the one from 40 to 100.
+    assert fleet["by_market"] == {"FMM": pytest.approx(4000, abs=1)}
 
 
 def test_the_closed_loop_scenario_bids_in_every_market_and_passes_the_audit():
