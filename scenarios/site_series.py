@@ -46,10 +46,10 @@ class SeriesGrid:
     def _daily(self, spec: SeriesSpec, interpolate: bool) -> Floats:
         values = np.array(spec.daily) * spec.scale
         place = (self.calendar.wall_s(self.window) % DAY_S + self.window.step_s / 2) * len(values) / DAY_S
+        grid: Floats = values[place.astype(np.int64)]
         if interpolate:
-            return np.interp(place, np.arange(len(values)) + 0.5, values, period=len(values))
-        held: Floats = values[place.astype(np.int64)]
-        return held
+            grid = np.interp(place, np.arange(len(values)) + 0.5, values, period=len(values))
+        return grid
 
     def _rows(self, spec: SeriesSpec, key: str, column: str | None) -> tuple[Table, Ints, Floats]:
         """The start and value of each row that has one, in order of time."""
@@ -76,7 +76,8 @@ class SeriesGrid:
 
         def mean_of(heights: Floats) -> Floats:
             areas = np.column_stack([np.zeros(len(starts)), heights * (ends - starts)]).ravel().cumsum()
-            return np.diff(np.interp(edges, np.column_stack([starts, ends]).ravel(), areas)) / window.step_s
+            means: Floats = np.diff(np.interp(edges, np.column_stack([starts, ends]).ravel(), areas)) / window.step_s
+            return means
 
         covered = mean_of(np.ones(len(starts))) > 1 - 1e-6
         for day in self.days:

@@ -71,9 +71,8 @@ class ChpBlock:
         model.set_cost(self.fuel, -fuel_price)
         model.set_cost(self.boiler, -fuel_price / chp.boiler_efficiency)
         can_run = np.array([bool(chp.derated(share)) for share in available.tolist()])
-        self.commitment.load(
-            state, np.bincount(self.hour, ~can_run) == 0, np.bincount(self.hour, fuel_price), must_run or chp.must_run
-        )
+        hourly_fuel_price = np.bincount(self.hour, fuel_price).astype(np.float64)
+        self.commitment.load(state, np.bincount(self.hour, ~can_run) == 0, hourly_fuel_price, must_run or chp.must_run)
         for levels, rated_mw, last_mw in (
             (self._steam, chp.steam_mw, state.steam_mw),
             (self._power, chp.power_mw, state.power_mw),

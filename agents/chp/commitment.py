@@ -30,15 +30,15 @@ class CommitmentBlock:
         model, chp = self.model, self.chp
         for variables, mode in ((self.generating_from_before, GENERATING), (self._spinning_from_before, SPINNING)):
             model.set_bounds(variables[:1], float(state.mode == mode), float(state.mode == mode))
-        model.set_bounds(self.generating, upper=can_run * 1.0)
-        model.set_bounds(self.spinning, upper=can_run * float(chp.spinning_fuel_mw is not None))
-        model.set_bounds(self.ready, upper=can_run * float(chp.quick_start))
+        model.set_bounds(self.generating, upper=np.where(can_run, 1.0, 0.0))
+        model.set_bounds(self.spinning, upper=np.where(can_run, float(chp.spinning_fuel_mw is not None), 0.0))
+        model.set_bounds(self.ready, upper=np.where(can_run, float(chp.quick_start), 0.0))
         model.set_cost(self.spinning, -(chp.spinning_fuel_mw or 0.0) * cost_per_fuel_mw)
         bound = np.arange(len(can_run)) < state.bound_h(chp)
         unbroken = np.logical_and.accumulate(can_run)
-        model.set_row_bounds(self._stay_up, lower=(bound & unbroken) * float(state.running))
-        model.set_row_bounds(self._stay_down, upper=1.0 - bound * float(not state.running))
-        model.set_row_bounds(self._must_run, lower=can_run * float(must_run))
+        model.set_row_bounds(self._stay_up, lower=np.where(bound & unbroken, float(state.running), 0.0))
+        model.set_row_bounds(self._stay_down, upper=np.where(bound, float(state.running), 1.0))
+        model.set_row_bounds(self._must_run, lower=np.where(can_run, float(must_run), 0.0))
 
     def modes(self, solution: Solution) -> Ints:
         modes = GENERATING * solution[self.generating] + SPINNING * solution[self.spinning]

@@ -64,7 +64,7 @@ def best_profit(storage: Storage, prices: Floats, step_h: float, available: Floa
 
     A store that takes over `_MOST_MOVES` intervals to fill gets a close upper bound instead of the optimum.
     """
-    unit_mwh, full, start = _scale(storage, step_h)
+    unit_mwh, full, start = _scale(storage, step_h, len(prices))
     curve = _Curve(start, start)
     for move in _moves(storage, prices, step_h, available, unit_mwh):
         if full > _MOST_MOVES and move.purchase < move.sale and move.fall:
@@ -78,7 +78,7 @@ def best_profit(storage: Storage, prices: Floats, step_h: float, available: Floa
 
 def best_round_trip_mw(storage: Storage, prices: Floats, step_h: float, available: Floats) -> Floats:
     """The best net output of each interval that ends at the initial state of charge."""
-    unit_mwh, full, start = _scale(storage, step_h)
+    unit_mwh, full, start = _scale(storage, step_h, len(prices))
     curve, history = _Curve(start, start), []
     for move in _moves(storage, prices, step_h, available, unit_mwh):
         history.append((move, *curve.corners()))
@@ -90,9 +90,13 @@ def best_round_trip_mw(storage: Storage, prices: Floats, step_h: float, availabl
     return np.where(drawn_mw > 0, drawn_mw * storage.discharge_efficiency, drawn_mw / storage.charge_efficiency)
 
 
-def _scale(storage: Storage, step_h: float) -> tuple[float, float, float]:
+def _scale(storage: Storage, step_h: float, count: int) -> tuple[float, float, float]:
+    """The unit of energy, and in it the store's size and first charge. What is out of reach is left out."""
     unit_mwh = min(min(storage.charge_mw, storage.discharge_mw) * step_h, storage.usable_mwh)
-    return unit_mwh, storage.usable_mwh / unit_mwh, (storage.initial_soc_mwh - storage.soc_min_mwh) / unit_mwh
+    reach_mwh = 2 * count * step_h * max(storage.charge_mw, storage.discharge_mw / storage.discharge_efficiency)
+    stored_mwh = min(storage.initial_soc_mwh - storage.soc_min_mwh, reach_mwh)
+    room_mwh = min(storage.soc_max_mwh - storage.initial_soc_mwh, reach_mwh)
+    return unit_mwh, (stored_mwh + room_mwh) / unit_mwh, stored_mwh / unit_mwh
 
 
 def _moves(storage: Storage, prices: Floats, step_h: float, available: Floats, unit_mwh: float) -> Iterator[_Move]:
@@ -106,7 +110,7 @@ def _moves(storage: Storage, prices: Floats, step_h: float, available: Floats, u
 
 def _advance(curve: _Curve, move: _Move, full: float) -> None:
     fall, sale, rise, purchase = move
-    if fall + rise < _TINY:
+    if min(fall, rise) < 10 * _TINY:
         return
     first, last = curve.tangle
     if purchase < sale or first <= sale < last or first <= purchase < last:
@@ -180,7 +184,8 @@ def _lines(
 
 def _distinct(points: Floats) -> Floats:
     points.sort()
-    return points[np.concatenate([[True], points[1:] - points[:-1] > _TINY])]
+    kept: Floats = points[np.concatenate([[True], points[1:] - points[:-1] > _TINY])]
+    return kept
 
 
 def _came_from(level: float, move: _Move, charges: Floats, costs: Floats) -> float:

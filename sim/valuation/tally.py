@@ -90,7 +90,7 @@ class Tally:
     def _series(self, plan: DayPlan) -> dict[str, Floats]:
         book = self._book(plan)
         rows = {layer.name: row for row, layer in enumerate(book.layers)}
-        columns, energy_mw = {"start_s": plan.day.starts * 1.0}, np.zeros(plan.day.count)
+        columns, energy_mw = {"start_s": plan.day.starts.astype(np.float64)}, np.zeros(plan.day.count)
         for name in LAYER_NAMES:
             energy_mw = columns[f"{name.lower()}_mw"] = book.schedule_mw[rows[name], 0] if name in rows else energy_mw
         columns["metered_mw"] = plan.metered_mw

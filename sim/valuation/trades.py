@@ -76,7 +76,9 @@ class Trades:
             bought_mw[row] = solution[_spread(self._bought[row], day.count)]
             for name, mw in added.items():
                 reserves_mw[row, RESERVES.index(name)] = solution[_spread(mw, day.count)]
-        return DayPlan(day, *(np.where(mw > 1e-9, mw, 0.0) for mw in (sold_mw, bought_mw, reserves_mw)), metered_mw)
+        for traded_mw in (sold_mw, bought_mw, reserves_mw):
+            traded_mw[traded_mw < 1e-9] = 0.0
+        return DayPlan(day, sold_mw, bought_mw, reserves_mw, metered_mw)
 
     def _limit_gross_trades(self, resource: Resource) -> None:
         if self._sold:
