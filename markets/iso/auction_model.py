@@ -1,12 +1,15 @@
 """One layer's optimisation over its horizon, built once and updated for each auction."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from operator import attrgetter
 
 import numpy as np
 
 from markets.arrays import Floats, Ints
 from markets.calendar import Window
+from markets.errors import SolveError
 from markets.iso.bidder_block import Bidder, BidderBlock
 from markets.iso.commitment import Choices
 from markets.iso.grid_block import GridBlock, GridFlows, GridPrices
@@ -20,7 +23,7 @@ from markets.products import RESERVES
 from markets.rules import Rules
 from markets.solver import Model, Solution, SolverOptions
 
-# A MILP is costly to repeat, so it also gets the lines that its relaxation only comes near to overloading.
+# A MILP is costly to repeat, so it also gets the lines that are only near to overloading.
 _NEARLY_FULL = 0.9
 
 
@@ -83,15 +86,25 @@ class AuctionModel:
     def fits(self, problem: Problem) -> bool:
         return self._shape == _shape(problem)
 
-    def commit(self, problem: Problem) -> tuple[Floats, bool]:
-        """Which units are on, and whether the search ended within its gap."""
-        self._load(replace(problem, offers=_within_reach(self._system, problem)))
-        solution = self._relaxation(one_way=not self._layer.day_ahead)
-        on = solution[self._units.on]
-        if np.abs(on - on.round()).max() > 1e-9:
-            self._grid.watch_overloads(solution, _NEARLY_FULL)
-            solution = self._exact()
-        return solution[self._units.on].round() + 0.0, solution.proven
+    def commit(self, problem: Problem) -> tuple[Floats, float]:
+        """Which units are on, and by what share the cost may exceed the least: 0 if it is within the solver's gap.
+
+        Rounding is quick and often good enough. If not, a MILP gets a limited number of nodes to do better.
+        """
+        problem, options = replace(problem, offers=_within_reach(self._system, problem)), self._model.options
+        self._load(problem)
+        relaxed = self._relaxation(one_way=not self._layer.day_ahead)
+        best = self._round_up(relaxed)
+        proven = best.objective - relaxed.objective <= options.relative_gap * abs(relaxed.objective) + 1e-6
+        if not proven and options.node_limit:
+            self._grid.watch_overloads(best, _NEARLY_FULL)
+            self._load(problem)
+            # A search that ends without any commitment leaves the rounded one, and its gap is reported.
+            with suppress(SolveError):
+                searched = self._exact()
+                best, proven = min(searched, best, key=attrgetter("objective")), searched.proven
+        gap = 0.0 if proven else (best.objective - relaxed.objective) / max(abs(best.objective), 1.0)
+        return best[self._units.on].round() + 0.0, gap
 
     def dispatch(self, problem: Problem) -> Outcome:
         """Prices come from the cheapest dispatch. Sharing out its ties afterwards leaves them valid."""
@@ -113,7 +126,7 @@ class AuctionModel:
             prices,
             self._needs.prices(cheapest) if self._needs else np.zeros((0, count)),
             self._grid.flows(solution),
-            self._needs.shortage_mw(solution) if self._needs else np.zeros(count),
+            self._reserves.called_mw(solution) + (self._needs.shortage_mw(solution) if self._needs else 0.0),
             self._units.forced_ramps(solution, problem.binding),
         )
 
@@ -139,19 +152,31 @@ class AuctionModel:
             for block in burning:
                 block.keep_direction(solution, block.burns(solution))
 
+    def _round_up(self, solution: Solution) -> Solution:
+        """Switch on the unit that is most nearly on, and solve again, until none is partly on."""
+        while True:
+            on = solution[self._units.on]
+            partly_on = np.where(np.abs(on - on.round()) > 1e-9, on, -1.0)
+            if partly_on.max() < 0:
+                return solution
+            self._model.set_bounds(self._units.on[partly_on >= partly_on.max() - 1e-9], lower=1.0)
+            solution = self._relaxation(one_way=not self._layer.day_ahead)
+
     def _exact(self) -> Solution:
-        solution = self._model.solve(relax_first=False)
+        solution = self._model.solve()
         while self._grid.watch_overloads(solution):
-            solution = self._model.solve(relax_first=False)
+            solution = self._model.solve()
         return solution
 
     def _choose_directions(self) -> None:
-        """Day-ahead there is time to let a MILP say when each store charges and when it discharges."""
+        """Day-ahead there is time to search for when each store charges and when it discharges."""
         relaxed = self._relaxation(one_way=False)
         if any(block.burns(relaxed).any() for block in self._bidders):
-            solution = self._exact()
-            for block in self._bidders:
-                block.keep_direction(solution)
+            # Should the search fail, net flows decide, as they do in real time.
+            with suppress(SolveError):
+                solution = self._exact()
+                for block in self._bidders:
+                    block.keep_direction(solution)
 
 
 def _shape(problem: Problem) -> tuple[object, ...]:

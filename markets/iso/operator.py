@@ -1,5 +1,6 @@
 """Runs the sequence of auctions: each starts from where the earlier ones left the system."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass, field, replace
 from typing import Any
@@ -20,6 +21,9 @@ from markets.products import RESERVES
 from markets.rules import Rules
 from markets.solver import SolverOptions
 
+# The search over when stores charge and discharge re-solves the whole market at each node.
+_DIRECTION_NODES = 100
+
 
 @dataclass(frozen=True, slots=True)
 class IsoOptions:
@@ -27,6 +31,8 @@ class IsoOptions:
     fmm_intervals: int = 4
     rtd_intervals: int = 13
     commitment_gap: float = 1e-3
+    # 0 commits by rounding alone.
+    commitment_nodes: int = 200
     history_days: int = 2
     solver: SolverOptions = field(default_factory=SolverOptions)
 
@@ -120,20 +126,25 @@ class Operator:
 
     def _commit(self, layer: Layer, problem: Problem, log: Log) -> Floats:
         try:
-            on, proven = self._model(layer, problem, commits=True).commit(problem)
+            on, gap = self._model(layer, problem, commits=True).commit(problem)
         except SolveError as error:
             log.failed_solve(f"{layer.market} unit commitment: {error}; every unit that may run is on")
             return problem.choices.may_run.astype(float)
-        if not proven:
-            log.warn(f"{layer.market} unit commitment stopped at solver.node_limit, short of iso.commitment_gap")
+        if gap:
+            log.warn(
+                f"{layer.market} unit commitment stopped at iso.commitment_nodes; "
+                f"its cost is at most {math.ceil(gap * 1000) / 10:g}% above the least"
+            )
         return on
 
     def _model(self, layer: Layer, problem: Problem, commits: bool) -> AuctionModel:
         model = self._models.get((layer.name, commits))
         if model is None or not model.fits(problem):
-            solver, decided = self._options.solver, np.empty(0, dtype=np.int64)
+            solver = replace(self._options.solver, quick_nodes=_DIRECTION_NODES, best_effort=True)
+            decided = np.empty(0, dtype=np.int64)
             if commits:
-                solver, decided = replace(solver, relative_gap=self._options.commitment_gap), self._decided(layer)
+                gap, nodes, decided = self._options.commitment_gap, self._options.commitment_nodes, self._decided(layer)
+                solver = replace(solver, relative_gap=gap, node_limit=nodes, branch_only=True)
             model = AuctionModel(self._system, layer, problem, self._rules, solver, decided)
             self._models[layer.name, commits] = model
         return model

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from markets.arrays import Floats, Ints
+from markets.arrays import Bools, Floats, Ints
 from markets.iso.commitment import is_fast
 from markets.iso.system import Offers, System
 from markets.iso.ties import Steps
@@ -14,6 +14,7 @@ from markets.solver import Model, Solution
 # Both axes follow RESERVES. A row is a requirement, and a better upward product may fill a lesser one's.
 _COUNTS = np.array([[1, 0, 0, 0], [0, 1, 0, 0], [1, 0, 1, 0], [1, 0, 1, 1]], dtype=float)
 _REG_DOWN, _SPINNING, _UPWARD = 1, 2, 3
+_LEAST_MW = 1e-5
 
 
 class RequirementBlock:
@@ -46,7 +47,7 @@ class RequirementBlock:
 
     def shortage_mw(self, solution: Solution) -> Floats:
         short_mw: Floats = solution[self._short].sum(axis=0)
-        return np.where(short_mw > 1e-5, short_mw, 0.0)
+        return np.where(short_mw > _LEAST_MW, short_mw, 0.0)
 
 
 class UnitReserveBlock:
@@ -82,6 +83,7 @@ class UnitReserveBlock:
         if needs and self._added is not None:
             for product, added in enumerate(self._added):
                 needs.count(product, added)
+            self._tighten(self._added, np.isin(self._sellers, units.decided))
 
     def load(self, offers: Offers, standing_mw: Floats) -> None:
         """`standing_mw` is shaped [reserve, unit, interval]. A fast unit that is off still has non-spinning room."""
@@ -107,6 +109,11 @@ class UnitReserveBlock:
             added_mw[:, self._sellers] = np.where(solution[self._added] > 1e-9, solution[self._added], 0.0)
         return added_mw
 
+    def called_mw(self, solution: Solution) -> Floats:
+        """Awarded room that is used for energy, by interval."""
+        called_mw: Floats = solution[self._called].sum(axis=(0, 1))
+        return np.where(called_mw > _LEAST_MW, called_mw, 0.0)
+
     def priced_steps(self) -> list[Steps]:
         if self._added is None:
             return []
@@ -115,6 +122,15 @@ class UnitReserveBlock:
             Steps(1 + product, self._sellers, buses, added, self._open_mw[product], price[product])
             for product, added in enumerate(self._added)
         ]
+
+    def _tighten(self, added: Ints, decided: Bools) -> None:
+        """A unit that a relaxation has partly on sells only that part of its offer, which shortens the search."""
+        for product, name in enumerate(RESERVES):
+            offered_mw = np.minimum(self._offered_mw[product], self._reach_mw)
+            sellers = decided & (offered_mw[:, 0] > 0) & ~(self._fast[:, 0] & (name == "non_spin"))
+            self._model.constrain(
+                [(1.0, added[product, sellers]), (-offered_mw[sellers], self._on[sellers])], upper=0.0
+            )
 
     def _add_room(self, requirement: int, rows: Ints) -> Ints:
         for product in np.flatnonzero(_COUNTS[requirement]).tolist():

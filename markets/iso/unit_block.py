@@ -19,7 +19,7 @@ class UnitBlock:
     """
 
     def __init__(self, model: Model, system: System, count: int, step_h: float, decided: Ints) -> None:
-        self._model, self._system, self._step_h, self._decided = model, system, step_h, decided
+        self._model, self._system, self._step_h, self.decided = model, system, step_h, decided
         shape = len(system.units), count
         self.steps = model.variables((len(system.step_unit), count))
         self.above = model.variables(shape)
@@ -37,7 +37,7 @@ class UnitBlock:
 
     def load(self, grid: GridBlock, offers: Offers, choices: Choices, above_before_mw: Floats) -> None:
         """`above_before_mw` is by unit. NaN leaves the first ramp free."""
-        model, decided = self._model, self._decided
+        model, decided = self._model, self.decided
         self._width_mw, self._price = offers.step_mw * choices.may_run[offers.step_unit], offers.step_price
         model.set_bounds(self.steps, upper=self._width_mw)
         model.set_cost(self.steps, offers.step_price * self._step_h)

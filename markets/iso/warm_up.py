@@ -21,7 +21,7 @@ _LOOK_AHEAD_S = HOUR_S // 2
 def warm_up(outturn: Outturn, layers: Sequence[Layer], rules: Rules, options: IsoOptions) -> dict[str, PriceTable]:
     system, calendar = outturn.system, outturn.system.calendar
     first_day = system.first_day - options.history_days * ONE_DAY
-    operator = Operator(outturn, layers, rules, options, calendar.instant(first_day))
+    operator = Operator(outturn, layers, rules, replace(options, commitment_nodes=0), calendar.instant(first_day))
     tables: dict[str, list[PriceTable]] = {layer.name: [] for layer in layers}
 
     def clear(layer: Layer, window: Window, binding: int, now_s: int) -> None:

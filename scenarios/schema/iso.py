@@ -155,6 +155,7 @@ class IsoSpec(Spec):
     fmm_intervals: Annotated[int, Field(ge=1, le=24)] = 4
     rtd_intervals: Annotated[int, Field(ge=1, le=36)] = 13
     commitment_gap: Share = 1e-3
+    commitment_nodes: Annotated[int, Field(ge=0, le=2_000_000_000)] = 200
     history_days: Annotated[int, Field(ge=0, le=60)] = 2
 
     def penalties(self) -> Penalties:

@@ -34,7 +34,9 @@ def iso_world(scenario: Scenario) -> World:
     layers = tuple(map(scenario.market.layer, LAYER_NAMES[: LAYER_NAMES.index(chosen[-1]) + 1]))
     history_days = spec.history_days if scenario.wholesale_placements() or scenario.fleet else 0
     solver = scenario.solver.options()
-    options = IsoOptions(spec.fmm_intervals, spec.rtd_intervals, spec.commitment_gap, history_days, solver)
+    options = IsoOptions(
+        spec.fmm_intervals, spec.rtd_intervals, spec.commitment_gap, spec.commitment_nodes, history_days, solver
+    )
     outturn = Outturn(system, scenario.seed, _errors(spec.load_error), _errors(spec.renewable_error), spec.offer_error)
     nodes = system.network.nodes
     house = IsoHouse(outturn, layers, rules, options)
