@@ -58,7 +58,7 @@ def find_header(head: Sequence[Sequence[str]]) -> Header:
     candidates = [n for n in above if lead not in values[n]]
     if not candidates:
         return Header(min(above, default=first), (), ())
-    row = max(candidates, key=lambda n: (filled[n], not any(map(_is_void, head[n])), n))
+    row = max(candidates, key=lambda n: (filled[n], not values[n] & places, not any(map(_is_void, head[n])), n))
     names = [" ".join(name.split()) for name in head[row]]
     titles = tuple(" ".join(filter(None, head[n])) for n in above if n < row)
     if units is None:

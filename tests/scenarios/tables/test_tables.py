@@ -55,6 +55,11 @@ def test_a_first_row_without_its_number_is_not_the_header(tmp_path, first):
     np.testing.assert_array_equal(numbers(read_table(tmp_path / "a"), "x"), [np.nan, 0.5, 0.25])
 
 
+def test_a_column_that_mixes_names_and_numbers_keeps_its_header(tmp_path):
+    (tmp_path / "a").write_text("from,to,r,x\nsub,mill,0.9,1.6\nmill,7,0.5,0.7\n7,8,0.1,0.2\nsub,8,1.5,2.5\n")
+    assert read_table(tmp_path / "a").text("to") == ["mill", "7", "8", "8"]
+
+
 def test_rows_are_numbered_as_in_the_file_and_late_text_is_still_read(tmp_path):
     (tmp_path / "a").write_text("Title\n\nn,x\n" + "1,2.5\n" * 300 + "\n2,n/a\n3,oops\n")
     with pytest.raises(InputError, match="row 306, column 'x': 'oops'"):
