@@ -4,12 +4,13 @@ import hashlib
 import importlib.util
 import inspect
 import sys
+import traceback
 from collections.abc import Mapping
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from typing import Any, cast, get_type_hints
 
-from pydantic import PydanticUserError, TypeAdapter, ValidationError
+from pydantic import BaseModel, PydanticUserError, TypeAdapter, ValidationError
 
 from markets.errors import InputError, suggest
 
@@ -26,6 +27,8 @@ def find_class(name: str, built_in: Mapping[str, str], group: str) -> type[Any]:
         return cast(type[Any], EntryPoint(name, built_in[name], group).load())
     if reference := split_file_reference(name):
         return _from_file(*reference)
+    if name.endswith(".py"):
+        raise InputError(f"'{name}' names no class. Write {name}:ClassName.")
     installed = {point.name: point for point in entry_points(group=group)}
     if name not in installed:
         raise InputError(
@@ -34,17 +37,21 @@ def find_class(name: str, built_in: Mapping[str, str], group: str) -> type[Any]:
         )
     try:
         return cast(type[Any], installed[name].load())
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise InputError(f"entry point '{name}' failed to load: {error}. Reinstall its package.") from error
 
 
+def is_built_in(part: object) -> bool:
+    return type(part).__module__.startswith("agents.")
+
+
 def accepts(cls: type[Any], parameter: str) -> bool:
-    return parameter in inspect.signature(cls).parameters
+    return parameter in _parameters(cls)
 
 
 def construct(cls: type[Any], options: Mapping[str, Any], **supplied: Any) -> Any:
     """Call a class with a user's options, each checked against its name and type annotation."""
-    parameters = inspect.signature(cls).parameters
+    parameters = _parameters(cls)
     takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
     hints = _hints(cls)
     checked = {}
@@ -56,13 +63,21 @@ def construct(cls: type[Any], options: Mapping[str, Any], **supplied: Any) -> An
         return cls(**checked, **supplied)
     except InputError:
         raise
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise InputError(f"{cls.__name__} could not be set up: {error}. Check its options.") from error
+
+
+def _parameters(cls: type[Any]) -> Mapping[str, inspect.Parameter]:
+    try:
+        return inspect.signature(cls).parameters
+    except ValueError:
+        # A class built on one written in C, such as dict, shows no signature.
+        return {}
 
 
 def _hints(cls: type[Any]) -> dict[str, Any]:
     try:
-        return get_type_hints(cls.__init__, include_extras=True)
+        return get_type_hints(cls if issubclass(cls, BaseModel) else cls.__init__, include_extras=True)
     except (NameError, TypeError):
         return {}
 
@@ -88,7 +103,11 @@ def _from_file(path: Path, class_name: str) -> type[Any]:
         # Compiled from the source each time: cached bytecode can miss an edit made within the same second.
         exec(compile(path.read_bytes(), str(path), "exec"), vars(module))
     except (Exception, SystemExit) as error:
-        raise InputError(f"{path} failed to import: {type(error).__name__}: {error}. Correct its code.") from error
+        del sys.modules[module_name]
+        lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)]
+        where = f"{path}, line {lines[-1]}," if lines else str(path)
+        remedy = "Install it, or put its folder on PYTHONPATH" if isinstance(error, ImportError) else "Correct its code"
+        raise InputError(f"{where} failed to import: {type(error).__name__}: {error}. {remedy}.") from error
     classes = {name: value for name, value in vars(module).items() if isinstance(value, type)}
     if class_name not in classes:
         own = (name for name, cls in classes.items() if cls.__module__ == module_name)

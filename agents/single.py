@@ -2,9 +2,13 @@
 
 import inspect
 import traceback
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
+from agents.forecast.checked import Checked
+from agents.forecast.scoring import record_forecast
+from agents.plugins import is_built_in
 from agents.protocols import Bids, Forecaster, Resumable, Strategy
 from agents.view import View
 from markets.bids import Bid
@@ -14,23 +18,25 @@ from markets.errors import InputError, SolveError
 class SingleAgent:
     def __init__(self, name: str, strategy: Strategy, forecaster: Forecaster | None = None) -> None:
         self.name = name
-        self.strategy = strategy
+        self.strategy, self._forecaster = strategy, forecaster
         self._parts: dict[str, object] = {"strategy": strategy}
         if forecaster is not None:
-            self._parts["forecaster"] = forecaster
-        self._own_code = [part for part in self._parts.values() if not _is_built_in(part)]
+            self._parts["forecaster"] = forecaster.own if isinstance(forecaster, Checked) else forecaster
+        self._own_code = [part for part in self._parts.values() if not is_built_in(part)]
 
     @property
     def resumable(self) -> bool:
         # A user's subclass may add state that an inherited snapshot knows nothing of.
         return all(
-            isinstance(part, Resumable) and (_is_built_in(part) or "snapshot" in vars(type(part)))
+            isinstance(part, Resumable) and (is_built_in(part) or "snapshot" in vars(type(part)))
             for part in self._parts.values()
         )
 
     def bid(self, views: Mapping[str, View]) -> Mapping[str, Sequence[Bid | None]]:
         ((name, view),) = views.items()
         try:
+            if self._forecaster is not None:
+                record_forecast(view, self._forecaster)
             answer = self.strategy.bid(view)
         except SolveError as error:
             view.log.failed_solve(f"{error}; no bid was made, so the earlier schedule stands")
@@ -46,12 +52,30 @@ class SingleAgent:
         return {name: self._one_per_interval(answer, view)}
 
     def snapshot(self) -> dict[str, Any]:
-        return {role: part.snapshot() for role, part in self._parts.items() if isinstance(part, Resumable)}
+        state = {}
+        for role, part in self._parts.items():
+            if isinstance(part, Resumable):
+                with self._explained(part, "snapshot"):
+                    state[role] = part.snapshot()
+        return state
 
     def restore(self, state: dict[str, Any]) -> None:
         for role, part in self._parts.items():
             if isinstance(part, Resumable):
-                part.restore(state[role])
+                with self._explained(part, "restore"):
+                    part.restore(state[role])
+
+    @contextmanager
+    def _explained(self, part: object, method: str) -> Iterator[None]:
+        try:
+            yield
+        except (Exception, SystemExit) as error:
+            if is_built_in(part):
+                raise
+            raise InputError(
+                f"{self.name}: {type(part).__name__}.{method}() raised {type(error).__name__}: "
+                f"{error}{self._line(error)}. Correct its code."
+            ) from error
 
     def _one_per_interval(self, answer: Bids, view: View) -> Sequence[Bid | None]:
         count = view.window.count
@@ -85,10 +109,6 @@ class SingleAgent:
         }
         frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename in files]
         return f" ({frames[-1].filename}, line {frames[-1].lineno})" if frames else ""
-
-
-def _is_built_in(part: object) -> bool:
-    return type(part).__module__.startswith("agents.")
 
 
 def _is_bid(bid: object) -> bool:

@@ -1,11 +1,12 @@
 """Past days' prices, lined up by the local clock with a window that is still to come."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from agents.view import View
-from markets.arrays import Floats, Ints
+from markets.arrays import Bools, Floats, Ints
 from markets.calendar import DAY_S, HOUR_S, Window
 from markets.products import ENERGY
 
@@ -43,3 +44,41 @@ def filled(values: Floats, empty: float = np.nan) -> Floats:
     """Each gap takes the mean of its column."""
     gaps = np.isnan(values)
     return np.where(gaps, column_means(values, empty), values) if gaps.any() else values
+
+
+def usable_rows(*past: Floats) -> Bools:
+    """The days that have most of their prices, or else the best there are. Never none."""
+    coverage = sum(np.count_nonzero(~np.isnan(prices), axis=1) for prices in past) + np.zeros(len(past[0]))
+    kept: Bools = coverage >= 0.75 * coverage.max() if coverage.any() else np.arange(len(coverage)) == 0
+    return kept
+
+
+def covering(window: Window, aligned_s: int, step_s: int) -> Window:
+    """The intervals of a market that a window touches. `aligned_s` is any boundary between two of them."""
+    start_s = window.start_s - (window.start_s - aligned_s) % step_s
+    return Window(start_s, step_s, -(-(window.end_s - start_s) // step_s))
+
+
+def onto(rows: Floats, grid: Window, window: Window) -> Floats:
+    """Each row's time-weighted mean over the intervals of a window that lies within its grid."""
+    if grid == window:
+        return rows
+    offset_s = window.start_s - grid.start_s
+    grain_s = math.gcd(grid.step_s, window.step_s, offset_s)
+    per_interval = window.step_s // grain_s
+    index = (offset_s + grain_s * np.arange(window.count * per_interval)) // grid.step_s
+    means: Floats = rows[:, index].reshape(len(rows), window.count, per_interval).mean(axis=2)
+    return means
+
+
+def with_published(view: View, market: str, window: Window, product: str, prices: Floats) -> Floats:
+    """What is published needs no forecast."""
+    if view.published_until_s(market) <= window.start_s:
+        return prices
+    published = view.prices(market, window, product)
+    return np.where(np.isnan(published), prices, published)
+
+
+def is_weekend(wall_days: Ints) -> Bools:
+    """Of days since 1970, which began on a Thursday."""
+    return (wall_days + 3) % 7 >= 5

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from agents.forecast.history import column_means, days_before, filled, recent_lags
+from agents.forecast.history import column_means, days_before, filled, recent_lags, usable_rows, with_published
 from agents.protocols import Forecaster, Scenarios
 from agents.view import View
 from markets.arrays import Floats, Ints
@@ -43,13 +43,12 @@ def replayed(view: View, markets: Sequence[str], window: Window, lags: Ints, pro
     Days that lack most of their prices are left out, unless there are no better ones.
     """
     past = {market: days_before(view, market, window, lags, product) for market in markets}
-    coverage = np.mean([~np.isnan(prices) for prices in past.values()], axis=(0, 2))
-    kept = coverage >= 0.75 * coverage.max() if coverage.any() else np.arange(len(lags)) == 0
+    kept = usable_rows(*past.values())
     past = {market: prices[kept] for market, prices in past.items()}
     if not view.has(IFM):
-        return {market: _with_published(view, market, window, product, filled(past[market])) for market in markets}
+        return {market: with_published(view, market, window, product, filled(past[market])) for market in markets}
     anchors = past[IFM] if IFM in past else days_before(view, IFM, window, lags[kept], product)
-    day_ahead = _with_published(view, IFM, window, product, filled(anchors))
+    day_ahead = with_published(view, IFM, window, product, filled(anchors))
     if np.isnan(day_ahead).any():
         latest = days_before(view, IFM, window, recent_lags(view, [IFM], window, 7), product)
         day_ahead = np.where(np.isnan(day_ahead), column_means(latest), day_ahead)
@@ -58,12 +57,5 @@ def replayed(view: View, markets: Sequence[str], window: Window, lags: Ints, pro
         prices = day_ahead + filled(past[market] - anchors, 0.0)
         if np.isnan(prices).any():
             prices = np.where(np.isnan(prices), filled(past[market]), prices)
-        scenarios[market] = _with_published(view, market, window, product, prices)
+        scenarios[market] = with_published(view, market, window, product, prices)
     return scenarios
-
-
-def _with_published(view: View, market: str, window: Window, product: str, prices: Floats) -> Floats:
-    if view.published_until_s(market) <= window.start_s:
-        return prices
-    published = view.prices(market, window, product)
-    return np.where(np.isnan(published), prices, published)

@@ -1,8 +1,9 @@
 """The keys that choose a resource's strategy and forecaster."""
 
-from typing import Annotated, Any
+from pathlib import Path
+from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, PlainSerializer, ValidationInfo
+from pydantic import AfterValidator, PlainSerializer, ValidationInfo, field_validator
 
 from agents.plugins import split_file_reference
 from scenarios.schema.base import Spec, locate
@@ -19,7 +20,7 @@ def plugin_name(plugin: object) -> str:
 def _locate_file(plugin: Any, info: ValidationInfo) -> Any:
     if isinstance(plugin, str) and (reference := split_file_reference(plugin)):
         return f"{locate(reference[0], info)}:{reference[1]}"
-    if isinstance(plugin, int | float | list | dict):
+    if type(plugin) in (bool, int, float, list, dict):
         raise ValueError("give a name, or path/to/file.py:ClassName")
     return plugin
 
@@ -32,9 +33,26 @@ def _describe(plugin: Any) -> str | None:
 Plugin = Annotated[Any, AfterValidator(_locate_file), PlainSerializer(_describe, when_used="json")]
 
 
+class ForecastFile(Spec):
+    """The `forecaster_options` of the `file` forecaster."""
+
+    path: Path
+    # For stamps without an offset. By default the run's.
+    timezone: str | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+
+
 class ForecastUser(Spec):
     forecaster: Plugin = None
     forecaster_options: dict[str, Any] = {}  # noqa: RUF012 (pydantic copies defaults)
+
+    @field_validator("forecaster_options")
+    @classmethod
+    def _locate_forecasts(cls, options: dict[str, Any], info: ValidationInfo) -> dict[str, Any]:
+        """As a Path, the file is found beside the scenario and hashed into the run's inputs."""
+        if info.data.get("forecaster") == "file" and isinstance(options.get("path"), str | Path):
+            return {**options, "path": locate(Path(options["path"]), info)}
+        return options
 
 
 class BidderSpec(ForecastUser):

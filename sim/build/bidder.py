@@ -5,12 +5,15 @@ from collections.abc import Mapping
 from typing import Any
 
 from agents.catalogue import DEFAULT_FORECASTER, FORECASTERS
+from agents.forecast.checked import Checked
+from agents.forecast.issued import Issued
 from agents.forecast.perfect import Perfect
-from agents.plugins import accepts, construct, find_class
+from agents.plugins import accepts, construct, find_class, is_built_in
 from agents.protocols import Forecaster
 from agents.single import SingleAgent
 from markets.errors import InputError
-from scenarios.schema.bidder import BidderSpec, ForecastUser, plugin_name
+from scenarios.forecasts import read_forecasts
+from scenarios.schema.bidder import BidderSpec, ForecastFile, ForecastUser, plugin_name
 from sim.world import Venue, World
 
 
@@ -44,13 +47,20 @@ def make_forecaster(
 ) -> tuple[Forecaster, dict[str, Any]]:
     chosen = default if spec.forecaster is None else spec.forecaster
     cls = find_class(chosen, FORECASTERS, "tradeday.forecasters") if isinstance(chosen, str) else chosen
-    supplied = {}
+    supplied: dict[str, Any] = {}
+    options = spec.forecaster_options
+    if cls is Issued:
+        if "path" not in options:
+            raise InputError("the file forecaster needs its file. Set forecaster_options.path.")
+        supplied["issues"] = read_forecasts(construct(ForecastFile, options), world.calendar, venue.layers, node)
+        options = {}
     if cls is Perfect:
         if world.prices is None or venue is not world.venues[0]:
             raise InputError("the perfect forecaster needs replayed prices. Choose another for a simulated market.")
         supplied["true_prices"] = world.prices.at(node)
-    forecaster: Forecaster = _instance(cls, spec.forecaster_options, "forecast", supplied)
-    return forecaster, {"forecaster": plugin_name(chosen), "foresight": isinstance(forecaster, Perfect)}
+    forecaster: Forecaster = _instance(cls, options, "forecast", supplied)
+    facts = {"forecaster": plugin_name(chosen), "foresight": isinstance(forecaster, Perfect)}
+    return forecaster if is_built_in(forecaster) else Checked(forecaster), facts
 
 
 def _instance(cls: Any, options: Mapping[str, Any], method: str, supplied: Mapping[str, Any]) -> Any:
@@ -61,4 +71,7 @@ def _instance(cls: Any, options: Mapping[str, Any], method: str, supplied: Mappi
     if options:
         raise InputError(f"options cannot be given to a {plugin_name(cls)} that is already made. Pass its class.")
     # A copy, so that one run's state cannot leak into the next, nor one resource's into another's.
-    return copy.deepcopy(cls)
+    try:
+        return copy.deepcopy(cls)
+    except Exception as error:
+        raise InputError(f"{plugin_name(cls)} cannot be copied for the run: {error}. Pass its class.") from error

@@ -1,10 +1,43 @@
-"""Figures: forecast."""
+"""Each forecaster's error: what it expected at a gate for the intervals being bid, against the prices that came."""
 
+import numpy as np
+
+from agents.forecast.scoring import FORECAST
+from markets.arrays import Floats
+from markets.calendar import HOUR_S
+from markets.layers import LAYER_NAMES, Layer
 from sim.figures.base import Figures, Labels
-from sim.store.reader import StoreReader
+from sim.store.reader import StoredUnit, StoreReader
 
-LABELS: Labels = ()
+LABELS: Labels = tuple(
+    (f"forecast_mae_{name.lower()}", f"{name} forecast error (MAE), {{currency}}/MWh", ",.2f") for name in LAYER_NAMES
+)
 
 
 def add(store: StoreReader, summary: Figures) -> None:
-    pass
+    for name, unit in store.units.items():
+        if "forecaster" not in unit.about:
+            continue
+        for layer in unit.layers:
+            errors = _errors(store, unit, layer)
+            if len(errors):
+                market, figures = layer.name.lower(), summary["resources"][store.account(name)]
+                figures[f"forecast_mae_{market}"] = float(np.abs(errors).mean())
+                figures[f"forecast_rmse_{market}"] = float(np.sqrt((errors**2).mean()))
+                figures[f"forecast_bias_{market}"] = float(errors.mean())
+
+
+def _errors(store: StoreReader, unit: StoredUnit, layer: Layer) -> Floats:
+    """Forecast less outcome. Under the hourly rule a real-time bid, and so its forecast, is for a whole hour."""
+    query = "SELECT start_s, value FROM readings WHERE subject = ? AND name = ? AND start_s < ? ORDER BY start_s"
+    made = store.rows(query, [unit.resource.name, FORECAST + layer.name, store.end_s])
+    if not made:
+        return np.empty(0)
+    query = "SELECT start_s, lmp FROM prices WHERE market = ? AND node = ? ORDER BY start_s"
+    start_s, prices = np.array(store.rows(query, [layer.market, unit.resource.node]), dtype=float).reshape(-1, 2).T
+    for_s, forecasts = np.array(made, dtype=float).T
+    count = 1 if layer.day_ahead or unit.rules.rebid == "interval" else HOUR_S // layer.step_s
+    rows = np.searchsorted(start_s, for_s)[:, None] + np.arange(count)
+    stored = rows[:, -1] < len(prices)
+    errors: Floats = forecasts[stored] - prices[rows[stored]].mean(axis=1)
+    return errors[~np.isnan(errors)]
