@@ -5,7 +5,8 @@ from itertools import accumulate, groupby
 
 from agents.view import View
 from markets.bids import Bid, Segment
-from markets.products import RESERVES
+
+_CENT = 0.01
 
 
 def staircase(
@@ -16,41 +17,44 @@ def staircase(
 ) -> tuple[list[Segment], list[Segment]]:
     """Sell and buy segments of equal width up to full power, from $ per MWh in store, nearest to idle first.
 
-    Prices allow for losses, wear and a further `discharge_cost`, and are made monotone and kept within
-    the floor and cap. A side whose price cannot be bid is left out, rather than traded at a loss.
+    Prices allow for losses, wear and a further `discharge_cost`.
+    """
+    storage = view.storage
+    extra = storage.wear_cost_per_mwh + discharge_cost
+    return priced_staircase(
+        view,
+        [value / storage.discharge_efficiency + extra for value in sell_values],
+        [value * storage.charge_efficiency for value in buy_values],
+    )
+
+
+def priced_staircase(
+    view: View, sell_prices: Sequence[float], buy_prices: Sequence[float]
+) -> tuple[list[Segment], list[Segment]]:
+    """Sell and buy segments of equal width up to full power, nearest to idle first.
+
+    Prices are made monotone and kept within the floor and cap. A segment whose price cannot be bid is left out,
+    rather than traded at a loss, unless real time may need it to keep an ancillary award deliverable.
     """
     storage, rules = view.storage, view.rules
-    extra = storage.wear_cost_per_mwh + discharge_cost
-    sell = list(accumulate((value / storage.discharge_efficiency + extra for value in sell_values), max))
-    buy = list(accumulate((value * storage.charge_efficiency for value in buy_values), min))
-    if sell and buy and buy[0] > sell[0]:
-        # When room in the store is worth more than energy, losses turn the spread inside out.
-        middle = (buy[0] + sell[0]) / 2
-        sell, buy = [max(price, middle) for price in sell], [min(price, middle - 0.01) for price in buy]
+    sell, buy = list(accumulate(sell_prices, max)), list(accumulate(buy_prices, min))
+    if sell and buy and buy[0] >= sell[0]:
+        # When room in the store is worth more than energy, losses turn the spread inside out. At one price
+        # for both, the two sides would clear together and cancel.
+        middle = max((buy[0] + sell[0]) / 2, rules.bid_floor + _CENT)
+        sell, buy = (
+            [max(price, middle) for price in sell],
+            [min(price, max(middle - _CENT, rules.bid_floor)) for price in buy],
+        )
+    if buy and buy[0] < rules.bid_floor:
+        # Room that no bid can fill again is not worth selling at the floor for.
+        sell = [max(price, rules.bid_floor + _CENT) for price in sell]
+    if not view.gate.day_ahead and len(view.resource.products) > 1:
+        sell, buy = [*map(rules.clip_price, sell)], [*map(rules.clip_price, buy)]
     return (
         _segments([rules.clip_price(p) for p in sell if p <= rules.bid_cap], storage.discharge_mw, len(sell)),
         _segments([rules.clip_price(p) for p in buy if p >= rules.bid_floor], storage.charge_mw, len(buy)),
     )
-
-
-def reserve_offers(view: View, value: float, price: float) -> dict[str, Segment]:
-    """All of the range for each ancillary product, at the expected cost of being called.
-
-    `value` is that of stored energy and `price` the expected energy price. The market adds the cost of
-    forgone energy trades itself, as it co-optimises these offers with the curve.
-    """
-    storage, rules, resource = view.storage, view.rules, view.resource
-    call_cost = {
-        "reg_up": rules.reg_up_use * (value / storage.discharge_efficiency + storage.wear_cost_per_mwh - price),
-        "reg_down": rules.reg_down_use * (price - value * storage.charge_efficiency),
-    }
-    return {
-        product: (resource.max_mw - resource.min_mw, max(call_cost.get(product, 0.0), 0.0))
-        for product in RESERVES
-        if product in resource.products
-        and any(product in layer.products for layer in view.gate.layers)
-        and call_cost.get(product, 0.0) <= rules.reserve_bid_cap
-    }
 
 
 def make_bid(

@@ -7,11 +7,15 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from agents.battery.curves import make_bid, reserve_offers, staircase
+from agents.battery.curves import make_bid, staircase
 from agents.battery.planner import Planner
+from agents.battery.reserves import Holding, offered_products, reserve_offers
+from agents.forecast.history import covering
+from agents.forecast.scenarios import price_scenarios
 from agents.protocols import NO_HISTORY, Bids, Forecaster
 from agents.view import View
-from markets.bids import Bid
+from markets.arrays import Floats
+from markets.bids import Bid, Segment
 from markets.calendar import HOUR_S, Window
 from markets.layers import IFM
 from markets.resources import Telemetry
@@ -57,7 +61,9 @@ class Mpc:
         soc_mwh = view.project().soc_mwh
         solution = planner.solve(Telemetry(day.start_s, math.nan, soc_mwh))
         value = float(planner.store.stored_energy_duals(solution)[day.count])
-        offers = [reserve_offers(view, value, price) for price in planner.prices[: day.count]]
+        offers = self._offers(
+            view, planner.store.stored_energy_duals(solution)[: day.count], planner.prices[: day.count]
+        )
         if not view.rules.day_ahead_tracks_soc and "energy" in view.resource.products:
             plan_mw = solution[planner.limits.energy][: day.count]
             return [Bid(mw, reserves=reserves) for mw, reserves in zip(plan_mw, offers, strict=True)]
@@ -99,4 +105,28 @@ class Mpc:
             buy = sell = [value_after(0.0)]
         curve = staircase(view, [value for value, _ in sell], [value for value, _ in buy], sell[0][1])
         price = planner.prices[0] if math.isnan(expected[-1]) else expected[-1]
-        return make_bid(view, curve, reserve_offers(view, (sell[0][0] + buy[0][0]) / 2, price))
+        (offers,) = self._offers(view, np.array([(sell[0][0] + buy[0][0]) / 2]), np.array([price]))
+        return make_bid(view, curve, offers)
+
+    def _offers(self, view: View, values: Floats, expected: Floats) -> list[dict[str, Segment]]:
+        """Each interval's ancillary offers, given its value of stored energy and its expected energy price.
+
+        The market weighs an award against energy at its own price. The offer adds the trades on later prices.
+        """
+        window, storage, last = view.window, view.storage, view.last_market
+        if not offered_products(view):
+            return [{}] * window.count
+        later = expected[None, :, None]
+        if last != view.gate.layers[0].name:
+            grid = covering(window, window.start_s, view.layer(last).step_s)
+            paths = price_scenarios(self.forecaster, view, [last], grid)[last]
+            paths = paths.reshape(len(paths), window.count, -1)
+            later = np.where(np.isnan(paths), later, paths)
+        sell = values / storage.discharge_efficiency + storage.wear_cost_per_mwh
+        buy = values * storage.charge_efficiency
+        return [
+            reserve_offers(
+                view, Holding.expected(later[:, n], *trade).beyond(Holding.expected(expected[n : n + 1], *trade))
+            )
+            for n, trade in enumerate(zip(sell, buy, strict=True))
+        ]

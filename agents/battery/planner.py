@@ -11,11 +11,22 @@ from markets.calendar import DAY_S, HOUR_S, Window
 from markets.products import ENERGY
 from markets.resource_block import ResourceBlock
 from markets.resources import Telemetry
-from markets.solver import Model, Solution
+from markets.solver import Model, Solution, SolverOptions
 from markets.storage_block import StorageBlock
 
 # The energy left at the horizon is worth what it can earn in one more day, planned in these coarse steps.
 TAIL_STEPS_H = (1, 1, 1, 1, 2, 2, 2, 2, 3, 3, 3, 3)
+
+
+def planning_options(view: View) -> SolverOptions:
+    """A plan rests on a forecast, so proving its last cent is not worth the seconds that negative prices can take."""
+    solver = view.solver
+    return replace(
+        solver,
+        relative_gap=max(solver.relative_gap, 1e-3),
+        quick_nodes=min(solver.quick_nodes, 20),
+        best_effort=solver.quick_nodes > 0,
+    )
 
 
 class Planner:
@@ -30,7 +41,7 @@ class Planner:
         self.step_h = np.array([step_s / HOUR_S] * count + list(TAIL_STEPS_H))
         self._tail_firsts = np.cumsum((0, *TAIL_STEPS_H[:-1]))
         self._offsets_s = (np.cumsum(self.step_h) - self.step_h) * HOUR_S
-        self.model = Model(view.solver, maximize=True)
+        self.model = Model(planning_options(view), maximize=True)
         resource = replace(view.resource, products=(ENERGY,)) if view.gate.day_ahead else view.resource
         self.limits = ResourceBlock(self.model, resource, self.step_h, view.rules, view.rules.real_time_reserve_h)
         assert self.limits.store is not None
@@ -51,7 +62,9 @@ class Planner:
         model.set_cost(self.store.charge, -self.prices * self.step_h)
         model.set_cost(self.store.discharge, (self.prices - storage.wear_cost_per_mwh) * self.step_h)
         mean_price = float(self.prices[self.count :] @ self.step_h[self.count :]) / sum(TAIL_STEPS_H)
-        model.set_cost(self.store.soc[-1:], max(mean_price, 0.0) * storage.discharge_efficiency)
+        model.set_cost(
+            self.store.soc[-1:], max(mean_price - storage.wear_cost_per_mwh, 0.0) * storage.discharge_efficiency
+        )
         if view.outages:
             self.limits.limit(self._per_step(*(view.availability(window) for window in windows)))
         for product, held in self.limits.reserves.items():

@@ -1,0 +1,142 @@
+"""From what a battery sees at a gate to the stages of its dynamic programme, and back through them."""
+
+from collections.abc import Sequence
+from itertools import groupby, pairwise
+
+import numpy as np
+
+from agents.battery.values import Programme, Stage, Values
+from agents.forecast.scenarios import price_scenarios
+from agents.protocols import Forecaster, Scenarios
+from agents.view import View
+from markets.arrays import Floats
+from markets.bids import Bid
+from markets.calendar import DAY_S, HOUR_S, Window
+from markets.layers import IFM
+from markets.products import ENERGY, RESERVES
+
+
+def whole_scenarios(forecaster: Forecaster, view: View, markets: list[str], window: Window) -> Scenarios | None:
+    """Intervals with nothing to go on take the mean of the rest. None if a market has nothing at all."""
+    whole = {}
+    for market, prices in price_scenarios(forecaster, view, list(dict.fromkeys(markets)), window).items():
+        gaps = np.isnan(prices)
+        if gaps.all():
+            return None
+        whole[market] = np.where(gaps, prices[~gaps].mean(), prices) if gaps.any() else prices
+    return whole
+
+
+def hour_start_s(view: View, instant_s: int) -> int:
+    """The start of the local clock hour that holds an instant."""
+    return instant_s - (instant_s - view.calendar.instant(view.calendar.day_of(instant_s))) % HOUR_S
+
+
+def stages(view: View, prices: Floats, window: Window, cut_s: int | None = None) -> dict[int, Stage]:
+    """A window's clock hours by their start, cut once more at `cut_s`, with their outages and ancillary awards."""
+    first_s = hour_start_s(view, window.start_s)
+    hours = Window(first_s, HOUR_S, -(-(window.end_s - first_s) // HOUR_S))
+    edges = sorted({window.start_s, window.end_s, cut_s or window.start_s, *hours.starts[1:].tolist()})
+    limits, prices = _limits(view, hours), _as_ramp_allows(view, prices, window.step_s)
+    built = {}
+    for start_s, end_s in pairwise(edges):
+        first, end = ((at_s - window.start_s) // window.step_s for at_s in (start_s, end_s))
+        length_h = (end_s - start_s) / HOUR_S
+        low_mw, high_mw, moved_mw, charge_mwh, up_rate, room_mwh, down_rate = limits[(start_s - first_s) // HOUR_S]
+        backing = (charge_mwh, up_rate * length_h), (room_mwh, down_rate * length_h)
+        built[start_s] = Stage(
+            length_h, prices[:, first:end], low_mw, high_mw, moved_mw, backing if charge_mwh or room_mwh else None
+        )
+    return built
+
+
+def solve(
+    view: View, programme: Programme, by_start: dict[int, Stage], last: Values, horizon_s: int
+) -> dict[int, Values]:
+    """The values at each stage's start. `last` holds at the end of the last; `horizon_s` is where the plan ends."""
+    solved, values = {}, last
+    for start_s, stage in reversed(by_start.items()):
+        end_s = start_s + round(stage.hours * HOUR_S)
+        values = solved[start_s] = programme.before(stage, leaving(view, programme, values, end_s, horizon_s))
+    return solved
+
+
+def leaving(view: View, programme: Programme, values: Values, at_s: int, horizon_s: int) -> Values:
+    """The values at an instant as the stage that ends there sees them: midnight renews the cycle budget."""
+    if len(values.tolls) > 1 and at_s == view.calendar.instant(view.calendar.day_of(at_s)):
+        return programme.across_midnight(values, min(horizon_s - at_s, DAY_S) / HOUR_S)
+    return values
+
+
+def opening_charge(view: View, programme: Programme, prices: Floats, lead: Window) -> tuple[Floats, float]:
+    """Each scenario's state of charge once the bids already made have cleared, and the mean MWh of the day's
+    cycle budget spent by then. `lead` runs from the last meter reading to the window being bid.
+    """
+    storage, market = view.storage, view.last_market
+    soc_mwh, spent_mwh = np.full(len(prices), view.telemetry.soc_mwh), view.telemetry.discharged_today_mwh
+    midnight_s = view.calendar.instant(view.calendar.day_of(view.window.start_s))
+    if view.telemetry.at_s < midnight_s:
+        spent_mwh = 0.0
+    first = 0
+    for bid, run in groupby(view.open_bid(market, start_s) for start_s in range(lead.start_s, lead.end_s, lead.step_s)):
+        part = Window(lead.start_s + first * lead.step_s, lead.step_s, len(list(run)))
+        wanted_mw = view.awards(part)[None] if bid is None else cleared_mw(bid, prices[:, first : first + part.count])
+        first += part.count
+        low_mw, high_mw, moved_mw = _limits(view, Window(part.start_s, part.end_s - part.start_s, 1))[0][:3]
+        output_mw = np.minimum(np.maximum(wanted_mw, low_mw), high_mw) + moved_mw
+        kept = storage.decay(part.count * part.step_h)[0]
+        stored_mwh = (soc_mwh - storage.soc_min_mwh) * kept - programme.drawn_mwh(output_mw, part.step_h)
+        soc_mwh = storage.soc_min_mwh + np.minimum(np.maximum(stored_mwh, 0.0), storage.usable_mwh)
+        if part.start_s >= midnight_s and np.isfinite(storage.cycles_per_day):
+            short_mwh = np.minimum(stored_mwh, 0.0) * storage.discharge_efficiency
+            spent_mwh += float(np.maximum(np.maximum(output_mw, 0.0).sum(axis=1) * part.step_h + short_mwh, 0.0).mean())
+    return soc_mwh, spent_mwh
+
+
+def cleared_mw(bid: Bid, prices: Floats) -> Floats:
+    """`Bid.cleared_mw` for many prices at once."""
+    steps: Sequence[tuple[float, float]] = [*reversed(bid.buy), *bid.sell]
+    levels = np.cumsum([bid.lowest_mw, *(mw for mw, _ in steps)])
+    return levels[np.searchsorted([price for _, price in steps], prices)]
+
+
+def _limits(view: View, window: Window) -> list[list[float]]:
+    """For each interval: the lowest and highest energy award, regulation's expected MW, and `Stage.backing`."""
+    storage, rules, resource = view.storage, view.rules, view.resource
+    if not view.outages and resource.products == (ENERGY,):
+        return [[resource.min_mw, resource.max_mw, 0.0, 0.0, 0.0, 0.0, 0.0]] * window.count
+    available = view.availability(window) * (ENERGY in resource.products)
+    held_mw, paid = np.zeros((2, len(RESERVES), window.count))
+    for row, product in enumerate(RESERVES):
+        if product in resource.products:
+            held_mw[row] = view.awards(window, product)
+            if view.has(IFM) and held_mw[row].any():
+                paid[row] = np.fmax(view.prices(IFM, window, product), 0.0)
+    up_mw, down_mw = held_mw[[0, 2, 3]].sum(axis=0), held_mw[1]
+    lowest_mw, highest_mw = resource.min_mw * available, resource.max_mw * available
+    high_mw = np.maximum(highest_mw - up_mw, lowest_mw)
+    charge_h = rules.real_time_reserve_h / storage.discharge_efficiency
+    room_h = rules.real_time_reserve_h * storage.charge_efficiency
+    up_price = (held_mw * paid)[[0, 2, 3]].sum(axis=0) / np.maximum(up_mw, 1e-9)
+    table: list[list[float]] = np.column_stack(
+        [
+            np.minimum(lowest_mw + down_mw, high_mw),
+            high_mw,
+            rules.reg_up_use * held_mw[0] - rules.reg_down_use * down_mw,
+            up_mw * charge_h,
+            up_price / (charge_h or np.inf),
+            down_mw * room_h,
+            paid[1] / (room_h or np.inf),
+        ]
+    ).tolist()
+    return table
+
+
+def _as_ramp_allows(view: View, prices: Floats, step_s: int) -> Floats:
+    """A battery that takes several intervals to reach full power earns about their mean price, not a spike's."""
+    intervals = min(round(view.resource.max_mw / view.resource.ramp_mw(step_s)), prices.shape[1])
+    if intervals < 2:
+        return prices
+    sums = np.pad(prices, ((0, 0), (intervals // 2 + 1, (intervals - 1) // 2)), mode="edge").cumsum(axis=1)
+    means: Floats = (sums[:, intervals:] - sums[:, :-intervals]) / intervals
+    return means

@@ -1,0 +1,205 @@
+"""What stored energy is worth when prices are uncertain: a dynamic programme over state of charge.
+
+The value of the store is concave, so it is held as its slopes over equal cells. An hour's trades are also a set
+of slopes, one for each cell that can be bought or sold, and the best use of both is their merger by sorting.
+One sort therefore solves an hour for every state of charge and every scenario. The mean over scenarios
+is then taken hour by hour, so the programme never counts on knowing a later hour's prices.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from markets.arrays import Floats
+from markets.rules import Rules
+from markets.storage import Storage
+
+# An hour at the lower of the two powers moves about this many cells, within the limits on their number.
+_CELLS_PER_HOUR, _FEWEST_CELLS, _MOST_CELLS = 16, 32, 256
+# The chance given to a stage's prices coming in an order that leaves no time to prepare for the best of them.
+_BAD_ORDER = 0.25
+# The charges on discharge that are tried against a cycle limit, as multiples of the prices' range.
+_TOLLS = np.array([0.0, 0.01, 0.1, 0.25, 0.5, 1.0, 2.0, 5.0, 15.0])
+
+
+@dataclass(frozen=True, slots=True)
+class Stage:
+    """An hour, or part of one. `prices` is shaped [scenario, interval]."""
+
+    hours: float
+    prices: Floats
+    # The energy awards that outages and ancillary awards leave open, and what regulation adds to them.
+    low_mw: float
+    high_mw: float
+    regulation_mw: float = 0.0
+    # For upward and downward awards: the MWh of charge or room that backs them, and the no-pay per MWh short.
+    backing: tuple[tuple[float, float], tuple[float, float]] | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Values:
+    """Row by row for each toll on discharge: $ per MWh in each cell, fullest first, and the value of an empty store.
+
+    Without a cycle limit there is one row, with no toll.
+    """
+
+    tolls: Floats
+    slopes: Floats
+    empty: Floats
+
+    def at(self, toll: float) -> Floats:
+        if len(self.tolls) == 1:
+            first: Floats = self.slopes[0]
+            return first
+        place = float(np.interp(toll, self.tolls, np.arange(len(self.tolls))))
+        row = min(int(place), len(self.tolls) - 2)
+        between: Floats = self.slopes[row] + (place - row) * (self.slopes[row + 1] - self.slopes[row])
+        return between
+
+
+class Programme:
+    def __init__(self, storage: Storage, rules: Rules) -> None:
+        self.storage = storage
+        self._fee = rules.system_operations_fee_per_mwh + rules.market_services_fee_per_mwh
+        hours = storage.usable_mwh / min(storage.charge_mw, storage.discharge_mw)
+        self.cells = min(max(round(_CELLS_PER_HOUR * hours), _FEWEST_CELLS), _MOST_CELLS)
+        self.cell_mwh = storage.usable_mwh / self.cells
+        # The room left above the middle of each cell.
+        self._room_mwh = (np.arange(self.cells) + 0.5) * self.cell_mwh
+
+    def sell_price(self, value: Floats, toll: float = 0.0) -> Floats:
+        """The price from which selling beats keeping energy of this value."""
+        return value / self.storage.discharge_efficiency + (self.storage.wear_cost_per_mwh + self._fee + toll)
+
+    def buy_price(self, value: Floats) -> Floats:
+        return value * self.storage.charge_efficiency - self._fee
+
+    def marginal(self, slopes: Floats, soc_mwh: Floats) -> Floats:
+        """$ per MWh in store at any states of charge."""
+        value: Floats = np.interp(self.storage.soc_max_mwh - soc_mwh, self._room_mwh, slopes)
+        return value
+
+    def final(self, prices: Floats) -> Values:
+        """Beyond the horizon, days are taken to be like these. The first MWh in store is worth their dearest
+        hours, as many as it takes to empty, and the last their cheapest, as many as it takes to fill.
+        """
+        filling_h, emptying_h = (
+            self.storage.usable_mwh / mw for mw in (self.storage.charge_mw, self.storage.discharge_mw)
+        )
+        ordered = np.sort(prices.mean(axis=0))
+        per_hour = len(ordered) / max(24.0, filling_h + emptying_h)
+        low = ordered[: math.ceil(filling_h * per_hour)].mean()
+        high = ordered[-math.ceil(emptying_h * per_hour) :].mean()
+        tolls = np.zeros(1)
+        if np.isfinite(self.storage.cycles_per_day):
+            tolls = _TOLLS * max(float(np.ptp(np.percentile(prices, [5, 95]))), 0.01 * float(np.ptp(prices)), 1e-3)
+        # Energy that would not pay for its wear can simply be kept.
+        top = max((high - self.storage.wear_cost_per_mwh) * self.storage.discharge_efficiency, min(high, 0.0))
+        slopes = np.linspace(min(low, top), top, self.cells)
+        return Values(tolls, np.tile(slopes, (len(tolls), 1)), np.zeros(len(tolls)))
+
+    def before(self, stage: Stage, after: Values) -> Values:
+        """The values at a stage's start, from those at its end."""
+        storage, cells, rows = self.storage, self.cells, len(after.tolls)
+        least, most = (self._cells_drawn(mw + stage.regulation_mw, stage.hours) for mw in (stage.low_mw, stage.high_mw))
+        idle = min(max(self._cells_drawn(stage.regulation_mw, stage.hours), least), most)
+        buys, sells = idle - least, most - idle
+        ordered = np.sort(stage.prices, axis=1)
+        merged = np.empty((rows, len(ordered), cells + buys + sells))
+        merged[:, :, :cells] = self.backed(stage, after.slopes)[:, None]
+        merged[:, :, cells : cells + buys] = costs = self._cost(ordered @ _shares(ordered.shape[1], buys))
+        sold = ordered @ _shares(ordered.shape[1], sells)
+        earned = (
+            sold - (storage.wear_cost_per_mwh + self._fee + after.tolls[:, None, None])
+        ) * storage.discharge_efficiency
+        # Below 0 the losses would pay for charging and discharging at once, which no battery may do.
+        merged[:, :, cells + buys :] = earned = np.minimum(earned, self._cost(sold))
+        merged.sort(axis=2)
+        chances = np.full(len(ordered), 1 / len(ordered))
+        mean = chances @ merged
+        if least <= 0 <= most:
+            slopes = mean[:, most : most + cells]
+            if not idle and ordered.shape[1] > 1:
+                slopes = slopes + _BAD_ORDER * (chances @ _held_ready(merged[:, :, most : most + cells], costs, earned))
+        else:
+            slopes = mean.take(most + np.arange(cells), axis=1, mode="clip")
+        empty = after.empty
+        if rows > 1:
+            # What buying all that it can would cost is the same in every row, and only differences are used.
+            empty = empty + mean[:, most + cells :].sum(axis=1) * self.cell_mwh
+        if storage.self_discharge_per_h:
+            kept = storage.decay(stage.hours)[0]
+            left_mwh = storage.soc_min_mwh + (storage.usable_mwh - self._room_mwh) * kept
+            slopes = kept * np.array([self.marginal(row, left_mwh) for row in slopes])
+        return Values(after.tolls, self.backed(stage, slopes), empty)
+
+    def backed(self, stage: Stage, slopes: Floats) -> Floats:
+        """Add the no-pay that the last MWh of charge, or of room, keeps away: half at each end of the stage."""
+        if stage.backing is None:
+            return slopes
+        (charge_mwh, up_rate), (room_mwh, down_rate) = stage.backing
+        stored_mwh = self._room_mwh[::-1]
+        return slopes + (up_rate * (stored_mwh < charge_mwh) - down_rate * (self._room_mwh < room_mwh)) / 2
+
+    def toll(self, values: Values, soc_mwh: float, budget_mwh: float) -> float:
+        """The charge on discharge at which the rest of the day is expected to use up a budget, and no more."""
+        if len(values.tolls) == 1:
+            return 0.0
+        held = self._room_mwh > self.storage.soc_max_mwh - soc_mwh
+        worth = values.empty + values.slopes[:, held].sum(axis=1) * self.cell_mwh
+        # A toll takes from the value exactly what is discharged.
+        discharged_mwh = np.minimum.accumulate(-np.diff(worth) / np.diff(values.tolls))
+        if discharged_mwh[0] <= budget_mwh:
+            return 0.0
+        return float(np.interp(-budget_mwh, -discharged_mwh, (values.tolls[1:] + values.tolls[:-1]) / 2))
+
+    def across_midnight(self, values: Values, hours: float) -> Values:
+        """Settle the toll of a day, of which the horizon holds so many hours, as the day before has its own."""
+        if len(values.tolls) == 1:
+            return values
+        half_mwh = self.storage.soc_min_mwh + self.storage.usable_mwh / 2
+        toll = self.toll(values, half_mwh, self.storage.daily_discharge_mwh * min(hours / 24, 1.0))
+        return Values(values.tolls, np.tile(values.at(toll), (len(values.tolls), 1)), np.zeros(len(values.tolls)))
+
+    def drawn_mwh(self, output_mw: Floats, hours: float) -> Floats:
+        """What each row of outputs, in equal intervals of so many hours, takes from the store."""
+        storage = self.storage
+        rate_mw = np.maximum(output_mw / storage.discharge_efficiency, output_mw * storage.charge_efficiency)
+        drawn: Floats = rate_mw.sum(axis=1) * hours
+        return drawn
+
+    def _cost(self, prices: Floats) -> Floats:
+        return (prices + self._fee) / self.storage.charge_efficiency
+
+    def _cells_drawn(self, output_mw: float, hours: float) -> int:
+        storage = self.storage
+        cells = (
+            max(output_mw / storage.discharge_efficiency, output_mw * storage.charge_efficiency) * hours / self.cell_mwh
+        )
+        # A store that fills within minutes gains little from each further cell, and the sort grows.
+        return round(min(max(cells, -4 * self.cells), 4 * self.cells))
+
+
+def _held_ready(slopes: Floats, costs: Floats, earned: Floats) -> Floats:
+    """What the cells at either end gain if the stage's prices come in the wrong order.
+
+    The merger lets an empty store buy first and then sell into a spike. If the spike comes first, only energy
+    already there can take it; and a dip can be taken only by room already there.
+    """
+    cells, gains = slopes.shape[2], np.zeros_like(slopes)
+    buys, sells = min(costs.shape[-1], cells), min(earned.shape[-1], cells)
+    gains[:, :, :buys] = np.minimum(costs[:, :buys] - slopes[:, :, :buys], 0.0)
+    gains[:, :, cells - sells :] += np.maximum(
+        earned[:, :, earned.shape[-1] - sells :] - slopes[:, :, cells - sells :], 0.0
+    )
+    return gains
+
+
+@lru_cache(maxsize=512)
+def _shares(intervals: int, parts: int) -> Floats:
+    """The matrix that takes the means of equal parts of a row of intervals."""
+    edges, starts = np.linspace(0, intervals, parts + 1), np.arange(intervals)[:, None]
+    overlap: Floats = np.maximum(np.minimum(edges[1:], starts + 1) - np.maximum(edges[:-1], starts), 0.0)
+    return overlap * parts / intervals

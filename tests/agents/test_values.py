@@ -1,0 +1,121 @@
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+
+from agents.battery.economic_plan import Risk
+from agents.battery.outlook import cleared_mw
+from agents.battery.position import break_even_prices, choose_position
+from agents.battery.two_markets import TwoMarkets
+from agents.battery.values import Programme, Stage, Values
+from tradeday import Bid, Resource, Rules, Storage
+
+
+def solve(storage, hourly_prices, tolls=(0.0,), **stage):
+    programme = Programme(storage, Rules())
+    values = Values(np.array(tolls), np.zeros((len(tolls), programme.cells)), np.zeros(len(tolls)))
+    limits = {"low_mw": -storage.charge_mw, "high_mw": storage.discharge_mw} | stage
+    for prices in reversed(hourly_prices):
+        values = programme.before(Stage(1.0, np.array(prices, dtype=float).reshape(len(prices), -1), **limits), values)
+    return programme, values
+
+
+def marginal(programme, values, *soc_mwh):
+    return programme.marginal(values.slopes[0], np.array(soc_mwh)).tolist()
+
+
+def best_profit(storage, prices, soc_mwh):
+    lower = np.tril(np.ones((len(prices), len(prices))))
+    flow = np.hstack([lower * storage.charge_efficiency, -lower / storage.discharge_efficiency])
+    room = [storage.soc_max_mwh - soc_mwh] * len(prices) + [soc_mwh] * len(prices)
+    bounds = [(0, storage.charge_mw)] * len(prices) + [(0, storage.discharge_mw)] * len(prices)
+    cost = np.concatenate([prices, storage.wear_cost_per_mwh - prices])
+    return -linprog(cost, np.vstack([flow, -flow]), room, bounds=bounds).fun
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_with_one_scenario_the_values_are_a_linear_programmes(seed):
+    # The powers move whole cells, so the two must agree exactly.
+    storage = Storage(1.0, 1.5, 4.0, charge_efficiency=0.75, discharge_efficiency=0.75, wear_cost_per_mwh=3.0)
+    prices = np.random.default_rng(seed).uniform(5, 100, 12)
+    programme, values = solve(storage, prices[:, None])
+    worth = np.cumsum(values.slopes[0, ::-1]) * programme.cell_mwh
+    for soc_mwh in (0.5, 2.0, 4.0):
+        expected = best_profit(storage, prices, soc_mwh) - best_profit(storage, prices, 0.0)
+        assert worth[round(soc_mwh / programme.cell_mwh) - 1] == pytest.approx(expected)
+
+
+def test_the_choice_to_wait_is_worth_more_than_the_mean_price():
+    # Sell at 100, or else keep it for the 40 that follows. On the mean, 50, the choice would be worth nothing.
+    assert marginal(*solve(Storage(1e-9, 1, 1), [[0, 100], [40]]), 0.5) == pytest.approx([70])
+
+
+def test_a_later_hour_is_not_known_in_advance():
+    # A seer would take 100 in both scenarios. Here 0 leaves the next hour's mean, 50.
+    assert marginal(*solve(Storage(1e-9, 1, 1), [[0, 100], [100, 0]]), 0.5) == pytest.approx([75])
+
+
+def test_a_short_spike_makes_only_the_energy_that_it_can_take_dear():
+    hour = [[[20, 20, 20, 900]]]
+    assert marginal(*solve(Storage(1e-9, 1, 2), hour), 0.1, 0.6, 1.5) == pytest.approx([900, 20, 0])
+
+
+def test_energy_that_leaks_is_worth_what_is_left_of_it():
+    storage = Storage(1, 1, 1, self_discharge_per_h=0.1)
+    _, later = solve(Storage(1e-9, 1, 1), [[50]])
+    waiting = Programme(storage, Rules())
+    later = Values(later.tolls, later.slopes[:, : waiting.cells], later.empty)
+    values = waiting.before(Stage(2.0, np.array([[50.0]]), 0.0, 0.0), later)
+    assert marginal(waiting, values, 0.5) == pytest.approx([50 * 0.81])
+
+
+def test_the_toll_of_a_cycle_limit_lies_between_the_last_sale_made_and_the_first_left_out():
+    programme, values = solve(Storage(1e-9, 1, 4, cycles_per_day=0.5), [[90], [30], [60], [10]], np.arange(0.0, 101, 5))
+    assert 30 <= programme.toll(values, 4.0, 2.0) <= 60
+    assert programme.toll(values, 4.0, 4.5) == 0
+
+
+def test_a_bid_clears_for_many_prices_as_it_does_for_one():
+    bid = Bid(0.1, sell=[(0.3, 40), (0.6, 70)], buy=[(0.5, 30), (0.2, -5)])
+    prices = np.array([-9.0, 0, 35, 41, 500])
+    assert cleared_mw(bid, prices) == pytest.approx([bid.cleared_mw(price) for price in prices])
+
+
+@pytest.mark.parametrize("gap", [0.0, 4.0, -4.0])
+def test_a_curve_that_clears_twice_gives_up_in_one_market_what_it_gains_in_the_other(gap):
+    # With both spread evenly, a sale at the margin earns (price - 50) in the last market and the gap before it.
+    final = np.linspace(0, 100, 2000)
+    markets = TwoMarkets(final + gap, final)
+    assert markets.prices(np.array([50.0, 50.0]), np.array([1.0, 0.0])) == pytest.approx([50 - gap, 50], abs=0.3)
+
+
+def test_the_day_ahead_bid_is_where_real_time_is_expected_to_equal_it():
+    day_ahead = np.array([[30.0], [40.0], [50.0]])
+    # 0.5 x + 22 = x at 44.
+    assert break_even_prices(day_ahead, 0.5 * day_ahead + 22) == pytest.approx([44])
+    assert break_even_prices(np.array([[40.0]]), np.array([[47.0]])) == pytest.approx([47])
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_more_weight_on_cvar_never_raises_expected_profit_nor_worsens_the_tail(seed):
+    random = np.random.default_rng(seed)
+    storage = Storage(1, 1, 4, charge_efficiency=0.95, discharge_efficiency=0.95)
+    resource = Resource("b", "battery", "N", -1, 1, storage=storage)
+    gains, others = random.standard_t(3, (30, 8)) * 10 + random.normal(0, 3, 8), random.normal(100, 30, 30)
+    outcomes = [
+        choose_position(resource, gains, others, 1.0, 2.0, np.ones(8), Risk(weight, 0.9))[1]
+        for weight in (0, 0.1, 0.5, 2, 50)
+    ]
+    means, tails = np.array([(profits.mean(), np.sort(profits)[:3].mean()) for profits in outcomes]).T
+    assert (np.diff(means) <= 1e-6).all()
+    assert (np.diff(tails) >= -1e-6).all()
+    assert tails[-1] > tails[0] + 1
+
+
+def test_a_cautious_position_sells_ahead_what_real_time_will_sell():
+    resource = Resource("b", "battery", "N", -1, 1, storage=Storage(1, 1, 1))
+    real_time = np.array([20.0, 100.0])
+    position_mw, profits = choose_position(
+        resource, 59 - real_time[:, None], real_time, 1.0, 1.0, np.ones(1), Risk(1, 0.5)
+    )
+    assert position_mw == pytest.approx([1])
+    assert profits == pytest.approx([59, 59])
