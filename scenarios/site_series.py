@@ -120,7 +120,10 @@ def _value_column(table: Table, named: str | None, key: str, time_column: str) -
     if named is not None:
         return table.need(named)
     others = [column for column in table.columns if column != time_column]
-    found = table.find(key) or (others[0] if len(others) == 1 else None)
+    # A lone column is the one meant, unless its name says that it holds another series.
+    rivals = {"steam", "power", "fuel"} - set(key.split("_"))
+    is_lone = len(others) == 1 and not any(word in others[0].lower() for word in rivals)
+    found = table.find(key) or (others[0] if is_lone else None)
     if found is None:
         raise InputError(
             f"{table.label} has no column {key}. Name the one to read with column. "

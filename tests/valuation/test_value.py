@@ -120,6 +120,8 @@ def test_the_command_line_takes_files_or_a_scenario(tmp_path):
         (["dmeo"], "Did you mean 'demo'"),
         (["p.csv", "--power-mw", 1], "give --power-mw and --energy-mwh"),
         (["demo", "--conventions", "papers"], "Did you mean 'paper'"),
+        (["ieee30-fleet"], "an [iso] market sets its own"),
+        (["demo", "--set", "battery.main.regulation_energy_management=true"], "the market steers the battery"),
         (["demo", "--products", "spinn"], "Did you mean 'spin'"),
     ],
 )
@@ -133,3 +135,11 @@ def test_a_battery_that_cannot_end_where_it_began_is_refused():
     battery = {"self_discharge_per_h": 0.01, "outages": [{"start": f"{DAY}T00:00", "end": "2025-06-03T00:00"}]}
     with pytest.raises(InputError, match="cannot make good its self-discharge"):
         tradeday.value(price_frame(IFM=30), power_mw=1, energy_mwh=1, battery=battery)
+
+
+@pytest.mark.parametrize(("power_mw", "energy_mwh"), [(0.001, 1e9), (1e6, 0.001)])
+def test_extreme_sizes_stay_exact(power_mw, energy_mwh):
+    prices = price_frame(IFM=[-10] * 12 + [50] * 12)
+    result = tradeday.value(prices, power_mw=power_mw, energy_mwh=energy_mwh, round_trip=1)
+    # The first moves 12 hours at full power. The second fills from half, and sells down to half.
+    assert result.revenue == approx(min(12 * power_mw, energy_mwh / 2) * 60)
