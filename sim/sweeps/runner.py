@@ -82,10 +82,7 @@ def _plan(
     grid: Grid, frames: Sequence[pd.DataFrame], keep_runs: bool
 ) -> tuple[list[str], dict[str, Job], dict[str, Outcome]]:
     """Each case's fingerprint; by fingerprint, the jobs, and the refusals of cases that are not valid."""
-    frame_hashes = [
-        hashlib.sha256(repr(frame.dtypes).encode() + pd.util.hash_pandas_object(frame).to_numpy().tobytes()).hexdigest()
-        for frame in frames
-    ]
+    frame_hashes = [_frame_hash(frame) for frame in frames]
     fingerprints, distinct, refused = [], {}, {}
     for case in grid.cases():
         fingerprint = f"once-{uuid.uuid4().hex[:19]}"
@@ -98,6 +95,12 @@ def _plan(
             refused[fingerprint] = Outcome(error=str(error), bad_input=True)
         fingerprints.append(fingerprint)
     return fingerprints, distinct, refused
+
+
+def _frame_hash(frame: pd.DataFrame) -> str:
+    """Of its names, zones and attributes too, which the hash of its cells leaves out."""
+    described = repr([list(frame.dtypes.items()), frame.index.dtype, frame.index.names, frame.attrs])
+    return hashlib.sha256(described.encode() + pd.util.hash_pandas_object(frame).to_numpy().tobytes()).hexdigest()
 
 
 def _run_due(

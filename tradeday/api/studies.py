@@ -1,6 +1,6 @@
 """Reports and sweeps."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ from sim.store.files import write_bytes
 from sim.sweeps.folder import SWEEP_FILE, SweepFolder
 from sim.sweeps.runner import run_sweep
 from tradeday.api.exporting import write_table
+from tradeday.api.prices import PriceSources, split_sources
 from tradeday.api.results import REPORT_MB, Run, open_run
 
 __all__ = ["Sweep", "example_sweeps", "open_sweep", "report", "sweep"]
@@ -99,7 +100,7 @@ def sweep(
     vary: Mapping[str, Iterable[Any]] | None = None,
     *,
     settings: Mapping[str, Any] | None = None,
-    prices: str | Path | pd.DataFrame | Sequence[str | Path | pd.DataFrame] | None = None,
+    prices: PriceSources | None = None,
     out: str | Path | None = None,
     jobs: int | None = None,
     scheduler: Any = None,
@@ -113,8 +114,6 @@ def sweep(
     `scheduler` is a Dask scheduler's address, or a `distributed.Client`. Cases that `out` already holds
     are not run again, unless `overwrite` is set.
     """
-    from tradeday.api.running import split_sources
-
     files, frames = split_sources(prices)
     grid = load_grid(scenario, vary, {**(settings or {}), **({} if prices is None else {"prices.files": files})})
     folder = None if out is None else Path(out)
