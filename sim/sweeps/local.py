@@ -2,6 +2,8 @@
 
 import os
 import signal
+import threading
+import time
 from collections import deque
 from collections.abc import Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
@@ -11,7 +13,7 @@ from sim.sweeps.job import Job, Outcome, run_job
 
 # Each job's place in the list, and its outcome, in the order of finishing.
 Outcomes = Generator[tuple[int, Outcome], None, None]
-# Idle for this long, a process ends, so that none outlives a sweep that was killed.
+# Idle for this long, a process ends. On Windows that is all that ends it after its sweep was killed.
 _IDLE_S = 10
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -26,7 +28,9 @@ def in_processes(jobs: Sequence[Job], count: int | None) -> Outcomes:
     import loky
 
     def start() -> Any:
-        return loky.ProcessPoolExecutor(1, timeout=_IDLE_S, initializer=_prepare, env=_ONE_THREAD)
+        return loky.ProcessPoolExecutor(
+            1, timeout=_IDLE_S, initializer=_prepare, initargs=[os.getpid()], env=_ONE_THREAD
+        )
 
     waiting = deque(enumerate(jobs))
     pools = [start() for _ in range(min(count or loky.cpu_count(), len(jobs)))]
@@ -51,10 +55,18 @@ def in_processes(jobs: Sequence[Job], count: int | None) -> Outcomes:
             pool.shutdown(kill_workers=bool(running))
 
 
-def _prepare() -> None:
+def _prepare(parent: int) -> None:
     """Ctrl-C is the parent's to handle, and standard output is kept for its results."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.dup2(2, 1)
+    threading.Thread(target=_end_with, args=[parent], daemon=True).start()
+
+
+def _end_with(parent: int) -> None:
+    """A sweep that was killed must not leave its cases running."""
+    while os.getppid() == parent or os.name == "nt":
+        time.sleep(1)
+    os._exit(1)
 
 
 def _explain(error: BaseException) -> str:
