@@ -95,11 +95,11 @@ def test_a_daily_cycle_budget_holds_across_re_solves_and_goes_to_the_best_peak(s
 
 @both
 def test_it_sells_before_a_planned_outage_takes_the_peak_away(strategy):
-    prices = price_frame(days=2, RTD=by_hour(20, h15=60, h19=200))
+    prices = price_frame(days=2, RTD=by_hour(20, h15=60, h16=60, h19=200))
     outage = {"start": "2025-06-02T17:00", "end": "2025-06-05T00:00"}
-    battery = {"energy_mwh": 1, "charge_mw": 0.01, "initial_soc_mwh": 1, "outages": [outage]}
+    battery = {"energy_mwh": 1, "initial_soc_mwh": 1, "outages": [outage]}
     run = run_battery(prices, strategy, {"to": DAY}, forecaster="perfect", **battery)
-    assert hourly(run, "metered_mw")[15] > 0.9
+    assert hourly(run, "metered_mw")[[15, 16]].sum() > 0.9
 
 
 @both
