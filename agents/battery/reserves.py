@@ -26,8 +26,8 @@ class Holding:
     def expected(cls, prices: Floats, sell_price: Floats | float, buy_price: Floats | float) -> "Holding":
         """From scenarios of the price that the battery follows, and the prices at which it would trade."""
         selling, buying = prices - sell_price, buy_price - prices
-        forgone = (float(np.maximum(gain, 0.0).mean()) for gain in (selling, buying))
-        return cls(*forgone, -float(selling.mean()), -float(buying.mean()))
+        up, down = (float(np.maximum(gain, 0.0).mean()) for gain in (selling, buying))
+        return cls(up, down, -float(selling.mean()), -float(buying.mean()))
 
     def plus(self, up: float, down: float) -> "Holding":
         return replace(self, up=max(self.up + up, 0.0), down=max(self.down + down, 0.0))

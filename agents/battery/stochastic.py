@@ -50,7 +50,9 @@ class Stochastic:
     default_forecaster: ClassVar[str] = "regression"
 
     def __post_init__(self) -> None:
-        self._drop_plans()
+        self._programme: Programme | None = None
+        self._far: _Far | None = None
+        self._near_end_s = 0
 
     def bid(self, view: View) -> Bids:
         if self.cvar_weight and (view.last_market == IFM or IFM not in view.resource.markets):
@@ -74,12 +76,7 @@ class Stochastic:
         return {}
 
     def restore(self, state: dict[str, Any]) -> None:
-        self._drop_plans()
-
-    def _drop_plans(self) -> None:
-        self._programme: Programme | None = None
-        self._far: _Far | None = None
-        self._near_end_s = 0
+        self._programme, self._far, self._near_end_s = None, None, 0
 
     def _real_time(self, view: View, programme: Programme) -> Bid | None:
         last, gate = view.last_market, view.window

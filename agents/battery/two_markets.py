@@ -47,7 +47,8 @@ class TwoMarkets:
     def gaps(self) -> Floats:
         gaps = self.earlier - self.final
         ordered, tail = np.sort(gaps), int(_GAP_TAIL * len(gaps))
-        return np.minimum(np.maximum(gaps, ordered[tail]), ordered[-1 - tail])
+        cut: Floats = np.minimum(np.maximum(gaps, ordered[tail]), ordered[-1 - tail])
+        return cut
 
 
 def _near(prices: Floats, edges: Floats, width: float) -> Floats:

@@ -30,7 +30,7 @@ def fit_day(view: View, day: Window, product: str, training_days: int, penalty: 
     known = ~np.isnan(past[:rows])
     if not known.any():
         return DayFit(np.full(day.count, np.nan), past[:rows])
-    level = np.nanmean(past)
+    level = float(np.nanmean(past))
     whole = filled(past, level)
     latest = whole[lead : lead + rows]
     same_weekday = -(-lead // _WEEK) * _WEEK

@@ -30,7 +30,8 @@ def days_before(view: View, market: str, window: Window, lags: Ints, product: st
     if offsets_s.min() != offsets_s.max():
         earlier += offsets_s[(starts - hours.start_s) // HOUR_S] - offsets_s[(earlier - hours.start_s) // HOUR_S]
     index = np.minimum((earlier - span.start_s) // step_s, span.count - 1)
-    return view.prices(market, span, product)[index]
+    prices: Floats = view.prices(market, span, product)[index]
+    return prices
 
 
 def column_means(values: Floats, empty: float = np.nan) -> Floats:

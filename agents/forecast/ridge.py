@@ -13,5 +13,4 @@ def ridge(gram: Floats, moments: Floats, penalty: float, days: float) -> Floats:
     """
     variances = np.diagonal(gram, axis1=-2, axis2=-1)
     added = np.where(variances > 1e-9, variances * (penalty + 1 / max(days, 1.0)), 1.0)
-    solved: Floats = np.linalg.solve(gram + added[..., None] * np.eye(gram.shape[-1]), moments)
-    return solved
+    return np.asarray(np.linalg.solve(gram + added[..., None] * np.eye(gram.shape[-1]), moments), dtype=np.float64)

@@ -37,7 +37,7 @@ def _errors(store: StoreReader, unit: StoredUnit, layer: Layer) -> Floats:
     start_s, prices = np.array(store.rows(query, [layer.market, unit.resource.node]), dtype=float).reshape(-1, 2).T
     for_s, forecasts = np.array(made, dtype=float).T
     count = 1 if layer.day_ahead or unit.rules.rebid == "interval" else HOUR_S // layer.step_s
-    rows = np.searchsorted(start_s, for_s)[:, None] + np.arange(count)
+    rows = np.add.outer(np.searchsorted(start_s, for_s), np.arange(count))
     stored = rows[:, -1] < len(prices)
     errors: Floats = forecasts[stored] - prices[rows[stored]].mean(axis=1)
     return errors[~np.isnan(errors)]
