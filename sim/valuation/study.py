@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from markets.calendar import HOUR_S
 from markets.errors import InputError, SolveError
 from markets.layers import Layer
 from markets.products import ENERGY, PRODUCTS, RESERVES
@@ -98,7 +99,7 @@ class _Job:
     def start(self, cell: Cell) -> tuple[Valuer, Tally]:
         seat, last_layer = self.seat, self._venue.layers[-1]
         access = replace(self._access, layers=cell[0], products=cell[1])
-        tally = self.tallies[cell] = Tally(seat.resource, access, last_layer)
+        tally = self.tallies[cell] = Tally(seat.resource, access, last_layer, keep_plans=cell == self.own)
         if seat.resource.virtual:
             return VirtualValuer(seat.resource, access), tally
         if isinstance(seat.plant, ChpPlant):
@@ -144,7 +145,8 @@ class _Job:
         figures = tally.figures()
         if _STAYING_OUT in self.tallies:
             stay_out_cost = -self.tallies[_STAYING_OUT].figures()["profit"]
-            figures |= site_figures(tally.sums(), tally.plans[0].day.step_h, -figures["profit"], stay_out_cost)
+            step_h = self._venue.layers[-1].step_s / HOUR_S
+            figures |= site_figures(tally.sums, step_h, -figures["profit"], stay_out_cost)
         return figures
 
     def _cell(self, layers: tuple[Layer, ...], products: Sequence[str]) -> Cell:

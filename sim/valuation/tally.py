@@ -20,8 +20,8 @@ from sim.valuation.base import Access, DayPlan
 class Tally:
     """With no layer open, what flows through the meter settles in `last_layer`."""
 
-    def __init__(self, resource: Resource, access: Access, last_layer: Layer) -> None:
-        self.resource, self.access = resource, access
+    def __init__(self, resource: Resource, access: Access, last_layer: Layer, keep_plans: bool) -> None:
+        self.resource, self.access, self._keep_plans = resource, access, keep_plans
         self._layers = access.layers or (last_layer,)
         self._rules = replace(
             access.rules, market_services_fee_per_mwh=0.0, system_operations_fee_per_mwh=0.0, bid_segment_fee=0.0
@@ -30,7 +30,10 @@ class Tally:
         self.daily_revenue: list[float] = []
         self._by_charge: dict[str, float] = defaultdict(float)
         self._by_market: dict[str, float] = defaultdict(float)
-        self._physical_value = 0.0
+        self._physical_value = self._own_costs = self._gap = 0.0
+        # Each further series, summed over all intervals.
+        self.sums: dict[str, float] = defaultdict(float)
+        self._warned: dict[str, list[int]] = defaultdict(list)
         # [layer, sold or bought, MWh or money]
         self._volumes = np.zeros((len(access.layers), 2, 2))
 
@@ -45,11 +48,18 @@ class Tally:
         for row, volumes in enumerate(self._volumes):
             traded_mwh = np.array([plan.sold_mw[row], plan.bought_mw[row]]) * plan.day.step_h
             volumes += np.column_stack([traded_mwh.sum(axis=1), traded_mwh @ book.fine_price(row)])
-        self.plans.append(plan)
+        self._own_costs += plan.own_cost
+        self._gap += plan.gap
+        for name, values in plan.details.items():
+            self.sums[name] += float(values.sum())
+        for start_s, message in plan.warnings:
+            self._warned[message].append(start_s)
+        if self._keep_plans:
+            self.plans.append(plan)
         self.daily_revenue.append(revenue)
 
     def figures(self) -> Figures:
-        revenue, own_costs = sum(self.daily_revenue), sum(plan.own_cost for plan in self.plans)
+        revenue, own_costs = sum(self.daily_revenue), self._own_costs
         energy = sum(amount for charge, amount in self._by_charge.items() if is_energy(charge))
         return {
             "markets": [layer.name for layer in self.access.layers],
@@ -60,26 +70,18 @@ class Tally:
             "ancillary_value": sum((amount for name, amount in self._by_charge.items() if not is_energy(name)), 0.0),
             "own_costs": own_costs,
             "profit": revenue - own_costs,
-            "optimality_gap": sum(plan.gap for plan in self.plans),
+            "optimality_gap": self._gap,
             "by_charge": {charge: amount for charge, amount in self._by_charge.items() if abs(amount) > 1e-4},
             "by_market": dict(self._by_market),
             "volumes": [_volume(layer, *pair) for layer, pair in zip(self.access.layers, self._volumes, strict=False)],
         }
 
-    def sums(self) -> dict[str, float]:
-        """Each further series, summed over all intervals."""
-        return {name: sum(float(plan.details[name].sum()) for plan in self.plans) for name in self.plans[0].details}
-
     def warnings(self, calendar: Calendar) -> list[str]:
         """Each distinct message once, with its count and first interval."""
-        when: dict[str, list[int]] = defaultdict(list)
-        for plan in self.plans:
-            for start_s, message in plan.warnings:
-                when[message].append(start_s)
         return [
             f"{self.resource.name}: {message} "
             f"({f'{len(starts)} times, from ' if len(starts) > 1 else ''}{calendar.label(starts[0])})"
-            for message, starts in when.items()
+            for message, starts in self._warned.items()
         ]
 
     def series(self) -> dict[str, Floats]:

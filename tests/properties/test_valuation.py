@@ -96,7 +96,7 @@ def without_ramp(case):
 @COSTLY
 @given(testing.cases(products=["energy"], markets=["IFM", "FMM"], rebid="hourly", most_days=1), SEEDS)
 def test_no_causal_dispatch_beats_the_yardstick(case, seed):
-    strategy = testing.RandomBidder(seed) if seed % 2 else None
+    strategy = testing.RandomBidder(seed) if seed % 2 else "mpc"
     result = without_ramp(case).run(strategy).summary["resources"]["battery"]
     bound = result["perfect_foresight_revenue"]
     assert result["physical_value"] - result["own_costs"] <= bound + 1e-4 * max(abs(bound), 1)
@@ -109,7 +109,10 @@ def test_no_causal_strategy_beats_the_bound_over_all_layers_and_products(prices,
     prices.loc[prices["interval_start"].dt.hour >= 21, ["lmp", *PRODUCTS[1:]]] = 0.0
     battery = {"power_mw": 1, "energy_mwh": 2, "initial_soc_mwh": 0, "products": PRODUCTS}
     case = testing.Case(DAY, 1, battery, "hourly", prices)
-    results = tradeday.value(case.scenario(), prices=prices), case.run(testing.RandomBidder(seed) if seed % 2 else None)
+    results = (
+        tradeday.value(case.scenario(), prices=prices),
+        case.run(testing.RandomBidder(seed) if seed % 2 else "mpc"),
+    )
     assert no_less(*(result.summary["resources"]["battery"] for result in results))
 
 

@@ -55,7 +55,7 @@ def test_with_nothing_to_earn_there_is_no_share():
 
 
 def test_an_unfinished_run_is_measured_over_its_stored_days(tmp_path):
-    battery = {"power_mw": 1, "energy_mwh": 1, "round_trip": 1, "initial_soc_mwh": 0}
+    battery = {"power_mw": 1, "energy_mwh": 1, "round_trip": 1, "initial_soc_mwh": 0, "strategy": "mpc"}
     with pytest.raises(Stop):
         tradeday.backtest(
             price_frame(days=3, IFM=hourly(0, h9=70) * 3), **battery, out=tmp_path, progress=stop_after(2)
