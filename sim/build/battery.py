@@ -12,8 +12,6 @@ from sim.build.placing import about_key, outages, place
 from sim.plants.battery import BatteryPlant
 from sim.world import Seat, Venue, World
 
-_MANAGED = {"regulation-only": "agents.battery.regulation_only:RegulationOnly"}
-
 
 def add_batteries(world: World, scenario: Scenario) -> None:
     for name, spec in scenario.battery.items():
@@ -24,7 +22,7 @@ def add_batteries(world: World, scenario: Scenario) -> None:
             if spec.regulation_energy_management:
                 _check_managed(world, venue, resource)
                 default = "regulation-only"
-            agent, about = make_agent(world, venue, name, node, spec, STRATEGIES | _MANAGED, default)
+            agent, about = make_agent(world, venue, name, node, spec, STRATEGIES, default)
             plant = BatteryPlant(resource, venue.rules, world.regulation(venue))
             world.add(venue, agent, Seat(resource, plant, outages(spec.outages, world.calendar), about))
 
