@@ -26,7 +26,7 @@ def pandapower_clearing(case):
     def clear(load_mw):
         net.load["p_mw"] = load_mw
         pandapower.rundcopp(net, trafo_model="pi")
-        return net.res_cost, net.res_bus["lam_p"]
+        return {"objective": net.res_cost, "lmp": net.res_bus["lam_p"].tolist()}
 
     return clear
 
@@ -62,12 +62,18 @@ def pypsa_clearing(case):
 
     def clear(load_mw):
         network.loads["p_set"] = load_mw + bus[:, 4]
-        _, condition = network.optimize(
-            solver_options={"threads": 1, "output_flag": False, "time_limit": 300}, io_api="direct"
-        )
+        # The steps of `network.optimize()`, so that the solve can be timed on its own as well.
+        model = network.optimize.create_model()
+        started = time.process_time()
+        _, condition = model.solve("highs", io_api="direct", threads=1, output_flag=False, time_limit=300)
+        solve_seconds = time.process_time() - started
         if condition != "optimal":
             raise RuntimeError(f"PyPSA ended {condition}")
-        return network.objective + cost[:, 6].sum(), network.buses_t.marginal_price.iloc[0].reindex(buses, fill_value=0)
+        network.optimize.assign_solution()
+        network.optimize.assign_duals()
+        network.optimize.post_processing()
+        lmp = network.buses_t.marginal_price.iloc[0].reindex(buses, fill_value=0)
+        return {"objective": network.objective + cost[:, 6].sum(), "lmp": lmp.tolist(), "solve_seconds": solve_seconds}
 
     return clear
 
@@ -83,6 +89,5 @@ if __name__ == "__main__":
     results = []
     for loads_mw in data["loads_mw"]:
         started = time.process_time()
-        objective, lmp = clearing(loads_mw)
-        results.append({"seconds": time.process_time() - started, "objective": objective, "lmp": lmp.tolist()})
+        results.append({**clearing(loads_mw), "seconds": time.process_time() - started})
     Path(target).write_text(json.dumps(results))

@@ -1,7 +1,7 @@
 """Re-clearing PGLib's 2,000-bus case after a load change, beside pandapower's DC OPF and PyPSA.
 
 Every tool keeps its network and gets the same loads. Its first clearing is left out. Times are CPU time.
-PyPSA's solver, HiGHS, does not finish this case with its quadratic costs, so the case is also run without them.
+PyPSA's solver, HiGHS, fails on this case with its quadratic costs, so the case is also run without them.
 """
 
 import json
@@ -72,6 +72,9 @@ def compare(path: Path, peers: list[str]) -> None:
         took = mean(one["seconds"] for one in theirs[1:])
         agreement = f"objectives within {apart:.0e}, LMPs within {prices:.0e} $/MWh"
         print(f"  {peer:10} {took * 1000:9.1f} ms, {took / seconds:.0f}x; {agreement}", flush=True)
+        if "solve_seconds" in theirs[0]:
+            took = mean(one["solve_seconds"] for one in theirs[1:])
+            print(f"  {'':10} {took * 1000:9.1f} ms, {took / seconds:.0f}x, for its solver call alone")
 
 
 def main() -> None:

@@ -86,7 +86,7 @@ class BidderBlock:
     def priced_steps(self, owner: int) -> list[Steps]:
         steps = []
         for name, variables in {"sell": self.bids.sell, "buy": self.bids.buy, **self.bids.added}.items():
-            table, width_mw, price = np.atleast_2d(variables, *self.bids.offered[name])
+            table, (width_mw, price) = np.atleast_2d(variables), np.atleast_2d(*self.bids.offered[name])
             product = PRODUCTS.index(name) if name in PRODUCTS else 0
             owners, buses = np.full(len(table), owner), np.full(len(table), self._bus)
             steps.append(Steps(product, owners, buses, table, width_mw, price, buys=name == "buy"))

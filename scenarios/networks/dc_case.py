@@ -71,8 +71,7 @@ def _network(raw: m.MatpowerCase, buses: Floats, susceptance: Susceptance) -> Ne
     rating_mw = np.where((rating_mw == 0) | (rating_mw > _LARGEST) | gauges, np.inf, rating_mw)
     low_mw, high_mw = _angle_limits_mw(branch, susceptance_mw, shift)
     low_mw, high_mw = np.maximum(low_mw, -rating_mw), np.minimum(high_mw, rating_mw)
-    if not (low_mw <= high_mw).all():
-        row = lines[~(low_mw <= high_mw)][0]
+    for row in lines[~((low_mw <= high_mw) & (low_mw < _LARGEST) & (high_mw > -_LARGEST))][:1].tolist():
         raise InputError(f"branch row {row}: no flow meets both its angle limits and its rating. Correct them.")
     from_bus, to_bus = np.searchsorted(buses, branch[:, [m.F_BUS, m.T_BUS]].T)
     idle = tuple(np.flatnonzero(gauges).tolist())
@@ -142,8 +141,8 @@ def _cost_curve(row: Floats, min_mw: float, max_mw: float) -> CostCurve:
         raise InputError("a cost is not a finite number of at most 1e12. Correct it.")
     if model == _PIECEWISE:
         return _piecewise(values[::2], values[1::2], min_mw, max_mw)
-    *higher, quadratic, linear, constant = [0.0, 0.0, 0.0, *values.tolist()]
-    if any(higher) or quadratic < 0:
+    quadratic, linear, constant = np.concatenate([np.zeros(3), values])[-3:].tolist()
+    if values[:-3].any() or quadratic < 0:
         raise InputError("its cost is cubic or concave. Use a convex quadratic or piecewise linear cost.")
     anchor_mw = min(max(0.0, min_mw), max_mw)
     cost = constant + (linear + quadratic * anchor_mw) * anchor_mw

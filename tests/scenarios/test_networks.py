@@ -71,6 +71,7 @@ def test_a_distribution_case_is_converted_from_ohms_and_kw(tmp_path):
         (case_text([0, 1], [(1, 2, 0, 0)], [(1, 0, 9, 1)]), "branch row 1: it has no reactance"),
         (case_text([0, 1], [(1, 2, 0.1, 0), (1, 2, -0.1, 0)], [(1, 0, 9, 1)]), "reactances cancel"),
         (case_text([0, 1, 1], [(1, 2, 0.1, 0)], [(1, 0, 9, 1)]), "2 islands: no line in service joins bus 3"),
+        (case_text([0, 1], [(1, 2, 0.1, 0, {12: -np.inf})], [(1, 0, 9, 1)]), "branch row 1: no flow meets"),
         (case_text([1], [], [(1, 9, 5, 1)]), r"gen row 1: Pmin \(9\) is above Pmax"),
         (case_text([1], [], [(1, 0, 9, [1, 0, 0, 0])]), "gencost row 1: its cost is cubic or concave"),
         (case_text([1], [], [(1, 0, 9, {0: 0, 5: 50, 9: 60})]), "gencost row 1: its cost is not convex"),

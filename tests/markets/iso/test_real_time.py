@@ -145,6 +145,7 @@ def lively(**keys):
     iso = {
         "interpolate": True,
         "history_days": 1,
+        "commitment_gap": 0.02,
         "load_error": {"ifm": 0.08, "fmm": 0.03, "rtd": 0.01},
         "renewable_error": {"ifm": 0.3, "fmm": 0.1, "rtd": 0.05},
         "offer_error": 0.05,
@@ -156,8 +157,13 @@ def lively(**keys):
     return one_bus(130 - 50 * np.cos(np.arange(24) * np.pi / 12), generators, iso=iso, market=market, **tables, **keys)
 
 
-def test_a_battery_trades_from_the_first_day_and_the_layers_differ():
-    run = play(lively(layers=ALL))
+@pytest.fixture(scope="module")
+def lively_run():
+    return play(lively(layers=ALL, days=2))
+
+
+def test_a_battery_trades_from_the_first_day_and_the_layers_differ(lively_run):
+    run = lively_run
     assert {"ifm_energy", "fmm_energy", "rtd_energy"} <= set(run.resources["b"]["by_charge"])
     assert not any("history" in warning for warning in run.summary["warnings"])
     assert np.abs(np.repeat(price(run, "FMM"), 3) - price(run, "RTD")).max() > 1
@@ -165,9 +171,8 @@ def test_a_battery_trades_from_the_first_day_and_the_layers_differ():
     assert (run.resources["wind"]["kind"], run.resources["wind"]["background"]) == ("renewable", True)
 
 
-def test_a_resumed_run_stores_what_an_unbroken_one_does(tmp_path):
-    scenario = lively(layers=ALL, days=2)
-    whole = tradeday.run(scenario)
+def test_a_resumed_run_stores_what_an_unbroken_one_does(tmp_path, lively_run):
+    scenario, whole = lively(layers=ALL, days=2), lively_run
     with pytest.raises(Stop):
         tradeday.run(scenario, out=tmp_path, progress=stop_after(1))
     resumed = tradeday.run(scenario, out=tmp_path, resume=True)
