@@ -18,7 +18,8 @@ RATING, LOW_VOLTAGE, HIGH_VOLTAGE = range(3)
 TOLERANCE = 1e-7
 # A limit gives way only when shedding this many MW would relieve it less than one MW at the best bus does.
 _PENALTY_IN_SHED_PRICES = 20
-_MOST_NEW_PER_INTERVAL = 8
+# By kind, for each interval and round. A voltage row holds most of the feeder, and so slows every later solve.
+_MOST_NEW = (8, 2, 2)
 # How far a limit that cannot be met is moved past the schedule for the pricing run.
 _EASED_BY = 1e-5
 
@@ -67,10 +68,11 @@ class Limits:
         for kind in (LOW_VOLTAGE, HIGH_VOLTAGE):
             excess[kind] = self._peaks(excess[kind])
         before = len(self._rows)
-        worst = np.argsort(-excess, axis=1, kind="stable")[:, :_MOST_NEW_PER_INTERVAL]
+        worst = np.argsort(-excess, axis=1, kind="stable")[:, : max(_MOST_NEW)]
         for kind, rank, interval in np.argwhere(np.take_along_axis(excess, worst, axis=1) > TOLERANCE).tolist():
             bus = int(worst[kind, rank, interval])
-            self._add(kind, bus, interval, int(sides[bus, interval]) if kind == RATING else 0)
+            if rank < _MOST_NEW[kind]:
+                self._add(kind, bus, interval, int(sides[bus, interval]) if kind == RATING else 0)
         return len(self._rows) > before
 
     def gave_way(self, solution: Solution) -> bool:

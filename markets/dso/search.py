@@ -1,11 +1,13 @@
-"""Schedules for many stores, one store at a time.
+"""Schedules for many stores, a few stores at a time.
 
 Branch and bound multiplies the stores' choices together, although they meet only through prices. So each store
 solves its own small MILP at the DLMPs of the relaxation. What the integer conditions cost the stores there, added
 to the relaxation, is a Lagrangian bound on the whole MILP: it says how much a better schedule could still gain.
 """
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 
 from markets.arrays import Floats
 from markets.dso.linked import Linked
@@ -14,6 +16,8 @@ from markets.solver import Model, Solution, SolverOptions
 # In $/MWh. Among schedules that earn about the same, a store takes the one nearest to its part in the relaxation.
 # Otherwise stores that set the price, and so gain nothing either way, would all crowd into the same hours.
 _PULL = 0.05
+# Prices are found again after each round of stores, which takes a solve of the whole feeder.
+_MOST_ROUNDS = 16
 
 
 def search(
@@ -34,10 +38,16 @@ def search(
             bound += _cost_of_integers(store, price, step_h, solver)
     free = list(range(len(stores)))
     while unruly := [number for number in free if not stores[number].obeys(solution)]:
-        store, price = stores[unruly[0]], dlmps(solution)[unruly[0]]
-        plan_mw, earnings = _best_nearby(store, price, solution[store.energy], step_h, solver)
-        solution = _hold(store, plan_mw, solution.objective + earnings, relax)
-        free.remove(unruly[0])
+        prices, plans_mw, idle_at_best = dlmps(solution), {}, solution.objective
+        for number in unruly[: math.ceil(len(stores) / _MOST_ROUNDS)]:
+            store = stores[number]
+            plans_mw[store], earnings = _best_nearby(store, prices[number], solution[store.energy], step_h, solver)
+            store.hold(plans_mw[store], strictly=True)
+            free.remove(number)
+            idle_at_best += earnings
+        solution = relax()
+        if solution.objective > idle_at_best:
+            solution = _try_idle(plans_mw, solution, relax)
     # The rest keep their rules unasked. Holding them changes no cost, and makes the duals those of fixed integers.
     for number in free:
         stores[number].hold(solution[stores[number].energy], strictly=False)
@@ -49,21 +59,21 @@ def search(
     return held, max(held.objective - bound, 0.0)
 
 
-def _hold(store: Linked, plan_mw: Floats, idle_at_best: float, relax: Callable[[], Solution]) -> Solution:
-    """Hold a store to its plan, or idle if that is better: a minimum power may be more than the feeder can take."""
-    store.hold(plan_mw, strictly=True)
-    planned = relax()
-    if store.run is None or planned.objective <= idle_at_best:
-        return planned
-    store.hold(0 * plan_mw)
-    if (idle := relax()).objective < planned.objective:
-        return idle
-    store.hold(plan_mw)
+def _try_idle(plans_mw: Mapping[Linked, Floats], planned: Solution, relax: Callable[[], Solution]) -> Solution:
+    """Leave a store idle where that is better, as its minimum power may be more than the feeder can take."""
+    best = planned.objective
+    for store, plan_mw in plans_mw.items():
+        if store.run is not None:
+            store.hold(0 * plan_mw)
+            if (idle := relax().objective) < best:
+                best = idle
+            else:
+                store.hold(plan_mw)
     return relax()
 
 
 def _price_taker(store: Linked, price: Floats, step_h: float, solver: SolverOptions) -> tuple[Model, Linked]:
-    model = Model(solver)
+    model = Model(replace(solver, branch_only=True))
     alone = store.alone(model)
     model.set_cost(alone.energy, -price * step_h)
     return model, alone
