@@ -37,7 +37,7 @@ class Mpc:
         self._planner: Planner | None = None
 
     def bid(self, view: View) -> Bids:
-        bids = self._day_ahead(view) if view.gate.day_ahead else self._real_time(view)
+        bids = self.day_ahead(view) if view.gate.day_ahead else self._real_time(view)
         if bids is None:
             view.log.warn(NO_HISTORY)
         return bids
@@ -48,8 +48,8 @@ class Mpc:
     def restore(self, state: dict[str, Any]) -> None:
         self._planner = None
 
-    def _day_ahead(self, view: View) -> list[Bid] | None:
-        """Bid every interval at the value of the energy left at midnight.
+    def day_ahead(self, view: View, value: float | None = None) -> list[Bid] | None:
+        """Bid every interval at the value of the energy left at midnight, by default the plan's own.
 
         A market that tracks state of charge then maximises revenue plus that value at its own prices,
         which no schedule fixed on a forecast can beat. Any other market gets the plan as a self-schedule.
@@ -60,7 +60,8 @@ class Mpc:
             return None
         soc_mwh = view.project().soc_mwh
         solution = planner.solve(Telemetry(day.start_s, math.nan, soc_mwh))
-        value = float(planner.store.stored_energy_duals(solution)[day.count])
+        if value is None:
+            value = float(planner.store.stored_energy_duals(solution)[day.count])
         offers = self._offers(
             view, planner.store.stored_energy_duals(solution)[: day.count], planner.prices[: day.count]
         )

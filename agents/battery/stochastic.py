@@ -7,6 +7,7 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import Field
 
+from agents.battery.closing import closing_value
 from agents.battery.curves import make_bid, priced_staircase
 from agents.battery.economic_plan import Risk
 from agents.battery.mpc import Mpc
@@ -22,6 +23,7 @@ from markets.arrays import Floats
 from markets.bids import Bid
 from markets.calendar import HOUR_S, Window
 from markets.layers import IFM
+from markets.products import ENERGY
 
 # Every gate solves this many hours anew. The hours after them are solved less often, as news matters less to them.
 _NEAR_H, _FAR_EVERY_H = 4, 6
@@ -57,13 +59,12 @@ class Stochastic:
     def bid(self, view: View) -> Bids:
         if self.cvar_weight and (view.last_market == IFM or IFM not in view.resource.markets):
             view.log.warn("cvar_weight has no effect unless the battery is in both a day-ahead and a real-time market")
-        if view.last_market == IFM:
-            # The market schedules the battery at prices that it knows, so there is no uncertainty to price.
-            return Mpc(self.forecaster).bid(view)
         if self._programme is None or self._programme.storage != view.storage:
             self._programme, self._far = Programme(view.storage, view.rules), None
         bids: Bids
-        if view.gate.day_ahead:
+        if view.last_market == IFM:
+            bids = self._day_ahead_only(view, self._programme)
+        elif view.gate.day_ahead:
             risk = Risk(self.cvar_weight, self.cvar_level)
             bids = day_ahead_bids(view, self.forecaster, self._programme, risk, self.trade_spread)
         else:
@@ -77,6 +78,13 @@ class Stochastic:
 
     def restore(self, state: dict[str, Any]) -> None:
         self._programme, self._far, self._near_end_s = None, None, 0
+
+    def _day_ahead_only(self, view: View, programme: Programme) -> list[Bid] | None:
+        """As `mpc` bids. Its plan also sets the closing value where limits bind that cells of charge cannot express."""
+        storage, resource = view.storage, view.resource
+        plain = math.isinf(min(storage.cycles_per_day, resource.ramp_mw_per_min)) and not storage.self_discharge_per_h
+        value = closing_value(view, self.forecaster, programme) if plain and resource.products == (ENERGY,) else None
+        return Mpc(self.forecaster).day_ahead(view, value)
 
     def _real_time(self, view: View, programme: Programme) -> Bid | None:
         last, gate = view.last_market, view.window

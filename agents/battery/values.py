@@ -103,25 +103,17 @@ class Programme:
     def before(self, stage: Stage, after: Values) -> Values:
         """The values at a stage's start, from those at its end."""
         storage, cells, rows = self.storage, self.cells, len(after.tolls)
-        least, most = (self._cells_drawn(mw + stage.regulation_mw, stage.hours) for mw in (stage.low_mw, stage.high_mw))
-        idle = min(max(self._cells_drawn(stage.regulation_mw, stage.hours), least), most)
-        buys, sells = idle - least, most - idle
-        ordered = np.sort(stage.prices, axis=1)
-        merged = np.empty((rows, len(ordered), cells + buys + sells))
+        least, idle, most = self._reach(stage)
+        costs, earned = self._trades(stage, idle - least, most - idle, after.tolls)
+        merged = np.empty((rows, len(costs), cells + most - least))
         merged[:, :, :cells] = self.backed(stage, after.slopes)[:, None]
-        merged[:, :, cells : cells + buys] = costs = self._cost(ordered @ _shares(ordered.shape[1], buys))
-        sold = ordered @ _shares(ordered.shape[1], sells)
-        earned = (
-            sold - (storage.wear_cost_per_mwh + self._fee + after.tolls[:, None, None])
-        ) * storage.discharge_efficiency
-        # Below 0 the losses would pay for charging and discharging at once, which no battery may do.
-        merged[:, :, cells + buys :] = earned = np.minimum(earned, self._cost(sold))
+        merged[:, :, cells : cells + idle - least], merged[:, :, cells + idle - least :] = costs, earned
         merged.sort(axis=2)
-        chances = np.full(len(ordered), 1 / len(ordered))
+        chances = np.full(len(costs), 1 / len(costs))
         mean = chances @ merged
         if least <= 0 <= most:
             slopes = mean[:, most : most + cells]
-            if not idle and ordered.shape[1] > 1:
+            if not idle and stage.prices.shape[1] > 1:
                 slopes = slopes + _BAD_ORDER * (chances @ _held_ready(merged[:, :, most : most + cells], costs, earned))
         else:
             slopes = mean.take(most + np.arange(cells), axis=1, mode="clip")
@@ -134,6 +126,12 @@ class Programme:
             left_mwh = storage.soc_min_mwh + (storage.usable_mwh - self._room_mwh) * kept
             slopes = kept * np.array([self.marginal(row, left_mwh) for row in slopes])
         return Values(after.tolls, self.backed(stage, slopes), empty)
+
+    def merge_each(self, stage: Stage, slopes: Floats) -> Floats:
+        """One step for a row of slopes in each scenario, as if it were known which one holds. For energy alone."""
+        least, idle, most = self._reach(stage)
+        costs, earned = self._trades(stage, idle - least, most - idle, np.zeros(1))
+        return np.sort(np.hstack([slopes, costs, earned[0]]), axis=1)[:, most : most + self.cells]
 
     def backed(self, stage: Stage, slopes: Floats) -> Floats:
         """Add the no-pay that the last MWh of charge, or of room, keeps away: half at each end of the stage."""
@@ -169,6 +167,20 @@ class Programme:
         rate_mw = np.maximum(output_mw / storage.discharge_efficiency, output_mw * storage.charge_efficiency)
         drawn: Floats = rate_mw.sum(axis=1) * hours
         return drawn
+
+    def _reach(self, stage: Stage) -> tuple[int, int, int]:
+        """The cells drawn at the lowest award, at the one nearest to idle, and at the highest."""
+        awards_mw = stage.low_mw, 0.0, stage.high_mw
+        least, idle, most = (self._cells_drawn(mw + stage.regulation_mw, stage.hours) for mw in awards_mw)
+        return least, min(max(idle, least), most), most
+
+    def _trades(self, stage: Stage, buys: int, sells: int, tolls: Floats) -> tuple[Floats, Floats]:
+        """$ per MWh in store, rising: the cost of each cell bought, and by toll what each cell sold earns."""
+        storage, ordered = self.storage, np.sort(stage.prices, axis=1)
+        bought, sold = (ordered @ _shares(ordered.shape[1], cells) for cells in (buys, sells))
+        earned = (sold - (storage.wear_cost_per_mwh + self._fee + tolls[:, None, None])) * storage.discharge_efficiency
+        # Below 0 the losses would pay for charging and discharging at once, which no battery may do.
+        return self._cost(bought), np.minimum(earned, self._cost(sold))
 
     def _cost(self, prices: Floats) -> Floats:
         return (prices + self._fee) / self.storage.charge_efficiency

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from agents.forecast.history import days_before, filled, is_weekend, recent_lags
+from agents.forecast.history import days_before, is_weekend, recent_lags
 from agents.forecast.ridge import ridge
 from agents.view import View
 from markets.arrays import Floats
@@ -23,33 +23,48 @@ class DayFit:
 
 
 def fit_day(view: View, day: Window, product: str, training_days: int, penalty: float) -> DayFit:
-    """Each interval has its own intercept, and all share their slopes."""
+    """Everything is measured from the latest week's mean at the same time of day, so that the penalty pulls
+    towards that week, and not towards the price level of months ago. All intervals share their slopes.
+    """
     lead = int(recent_lags(view, [IFM], Window(day.start_s, day.step_s, 1), 1)[0])
     rows = lead + training_days
     past = days_before(view, IFM, day, np.arange(rows + lead + 2 * _WEEK), product)
-    known = ~np.isnan(past[:rows])
-    if not known.any():
-        return DayFit(np.full(day.count, np.nan), past[:rows])
-    level = float(np.nanmean(past))
-    whole = filled(past, level)
-    latest = whole[lead : lead + rows]
+    if np.isnan(past[lead:]).all():
+        return DayFit(np.full(day.count, np.nan), np.full((rows, day.count), np.nan))
+    whole = _carried_over(past)
+    week = sliding_window_view(whole[lead:], _WEEK, axis=0)[:rows].mean(axis=2)
+    latest = whole[lead : lead + rows] - week
     same_weekday = -(-lead // _WEEK) * _WEEK
-    weekend = is_weekend(view.calendar.wall_s(day)[0] // DAY_S - np.arange(rows + lead)).astype(float)
+    weekend = is_weekend(view.calendar.wall_s(day)[0] // DAY_S - np.arange(rows + lead))[:, None] - 2 / _WEEK
     features = np.stack(
         np.broadcast_arrays(
             latest,
-            sliding_window_view(whole[lead:], _WEEK, axis=0)[:rows].mean(axis=2),
-            whole[same_weekday : same_weekday + rows],
+            whole[same_weekday : same_weekday + rows] - week,
             latest.mean(axis=1, keepdims=True),
             latest[:, -1:],
-            (weekend[:rows] - weekend[lead:])[:, None],
+            weekend[:rows],
+            weekend[lead:],
         ),
         axis=2,
     )
-    counts = np.maximum(known.sum(axis=0), 1)
-    features = features - (features * known[..., None]).sum(axis=0) / counts[:, None]
-    intercepts = np.where(known, past[:rows], 0.0).sum(axis=0) / counts + level * ~known.any(axis=0)
-    inputs, targets = features[known], (past[:rows] - intercepts)[known]
-    slopes = ridge(inputs.T @ inputs, inputs.T @ targets, penalty, known.sum() / day.count)
-    fitted = intercepts + features @ slopes
+    targets = past[:rows] - week
+    known = ~np.isnan(targets + past[lead : lead + rows])
+    # A day's weight falls with how far it moved, so that one cold snap does not set the slopes for months.
+    moves = np.abs(np.where(known, targets, 0.0)).mean(axis=1, keepdims=True) + np.abs(latest).mean(
+        axis=1, keepdims=True
+    )
+    usual = max(float(np.median(moves[known.any(axis=1)])), 1e-6) if known.any() else 1.0
+    scale = 1 / np.maximum(moves / (2 * usual), 1.0)
+    inputs, outputs = (features * scale[..., None])[known], (targets * scale)[known]
+    slopes = ridge(inputs.T @ inputs, inputs.T @ outputs, penalty, known.sum() / day.count)
+    fitted = week + features @ slopes
     return DayFit(fitted[0], past[:rows] - fitted)
+
+
+def _carried_over(past: Floats) -> Floats:
+    """Rows run back in time. A gap takes the last price before it at that time of day, or else the first there is."""
+    known, row = ~np.isnan(past), np.arange(len(past))[:, None]
+    oldest = np.where(known, row, 0).max(axis=0)
+    source = np.minimum(np.minimum.accumulate(np.where(known, row, len(past))[::-1])[::-1], oldest)
+    whole = np.take_along_axis(past, source, axis=0)
+    return np.where(np.isnan(whole), np.nanmean(past), whole)

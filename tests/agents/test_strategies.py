@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import tradeday
-from tests.agents.support import last_days, noisy_prices
+from tests.agents.support import daily_shape, last_days, noisy_prices
 from tests.sim.test_resume import broken_then_resumed
 from tests.support import DAY, price_frame, run_battery
 from tradeday.testing import Case, check_no_look_ahead, check_run
@@ -138,6 +138,14 @@ def test_it_keeps_energy_for_spikes_that_the_mean_price_hides():
     assert result["physical_value"] > 0.85 * result["perfect_foresight_revenue"]
 
 
+@both
+def test_day_ahead_alone_it_carries_cheap_evening_energy_over_midnight(strategy):
+    prices = price_frame(days=2, IFM=[50] * 20 + [10, 12, 30, 33] + [90, 80, 35, 20] + [20] * 20)
+    run = run_battery(prices, strategy, forecaster="perfect", initial_soc_mwh=0)
+    # Bought at 10, 12 and 30, for 90, 80 and 35.
+    assert run.dispatch()["soc_mwh"][23] == pytest.approx(3)
+
+
 def test_it_takes_the_day_ahead_side_that_has_paid():
     prices = price_frame(days=8, IFM=by_hour(30, h4=22, h18=38), FMM=30)
     run = run_battery(prices, "stochastic", last_days(prices, 1))
@@ -170,6 +178,28 @@ def test_any_battery_earns_most_of_what_foresight_would(battery):
     )
     check_run(run, every_bid_accepted=True)
     assert figures(run)["physical_value"] - figures(run)["own_costs"] > 0.6 * figures(run)["perfect_foresight_revenue"]
+
+
+@pytest.mark.parametrize(
+    ("minutes", "zone", "rebid"),
+    [
+        ({"IFM": 15, "FMM": 15}, "Asia/Kolkata", "hourly"),
+        ({"IFM": 30, "FMM": 30, "RTD": 10}, "Europe/London", "interval"),
+        ({"RTD": 60}, "UTC", "hourly"),
+    ],
+)
+def test_any_step_and_time_zone(minutes, zone, rebid):
+    frames = []
+    for market, step in minutes.items():
+        starts = pd.date_range(DAY, periods=5 * 1440 // step, freq=f"{step}min", tz=zone)
+        frames.append(
+            pd.DataFrame({"interval_start": starts, "market": market, "node": "N", "lmp": daily_shape(starts)})
+        )
+    prices = pd.concat(frames)
+    settings = last_days(prices, 1) | {"prices.timezone": zone, "market.rebid": rebid}
+    run = run_battery(prices, "stochastic", settings, round_trip=0.9, initial_soc_mwh=0)
+    check_run(run, every_bid_accepted=True)
+    assert figures(run)["share_of_perfect_foresight"] > 0.9
 
 
 @pytest.mark.parametrize("first", [date(2025, 3, 8), date(2025, 11, 1)])

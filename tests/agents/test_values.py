@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
+from agents.battery.closing import best_limit
 from agents.battery.economic_plan import Risk
 from agents.battery.outlook import cleared_mw
 from agents.battery.position import break_even_prices, choose_position
@@ -72,6 +73,11 @@ def test_the_toll_of_a_cycle_limit_lies_between_the_last_sale_made_and_the_first
     programme, values = solve(Storage(1e-9, 1, 4, cycles_per_day=0.5), [[90], [30], [60], [10]], np.arange(0.0, 101, 5))
     assert 30 <= programme.toll(values, 4.0, 2.0) <= 60
     assert programme.toll(values, 4.0, 4.5) == 0
+
+
+def test_the_closing_value_stops_short_of_a_cost_that_has_not_paid():
+    # Paying 20 gains 15, 30 loses 4 and 40 gains 1, although the mean worth is above 30.
+    assert best_limit(np.array([30.0, np.inf, 20.0, 40.0]), np.array([26.0, 99.0, 35.0, 41.0])) == 25
 
 
 def test_a_bid_clears_for_many_prices_as_it_does_for_one():

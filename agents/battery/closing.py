@@ -1,0 +1,53 @@
+"""The value to put on the charge left at midnight, for a battery that trades only day-ahead.
+
+Bid at one value of stored energy, a day is scheduled by the market at the true prices. All that the bidder
+decides is the closing charge, and it need not lose alike by a value that is too high and one that is too low.
+"""
+
+import numpy as np
+
+from agents.battery.outlook import stages, whole_scenarios
+from agents.battery.values import Programme
+from agents.protocols import Forecaster
+from agents.view import View
+from markets.arrays import Floats
+from markets.calendar import DAY_S, Window
+from markets.layers import IFM
+
+
+def closing_value(view: View, forecaster: Forecaster, programme: Programme) -> float | None:
+    """The value with the best mean profit over scenarios of the day and the next. None without a forecast."""
+    day, storage = view.window, view.storage
+    both = Window.between(day.start_s, day.end_s + DAY_S, day.step_s)
+    scenarios = whole_scenarios(forecaster, view, [IFM], both)
+    if scenarios is None:
+        return None
+    prices = scenarios[IFM]
+    by_start = stages(view, prices, both)
+    worth = np.tile(programme.final(prices).slopes[0], (len(prices), 1))
+    for start_s, stage in reversed(by_start.items()):
+        if start_s >= day.end_s:
+            worth = programme.merge_each(stage, worth)
+    # Run forwards, the same merger gives what each further cell at midnight costs. Some are out of reach.
+    held = (np.arange(programme.cells) + 0.5) * programme.cell_mwh < view.project().soc_mwh - storage.soc_min_mwh
+    costs = np.tile(np.where(held, -np.inf, np.inf), (len(prices), 1))
+    for start_s, stage in by_start.items():
+        if start_s < day.end_s:
+            costs = programme.merge_each(stage, costs)
+    return best_limit(costs.ravel(), worth[:, ::-1].ravel())
+
+
+def best_limit(costs: Floats, worth: Floats) -> float | None:
+    """The most to pay for things of a known cost and an unknown worth, from past pairs of the two."""
+    order = np.argsort(costs, kind="stable")
+    order = order[np.isfinite(costs[order])]
+    if not len(order):
+        return None
+    limits, firsts = np.unique(costs[order], return_index=True)
+    gains = np.add.reduceat((worth - costs)[order], firsts)
+    taken = int(np.argmax(np.concatenate([[0.0], gains.cumsum()])))
+    # Between two costs any limit does as well, and the middle is safest.
+    edges = np.concatenate(
+        [[min(worth[order[0]], limits[0] - 0.01)], limits, [max(worth[order[-1]], limits[-1] + 0.01)]]
+    )
+    return float(edges[taken] + edges[taken + 1]) / 2
