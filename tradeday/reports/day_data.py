@@ -67,7 +67,7 @@ class DayData:
         events = grouped("events", "subject, about_s, kind, message", [*names, *map(self._store.account, names)])
         units = {}
         for name, unit in self._units.items():
-            decimals = _decimals(unit)
+            decimals = _decimals(unit, dispatch[name])
             ladders = self._ladders(bids[name], day, span, decimals)
             series = _dispatch_series(unit, dispatch[name], decimals) | _thresholds(unit, ladders)
             series |= self._award_series(unit, awards[name], span, decimals)
@@ -141,9 +141,11 @@ def bid_layers(unit: StoredUnit, product: str = ENERGY) -> list[Layer]:
     return [x for x in unit.layers if offered and x.name in unit.resource.markets and product in x.products]
 
 
-def _decimals(unit: StoredUnit) -> int:
-    """Enough for a thousandth of its rating."""
-    size_mw = max(abs(unit.resource.min_mw), abs(unit.resource.max_mw))
+def _decimals(unit: StoredUnit, dispatch: Rows) -> int:
+    """Enough for a thousandth of its rating, or of the day's highest output where that is far less."""
+    rating_mw = max(abs(unit.resource.min_mw), abs(unit.resource.max_mw))
+    highest_mw = max(abs(row[4]) for row in dispatch)
+    size_mw = highest_mw if 0.1 < highest_mw < rating_mw / 10 else rating_mw
     return max(1, 3 - math.floor(math.log10(size_mw))) if 0 < size_mw < math.inf else 3
 
 

@@ -126,7 +126,8 @@ def figure_tables(source: Source, names: list[str]) -> dict[str, list[TableRow]]
     results = len(rows)
     for group, title in (("by_market", "By market"), ("by_charge", "By charge")):
         rows.append(TableRow(title, [], "heading"))
-        for part in dict.fromkeys(part for figures in everyone for part in figures[group]):
+        held = dict.fromkeys(part for figures in everyone for part in figures[group])
+        for part in dict.fromkeys([*(market for market in source.layers if market in held), *held]):
             label = part if group == "by_market" else words.spelled(part)
             add(label, [figures[group].get(part) for figures in everyone], ",.0f")
     return {f"Results, money in {source.currency}": rows[:results], f"Net revenue, {source.currency}": rows[results:]}
@@ -182,6 +183,8 @@ def _tiles(source: Source, figures: Figures) -> Iterator[Tile]:
         note = f"profit against {money('perfect_foresight_revenue')}, the {figures['perfect_foresight_yardstick']}"
         if (physical := figures.get("physical_share_of_perfect_foresight")) is not None:
             note += f"; {words.figure(physical, '.0%')} on delivered energy alone"
+        if figures["share_of_perfect_foresight"] > 1:
+            note += "; spreads and ancillary services can take it past 100%"
         yield Tile("Share of perfect foresight", words.figure(figures["share_of_perfect_foresight"], ".0%"), note)
     costs = f"after {money('own_costs')} of own costs" if figures["own_costs"] else "no wear or fuel cost is counted"
     yield Tile("Profit", money("profit"), costs)
@@ -199,7 +202,8 @@ def _about(source: Source, name: str) -> str:
     if energy_mwh := sum(resource.storage.soc_max_mwh for resource in resources if resource.storage):
         parts.append(f"{energy_mwh:,.6g} MWh")
     if 0 < len(nodes := dict.fromkeys(resource.node for resource in resources)) <= 6:
-        parts.append(f"{'nodes' if len(nodes) > 1 else 'node'} {', '.join(nodes)}")
+        place = "feeder bus" if source.units(name)[0].venue == "feeder" else "nodes" if len(nodes) > 1 else "node"
+        parts.append(f"{place} {', '.join(nodes)}")
     parts += [f"{key} {figures[key]}" for key in ("strategy", "forecaster") if figures.get(key)]
     return " · ".join(parts)
 

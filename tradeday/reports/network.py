@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -43,8 +44,9 @@ def iso_cards(source: Source) -> list[Card]:
         names = (f"{layer.market.lower()}_{name}_mw" for name in ("flow", "limit"))
         loading |= _loading(source, layer, *names)
     load = _load(source, layers)
+    prices = _prices(source, "iso_prices", "Prices by bus", layers)
     cards = [
-        _prices(source, "iso_prices", "Prices by bus", layers),
+        prices if loading else replace(prices, note=f"No line came near a limit. {prices.note}"),
         Card("iso_congestion", "Congestion", _LOADING_NOTE, loading, ("Market",), wide=True),
         Card("iso_load", "System load", "The load that each market cleared against.", load, wide=True),
     ]
@@ -92,7 +94,7 @@ def _prices(source: Source, key: str, title: str, layers: Sequence[Layer]) -> Ca
                 figures[layer.market, label] = _map(source, shown, "Bus", unit, DIVERGING, len(table), zmid=0)
     note = (
         "Where a column is not all one colour, a limit has split the price. The highest and lowest 1% share the end "
-        "colours. A part of the price is offered only where it is not zero."
+        "colours."
     )
     return Card(key, title, note, figures, ("Market", "Part"), wide=True)
 

@@ -58,8 +58,11 @@ def revenue_cards(source: Source) -> list[Card]:
             choices,
         ),
     ]
-    if len(source.subjects) > 1:
-        cards.insert(0, _side_by_side(source, fine, rows))
+    rivals = {kind: names for kind, names in source.peers.items() if len(names) > 1}
+    if rivals:
+        lines: dict[tuple[str, ...], Figure]
+        lines = {(kind,): _side_by_side(source, fine, rows, names) for kind, names in rivals.items()}
+        cards.insert(0, Card("side_by_side", "Cumulative net revenue, side by side", "", lines, ("Kind",), wide=True))
     return cards
 
 
@@ -145,8 +148,8 @@ def _bars(source: Source, periods: _Periods, totals: pd.DataFrame, shades: dict[
     return chart(placed, periods.axis, _money_axis(source), barmode="relative", bargap=0.25)
 
 
-def _side_by_side(source: Source, periods: _Periods, rows: pd.DataFrame) -> Card:
-    running = periods.totals(rows, "resource").reindex(columns=source.subjects, fill_value=0.0).cumsum()
+def _side_by_side(source: Source, periods: _Periods, rows: pd.DataFrame, names: list[str]) -> Figure:
+    running = periods.totals(rows, "resource").reindex(columns=names, fill_value=0.0).cumsum()
     traces = [
         line(
             source.label(name),
@@ -155,7 +158,6 @@ def _side_by_side(source: Source, periods: _Periods, rows: pd.DataFrame) -> Card
             source.color(name),
             dash="dot" if source.resources[name].get("foresight") else "solid",
         )
-        for name in source.subjects
+        for name in names
     ]
-    figure = chart(traces, periods.axis, _money_axis(source))
-    return Card("side_by_side", "Cumulative net revenue, side by side", "", {(): figure}, wide=True)
+    return chart(traces, periods.axis, _money_axis(source))

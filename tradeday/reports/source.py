@@ -33,7 +33,12 @@ class Source:
         self.foreground = foreground(self.resources)
         # The study's subjects come first, then a feeder's storage, and then those with most at stake.
         subjects = [name for name in self.foreground if self.resources[name]["kind"] not in _SUPPORTING]
+        subjects.sort(key=lambda name: self.resources[name]["kind"] == "dso")
         self.subjects = subjects[:MOST_CHARTED]
+        # By kind. Only these are compared, as a fleet of gigawatts would flatten a small battery's line.
+        self.peers: dict[str, list[str]] = {}
+        for name in self.subjects:
+            self.peers.setdefault(words.spelled(self.resources[name]["kind"]), []).append(name)
         others = sorted(
             (name for name in self.foreground if name not in subjects),
             key=lambda name: (self.resources[name]["kind"] != "storage", -abs(self.resources[name]["net_revenue"])),

@@ -9,7 +9,7 @@ import numpy as np
 from markets.arrays import Floats
 from sim.confidence import Interval, mean_interval
 from tradeday.reports import words
-from tradeday.reports.charts import GRID, Card, chart, rounded, titled
+from tradeday.reports.charts import GRID, Card, Figure, chart, rounded, titled
 from tradeday.reports.source import Source
 
 _MOST_PAIRED = 4
@@ -17,6 +17,14 @@ _BEST_DAYS = 10
 
 
 def spread_card(source: Source) -> Card:
+    note = "Each dot is a trade day, after wear and fuel; click one to explore it. The box holds the middle half."
+    if any(source.resources[name]["kind"] == "chp" for name in source.subjects):
+        note += " A CHP's profit counts all its fuel, that for the site too, so it is usually negative."
+    boxes: dict[tuple[str, ...], Figure] = {(kind,): _boxes(source, names) for kind, names in source.peers.items()}
+    return Card("daily_profit", "Daily profit", note, boxes, ("Kind",), wide=True)
+
+
+def _boxes(source: Source, names: list[str]) -> Figure:
     days = [str(day) for day in source.store.days]
     traces = [
         {
@@ -34,20 +42,16 @@ def spread_card(source: Source) -> Card:
             "line": {"color": source.color(name), "width": 1.5},
             "fillcolor": "rgba(0,0,0,0.03)",
         }
-        for name in source.subjects
+        for name in names
     ]
-    figure = chart(
+    return chart(
         traces,
         titled(f"Profit of one day, {source.sign}", showgrid=True, gridcolor=GRID, zeroline=True),
-        {"type": "category", "autorange": "reversed", "showticklabels": len(traces) > 1},
+        {"type": "category", "autorange": "reversed", "showticklabels": len(source.subjects) > 1},
         height=110 + 56 * len(traces),
         showlegend=False,
         hovermode="closest",
     )
-    note = "Each dot is a trade day, after wear and fuel; click one to explore it. The box holds the middle half."
-    if any(source.resources[name]["kind"] == "chp" for name in source.subjects):
-        note += " A CHP's profit counts all its fuel, that for the site too, so it is usually negative."
-    return Card("daily_profit", "Daily profit", note, {(): figure}, wide=True)
 
 
 def spread_rows(source: Source) -> list[dict[str, Any]]:
@@ -75,8 +79,7 @@ def spread_rows(source: Source) -> list[dict[str, Any]]:
 def difference_rows(source: Source) -> list[dict[str, Any]]:
     """Resources of one kind: every pair of a few, or each of many against the first."""
     rows = []
-    for kind in dict.fromkeys(source.resources[name]["kind"] for name in source.subjects):
-        alike = [name for name in source.subjects if source.resources[name]["kind"] == kind]
+    for alike in source.peers.values():
         pairs = combinations(alike, 2) if len(alike) <= _MOST_PAIRED else ((alike[0], name) for name in alike[1:])
         for pair in pairs:
             ahead, behind = sorted(pair, key=lambda name: -source.resources[name]["profit"])
