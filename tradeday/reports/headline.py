@@ -96,7 +96,7 @@ def assumptions(source: Source) -> list[tuple[str, str]]:
     facts = {
         "Prices": _prices(source),
         "Markets": ", ".join(
-            f"{market} ({'day-ahead' if layer.day_ahead else f'{layer.step_s / 60:g}-minute'})"
+            f"{market} ({'day-ahead' if layer.day_ahead else f'{layer.step_s / 60:g} min'})"
             for market, layer in source.layers.items()
         ),
         "Gate rule": words.GATE_RULES[summary["rebid"]] if real_time else "Day-ahead bids only",
