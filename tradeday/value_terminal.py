@@ -26,7 +26,8 @@ _LABELS = (
 def caveats(summary: Figures) -> list[str]:
     lines = terminal.caveats({"complete": True, **summary})
     for name, figures in summary["resources"].items():
-        if figures["kind"] != "virtual" and figures["spread_value"] > 0.1 * abs(figures["revenue"]):
+        is_physical = figures["kind"] != "virtual" and summary["conventions"] == "physical"
+        if is_physical and figures["spread_value"] > 0.1 * abs(figures["revenue"]):
             lines.append(
                 f"{name}: {figures['spread_value']:,.0f} of the revenue is spread between markets, from trades that "
                 f"cancel. For physical dispatch alone, add --markets {figures['markets'][-1].lower()}."
