@@ -11,6 +11,7 @@ os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(ROOT), os.environ.g
 _COMMON = {"deadline": None, "suppress_health_check": list(HealthCheck)}
 settings.register_profile("quick", max_examples=20, derandomize=True, database=None, **_COMMON)
 settings.register_profile("deep", max_examples=500, **_COMMON)
+settings.register_profile("fuzz", max_examples=20_000, **_COMMON)
 settings.load_profile("quick")
 
 

@@ -1,0 +1,8 @@
+from hypothesis import settings
+from hypothesis.stateful import run_state_machine_as_test
+
+from tradeday.testing import MarketMachine
+
+
+def test_whole_simulations_keep_their_physics_and_books_at_every_step():
+    run_state_machine_as_test(MarketMachine, settings=settings(stateful_step_count=12))
