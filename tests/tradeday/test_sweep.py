@@ -149,6 +149,7 @@ def test_foresight_and_synthetic_prices_are_marked_wherever_the_figures_are(tmp_
     assert cli("report", tmp_path).code == 0
     for text in (outcome.out, (tmp_path / "report.html").read_text(encoding="utf-8")):
         assert "Synthetic prices" in text and "Case 2: Perfect foresight" in text
+    assert [line.endswith("foresight") for line in map(str.strip, outcome.out.splitlines()[-3:-1])] == [False, True]
     table = pd.read_csv(tmp_path / "sweep.csv")
     assert (table["foresight"].tolist(), table["synthetic_prices"].all()) == ([False, True], True)
 

@@ -13,6 +13,7 @@ from scenarios.load import ScenarioSource
 from scenarios.sweep import load_grid
 from sim.engine import Progress
 from sim.store.files import write_bytes
+from sim.store.schema import FILE_NAME
 from sim.sweeps.folder import SWEEP_FILE, SweepFolder
 from sim.sweeps.runner import run_sweep
 from tradeday.api.exporting import write_table
@@ -141,7 +142,7 @@ def open_sweep(folder: str | Path) -> Sweep:
 
 def report(folder: str | Path, to: str | Path | None = None, max_mb: float = REPORT_MB) -> Path:
     """Write the report of a stored run or sweep, and return its path."""
-    if (Path(folder) / SWEEP_FILE).is_file():
+    if (Path(folder) / SWEEP_FILE).is_file() and not (Path(folder) / FILE_NAME).exists():
         return open_sweep(folder).report(to)
     run = open_run(folder)
     try:

@@ -75,26 +75,40 @@ def _print_table(summary: dict[str, Any]) -> None:
     from rich.text import Text
 
     from tradeday.reports import words
-    from tradeday.reports.sweep_table import main_columns, measures, short_names, value_text
+    from tradeday.reports.sweep_table import main_columns, marks, measures, short_names, value_text
 
     rows, keys, console = summary["table"], summary["keys"], Console()
     reused = f", {summary['reused']} of them finished earlier" if summary["reused"] else ""
     console.print(Text(f"{summary['name']}: {words.counted(len(summary['cases']), 'case')}{reused}", "bold"))
     for caveat in summary["caveats"]:
         console.print(Text(caveat, "yellow"))
-    looks = measures(rows)
-    columns = main_columns(rows)[: 4 if len(keys) == 1 or console.width > 100 else 3]
-    several = len({row["resource"] for row in rows} - {None}) > 1 or any(row.get("foresight") for row in rows)
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    for label in ["Case", *short_names(keys).values(), *(["Resource"] if several else [])]:
-        table.add_column(Text(label), no_wrap=True, max_width=40)
-    for key in columns:
-        table.add_column(Text(looks[key][0]), justify="right", overflow="fold")
-    for row in rows[:_MOST_ROWS]:
-        name = f"{row['resource'] or ''}{' (foresight)' if row.get('foresight') else ''}"
-        figures = ["failed" if row["error"] else words.figure(row[key], looks[key][1]) for key in columns]
-        cells = [str(row["case"]), *(value_text(row[key]) for key in keys), *([name] if several else []), *figures]
-        table.add_row(*(Text(cell.replace(words.MINUS, "-")) for cell in cells))
+    shown, looks = rows[:_MOST_ROWS], measures(rows)
+    finished = [row for row in rows if not row["error"]]
+    columns = [("Case", [str(row["case"]) for row in shown])]
+    columns += [(name, [value_text(row[key]) for row in shown]) for key, name in short_names(keys).items()]
+    if len({row["resource"] for row in finished}) > 1:
+        columns.append(("Resource", [row["resource"] or "" for row in shown]))
+    labels = len(columns)
+    for key in main_columns(rows):
+        cells = ["failed" if row["error"] else words.figure(row[key], looks[key][1]) for row in shown]
+        columns.append((looks[key][0], [cell.replace(words.MINUS, "-") for cell in cells]))
+    # A mark that holds for every case is among the caveats above.
+    common = [mark for row in finished[:1] for mark in marks(row) if all(mark in marks(one) for one in finished)]
+    notes = [", ".join(mark for mark in marks(row) if mark not in common) for row in shown]
+
+    def width(label: str, cells: list[str]) -> int:
+        return max(map(len, [*label.split(), *cells]))
+
+    # A figure that does not fit is left out, as a number broken over two lines misleads.
+    while len(columns) > labels + 1 and sum(width(*one) + 2 for one in [*columns, ("", notes)]) > console.width:
+        columns.pop()
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    columns += [("", notes)] if any(notes) else []
+    for index, (label, cells) in enumerate(columns):
+        figure = index >= labels and bool(label)
+        table.add_column(Text(label), justify="right" if figure else "left", width=width(label, cells), overflow="fold")
+    for line in zip(*(cells for _, cells in columns), strict=True):
+        table.add_row(*map(Text, line))
     console.print(table)
     if len(rows) > _MOST_ROWS:
         console.print(f"These are the first {_MOST_ROWS} of {len(rows):,} rows.")

@@ -14,6 +14,7 @@ from tradeday.reports.sweep_table import (
     currency_sign,
     is_number,
     main_columns,
+    marks,
     measures,
     short_names,
     sweep_caveats,
@@ -44,6 +45,9 @@ class Comparison:
             named = key == VARIANT or (isinstance(row[key], str) and row[key][:1].isalpha())
             parts.append(row[key] if named else f"{self.short[key]} = {value_text(row[key])}")
         return ", ".join(parts)
+
+    def marked(self, row: Row) -> str:
+        return self.describe(row) + (f" ({', '.join(marks(row))})" if marks(row) else "")
 
     def daily_profit(self, row: Row) -> Any:
         return np.array(self.cases[row["case"]]["daily_profit"].get(row["resource"], [0.0] * row["days"]))
@@ -97,7 +101,7 @@ def sweep_page(sweep: dict[str, Any]) -> str:
                 "case": row["case"],
                 "settings": [value_text(row[key]) for key in comparison.keys],
                 "resource": row["resource"] or "",
-                "foresight": row["foresight"],
+                "marks": marks(row),
                 "cells": [words.figure(row[key], comparison.measures[key][1]) for key in columns],
                 "run": comparison.cases[row["case"]]["run"],
             }
@@ -112,7 +116,7 @@ def _answer(comparison: Comparison, name: str) -> dict[str, Any]:
     rows = sorted(comparison.of(name), key=lambda row: row["profit"])
 
     def tile(label: str, row: Row) -> headline.Tile:
-        note = f"case {row['case']}: {comparison.describe(row)}{' (foresight)' if row['foresight'] else ''}"
+        note = f"case {row['case']}: {comparison.marked(row)}"
         return headline.Tile(label, words.money(row["profit"], row["currency"]), note)
 
     tiles = [tile("Highest profit", rows[-1]), tile("Lowest profit", rows[0])]
@@ -182,14 +186,14 @@ def _differences(comparison: Comparison, name: str) -> dict[str, Any] | None:
         return None
     rows = [
         {
-            "first": f"{row['case']}: {comparison.describe(row)}{' (foresight)' if row['foresight'] else ''}",
+            "first": f"{row['case']}: {comparison.marked(row)}",
             **spread.difference(comparison.daily_profit(row) - comparison.daily_profit(first), first["currency"]),
         }
         for row in alike[:_MOST_DIFFERENCES]
     ]
-    base = f"case {first['case']} ({comparison.describe(first)})"
+    base = f"case {first['case']} ({comparison.marked(first)})"
     return {"resource": name, "base": base, "rows": spread.with_bars(rows), "more": len(alike) - len(rows)}
 
 
 def _case_name(comparison: Comparison, row: Row) -> str:
-    return words.plain(f"{row['case']}: {comparison.describe(row)}") + (" (foresight)" if row["foresight"] else "")
+    return words.plain(f"{row['case']}: {comparison.marked(row)}")

@@ -93,6 +93,12 @@ def short_names(keys: list[str]) -> dict[str, str]:
     }
 
 
+def marks(row: dict[str, Any]) -> list[str]:
+    """What makes a row's figures unlike those of a real bidder in a working market."""
+    words_by_key = {"foresight": "foresight", "system.price_limit_binding": "price limit binds"}
+    return [text for key, text in words_by_key.items() if row.get(key)]
+
+
 def is_number(value: object) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool)
 
