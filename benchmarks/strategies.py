@@ -19,6 +19,7 @@ DATA: dict[str, tuple[str, dict[str, Any]]] = {
     "2015": ("daggett-2015", {"first_day": "2015-02-01", "last_day": "2015-12-31"}),
     "2024": ("eia-2024", {**_SP15, "last_day": "2024-06-30", "markets": "ifm,fmm"}),
     "2024, 1-18 March, three markets": ("eia-2024", {**_SP15, "first_day": "2024-03-01", "last_day": "2024-03-18"}),
+    "2024, NP-15": ("eia-2024", {**_SP15, "node": "NP-15", "last_day": "2024-06-30", "markets": "ifm,fmm"}),
     "2024, February-December, IFM": ("eia-2024", {**_SP15, "last_day": "2024-12-31", "markets": "ifm"}),
 }
 _MAIN = ("2015", "2024")
@@ -47,7 +48,7 @@ CASES = (
     ),
     Case("`mpc`, IFM only", "mpc", _DAY_AHEAD, data=(*_MAIN, "2024, February-December, IFM")),
     Case("`stochastic`, IFM only", "stochastic", _DAY_AHEAD, data=(*_MAIN, "2024, February-December, IFM")),
-    Case("`stochastic`", "stochastic", data=tuple(DATA)[:3], rebids=True),
+    Case("`stochastic`", "stochastic", data=tuple(DATA)[:4], rebids=True),
     Case("`stochastic`, `trade_spread = false`", "stochastic", {"options": {"trade_spread": False}}, data=("2015",)),
     Case("`stochastic`, `cvar_weight = 1`", "stochastic", {"options": {"cvar_weight": 1}}),
     Case("`stochastic`, forecaster `analog`", "stochastic", {"forecaster": "analog"}),

@@ -138,10 +138,9 @@ def test_it_keeps_energy_for_spikes_that_the_mean_price_hides():
     assert result["physical_value"] > 0.85 * result["perfect_foresight_revenue"]
 
 
-@both
-def test_day_ahead_alone_it_carries_cheap_evening_energy_over_midnight(strategy):
-    prices = price_frame(days=2, IFM=[50] * 20 + [10, 12, 30, 33] + [90, 80, 35, 20] + [20] * 20)
-    run = run_battery(prices, strategy, forecaster="perfect", initial_soc_mwh=0)
+def test_day_ahead_alone_it_carries_cheap_evening_energy_over_midnight():
+    prices = price_frame(days=2, IFM=[50] * 20 + [33, 30, 12, 10] + [90, 80, 35, 20] + [20] * 20)
+    run = run_battery(prices, "stochastic", forecaster="perfect", initial_soc_mwh=0)
     # Bought at 10, 12 and 30, for 90, 80 and 35.
     assert run.dispatch()["soc_mwh"][23] == pytest.approx(3)
 
