@@ -165,6 +165,11 @@ class System:
         required_mw: Floats = mw[:, None] + share[:, None] * np.maximum(load_mw, 0.0).sum(axis=0)
         return required_mw
 
+    @property
+    def repeats_daily(self) -> bool:
+        hourly = [self.hourly_load_mw, *(data for unit in self.units for data in (unit.step_mw, unit.step_price))]
+        return all(data.shape[1] <= 24 for data in hourly)
+
     @cached_property
     def unit_bus(self) -> Ints:
         return np.array([self.network.bus_index(unit.bus) for unit in self.units], dtype=np.int64)

@@ -17,6 +17,7 @@ from sim.build.iso_system import build_system
 from sim.world import Venue, World
 
 _LONGEST_DAYS = 10 * 366
+_SAME_DAYS = "Every day has the same load forecast and listed offers, so prices are easier to foresee than real ones."
 
 
 def iso_world(scenario: Scenario) -> World:
@@ -47,7 +48,7 @@ def iso_world(scenario: Scenario) -> World:
         solver,
         scenario.seed,
         about={"iso_parties": dict(party_kinds(system))},
-        notes=list(notes),
+        notes=[*notes, *([_SAME_DAYS] if scenario.wholesale_placements() and system.repeats_daily else [])],
         history_days=history_days,
     )
 

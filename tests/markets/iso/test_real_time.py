@@ -167,6 +167,7 @@ def test_a_battery_trades_from_the_first_day_and_the_layers_differ(lively_run):
     assert {"ifm_energy", "fmm_energy", "rtd_energy"} <= set(run.resources["b"]["by_charge"])
     assert not any("history" in warning for warning in run.summary["warnings"])
     assert np.abs(np.repeat(price(run, "FMM"), 3) - price(run, "RTD")).max() > 1
+    assert any("easier to foresee" in note for note in run.summary["notes"])
     assert "regulation_energy" in run.resources["base"]["by_charge"]
     assert (run.resources["wind"]["kind"], run.resources["wind"]["background"]) == ("renewable", True)
 
