@@ -28,9 +28,6 @@ def main() -> None:
         f"all {len(seconds)} in {sum(seconds):.1f} s on one core"
     )
     print(f"least share of the plan that was paid: {min(fleet['settled_share'] for _, fleet in cases.values()):.4%}")
-    spent, fleet = _case({"iso.line_limits_mw.3": 200, "fleet.formulation": "complementarity"})
-    gap = fleet["planned_revenue"] - cases[3][1]["planned_revenue"]
-    print(f"line 3 by complementarity: {spent / cases[3][0]:.0f}x the time, {gap:+z.2f} $ in the plan", flush=True)
     with tempfile.TemporaryDirectory() as folder:
         cost = command("sweep", "fleet-congestion", "--jobs", 2, "--out", folder)
     print(f"tradeday sweep fleet-congestion --jobs 2, with its report: {cost.wall_s:.1f} s")
