@@ -1,9 +1,10 @@
 """A table's rows, split into one piece for each market and node."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from markets.arrays import Floats, Ints
 from markets.calendar import DAY_S, HOUR_S
@@ -50,7 +51,8 @@ def split(rows: Rows, spec: PricesSpec, wanted: Callable[[str], bool]) -> Iterat
         columns = {name: values for name, values in columns.items() if not np.isnan(values).all()}
         node = rows.node.names[rows.node.codes[part[0]]]
         if columns and (wanted(node) or "lmp" not in columns):
-            yield _piece(rows, spec, part, node, columns)
+            piece = _piece(rows, spec, part, node, columns)
+            yield _at_own_step(piece) if rows.resampled and not spec.interval_minutes else piece
 
 
 def _piece(rows: Rows, spec: PricesSpec, part: Ints, node: str, columns: dict[str, Floats]) -> Piece:
@@ -83,6 +85,27 @@ def _piece(rows: Rows, spec: PricesSpec, part: Ints, node: str, columns: dict[st
         told == HASP,
         notes,
     )
+
+
+def _at_own_step(piece: Piece) -> Piece:
+    """An hourly price on five-minute rows, repeated or given once, is still an hourly market.
+
+    Traded at the rows' step, it would let a day-ahead position follow real-time swings within the hour.
+    """
+    step_s, row_s = _USUAL_STEP_S[piece.market], int(piece.length_s.max())
+    if piece.market == RTD or row_s >= step_s or step_s % row_s or len(piece.at_s) * row_s < 2 * step_s:
+        return piece
+    at_s = piece.at_s // step_s * step_s
+    on_edge = (piece.at_s + row_s * piece.ending) % step_s == 0
+    for values in piece.columns.values():
+        by_interval = pd.Series(values).groupby(at_s)
+        if (by_interval.max() > by_interval.min()).any() or np.isnan(values[on_edge]).all():
+            return piece
+    note = (
+        f"{piece.market} has one price in each {step_s // 60} minutes of its {row_s // 60}-minute rows, so it trades "
+        f"in steps of {step_s // 60} minutes. To change that, set --interval-minutes."
+    )
+    return replace(piece, at_s=at_s, length_s=np.full(len(at_s), step_s), notes=(*piece.notes, note))
 
 
 def _step_s(at_s: Ints) -> int:

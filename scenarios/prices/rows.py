@@ -86,6 +86,8 @@ class Rows:
     # Whose market it is, where the layout tells.
     operator: Literal["CAISO", "other", ""] = ""
     synthetic: bool = False
+    # Whether the rows may be finer than the market, as when a user has joined several markets in one table.
+    resampled: bool = False
     notes: tuple[str, ...] = ()
 
 

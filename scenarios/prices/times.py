@@ -3,12 +3,13 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import datetime, timedelta
 
 import numpy as np
 import pandas as pd
 
 from markets.arrays import Bools, Ints
-from markets.calendar import CAISO_TIMEZONE, DAY_S, HOUR_S
+from markets.calendar import CAISO_TIMEZONE, DAY_S, HOUR_S, Calendar
 from markets.errors import InputError
 from scenarios.prices.rows import Labels, Times, words
 from scenarios.schema.prices import PricesSpec
@@ -28,17 +29,8 @@ _ZONE_WORDS = {
     "Europe/Helsinki": ("eet", "eest"),
     "Europe/Lisbon": ("wet",),
 }
-_FLAGS = {
-    "y": True,
-    "yes": True,
-    "true": True,
-    "1": True,
-    "n": False,
-    "no": False,
-    "false": False,
-    "0": False,
-    "": False,
-}
+_CLOCK_NAMES = set(ZONE_HOURS) - {"z", "west"}
+_FLAGS = dict.fromkeys(("y", "yes", "true", "1"), True) | dict.fromkeys(("n", "no", "false", "0", ""), False)
 _RANGE = re.compile(r"(.*\d.*?)\s+(?:-|\u2013|to)\s+(\d.*)")
 
 
@@ -138,7 +130,20 @@ def stamp_zone(table: Table, spec: PricesSpec, column: str, zone: str | None) ->
             f"{table.label}: the times in column '{column}' have no time zone. "
             "Set --timezone to the market's, such as America/Los_Angeles."
         )
+    if not (named or zone or spec.stamp_timezone):
+        for word in words(column):
+            if word in _CLOCK_NAMES and not _is_clock_of(word, found):
+                raise InputError(
+                    f"{table.label}: the times in column '{column}' are in {word.upper()}, which {found} does not "
+                    "keep. Set --stamp-timezone to their zone."
+                )
     return found
+
+
+def _is_clock_of(abbreviation: str, timezone: str) -> bool:
+    seasons = [datetime(2024, month, 1, tzinfo=Calendar(timezone).zone) for month in (1, 7)]
+    is_fixed_there = {one.utcoffset() for one in seasons} == {timedelta(hours=ZONE_HOURS[abbreviation])}
+    return is_fixed_there or abbreviation.upper() in {one.tzname() for one in seasons}
 
 
 def repeated_flags(table: Table) -> Bools | None:

@@ -8,6 +8,7 @@ import warnings
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from itertools import islice
 from typing import TextIO
 
@@ -23,6 +24,8 @@ from scenarios.tables.table import Table, cell_text
 # The comma comes last, as it may also be a decimal mark.
 _DELIMITERS = "\t;|,"
 _PLAIN_NUMBER = re.compile(r"-?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?")
+# A spreadsheet that expects semicolons takes each row for one cell, and saves it inside quotation marks.
+_WRAPPED_ROW = re.compile(r'"(?=.*,)(?:[^"]|"")*+"')
 
 
 def _as_windows_text(error: UnicodeError) -> tuple[str, int]:
@@ -37,6 +40,8 @@ def read_delimited(source: Source, encoding: str | None = None) -> Table:
     with _text(source, encoding) as text:
         lines = list(islice(iter(lambda: text.readline(limits.LINE_CHARACTERS), ""), HEAD_ROWS))
     _check_lines(source, lines)
+    if all(_WRAPPED_ROW.fullmatch(line.strip()) for line in lines if line.strip()) and '""' in lines[0]:
+        return read_delimited(_unwrapped(source, encoding), "utf-8")
     delimiter = _delimiter(lines)
     head, ends = _split(source, lines, delimiter)
     header = find_header(head)
@@ -61,6 +66,13 @@ def read_delimited(source: Source, encoding: str | None = None) -> Table:
     cells.columns = header.columns(named)
     units = dict(zip(cells.columns, header.units, strict=False))
     return Table(source.label, cells, header.titles, bool(header.names), delimiter, units=units)
+
+
+def _unwrapped(source: Source, encoding: str | None) -> Source:
+    with _text(source, encoding) as text:
+        rows = (line.strip() for line in text)
+        data = "\n".join(row[1:-1].replace('""', '"') if _WRAPPED_ROW.fullmatch(row) else row for row in rows).encode()
+    return Source(source.label, partial(io.BytesIO, data))
 
 
 @contextmanager

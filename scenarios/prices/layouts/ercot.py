@@ -19,7 +19,7 @@ def read(table: Table, spec: PricesSpec) -> Iterator[Rows]:
     sced, interval = table.find("SCED Timestamp"), table.find("Delivery Interval")
     node = table.find("Settlement Point", "Settlement Point Name", "Bus Name", "Electrical Bus")
     kind, product = table.find("Settlement Point Type"), table.find("Ancillary Type", "AS Type")
-    price = table.find("Settlement Point Price", "LMP")
+    price = table.find("Settlement Point Price", "LMP", "SPP Corrected")
     if not (sced or (day and hour)):
         return
     if node and price:

@@ -21,9 +21,7 @@ def read(table: Table, spec: PricesSpec) -> Iterator[Rows]:
     start = table.find("datetime_beginning_utc", "datetime_beginning_ept")
     if start is None:
         return
-    markets = {
-        suffix: market for suffix, market in (("da", IFM), ("rt", REAL_TIME)) if table.find(f"total_lmp_{suffix}")
-    }
+    markets = _price_columns(table)
     if not markets:
         if any(word in name.lower() for name in table.columns for word in ("lmp", "price")):
             return
@@ -37,11 +35,22 @@ def read(table: Table, spec: PricesSpec) -> Iterator[Rows]:
             raise NotPricesError(f"{table.label} holds only superseded rows. Download it with row_is_current true.")
     name, number = table.find("pnode_name", "name"), table.find("pnode_id")
     times = stamped(table, spec, start, usual="mdy", by=(name, number))
-    for suffix, market in markets.items():
-        columns = prices_in(table, spec, {ours: table.find(f"{theirs}_{suffix}") for ours, theirs in _COLUMNS.items()})
-        yield Rows(
-            table, times, _nodes(table, name, number), Labels.all(table, market), columns, EASTERN, "USD", "other"
-        )
+    nodes = _nodes(table, name, number)
+    for market, columns in markets.items():
+        prices = prices_in(table, spec, columns)
+        yield Rows(table, times, nodes, Labels.all(table, market), prices, EASTERN, "USD", "other")
+
+
+def _price_columns(table: Table) -> dict[str, dict[str, str | None]]:
+    """By market, the column of each price."""
+    if unverified := table.find("five_min_rtlmp"):
+        # This feed's other price, hourly_lmp, is that of the hour before.
+        return {REAL_TIME: {"lmp": unverified}}
+    return {
+        market: {ours: table.find(f"{theirs}_{suffix}") for ours, theirs in _COLUMNS.items()}
+        for suffix, market in (("da", IFM), ("rt", REAL_TIME))
+        if table.find(f"total_lmp_{suffix}")
+    }
 
 
 def _nodes(table: Table, name: str | None, number: str | None) -> Labels:

@@ -13,10 +13,12 @@ from scenarios.prices.layouts.plain_columns import Price, Roles, find_roles
 from scenarios.prices.layouts.plain_times import with_hours_down
 from scenarios.prices.names import currencies_in, market_named, markets_in, price_named
 from scenarios.prices.rows import Labels, Rows, Times, file_name, prices_in, spread
-from scenarios.prices.times import stamped
+from scenarios.prices.times import is_range, stamped
 from scenarios.schema.prices import PricesSpec
 from scenarios.tables import Table
 from scenarios.tables.table import cell_text
+
+_MIDNIGHT_AS_24 = re.compile(r"[ T]24:00")
 
 
 def read(table: Table, spec: PricesSpec) -> Iterator[Rows]:
@@ -41,6 +43,7 @@ def read(table: Table, spec: PricesSpec) -> Iterator[Rows]:
             Labels.all(table, price.market) if price.market or markets is None else markets,
             spread(scaled, Labels.of(table, roles.item).map(price_named)) if roles.item else {price.kind: scaled},
             currency=_currency(table, price),
+            resampled=bool(price.market or markets),
             notes=(*notes, *([f"Column '{price.column}' is multiplied by {scale:g}, to be per MWh."] * (scale != 1))),
         )
 
@@ -61,13 +64,22 @@ def _times(table: Table, spec: PricesSpec, roles: Roles, blank: Bools) -> Times:
             by=by,
             blank=blank,
         )
-    ending = bool(says_ending(when.time)) if spec.stamps is None else spec.stamps == "end"
+    ending = says_ending(when.time) if spec.stamps is None else spec.stamps == "end"
+    if ending is None and _reaches_24(table, when.time):
+        ending = True
     end = None if ending else when.end
-    times = stamped(table, spec, when.time, zone=zone, ending=ending, end_column=end, by=by, blank=blank)
-    if says_ending(when.time) is None and spec.stamps is None and times.length_s is None:
+    times = stamped(table, spec, when.time, zone=zone, ending=bool(ending), end_column=end, by=by, blank=blank)
+    if ending is None and times.length_s is None:
         note = f"Stamps in column '{when.time}' are taken to start their intervals. If not, set --stamps end."
         return replace(times, notes=(*times.notes, note))
     return times
+
+
+def _reaches_24(table: Table, column: str) -> bool:
+    """Only a stamp that ends an interval is ever written as 24:00. In any order of rows, one is near an end."""
+    cells = table.cells[column]
+    found = (isinstance(cell, str) and _MIDNIGHT_AS_24.search(cell) for cell in (*cells.head(2000), *cells.tail(2000)))
+    return any(found) and not is_range(table, column)
 
 
 def _unit_texts(table: Table, column: str) -> list[str]:

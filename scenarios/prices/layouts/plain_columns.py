@@ -15,8 +15,9 @@ from scenarios.tables.table import cell_text
 
 # fmt: off
 _NODES = (
-    "node", "node name", "location", "location name", "settlement point", "settlement point name", "pnode name",
-    "pnode", "node id", "hub", "bus", "zone", "price area", "bidding zone", "area", "region", "region id", "name",
+    "node", "node name", "location", "location name", "settlement point", "settlement point name",
+    "settlement location", "pnode name", "pnode", "node id", "hub", "bus", "zone", "price area", "bidding zone", "area",
+    "region", "region id", "name",
 )
 # fmt: on
 _ITEMS = ("lmp type", "price type", "component", "product", "item", "anc type", "value", "type")
@@ -104,8 +105,8 @@ def _with_prices(table: Table, spec: PricesSpec, roles: Roles, columns: list[str
     described = [_described(name) for name in columns]
     priced = [price for price in described if price.kind and (_is_numeric(table, price.column) or not price.node)]
     notes = roles.notes
+    numeric = [price for price in described if _is_numeric(table, price.column) and not _is_other(table, price)]
     if not any(price.kind == "lmp" for price in priced):
-        numeric = [price for price in described if _is_numeric(table, price.column) and not _is_other(table, price)]
         priced = [price for price in priced if price.kind not in LMP_COMPONENTS]
         priced += [replace(price, kind="lmp") for price in numeric]
         if not priced:
@@ -116,6 +117,11 @@ def _with_prices(table: Table, spec: PricesSpec, roles: Roles, columns: list[str
         notes += (
             f"Prices are taken from {listed([price.column for price in priced])}. To choose, set --price-column.",
         )
+    elif asked := [price for price in numeric if spec.node and price.node.casefold() == spec.node.casefold()]:
+        priced += [replace(price, kind="lmp") for price in asked]
+    elif numeric:
+        taken, left = ([price.column for price in prices] for prices in (priced, numeric))
+        notes += (f"Prices are taken from {listed(taken)}, not {listed(left)}. To choose, set --price-column.",)
     totals = [price for price in priced if price.kind == "lmp"]
     if len(totals) == 1 and (roles.node or not table.has_header or key(totals[0].node) == "value"):
         priced = [replace(price, node="") for price in priced if price.node in ("", totals[0].node)]

@@ -19,7 +19,9 @@ from scenarios.tables.table import cell_text
 _TIME = re.compile(
     r"time|date|datum|zeit|fecha|^(ts|dt|day|period|interval|hour|start|end)$|(start|end|ending|beginning)$"
 )
-_NOT_DELIVERY = re.compile(r"publish|update|created|modified|retriev|download|export|issue|posted|fetched|asof")
+_NOT_DELIVERY = re.compile(
+    r"publish|update|created|modified|retriev|download|export|issue|posted|fetched|asof|correction"
+)
 _HOUR = re.compile(
     r"(delivery|opr|operating|trade|local|market)?(hours?|hr|he|hb|time|stunde|uhrzeit|heure|hora)"
     r"(end(ing)?|begin(ning)?|start(ing)?|number|ofday)?(utc|gmt|[ecmp][psd]?t|cet|local)?"

@@ -231,3 +231,47 @@ def test_two_currencies_or_zones_are_never_merged(saved):
         read(dollars, saved(["time,price (EUR)", *(f"{start},1" for start, *_ in HOURS)]))
     with pytest.raises(InputError, match="--timezone"):
         read(dollars, saved(["time,price", *(f"{start},1" for start, *_ in intervals(JANUARY, EUROPE))]))
+
+
+@pytest.mark.parametrize("day", US_DAYS)
+@pytest.mark.parametrize("repeated", [True, False])
+def test_a_slower_market_joined_to_five_minute_rows_keeps_its_own_step(saved, day, repeated):
+    def slower(row, rows_each):
+        return row // rows_each + 0.5 if repeated or not row % rows_each else ""
+
+    fine = enumerate(intervals(day, PACIFIC, 5))
+    rows = [f"{start},{slower(row, 12)},{slower(row, 3)},{price}" for row, (start, _, price) in fine]
+    path = saved(["time,da_price,fmm_price,rt_price", *rows])
+    for market, minutes in (("IFM", 60), ("FMM", 15), ("RTD", 5)):
+        assert_counts_up(read(path), day, PACIFIC, minutes, market)
+    assert any("IFM has one price in each 60 minutes" in note for note in read(path).notes)
+    assert {one.window.step_s for one in read(path, interval_minutes=5).series} == {300}
+
+
+def test_a_day_ahead_market_in_quarter_hours_keeps_them(saved):
+    assert_counts_up(read(saved(["time,da_price", *naive(minutes=15)]), timezone=PACIFIC), JUNE, PACIFIC, 15)
+
+
+def test_stamps_that_reach_24_00_end_their_intervals(saved):
+    rows = [f"{start:%F} {start.hour + 1:02}:00,{price}" for start, _, price in HOURS]
+    assert_counts_up(read(saved(["time,price", *rows]), timezone=PACIFIC), JUNE, PACIFIC)
+
+
+def test_a_column_that_is_passed_over_for_one_named_price_is_noted_and_can_be_asked_for(saved):
+    path = saved(["time,SP15,gas price", *(f"{row},3.5" for row in naive())])
+    assert any("from 'gas price', not 'SP15'" in note for note in read(path, timezone=PACIFIC).notes)
+    assert_counts_up(read(path, timezone=PACIFIC, node="SP15"), JUNE, PACIFIC, node="SP15")
+
+
+def test_stamps_on_another_clock_than_the_markets_are_not_taken_for_its_own(saved):
+    assert_counts_up(read(saved(["time (PST),price", *naive()]), timezone=PACIFIC), JUNE, PACIFIC)
+    path = saved(["time (MST),price", *naive()])
+    with pytest.raises(InputError, match=r"are in MST, .* Set --stamp-timezone"):
+        read(path, timezone=PACIFIC)
+    assert_counts_up(read(path, timezone=PACIFIC, stamp_timezone="Etc/GMT+7"), JUNE, PACIFIC)
+    assert_counts_up(read(path, timezone="Etc/GMT+7"), JUNE, "Etc/GMT+7")
+
+
+def test_rows_that_a_spreadsheet_wrapped_in_quotation_marks_are_unwrapped(saved):
+    rows = [f'"{start},""{price}"",""a, b"""' for start, _, price in HOURS]
+    assert_counts_up(read(saved(['"time,""price"",""remark"""', *rows])), JUNE, PACIFIC)

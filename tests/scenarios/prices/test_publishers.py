@@ -303,3 +303,21 @@ def test_gridstatus_ancillary_prices_attach_to_the_node(saved):
     prices = read(saved(lines), saved(report_csv("PRC_LMP", *JUNE), "lmp.csv"))
     assert set(prices.at(NODE)["IFM"].columns["reg_up"]) == {5}
     assert "lack AS_CAISO, AS_SP26_EXP" in prices.notes[0]
+
+
+def test_pjm_unverified_feed_is_read_by_its_five_minute_price_and_not_the_last_hours(saved):
+    header = "datetime_beginning_utc,datetime_beginning_ept,name,type,five_min_rtlmp,hourly_lmp"
+    rows = [f"{a.tz_convert('UTC'):%F %T},{a:%F %T},AECO,ZONE,{price},7" for a, _, price in intervals(LONG, EASTERN, 5)]
+    assert_counts_up(read(saved([header, *rows])), LONG, EASTERN, 5, "RTD")
+
+
+def test_ercot_price_corrections_give_the_corrected_price(saved):
+    header = (
+        "DeliveryDate,DeliveryHour,DeliveryInterval,SettlementPointName,SettlementPointType,"
+        "SPPOriginal,SPPCorrected,PriceCorrectionTime,DSTFlag"
+    )
+    rows = [
+        f"{a:%m/%d/%Y},{a.hour + 1},{a.minute // 15 + 1},HB_WEST,HU,9,{price},11/05/2024 10:00:00,{'NY'[a.fold]}"
+        for a, _, price in intervals(LONG, CENTRAL, 15)
+    ]
+    assert_counts_up(read(saved([header, *rows])), LONG, CENTRAL, 15, "FMM")
