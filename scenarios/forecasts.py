@@ -1,6 +1,8 @@
 """Reading a user's own price forecasts, with the time at which each was issued."""
 
+import re
 from collections.abc import Sequence
+from datetime import time
 
 import numpy as np
 import pandas as pd
@@ -16,6 +18,8 @@ from scenarios.schema.bidder import ForecastFile
 from scenarios.tables import Table, instants, key, numbers, read_table
 
 _ISSUED = ("issued_at", "issue_time", "issued")
+# No clock time, and too short for seconds since 1970.
+_BARE_DATE = re.compile(r"(?!\d{9})[^:T]*")
 
 
 def read_forecasts(
@@ -81,6 +85,9 @@ def _issue_times(table: Table, column: str, spec: ForecastFile, calendar: Calend
     issued_s = instants(distinct, column, calendar.timezone, date_order=spec.date_order)
     for position, at_s in enumerate(issued_s.tolist()):
         local = calendar.local(at_s)
+        if local.time() == time() and _BARE_DATE.fullmatch(texts[position]):
+            # Read as midnight, the forecast would be at hand for the hours before it was made.
+            raise distinct.error(position, column, "has no time of day. Add the time from which it could be used.")
         # Taking a repeated local time at its first pass could hand out a forecast an hour before it was made.
         if local.utcoffset() != local.replace(fold=1 - local.fold).utcoffset() and not _has_offset(texts[position]):
             raise distinct.error(

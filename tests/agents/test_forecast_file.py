@@ -65,6 +65,7 @@ ROW = "2025-06-03 09:00,2025-06-04 18:00,IFM,70\n"
         (HEADER + ROW.replace("70", "1e30"), "too large"),
         (HEADER + ROW + ROW.replace("70", "71"), "two different forecasts"),
         (HEADER + ROW.replace("2025-06-03 09:00", "2024-11-03 01:30"), "column 'issued_at'"),
+        (HEADER + ROW.replace("2025-06-03 09:00", "2025-06-03"), "has no time of day"),
         ("node," + HEADER + "M," + ROW, "no forecast for node 'N'"),
         ("scenario," + HEADER + "a," + ROW + "b," + ROW.replace("18:", "19:"), "lacks some of the file's 2 scenarios"),
         ("interval_end," + HEADER + "2025-06-04 17:00," + ROW, "must follow the start"),
