@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from types import MappingProxyType
 from typing import Any
 
@@ -44,6 +45,10 @@ class Bid:
             put(self, "limits_mw", (float(low_mw), float(high_mw)))
         if self.initial_soc_mwh is not None:
             put(self, "initial_soc_mwh", float(self.initial_soc_mwh))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The read-only mapping cannot be copied or pickled, and a strategy is copied with any bids that it keeps.
+        return partial(type(self), **self.to_plain()), ()
 
     @property
     def lowest_mw(self) -> float:

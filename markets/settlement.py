@@ -102,9 +102,9 @@ def _capacity(book: DayBook) -> Iterator[Lines]:
     """Capacity is paid in full, and what was not there is taken back at the award-weighted price."""
     hours = book.day.step_h
     for index, product in enumerate(RESERVES):
-        award_mw = book.schedule_mw[-1, index + 1]
-        if not award_mw.any():
+        if not book.schedule_mw[:, index + 1].any():
             continue
+        award_mw = book.schedule_mw[-1, index + 1]
         paid_per_h = np.zeros(book.day.count)
         for row, layer in enumerate(book.layers):
             added_mw, price = book.change_mw(row, index + 1), book.fine_price(row, product)

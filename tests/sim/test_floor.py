@@ -1,0 +1,204 @@
+"""The floor between a scripted house, agents and plants, on two trade days with a day left out between them.
+
+Times are in hours from the first trade day's start. The day-ahead market closes at 10:00, runs at 11:00 and
+publishes at 13:00. The hourly real-time market closes 2 hours ahead, runs 1.5 and publishes 1 hour ahead.
+"""
+
+import copy
+from datetime import date
+
+import numpy as np
+
+from markets.bids import Bid
+from markets.calendar import HOUR_S, Calendar, Window
+from markets.clearing import Result
+from markets.layers import Layer
+from markets.ledger import Lines
+from markets.prices import PriceTable
+from markets.resources import Outage, Resource, Telemetry
+from markets.rules import Rules
+from sim.clock import Clock, Phase
+from sim.floor import Floor
+from sim.plants.base import Reading
+from sim.records import DayRecord
+from sim.world import Seat, Venue, World
+
+CALENDAR = Calendar("UTC")
+DAYS = (date(2025, 6, 2), date(2025, 6, 4))
+LAYERS = (Layer("IFM", "da", HOUR_S, 36000, 39600, 46800), Layer("RTD", "rt", HOUR_S, 7200, 5400, 3600))
+RULES = Rules(bid_segment_fee=7)
+
+
+def at(hour):
+    return CALENDAR.instant(DAYS[0]) + round(hour * HOUR_S)
+
+
+def hour(instant_s):
+    return (instant_s - at(0)) / HOUR_S
+
+
+def table(window, extra):
+    return PriceTable(window, ("N",), ("lmp",), hour(window.starts)[None, None, :] + extra)
+
+
+class Counting:
+    """Its whole state is a count of its calls."""
+
+    calls = 0
+
+    def snapshot(self):
+        return {"calls": self.calls}
+
+    def restore(self, state):
+        self.calls = state["calls"]
+
+
+class House(Counting):
+    """A price is its hour, plus 0.5 if it is history. Bidders get 1 MW day-ahead and 3 MW in real time."""
+
+    def __init__(self, has_history):
+        self.has_history, self.outages = has_history, {}
+
+    def clear(self, auction, entries, log):
+        self.calls += 1
+        log.warn(auction.layer.name)
+        self.outages[hour(auction.run_at_s)] = len(entries[-1].outages)
+        mw = np.outer([1 if auction.layer.day_ahead else 3, 0, 0, 0, 0], np.ones(auction.window.count))
+        bidders = [one for one in entries if any(one.position.bids(auction.layer.name, auction.window))]
+        return Result(table(auction.window, 0), {one.resource.name: mw for one in bidders})
+
+    def history(self, layer, window):
+        return table(window, 0.5) if self.has_history else None
+
+    def close_day(self, books, lines, log):
+        log.warn("closed")
+        total = np.array([sum(charge.amount.sum() for charge in lines)])
+        return [Lines.of("system", "da", "rent", books[0].day.starts[:1], total, -1.0)]
+
+
+class Plant(Counting):
+    telemetry = Telemetry(0)
+
+    def start_day(self, start_s):
+        self.telemetry = Telemetry(start_s)
+
+    def deliver(self, instruction):
+        self.calls += 1
+        self.telemetry = Telemetry(instruction.start_s + instruction.step_s, soc_mwh=self.calls)
+        return Reading(instruction.energy_mw)
+
+
+class Agent(Counting):
+    resumable = True
+
+    def __init__(self, name, look):
+        self.name, self.look, self.seen = name, look, {}
+
+    def bid(self, views):
+        self.calls += 1
+        view = views[self.name]
+        view.log.warn("bid")
+        self.seen[hour(view.now_s), view.gate.layers[0].name] = self.look(view)
+        return {self.name: [Bid(sell=[(3, 0)])] * view.window.count}
+
+
+class Play:
+    """`b` bids in both markets and trips from 05:00 to 06:00; `a` bids day-ahead only."""
+
+    def __init__(self, look=lambda view: None, has_history=True, resume=None, stored=None):
+        self.house, self.a, self.b = House(has_history), Agent("a", look), Agent("b", look)
+        venue = Venue("test", self.house, LAYERS, RULES, ("N",))
+        self.world = world = World(CALENDAR, DAYS, [venue], seed=5)
+        trip = Outage(at(5), at(6), forced=True)
+        world.add(venue, self.b, Seat(Resource("b", "engine", "N", 0, 3), Plant(), (trip,)))
+        world.add(venue, self.a, Seat(Resource("a", "engine", "N", 0, 3, markets=("IFM",)), Plant()))
+        self.floor, self.clock, self.records = Floor(world, venue), Clock(at(24 if resume else -24)), []
+        if resume:
+            self.floor.restore(resume)
+        self.floor.publish_history(self.clock.now_s, stored or {})
+        self.floor.start(self.clock, 0)
+        self.clock.every(Phase.SETTLE, DAYS, lambda day: CALENDAR.instant(day, 24 * HOUR_S), self.settle)
+
+    def settle(self, day):
+        self.records.append(DayRecord(day))
+        self.floor.settle(day, self.records[-1])
+        self.snapshot = copy.deepcopy(self.floor.snapshot())
+
+    def until(self, last_hour):
+        self.clock.run(at(last_hour) + 1)
+        return self
+
+
+def frontiers(view):
+    """For each market, the end of what is published and the latest price that can be read."""
+    known = [view.prices(name, Window(at(-48), HOUR_S, 120)) for name in ("IFM", "RTD")]
+    ends = [hour(view.published_until_s(name)) for name in ("IFM", "RTD")]
+    return [(end, max(prices[~np.isnan(prices)], default=None)) for end, prices in zip(ends, known, strict=True)]
+
+
+def test_a_price_reaches_the_board_at_its_publication_and_days_left_out_publish_history():
+    seen = Play(frontiers).until(72).b.seen
+    assert seen[-14, "IFM"] == [(0, -0.5), (-12, -12.5)]
+    assert seen[-2, "RTD"] == [(24, 23), (0, -0.5)]
+    assert seen[-1, "RTD"] == [(24, 23), (1, 0)]
+    assert seen[12, "RTD"] == [(24, 23), (14, 13)]
+    assert seen[13, "RTD"] == [(48, 47.5), (15, 14)]
+    assert seen[34, "IFM"] == [(48, 47.5), (36, 35.5)]
+    assert seen[69, "RTD"] == [(72, 71), (71, 70)]
+    assert len(seen) == 2 + 48
+
+
+def test_without_history_the_frontier_still_moves():
+    play = Play(frontiers, has_history=False)
+    # The result that is due at the very instant of the start is left to the clock.
+    assert [hour(play.world.board.until_s(market)) for market in ("da", "rt")] == [0, -23]
+    assert play.until(-14).b.seen[-14, "IFM"] == [(0, None), (-12, None)]
+
+
+def test_a_view_holds_the_runs_settings_and_only_what_its_resource_has_been_told():
+    def look(view):
+        awards_mw = view.awards(Window(at(4), HOUR_S, 3)).tolist()
+        return view, (view.resource.name, hour(view.telemetry.at_s), len(view.outages), awards_mw)
+
+    play = Play(look).until(5)
+    assert list(play.a.seen) == [(-14, "IFM")]
+    assert play.b.seen[-14, "IFM"][1] == ("b", 0, 0, [0, 0, 0])
+    assert play.b.seen[4, "RTD"][1] == ("b", 4, 0, [3, 3, 1])
+    assert play.b.seen[5, "RTD"][1] == ("b", 5, 1, [3, 3, 3])
+    assert (play.house.outages[3.5], play.house.outages[4.5], play.until(6).house.outages[5.5]) == (0, 0, 1)
+    view = play.b.seen[4, "RTD"][0]
+    assert (view.layers, view.rules, view.calendar, view.seed) == (LAYERS, RULES, CALENDAR, 5)
+    assert view.solver is play.world.solver
+
+
+def test_a_day_is_settled_on_its_own_prices_and_its_events_are_dated():
+    tables = Play().until(24).records[0].tables
+    assert [(hour(row[0]), *row[1:4]) for row in tables["prices"]] == [
+        (start, market, "N", start) for market in ("da", "rt") for start in range(24)
+    ]
+    totals = {}
+    for _, name, _, charge, _, _, amount in tables["ledger"]:
+        totals[name, charge] = totals.get((name, charge), 0) + amount
+    # The day's prices add up to $276.
+    assert list(totals.items()) == [
+        (("a", "ifm_energy"), 276),
+        (("a", "bid_segment_fee"), -168),
+        (("b", "ifm_energy"), 276),
+        (("b", "rtd_energy"), 552),
+        (("b", "bid_segment_fee"), -336),
+        (("system", "rent"), -600),
+    ]
+    events = {(hour(event.about_s), event.subject, event.message) for event in tables["events"]}
+    assert {(0, "system", "closed"), (23, "system", "RTD"), (0, "a", "bid"), (23, "b", "bid")} <= events
+    assert {row[0] for row in tables["figures"]} == {"2025-06-02"}
+
+
+def test_a_restored_floor_carries_on_as_the_unbroken_one():
+    whole = Play(frontiers).until(24)
+    stored = {market: [table(Window(at(0), HOUR_S, 24), 0)] for market in ("da", "rt")}
+    resumed = Play(frontiers, resume=whole.snapshot, stored=stored)
+    assert resumed.world.board.read("rt", "N", "lmp", Window(at(23), HOUR_S, 2)).tolist() == [23, 24.5]
+    assert resumed.until(72).records[0] == whole.until(72).records[1]
+    assert resumed.b.seen == {key: seen for key, seen in whole.b.seen.items() if key[0] >= 24}
+    assert (resumed.house.calls, resumed.a.calls, resumed.b.calls) == (50, 2, 50)
+    assert [hour(seat.plant.telemetry.at_s) for _, seat in resumed.world.seats] == [72, 72]
