@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-deep fuzz lint bench clean
+.PHONY: demo test test-deep fuzz mutate lint bench clean
 
 demo: .venv/.run
 	$(BIN)/tradeday run demo --out runs/demo --overwrite
@@ -16,6 +16,10 @@ test-deep: .venv/.dev
 fuzz: .venv/.dev
 	$(BIN)/python -m pytest -n auto --hypothesis-profile fuzz --durations 3 tests/properties/test_fuzz.py
 
+mutate: .venv/.dev
+	$(BIN)/mutmut run
+	$(BIN)/mutmut results
+
 lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -26,7 +30,7 @@ bench: .venv/.dev
 	$(BIN)/python -m benchmarks
 
 clean:
-	rm -rf .venv .hypothesis .import_linter_cache .mypy_cache .pytest_cache .ruff_cache
+	rm -rf .venv .hypothesis .import_linter_cache .mypy_cache .pytest_cache .ruff_cache mutants
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("tradeday needs Python 3.11 or newer. Try: make PYTHON=python3.12")'
