@@ -1,0 +1,41 @@
+"""A key that is accepted must do something, and must be in the manual."""
+
+import ast
+import re
+from dataclasses import fields
+from pathlib import Path
+
+from markets.rules import Rules
+from tests.compatibility.surface import scenario_keys
+
+ROOT = Path(__file__).parents[2]
+
+
+def name_read_by(node):
+    """The name in `spec.name`, `keys["name"]` or `keys.get("name")`."""
+    match node:
+        case ast.Attribute(attr=name, ctx=ast.Load()) | ast.Subscript(slice=ast.Constant(value=name), ctx=ast.Load()):
+            return name
+        case ast.Call(func=ast.Attribute(attr="get"), args=[ast.Constant(value=name), *_]):
+            return name
+
+
+def test_every_accepted_key_is_read_somewhere():
+    sources = [
+        path
+        for package in ("agents", "markets", "scenarios", "sim", "tradeday")
+        for path in (ROOT / package).rglob("*.py")
+    ]
+    nodes = [node for path in sources for node in ast.walk(ast.parse(path.read_text("utf-8")))]
+    read = set(map(name_read_by, nodes))
+    assert sorted(key for key, _, name in scenario_keys() if name not in read) == []
+
+
+def test_every_rule_is_a_key():
+    assert {f"market.{field.name}" for field in fields(Rules)} <= {key for key, _, _ in scenario_keys()}
+
+
+def test_every_accepted_key_is_in_the_manual():
+    manual = " ".join(path.read_text("utf-8") for path in (ROOT / "docs").glob("*.md"))
+    quoted = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", manual))))
+    assert sorted(key for key, _, _ in scenario_keys() if key.rpartition(".")[2] not in quoted) == []
