@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import tradeday
-from tests.dso.support import by_bus, by_resource, runs
+from tests.dso_support import by_bus, by_resource, runs
 from tests.support import cli
 
 DAY = tomllib.loads(tradeday.example("ieee13-auction"))

@@ -18,7 +18,7 @@ from markets.resources import Resource, Telemetry
 from markets.rules import Rules
 from markets.solver import Model, SolverOptions
 from markets.storage import Storage
-from tests.dso.support import chain, runs, save
+from tests.dso_support import chain, runs, save
 from tests.support import price_frame
 
 HOURS = 4

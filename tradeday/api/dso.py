@@ -54,13 +54,14 @@ def clear_feeder(
     """Clear one day-ahead auction among the standing bids of a scenario's [dso] table, at their forecasts.
 
     `wholesale_price` is one number for 24 hours, a number for each hour from midnight, or a Series with
-    evenly spaced, zone-aware times. `feeder` replaces `dso.feeder`, and may be a pandapower network.
+    evenly spaced, zone-aware times. Daily shapes follow the scenario's time zone, else that of the times.
+    `feeder` replaces `dso.feeder`, and may be a pandapower network.
     """
     loaded = load_scenario(scenario, settings)
     spec = loaded.dso
     if spec is None:
         raise InputError("the scenario has no [dso] table. Add one, as in `tradeday examples ieee13-auction`.")
-    price, calendar, window = _wholesale(wholesale_price)
+    price, calendar, window = _wholesale(wholesale_price, loaded.timezone or loaded.prices.timezone)
     grid, rules = Grid(configured_feeder(spec, feeder)), loaded.market.rules()
     everyone = participants(spec, grid.feeder, Shapes(spec, calendar, [window]), rules)
     offers = [_offer(one, window) for one in everyone]
@@ -92,7 +93,7 @@ def feeder_power_flow(feeder: FeederSource) -> tuple[pd.DataFrame, pd.DataFrame]
     return buses, _lines(grid, once, flows).drop(columns="interval")
 
 
-def _wholesale(given: float | Sequence[float] | pd.Series) -> tuple[pd.Series, Calendar, Window]:
+def _wholesale(given: float | Sequence[float] | pd.Series, timezone: str | None) -> tuple[pd.Series, Calendar, Window]:
     try:
         price = pd.Series([given] * 24 if np.ndim(given) == 0 else given, dtype=float)
     except (TypeError, ValueError):
@@ -107,7 +108,7 @@ def _wholesale(given: float | Sequence[float] | pd.Series) -> tuple[pd.Series, C
         raise InputError(
             "wholesale_price needs times with a zone, in even steps that divide an hour. Correct its index."
         )
-    return price, Calendar(str(price.index.tz)), Window(int(starts_s[0]), min(steps_s), len(price))
+    return price, Calendar(timezone or str(price.index.tz)), Window(int(starts_s[0]), min(steps_s), len(price))
 
 
 def _offer(participant: Participant, window: Window) -> Offer:

@@ -8,8 +8,7 @@ import pytest
 
 import tradeday
 from agents.feeder.substation import net_bid
-from tests.dso.support import chain, runs, save
-from tests.sim.test_resume import Stop, stop_after
+from tests.dso_support import chain, run_with_a_copy_after_a_day, runs, save
 from tests.support import DAY, ZONE, Script, price_frame
 from tradeday import Bid, InputError
 
@@ -200,10 +199,9 @@ def test_a_feeder_on_replayed_prices_resumes_exactly(tmp_path):
         "battery": {"b": BATTERY | {"feeder_bus": 1, "strategy": "threshold"}},
     }
     prices = price_frame(days=4, IFM=wavy, FMM=wavy)
-    whole = tradeday.run(scenario, prices=prices)
-    with pytest.raises(Stop):
-        tradeday.run(scenario, prices=prices, out=tmp_path / "run", progress=stop_after(1))
-    resumed = tradeday.run(scenario, prices=prices, out=tmp_path / "run", resume=True)
+    whole = run_with_a_copy_after_a_day(scenario, tmp_path, prices=prices)
+    assert tradeday.open_run(tmp_path / "broken").summary["days"] == 1
+    resumed = tradeday.run(scenario, prices=prices, out=tmp_path / "broken", resume=True)
     assert whole.resources["dso"]["congestion_surplus"] > 0
     for table in ("ledger", "prices", "bids", "readings"):
         pd.testing.assert_frame_equal(getattr(resumed, table)(), getattr(whole, table)(), check_exact=True)

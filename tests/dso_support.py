@@ -1,5 +1,6 @@
 """Small feeders and readers of results for the DSO's tests."""
 
+import shutil
 from itertools import groupby
 
 import numpy as np
@@ -38,3 +39,13 @@ def by_bus(auction, column="lmp"):
 def runs(output_mw):
     """The length of each run of charging or discharging."""
     return [len(list(run)) for way, run in groupby(np.sign(np.round(output_mw, 6))) if way]
+
+
+def run_with_a_copy_after_a_day(scenario, folder, **keys):
+    """The whole run. `folder/broken` keeps its store as a crash after the first day would have left it."""
+
+    def copy(done, total):
+        if done == 1:
+            shutil.copytree(folder / "whole", folder / "broken")
+
+    return tradeday.run(scenario, out=folder / "whole", progress=copy, **keys)

@@ -1,7 +1,6 @@
 """Feeder readers, and linear DistFlow against pandapower's AC power flow."""
 
 import json
-import subprocess
 import sys
 
 import numpy as np
@@ -10,7 +9,7 @@ import pytest
 
 import tradeday
 from scenarios.feeders import BUNDLED
-from tests.dso.support import chain, save
+from tests.dso_support import chain, save
 from tradeday import InputError
 
 # Ohms and kW, converted by the statements that end MATPOWER's own distribution cases.
@@ -44,8 +43,8 @@ def voltages(feeder):
     return tradeday.feeder_power_flow(feeder)[0].set_index("bus").voltage_pu
 
 
-def ac_voltages(pp, net):
-    pp.runpp(net, numba=False)
+def ac_voltages(pp, net, **options):
+    pp.runpp(net, numba=False, **options)
     return net.res_bus.vm_pu.dropna().rename(str)
 
 
@@ -86,7 +85,8 @@ def test_the_auctions_voltages_are_within_a_hundredth_of_ac_power_flow_all_day(p
         injected = dispatch.groupby(dispatch.bus.astype(int))[["mw", "mvar"]].sum()
         net.sgen.loc[injected.index, ["p_mw", "q_mvar"]] = injected.to_numpy()
         linear = auction.buses[auction.buses.interval == hour].set_index("bus").voltage_pu
-        errors.append((linear - ac_voltages(pp, net)).abs().max())
+        exact = ac_voltages(pp, net, recycle={"bus_pq": True, "trafo": False, "gen": False} if hour else None)
+        errors.append((linear - exact).abs().max())
     print(f"ieee13-auction, 24 hours: largest error {max(errors):.4f} p.u.")
     assert max(errors) < 0.01
 
@@ -141,14 +141,15 @@ def test_an_element_that_a_feeder_cannot_hold_is_refused_not_dropped(pp):
         tradeday.read_feeder(net)
 
 
-def test_a_saved_network_is_read_without_pandapower_and_runs_no_code(pp, tmp_path):
+def test_a_saved_network_is_read_without_pandapower_and_runs_no_code(pp, tmp_path, monkeypatch):
     saved = json.loads(pp.to_json(varied_network(pp)))
     saved["_object"]["extra"] = {"_module": "named_in_the_file", "_class": "Thing", "_object": "{}"}
     (tmp_path / "net.json").write_text(json.dumps(saved))
     (tmp_path / "named_in_the_file.py").write_text("raise SystemExit('imported')")
-    script = "import sys, tradeday; print(len(tradeday.read_feeder('net.json').buses), 'pandapower' in sys.modules)"
-    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
-    assert done.stdout.split() == ["6", "False"], done.stderr
+    monkeypatch.syspath_prepend(tmp_path)
+    for name in [name for name in sys.modules if name.partition(".")[0] == "pandapower"]:
+        monkeypatch.setitem(sys.modules, name, None)
+    assert len(tradeday.read_feeder(tmp_path / "net.json").buses) == 6
 
 
 @pytest.mark.parametrize(

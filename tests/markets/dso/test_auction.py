@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import tradeday
-from tests.dso.support import by_bus, by_resource, chain, clear, runs
+from tests.dso_support import by_bus, by_resource, chain, clear, runs
 from tradeday import InputError
 
 STORE = {"bus": 1, "power_mw": 1, "energy_mwh": 10, "round_trip": 1, "charge_price": 20, "discharge_price": 25}
@@ -95,6 +95,13 @@ def test_the_dlmp_is_the_same_at_any_interval_length(step):
     price = pd.Series(30.0, pd.date_range("2025-06-02 14:00", periods=2, freq=step, tz="America/Los_Angeles"))
     dso = {"load": {"a": {"bus": 1, "base_mw": 2}}, "generator": {"b": {"bus": 1, "blocks": [[2, 80]]}}}
     assert by_bus(clear(chain({"rating_mva": 1}), price, **dso))["1"].tolist() == pytest.approx([80, 80])
+
+
+def test_daily_shapes_follow_the_scenarios_clock_and_not_that_of_the_prices():
+    price = pd.Series(30.0, pd.date_range("2025-06-02 21:00", periods=2, freq="h", tz="UTC"))
+    dso = {"load": {"a": {"bus": 1, "base_mw": 1, "shape": list(range(24))}}}
+    auction = tradeday.clear_feeder({"timezone": "America/Los_Angeles", "dso": dso}, price, feeder=chain({}))
+    assert auction.import_mw.tolist() == pytest.approx([14, 15])
 
 
 def test_prices_survive_commitment_and_equal_the_marginal_offer():

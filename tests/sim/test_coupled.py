@@ -4,15 +4,20 @@ import pandas as pd
 import pytest
 
 import tradeday
-from tests.sim.test_resume import Stop, stop_after
+from tests.dso_support import run_with_a_copy_after_a_day
 
 # Two days without the five-minute market keep these tests short.
 SETTINGS = {"to": "2025-06-03", "market.layers": "ifm,fmm"}
 
 
 @pytest.fixture(scope="module")
-def whole():
-    return tradeday.run("coupled", settings=SETTINGS)
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("coupled")
+
+
+@pytest.fixture(scope="module")
+def whole(folder):
+    return run_with_a_copy_after_a_day("coupled", folder, settings=SETTINGS)
 
 
 def test_everyones_books_balance(whole):
@@ -32,9 +37,11 @@ def test_the_feeder_pays_the_isos_price_at_its_substation(whole):
         pd.testing.assert_series_equal(at_substation, at_bus_7, atol=1e-6)
 
 
-def test_it_resumes_exactly(whole, tmp_path):
-    with pytest.raises(Stop):
-        tradeday.run("coupled", settings=SETTINGS, out=tmp_path, progress=stop_after(1))
-    resumed = tradeday.run("coupled", settings=SETTINGS, out=tmp_path, resume=True)
+def test_it_resumes_exactly(whole, folder):
+    played = []
+    resumed = tradeday.run(
+        "coupled", settings=SETTINGS, out=folder / "broken", resume=True, progress=lambda done, _: played.append(done)
+    )
+    assert played == [2]
     for table in ("ledger", "dispatch", "prices", "bids", "readings"):
         pd.testing.assert_frame_equal(getattr(resumed, table)(), getattr(whole, table)(), check_exact=True)
