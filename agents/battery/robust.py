@@ -61,6 +61,9 @@ class Robust:
             raise InputError("it trades only energy and regulation. Add one to products, or choose another strategy.")
         if set(view.resource.products) - {ENERGY, *REGULATION}:
             view.log.warn("this strategy offers no spin or non-spin")
+        spread_out = (self.planned_years, self.working_days) != (Robust.planned_years, Robust.working_days)
+        if spread_out and np.isinf(view.storage.lifetime_throughput_mwh):
+            raise InputError("planned_years and working_days share out a budget. Set lifetime_throughput_mwh.")
         prices = self._forecast(view, day)
         if np.isnan(prices["sell"]).any():
             view.log.warn(NO_HISTORY)

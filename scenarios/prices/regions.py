@@ -1,7 +1,7 @@
 """Ancillary prices are posted for regions. This gives them to the nodes that lie in those regions."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -60,6 +60,7 @@ def attach(
         for market in LAYER_NAMES:
             parts = [regions[name][market] for name in chosen if market in regions[name]]
             if parts:
+                notes += _partial_sums(market, chosen, parts)
                 attached.append(_with_sums(own.get(market), node, parts))
             elif market in own:
                 attached.append(own[market])
@@ -106,6 +107,14 @@ def _caiso_regions(
         lacking = f" The files lack {', '.join(absent)}, so they may be too low." if absent else ""
         notes.append(f"Ancillary prices are summed over {', '.join(chosen)}.{lacking}")
     return chosen
+
+
+def _partial_sums(market: str, chosen: Sequence[str], parts: Sequence[PriceSeries]) -> Iterator[str]:
+    """A region may be in the files for one market or product and not for another. Mileage has only one region."""
+    for product in RESERVES:
+        posted = [one.node for one in parts if product in one.columns]
+        if posted and (absent := [name for name in chosen if name not in posted]):
+            yield f"The files lack {', '.join(absent)} for {market} {product}, so that price may be too low."
 
 
 def _with_sums(own: PriceSeries | None, node: str, parts: Sequence[PriceSeries]) -> PriceSeries:

@@ -201,6 +201,7 @@ def test_robust_can_keep_to_one_direction_in_each_hour_as_the_paper_does():
         ("self-schedule", {"products": "spin"}, "trades only energy"),
         ("robust", {"products": "spin"}, "only energy and regulation"),
         ("robust", {"options": {"band": 3}}, "band"),
+        ("robust", {"options": {"planned_years": 5}}, "Set lifetime_throughput_mwh"),
     ],
 )
 def test_impossible_settings_are_refused(strategy, battery, message):

@@ -43,7 +43,7 @@ def read(table: Table, spec: PricesSpec) -> Iterator[Rows]:
             Labels.all(table, price.market) if price.market or markets is None else markets,
             spread(scaled, Labels.of(table, roles.item).map(price_named)) if roles.item else {price.kind: scaled},
             currency=_currency(table, price),
-            resampled=bool(price.market or markets),
+            resampled=True,
             notes=(*notes, *([f"Column '{price.column}' is multiplied by {scale:g}, to be per MWh."] * (scale != 1))),
         )
 

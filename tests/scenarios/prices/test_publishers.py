@@ -97,6 +97,13 @@ def test_ancillary_prices_are_summed_over_the_regions_of_the_node(saved, node, r
         assert (set(series.columns["spin"]), set(series.columns["mileage_up"])) == ({total}, {1})
 
 
+def test_a_region_that_one_market_lacks_is_named(saved):
+    files = [saved(report_csv(name, *JUNE), name) for name in ("PRC_LMP", "PRC_RTPD_LMP", "PRC_AS")]
+    lines = [line for line in report_csv("PRC_INTVL_AS", *JUNE).splitlines() if "AS_SP26," not in line]
+    lacking = [note for note in read(*files, saved(lines)).notes if "lack" in note]
+    assert lacking == ["The files lack AS_SP26 for FMM reg_up, so that price may be too low."]
+
+
 def test_a_regions_missing_row_is_a_gap_and_not_a_zero(saved):
     lines = report_csv("PRC_AS", *JUNE).splitlines()
     lines = [line for line in lines if not (line.startswith("2024-06-01T09") and "AS_SP26," in line)]
