@@ -9,6 +9,7 @@ import typer
 from markets.errors import InputError, SolveError
 from tradeday import __version__
 from tradeday.commands import audit, clear, examples, export, prices, report, run, sweep, value
+from tradeday.commands.interrupts import reliable_ctrl_c
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for module in (run, value, prices, clear, export, report, sweep, audit, examples):
@@ -30,7 +31,8 @@ def _root(
 
 def main() -> None:
     try:
-        app(prog_name="tradeday")
+        with reliable_ctrl_c():
+            app(prog_name="tradeday")
     except BrokenPipeError:
         # The reader, such as `head`, has all it wants.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -87,12 +87,13 @@ class Backend:
             # Presolve would throw away the last basis, which is what makes a re-solve quick.
             parameters.SetIntegerParam(parameters.PRESOLVE, parameters.PRESOLVE_OFF)
         specific = {
-            "scip": f"limits/totalnodes = {options.node_limit}\n" + (_BRANCH_ONLY if options.branch_only else ""),
+            "scip": f"limits/totalnodes = {options.node_limit}\nmisc/catchctrlc = FALSE\n"
+            + (_BRANCH_ONLY if options.branch_only else ""),
             "highs": f"mip_max_nodes={options.node_limit}\nthreads=1\nmip_rel_gap={options.relative_gap}",
             "cp-sat": (
                 f"num_workers:1 max_deterministic_time:{options.node_limit / 50_000} linearization_level:2 "
                 f"relative_gap_limit:{max(options.relative_gap, 1e-4)} mip_max_bound:1e9 "
-                "cp_model_presolve:false add_lp_constraints_lazily:false"
+                "cp_model_presolve:false add_lp_constraints_lazily:false catch_sigint_signal:false"
             ),
         }.get(self.name)
         if specific:

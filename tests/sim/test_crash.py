@@ -101,6 +101,19 @@ def test_ctrl_c_says_how_to_carry_on(tmp_path, unbroken):
     assert_resumes_to(unbroken, tmp_path)
 
 
+def test_ctrl_c_is_not_lost_to_a_solver_that_has_taken_over_the_signal(tmp_path):
+    (tmp_path / "solver.py").write_text("""import os, signal
+class LikeClp:
+    def bid(self, view):
+        if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+            signal.signal(signal.SIGINT, lambda *_: None)
+            os.kill(os.getpid(), signal.SIGINT)
+""")
+    with start(tmp_path / "run", f"--set=battery.main.strategy={tmp_path / 'solver.py'}:LikeClp") as process:
+        _, errors = process.communicate(timeout=120)
+    assert process.returncode == 1 and "Interrupted" in errors
+
+
 def test_a_full_disk_keeps_the_whole_days(tmp_path, unbroken):
     with start(tmp_path, setup="import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (250_000,) * 2)") as process:
         _, errors = process.communicate(timeout=120)
