@@ -23,7 +23,9 @@ def check_whole_ledger(store: StoreReader, audit: Audit) -> None:
     if store.meta["scenario"].get("iso"):
         # A simulated ISO has every party on its books. A replay has only one side of each trade.
         net, gross = (np.bincount(day, values, len(day_start_s)) for values in (amount, np.abs(amount)))
-        audit.require("what is paid equals what is received", _WHOLE, day_start_s, np.abs(net), gross * 1e-3)
+        audit.require(
+            "what is paid equals what is received", _WHOLE, day_start_s, np.abs(net), gross.astype(float) * 1e-3
+        )
 
 
 def energy_is_settled(unit: Evidence, audit: Audit) -> None:

@@ -168,7 +168,10 @@ def _random_bid(random: np.random.Generator, resource: Resource, gate: Gate, rul
     sell = [((resource.max_mw - fixed_mw) / sells, price) for price in ladder[buys:]]
     buy = [((fixed_mw - resource.min_mw) / buys, price) for price in ladder[:buys][::-1]]
     reserves = {
-        name: (random.uniform(0, resource.max_mw - resource.min_mw), min(random.integers(12), rules.reserve_bid_cap))
+        name: (
+            random.uniform(0, resource.max_mw - resource.min_mw),
+            min(float(random.integers(12)), rules.reserve_bid_cap),
+        )
         for name in RESERVES
         if name in resource.products and any(name in layer.products for layer in gate.layers) and random.random() < 0.5
     }
