@@ -1,6 +1,7 @@
 """A view that is put together by hand, an hour before a trade day ends."""
 
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 import pytest
@@ -20,9 +21,9 @@ from markets.solver import SolverOptions
 from markets.storage import Storage
 from sim.board import Board
 
-# Days here start at half past the hour in UTC.
-CALENDAR = Calendar("Asia/Kolkata")
-MIDNIGHT_S = 10 * DAY_S - 19800
+# Days here start at a quarter past the hour in UTC.
+CALENDAR = Calendar("Asia/Kathmandu")
+MIDNIGHT_S = CALENDAR.instant(date(2025, 6, 2))
 NOW_S = MIDNIGHT_S - 3600
 HOURLY, FINE = Layer("FMM", "hourly", 3600, 0, 0, 0), Layer("RTD", "fine", 1800, 0, 0, 0)
 BATTERY = Resource("b", "battery", "N", -4, 4, markets=("FMM",), storage=Storage(4, 4, 20))

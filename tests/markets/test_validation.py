@@ -8,7 +8,7 @@ from markets.layers import CAISO_LAYERS, Gate
 from markets.resources import Resource
 from markets.rules import Rules
 from markets.storage import Storage
-from markets.validation import rejection
+from markets.validation import TOLERANCE_MW, rejection
 
 BATTERY = Resource("b", "battery", "N", -2.0, 3.0, products=("energy", "spin"), storage=Storage(2, 3, 8, 1, 4))
 DAY_AHEAD = Gate(CAISO_LAYERS[:1], Window(0, 3600, 24), 0)
@@ -78,6 +78,14 @@ def test_a_bid_on_the_edge_of_every_rule_stands(bid):
 )
 def test_a_bad_bid_is_refused_with_its_reason(bid, words):
     assert words in reason(bid)
+
+
+def test_the_tolerance_itself_is_allowed():
+    for mw in (-2 - TOLERANCE_MW, 3 + TOLERANCE_MW):
+        assert reason(Bid(mw)) is None
+    assert reason(Bid(limits_mw=(-2 - TOLERANCE_MW, 3 + TOLERANCE_MW))) is None
+    assert reason(Bid(reserves={"spin": (5 + TOLERANCE_MW, 0)})) is None
+    assert reason(Bid(initial_soc_mwh=-TOLERANCE_MW), replace(BATTERY, storage=Storage(2, 3, 8))) is None
 
 
 def test_the_limits_come_from_the_rule_set():

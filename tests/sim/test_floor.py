@@ -5,9 +5,11 @@ publishes at 13:00. The hourly real-time market closes 2 hours ahead, runs 1.5 a
 """
 
 import copy
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
+import pytest
 
 from markets.bids import Bid
 from markets.calendar import HOUR_S, Calendar, Window
@@ -38,7 +40,7 @@ def hour(instant_s):
 
 
 def table(window, extra):
-    return PriceTable(window, ("N",), ("lmp",), hour(window.starts)[None, None, :] + extra)
+    return PriceTable(window, ("N",), ("lmp", "reg_up"), np.tile(hour(window.starts) + extra, (1, 2, 1)))
 
 
 class Counting:
@@ -57,17 +59,18 @@ class House(Counting):
     """A price is its hour, plus 0.5 if it is history. Bidders get 1 MW day-ahead and 3 MW in real time."""
 
     def __init__(self, has_history):
-        self.has_history, self.outages = has_history, {}
+        self.has_history, self.outages, self.reg_up_mw = has_history, {}, 0
 
     def clear(self, auction, entries, log):
         self.calls += 1
         log.warn(auction.layer.name)
         self.outages[hour(auction.run_at_s)] = len(entries[-1].outages)
-        mw = np.outer([1 if auction.layer.day_ahead else 3, 0, 0, 0, 0], np.ones(auction.window.count))
+        mw = np.outer([1 if auction.layer.day_ahead else 3, self.reg_up_mw, 0, 0, 0], np.ones(auction.window.count))
         bidders = [one for one in entries if any(one.position.bids(auction.layer.name, auction.window))]
         return Result(table(auction.window, 0), {one.resource.name: mw for one in bidders})
 
     def history(self, layer, window):
+        assert window.step_s == layer.step_s
         return table(window, 0.5) if self.has_history else None
 
     def close_day(self, books, lines, log):
@@ -105,10 +108,10 @@ class Agent(Counting):
 class Play:
     """`b` bids in both markets and trips from 05:00 to 06:00; `a` bids day-ahead only."""
 
-    def __init__(self, look=lambda view: None, has_history=True, resume=None, stored=None):
+    def __init__(self, look=lambda view: None, has_history=True, resume=None, stored=None, layers=LAYERS, days=DAYS):
         self.house, self.a, self.b = House(has_history), Agent("a", look), Agent("b", look)
-        venue = Venue("test", self.house, LAYERS, RULES, ("N",))
-        self.world = world = World(CALENDAR, DAYS, [venue], seed=5)
+        venue = Venue("test", self.house, layers, RULES, ("N",))
+        self.world = world = World(CALENDAR, days, [venue], seed=5)
         trip = Outage(at(5), at(6), forced=True)
         world.add(venue, self.b, Seat(Resource("b", "engine", "N", 0, 3), Plant(), (trip,)))
         world.add(venue, self.a, Seat(Resource("a", "engine", "N", 0, 3, markets=("IFM",)), Plant()))
@@ -117,7 +120,7 @@ class Play:
             self.floor.restore(resume)
         self.floor.publish_history(self.clock.now_s, stored or {})
         self.floor.start(self.clock, 0)
-        self.clock.every(Phase.SETTLE, DAYS, lambda day: CALENDAR.instant(day, 24 * HOUR_S), self.settle)
+        self.clock.every(Phase.SETTLE, days, lambda day: CALENDAR.instant(day, 24 * HOUR_S), self.settle)
 
     def settle(self, day):
         self.records.append(DayRecord(day))
@@ -149,10 +152,13 @@ def test_a_price_reaches_the_board_at_its_publication_and_days_left_out_publish_
 
 
 def test_without_history_the_frontier_still_moves():
-    play = Play(frontiers, has_history=False)
-    # The result that is due at the very instant of the start is left to the clock.
-    assert [hour(play.world.board.until_s(market)) for market in ("da", "rt")] == [0, -23]
-    assert play.until(-14).b.seen[-14, "IFM"] == [(0, None), (-12, None)]
+    assert Play(frontiers, has_history=False).until(-14).b.seen[-14, "IFM"] == [(0, None), (-12, None)]
+
+
+@pytest.mark.parametrize(("lead_s", "until"), [(3600, -23), (3601, -22)])
+def test_a_result_due_at_the_very_start_is_left_to_the_clock_and_an_earlier_one_is_out(lead_s, until):
+    play = Play(layers=(LAYERS[0], replace(LAYERS[1], publish_s=lead_s)))
+    assert hour(play.world.board.until_s("rt")) == until
 
 
 def test_a_view_holds_the_runs_settings_and_only_what_its_resource_has_been_told():
@@ -202,3 +208,46 @@ def test_a_restored_floor_carries_on_as_the_unbroken_one():
     assert resumed.b.seen == {key: seen for key, seen in whole.b.seen.items() if key[0] >= 24}
     assert (resumed.house.calls, resumed.a.calls, resumed.b.calls) == (50, 2, 50)
     assert [hour(seat.plant.telemetry.at_s) for _, seat in resumed.world.seats] == [72, 72]
+
+
+def test_a_day_ahead_market_alone_resumes_with_the_day_that_it_had_already_published():
+    setting = {"layers": LAYERS[:1], "days": [date(2025, 6, day) for day in (2, 3, 4)]}
+    first = Play(**setting)
+    first.house.reg_up_mw = 2
+    resumed = Play(resume=first.until(24).snapshot, **setting).until(72)
+    days = [record.tables for record in (*first.records, *resumed.records)]
+    assert [[row[3] for row in day["prices"]] for day in days] == [list(range(n, n + 24)) for n in (0, 24, 48)]
+    # 15% of the regulation is called. The third day clears after the restore, at a house that awards none.
+    assert [[row[5] for row in day["dispatch"]] for day in days] == [[0.3] * 48, [0.3] * 48, [0] * 48]
+
+
+def test_at_one_instant_meters_come_first_then_results_gates_and_runs_each_in_the_order_of_the_markets():
+    order = []
+
+    def noted(method, label):
+        def call(*arguments):
+            order.append(label(*arguments))
+            return method(*arguments)
+
+        return call
+
+    def venue(name):
+        layers = tuple(Layer(role, f"{name} {role}", HOUR_S, 14400, lead_s, lead_s - HOUR_S) for role, lead_s in leads)
+        return Venue(name, House(False), layers, Rules(rebid="interval"), ("N",))
+
+    leads = (("FMM", 7200), ("RTD", 3600))
+    world, clock = World(CALENDAR, DAYS[:1], [venue("grid"), venue("feeder")]), Clock(at(-3))
+    world.board.publish = noted(world.board.publish, lambda market, _: f"publish {market}")
+    for rank, one in enumerate(world.venues):
+        plant = Plant()
+        plant.deliver = noted(plant.deliver, lambda _, name=one.name: f"meter {name}")
+        one.house.clear = noted(one.house.clear, lambda auction, *_: f"run {auction.layer.market}")
+        agent = Agent(one.name, lambda view: order.append(f"gate {view.gate.layers[-1].market}"))
+        world.add(one, agent, Seat(Resource(one.name, "engine", "N", 0, 3), plant))
+        Floor(world, one).start(clock, rank)
+    clock.run(at(1))
+    order.clear()
+    clock.run(at(1) + 1)
+    markets = ("grid FMM", "grid RTD", "feeder FMM", "feeder RTD")
+    steps = [f"{step} {market}" for step in ("publish", "gate", "run") for market in markets]
+    assert order == ["meter feeder", "meter grid", *steps]
