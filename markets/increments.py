@@ -44,7 +44,7 @@ def clear_directly(
     rules: Rules,
 ) -> tuple[float, Reserves] | None:
     """The whole energy and ancillary schedule, or None if a limit binds that takes a solver to weigh."""
-    rated = resource.min_mw * available, resource.max_mw * available
+    rated = resource.range_mw(available)
     floor_mw, ceiling_mw = narrow(rated, bid.limits_mw) if bid.limits_mw else rated
     held_up_mw, held_down_mw, reach_mw = held[0] + held[2] + held[3], held[1], resource.ramp_mw(step_s)
     top_mw, bottom_mw = ceiling_mw - held_up_mw, floor_mw + held_down_mw

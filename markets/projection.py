@@ -39,7 +39,7 @@ def project(
         wanted_mw = energy_mw + rules.regulation_mw(reserves[0], reserves[1])
         available = available_share(outages, start_s, start_s + step_s) if outages else 1.0
         if storage is None:
-            physical = resource.min_mw * available, resource.max_mw * available
+            physical = resource.range_mw(available)
         else:
             physical = storage.output_range(soc_mwh, hours, discharged_mwh, available)
         output_mw = clip(clip(wanted_mw, (output_mw - reach_mw, output_mw + reach_mw)), physical)
@@ -70,7 +70,7 @@ def dispatch_range(
     storage, hours = resource.storage, step_s / HOUR_S
     reg_up_mw, down_mw, spin_mw, _ = reserves
     moved_mw = rules.regulation_mw(reg_up_mw, down_mw)
-    rated = resource.min_mw * available, resource.max_mw * available
+    rated = resource.range_mw(available)
     allowed = narrow(rated, offered)
     if storage is not None:
         low_mw, high_mw = storage.output_range(state.soc_mwh, hours, state.discharged_today_mwh, available)

@@ -55,7 +55,7 @@ class ResourceBlock:
 
     def limit(self, available: Floats, low_mw: Floats | None = None, high_mw: Floats | None = None) -> None:
         """Apply derates, and any narrower range that energy and reserves together must keep to."""
-        floor_mw, ceiling_mw = self.resource.min_mw * available, self.resource.max_mw * available
+        floor_mw, ceiling_mw = self.resource.range_mw(available)
         self.model.set_bounds(self.energy, floor_mw, ceiling_mw)
         if self.store is not None:
             self.store.derate(available)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
+from typing import TypeVar
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from markets.layers import LAYER_NAMES
 from markets.products import ENERGY
 from markets.storage import Storage
 
-VIRTUAL = "virtual"
+VIRTUAL, CHP = "virtual", "chp"
+Share = TypeVar("Share", float, Floats)
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,6 +42,11 @@ class Resource:
     @property
     def virtual(self) -> bool:
         return self.kind == VIRTUAL
+
+    def range_mw(self, available: Share) -> tuple[Share, Share]:
+        """What an outage leaves of the registered range. A CHP's site can still buy while its unit is out."""
+        kept = float(self.kind == CHP)
+        return self.min_mw * (kept + (1 - kept) * available), self.max_mw * available
 
     def ramp_mw(self, step_s: float) -> float:
         """The largest change of output from one interval to the next."""
