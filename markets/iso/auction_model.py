@@ -19,6 +19,7 @@ from markets.iso.system import Offers, System
 from markets.iso.ties import TieBreaker
 from markets.iso.unit_block import UnitBlock
 from markets.layers import Layer
+from markets.log import Log
 from markets.products import RESERVES
 from markets.rules import Rules
 from markets.solver import Model, Solution, SolverOptions
@@ -106,11 +107,11 @@ class AuctionModel:
         gap = 0.0 if proven else (best.objective - relaxed.objective) / max(abs(best.objective), 1.0)
         return best[self._units.on].round() + 0.0, gap
 
-    def dispatch(self, problem: Problem) -> Outcome:
+    def dispatch(self, problem: Problem, log: Log) -> Outcome:
         """Prices come from the cheapest dispatch. Sharing out its ties afterwards leaves them valid."""
         self._load(problem)
         if self._layer.day_ahead:
-            self._choose_directions()
+            self._choose_directions(log)
         cheapest = self._relaxation()
         prices = self._grid.prices(cheapest)
         steps = [self._units.priced_steps(), *self._reserves.priced_steps()]
@@ -168,15 +169,21 @@ class AuctionModel:
             solution = self._model.solve()
         return solution
 
-    def _choose_directions(self) -> None:
+    def _choose_directions(self, log: Log) -> None:
         """Day-ahead there is time to search for when each store charges and when it discharges."""
         relaxed = self._relaxation(one_way=False)
-        if any(block.burns(relaxed).any() for block in self._bidders):
-            # Should the search fail, net flows decide, as they do in real time.
-            with suppress(SolveError):
-                solution = self._exact()
-                for block in self._bidders:
-                    block.keep_direction(solution)
+        if not any(block.burns(relaxed).any() for block in self._bidders):
+            return
+        search = f"{self._layer.market}: the search for when stores charge and discharge"
+        try:
+            solution = self._exact()
+        except SolveError as error:
+            log.failed_solve(f"{search}: {error}; each store keeps the direction of its net flow")
+            return
+        if not solution.proven:
+            log.warn(f"{search} was cut short, so a cheaper dispatch may exist")
+        for block in self._bidders:
+            block.keep_direction(solution)
 
 
 def _shape(problem: Problem) -> tuple[object, ...]:

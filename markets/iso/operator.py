@@ -57,7 +57,7 @@ class Operator:
         problem = self._problem(layer, window, binding, now_s, bidders)
         if problem.choices.open:
             problem = replace(problem, choices=Choices.fixed(self._commit(layer, problem, log)))
-        outcome = self._model(layer, problem, commits=False).dispatch(problem)
+        outcome = self._model(layer, problem, commits=False).dispatch(problem, log)
         self._keep(layer, problem, outcome)
         if layer.day_ahead:
             self._models = {key: model for key, model in self._models.items() if key[0] != layer.name}
@@ -88,8 +88,8 @@ class Operator:
             window,
             binding,
             system.networks(window, now_s),
-            self._outturn.load_mw(window, layer.name),
-            self._outturn.offers(window, layer.name),
+            self._outturn.load_mw(window, layer.name, binding),
+            self._outturn.offers(window, layer.name, binding),
             choices,
             self._above_before_mw(layer, window.start_s),
             standing_mw,

@@ -15,6 +15,8 @@ METER = "meter"
 _STAGES = (*LAYER_NAMES, METER)
 # How long the news lasts that arrives after the IFM, after the FMM and after the RTD.
 _NEWS_S = (3 * HOUR_S, 30 * MINUTE_S, 5 * MINUTE_S)
+# The correlation of news with itself that long after.
+_LEFT_OF_NEWS = 0.25
 _LEAST_OFFER_FACTOR = 0.1
 
 # The standard deviation of the IFM's, the FMM's and the RTD's error, as a share of the day-ahead forecast.
@@ -25,6 +27,8 @@ Errors = tuple[float, float, float]
 class Outturn:
     """Each stage (a layer's name, or METER) adds independent news to the forecast before it, so no
     forecast says anything about its own error. Never hand this to a bidder.
+
+    A run has the news of its first `binding` intervals only, and expects it to fade over the rest.
     """
 
     system: System
@@ -33,29 +37,31 @@ class Outturn:
     renewable_error: Errors = (0.0, 0.0, 0.0)
     offer_error: float = 0.0
 
-    def load_mw(self, window: Window, stage: str) -> Floats:
+    def load_mw(self, window: Window, stage: str, binding: int | None = None) -> Floats:
         """Fixed demand, shaped [bus, interval]. All buses err together."""
-        return self.system.load_mw(window) * self._factor("load", self.load_error, window, stage)
+        return self.system.load_mw(window) * self._factor("load", self.load_error, window, stage, binding)
 
-    def offers(self, window: Window, stage: str) -> Offers:
+    def offers(self, window: Window, stage: str, binding: int | None = None) -> Offers:
         listed = self.system.offers(window)
         step_mw, step_price = listed.step_mw.copy(), listed.step_price.copy()
         for index, unit in enumerate(self.system.units):
             if unit.kind == "renewable":
                 steps = listed.step_unit == index
-                factor = self._factor(f"output of {unit.name}", self.renewable_error, window, stage)
+                factor = self._factor(f"output of {unit.name}", self.renewable_error, window, stage, binding)
                 step_mw[steps] = np.minimum(step_mw[steps] * factor, unit.capacity_mw)
             elif unit.kind == "generator" and self.offer_error:
                 noise = self._noise(f"offer of {unit.name}", HOUR_S, (window.starts // HOUR_S).tolist())
                 step_price[listed.step_unit == index] *= np.maximum(1 + self.offer_error * noise, _LEAST_OFFER_FACTOR)
         return replace(listed, step_mw=step_mw, step_price=step_price)
 
-    def _factor(self, name: str, errors: Errors, window: Window, stage: str) -> Floats:
-        factor = np.ones(window.count)
+    def _factor(self, name: str, errors: Errors, window: Window, stage: str, binding: int | None) -> Floats:
+        factor, intervals = np.ones(window.count), np.arange(window.count)
+        latest = np.minimum(intervals, (binding or window.count) - 1)
+        lag_s = (intervals - latest) * window.step_s
         sizes = np.sqrt(-np.diff(np.square([*errors, 0.0])))
         for size, lasts_s in list(zip(sizes.tolist(), _NEWS_S, strict=True))[: _STAGES.index(stage)]:
             if size:
-                factor += size * self._wave(name, lasts_s, window)
+                factor += size * self._wave(name, lasts_s, window)[latest] * _LEFT_OF_NEWS ** np.square(lag_s / lasts_s)
         return np.maximum(factor, 0.0)
 
     def _wave(self, name: str, lasts_s: int, window: Window) -> Floats:

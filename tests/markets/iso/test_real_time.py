@@ -7,7 +7,7 @@ from pytest import approx
 
 import tradeday
 from markets.calendar import Calendar, Window
-from markets.iso.outturn import METER
+from markets.iso.outturn import METER, Outturn
 from scenarios.load import load_scenario
 from sim.build.iso import iso_world, outturn_of
 from tests.markets.iso.support import TRIANGLE_CASE, battery, one_bus, play, price, quantity, reading, write_case
@@ -41,7 +41,7 @@ def test_prices_are_the_same_at_60_15_and_5_minutes_on_a_25_hour_day(tmp_path):
 
 def test_the_fmm_starts_only_fast_units_keeps_them_on_and_makes_them_whole():
     generators = STACK | {"fast": PEAKER | {"min_up_h": 2}, "slow": PEAKER | {"fast_start": False, "start_cost": 0}}
-    run = play(one_bus(95, generators, ALL, battery=buying_at(0)))
+    run = play(one_bus(95, generators, ALL, iso={"rtd_intervals": 2}, battery=buying_at(0)))
     assert np.flatnonzero(reading(run, "fast", "committed")).tolist() == list(range(12 * 12, 14 * 12))
     assert not reading(run, "slow", "committed").any()
     assert price(run, "RTD")[[143, 144, 156]] == approx([20, 40, 20])
@@ -114,7 +114,8 @@ def test_day_ahead_reserves_stand_and_the_fmm_buys_only_what_more_is_needed():
 
 def test_held_reserves_are_called_on_before_load_is_cut():
     generators = {"base": {"offer": [[100, 20]], "reserves": {"spin": [100, 3]}}}
-    run = play(one_bus(60, generators, ALL, iso={"requirements": {"spin": {"mw": 20}}}, battery=buying_at(0)))
+    iso = {"requirements": {"spin": {"mw": 20}}, "rtd_intervals": 2}
+    run = play(one_bus(60, generators, ALL, iso=iso, battery=buying_at(0)))
     assert price(run, "RTD")[143:145] == approx([20, 520])
     assert "rtd_shortage_mwh" not in run.summary["system"]
     assert run.summary["system"]["price_limit_binding"]
@@ -131,6 +132,29 @@ def test_each_forecast_errs_by_its_stated_size_and_says_nothing_of_its_error():
         assert abs(np.mean((actual_mw - forecast_mw) * (forecast_mw - 100))) < 0.05 * 5 * 100 * size
 
 
+def test_a_look_ahead_knows_no_news_that_later_runs_will_bring(monkeypatch):
+    generators = {"base": {"offer": [[100, 20]]}, "slow": {"offer": [[100, 25]], "ramp_mw_per_min": 0.1}} | STACK
+    scenario = one_bus(110, generators, "ifm,fmm", iso={"load_error": {"ifm": 0.1}})
+    calm = play(scenario)
+    wave = Outturn._wave
+    monkeypatch.setattr(Outturn, "_wave", lambda *given: wave(*given) + 5 * (given[-1].starts >= NOON_S))
+    stormy = play(scenario)
+    before, after = (reading(run, "slow", "metered_mw") for run in (calm, stormy))
+    assert after[:48] == approx(before[:48])
+    assert after[52] > before[52] + 1
+
+
+def test_hourly_data_follows_the_wall_clock_on_a_23_hour_day():
+    peaker = PEAKER | {"min_up_h": 2, "no_load_cost": 7}
+    load = [130 if hour == 3 else 80 for hour in range(24)]
+    run = play(one_bus(load, STACK | {"fast": peaker}, "ifm,fmm", first="2025-03-08", days=2))
+    assert np.flatnonzero(price(run) == 40).tolist() == [3, 24 + 2]
+    assert len(price(run, "FMM")) == 4 * 47
+    peakers_day = 100 + 2 * 7 + (30 + 20) * 40
+    assert run.summary["system"]["generation_cost"] == approx(2 * peakers_day + (43 * 80 + 2 * (100 + 60)) * 20)
+    assert run.resources["fast"]["by_charge"]["ifm_bid_cost_recovery"] == approx(2 * (100 + 2 * 7 + 20 * 20))
+
+
 def lively(**keys):
     generators = {
         "base": {
@@ -145,6 +169,8 @@ def lively(**keys):
     iso = {
         "interpolate": True,
         "history_days": 1,
+        "fmm_intervals": 2,
+        "rtd_intervals": 2,
         "commitment_gap": 0.02,
         "load_error": {"ifm": 0.08, "fmm": 0.03, "rtd": 0.01},
         "renewable_error": {"ifm": 0.3, "fmm": 0.1, "rtd": 0.05},
