@@ -43,8 +43,8 @@ def settle_system(
 
     supplies = np.array([unit.kind != "demand" for unit in system.units])
     log.add(GENERATION_COST, cost[supplies].sum())
-    for unit, unit_lines, unit_cost in zip(system.units, by_unit, cost.tolist(), strict=True):
-        if unit_lines and unit.kind != "demand":
+    for unit, unit_cost in zip(system.units, cost.tolist(), strict=True):
+        if unit_cost and unit.kind != "demand":
             log.add("own_costs", unit_cost, unit.name)
     for line in own:
         if line.charge.endswith("_congestion_rent"):

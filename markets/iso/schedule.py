@@ -54,10 +54,6 @@ class Schedule:
             columns.append(column)
         return np.stack(columns, axis=-1)
 
-    def forget(self, before_s: int) -> None:
-        for series in self.by_layer.values():
-            series.forget(before_s)
-
     def snapshot(self) -> dict[str, Any]:
         return {name: series.columns for name, series in self.by_layer.items()}
 

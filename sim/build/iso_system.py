@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from markets.arrays import Floats
-from markets.calendar import Calendar
+from markets.calendar import HOUR_S, Calendar
 from markets.errors import InputError, suggest
 from markets.iso.case import Case, Generator
 from markets.iso.network import Network
@@ -41,11 +41,18 @@ def build_system(spec: IsoSpec, calendar: Calendar, first_day: date) -> tuple[Sy
         {product: (need.mw, need.load_share) for product, need in spec.requirements.items()},
         spec.interpolate,
     )
-    for outage in system.line_outages:
-        out = frozenset(other.line for other in system.line_outages if other.start_s <= outage.start_s < other.end_s)
+    _check_outages(system)
+    return system, case.notes if case else ()
+
+
+def _check_outages(system: System) -> None:
+    """The day-ahead market has a line out for every hour that its outage touches."""
+    origin_s, outages = system.calendar.instant(system.first_day), system.line_outages
+    for outage in outages:
+        hour_s = outage.start_s - (outage.start_s - origin_s) % HOUR_S
+        out = frozenset(other.line for other in outages if other.start_s < hour_s + HOUR_S and other.end_s > hour_s)
         with about_key(f"iso.line_outages, with line {' and '.join(map(str, sorted(out)))} out"):
             system.network_without(out)
-    return system, case.notes if case else ()
 
 
 def _matpower(spec: IsoSpec) -> Case | None:

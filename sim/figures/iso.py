@@ -17,6 +17,8 @@ def add(store: StoreReader, summary: Figures) -> None:
         if name in summary["resources"]:
             summary["resources"][name] |= {"kind": kind, "background": True}
     system = summary["system"]
+    # A unit that was never paid has no entry, so its no-load cost arrives here. The generation cost holds it already.
+    system.pop("own_costs", None)
     system.setdefault(GENERATION_COST, 0.0)
     system[PRICE_LIMIT_INTERVALS] = round(system.get(PRICE_LIMIT_INTERVALS, 0))
     system["price_limit_binding"] = system[PRICE_LIMIT_INTERVALS] > 0

@@ -9,8 +9,16 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import tradeday
+from markets.iso.accounts import settle_system
+from markets.iso.parties import ClearedDay
+from markets.iso.schedule import ON, STARTED
+from markets.log import SYSTEM, Log
+from markets.prices import PriceTable
+from markets.products import RESERVES
+from markets.rules import Rules
 from scenarios.networks.matpower import SHIFT
-from tests.markets.iso.support import play, write_case
+from sim.build.iso import iso_world, outturn_of
+from tests.markets.iso.support import one_bus, play, write_case
 
 PENALTIES = {"shortage_price": 2000, "surplus_price": 300, "overload_price": 5000}
 seeds = st.integers(0, 2**32 - 1)
@@ -113,6 +121,9 @@ def committed_run(seed, layers):
             "case": write_case(Path(folder), *case),
             "offer_steps": 2,
             "commitment_gap": 0.02,
+            "commitment_nodes": 5,
+            "fmm_intervals": 2,
+            "rtd_intervals": 2,
             "load_shape": (0.8 + 0.4 * np.sin(np.arange(24) / 4 + seed)).tolist(),
             "load_error": {"ifm": 0.1, "fmm": 0.03, "rtd": 0.01},
             "generator": generators,
@@ -121,9 +132,18 @@ def committed_run(seed, layers):
         return play({"seed": seed, "from": "2025-06-02", "market": {"layers": layers}, "iso": iso}), generators
 
 
+@given(seeds)
+def test_nobody_committed_day_ahead_loses_money_and_minimum_times_hold(seed):
+    check_commitment(seed, "ifm")
+
+
 @settings(max_examples=settings().max_examples // 5)
 @given(seeds, st.sampled_from(["ifm,fmm", "ifm,fmm,rtd"]))
-def test_nobody_committed_loses_money_and_minimum_times_hold(seed, layers):
+def test_nobody_committed_in_any_layer_loses_money_and_minimum_times_hold(seed, layers):
+    check_commitment(seed, layers)
+
+
+def check_commitment(seed, layers):
     run, generators = committed_run(seed, layers)
     ledger, readings = run.ledger(), run.readings()
     for name, keys in generators.items():
@@ -139,3 +159,36 @@ def test_nobody_committed_loses_money_and_minimum_times_hold(seed, layers):
         for first, count in zip(changes, np.diff(changes), strict=False):
             assert count * 24 / len(on) >= keys["min_up_h" if on[first] else "min_down_h"]
     assert (ledger.loc[ledger["charge"] == "ifm_congestion_rent", "amount"] > -1e-4).all()
+
+
+@settings(max_examples=5 * settings().max_examples)
+@given(seeds, st.sampled_from(["2025-03-09", "2025-06-02", "2025-11-02"]))
+def test_cost_recovery_pays_exactly_the_loss_of_any_schedule_at_any_prices(seed, day):
+    random = np.random.default_rng(seed)
+    unit = {"offer": [[30, 20], [30, 50]], "min_mw": 10, "start_cost": 400, "no_load_cost": 60}
+    world = iso_world(
+        tradeday.load_scenario(one_bus(0, {"g": unit | {"reserves": {"spin": [9, 3]}}}, "ifm,fmm,rtd", first=day))
+    )
+    cleared, costs, revenues = [], [], []
+    on, output_mw, spin_mw = np.zeros((3, 1))
+    for layer in world.venues[0].layers:
+        window = world.calendar.day(world.days[0], layer.step_s)
+        on, earlier_mw, earlier_spin_mw = (np.repeat(one, window.count // len(one)) for one in (on, output_mw, spin_mw))
+        if layer.name != "RTD":
+            on = np.maximum(on, random.random(window.count) < random.uniform(0, 0.6))
+        output_mw = on * random.uniform(10, 60, window.count)
+        spin_mw = earlier_spin_mw + on * random.uniform(0, 4) * (layer.name != "RTD")
+        started = np.diff(on, prepend=0).clip(0)
+        lmp, spin_price = random.normal(random.uniform(0, 120), 30, window.count), random.uniform(0, 6, window.count)
+        fields = np.zeros((STARTED + 1, 1, window.count))
+        fields[[0, 1 + RESERVES.index("spin"), ON, STARTED], 0] = output_mw, spin_mw, on, started
+        prices = PriceTable(window, ("1",), ("lmp", "energy", "spin"), np.array([[lmp, lmp, spin_price]]))
+        cleared.append(ClearedDay(layer, prices, fields, *np.zeros((2, window.count))))
+        per_h = 60 * on + 20 * output_mw + 30 * (output_mw - 30).clip(0) + 3 * spin_mw
+        costs.append(per_h.sum() * window.step_h + 400 * started.sum())
+        revenues.append(((output_mw - earlier_mw) @ lmp + (spin_mw - earlier_spin_mw) @ spin_price) * window.step_h)
+    lines = settle_system(outturn_of(world), cleared, [], [], Rules(), Log(SYSTEM))
+    paid = {line.charge: line.amount.sum() for line in lines if line.resource == "g"}
+    assert paid.get("ifm_bid_cost_recovery", 0) == approx(max(costs[0] - revenues[0], 0), abs=0.006)
+    assert paid.get("rt_bid_cost_recovery", 0) == approx(max(costs[2] - costs[0] - sum(revenues[1:]), 0), abs=0.006)
+    assert sum(paid.values()) >= costs[2] - 0.011

@@ -3,11 +3,14 @@ import pytest
 from pytest import approx
 
 import tradeday
+from markets.errors import SolveError
 from tests.markets.iso.support import TRIANGLE_CASE, battery, one_bus, play, price, quantity, reading, write_case
 from tradeday import Bid, InputError
 
 BASE, DEAR = {"offer": [[100, 20]]}, {"offer": [[1000, 90]]}
 PEAKER = {"offer": [[50, 40]], "min_mw": 20, "start_cost": 300, "no_load_cost": 10, "initially_on": False}
+
+IN_ONE_HOUR = [{"line": 1, "end": "2025-06-02T12:20"}, {"line": 2, "start": "2025-06-02T12:40"}]
 
 
 def hours(**mw):
@@ -24,6 +27,16 @@ def test_the_lmp_is_the_marginal_offer_with_commitment_on():
     assert run.resources["peaker"]["by_charge"] == approx({"ifm_energy": 1200, "ifm_bid_cost_recovery": 310})
     assert run.resources["peaker"]["profit"] == approx(0, abs=1e-6)
     assert run.resources["iso"]["by_charge"] == approx({"uplift": -310})
+
+
+def test_a_unit_that_is_on_at_no_output_still_has_its_costs():
+    idle = {"offer": [[50, 80]], "no_load_cost": 10}
+    held = idle | {"initially_on": True, "initial_state_h": 0, "min_up_h": 3}
+    run = play(one_bus(80, {"base": BASE, "held": held, "always": idle}))
+    assert run.resources["held"]["by_charge"] == approx({"ifm_bid_cost_recovery": 30})
+    assert run.resources["held"]["profit"] == approx(0)
+    assert run.summary["system"]["generation_cost"] == approx(24 * (80 * 20 + 10) + 30)
+    assert "own_costs" not in run.summary["system"]
 
 
 def test_a_start_that_does_not_pay_is_not_made():
@@ -159,6 +172,24 @@ def test_a_full_battery_never_burns_energy_at_negative_prices():
     assert run.dispatch()[["ifm_mw", "fmm_mw"]].to_numpy() == approx(0, abs=1e-6)
 
 
+def burning_market():
+    bids = battery(lambda view: Bid(sell=[(10, 0)], buy=[(10, 0)]), round_trip=0.64, energy_mwh=13)
+    return one_bus(50, {"wind": {"offer": [[100, -150]]}}, battery={"b": bids})
+
+
+def test_a_search_for_directions_that_is_cut_short_says_so(monkeypatch):
+    monkeypatch.setattr("markets.iso.operator._DIRECTION_NODES", 1)
+    assert "was cut short" in " ".join(play(burning_market()).summary["warnings"])
+
+
+def test_a_failed_search_for_directions_is_counted(monkeypatch):
+    def fail(model):
+        raise SolveError("scip ended not solved")
+
+    monkeypatch.setattr("markets.iso.auction_model.AuctionModel._exact", fail)
+    assert play(burning_market()).summary["system"]["failed_solves"] == 1
+
+
 def test_congestion_rent_and_line_readings(tmp_path):
     run = play(
         {"from": "2025-06-02", "market": {"layers": "ifm"}, "iso": {"case": write_case(tmp_path, *TRIANGLE_CASE)}}
@@ -178,6 +209,7 @@ def test_congestion_rent_and_line_readings(tmp_path):
         ({"case": "ieee31"}, "Did you mean 'ieee30'"),
         ({"line_limits_mw": {99: 5}}, "iso.line_limits_mw: the network has no line 99"),
         ({"line_outages": [{"line": 16}]}, "with line 16 out: the network falls into 2 islands.*bus 11"),
+        ({"line_outages": IN_ONE_HOUR}, "with line 1 and 2 out: the network falls into 2 islands"),
         ({"generator": {"gen2": {"min_mw": 1}}}, "iso.generator.gen2: a new generator needs bus and offer"),
         ({"generator": {"g": {"bus": 77, "offer": [[1, 1]]}}}, "iso.generator.g: the network has no bus 77"),
         ({"generator": {"g": {"bus": 1, "offer": [[1, 9], [1, 8]]}}}, "prices must not fall"),
