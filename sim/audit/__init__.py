@@ -1,6 +1,6 @@
 """Checks a stored run's physics and books from its tables alone, without the code that produced them."""
 
-from sim.audit import books, chp, dso, physics, trading
+from sim.audit import books, chp, dso, iso, physics, trading
 from sim.audit.evidence import Evidence
 from sim.audit.findings import Audit, Finding
 from sim.store.reader import StoreReader
@@ -16,6 +16,7 @@ def audit_store(store: StoreReader) -> Audit:
         return audit
     books.check_whole_ledger(store, audit)
     dso.check(store, audit)
+    iso.check(store, audit)
     for name in store.units:
         evidence = Evidence(store, name)
         if physics.every_interval_once(evidence, audit):
