@@ -20,6 +20,7 @@ from markets.solver import Model
 
 FUEL_PRICE = "fuel_price_per_mmbtu"
 NO_HISTORY = "no price history yet, so it bid its marginal cost and did not shut down until there was some"
+UNPROVEN = "the commitment is not proven best. Raise solver.node_limit"
 
 
 @dataclass
@@ -111,6 +112,8 @@ class ChpMpc:
             awarded_mw = view.awards(horizon, name)
             block.model.set_row_bounds(standing[name], awarded_mw, np.where(np.isnan(pay), awarded_mw, np.inf))
         solution = block.model.solve()
+        if not solution.proven:
+            view.log.warn(UNPROVEN)
         hours = block.commitment.modes(solution).tolist(), *solution[block.shift].tolist()
         site.plan.update(zip(horizon.starts.tolist(), map(HourPlan, *hours), strict=True))
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from agents.chp.block import UNMET_PENALTY_PER_MWH, ChpBlock, Conditions
 from agents.chp.machine import GENERATING, MMBTU_PER_MWH, NON_SPINNING, SPINNING, Chp, State
+from agents.chp.mpc import UNPROVEN
 from agents.chp.site import Profile
 from markets.arrays import Floats
 from markets.calendar import DAY_S, HOUR_S, Calendar, Window
@@ -62,7 +63,7 @@ class ChpValuer:
         own_cost = details["fuel_cost"].sum() + chp.start_cost * details["starts"].sum()
         own_cost += chp.variable_cost_per_mwh * details["power_mw"].sum() * day.step_h
         if not solution.proven:
-            warnings.append((day.start_s, "the day's commitment is not proven best. Raise solver.node_limit"))
+            warnings.append((day.start_s, UNPROVEN))
         return replace(plan, own_cost=float(own_cost), details=details, warnings=warnings)
 
     def _build(self, day: Window, ahead: Window) -> tuple[ChpBlock, Trades]:

@@ -119,12 +119,17 @@ class _Job:
         return figures
 
     def warnings(self) -> list[str]:
-        warnings = self.tallies[self.own].warnings(self.world.calendar)
+        name, calendar = self.seat.resource.name, self.world.calendar
+        own = self.tallies[self.own].warnings(calendar)
+        warnings = [f"{name}: {warning}" for warning in own]
+        for (markets, products), cell in self._table.items():
+            others = (warning for warning in self.tallies[cell].warnings(calendar) if warning not in own)
+            warnings += [f"{name}, in the matrix at {markets} with {products}: {warning}" for warning in others]
         warnings += self._ancillary_gaps()
         if _STAYING_OUT in self.tallies:
             figures = self._figures(_STAYING_OUT)
             if unmet_mwh := figures["unmet_steam_mwh"] + figures["unmet_power_mwh"]:
-                warnings.append(stay_out_warning(self.seat.resource.name, unmet_mwh))
+                warnings.append(stay_out_warning(name, unmet_mwh))
         return warnings
 
     def _ancillary_gaps(self) -> Iterator[str]:

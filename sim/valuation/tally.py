@@ -79,8 +79,7 @@ class Tally:
     def warnings(self, calendar: Calendar) -> list[str]:
         """Each distinct message once, with its count and first interval."""
         return [
-            f"{self.resource.name}: {message} "
-            f"({f'{len(starts)} times, from ' if len(starts) > 1 else ''}{calendar.label(starts[0])})"
+            f"{message} ({f'{len(starts)} times, from ' if len(starts) > 1 else ''}{calendar.label(starts[0])})"
             for message, starts in self._warned.items()
         ]
 

@@ -1,6 +1,7 @@
 """The CHP in the rolling simulation. Expected values are worked by hand."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,9 @@ import pytest
 from pytest import approx
 
 import tradeday
-from tests.chp_support import FUEL, MERCHANT, broken_rules, figures, hourly, run_chp, series, value_chp
+from markets.solver import Model
+from sim.valuation.chp import ChpValuer
+from tests.agents.chp_support import FUEL, MERCHANT, broken_rules, figures, hourly, run_chp, scenario, series, value_chp
 from tests.sim.test_resume import Stop, stop_after
 from tests.support import DAY, cli, price_frame
 from tradeday import Bid, InputError
@@ -179,6 +182,26 @@ def test_power_follows_its_ramp(solve):
     prices = price_frame(RTD=lambda starts: np.where(starts.hour % 2, 200, -50))
     steps_mw = series(solve(prices, ramp_mw_per_min=0.02, must_run=True))["power_mw"].diff().abs()
     assert steps_mw.max() == approx(0.1)
+
+
+@BOTH
+def test_a_commitment_that_is_not_proven_says_so(solve, monkeypatch):
+    exact = Model.solve
+    monkeypatch.setattr(Model, "solve", lambda model, **keys: replace(exact(model, **keys), proven=False))
+    assert "not proven best" in " ".join(solve(price_frame(IFM=20)).summary["warnings"])
+
+
+def test_the_matrix_warns_of_trouble_that_only_another_cell_has(monkeypatch):
+    plan = ChpValuer.plan
+
+    def troubled(valuer, day):
+        return replace(plan(valuer, day), warnings=[(day.start_s, "trouble")] * len(valuer._access.reserves))
+
+    monkeypatch.setattr(ChpValuer, "plan", troubled)
+    result = tradeday.value(scenario(), prices=price_frame(IFM={"lmp": 20, "reg_up": 5}), matrix=True)
+    assert result.summary["warnings"] == [
+        f"c, in the matrix at day-ahead with energy and regulation: trouble ({DAY}T00:00-07:00)"
+    ]
 
 
 def test_a_plant_meets_its_site_whatever_a_strategy_bids():

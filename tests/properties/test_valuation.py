@@ -18,7 +18,7 @@ from markets.solver import Model, SolverOptions
 from markets.storage import Storage
 from markets.storage_block import StorageBlock
 from sim.valuation import arbitrage
-from tests.chp_support import broken_rules, figures, run_chp, scenario, value_chp
+from tests.agents.chp_support import broken_rules, figures, run_chp, scenario, value_chp
 from tests.support import DAY
 from tradeday import testing
 

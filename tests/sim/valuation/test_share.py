@@ -9,7 +9,7 @@ from pytest import approx
 import tradeday
 from markets.storage import Storage
 from sim.valuation import arbitrage
-from tests.chp_support import hourly
+from tests.agents.chp_support import hourly
 from tests.sim.test_resume import Stop, stop_after
 from tests.support import DAY, price_frame, run_battery
 from tradeday import Bid
