@@ -206,3 +206,10 @@ def test_the_last_layer_steers_a_managed_battery_to_half_charge_net_of_its_regul
     assert awards(house(), RTD, entry(None, MANAGED, 5.25, **held)) == {"energy": 0.25, **held}
     assert awards(house(), RTD, entry(None, MANAGED, 0, outages=HALF_OUT, reg_up=2)) == {"energy": -2, "reg_up": 2}
     assert awards(house(), RTD, entry(None, MANAGED, 0, energy=1)) == {"energy": 1}
+
+
+def test_history_holds_the_window_asked_for_with_gaps_where_the_data_end():
+    window = Window(START_S - 1800, 1800, 3)
+    history = house(lmp=range(8)).history(FMM, window)
+    assert history.window == window
+    assert_array_equal(history.at("N")["lmp"], [np.nan, 0, 1])
