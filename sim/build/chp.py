@@ -8,7 +8,7 @@ import numpy as np
 from agents.chp.site import Profile, Site
 from markets.arrays import Floats
 from markets.calendar import HOUR_S, ONE_DAY, Window, days_between
-from markets.resources import Resource
+from markets.resources import CHP, Resource
 from scenarios.schema.chp import ChpSpec
 from scenarios.schema.scenario import Scenario
 from scenarios.site_series import SeriesGrid
@@ -17,7 +17,6 @@ from sim.build.placing import about_key, outages, place
 from sim.plants.chp import Actuals, ChpPlant
 from sim.world import Seat, World
 
-KIND = "chp"
 STRATEGIES = {"mpc": "agents.chp.mpc:ChpMpc"}
 # Past the last trade day, for the longest planning horizon.
 _SPARE_DAYS = 8
@@ -31,7 +30,7 @@ def add_chp(world: World, scenario: Scenario) -> None:
             chp, step_s = spec.chp(), venue.layers[-1].step_s
             markets = venue.markets(spec.markets)
             resource = Resource(
-                name, KIND, node, -chp.import_mw + 0.0, chp.export_mw, chp.ramp_mw_per_min, markets, spec.products
+                name, CHP, node, -chp.import_mw + 0.0, chp.export_mw, chp.ramp_mw_per_min, markets, spec.products
             )
             agent, about = make_agent(world, venue, name, node, spec, STRATEGIES, "mpc")
         actuals, forecasts = _series(world, name, spec, step_s)

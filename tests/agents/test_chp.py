@@ -172,6 +172,14 @@ def test_unmet_demand_names_the_interval_and_the_limit(solve, keys, what, limit,
     assert f"{DAY}T07:00-07:00" in warning
 
 
+@pytest.mark.parametrize("prices", [{"IFM": 20}, {"RTD": 20}])
+def test_the_site_buys_in_the_market_while_its_unit_is_out(prices):
+    outage = {"start": f"{DAY}T07:00", "end": f"{DAY}T09:00"}
+    run = run_chp(price_frame(**prices), import_mw=1, boiler_mw=1, must_run=True, outages=[outage])
+    assert figures(run)["withdrawn_mwh"] == approx(2 * 0.4)
+    assert figures(run)["imbalance_mwh"] == approx(0, abs=1e-6)
+
+
 @BOTH
 def test_the_site_comes_before_a_price_spike(solve):
     assert series(solve(price_frame(IFM=9000)))["power_delivered_mw"].to_numpy() == approx(0.4)
