@@ -25,4 +25,5 @@ def test_each_line_in_turn_at_200_mw():
     ]
     costs = [system["generation_cost"] for system in systems if not system["price_limit_binding"]]
     assert len(systems) - len(costs) == 18
-    assert mean(costs) == approx(8_910_387, abs=2)
+    # The paper prints 8,910,387. An independent script on its tables gives this.
+    assert round(mean(costs)) == 8_910_386
