@@ -44,15 +44,21 @@ class Outturn:
     def offers(self, window: Window, stage: str, binding: int | None = None) -> Offers:
         listed = self.system.offers(window)
         step_mw, step_price = listed.step_mw.copy(), listed.step_price.copy()
+        hours = self._hours(window) if self.offer_error else []
         for index, unit in enumerate(self.system.units):
             if unit.kind == "renewable":
                 steps = listed.step_unit == index
                 factor = self._factor(f"output of {unit.name}", self.renewable_error, window, stage, binding)
                 step_mw[steps] = np.minimum(step_mw[steps] * factor, unit.capacity_mw)
             elif unit.kind == "generator" and self.offer_error:
-                noise = self._noise(f"offer of {unit.name}", HOUR_S, (window.starts // HOUR_S).tolist())
+                noise = self._noise(f"offer of {unit.name}", HOUR_S, hours)
                 step_price[listed.step_unit == index] *= np.maximum(1 + self.offer_error * noise, _LEAST_OFFER_FACTOR)
         return replace(listed, step_mw=step_mw, step_price=step_price)
+
+    def _hours(self, window: Window) -> list[int]:
+        """A number for each interval's local hour, which in some zones does not start on a UTC hour."""
+        hours: list[int] = ((window.starts - self.system.calendar.wall_s(window) % HOUR_S) // HOUR_S).tolist()
+        return hours
 
     def _factor(self, name: str, errors: Errors, window: Window, stage: str, binding: int | None) -> Floats:
         factor, intervals = np.ones(window.count), np.arange(window.count)

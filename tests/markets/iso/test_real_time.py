@@ -144,6 +144,12 @@ def test_a_look_ahead_knows_no_news_that_later_runs_will_bring(monkeypatch):
     assert after[52] > before[52] + 1
 
 
+def test_real_offers_hold_for_a_local_hour_in_a_zone_that_is_off_the_hour():
+    run = play(one_bus(80, STACK, "ifm,fmm", iso={"offer_error": 0.1, "fmm_intervals": 1}, timezone="Asia/Kolkata"))
+    assert np.ptp(price(run)) > 1
+    assert price(run, "FMM") == approx(np.repeat(price(run), 4))
+
+
 def test_hourly_data_follows_the_wall_clock_on_a_23_hour_day():
     peaker = PEAKER | {"min_up_h": 2, "no_load_cost": 7}
     load = [130 if hour == 3 else 80 for hour in range(24)]
