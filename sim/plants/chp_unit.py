@@ -148,11 +148,11 @@ def _backed(
     net_mw = operation.net_mw - instruction.regulation_mw
     if operation.mode == GENERATING:
         low_mw, high_mw = extent(nearest(region, STEAM, operation.steam_mw, operation.steam_mw), POWER)
-        base_mw, by_load_mw = (
-            operation.power_mw - instruction.regulation_mw,
-            chp.regulation_flexibility * power.demand_mw,
-        )
-        up_mw, down_mw = high_mw - base_mw + min(by_load_mw, reg_up_mw), base_mw - low_mw + by_load_mw
+        base_mw = operation.power_mw - instruction.regulation_mw
+        by_load_mw = chp.regulation_flexibility * power.demand_mw
+        # A call that was not followed, or was followed only by moving steam, shows no room.
+        up_mw = high_mw - max(base_mw, low_mw) + min(by_load_mw, reg_up_mw)
+        down_mw = min(base_mw, high_mw) - low_mw + by_load_mw
     else:
         spinning = operation.mode == SPINNING
         on_call = spinning or (chp.quick_start and not before.after(NON_SPINNING, 0.0).bound_h(chp))

@@ -13,7 +13,7 @@ from markets.solver import Model
 from sim.valuation.chp import ChpValuer
 from tests.agents.chp_support import MERCHANT, broken_rules, figures, hourly, run_chp, scenario, series, value_chp
 from tests.sim.test_resume import Stop, stop_after
-from tests.support import DAY, cli, price_frame
+from tests.support import DAY, Script, cli, price_frame
 from tradeday import Bid, InputError
 
 BOTH = pytest.mark.parametrize("solve", [run_chp, value_chp])
@@ -133,6 +133,16 @@ def test_site_load_adds_to_regulation(solve, flexibility, sold_mw):
     by_charge = figures(solve(prices, **keys))["by_charge"]
     assert by_charge["ifm_reg_up"] == approx(24 * 50 * sold_mw)
     assert by_charge.get("reg_up_no_pay", 0) == approx(0, abs=0.01)
+
+
+@pytest.mark.parametrize("product", ["reg_up", "reg_down"])
+def test_a_unit_whose_power_is_tied_to_its_steam_is_paid_for_no_regulation(product):
+    keys = {"operating_region": [[0.2, 0.2], [1, 1]], "steam_demand_mw": 0.5, "power_demand_mw": 0.5, "import_mw": 1}
+    offer = Script(lambda view: Bid(reserves={product: (0.4, 0)}))
+    run = run_chp(price_frame(IFM={"lmp": 30, product: 10}), products=["energy", product], strategy=offer, **keys)
+    by_charge = figures(run)["by_charge"]
+    assert by_charge[f"ifm_{product}"] == approx(24 * 0.4 * 10)
+    assert by_charge[f"{product}_no_pay"] == approx(-24 * 0.4 * 10, abs=0.01)
 
 
 @BOTH
