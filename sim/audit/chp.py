@@ -15,12 +15,9 @@ _GENERATING, _SPINNING = 2, 1
 def site_balances(unit: Evidence, audit: Audit) -> None:
     if unit.resource.kind != "chp":
         return
-    rows = unit.store.frame("SELECT start_s, name, value FROM readings WHERE subject = ?", [unit.name])
 
     def column(name: str) -> Floats:
-        if name in ("metered_mw", "available"):
-            return unit.column(name)
-        return unit.spread(rows[rows["name"] == name], "value", unit.layers[-1], 0.0)
+        return unit.column(name) if name in ("metered_mw", "available") else unit.reading(name)
 
     spec = unit.store.meta["scenario"]["chp"][unit.name]
     for check, excess_mw in excesses_mw(spec, column, unit.day_index).items():

@@ -1,5 +1,6 @@
 """One unit's stored rows, laid out on its finest intervals."""
 
+from collections import defaultdict
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +9,11 @@ import pandas as pd
 from markets.arrays import Floats, Ints
 from markets.calendar import HOUR_S
 from markets.layers import Layer
+from markets.products import PRICE_COLUMNS
 from sim.store.reader import StoreReader
+
+# By key, rows that begin with `start_s`.
+_Grouped = dict[tuple[str, ...], Floats]
 
 
 class Evidence:
@@ -34,29 +39,20 @@ class Evidence:
         """A product's whole schedule as of a layer. A layer that does not award it passes it on."""
         for layer in reversed(self.layers[: row + 1]):
             if product in layer.products and layer.name in self.resource.markets:
-                rows = self._awards[(self._awards["market"] == layer.market) & (self._awards["product"] == product)]
-                return self.spread(rows, "mw", layer, 0.0)
+                return self._spread(self._awards.get((layer.market, product)), 1, layer)
         return np.zeros(len(self.start_s))
 
     def price(self, layer: Layer, column: str = "lmp") -> Floats:
-        return self.spread(self._prices[self._prices["market"] == layer.market], column, layer, np.nan)
+        return self._spread(self._prices.get((layer.market,)), 1 + PRICE_COLUMNS.index(column), layer, np.nan)
 
     def booked(self, layer: Layer, charge: str, column: str = "amount") -> Floats:
         """A charge's ledger lines, each shared equally among the finest intervals that it covers."""
-        rows = self._ledger[(self._ledger["market"] == layer.market) & (self._ledger["charge"] == charge)]
-        totals = rows.groupby("start_s", as_index=False)[column].sum()
-        return self.spread(totals, column, layer, 0.0) / (layer.step_s // self.step_s)
+        lines = self._ledger.get((layer.market, charge))
+        return self._spread(lines, 1 + ("quantity", "amount").index(column), layer) / (layer.step_s // self.step_s)
 
     def reading(self, name: str) -> Floats:
         """A measurement that the plant stored beside its meter; 0 where it stored none."""
-        rows = self.store.frame("SELECT * FROM readings WHERE subject = ? AND name = ?", [self.name, name])
-        return self.spread(rows, "value", self.layers[-1], 0.0)
-
-    def spread(self, rows: pd.DataFrame, column: str, layer: Layer, missing: float) -> Floats:
-        """Rows at a layer's step, repeated over the finest intervals."""
-        per_row = layer.step_s // self.step_s
-        values = rows.drop_duplicates("start_s").set_index("start_s")[column].astype(float)
-        return np.repeat(values.reindex(self.start_s[::per_row], fill_value=missing).to_numpy(), per_row)
+        return self._spread(self._readings.get((name,)), 1, self.layers[-1])
 
     @cached_property
     def bids(self) -> pd.DataFrame:
@@ -64,13 +60,38 @@ class Evidence:
         return self.store.frame(query, [self.name, self.store.end_s])
 
     @cached_property
-    def _awards(self) -> pd.DataFrame:
-        return self.store.frame("SELECT * FROM awards WHERE unit = ? AND product != 'energy'", [self.name])
+    def _awards(self) -> _Grouped:
+        query = "SELECT market, product, start_s, mw FROM awards WHERE unit = ? AND product != 'energy'"
+        return self._grouped(query, self.name, 2)
 
     @cached_property
-    def _prices(self) -> pd.DataFrame:
-        return self.store.frame("SELECT * FROM prices WHERE node = ?", [self.resource.node])
+    def _prices(self) -> _Grouped:
+        query = f"SELECT market, start_s, {', '.join(PRICE_COLUMNS)} FROM prices WHERE node = ?"
+        return self._grouped(query, self.resource.node, 1)
 
     @cached_property
-    def _ledger(self) -> pd.DataFrame:
-        return self.store.frame("SELECT * FROM ledger WHERE unit = ?", [self.name])
+    def _ledger(self) -> _Grouped:
+        return self._grouped(
+            "SELECT market, charge, start_s, quantity, amount FROM ledger WHERE unit = ?", self.name, 2
+        )
+
+    @cached_property
+    def _readings(self) -> _Grouped:
+        return self._grouped("SELECT name, start_s, value FROM readings WHERE subject = ?", self.name, 1)
+
+    def _grouped(self, query: str, parameter: str, key_columns: int) -> _Grouped:
+        groups = defaultdict(list)
+        for row in self.store.rows(query, [parameter]):
+            groups[row[:key_columns]].append(row[key_columns:])
+        return {key: np.array(rows, dtype=float) for key, rows in groups.items()}
+
+    def _spread(self, rows: Floats | None, column: int, layer: Layer, missing: float = 0.0) -> Floats:
+        """Rows at a layer's step, summed by interval and repeated over the finest ones."""
+        if rows is None:
+            return np.full(len(self.start_s), missing)
+        per_row = layer.step_s // self.step_s
+        starts = self.start_s[::per_row]
+        rows = rows[np.isin(rows[:, 0], starts)]
+        index = np.searchsorted(starts, rows[:, 0])
+        sums = np.bincount(index, rows[:, column], len(starts))
+        return np.repeat(np.where(np.bincount(index, minlength=len(starts)) > 0, sums, missing), per_row)

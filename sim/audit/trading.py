@@ -60,6 +60,9 @@ def paid_capacity_was_there(unit: Evidence, audit: Audit) -> None:
     }
     up_mw, down_mw = np.sum([paid_mw[product] for product in UPWARD], axis=0), paid_mw["reg_down"]
     base_mw, available = unit.column("metered_mw") - unit.column("regulation_mw"), unit.column("available")
+    if resource.kind == "chp":
+        # An outage derates its unit and not its site's grid connection.
+        available = np.ones_like(available)
     if _is_managed(unit):
         base_mw = np.zeros_like(base_mw)
     room_up_mw, room_down_mw = resource.max_mw * available - base_mw, base_mw - resource.min_mw * available
