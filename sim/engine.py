@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from datetime import date
 
+from threadpoolctl import threadpool_limits
+
 from markets.calendar import ONE_DAY
 from markets.errors import InputError
 from sim.clock import Clock, Phase
@@ -56,4 +58,6 @@ class Simulation:
 
 def simulate(world: World, store: StoreWriter, progress: Progress | None = None) -> None:
     if len(store.days()) < len(world.days):
-        Simulation(world, store, progress).clock.run()
+        # On matrices this small, BLAS threads only spin, and their number could change a sum's last bit.
+        with threadpool_limits(1):
+            Simulation(world, store, progress).clock.run()

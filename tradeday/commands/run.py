@@ -110,5 +110,5 @@ def _show(result: "Run", out: Path | None, as_json: bool) -> None:
     else:
         print_summary(summary, Console())
         if out:
-            print(f"Stored in {out}")
+            print(f"Stored in {out}. Open {out / 'report.html'} in a browser.")
     warn(summary["warnings"])
