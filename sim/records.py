@@ -1,6 +1,7 @@
 """One trade day's rows for the run store. Column order follows sim/store/schema.py."""
 
 import json
+import math
 from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import date
@@ -75,7 +76,8 @@ class DayRecord:
         starts = table.window.starts.tolist()
         for node, values in zip(table.nodes, table.values, strict=True):
             known = dict(zip(table.columns, values.tolist(), strict=True))
-            columns = (known.get(column, repeat(None)) for column in PRICE_COLUMNS)
+            # SQLite stores NaN as NULL, and binds a float several times faster than None.
+            columns = (known.get(column, repeat(math.nan)) for column in PRICE_COLUMNS)
             self.tables["prices"] += zip(starts, repeat(market), repeat(node), *columns)
 
     def add_log(self, log: Log, calendar: Calendar) -> None:
