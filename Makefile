@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-deep fuzz mutate lint bench clean
+.PHONY: demo test test-deep test-install fuzz mutate lint bench clean
 
 demo: .venv/.run
 	$(BIN)/tradeday run demo --out runs/demo --overwrite
@@ -12,6 +12,9 @@ test: .venv/.dev
 
 test-deep: .venv/.dev
 	$(BIN)/python -m pytest -n auto --hypothesis-profile deep tests/properties
+
+test-install:
+	PYTHON=$(PYTHON) bash tests/check_install.sh
 
 fuzz: .venv/.dev
 	$(BIN)/python -m pytest -n auto --hypothesis-profile fuzz --durations 3 tests/properties/test_fuzz.py
