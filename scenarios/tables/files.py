@@ -70,7 +70,7 @@ def _parquet(source: Source) -> pd.DataFrame:
         import pyarrow
         import pyarrow.parquet
     except ImportError:
-        raise InputError(f"{source.label} is a Parquet file. Run: pip install 'tradeday[parquet]'") from None
+        raise InputError(f"{source.label} is a Parquet file. Run: pip install pyarrow") from None
     with source.open() as stream:
         try:
             file = pyarrow.parquet.ParquetFile(io.BytesIO(stream.read()))

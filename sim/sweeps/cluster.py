@@ -43,7 +43,7 @@ def _connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("--scheduler needs Dask. Run pip install 'tradeday[cluster]'.") from None
+        raise InputError("--scheduler needs Dask. Run pip install 'dask[distributed]'.") from None
     if not address.strip():
         raise InputError("--scheduler is empty. Give its address, such as tcp://127.0.0.1:8786.")
     logging.getLogger("distributed.client").setLevel(logging.ERROR)

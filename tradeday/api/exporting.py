@@ -54,7 +54,7 @@ def checked_suffix(path: Path) -> str:
     if suffix not in (".csv", ".parquet", ".xlsx", ".txt", ""):
         raise InputError(f"{path}: '{suffix}' is not a format that can be written. Use .csv, .parquet or .xlsx.")
     if suffix == ".parquet" and find_spec("pyarrow") is None:
-        raise InputError(f"{path}: Parquet needs pyarrow. Run pip install 'tradeday[parquet]', or use .csv.")
+        raise InputError(f"{path}: Parquet needs pyarrow. Run pip install pyarrow, or use .csv.")
     return suffix
 
 
