@@ -1,6 +1,7 @@
 """From a TOML file, a bundled name or a dict to a checked Scenario."""
 
 import copy
+import os
 import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -67,7 +68,7 @@ def parse_value(text: str) -> Any:
 
 def _find(source: str | Path) -> Path:
     path = Path(source)
-    if path.is_file():
+    if os.path.isfile(path):
         return path.resolve()
     if str(source) in example_names():
         return BUNDLED / f"{source}.toml"

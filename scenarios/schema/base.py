@@ -19,7 +19,13 @@ def locate(path: Path, info: ValidationInfo) -> Path:
     """A path in a scenario file is relative to that file; one given with --set, to the working folder."""
     context = info.context or {}
     folder = context.get("overridden", {}).get(path) or context.get("folder", Path.cwd())
-    return Path(folder / path.expanduser()).resolve()
+    try:
+        located = Path(folder / path.expanduser()).resolve()
+        # Raises now for a name that no file can have. One that is merely missing is for its reader to report.
+        located.exists()
+    except (OSError, RuntimeError) as error:
+        raise ValueError(f"it is no usable path: {getattr(error, 'strerror', error)}") from None
+    return located
 
 
 def _as_list(value: Any) -> Any:

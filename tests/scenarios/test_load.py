@@ -40,6 +40,8 @@ from tradeday.testing import RandomBidder
         ("market.rebid=daily", "'hourly' or 'interval'"),
         ("market.rtd.publish_min=10", "RTD: bids must close"),
         ("solver.lp=highs", "'glop' or 'clp'"),
+        pytest.param(f"prices.files={'x' * 300}", "no usable path", id="a name too long for a file"),
+        ("prices.files=~no-such-user/p.csv", "no usable path"),
         ("seed.x=1", "not a table"),
         ("seed", "write KEY=VALUE"),
         ("format=2", "Upgrade tradeday"),
