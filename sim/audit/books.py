@@ -13,8 +13,8 @@ _WHOLE = "the whole ledger"
 
 
 def check_whole_ledger(store: StoreReader, audit: Audit) -> None:
-    rows = np.array(store.rows("SELECT start_s, quantity * price, amount FROM ledger"), dtype=float).reshape(-1, 3)
-    start_s, product, amount = rows[:, 0].astype(np.int64), rows[:, 1], rows[:, 2]
+    starts, product, amount = store.numbers("SELECT start_s, quantity * price, amount FROM ledger")
+    start_s = starts.astype(np.int64)
     audit.require("quantity x price = amount", _WHOLE, start_s, np.abs(product - amount))
     day_start_s, day_end_s = np.array(store.rows("SELECT start_s, end_s FROM days ORDER BY day"), dtype=np.int64).T
     day = np.maximum(np.searchsorted(day_start_s, start_s, side="right") - 1, 0)

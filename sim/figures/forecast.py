@@ -30,12 +30,11 @@ def add(store: StoreReader, summary: Figures) -> None:
 def _errors(store: StoreReader, unit: StoredUnit, layer: Layer) -> Floats:
     """Forecast less outcome. Under the hourly rule a real-time bid, and so its forecast, is for a whole hour."""
     query = "SELECT start_s, value FROM readings WHERE subject = ? AND name = ? AND start_s < ? ORDER BY start_s"
-    made = store.rows(query, [unit.resource.name, FORECAST + layer.name, store.end_s])
-    if not made:
+    for_s, forecasts = store.numbers(query, [unit.resource.name, FORECAST + layer.name, store.end_s])
+    if not len(for_s):
         return np.empty(0)
     query = "SELECT start_s, lmp FROM prices WHERE market = ? AND node = ? ORDER BY start_s"
-    start_s, prices = np.array(store.rows(query, [layer.market, unit.resource.node]), dtype=float).reshape(-1, 2).T
-    for_s, forecasts = np.array(made, dtype=float).T
+    start_s, prices = store.numbers(query, [layer.market, unit.resource.node])
     count = 1 if layer.day_ahead or unit.rules.rebid == "interval" else HOUR_S // layer.step_s
     rows = np.add.outer(np.searchsorted(start_s, for_s), np.arange(count))
     stored = rows[:, -1] < len(prices)

@@ -48,7 +48,7 @@ def add(store: StoreReader, summary: Figures) -> None:
 def _yardstick(store: StoreReader, unit: StoredUnit, layer: Layer) -> float:
     days = [store.calendar.day(day, layer.step_s) for day in store.days]
     query = "SELECT lmp FROM prices WHERE market = ? AND node = ? AND start_s < ? ORDER BY start_s"
-    prices = np.array(store.rows(query, [layer.market, unit.resource.node, store.end_s]), dtype=float).ravel()
+    (prices,) = store.numbers(query, [layer.market, unit.resource.node, store.end_s])
     ends = np.cumsum([day.count for day in days])
     if len(prices) != ends[-1] or not np.isfinite(prices).all():
         raise SolveError(f"some {layer.market} intervals have no price")

@@ -36,8 +36,8 @@ def add(store: StoreReader, summary: Figures) -> None:
         storage = unit.resource.storage
         assert storage is not None
         life = LifeSpec.model_validate({key: table[key] for key in LifeSpec.model_fields if key in table})
-        rows = store.rows("SELECT soc_mwh FROM dispatch WHERE unit = ? ORDER BY start_s", [name])
-        soc_mwh = np.fromiter((soc for (soc,) in [(storage.initial_soc_mwh,), *rows]), float)
+        stored_mwh = store.numbers("SELECT soc_mwh FROM dispatch WHERE unit = ? ORDER BY start_s", [name])
+        soc_mwh = np.append(storage.initial_soc_mwh, stored_mwh)
         cycles = _add_rainflow(figures, soc_mwh, storage.usable_mwh, life.depth_exponent)
         churn_mwh = churn_mw.get(name, 0.0) * unit.layers[-1].step_s / HOUR_S
         if churn_mwh:

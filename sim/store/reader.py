@@ -1,17 +1,21 @@
 """Reading a run store. Only whole trade days are ever shown."""
 
 import json
+import math
 import sqlite3
 import weakref
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
+from markets.arrays import Floats
 from markets.calendar import Calendar
 from markets.errors import InputError
 from markets.layers import Layer
@@ -86,19 +90,29 @@ class StoreReader:
         return self.units[unit].resource.account if unit in self.units else unit
 
     def rows(self, query: str, parameters: Sequence[Any] = ()) -> list[tuple[Any, ...]]:
-        try:
+        with self._reading():
             return self._connection.execute(query, parameters).fetchall()
-        except sqlite3.DatabaseError as error:
-            raise InputError(f"{self.path} is damaged or in use: {error}. Restore it, or run it again.") from None
+
+    def numbers(self, query: str, parameters: Sequence[Any] = ()) -> Floats:
+        """Shaped [column, row], with NaN for NULL. Years of intervals would fill memory as tuples."""
+        with self._reading():
+            cursor = self._connection.execute(query, parameters)
+            values = (math.nan if value is None else value for row in cursor for value in row)
+            return np.fromiter(values, float).reshape(-1, len(cursor.description)).T
 
     def frame(self, query: str, parameters: Sequence[Any] = ()) -> pd.DataFrame:
-        try:
+        with self._reading():
             return pd.read_sql_query(query, self._connection, params=tuple(parameters))
-        except (sqlite3.DatabaseError, pd.errors.DatabaseError) as error:
-            raise InputError(f"{self.path} is damaged or in use: {error}. Restore it, or run it again.") from None
 
     def close(self) -> None:
         self._connection.close()
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except (sqlite3.DatabaseError, pd.errors.DatabaseError) as error:
+            raise InputError(f"{self.path} is damaged or in use: {error}. Restore it, or run it again.") from None
 
 
 def _resource(plain: dict[str, Any]) -> Resource:

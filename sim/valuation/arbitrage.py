@@ -105,7 +105,9 @@ def _moves(storage: Storage, prices: Floats, step_h: float, available: Floats, u
     sale = (prices - storage.wear_cost_per_mwh) * storage.discharge_efficiency * unit_mwh
     purchase = prices / storage.charge_efficiency * unit_mwh
     columns = fall_mwh / unit_mwh, sale, rise_mwh / unit_mwh, purchase
-    return map(_Move, *(column.tolist() for column in columns))
+    # Python floats are quicker to work with but four times the size, so years are converted a part at a time.
+    for first in range(0, len(prices), 10_000):
+        yield from map(_Move, *(column[first : first + 10_000].tolist() for column in columns))
 
 
 def _advance(curve: _Curve, move: _Move, full: float) -> None:
