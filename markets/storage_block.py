@@ -81,6 +81,23 @@ class StorageBlock:
                 room = (hours * storage.charge_efficiency, reserves["reg_down"])
                 self.model.constrain([(1.0, level), room], upper=storage.soc_max_mwh)
 
+    def tighten_relaxation(self) -> None:
+        """Rows that every one-way schedule meets. They leave the relaxation little to gain by burning energy.
+
+        They can take a share of the duals of stored energy, so they are not for a model that sets prices.
+        """
+        storage = self.storage
+        shares = [(1 / storage.charge_mw, self.charge), (1 / storage.discharge_mw, self.discharge)]
+        self.model.constrain(shares, upper=1.0)
+        filled, room_mwh = self._charge_fits()
+        self.model.constrain(filled, upper=room_mwh)
+
+    def _charge_fits(self) -> tuple[Terms, Floats]:
+        """The store's level after charging alone, and its upper bound."""
+        storage, kept = self.storage, self._kept
+        filled = [(kept, self.soc_before), (self._flow_h * storage.charge_efficiency, self.charge)]
+        return filled, storage.soc_max_mwh - (1 - kept) * storage.soc_min_mwh
+
     def _add_balance(self) -> Ints:
         storage, kept, flow_h = self.storage, self._kept, self._flow_h
         # Only the energy above the minimum leaks.
@@ -97,7 +114,6 @@ class StorageBlock:
         """Since only one flow runs, each must fit the store by itself."""
         storage, kept, flow_h = self.storage, self._kept, self._flow_h
         self.model.exclusive(self.charge, self.discharge)
-        filled = [(kept, self.soc_before), (flow_h * storage.charge_efficiency, self.charge)]
-        self.model.tighten(filled, storage.soc_max_mwh - (1 - kept) * storage.soc_min_mwh)
+        self.model.tighten(*self._charge_fits())
         drained = [(-kept, self.soc_before), (flow_h / storage.discharge_efficiency, self.discharge)]
         self.model.tighten(drained, -kept * storage.soc_min_mwh)

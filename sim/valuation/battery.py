@@ -17,7 +17,7 @@ from markets.storage import Storage
 from markets.storage_block import StorageBlock
 from sim.valuation import arbitrage
 from sim.valuation.base import Access, DayPlan, Valuer
-from sim.valuation.one_way import solve_one_way, tighten
+from sim.valuation.one_way import solve_one_way
 from sim.valuation.trades import Trades, scaled
 
 _PAPER_STEP_S = 300
@@ -96,7 +96,7 @@ class _NetFlow(_Battery):
         assert block.store is not None
         block.start_from(Telemetry(day.start_s, math.nan, storage.initial_soc_mwh))
         block.store.end_at(storage.initial_soc_mwh)
-        tighten(block.store)
+        block.store.tighten_relaxation()
         model.set_cost(block.store.discharge, -storage.wear_cost_per_mwh * day.step_h)
         trades = Trades(model, access, self.resource, day)
         trades.deliver(block.energy, block.reserves)

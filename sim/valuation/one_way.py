@@ -14,17 +14,6 @@ _NEIGHBOURS = 3
 _CAREFUL_ATTEMPTS = 30
 
 
-def tighten(store: StorageBlock) -> None:
-    """Rows that every one-way schedule meets. They leave the relaxation little to gain by burning energy."""
-    model, storage = store.model, store.storage
-    kept, flow_h = np.array([storage.decay(hours) for hours in store.step_h.tolist()]).T
-    model.constrain([(1 / storage.charge_mw, store.charge), (1 / storage.discharge_mw, store.discharge)], upper=1.0)
-    model.constrain(
-        [(kept, store.soc_before), (flow_h * storage.charge_efficiency, store.charge)],
-        upper=storage.soc_max_mwh - (1 - kept) * storage.soc_min_mwh,
-    )
-
-
 def solve_one_way(store: StorageBlock, available: Floats, exact: bool, careful: bool = True) -> tuple[Solution, float]:
     """A one-way solution of a maximising model, and the most by which a better one could beat it.
 

@@ -13,7 +13,7 @@ from markets.resources import Resource, Telemetry
 from markets.rules import Rules
 from markets.solver import Model
 from sim.valuation import arbitrage
-from sim.valuation.one_way import solve_one_way, tighten
+from sim.valuation.one_way import solve_one_way
 
 # A run is solved in stretches of about this many intervals, each of which sees some days past its end.
 _STRETCH = 1200
@@ -67,6 +67,6 @@ def _in_stretches(resource: Resource, prices: Sequence[Floats], available: Seque
 def _block(resource: Resource, count: int, step_h: float) -> ResourceBlock:
     block = ResourceBlock(Model(maximize=True), resource, np.full(count, step_h), Rules(), 0.0)
     assert block.store is not None
-    tighten(block.store)
+    block.store.tighten_relaxation()
     block.model.set_cost(block.store.discharge, -block.store.storage.wear_cost_per_mwh * step_h)
     return block
