@@ -11,9 +11,7 @@ from scenarios.schema.bidder import plugin_name
 from scenarios.schema.scenario import Scenario
 from sim.engine import Progress
 from sim.runner import run_scenario
-from tradeday.api.prices import PriceSources as PriceSources
-from tradeday.api.prices import ReadOptions, price_settings
-from tradeday.api.prices import split_sources as split_sources
+from tradeday.api.prices import PriceSources, ReadOptions, price_settings, split_sources
 from tradeday.api.results import Run
 from tradeday.api.studies import finish
 

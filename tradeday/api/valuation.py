@@ -17,8 +17,7 @@ from sim.build import build_world
 from sim.engine import Progress
 from sim.valuation.base import Conventions
 from sim.valuation.study import Study, value_world
-from tradeday.api.prices import ReadOptions, price_settings
-from tradeday.api.running import PriceSources, split_sources
+from tradeday.api.prices import PriceSources, ReadOptions, price_settings, split_sources
 
 __all__ = ["Valuation", "value"]
 

@@ -11,6 +11,8 @@ PowerMw = Annotated[float, Option("--power-mw", help="Charge and discharge power
 EnergyMwh = Annotated[float, Option("--energy-mwh", help="Stored energy when full.")]
 RoundTrip = Annotated[float | None, Option("--round-trip", help="Round-trip efficiency.  [default: 0.9025]")]
 InitialSoc = Annotated[float | None, Option("--initial-soc-mwh", help="Charge at the start.  [default: half]")]
+WearCost = Annotated[float | None, Option(help="The owner's cost per MWh discharged.")]
+CyclesPerDay = Annotated[float | None, Option(help="A daily limit on full cycles.")]
 Node = Annotated[str | None, Option("--node", help="The node to use, if the files hold several.")]
 Timezone = Annotated[str | None, Option("--timezone", help="The market's zone, such as America/Chicago.")]
 FirstDay = Annotated[str | None, Option("--from", metavar="DAY", help="First trade day, YYYY-MM-DD.")]
