@@ -3,6 +3,8 @@
 import contextlib
 import io
 import json
+import shutil
+import sqlite3
 import sys
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -53,6 +55,15 @@ def run_battery(prices, strategy, settings=None, out=None, **battery):
     lossless = {} if {"charge_efficiency", "discharge_efficiency"} & set(battery) else {"round_trip": 1}
     table = {"power_mw": 1, "energy_mwh": 4, **lossless, "strategy": strategy, **battery}
     return tradeday.run({"battery": {"b": table}}, prices=prices, settings=settings, out=out)
+
+
+def copy_and_tamper(stored, folder, statement):
+    """Copy a stored run into a folder and change it with SQL, which must touch some row."""
+    shutil.copy(stored / "run.sqlite", folder)
+    connection = sqlite3.connect(folder / "run.sqlite")
+    with connection:
+        assert connection.execute(statement).rowcount
+    connection.close()
 
 
 @dataclass

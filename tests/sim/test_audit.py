@@ -1,10 +1,7 @@
-import shutil
-import sqlite3
-
 import pytest
 
 import tradeday
-from tests.support import cli
+from tests.support import cli, copy_and_tamper
 
 SETTINGS = {
     "to": "2025-06-03",
@@ -49,11 +46,7 @@ def test_an_honest_run_passes(stored):
     ],
 )
 def test_each_kind_of_tampering_is_found(stored, tmp_path, tampering, check):
-    shutil.copy(stored / "run.sqlite", tmp_path)
-    connection = sqlite3.connect(tmp_path / "run.sqlite")
-    with connection:
-        assert connection.execute(tampering).rowcount
-    connection.close()
+    copy_and_tamper(stored, tmp_path, tampering)
     assert any(check in finding.check for finding in tradeday.audit(tmp_path).findings)
     outcome = cli("audit", tmp_path)
     assert outcome.code == 1 and "FAIL" in outcome.out

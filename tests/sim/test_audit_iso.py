@@ -1,11 +1,9 @@
 """The audit of an ISO's balance, line limits and congestion rent."""
 
-import shutil
-import sqlite3
-
 import pytest
 
 import tradeday
+from tests.support import copy_and_tamper
 
 SCENARIO = {
     "from": "2025-06-02",
@@ -39,9 +37,5 @@ def test_an_honest_run_with_congestion_and_overloads_passes(stored):
     ],
 )
 def test_each_kind_of_tampering_is_found(stored, tmp_path, tampering, check):
-    shutil.copy(stored / "run.sqlite", tmp_path)
-    connection = sqlite3.connect(tmp_path / "run.sqlite")
-    with connection:
-        assert connection.execute(tampering).rowcount
-    connection.close()
+    copy_and_tamper(stored, tmp_path, tampering)
     assert any(check in finding.check for finding in tradeday.audit(tmp_path).findings)
