@@ -12,6 +12,7 @@ test: .venv/.dev
 
 test-deep: .venv/.dev
 	$(BIN)/python -m pytest -n auto --hypothesis-profile deep tests/properties
+	$(BIN)/python -m pytest -n auto -m slow
 
 test-install:
 	PYTHON=$(PYTHON) bash tests/check_install.sh

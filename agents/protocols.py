@@ -7,7 +7,7 @@ from agents.view import View
 from markets.arrays import Floats
 from markets.bids import Bid
 from markets.calendar import Window
-from markets.products import ENERGY
+from markets.rules.products import ENERGY
 
 # One bid for all of a gate's intervals, or one each. None leaves the earlier schedule as it stands.
 Bids = Bid | Sequence[Bid | None] | None

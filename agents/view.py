@@ -10,13 +10,13 @@ from markets.arrays import Floats
 from markets.bids import Bid
 from markets.calendar import DAY_S, Calendar, Window
 from markets.errors import InputError, suggest
-from markets.layers import Gate, Layer
 from markets.log import Log
 from markets.position import Position
-from markets.products import ENERGY, PRODUCTS, price_column
 from markets.projection import project
 from markets.resources import Outage, Resource, Telemetry, availability
 from markets.rules import Rules
+from markets.rules.layers import Gate, Layer
+from markets.rules.products import CAISO_ANCILLARY, ENERGY, price_column
 from markets.solver import SolverOptions
 from markets.storage import Storage
 
@@ -45,7 +45,7 @@ class View:
     solver: SolverOptions
     seed: int
     log: Log
-    _board: PublishedPrices
+    _price_feed: PublishedPrices
     _position: Position
 
     @property
@@ -75,11 +75,11 @@ class View:
 
     def published_until_s(self, market: str) -> int:
         """The end of the last interval whose price is out."""
-        return self._board.until_s(self.layer(market).market)
+        return self._price_feed.until_s(self.layer(market).market)
 
     def prices(self, market: str, window: Window, product: str = ENERGY) -> Floats:
         """Mean prices at the resource's node over any window. NaN where not published, or not in the data."""
-        return self._board.read(self.layer(market).market, self.resource.node, _column(product), window)
+        return self._price_feed.read(self.layer(market).market, self.resource.node, self._column(product), window)
 
     def past_window(self, market: str, days: float) -> Window:
         """The latest published intervals of a market, so many days of them."""
@@ -94,7 +94,10 @@ class View:
 
     def awards(self, window: Window, product: str = ENERGY, market: str | None = None) -> Floats:
         """Mean MW of the whole schedule as of a market, by default the latest. Today and tomorrow are held."""
-        _column(product)
+        self._column(product)
+        product = self.rules.ancillary.own_name(product)
+        if product not in self.rules.ancillary.traded:
+            return np.zeros(window.count)
         return self._position.schedule(window, product, market and self.layer(market).name)
 
     def open_bid(self, market: str, start_s: int) -> Bid | None:
@@ -111,7 +114,7 @@ class View:
         With `expected_price`, open bids whose results are not out yet are taken to clear at that price.
         """
         layer = self.layer(self.last_market)
-        known_until_s = self._board.until_s(layer.market)
+        known_until_s = self._price_feed.until_s(layer.market)
         origin_s = self._position.origin_s
 
         def expected_mw(start_s: int, standing_mw: float) -> float:
@@ -133,8 +136,9 @@ class View:
             expected_mw if expected_price else None,
         )
 
-
-def _column(product: str) -> str:
-    if product not in PRODUCTS:
-        raise InputError(f"unknown product '{product}'. {suggest(product, PRODUCTS)}")
-    return price_column(product)
+    def _column(self, product: str) -> str:
+        """CAISO's products may be asked for under any rule set. Where it lacks them, they have no price or award."""
+        traded = self.rules.ancillary.traded
+        if product not in traded and product not in CAISO_ANCILLARY.names:
+            raise InputError(f"unknown product '{product}'. {suggest(product, traded)}")
+        return price_column(product)

@@ -10,7 +10,7 @@ from agents.forecast.scenarios import price_scenarios
 from agents.protocols import NO_HISTORY, Bids, Forecaster
 from agents.view import View
 from markets.bids import Bid
-from markets.layers import IFM
+from markets.rules.layers import IFM, closing_layer
 
 
 @dataclass
@@ -28,7 +28,9 @@ class Spread:
     default_forecaster: ClassVar[str] = "recent"
 
     def bid(self, view: View) -> Bids:
-        closing, rules, power_mw = view.layers[1].name, view.rules, view.resource.max_mw
+        closes_in = closing_layer(view.layers)
+        assert closes_in is not None
+        closing, rules, power_mw = closes_in.price_layer, view.rules, view.resource.max_mw
         scenarios = price_scenarios(self.forecaster, view, [IFM, closing], view.window)
         spreads = scenarios[IFM] - scenarios[closing]
         if np.isnan(spreads).any():

@@ -5,7 +5,7 @@ from typing import Any
 from unittest import mock
 
 import tradeday
-from markets import replay
+from markets.replay import house as replay
 
 SETTINGS = {"battery.main.strategy": "mpc", "battery.main.products": "energy,reg_up,reg_down,spin,non_spin"}
 

@@ -12,9 +12,9 @@ import pandas as pd
 from benchmarks.measure import real_prices
 from benchmarks.peers import peer_python
 from markets.arrays import Floats
+from markets.blocks.storage import StorageBlock
 from markets.solver import Model, SolverOptions
 from markets.storage import Storage
-from markets.storage_block import StorageBlock
 
 # All loss is on charging, as energy-py-linear has it. Each window starts and ends half full.
 BATTERY = Storage(1.0, 1.0, 4.0, initial_soc_mwh=2.0, charge_efficiency=0.9)

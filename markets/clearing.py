@@ -6,12 +6,12 @@ from typing import Any, Protocol
 
 from markets.arrays import Floats
 from markets.calendar import Window
-from markets.layers import Auction, Layer
 from markets.ledger import Lines
 from markets.log import Log
 from markets.position import Position
 from markets.prices import PriceTable
 from markets.resources import Outage, Resource, Telemetry
+from markets.rules.layers import Auction, Layer
 from markets.settlement import DayBook
 
 

@@ -33,7 +33,7 @@ class DayAheadStart:
     def close(self, resource: Resource, opening: Telemetry, day: Window, awards_mw: Floats, rules: Rules) -> None:
         soc_mwh, storage = opening.soc_mwh, resource.storage
         if storage is not None:
-            for energy_mw, reg_up_mw, reg_down_mw in awards_mw[:3].T.tolist():
-                output_mw = energy_mw + rules.regulation_mw(reg_up_mw, reg_down_mw)
+            for energy_mw, *reserves_mw in awards_mw.T.tolist():
+                output_mw = energy_mw + (rules.called_mw(reserves_mw) if any(reserves_mw) else 0.0)
                 soc_mwh = storage.clip_soc(storage.soc_after(soc_mwh, output_mw, day.step_h))
         self.closing[resource.name] = Telemetry(day.end_s, float(awards_mw[0, -1]), soc_mwh)

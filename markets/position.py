@@ -1,17 +1,23 @@
 """A resource's standing bids and awards for today and tomorrow."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
 from markets.arrays import Floats
 from markets.bids import Bid
 from markets.calendar import HOUR_S, Window, resample
-from markets.layers import Gate, Layer
-from markets.products import ENERGY, NO_RESERVES, PRODUCTS, Reserves
+from markets.rules.layers import Gate, Layer
+from markets.rules.products import CAISO_ANCILLARY, ENERGY, Ancillary, Reserves
 
 _SPAN_S = 50 * HOUR_S
+
+
+class PositionState(TypedDict):
+    origin_s: int
+    mw: Floats
+    bids: dict[str, dict[int, Bid]]
 
 
 class Position:
@@ -19,11 +25,12 @@ class Position:
     to its own layer and to every later one, which is how a layer without an award passes the earlier one on.
     """
 
-    def __init__(self, layers: Sequence[Layer], origin_s: int) -> None:
+    def __init__(self, layers: Sequence[Layer], origin_s: int, ancillary: Ancillary = CAISO_ANCILLARY) -> None:
+        self._ancillary = ancillary
         self._row = {layer.name: row for row, layer in enumerate(layers)}
         self.step_s = layers[-1].step_s
         self.origin_s = origin_s
-        self._mw = np.zeros((len(layers), len(PRODUCTS), _SPAN_S // self.step_s))
+        self._mw = np.zeros((len(layers), len(ancillary.traded), _SPAN_S // self.step_s))
         self._bids: dict[str, dict[int, Bid]] = {layer.name: {} for layer in layers}
 
     def place(self, gate: Gate, start_s: int, bid: Bid, markets: Sequence[str]) -> None:
@@ -41,7 +48,9 @@ class Position:
         return [standing.get(start_s) for start_s in range(window.start_s, window.end_s, window.step_s)]
 
     def award(self, layer: str, window: Window, mw: Floats) -> None:
-        """Record whole schedules, shaped [product, interval]."""
+        """Record whole schedules, shaped [product, interval]. One published after its day has closed is past."""
+        if window.start_s < self.origin_s:
+            return
         slots = self._slots(window.start_s, window.end_s)
         spread = mw if window.count == 1 else np.repeat(mw, window.step_s // self.step_s, axis=1)
         self._mw[self._row[layer] :, :, slots] = spread
@@ -49,15 +58,19 @@ class Position:
     def schedule(self, window: Window, product: str = ENERGY, layer: str | None = None) -> Floats:
         """Mean MW per interval as of a layer, by default the latest. 0 outside today and tomorrow."""
         row = -1 if layer is None else self._row[layer]
-        return resample(self._mw[row, PRODUCTS.index(product)], self.origin_s, self.step_s, window, 0.0)
+        return resample(self._mw[row, self._ancillary.traded.index(product)], self.origin_s, self.step_s, window, 0.0)
+
+    def schedules(self, window: Window) -> Floats:
+        """The latest schedule of every product, shaped [product, interval]."""
+        return np.array([self.schedule(window, product) for product in self._ancillary.traded])
 
     def standing(self, start_s: int) -> tuple[float, Reserves]:
         """The latest energy and ancillary awards of the finest interval that holds an instant."""
         slot = (start_s - self.origin_s) // self.step_s
         if not 0 <= slot < self._mw.shape[2]:
-            return 0.0, NO_RESERVES
-        energy_mw, reg_up_mw, reg_down_mw, spin_mw, non_spin_mw = self._mw[-1, :, slot].tolist()
-        return energy_mw, (reg_up_mw, reg_down_mw, spin_mw, non_spin_mw)
+            return 0.0, self._ancillary.none
+        energy_mw, *reserves_mw = self._mw[-1, :, slot].tolist()
+        return energy_mw, tuple(reserves_mw)
 
     def table(self, start_s: int, end_s: int) -> Floats:
         """A copy of all schedules, shaped [layer, product, finest interval]."""
@@ -74,10 +87,10 @@ class Position:
             for layer, bids in self._bids.items()
         }
 
-    def snapshot(self) -> dict[str, Any]:
+    def snapshot(self) -> PositionState:
         return {"origin_s": self.origin_s, "mw": self._mw, "bids": self._bids}
 
-    def restore(self, state: dict[str, Any]) -> None:
+    def restore(self, state: PositionState) -> None:
         self.origin_s, self._mw, self._bids = state["origin_s"], state["mw"], state["bids"]
 
     def _slots(self, start_s: int, end_s: int) -> slice:

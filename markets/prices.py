@@ -39,3 +39,8 @@ class PriceTable:
 
     def at(self, node: str) -> dict[str, Floats]:
         return dict(zip(self.columns, self.values[self.nodes.index(node)], strict=True))
+
+    def until(self, end_s: int) -> "PriceTable":
+        """The intervals that end by an instant."""
+        window = Window.between(self.window.start_s, min(end_s, self.window.end_s), self.window.step_s)
+        return PriceTable(window, self.nodes, self.columns, self.values[:, :, : window.count])

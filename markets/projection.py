@@ -1,13 +1,13 @@
 """Where a resource will be when an interval starts, and how far it can then move."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from itertools import groupby
 
 from markets.calendar import HOUR_S
 from markets.position import Position
-from markets.products import ENERGY, Reserves
 from markets.resources import Outage, Resource, Telemetry, available_share
 from markets.rules import Rules
+from markets.rules.products import ENERGY, Ancillary, Reserves
 from markets.storage import Storage
 
 Range = tuple[float, float]
@@ -36,7 +36,7 @@ def project(
         energy_mw, reserves = position.standing(start_s)
         if expected_mw is not None:
             energy_mw = expected_mw(start_s, energy_mw)
-        wanted_mw = energy_mw + rules.regulation_mw(reserves[0], reserves[1])
+        wanted_mw = energy_mw + rules.called_mw(reserves) if any(reserves) else energy_mw
         available = available_share(outages, start_s, start_s + step_s) if outages else 1.0
         if storage is None:
             physical = resource.range_mw(available)
@@ -68,8 +68,8 @@ def dispatch_range(
     those deliverable. Last comes `ahead_mwh`, the charge that later awards need at the interval's end.
     """
     storage, hours = resource.storage, step_s / HOUR_S
-    reg_up_mw, down_mw, spin_mw, _ = reserves
-    moved_mw = rules.regulation_mw(reg_up_mw, down_mw)
+    holds_reserves = any(reserves)
+    moved_mw = rules.called_mw(reserves) if holds_reserves else 0.0
     rated = resource.range_mw(available)
     allowed = narrow(rated, offered)
     if storage is not None:
@@ -78,7 +78,7 @@ def dispatch_range(
     reach_mw = resource.ramp_mw(step_s)
     from_mw = state.output_mw - moved_mw
     allowed = narrow(allowed, (from_mw - reach_mw, from_mw + reach_mw))
-    if not (ahead_mwh or any(reserves)):
+    if not (ahead_mwh or holds_reserves):
         return allowed
 
     def ending_within(soc_mwh: Range) -> Range:
@@ -86,23 +86,38 @@ def dispatch_range(
         high_mw, low_mw = (storage.output_to_reach(state.soc_mwh, end_mwh, hours) - moved_mw for end_mwh in soc_mwh)
         return low_mw, high_mw
 
-    floor_mw, ceiling_mw = narrow(rated, limits_mw) if limits_mw else rated
+    lowest_mw, highest_mw = narrow(rated, limits_mw) if limits_mw else rated
     # Were all awards weighed alike, a little non-spin could hold a full store still and regulation unbacked for hours.
-    for held in dict.fromkeys([(reg_up_mw, down_mw, 0.0, 0.0), (reg_up_mw, down_mw, spin_mw, 0.0), reserves]):
+    for held in _best_first(reserves, rules.ancillary):
         if any(held):
-            allowed = narrow(allowed, (floor_mw + down_mw, ceiling_mw - reg_up_mw - held[2] - held[3]))
+            allowed = narrow(allowed, _room_left(lowest_mw, highest_mw, held, rules.ancillary))
             if storage is not None:
                 allowed = narrow(allowed, ending_within(soc_to_back(storage, held, rules)))
     return narrow(allowed, ending_within(ahead_mwh)) if ahead_mwh else allowed
 
 
+def _best_first(reserves: Reserves, ancillary: Ancillary) -> Iterable[Reserves]:
+    """Regulation alone, and then with one further product at a time."""
+    held = [mw if product.regulation else 0.0 for mw, product in zip(reserves, ancillary.rows, strict=False)]
+    steps = [tuple(held)]
+    for row, mw in enumerate(reserves):
+        held[row] = mw
+        steps.append(tuple(held))
+    return dict.fromkeys(steps)
+
+
+def _room_left(lowest_mw: float, highest_mw: float, held: Reserves, ancillary: Ancillary) -> Range:
+    for row in ancillary.upward:
+        highest_mw -= held[row]
+    return lowest_mw + ancillary.down_mw(held), highest_mw
+
+
 def soc_to_back(storage: Storage, reserves: Reserves, rules: Rules) -> Range:
     """The states of charge from which ancillary awards can be sustained in real time."""
-    reg_up_mw, down_mw, spin_mw, non_spin_mw = reserves
-    hours = rules.real_time_reserve_h
+    up_mwh, down_mwh = rules.backing_mwh(reserves)
     return (
-        storage.soc_min_mwh + (reg_up_mw + spin_mw + non_spin_mw) * hours / storage.discharge_efficiency,
-        storage.soc_max_mwh - down_mw * hours * storage.charge_efficiency,
+        storage.soc_min_mwh + up_mwh / storage.discharge_efficiency,
+        storage.soc_max_mwh - down_mwh * storage.charge_efficiency,
     )
 
 
@@ -120,10 +135,11 @@ def soc_for_later_awards(resource: Resource, position: Position, start_s: int, r
     emptiest_mwh, fullest_mwh = storage.soc_min_mwh, storage.soc_max_mwh
     for length_s, reserves in reversed(runs):
         low_mwh, high_mwh = soc_to_back(storage, reserves, rules)
-        moved_mw, hours = rules.regulation_mw(reserves[0], reserves[1]), length_s / HOUR_S
+        moved_mw, hours = rules.called_mw(reserves), length_s / HOUR_S
         # The fastest that the store can fill, and empty, in the room that these awards leave.
-        filling_mw = resource.min_mw + reserves[1] + moved_mw
-        emptying_mw = resource.max_mw - reserves[0] - reserves[2] - reserves[3] + moved_mw
+        filling_mw, emptying_mw = (
+            mw + moved_mw for mw in _room_left(resource.min_mw, resource.max_mw, reserves, rules.ancillary)
+        )
         emptiest_mwh = max(low_mwh, storage.soc_before(max(emptiest_mwh, low_mwh), filling_mw, hours))
         fullest_mwh = min(high_mwh, storage.soc_before(min(fullest_mwh, high_mwh), emptying_mw, hours))
     return emptiest_mwh, fullest_mwh

@@ -10,8 +10,8 @@ import numpy as np
 
 from markets.arrays import Floats
 from markets.calendar import Window
-from markets.layers import LAYER_NAMES
-from markets.products import ENERGY
+from markets.rules.layers import LAYER_NAMES
+from markets.rules.products import ENERGY
 from markets.storage import Storage
 
 VIRTUAL, CHP = "virtual", "chp"

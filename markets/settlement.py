@@ -7,11 +7,11 @@ import numpy as np
 
 from markets.arrays import Floats
 from markets.calendar import Window
-from markets.layers import Layer
 from markets.ledger import Lines
-from markets.products import RESERVES
 from markets.resources import Resource
 from markets.rules import Rules
+from markets.rules.layers import FMM, IFM, RTD, Layer, closing_layer, price_layer
+from markets.rules.products import CAISO_ANCILLARY, MILEAGE, Ancillary
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,12 +34,22 @@ class DayBook:
     mileage: Floats
     # Priced segments submitted, for the bid segment fee.
     segments: Floats
+    ancillary: Ancillary = CAISO_ANCILLARY
 
     def fine_price(self, row: int, column: str = "lmp") -> Floats:
-        """A layer's price in each finest interval; NaN if it has no such column."""
+        """The price that pays a layer's awards in each finest interval; NaN if it has no such column."""
+        if column == "lmp" and self.layers[row].settles_at:
+            row = self.layers.index(price_layer(self.layers, self.layers[row]))
         if column not in self.prices[row]:
             return np.full(self.day.count, np.nan)
         return np.repeat(self.prices[row][column], self.layers[row].step_s // self.day.step_s)
+
+    def energy_by_layer(self) -> dict[str, Floats]:
+        """Each layer's whole schedule, the three usual ones first. One that is not played passes the schedule on."""
+        played = {layer.name: self.schedule_mw[row, 0] for row, layer in enumerate(self.layers)}
+        nothing = np.zeros(self.day.count)
+        before_dispatch = [nothing, *(mw for name, mw in played.items() if name != RTD)]
+        return {IFM: nothing, FMM: before_dispatch[-1], RTD: self.schedule_mw[-1, 0], **played}
 
     def change_mw(self, row: int, product: int) -> Floats:
         """What a layer added to the schedule before it."""
@@ -84,24 +94,29 @@ def _energy(book: DayBook) -> Iterator[Lines]:
 
 
 def _virtual(book: DayBook) -> Iterator[Lines]:
-    """The day-ahead award is reversed at the mean price of the next layer over the same interval."""
+    """The day-ahead award is reversed at the mean real-time price over the same interval."""
     award_mwh = book.schedule_mw[0, 0] * book.day.step_h
     yield book.lines(0, "virtual_award", award_mwh, book.fine_price(0))
+    closing = closing_layer(book.layers)
+    assert closing is not None
     per_line = book.layers[0].step_s // book.day.step_s
     yield Lines.of(
         book.resource.name,
-        book.layers[1].market,
+        closing.market,
         "virtual_closeout",
         book.day.starts[::per_line],
         -award_mwh.reshape(-1, per_line).sum(axis=1),
-        book.fine_price(1).reshape(-1, per_line).mean(axis=1),
+        book.fine_price(book.layers.index(closing)).reshape(-1, per_line).mean(axis=1),
     )
 
 
 def _capacity(book: DayBook) -> Iterator[Lines]:
-    """Capacity is paid in full, and what was not there is taken back at the award-weighted price."""
+    """Capacity is paid in full, and what was not there is taken back at the award-weighted price.
+
+    Where a layer buys earlier awards back, all that is left is held at that layer's price.
+    """
     hours = book.day.step_h
-    for index, product in enumerate(RESERVES):
+    for index, product in enumerate(book.ancillary.names):
         if not book.schedule_mw[:, index + 1].any():
             continue
         award_mw = book.schedule_mw[-1, index + 1]
@@ -110,14 +125,18 @@ def _capacity(book: DayBook) -> Iterator[Lines]:
             added_mw, price = book.change_mw(row, index + 1), book.fine_price(row, product)
             yield book.lines(row, f"{layer.name.lower()}_{product}", added_mw * hours, price)
             paid_per_h += np.where(added_mw != 0, added_mw * price, 0.0)
+            if layer.buys_back and layer.name in book.resource.markets:
+                paid_per_h = np.where(np.isnan(price), paid_per_h, book.schedule_mw[row, index + 1] * price)
         mean_price = np.divide(paid_per_h, award_mw, out=np.zeros_like(award_mw), where=award_mw > 0)
         yield book.lines(-1, f"{product}_no_pay", (book.backed_mw[index] - award_mw) * hours, mean_price)
 
 
 def _mileage(book: DayBook, rules: Rules) -> Iterator[Lines]:
     """Movement is paid on backed capacity, at the latest layer's mileage price or else the rule set's."""
-    for index, column in enumerate(("mileage_up", "mileage_down")):
-        moved_mw = book.backed_mw[index] * book.mileage[index]
+    for column, backed_mw, mileage in zip(
+        MILEAGE, book.ancillary.regulation_mw(book.backed_mw), book.mileage, strict=True
+    ):
+        moved_mw = backed_mw * mileage
         if not moved_mw.any():
             continue
         price = np.full(book.day.count, rules.mileage_price)
@@ -132,7 +151,7 @@ def _fees(book: DayBook, rules: Rules) -> Iterator[Lines]:
     if rules.market_services_fee_per_mwh:
         # A virtual award is charged once: its close-out is no award.
         for row in range(1 if book.resource.virtual else len(book.layers)):
-            traded_mw = sum(np.abs(book.change_mw(row, product)) for product in range(1 + len(RESERVES)))
+            traded_mw = sum(np.abs(book.change_mw(row, product)) for product in range(len(book.ancillary.traded)))
             yield book.lines(
                 row,
                 "market_services_fee",

@@ -1,12 +1,13 @@
 """The checks that a bid must pass at its gate."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 from markets.bids import Bid
-from markets.layers import Gate
-from markets.products import ENERGY, RESERVES
 from markets.resources import Resource
 from markets.rules import Rules
+from markets.rules.layers import Gate
+from markets.rules.products import ENERGY, Ancillary
 
 # Solvers return quantities a hair past their bounds; that is no reason to reject a bid.
 TOLERANCE_MW = 1e-6
@@ -22,6 +23,18 @@ def rejection(bid: Bid, resource: Resource, gate: Gate, rules: Rules) -> str | N
         or _reserve_fault(bid, resource, gate, rules)
         or _soc_fault(bid, resource)
     )
+
+
+def in_own_products(bid: Bid, ancillary: Ancillary) -> tuple[Bid, list[str]]:
+    """A bid with its one-way offers joined where the market buys both ways at once, and those that lack their pair."""
+    offers, unpaired = dict(bid.reserves), list[str]()
+    for product in ancillary.rows:
+        parts = {name: offers.pop(name) for name in product.joins if name in offers}
+        if parts and len(parts) == len(product.joins) and product.name not in offers:
+            offers[product.name] = min(mw for mw, _ in parts.values()), sum(price for _, price in parts.values())
+        else:
+            unpaired += parts
+    return (bid if offers == bid.reserves else replace(bid, reserves=offers)), unpaired
 
 
 def _curve_fault(bid: Bid, rules: Rules) -> str | None:
@@ -56,7 +69,7 @@ def _range_fault(bid: Bid, resource: Resource) -> str | None:
 
 def _reserve_fault(bid: Bid, resource: Resource, gate: Gate, rules: Rules) -> str | None:
     for product, (mw, price) in bid.reserves.items():
-        if product not in RESERVES or product not in resource.products:
+        if product == ENERGY or product not in resource.products:
             return f"the resource is not registered for the ancillary product '{product}'"
         if not any(product in layer.products for layer in gate.layers):
             return f"{product} is not bought in {gate.layers[0].market}"

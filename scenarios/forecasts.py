@@ -11,8 +11,8 @@ from agents.forecast.issued import Issues
 from markets.arrays import Floats, Ints
 from markets.calendar import DAY_S, Calendar
 from markets.errors import InputError, suggest
-from markets.layers import LAYER_NAMES, Layer
-from markets.products import PRODUCTS, price_column
+from markets.rules.layers import LAYER_NAMES, Layer
+from markets.rules.products import price_column
 from scenarios.schema.base import LARGEST
 from scenarios.schema.bidder import ForecastFile
 from scenarios.tables import Table, instants, key, numbers, read_table
@@ -23,14 +23,14 @@ _BARE_DATE = re.compile(r"(?!\d{9})[^:T]*")
 
 
 def read_forecasts(
-    spec: ForecastFile, calendar: Calendar, layers: Sequence[Layer], node: str
+    spec: ForecastFile, calendar: Calendar, layers: Sequence[Layer], node: str, products: Sequence[str]
 ) -> dict[tuple[str, str], Issues]:
     """By market and product. Rows for other nodes, and for markets that the run lacks, are left out."""
     table = _at_node(read_table(spec.path), node)
     issue_column, start_column = table.need(*_ISSUED), table.need("interval_start")
-    table.need("lmp", *PRODUCTS[1:])
+    table.need(*map(price_column, products))
     market_column, scenario_column = table.need("market"), table.find("scenario")
-    markets = _markets(table, market_column)
+    markets = _markets(table, market_column, layers)
     series = [issue_column, market_column, *([scenario_column] if scenario_column else [])]
     zone = spec.timezone or calendar.timezone
     start_s = instants(table, start_column, zone, date_order=spec.date_order, by=series)
@@ -40,7 +40,7 @@ def read_forecasts(
     scenario, labels = table.coded(scenario_column) if scenario_column else (np.zeros(len(table), np.int64), [""])
     # Scenarios go by their labels, so that the order of the rows changes nothing.
     scenario = np.argsort(np.argsort(labels))[scenario]
-    prices = {product: _prices(table, column) for product in PRODUCTS if (column := table.find(price_column(product)))}
+    prices = {product: _prices(table, column) for product in products if (column := table.find(price_column(product)))}
     found = {}
     for layer in layers:
         rows = np.flatnonzero(markets == layer.name)
@@ -69,12 +69,13 @@ def _at_node(table: Table, node: str) -> Table:
     return table.where(here)
 
 
-def _markets(table: Table, column: str) -> pd.Index:
+def _markets(table: Table, column: str, layers: Sequence[Layer]) -> pd.Index:
     codes, names = table.coded(column)
+    known = {key(name): name for name in (*LAYER_NAMES, *(layer.name for layer in layers))}
     for code, name in enumerate(names):
-        if key(name).upper() not in LAYER_NAMES:
+        if key(name) not in known:
             raise table.error(int((codes == code).argmax()), column, "is not a market. Write IFM, FMM or RTD.")
-    return pd.Index([key(name).upper() for name in names])[codes]
+    return pd.Index([known[key(name)] for name in names])[codes]
 
 
 def _issue_times(table: Table, column: str, spec: ForecastFile, calendar: Calendar) -> Ints:

@@ -5,19 +5,20 @@ import os
 import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
-from pydantic import BaseModel, ValidationError
-from pydantic_core import ErrorDetails
+from pydantic import BaseModel
 
 from agents.plugins import split_file_reference
 from markets.errors import InputError, suggest
+from markets.rules.rule_set import bundled_names
+from scenarios.documents import read_toml, validated
 from scenarios.examples import BUNDLED, example_names
+from scenarios.rule_sets import load_rule_set
 from scenarios.schema.base import Spec
 from scenarios.schema.scenario import Scenario
 
 ScenarioSource = Scenario | Mapping[str, Any] | str | Path
-_LARGEST_BYTES = 16 * 2**20
 
 
 def load_scenario(
@@ -42,12 +43,30 @@ def load_scenario(
         for path in _paths_in(value)
     }
     context = {"folder": folder, "overridden": overridden}
-    try:
-        return Scenario.model_validate(data, context=context)
-    except ValidationError as error:
-        # A misspelt key also makes the right one go missing; the misspelling is the cause.
-        first = min(error.errors(), key=lambda details: details["type"] != "extra_forbidden")
-        raise InputError(f"{label}{_explain(first)}") from None
+    scenario = validated(Scenario, data, label, context)
+    _check_names(scenario, label)
+    return scenario
+
+
+def _check_names(scenario: Scenario, label: str) -> None:
+    """Until the files have picked a rule set, a market or product of any bundled one will do."""
+    sources = [scenario.market.rules] if scenario.market.rules else bundled_names()
+    rule_sets = list(map(load_rule_set, sources))
+    layers = {name for one in rule_sets for name in one.layer_names}
+    titles = {layer.title.upper() for one in rule_sets for layer in one.layers}
+    products = {name for one in rule_sets for name in one.rules.ancillary.traded}
+    halves = {part for one in rule_sets for product in one.rules.ancillary.rows for part in product.joins}
+    named = [("market.layers", scenario.market.layers, layers, titles)]
+    for key, spec in scenario.wholesale_placements().items():
+        named += [
+            (f"{key}.markets", spec.markets, layers, titles),
+            (f"{key}.products", spec.products, products, halves),
+        ]
+    for key, names, known, also in named:
+        for name in names or ():
+            if name not in known | also:
+                under = f" under the rule set {rule_sets[0].name}" if scenario.market.rules else ""
+                raise InputError(f"{label}{key}: '{name.lower()}' is not known{under}. {suggest(name, known)}")
 
 
 def parse_setting(text: str) -> tuple[str, Any]:
@@ -73,24 +92,6 @@ def _find(source: str | Path) -> Path:
     if str(source) in example_names():
         return BUNDLED / f"{source}.toml"
     raise InputError(f"{source} is neither a file nor a bundled scenario. {suggest(str(source), example_names())}")
-
-
-def read_toml(path: Path) -> dict[str, Any]:
-    try:
-        if path.stat().st_size > _LARGEST_BYTES:
-            raise InputError(f"{path} is over 16 MB, too large for a scenario. Is it a price file?")
-        raw = path.read_bytes()
-        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        return tomllib.loads(text)
-    except InputError:
-        raise
-    except UnicodeDecodeError:
-        raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
-    except (ValueError, RecursionError) as error:
-        hint = " Write a Windows path in 'single quotes'." if "\\" in text else ""
-        raise InputError(f"{path} is not valid TOML: {error}.{hint} `tradeday examples demo` prints one.") from None
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
 
 
 def _tables(data: Mapping[str, Any] | BaseModel) -> dict[str, Any]:
@@ -130,36 +131,3 @@ def _paths_in(value: Any) -> Iterator[Path]:
     elif isinstance(value, dict | list | tuple):
         for item in value.values() if isinstance(value, dict) else value:
             yield from _paths_in(item)
-
-
-def _explain(error: ErrorDetails) -> str:
-    location = [str(part) for part in error["loc"] if part != "[key]"]
-    key = ".".join(location)
-    if error["type"] == "extra_forbidden":
-        return f"unknown key '{key}'. {suggest(location[-1], _keys_at(location[:-1]))}"
-    if error["type"] == "missing":
-        return f"'{key}' is missing. Add it."
-    message = error["msg"].removeprefix("Value error, ").replace("Input should", "it should").rstrip(".")
-    value = "" if isinstance(error["input"], dict) else f" = {error['input']!r:.60}"
-    return f"{key}{value}: {message}{'' if message.endswith('?') else '.'}".removeprefix(": ")
-
-
-def _keys_at(location: list[str]) -> list[str]:
-    """The keys of the table at a location. Parts that are names or list positions are passed over."""
-    model: type[BaseModel] = Scenario
-    parts = iter(location)
-    for part in parts:
-        if part not in model.model_fields:
-            continue
-        annotation = model.model_fields[part].annotation
-        model = next(_models_in(annotation), model)
-        if getattr(annotation, "__origin__", None) is dict:
-            next(parts, None)
-    return [field.alias or name for name, field in model.model_fields.items()]
-
-
-def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        yield annotation
-    for argument in get_args(annotation):
-        yield from _models_in(argument)

@@ -14,8 +14,9 @@ from typing import Any
 import numpy as np
 
 from markets.errors import InputError, suggest
+from scenarios.documents import read_toml
 from scenarios.examples import BUNDLED_SWEEPS, example_names, sweep_names
-from scenarios.load import ScenarioSource, load_scenario, parse_value, read_toml
+from scenarios.load import ScenarioSource, load_scenario, parse_value
 from scenarios.schema.bidder import plugin_name
 from scenarios.schema.scenario import Scenario
 

@@ -1,7 +1,7 @@
 """One resource's running books: its position, what it has been told of it, and its meter."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 
@@ -9,42 +9,62 @@ from markets.arrays import Floats
 from markets.bids import Bid
 from markets.calendar import Window
 from markets.clearing import Entry
-from markets.layers import Gate, Layer
 from markets.log import REJECTED_BID, WARNING, Event, Log
-from markets.position import Position
-from markets.products import NO_RESERVES
+from markets.position import Position, PositionState
 from markets.resources import Telemetry, announced, available_share
 from markets.rules import Rules
+from markets.rules.layers import Gate, Layer
 from markets.settlement import DayBook, physical_value
-from markets.validation import rejection
+from markets.validation import in_own_products, rejection
 from sim.plants.base import Instruction, Reading
 from sim.plants.regulation import Call, Deployment
 from sim.records import DayRecord, Row, bid_row
-from sim.world import Seat
+from sim.run_setup import Asset
 
 _NO_CALL = Call(0.0, 0.0, 0.0, 0.0)
 
 
+class Metered(NamedTuple):
+    """One finest interval, or with arrays for its fields, all those of a day."""
+
+    soc_mwh: Any
+    cost: Any
+    available: Any
+    metered_mw: Any
+    regulation_mw: Any
+    backed_mw: Any
+    mileage: Any
+
+
+class AccountState(TypedDict):
+    cleared: PositionState
+    published: PositionState
+    # Priced segments submitted, by interval.
+    segments: dict[int, int]
+    # Each kind of plant keeps its own.
+    plant: dict[str, Any]
+
+
 class Account:
-    def __init__(self, seat: Seat, layers: Sequence[Layer], rules: Rules, log: Log, origin_s: int) -> None:
-        self.seat, self.resource, self.log = seat, seat.resource, log
+    def __init__(self, asset: Asset, layers: Sequence[Layer], rules: Rules, log: Log, origin_s: int) -> None:
+        self.asset, self.resource, self.log = asset, asset.resource, log
         self._layers, self._rules = layers, rules
         # The market's copy holds awards from the moment they clear; the agent's, only once they are published.
-        self.cleared = Position(layers, origin_s)
-        self.published = Position(layers, origin_s)
+        self.cleared = Position(layers, origin_s, rules.ancillary)
+        self.published = Position(layers, origin_s, rules.ancillary)
         self._segments: dict[int, int] = {}
         self._bid_rows: list[Row] = []
-        self._meter: list[tuple[float, ...]] = []
+        self._meter: list[Metered] = []
         self.start_day(origin_s)
 
     @property
     def telemetry(self) -> Telemetry:
-        return self.seat.plant.telemetry if self.seat.plant else Telemetry(self.cleared.origin_s)
+        return self.asset.plant.telemetry if self.asset.plant else Telemetry(self.cleared.origin_s)
 
     def entry(self, now_s: int) -> Entry:
-        return Entry(self.resource, self.cleared, self.telemetry, announced(self.seat.outages, now_s))
+        return Entry(self.resource, self.cleared, self.telemetry, announced(self.asset.outages, now_s))
 
-    def submit(self, gate: Gate, bids: Sequence[Bid | None]) -> None:
+    def submit(self, gate: Gate, bids: Sequence[Bid | None], rules: Rules) -> None:
         """File each valid bid. A bad one is recorded with its reason, and the earlier schedule stands."""
         resource = self.resource
         markets = "+".join(layer.market for layer in gate.layers if layer.name in resource.markets)
@@ -52,7 +72,14 @@ class Account:
         for start_s, bid in zip(starts, bids, strict=True):
             if bid is None:
                 continue
-            reason = rejection(bid, resource, gate, self._rules)
+            if bid.reserves:
+                bid, unpaired = in_own_products(bid, rules.ancillary)
+                for name in unpaired:
+                    joined = rules.ancillary.own_name(name)
+                    self.log.warn(
+                        f"an offer of {name} alone was left out, as {rules.name} buys {joined} both ways at once"
+                    )
+            reason = rejection(bid, resource, gate, rules)
             self._bid_rows.append(bid_row(resource.name, gate, markets, start_s, bid, reason))
             if reason:
                 self.log.event(REJECTED_BID, reason)
@@ -62,13 +89,15 @@ class Account:
             self.published.place(gate, start_s, bid, resource.markets)
 
     def deliver(self, start_s: int, step_s: int, deployment: Deployment) -> None:
-        plant, outages = self.seat.plant, self.seat.outages
+        plant, outages = self.asset.plant, self.asset.outages
         energy_mw, reserves_mw = self.cleared.standing(start_s)
-        call = deployment.call(start_s, step_s) if reserves_mw[0] or reserves_mw[1] else _NO_CALL
-        regulation_mw = call.up_share * reserves_mw[0] - call.down_share * reserves_mw[1]
+        ancillary = self._rules.ancillary
+        up_mw, down_mw = ancillary.regulation_mw(reserves_mw) if any(reserves_mw) else (0.0, 0.0)
+        call = deployment.call(start_s, step_s) if up_mw or down_mw else _NO_CALL
+        regulation_mw = call.up_share * up_mw - call.down_share * down_mw
         available = available_share(outages, start_s, start_s + step_s) if outages else 1.0
         if plant is None:
-            reading, soc_mwh = Reading(0.0, 0.0, NO_RESERVES), np.nan
+            reading, soc_mwh = Reading(0.0), np.nan
         else:
             reading = plant.deliver(Instruction(start_s, step_s, energy_mw, regulation_mw, reserves_mw, available))
             soc_mwh = plant.telemetry.soc_mwh
@@ -77,19 +106,19 @@ class Account:
         for message in reading.warnings:
             self.log.events.append(Event(start_s, self.resource.name, WARNING, message))
         self._meter.append(
-            (
-                soc_mwh,
-                reading.cost,
-                available,
-                reading.metered_mw,
-                regulation_mw,
-                *reading.backed_mw,
-                *call[2:],
+            Metered(
+                soc_mwh=soc_mwh,
+                cost=reading.cost,
+                available=available,
+                metered_mw=reading.metered_mw,
+                regulation_mw=regulation_mw,
+                backed_mw=reading.backed_mw or ancillary.none,
+                mileage=(call.up_mileage, call.down_mileage),
             )
         )
 
     def close_day(self, day: Window, prices: Sequence[Mapping[str, Floats]], record: DayRecord) -> DayBook:
-        meter = np.array(self._meter).T
+        meter = Metered(*(np.array(column, dtype=float).T for column in zip(*self._meter, strict=True)))
         schedule_mw = self.cleared.table(day.start_s, day.end_s)
         if self.resource.virtual:
             schedule_mw[1:] = 0.0
@@ -97,18 +126,19 @@ class Account:
         for start_s in [start_s for start_s in self._segments if start_s < day.end_s]:
             segments[(start_s - day.start_s) // day.step_s] = self._segments.pop(start_s)
         book = DayBook(
-            self.resource,
-            self._layers,
-            day,
-            schedule_mw,
-            prices,
-            meter[3],
-            meter[4],
-            meter[5:9],
-            meter[9:],
-            segments,
+            resource=self.resource,
+            layers=self._layers,
+            day=day,
+            schedule_mw=schedule_mw,
+            prices=prices,
+            metered_mw=meter.metered_mw,
+            regulation_mw=meter.regulation_mw,
+            backed_mw=meter.backed_mw,
+            mileage=meter.mileage,
+            segments=segments,
+            ancillary=self._rules.ancillary,
         )
-        record.add_dispatch(book, *meter[:3])
+        record.add_dispatch(book, meter.soc_mwh, meter.cost, meter.available)
         record.add_awards(book)
         record.tables["bids"] += self._bid_rows
         self.log.about_s = day.start_s
@@ -119,20 +149,20 @@ class Account:
     def start_day(self, start_s: int) -> None:
         self.cleared.roll(start_s)
         self.published.roll(start_s)
-        if self.seat.plant:
-            self.seat.plant.start_day(start_s)
+        if self.asset.plant:
+            self.asset.plant.start_day(start_s)
 
-    def snapshot(self) -> dict[str, Any]:
-        return {
-            "cleared": self.cleared.snapshot(),
-            "published": self.published.snapshot(),
-            "segments": self._segments,
-            "plant": self.seat.plant.snapshot() if self.seat.plant else None,
-        }
+    def snapshot(self) -> AccountState:
+        return AccountState(
+            cleared=self.cleared.snapshot(),
+            published=self.published.snapshot(),
+            segments=self._segments,
+            plant=self.asset.plant.snapshot() if self.asset.plant else {},
+        )
 
-    def restore(self, state: dict[str, Any]) -> None:
+    def restore(self, state: AccountState) -> None:
         self.cleared.restore(state["cleared"])
         self.published.restore(state["published"])
         self._segments = state["segments"]
-        if self.seat.plant:
-            self.seat.plant.restore(state["plant"])
+        if self.asset.plant:
+            self.asset.plant.restore(state["plant"])

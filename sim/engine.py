@@ -1,4 +1,4 @@
-"""Runs a world from its first gate to its last settlement, storing each trade day as it closes."""
+"""Runs a run's setup from its first gate to its last settlement, storing each trade day as it closes."""
 
 from collections.abc import Callable
 from datetime import date
@@ -8,10 +8,11 @@ from threadpoolctl import threadpool_limits
 from markets.calendar import ONE_DAY
 from markets.errors import InputError
 from sim.clock import Clock, Phase
-from sim.floor import Floor
 from sim.records import DayRecord
+from sim.run_setup import RunSetup
+from sim.store.columns import OwnColumns
 from sim.store.writer import StoreWriter
-from sim.world import World
+from sim.timeline import Timeline
 
 # Called with the number of days stored and the number in all.
 Progress = Callable[[int, int], None]
@@ -22,27 +23,27 @@ class Simulation:
     to rebuild its state, and each must give the ledger that is stored.
     """
 
-    def __init__(self, world: World, store: StoreWriter, progress: Progress | None = None) -> None:
-        self._world, self._store, self._progress = world, store, progress
+    def __init__(self, setup: RunSetup, store: StoreWriter, progress: Progress | None = None) -> None:
+        self._setup, self._store, self._progress = setup, store, progress
         self._stored_days = store.days()
-        self._floors = [Floor(world, venue) for venue in world.venues]
-        self._resumable = all(floor.resumable for floor in self._floors)
+        self._timelines = [Timeline(setup, venue) for venue in setup.venues]
+        self._resumable = all(timeline.resumable for timeline in self._timelines)
         states = store.checkpoint() if self._resumable else None
-        calendar = world.calendar
-        self.clock = Clock(calendar.instant(self._stored_days[-1] + ONE_DAY if states else world.days[0] - ONE_DAY))
-        stored_prices = store.price_tables(world) if states else {}
-        for rank, floor in enumerate(self._floors):
+        calendar = setup.calendar
+        self.clock = Clock(calendar.instant(self._stored_days[-1] + ONE_DAY if states else setup.days[0] - ONE_DAY))
+        stored_prices = store.price_tables(setup) if states else {}
+        for rank, timeline in enumerate(self._timelines):
             if states:
-                floor.restore(states[rank])
-            floor.publish_history(self.clock.now_s, stored_prices)
-            floor.start(self.clock, rank)
-        self.clock.every(Phase.SETTLE, world.days, lambda day: calendar.instant(day + ONE_DAY), self._close)
+                timeline.restore(states[rank])
+            timeline.publish_history(self.clock.now_s, stored_prices)
+            timeline.start(self.clock, rank)
+        self.clock.every(Phase.SETTLE, setup.days, lambda day: calendar.instant(day + ONE_DAY), self._close)
 
     def _close(self, day: date) -> None:
-        record, calendar = DayRecord(day), self._world.calendar
-        for floor in self._floors:
-            floor.settle(day, record)
-        snapshots = [floor.snapshot() for floor in self._floors]
+        record, calendar = DayRecord(day, OwnColumns.of(self._setup)), self._setup.calendar
+        for timeline in self._timelines:
+            timeline.settle(day, record)
+        snapshots = [timeline.snapshot() for timeline in self._timelines]
         if day not in self._stored_days:
             self._store.write_day(record, calendar, snapshots if self._resumable else None)
         elif not self._store.has_ledger(record, calendar):
@@ -50,14 +51,14 @@ class Simulation:
                 f"playing {day} again gave another ledger than the stored one, so the run cannot be resumed. "
                 "Seed your strategy's random numbers from view.seed, or start again with --overwrite."
             )
-        for floor, snapshot in zip(self._floors, snapshots, strict=True):
-            floor.restore(snapshot)
+        for timeline, snapshot in zip(self._timelines, snapshots, strict=True):
+            timeline.restore(snapshot)
         if self._progress:
-            self._progress(self._world.days.index(day) + 1, len(self._world.days))
+            self._progress(self._setup.days.index(day) + 1, len(self._setup.days))
 
 
-def simulate(world: World, store: StoreWriter, progress: Progress | None = None) -> None:
-    if len(store.days()) < len(world.days):
+def simulate(setup: RunSetup, store: StoreWriter, progress: Progress | None = None) -> None:
+    if len(store.days()) < len(setup.days):
         # On matrices this small, BLAS threads only spin, and their number could change a sum's last bit.
         with threadpool_limits(1):
-            Simulation(world, store, progress).clock.run()
+            Simulation(setup, store, progress).clock.run()

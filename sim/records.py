@@ -13,12 +13,12 @@ import numpy as np
 from markets.arrays import Floats
 from markets.bids import Bid
 from markets.calendar import Calendar
-from markets.layers import LAYER_NAMES, Gate
 from markets.ledger import Lines
 from markets.log import Log
 from markets.prices import PriceTable
-from markets.products import PRICE_COLUMNS, PRODUCTS
+from markets.rules.layers import LAYER_NAMES, Gate
 from markets.settlement import DayBook
+from sim.store.columns import OwnColumns
 
 Row = tuple[Any, ...]
 
@@ -30,6 +30,7 @@ def bid_row(unit: str, gate: Gate, markets: str, start_s: int, bid: Bid, rejecti
 @dataclass
 class DayRecord:
     day: date
+    columns: OwnColumns = field(default_factory=OwnColumns)
     tables: dict[str, list[Row]] = field(default_factory=lambda: defaultdict(list))
 
     def add_lines(self, lines: Lines) -> None:
@@ -44,12 +45,12 @@ class DayRecord:
         )
 
     def add_dispatch(self, book: DayBook, soc_mwh: Floats, cost: Floats, available: Floats) -> None:
-        # A layer that the run does not have passes the earlier schedule on.
-        rows = {layer.name: row for row, layer in enumerate(book.layers)}
-        energy_mw = [np.zeros(book.day.count)]
-        for name in LAYER_NAMES:
-            energy_mw.append(book.schedule_mw[rows[name], 0] if name in rows else energy_mw[-1])
-        columns = (*energy_mw[1:], book.regulation_mw, book.metered_mw, soc_mwh, cost, available)
+        energy_mw, nothing = book.energy_by_layer(), np.full(book.day.count, np.nan)
+        columns = (
+            *(energy_mw[name] for name in LAYER_NAMES),
+            *(book.regulation_mw, book.metered_mw, soc_mwh, cost, available),
+            *(energy_mw.get(name, nothing) for name in self.columns.layers),
+        )
         self.tables["dispatch"] += zip(
             book.day.starts.tolist(),
             repeat(book.resource.name),
@@ -62,7 +63,7 @@ class DayRecord:
                 continue
             per_award = layer.step_s // book.day.step_s
             for product in layer.products:
-                mw = book.schedule_mw[row, PRODUCTS.index(product), ::per_award]
+                mw = book.schedule_mw[row, book.ancillary.traded.index(product), ::per_award]
                 starts = book.day.starts[::per_award][mw != 0].tolist()
                 self.tables["awards"] += zip(
                     starts,
@@ -77,7 +78,7 @@ class DayRecord:
         for node, values in zip(table.nodes, table.values, strict=True):
             known = dict(zip(table.columns, values.tolist(), strict=True))
             # SQLite stores NaN as NULL, and binds a float several times faster than None.
-            columns = (known.get(column, repeat(math.nan)) for column in PRICE_COLUMNS)
+            columns = (known.get(column, repeat(math.nan)) for column in self.columns.prices)
             self.tables["prices"] += zip(starts, repeat(market), repeat(node), *columns)
 
     def add_log(self, log: Log, calendar: Calendar) -> None:

@@ -9,7 +9,7 @@ import pandas as pd
 from markets.errors import InputError
 from scenarios.inputs import input_hashes
 from scenarios.schema.scenario import Scenario
-from sim.build import build_world
+from sim.assembly import build_setup
 from sim.engine import Progress, simulate
 from sim.store.reader import StoreReader
 from sim.store.writer import StoreWriter
@@ -29,15 +29,15 @@ def run_scenario(
         raise InputError("--resume needs the run's folder. Add --out DIR.")
     if resume and overwrite:
         raise InputError("--resume keeps a stored run and --overwrite replaces it. Choose one.")
-    world = build_world(scenario, frames)
+    setup = build_setup(scenario, frames)
     inputs = input_hashes(scenario)
     for number, frame in enumerate(frames, 1):
         inputs[f"DataFrame {number}"] = hashlib.sha256(pd.util.hash_pandas_object(frame).to_numpy()).hexdigest()
-    store = StoreWriter.open(out, world, scenario, inputs, resume=resume, overwrite=overwrite)
+    store = StoreWriter.open(out, setup, scenario, inputs, resume=resume, overwrite=overwrite)
     try:
-        simulate(world, store, progress)
+        simulate(setup, store, progress)
     except BaseException as error:
-        kept = f"{len(store.days())} of {len(world.days)} days are stored in {out}."
+        kept = f"{len(store.days())} of {len(setup.days)} days are stored in {out}."
         store.close()
         # SimPy raises a copy, whose cause is the original.
         original = error.__cause__ if type(error.__cause__) is type(error) else error

@@ -4,56 +4,117 @@ from agents.protocols import Bids, Forecaster, Resumable, Strategy
 from agents.view import View
 from markets.bids import Bid
 from markets.calendar import Calendar, Window
+from markets.dso.feeder import Feeder
 from markets.errors import InputError, SolveError
 from markets.resources import Resource, Telemetry
 from markets.rules import Rules
+from markets.rules.products import Product
 from markets.storage import Storage
-from scenarios.examples import example, examples
+from scenarios.examples import example, example_sweeps, examples
+from scenarios.feeders import read_feeder
 from scenarios.load import load_scenario
+from scenarios.rule_sets import rule_set_text, rule_sets
 from scenarios.schema.scenario import Scenario
-from tradeday.api import auditing, dso, fleet, forecasting, iso, papers, prices, studies, valuation
-from tradeday.api.auditing import *  # noqa: F403
-from tradeday.api.dso import *  # noqa: F403
-from tradeday.api.fleet import *  # noqa: F403
-from tradeday.api.forecasting import *  # noqa: F403
-from tradeday.api.iso import *  # noqa: F403
-from tradeday.api.papers import *  # noqa: F403
-from tradeday.api.prices import *  # noqa: F403
+from tradeday.api.auditing import Audit, Finding, audit
+from tradeday.api.dso import FeederAuction, clear_feeder, feeder_power_flow
+from tradeday.api.fleet import compare_fleet, fleet_plan
+from tradeday.api.forecasting import (
+    Analog,
+    Mpc,
+    Recent,
+    Regression,
+    ScenarioForecaster,
+    Scenarios,
+    Stochastic,
+    price_scenarios,
+)
+from tradeday.api.iso import ClearedCase, EconomicDispatch, clear
+from tradeday.api.papers import (
+    BidPlan,
+    RobustLifetime,
+    RobustPlan,
+    annuity_factor,
+    equivalent_cycles,
+    expected_life_years,
+    net_present_value,
+    plan_bids,
+    plan_robust_day,
+    plan_robust_life,
+    rainflow_cycles,
+)
+from tradeday.api.prices import check_prices, convert_prices, fetch_prices, read_prices
 from tradeday.api.results import Run, open_run
 from tradeday.api.running import backtest, run
-from tradeday.api.studies import *  # noqa: F403
-from tradeday.api.valuation import *  # noqa: F403
+from tradeday.api.studies import Sweep, open_sweep, report, sweep
+from tradeday.api.valuation import Valuation, value
 
 __all__ = [
+    "Analog",
+    "Audit",
     "Bid",
+    "BidPlan",
     "Bids",
     "Calendar",
+    "ClearedCase",
+    "EconomicDispatch",
+    "Feeder",
+    "FeederAuction",
+    "Finding",
     "Forecaster",
     "InputError",
+    "Mpc",
+    "Product",
+    "Recent",
+    "Regression",
     "Resource",
     "Resumable",
+    "RobustLifetime",
+    "RobustPlan",
     "Rules",
     "Run",
     "Scenario",
+    "ScenarioForecaster",
+    "Scenarios",
     "SolveError",
+    "Stochastic",
     "Storage",
     "Strategy",
+    "Sweep",
     "Telemetry",
+    "Valuation",
     "View",
     "Window",
+    "annuity_factor",
+    "audit",
     "backtest",
+    "check_prices",
+    "clear",
+    "clear_feeder",
+    "compare_fleet",
+    "convert_prices",
+    "equivalent_cycles",
     "example",
+    "example_sweeps",
     "examples",
+    "expected_life_years",
+    "feeder_power_flow",
+    "fetch_prices",
+    "fleet_plan",
     "load_scenario",
+    "net_present_value",
     "open_run",
+    "open_sweep",
+    "plan_bids",
+    "plan_robust_day",
+    "plan_robust_life",
+    "price_scenarios",
+    "rainflow_cycles",
+    "read_feeder",
+    "read_prices",
+    "report",
+    "rule_set_text",
+    "rule_sets",
     "run",
+    "sweep",
+    "value",
 ]
-__all__ += prices.__all__
-__all__ += forecasting.__all__
-__all__ += papers.__all__
-__all__ += valuation.__all__
-__all__ += iso.__all__
-__all__ += fleet.__all__
-__all__ += dso.__all__
-__all__ += studies.__all__
-__all__ += auditing.__all__

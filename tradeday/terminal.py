@@ -10,24 +10,37 @@ from rich.text import Text
 from sim.summary import LABELS
 
 _MOST_COLUMNS = 5
-_GATE_RULES = {
-    "hourly": "real-time bids once an hour",
-    "interval": "new bids before every real-time run, which flatters revenue",
-}
 
 
 def print_summary(summary: dict[str, Any], console: Console) -> None:
     currency = "$" if summary["currency"] == "USD" else summary["currency"]
     days = f"{summary['first_day']} to {summary['last_day']} ({summary['days']} days)"
-    console.print(Text(f"{summary['name']}: {days}, {_GATE_RULES[summary['rebid']]}", "bold"))
+    console.print(Text(f"{summary['name']}: {days}, rules {summary['rules']}, {gate_rule(summary)}", "bold"))
     for caveat in caveats(summary):
         console.print(Text(caveat, "yellow"))
     shown = [(name, figures) for name, figures in summary["resources"].items() if not figures.get("background")]
     for first in range(0, len(shown), _MOST_COLUMNS):
-        console.print(_table(dict(shown[first : first + _MOST_COLUMNS]), currency))
+        console.print(_table(dict(shown[first : first + _MOST_COLUMNS]), currency, summary))
     for name, value in summary["system"].items():
         if value:
             console.print(Text(f"System {name.replace('_', ' ')}: {_plain(value)}"))
+
+
+def flatters(summary: dict[str, Any]) -> bool:
+    """Whether bids were renewed before every run in a market that does not allow it."""
+    return bool(summary["rebid"] == "interval" and summary.get("usual_rebid") != "interval")
+
+
+def gate_rule(summary: dict[str, Any]) -> str:
+    if summary["rebid"] == "hourly":
+        return "real-time bids once an hour"
+    return "new bids before every real-time run" + (", which flatters revenue" if flatters(summary) else "")
+
+
+def market_name(summary: dict[str, Any], key: str) -> str:
+    """The market's own name, beside the key that files and flags use."""
+    title = summary.get("market_names", {}).get(key, key)
+    return key if title == key else f"{title} ({key})"
 
 
 def caveats(summary: dict[str, Any]) -> list[str]:
@@ -43,7 +56,7 @@ def caveats(summary: dict[str, Any]) -> list[str]:
     return [*(line for line, applies in lines.items() if applies), *summary["notes"]]
 
 
-def _table(resources: dict[str, dict[str, Any]], currency: str) -> Table:
+def _table(resources: dict[str, dict[str, Any]], currency: str, summary: dict[str, Any]) -> Table:
     table = Table(box=box.SIMPLE_HEAD)
     table.add_column(Text(currency))
     for name, figures in resources.items():
@@ -60,7 +73,7 @@ def _table(resources: dict[str, dict[str, Any]], currency: str) -> Table:
     for group in ("by_charge", "by_market"):
         table.add_section()
         for part in dict.fromkeys(part for figures in everyone for part in figures[group]):
-            label = f"{part} total" if group == "by_market" else part
+            label = f"{market_name(summary, part)} total" if group == "by_market" else part
             row(label, [figures[group].get(part) for figures in everyone], ",.0f")
     table.add_section()
     row("Net revenue", [figures["net_revenue"] for figures in everyone], ",.0f", "bold")

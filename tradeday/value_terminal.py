@@ -40,11 +40,14 @@ def caveats(summary: Figures) -> list[str]:
 def print_valuation(summary: Figures, console: Console) -> None:
     currency = "$" if summary["currency"] == "USD" else summary["currency"]
     days = f"{summary['first_day']} to {summary['last_day']} ({summary['days']} days)"
-    console.print(Text(f"Perfect foresight: {days}. No real bidder could earn this.", "bold"))
+    console.print(Text(f"Perfect foresight: {days}, rules {summary['rules']}. No real bidder could earn this.", "bold"))
     for caveat in caveats(summary):
         console.print(Text(caveat, "yellow"))
     for name, figures in summary["resources"].items():
-        rows = [("Markets", ", ".join(figures["markets"])), ("Products", ", ".join(figures["products"]))]
+        rows = [
+            ("Markets", ", ".join(terminal.market_name(summary, key) for key in figures["markets"])),
+            ("Products", ", ".join(figures["products"])),
+        ]
         rows += [(label, _number(figures[key], form)) for key, label, form in _LABELS if key in figures]
         console.print(_table([currency, name], rows))
         if "matrix" in figures:

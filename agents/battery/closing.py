@@ -12,7 +12,7 @@ from agents.protocols import Forecaster
 from agents.view import View
 from markets.arrays import Floats
 from markets.calendar import DAY_S, Window
-from markets.layers import IFM
+from markets.rules.layers import IFM
 
 
 def closing_value(view: View, forecaster: Forecaster, programme: Programme) -> float | None:

@@ -9,12 +9,13 @@ import numpy as np
 from agents.view import View
 from markets.arrays import Floats
 from markets.bids import Bid
+from markets.blocks.storage import StorageBlock
 from markets.calendar import HOUR_S, Window, resample
 from markets.position import Position
-from markets.products import PRODUCTS, RESERVES
 from markets.projection import project
 from markets.resources import Telemetry
-from markets.storage_block import StorageBlock
+from markets.rules.layers import IFM
+from markets.rules.products import Ancillary
 
 # Below this a planned quantity is a solver's rounding, and not worth a bid.
 _NOISE_MW = 1e-9
@@ -29,7 +30,7 @@ class Plans:
     def due(self, view: View, day_ahead: bool) -> Window | None:
         """The day to plan at this gate, if any: at the day-ahead gate, or else at the day's first real-time one."""
         if day_ahead or view.gate.day_ahead:
-            return view.window if day_ahead and view.gate.day_ahead else None
+            return view.window if day_ahead and view.gate.layers[0].name == IFM else None
         day = view.calendar.day(view.calendar.day_of(view.window.start_s), HOUR_S)
         return day if day.start_s == view.window.start_s and day.start_s not in self.days else None
 
@@ -40,16 +41,16 @@ class Plans:
     def opening(self, view: View, day: Window) -> Telemetry:
         """The state at a day's start if the rest of today goes to plan, whichever market it trades in."""
         telemetry, layer = view.telemetry, view.layers[-1]
-        planned = Position([layer], telemetry.at_s)
+        planned = Position([layer], telemetry.at_s, view.rules.ancillary)
         rest = Window.between(telemetry.at_s, day.start_s, layer.step_s)
         if rest.count:
-            planned.award(layer.name, rest, self.over(rest))
+            planned.award(layer.name, rest, self.over(rest, view.rules.ancillary))
         state = project(view.resource, planned, telemetry, view.outages, view.rules, day.start_s, day.start_s)
         return Telemetry(day.start_s, math.nan, state.soc_mwh)
 
-    def over(self, window: Window) -> Floats:
+    def over(self, window: Window, ancillary: Ancillary) -> Floats:
         """Mean planned MW, shaped [product, interval]. 0 where there is no plan."""
-        mw = np.zeros((len(PRODUCTS), window.count))
+        mw = np.zeros((len(ancillary.traded), window.count))
         for day, planned_mw in self.days.values():
             if day.start_s < window.end_s and window.start_s < day.end_s:
                 mw += [resample(row, day.start_s, day.step_s, window, 0.0) for row in planned_mw]
@@ -59,14 +60,17 @@ class Plans:
         """The plan as price-taking bids for a gate. None on a day without a plan."""
         if not any(day.start_s <= view.window.start_s < day.end_s for day, _ in self.days.values()):
             return None
+        ancillary = view.rules.ancillary
         bought = {product for layer in view.gate.layers for product in layer.products}
         return [
             Bid(
                 energy_mw,
-                reserves={name: (mw, 0.0) for name, mw in zip(RESERVES, reserves_mw, strict=True) if name in bought},
+                reserves={
+                    name: (mw, 0.0) for name, mw in zip(ancillary.names, reserves_mw, strict=True) if name in bought
+                },
                 initial_soc_mwh=initial_soc_mwh,
             )
-            for energy_mw, *reserves_mw in self.over(view.window).T.tolist()
+            for energy_mw, *reserves_mw in self.over(view.window, ancillary).T.tolist()
         ]
 
     def snapshot(self) -> dict[str, Any]:
@@ -78,9 +82,9 @@ def real_time_market(view: View) -> str | None:
     return next((x.name for x in view.layers if not x.day_ahead and x.name in view.resource.markets), None)
 
 
-def aim_for(store: StorageBlock, low_mwh: float, high_mwh: float, largest_price: float) -> None:
+def aim_for(battery: StorageBlock, low_mwh: float, high_mwh: float, largest_price: float) -> None:
     """End within a range of charge, or as near as outages and budgets allow. No price pays for missing it."""
-    penalty = 100 * (largest_price + store.storage.wear_cost_per_mwh + 1) / store.storage.round_trip
-    row = store.model.constrain([(1.0, store.soc[-1:])], low_mwh, high_mwh)
+    penalty = 100 * (largest_price + battery.storage.wear_cost_per_mwh + 1) / battery.storage.round_trip
+    row = battery.model.constrain([(1.0, battery.soc[-1:])], low_mwh, high_mwh)
     for sign in (1.0, -1.0):
-        store.model.soften(row, "final state of charge", penalty, sign)
+        battery.model.soften(row, "final state of charge", penalty, sign)

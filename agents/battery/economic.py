@@ -15,8 +15,8 @@ from agents.view import View
 from markets.bids import Bid
 from markets.calendar import Window
 from markets.errors import InputError
-from markets.layers import IFM
-from markets.products import ENERGY, PRODUCTS
+from markets.rules.layers import IFM
+from markets.rules.products import ENERGY
 
 
 @dataclass
@@ -77,7 +77,7 @@ class _DayPlanner:
         chosen = choose_quantities(
             view.resource, pricing, day.step_h, opening, view.availability(day), risk, self.final_soc_mwh, view.solver
         )
-        mw = np.zeros((len(PRODUCTS), day.count))
+        mw = np.zeros((len(view.rules.ancillary.traded), day.count))
         mw[0] = chosen.output_mw
         self._plans.keep(view, day, mw)
         view.log.add("expected_profit", chosen.profits.mean())
@@ -87,7 +87,7 @@ class _DayPlanner:
             # and "never" block sales of any worth, so both give way to what the energy is worth in real time.
             worth = price_bids("economic-independent", scenarios[IFM], scenarios[real_time], view.rules).sell_from
             prices = (np.where(np.isinf(pricing.sell_from), worth, pricing.sell_from),) * 2
-        hours = zip(self._plans.over(day)[0], *prices, strict=True)
+        hours = zip(self._plans.over(day, view.rules.ancillary)[0], *prices, strict=True)
         return [_day_ahead_bid(*hour, opening.soc_mwh) for hour in hours]
 
 

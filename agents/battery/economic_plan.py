@@ -11,10 +11,10 @@ import numpy as np
 
 from agents.battery.daily import aim_for
 from markets.arrays import Floats
-from markets.products import ENERGY
-from markets.resource_block import ResourceBlock
+from markets.blocks.resource import ResourceBlock
 from markets.resources import Resource, Telemetry
 from markets.rules import Rules
+from markets.rules.products import ENERGY
 from markets.solver import Model, SolverOptions
 
 Design = Literal["self-schedule", "economic-independent", "economic-dependent", "real-time-only"]
@@ -98,24 +98,24 @@ def choose_quantities(
 ) -> Quantities:
     model = Model(solver, maximize=True)
     limits = ResourceBlock(model, replace(resource, products=(ENERGY,)), np.full(len(available), step_h), Rules(), 0.0)
-    store = limits.store
-    assert store is not None
+    battery = limits.battery
+    assert battery is not None
     limits.limit(available)
     limits.start_from(opening)
-    earned = (pricing.sell_value - store.storage.wear_cost_per_mwh) * step_h
+    earned = (pricing.sell_value - battery.storage.wear_cost_per_mwh) * step_h
     paid = pricing.buy_cost * step_h
-    model.set_cost(store.discharge, earned.mean(axis=0))
-    model.set_cost(store.charge, -paid.mean(axis=0))
+    model.set_cost(battery.discharge, earned.mean(axis=0))
+    model.set_cost(battery.charge, -paid.mean(axis=0))
     if risk.weight:
         # Rockafellar and Uryasev's form: the tail's edge, less the mean shortfall below it.
         count = len(earned)
         edge = model.variables(1, -np.inf, cost=risk.weight)
         shortfall = model.variables(count, cost=-risk.weight / ((1 - risk.level) * count))
         rows = model.constrain([(1.0, shortfall), (-1.0, edge)], lower=0.0)
-        model.add_terms(rows[:, None], [(earned, store.discharge), (-paid, store.charge)])
+        model.add_terms(rows[:, None], [(earned, battery.discharge), (-paid, battery.charge)])
     if final_soc_mwh is not None:
         largest = max(np.abs(pricing.sell_value).max(), np.abs(pricing.buy_cost).max())
-        aim_for(store, final_soc_mwh, np.inf, largest * (1 + risk.weight))
+        aim_for(battery, final_soc_mwh, np.inf, largest * (1 + risk.weight))
     solution = model.solve()
-    profits = earned @ solution[store.discharge] - paid @ solution[store.charge]
-    return Quantities(store.output_mw(solution), solution[store.soc], profits)
+    profits = earned @ solution[battery.discharge] - paid @ solution[battery.charge]
+    return Quantities(battery.output_mw(solution), solution[battery.soc], profits)

@@ -17,8 +17,8 @@ from agents.view import View
 from markets.arrays import Floats
 from markets.bids import Bid, Segment
 from markets.calendar import HOUR_S, Window
-from markets.layers import IFM
 from markets.resources import Telemetry
+from markets.validation import TOLERANCE_MW
 
 # The curve gets a step, and a solve, for each such share of the store that the interval can move.
 _STEP_SHARE = 1 / 8
@@ -56,20 +56,19 @@ class Mpc:
         """
         day = view.window
         planner = Planner(view, day.step_s, day.count)
-        if not planner.load(view, self.forecaster, IFM, day.start_s):
+        if not planner.load(view, self.forecaster, view.gate.layers[0].name, day.start_s):
             return None
         soc_mwh = view.project().soc_mwh
         solution = planner.solve(Telemetry(day.start_s, math.nan, soc_mwh))
         if value is None:
-            value = float(planner.store.stored_energy_duals(solution)[day.count])
+            value = float(planner.battery.stored_energy_duals(solution)[day.count])
         offers = self._offers(
-            view, planner.store.stored_energy_duals(solution)[: day.count], planner.prices[: day.count]
+            view, planner.battery.stored_energy_duals(solution)[: day.count], planner.prices[: day.count]
         )
-        if not view.rules.day_ahead_tracks_soc and "energy" in view.resource.products:
-            plan_mw = solution[planner.limits.energy][: day.count]
-            return [Bid(mw, reserves=reserves) for mw, reserves in zip(plan_mw, offers, strict=True)]
+        if not view.rules.day_ahead_tracks_soc:
+            return _self_schedules(view, planner.limits.schedule_mw(solution), offers)
         # With real time to follow, midnight's charge is unknown, and the market carries on from its own schedule.
-        initial_soc_mwh = soc_mwh if view.last_market == IFM else None
+        initial_soc_mwh = soc_mwh if view.layer(view.last_market).day_ahead else None
         curve = staircase(view, [value], [value])
         return [make_bid(view, curve, reserves, initial_soc_mwh) for reserves in offers]
 
@@ -93,8 +92,8 @@ class Mpc:
             soc_mwh = min(max(soc_mwh, storage.soc_min_mwh + margin_mwh), storage.soc_max_mwh - margin_mwh)
             spent_mwh = state.discharged_today_mwh + max(output_mw, 0.0) * window.step_h if same_day else 0.0
             solution = planner.solve(Telemetry(window.end_s, math.nan, soc_mwh, spent_mwh))
-            budget_value = planner.store.cycle_budget_dual(solution) if same_day else 0.0
-            return float(planner.store.stored_energy_duals(solution)[0]), budget_value
+            budget_value = planner.battery.cycle_budget_dual(solution) if same_day else 0.0
+            return float(planner.battery.stored_energy_duals(solution)[0]), budget_value
 
         reach_mwh = max(storage.charge_mw, storage.discharge_mw) * window.step_s / HOUR_S
         steps = min(int(reach_mwh / (_STEP_SHARE * storage.usable_mwh)), _MOST_STEPS)
@@ -131,3 +130,17 @@ class Mpc:
             )
             for n, trade in enumerate(zip(sell, buy, strict=True))
         ]
+
+
+def _self_schedules(view: View, plan_mw: Floats, offers: list[dict[str, Segment]]) -> list[Bid]:
+    """The plan's energy at any price, and no more of each ancillary product than the plan's charge can back."""
+    bids = []
+    for (energy_mw, *reserves_mw), offered in zip(plan_mw.T.tolist(), offers, strict=False):
+        reserves = {
+            # The plan counts on the energy that regulation moves, so that award too is taken at any price.
+            product.name: (mw, 0.0 if product.regulation else offered[product.name][1])
+            for product, mw in zip(view.rules.ancillary.rows, reserves_mw, strict=True)
+            if product.name in offered and mw > TOLERANCE_MW
+        }
+        bids.append(Bid(energy_mw, reserves=reserves))
+    return bids

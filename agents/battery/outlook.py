@@ -12,8 +12,8 @@ from agents.view import View
 from markets.arrays import Floats
 from markets.bids import Bid
 from markets.calendar import DAY_S, HOUR_S, Window
-from markets.layers import IFM
-from markets.products import ENERGY, RESERVES
+from markets.rules.layers import IFM
+from markets.rules.products import ENERGY
 
 
 def whole_scenarios(forecaster: Forecaster, view: View, markets: list[str], window: Window) -> Scenarios | None:
@@ -63,7 +63,7 @@ def solve(
 
 def leaving(view: View, programme: Programme, values: Values, at_s: int, horizon_s: int) -> Values:
     """The values at an instant as the stage that ends there sees them: midnight renews the cycle budget."""
-    if len(values.tolls) > 1 and at_s == view.calendar.instant(view.calendar.day_of(at_s)):
+    if len(values.cycle_prices) > 1 and at_s == view.calendar.instant(view.calendar.day_of(at_s)):
         return programme.across_midnight(values, min(horizon_s - at_s, DAY_S) / HOUR_S)
     return values
 
@@ -106,29 +106,27 @@ def _limits(view: View, window: Window) -> list[list[float]]:
     if not view.outages and resource.products == (ENERGY,):
         return [[resource.min_mw, resource.max_mw, 0.0, 0.0, 0.0, 0.0, 0.0]] * window.count
     available = view.availability(window) * (ENERGY in resource.products)
-    held_mw, paid = np.zeros((2, len(RESERVES), window.count))
-    for row, product in enumerate(RESERVES):
+    ancillary = rules.ancillary
+    held_mw, paid = np.zeros((2, len(ancillary.rows), window.count))
+    for row, product in enumerate(ancillary.names):
         if product in resource.products:
             held_mw[row] = view.awards(window, product)
             if view.has(IFM) and held_mw[row].any():
                 paid[row] = np.fmax(view.prices(IFM, window, product), 0.0)
-    up_mw, down_mw = held_mw[[0, 2, 3]].sum(axis=0), held_mw[1]
     lowest_mw, highest_mw = resource.min_mw * available, resource.max_mw * available
-    high_mw = np.maximum(highest_mw - up_mw, lowest_mw)
-    charge_h = rules.real_time_reserve_h / storage.discharge_efficiency
-    room_h = rules.real_time_reserve_h * storage.charge_efficiency
-    up_price = (held_mw * paid)[[0, 2, 3]].sum(axis=0) / np.maximum(up_mw, 1e-9)
-    table: list[list[float]] = np.column_stack(
-        [
-            np.minimum(lowest_mw + down_mw, high_mw),
-            high_mw,
-            rules.reg_up_use * held_mw[0] - rules.reg_down_use * down_mw,
-            up_mw * charge_h,
-            up_price / (charge_h or np.inf),
-            down_mw * room_h,
-            paid[1] / (room_h or np.inf),
-        ]
-    ).tolist()
+    high_mw = np.maximum(highest_mw - ancillary.up_mw(held_mw), lowest_mw)
+    up_mwh, down_mwh = rules.backing_mwh(held_mw)
+    charge_mwh, room_mwh = up_mwh / storage.discharge_efficiency, down_mwh * storage.charge_efficiency
+    columns = (
+        np.minimum(lowest_mw + ancillary.down_mw(held_mw), high_mw),
+        high_mw,
+        rules.called_mw(held_mw),
+        charge_mwh,
+        ancillary.up_mw(held_mw * paid) / np.where(charge_mwh > 0, charge_mwh, np.inf),
+        room_mwh,
+        ancillary.down_mw(held_mw * paid) / np.where(room_mwh > 0, room_mwh, np.inf),
+    )
+    table: list[list[float]] = np.column_stack(np.broadcast_arrays(*columns)).tolist()
     return table
 
 

@@ -7,12 +7,12 @@ import numpy as np
 from agents.protocols import Forecaster
 from agents.view import View
 from markets.arrays import Floats
+from markets.blocks.resource import ResourceBlock
+from markets.blocks.storage import StorageBlock
 from markets.calendar import DAY_S, HOUR_S, Window
-from markets.products import ENERGY
-from markets.resource_block import ResourceBlock
 from markets.resources import Telemetry
+from markets.rules.products import ENERGY
 from markets.solver import Model, Solution, SolverOptions
-from markets.storage_block import StorageBlock
 
 # The energy left at the horizon is worth what it can earn in one more day, planned in these coarse steps.
 TAIL_STEPS_H = (1, 1, 1, 1, 2, 2, 2, 2, 3, 3, 3, 3)
@@ -42,10 +42,17 @@ class Planner:
         self._tail_firsts = np.cumsum((0, *TAIL_STEPS_H[:-1]))
         self._offsets_s = (np.cumsum(self.step_h) - self.step_h) * HOUR_S
         self.model = Model(planning_options(view), maximize=True)
-        resource = replace(view.resource, products=(ENERGY,)) if view.gate.day_ahead else view.resource
-        self.limits = ResourceBlock(self.model, resource, self.step_h, view.rules, view.rules.real_time_reserve_h)
-        assert self.limits.store is not None
-        self.store: StorageBlock = self.limits.store
+        resource, rules = view.resource, view.rules
+        # A day-ahead market that is blind to charge leaves it to the bidder to choose reserves that it can back.
+        self._chooses_reserves = view.gate.day_ahead and not rules.day_ahead_tracks_soc
+        durations_h = rules.durations_h(day_ahead=False)
+        if self._chooses_reserves:
+            durations_h = {name: max(hours, durations_h[name]) for name, hours in rules.durations_h(True).items()}
+        elif view.gate.day_ahead:
+            resource = replace(resource, products=(ENERGY,))
+        self.limits = ResourceBlock(self.model, resource, self.step_h, rules, durations_h)
+        assert self.limits.battery is not None
+        self.battery: StorageBlock = self.limits.battery
         self.prices = np.zeros(len(self.step_h))
         self._days = np.zeros(len(self.step_h), dtype=np.int64)
 
@@ -59,18 +66,23 @@ class Planner:
             return False
         self.prices = np.where(known, prices, prices[known].mean())
         storage, model = view.storage, self.model
-        model.set_cost(self.store.charge, -self.prices * self.step_h)
-        model.set_cost(self.store.discharge, (self.prices - storage.wear_cost_per_mwh) * self.step_h)
+        model.set_cost(self.battery.charge, -self.prices * self.step_h)
+        model.set_cost(self.battery.discharge, (self.prices - storage.wear_cost_per_mwh) * self.step_h)
         mean_price = float(self.prices[self.count :] @ self.step_h[self.count :]) / sum(TAIL_STEPS_H)
         model.set_cost(
-            self.store.soc[-1:], max(mean_price - storage.wear_cost_per_mwh, 0.0) * storage.discharge_efficiency
+            self.battery.soc[-1:], max(mean_price - storage.wear_cost_per_mwh, 0.0) * storage.discharge_efficiency
         )
         if view.outages:
             self.limits.limit(self._per_step(*(view.availability(window) for window in windows)))
         for product, held in self.limits.reserves.items():
-            model.set_bounds(held, upper=self._per_step(*(view.awards(window, product) for window in windows)))
+            most_mw = self._per_step(*(view.awards(window, product) for window in windows))
             paid = self._per_step(*(forecaster.forecast(view, market, window, product) for window in windows))
+            if self._chooses_reserves and product in view.layer(market).products:
+                most_mw = np.where(paid > 0, view.resource.max_mw - view.resource.min_mw, most_mw)
+            model.set_bounds(held, upper=most_mw)
             model.set_cost(held, np.nan_to_num(paid) * self.step_h)
+        if self._chooses_reserves and ENERGY not in view.resource.products:
+            model.set_bounds(self.limits.energy, 0.0, 0.0)
         if np.isfinite(storage.cycles_per_day):
             wall_s = int(view.calendar.wall_s(Window(start_s, HOUR_S, 1))[0])
             self._days = ((wall_s % DAY_S + self._offsets_s) // DAY_S).astype(np.int64)

@@ -14,20 +14,19 @@ from agents.battery.daily import real_time_market
 from agents.battery.economic_plan import Risk
 from agents.battery.outlook import whole_scenarios
 from agents.battery.planner import planning_options
-from agents.battery.rehearsal import rehearse
 from agents.battery.reserves import offered_products, reserve_offers
+from agents.battery.scenario_trading import trade_scenarios
 from agents.battery.values import Programme
 from agents.forecast.history import onto
 from agents.protocols import Forecaster
 from agents.view import View
 from markets.arrays import Floats
 from markets.bids import Bid, Segment
+from markets.blocks.resource import ResourceBlock
 from markets.calendar import HOUR_S, Window
-from markets.layers import IFM
-from markets.products import ENERGY
-from markets.resource_block import ResourceBlock
 from markets.resources import Resource, Telemetry
 from markets.rules import Rules
+from markets.rules.products import ENERGY
 from markets.solver import Model, SolverOptions
 
 # However closely real time has followed day-ahead surprises, a large enough one overturns the position.
@@ -39,19 +38,20 @@ def day_ahead_bids(
 ) -> list[Bid] | None:
     """Prices from which the market picks the position. Under CVaR, the position itself."""
     day, last, following = view.window, view.last_market, real_time_market(view) or view.last_market
+    ahead = view.gate.layers[0].name
     sells_reserves, hedges = bool(offered_products(view)), risk.weight and ENERGY in view.resource.products
-    rehearses = sells_reserves or hedges
-    grid = Window.between(day.start_s, day.end_s, view.layer(last).step_s) if rehearses else day
-    scenarios = whole_scenarios(forecaster, view, [IFM, following, last if rehearses else following], grid)
+    trades_scenarios = sells_reserves or hedges
+    grid = Window.between(day.start_s, day.end_s, view.layer(last).step_s) if trades_scenarios else day
+    scenarios = whole_scenarios(forecaster, view, [ahead, following, last if trades_scenarios else following], grid)
     if scenarios is None:
         return None
-    day_ahead, real_time = (onto(scenarios[market], grid, day) for market in (IFM, following))
+    day_ahead, real_time = (onto(scenarios[market], grid, day) for market in (ahead, following))
     # The award pays the fee once, and its buying back once more.
     fee = 2 * view.rules.market_services_fee_per_mwh
     offers: list[dict[str, Segment]] = [{}] * day.count
-    if rehearses:
+    if trades_scenarios:
         earlier = scenarios[following] if trade_spread and following != last else None
-        profits, holdings = rehearse(view, programme, scenarios[last], earlier, grid)
+        profits, holdings = trade_scenarios(view, programme, scenarios[last], earlier, grid)
         offers = [reserve_offers(view, holdings[hour]) for hour in (day.starts - day.start_s) // HOUR_S]
     if hedges:
         soc_mwh, available, solver = view.project().soc_mwh, view.availability(day), planning_options(view)
@@ -98,17 +98,17 @@ def choose_position(
     """
     model = Model(solver, maximize=True)
     limits = ResourceBlock(model, replace(resource, products=(ENERGY,)), np.full(len(available), step_h), Rules(), 0.0)
-    store = limits.store
-    assert store is not None
+    battery = limits.battery
+    assert battery is not None
     limits.limit(available)
     limits.start_from(Telemetry(0, math.nan, soc_mwh))
     selling, buying = (gains - fee_per_mwh) * step_h, (-gains - fee_per_mwh) * step_h
-    model.set_cost(store.discharge, selling.mean(axis=0))
-    model.set_cost(store.charge, buying.mean(axis=0))
+    model.set_cost(battery.discharge, selling.mean(axis=0))
+    model.set_cost(battery.charge, buying.mean(axis=0))
     edge = model.variables(1, -np.inf, cost=risk.weight)
     shortfall = model.variables(len(gains), cost=-risk.weight / ((1 - risk.level) * len(gains)))
     rows = model.constrain([(1.0, shortfall), (-1.0, edge)], lower=-other_profits)
-    model.add_terms(rows[:, None], [(selling, store.discharge), (buying, store.charge)])
+    model.add_terms(rows[:, None], [(selling, battery.discharge), (buying, battery.charge)])
     solution = model.solve()
-    profits = other_profits + selling @ solution[store.discharge] + buying @ solution[store.charge]
-    return store.output_mw(solution), profits
+    profits = other_profits + selling @ solution[battery.discharge] + buying @ solution[battery.charge]
+    return battery.output_mw(solution), profits

@@ -1,5 +1,6 @@
 """The `regulation-only` strategy, for a battery whose charge the market looks after."""
 
+import math
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -9,7 +10,6 @@ from agents.protocols import Bids
 from agents.view import View
 from markets.bids import Bid
 from markets.errors import InputError
-from markets.regulation import REGULATION
 
 
 @dataclass
@@ -21,22 +21,17 @@ class RegulationOnly:
 
     def bid(self, view: View) -> Bids:
         storage, rules = view.storage, view.rules
-        if not set(REGULATION) & set(view.resource.products):
+        products = [product for product in rules.ancillary.among(view.resource.products) if product.regulation]
+        if not products:
             raise InputError("it sells only regulation. Add reg_up or reg_down to products.")
-        # Energy taken in must go out again, so a call either way ends in a discharge.
-        sides = zip(
-            REGULATION,
-            (storage.discharge_mw, storage.charge_mw),
-            (rules.reg_up_use, rules.reg_down_use * storage.round_trip),
-            strict=True,
-        )
-        offers = {
-            name: (mw, price)
-            for name, mw, discharged in sides
-            if name in view.resource.products
-            and any(name in layer.products for layer in view.gate.layers)
-            and (price := self.margin + discharged * storage.wear_cost_per_mwh) <= rules.reserve_bid_cap
-        }
+        offers = {}
+        for product in products:
+            up_share, down_share = rules.called_shares(product)
+            # Energy taken in must go out again, so a call either way ends in a discharge.
+            price = self.margin + max(up_share, down_share * storage.round_trip) * storage.wear_cost_per_mwh
+            mw = min(storage.discharge_mw if product.up else math.inf, storage.charge_mw if product.down else math.inf)
+            if price <= rules.reserve_bid_cap and any(product.name in layer.products for layer in view.gate.layers):
+                offers[product.name] = mw, price
         return Bid(reserves=offers) if offers else None
 
     def snapshot(self) -> dict[str, Any]:

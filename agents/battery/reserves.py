@@ -7,7 +7,6 @@ import numpy as np
 from agents.view import View
 from markets.arrays import Floats
 from markets.bids import Segment
-from markets.products import RESERVES, UPWARD
 
 # An offer at 0 would clear at a price of 0, and tie up the battery for nothing.
 _LEAST_PRICE = 0.01
@@ -40,17 +39,20 @@ class Holding:
 def offered_products(view: View) -> list[str]:
     resource = view.resource
     bought = {product for layer in view.gate.layers if layer.name in resource.markets for product in layer.products}
-    return [product for product in RESERVES if product in resource.products and product in bought]
+    return [product for product in view.rules.ancillary.names if product in resource.products and product in bought]
 
 
 def reserve_offers(view: View, holding: Holding) -> dict[str, Segment]:
     """An offer for each product that the gate's markets buy, unless its cost is above the cap."""
     rules, resource = view.rules, view.resource
-    costs = dict.fromkeys(UPWARD, holding.up) | {"reg_down": holding.down}
-    costs["reg_up"] += rules.reg_up_use * holding.called_up
-    costs["reg_down"] += rules.reg_down_use * holding.called_down
-    return {
-        product: (resource.max_mw - resource.min_mw, min(max(costs[product], _LEAST_PRICE), rules.reserve_bid_cap))
-        for product in offered_products(view)
-        if costs[product] <= rules.reserve_bid_cap
-    }
+    offers = {}
+    for product in rules.ancillary.among(offered_products(view)):
+        up_share, down_share = rules.called_shares(product)
+        cost = holding.up * product.up + holding.down * product.down
+        cost += up_share * holding.called_up + down_share * holding.called_down
+        if cost <= rules.reserve_bid_cap:
+            offers[product.name] = (
+                resource.max_mw - resource.min_mw,
+                min(max(cost, _LEAST_PRICE), rules.reserve_bid_cap),
+            )
+    return offers

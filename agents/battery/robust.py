@@ -1,5 +1,6 @@
 """The `robust` strategy: each day's energy and regulation on worst-case prices, within a lifetime budget."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, ClassVar
 
@@ -7,15 +8,22 @@ import numpy as np
 from pydantic import Field
 
 from agents.battery.daily import Plans, real_time_market
-from agents.battery.robust_plan import RECEIVED, Terms, daily_budget_mwh, schedule_day, worst_case
+from agents.battery.robust_plan import (
+    RECEIVED,
+    REGULATION,
+    Terms,
+    daily_budget_mwh,
+    regulation_sold,
+    schedule_day,
+    worst_case,
+)
 from agents.protocols import NO_HISTORY, Bids, Forecaster
 from agents.view import View
 from markets.arrays import Floats
 from markets.calendar import Window
 from markets.errors import InputError
-from markets.layers import IFM
-from markets.products import ENERGY
-from markets.regulation import REGULATION
+from markets.rules.layers import IFM
+from markets.rules.products import ENERGY
 from markets.storage import LIFETIME_DISCHARGE
 
 Band = Annotated[float, Field(ge=0, le=1)]
@@ -57,9 +65,10 @@ class Robust:
 
     def _plan(self, view: View, day: Window) -> float | None:
         """Keep the day's schedule, and return the charge that it starts from."""
-        if not {ENERGY, *REGULATION} & set(view.resource.products):
+        regulation = regulation_sold(view.resource, view.rules)
+        if not {ENERGY, *regulation.values()} & set(view.resource.products):
             raise InputError("it trades only energy and regulation. Add one to products, or choose another strategy.")
-        if set(view.resource.products) - {ENERGY, *REGULATION}:
+        if set(view.resource.products) - {ENERGY, *regulation.values()}:
             view.log.warn("this strategy offers no spin or non-spin")
         spread_out = (self.planned_years, self.working_days) != (Robust.planned_years, Robust.working_days)
         if spread_out and np.isinf(view.storage.lifetime_throughput_mwh):
@@ -70,12 +79,14 @@ class Robust:
             return None
         self._days += 1
         # A product with no price to go on is left out of the day.
-        unpriced = {name for name in REGULATION if np.isnan(prices[name]).any()}
+        unpriced = {name for side, name in regulation.items() if np.isnan(prices[side]).any()}
         resource = replace(view.resource, products=tuple(p for p in view.resource.products if p not in unpriced))
         prices = {name: np.nan_to_num(values) for name, values in prices.items()}
         bands = {name: self.band if (own := getattr(self, f"{name}_band")) is None else own for name in RECEIVED}
         worst, opening, rules = worst_case(prices, bands), self._plans.opening(view, day), view.rules
-        reserve_h = max(rules.reserve_h(view.gate.day_ahead), rules.real_time_reserve_h)
+        products = rules.ancillary.among(regulation.values())
+        durations_h = [rules.sustain_h(x, ahead) for x in products for ahead in (view.gate.day_ahead, False)]
+        reserve_h = max(durations_h, default=rules.reserve_h(view.gate.day_ahead))
         schedule = schedule_day(
             resource,
             worst,
@@ -95,19 +106,25 @@ class Robust:
         """Energy and capacity are priced where they are first bid, and called energy in the run's last layer."""
         market = IFM if view.gate.day_ahead else real_time_market(view) or IFM
         energy = self.forecaster.forecast(view, market, day)
-        sold = [name for name in REGULATION if name in view.resource.products and name in view.layer(market).products]
+        regulation = regulation_sold(view.resource, view.rules)
+        sold = {side: name for side, name in regulation.items() if name in view.layer(market).products}
         called = self.forecaster.forecast(view, view.layers[-1].name, day) if sold else energy
         called = np.where(np.isnan(called), energy, called)
         prices = {"sell": energy, "buy": energy, "up_energy": called, "down_energy": called}
         prices |= {name: np.full(day.count, np.nan) for name in REGULATION}
-        return prices | {name: self.forecaster.forecast(view, market, day, name) for name in sold}
+        # A product that stands on both sides is paid once.
+        sides = Counter(sold.values())
+        return prices | {
+            side: self.forecaster.forecast(view, market, day, name) / sides[name] for side, name in sold.items()
+        }
 
     def _budget_mwh(self, view: View, day: Window) -> float:
         """The allowance of every day so far, less what is metered and what today's plan has yet to use."""
         lifetime_mwh = view.storage.lifetime_throughput_mwh
         allowed_mwh = self._days * daily_budget_mwh(lifetime_mwh, self.planned_years, self.working_days)
         rest = Window.between(view.telemetry.at_s, day.start_s, view.layers[-1].step_s)
-        energy_mw, reg_up_mw = self._plans.over(rest)[:2]
+        energy_mw, *reserves_mw = self._plans.over(rest, view.rules.ancillary)
+        reg_up_mw, _ = view.rules.ancillary.regulation_mw(reserves_mw)
         ahead_mwh = float((np.maximum(energy_mw, 0.0) + view.rules.reg_up_use * reg_up_mw).sum()) * rest.step_h
         used_mwh = view.telemetry.details.get(LIFETIME_DISCHARGE, 0.0)
         return max(min(allowed_mwh, lifetime_mwh) - used_mwh - ahead_mwh, 0.0)

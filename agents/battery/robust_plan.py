@@ -10,16 +10,17 @@ import numpy as np
 
 from agents.battery.daily import aim_for
 from markets.arrays import Floats, Ints
-from markets.products import ENERGY
-from markets.regulation import REGULATION
-from markets.resource_block import ResourceBlock
+from markets.blocks.resource import ResourceBlock
 from markets.resources import Resource, Telemetry
 from markets.rules import Rules
+from markets.rules.products import ENERGY
 from markets.solver import Model, SolverOptions
 
 # The six prices, and whether the battery receives each (1) or pays it (-1). The last two are those of the
 # energy that regulation moves.
 RECEIVED = {"sell": 1.0, "buy": -1.0, "reg_up": 1.0, "reg_down": 1.0, "up_energy": 1.0, "down_energy": -1.0}
+# The two sides of regulation, as the prices name them.
+REGULATION = ("reg_up", "reg_down")
 Prices = Mapping[str, Floats]
 
 
@@ -66,6 +67,17 @@ def daily_budget_mwh(lifetime_mwh: float, years: float, working_days: float) -> 
     return lifetime_mwh / (years * working_days)
 
 
+def regulation_sold(resource: Resource, rules: Rules) -> dict[str, str]:
+    """By side, the resource's regulation product. One that goes both ways stands on both sides."""
+    names = rules.ancillary.names
+    return {
+        side: names[row]
+        for side, rows in zip(REGULATION, rules.ancillary.regulating, strict=True)
+        for row in reversed(rows)
+        if names[row] in resource.products
+    }
+
+
 def schedule_day(
     resource: Resource,
     prices: Prices,
@@ -78,27 +90,28 @@ def schedule_day(
 ) -> Schedule:
     """The most profitable schedule at `prices`, which have one value per step."""
     model, hours = Model(solver, maximize=True), terms.step_h
-    resource = replace(resource, products=tuple(name for name in resource.products if name in (ENERGY, *REGULATION)))
+    sold = ENERGY, *regulation_sold(resource, terms.rules).values()
+    resource = replace(resource, products=tuple(name for name in resource.products if name in sold))
     limits = ResourceBlock(model, resource, np.full(len(available), hours), terms.rules, terms.reserve_h)
-    store = limits.store
-    assert store is not None
+    battery = limits.battery
+    assert battery is not None
     limits.limit(available)
     limits.start_from(opening)
     traded = _add_energy(limits, terms) | _add_regulation(limits, terms)
     _add_profit(model, traded, prices)
-    model.set_cost(store.discharge, -store.storage.wear_cost_per_mwh * hours)
+    model.set_cost(battery.discharge, -battery.storage.wear_cost_per_mwh * hours)
     if np.isfinite(budget_mwh):
         model.constrain_sum([traded[name] for name in ("sell", "up_energy") if name in traded], upper=budget_mwh)
     largest = sum(float(np.abs(prices[name]).max()) for name in traded)
     called = [use for use in (terms.rules.reg_up_use, terms.rules.reg_down_use) if use]
     # A MWh of charge can back an award for the whole day, or be moved by a far larger one.
     leverage = len(available) * hours / (terms.reserve_h or np.inf) + 1 / min(called, default=1.0)
-    aim_for(store, closing_mwh, closing_mwh, largest * leverage)
+    aim_for(battery, closing_mwh, closing_mwh, largest * leverage)
     solution = model.solve()
     volumes = {name: np.zeros(len(available)) for name in RECEIVED}
     volumes |= {name: per_mw * solution[mw] for name, (per_mw, mw) in traded.items()}
-    wear_cost = store.storage.wear_cost_per_mwh * hours * float(solution[store.discharge].sum())
-    return Schedule(limits.schedule_mw(solution), solution[store.soc], volumes, wear_cost, solution.proven)
+    wear_cost = battery.storage.wear_cost_per_mwh * hours * float(solution[battery.discharge].sum())
+    return Schedule(limits.schedule_mw(solution), solution[battery.soc], volumes, wear_cost, solution.proven)
 
 
 # By price name: the volume per MW, and the variable that holds the MW in each step.
@@ -124,10 +137,13 @@ def _add_regulation(limits: ResourceBlock, terms: Terms) -> _Traded:
         ("reg_up", "up_energy", resource.max_mw, terms.rules.reg_up_use),
         ("reg_down", "down_energy", -resource.min_mw, terms.rules.reg_down_use),
     )
-    for product, energy, rating_mw, use in sides:
-        if (mw := limits.reserves.get(product)) is not None:
-            model.set_bounds(mw, upper=rating_mw)
-            traded |= {product: (terms.step_h, mw), energy: (terms.step_h * use, mw)}
+    sold, most_mw = regulation_sold(resource, terms.rules), dict[str, float]()
+    for side, energy, rating_mw, use in sides:
+        if side in sold:
+            mw = limits.reserves[sold[side]]
+            most_mw[sold[side]] = min(rating_mw, most_mw.get(sold[side], np.inf))
+            model.set_bounds(mw, upper=most_mw[sold[side]])
+            traded |= {side: (terms.step_h, mw), energy: (terms.step_h * use, mw)}
     if terms.one_direction and len(limits.reserves) == 2:
         model.exclusive(*limits.reserves.values())
     return traded

@@ -22,19 +22,19 @@ from agents.view import View
 from markets.arrays import Floats
 from markets.bids import Bid
 from markets.calendar import HOUR_S, Window
-from markets.layers import IFM
-from markets.products import ENERGY
+from markets.rules.layers import IFM
+from markets.rules.products import ENERGY
 
-# Every gate solves this many hours anew. The hours after them are solved less often, as news matters less to them.
+# Every gate solves this many hours anew. The hours after them are solved less often, as new prices matter less to them.
 _NEAR_H, _FAR_EVERY_H = 4, 6
 _SEGMENTS_A_SIDE = 3
 
 
 @dataclass(frozen=True, slots=True)
 class _Far:
-    """Values by the hour, and the news that they rest on."""
+    """Values by the hour, and the information that they rest on."""
 
-    news: object
+    known_then: object
     values: dict[int, Values]
     end_s: int
 
@@ -62,7 +62,10 @@ class Stochastic:
         if self._programme is None or self._programme.storage != view.storage:
             self._programme, self._far = Programme(view.storage, view.rules), None
         bids: Bids
-        if view.last_market == IFM:
+        if view.gate.day_ahead and not view.rules.day_ahead_tracks_soc:
+            # Such a market would award any position, whether or not the battery could deliver it.
+            bids = Mpc(self.forecaster).day_ahead(view)
+        elif view.layer(view.last_market).day_ahead:
             bids = self._day_ahead_only(view, self._programme)
         elif view.gate.day_ahead:
             risk = Risk(self.cvar_weight, self.cvar_level)
@@ -100,9 +103,9 @@ class Stochastic:
         prices = scenarios[last]
         soc_mwh, spent_mwh = opening_charge(view, programme, prices, Window(span.start_s, step_s, opens))
         near = Window(gate.start_s, step_s, span.count - opens)
-        slopes, toll = self._values(view, programme, prices[:, opens:], near, float(soc_mwh.mean()), spent_mwh)
+        slopes, cycle_price = self._values(view, programme, prices[:, opens:], near, float(soc_mwh.mean()), spent_mwh)
         markets = TwoMarkets(scenarios[first][:, opens:closes].ravel(), prices[:, opens:closes].ravel())
-        break_even, in_reach = _segments(view, programme, slopes, toll, soc_mwh)
+        break_even, in_reach = _segments(view, programme, slopes, cycle_price, soc_mwh)
         dispatches = any(layer.name == last for layer in view.gate.layers)
         if first == last or not self.trade_spread:
             curve = break_even
@@ -126,15 +129,17 @@ class Stochastic:
         self, view: View, programme: Programme, prices: Floats, near: Window, soc_mwh: float, spent_mwh: float
     ) -> tuple[Floats, float]:
         """The slopes at the end of the window being bid, and what the cycle limit adds to each MWh sold."""
-        news = view.outages, view.has(IFM) and view.published_until_s(IFM)
-        if self._far is None or self._far.news != news or near.end_s not in self._far.values:
-            self._far = self._solve_far(view, programme, near, prices, news)
+        known_then = view.outages, view.has(IFM) and view.published_until_s(IFM)
+        if self._far is None or self._far.known_then != known_then or near.end_s not in self._far.values:
+            self._far = self._solve_far(view, programme, near, prices, known_then)
         end_s, horizon_s = view.window.end_s, self._far.end_s
         solved = solve(view, programme, stages(view, prices, near, end_s), self._far.values[near.end_s], horizon_s)
-        toll = programme.toll(solved[near.start_s], soc_mwh, view.storage.daily_discharge_mwh - spent_mwh)
-        return leaving(view, programme, solved[end_s], end_s, horizon_s).at(toll), toll
+        cycle_price = programme.cycle_price(solved[near.start_s], soc_mwh, view.storage.daily_discharge_mwh - spent_mwh)
+        return leaving(view, programme, solved[end_s], end_s, horizon_s).at(cycle_price), cycle_price
 
-    def _solve_far(self, view: View, programme: Programme, near: Window, near_prices: Floats, news: object) -> _Far:
+    def _solve_far(
+        self, view: View, programme: Programme, near: Window, near_prices: Floats, known_then: object
+    ) -> _Far:
         storage, last = view.storage, view.last_market
         hours = self.horizon_h or min(max(24, math.ceil(4 * storage.cycle_mwh / storage.discharge_mw)), 96)
         # However short the horizon, what is left at its end is valued on a whole day's prices.
@@ -144,10 +149,12 @@ class Stochastic:
         prices = scenarios[last] if scenarios else np.full((1, seen.count), near_prices.mean())
         solved = solve(view, programme, stages(view, prices[:, : far.count], far), programme.final(prices), far.end_s)
         kept = {at_s: values for at_s, values in solved.items() if at_s < far.start_s + _FAR_EVERY_H * HOUR_S}
-        return _Far(news, kept, far.end_s)
+        return _Far(known_then, kept, far.end_s)
 
 
-def _segments(view: View, programme: Programme, slopes: Floats, toll: float, soc_mwh: Floats) -> tuple[Floats, Floats]:
+def _segments(
+    view: View, programme: Programme, slopes: Floats, cycle_price: float, soc_mwh: Floats
+) -> tuple[Floats, Floats]:
     """Shaped [sell or buy, segment]: the price at which each breaks even, and the chance that the store allows it.
 
     A segment is worth the charge that it would leave, over all the charges that the window may open with.
@@ -160,4 +167,4 @@ def _segments(view: View, programme: Programme, slopes: Floats, toll: float, soc
     selling, buying = programme.marginal(slopes, opening_mwh - drawn_mwh).sum(axis=0) / len(soc_mwh)
     spare_mwh = opening_mwh - np.array([[storage.soc_min_mwh], [storage.soc_max_mwh]])
     in_reach = np.minimum(spare_mwh / drawn_mwh, 1.0).sum(axis=0) / len(soc_mwh)
-    return np.array([programme.sell_price(selling, toll), programme.buy_price(buying)]), in_reach
+    return np.array([programme.sell_price(selling, cycle_price), programme.buy_price(buying)]), in_reach

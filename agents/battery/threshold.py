@@ -1,5 +1,6 @@
 """The `threshold` strategy: a baseline with no optimisation and no forecast."""
 
+import math
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -7,9 +8,12 @@ import numpy as np
 from pydantic import Field
 
 from agents.battery.curves import make_bid, staircase
+from agents.forecast.recent import daily_profile
 from agents.protocols import NO_HISTORY, Bids
 from agents.view import View
+from markets.bids import Bid
 from markets.errors import InputError
+from markets.projection import clip
 
 
 @dataclass
@@ -33,10 +37,27 @@ class Threshold:
         low, high = np.quantile(prices, [self.buy_quantile, self.sell_quantile]).tolist()
         buy_value = low / storage.charge_efficiency
         sell_value = max((high - storage.wear_cost_per_mwh) * storage.discharge_efficiency, buy_value)
-        return make_bid(view, staircase(view, [sell_value], [buy_value]), {})
+        bid = make_bid(view, staircase(view, [sell_value], [buy_value]), {})
+        return (
+            _deliverable(view, bid, self.days) if view.gate.day_ahead and not view.rules.day_ahead_tracks_soc else bid
+        )
 
     def snapshot(self) -> dict[str, Any]:
         return {}
 
     def restore(self, state: dict[str, Any]) -> None:
         """It keeps nothing between gates."""
+
+
+def _deliverable(view: View, bid: Bid, days: float) -> list[Bid]:
+    """For a market that is blind to charge: what the curve would do on the last days' mean profile, self-scheduled."""
+    day, storage, reach_mw = view.window, view.storage, view.resource.ramp_mw(view.window.step_s)
+    profile = daily_profile(view, view.gate.layers[0].name, day, math.ceil(days))
+    soc_mwh, discharged_mwh, output_mw, bids = view.project().soc_mwh, 0.0, 0.0, []
+    for price, available in zip(profile.tolist(), view.availability(day).tolist(), strict=True):
+        wanted_mw = clip(bid.cleared_mw(price), (output_mw - reach_mw, output_mw + reach_mw))
+        output_mw = clip(wanted_mw, storage.output_range(soc_mwh, day.step_h, discharged_mwh, available))
+        soc_mwh = storage.clip_soc(storage.soc_after(soc_mwh, output_mw, day.step_h))
+        discharged_mwh += max(output_mw, 0.0) * day.step_h
+        bids.append(Bid(output_mw))
+    return bids

@@ -21,7 +21,7 @@ _CELLS_PER_HOUR, _FEWEST_CELLS, _MOST_CELLS = 16, 32, 256
 # The chance given to a stage's prices coming in an order that leaves no time to prepare for the best of them.
 _BAD_ORDER = 0.25
 # The charges on discharge that are tried against a cycle limit, as multiples of the prices' range.
-_TOLLS = np.array([0.0, 0.01, 0.1, 0.25, 0.5, 1.0, 2.0, 5.0, 15.0])
+_CYCLE_PRICES = np.array([0.0, 0.01, 0.1, 0.25, 0.5, 1.0, 2.0, 5.0, 15.0])
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,21 +40,21 @@ class Stage:
 
 @dataclass(frozen=True, slots=True)
 class Values:
-    """Row by row for each toll on discharge: $ per MWh in each cell, fullest first, and the value of an empty store.
+    """Row by row for each cycle price: $ per MWh in each cell, fullest first, and the value of an empty store.
 
-    Without a cycle limit there is one row, with no toll.
+    Without a cycle limit there is one row, with no cycle_price.
     """
 
-    tolls: Floats
+    cycle_prices: Floats
     slopes: Floats
     empty: Floats
 
-    def at(self, toll: float) -> Floats:
-        if len(self.tolls) == 1:
+    def at(self, cycle_price: float) -> Floats:
+        if len(self.cycle_prices) == 1:
             first: Floats = self.slopes[0]
             return first
-        place = float(np.interp(toll, self.tolls, np.arange(len(self.tolls))))
-        row = min(int(place), len(self.tolls) - 2)
+        place = float(np.interp(cycle_price, self.cycle_prices, np.arange(len(self.cycle_prices))))
+        row = min(int(place), len(self.cycle_prices) - 2)
         between: Floats = self.slopes[row] + (place - row) * (self.slopes[row + 1] - self.slopes[row])
         return between
 
@@ -69,9 +69,9 @@ class Programme:
         # The room left above the middle of each cell.
         self._room_mwh = (np.arange(self.cells) + 0.5) * self.cell_mwh
 
-    def sell_price(self, value: Floats, toll: float = 0.0) -> Floats:
+    def sell_price(self, value: Floats, cycle_price: float = 0.0) -> Floats:
         """The price from which selling beats keeping energy of this value."""
-        return value / self.storage.discharge_efficiency + (self.storage.wear_cost_per_mwh + self._fee + toll)
+        return value / self.storage.discharge_efficiency + (self.storage.wear_cost_per_mwh + self._fee + cycle_price)
 
     def buy_price(self, value: Floats) -> Floats:
         return value * self.storage.charge_efficiency - self._fee
@@ -92,19 +92,21 @@ class Programme:
         per_hour = len(ordered) / max(24.0, filling_h + emptying_h)
         low = ordered[: math.ceil(filling_h * per_hour)].mean()
         high = ordered[-math.ceil(emptying_h * per_hour) :].mean()
-        tolls = np.zeros(1)
+        cycle_prices = np.zeros(1)
         if np.isfinite(self.storage.cycles_per_day):
-            tolls = _TOLLS * max(float(np.ptp(np.percentile(prices, [5, 95]))), 0.01 * float(np.ptp(prices)), 1e-3)
+            cycle_prices = _CYCLE_PRICES * max(
+                float(np.ptp(np.percentile(prices, [5, 95]))), 0.01 * float(np.ptp(prices)), 1e-3
+            )
         # Energy that would not pay for its wear can simply be kept.
         top = max((high - self.storage.wear_cost_per_mwh) * self.storage.discharge_efficiency, min(high, 0.0))
         slopes = np.linspace(min(low, top), top, self.cells)
-        return Values(tolls, np.tile(slopes, (len(tolls), 1)), np.zeros(len(tolls)))
+        return Values(cycle_prices, np.tile(slopes, (len(cycle_prices), 1)), np.zeros(len(cycle_prices)))
 
     def before(self, stage: Stage, after: Values) -> Values:
         """The values at a stage's start, from those at its end."""
-        storage, cells, rows = self.storage, self.cells, len(after.tolls)
+        storage, cells, rows = self.storage, self.cells, len(after.cycle_prices)
         least, idle, most = self._reach(stage)
-        costs, earned = self._trades(stage, idle - least, most - idle, after.tolls)
+        costs, earned = self._trades(stage, idle - least, most - idle, after.cycle_prices)
         merged = np.empty((rows, len(costs), cells + most - least))
         merged[:, :, :cells] = self.backed(stage, after.slopes)[:, None]
         merged[:, :, cells : cells + idle - least], merged[:, :, cells + idle - least :] = costs, earned
@@ -125,7 +127,7 @@ class Programme:
             kept = storage.decay(stage.hours)[0]
             left_mwh = storage.soc_min_mwh + (storage.usable_mwh - self._room_mwh) * kept
             slopes = kept * np.array([self.marginal(row, left_mwh) for row in slopes])
-        return Values(after.tolls, self.backed(stage, slopes), empty)
+        return Values(after.cycle_prices, self.backed(stage, slopes), empty)
 
     def merge_each(self, stage: Stage, slopes: Floats) -> Floats:
         """One step for a row of slopes in each scenario, as if it were known which one holds. For energy alone."""
@@ -141,25 +143,29 @@ class Programme:
         stored_mwh = self._room_mwh[::-1]
         return slopes + (up_rate * (stored_mwh < charge_mwh) - down_rate * (self._room_mwh < room_mwh)) / 2
 
-    def toll(self, values: Values, soc_mwh: float, budget_mwh: float) -> float:
+    def cycle_price(self, values: Values, soc_mwh: float, budget_mwh: float) -> float:
         """The charge on discharge at which the rest of the day is expected to use up a budget, and no more."""
-        if len(values.tolls) == 1:
+        if len(values.cycle_prices) == 1:
             return 0.0
         held = self._room_mwh > self.storage.soc_max_mwh - soc_mwh
         worth = values.empty + values.slopes[:, held].sum(axis=1) * self.cell_mwh
-        # A toll takes from the value exactly what is discharged.
-        discharged_mwh = np.minimum.accumulate(-np.diff(worth) / np.diff(values.tolls))
+        # A cycle price takes from the value exactly what is discharged.
+        discharged_mwh = np.minimum.accumulate(-np.diff(worth) / np.diff(values.cycle_prices))
         if discharged_mwh[0] <= budget_mwh:
             return 0.0
-        return float(np.interp(-budget_mwh, -discharged_mwh, (values.tolls[1:] + values.tolls[:-1]) / 2))
+        return float(np.interp(-budget_mwh, -discharged_mwh, (values.cycle_prices[1:] + values.cycle_prices[:-1]) / 2))
 
     def across_midnight(self, values: Values, hours: float) -> Values:
-        """Settle the toll of a day, of which the horizon holds so many hours, as the day before has its own."""
-        if len(values.tolls) == 1:
+        """Settle the cycle price of a day, of which the horizon holds so many hours, as the day before has its own."""
+        if len(values.cycle_prices) == 1:
             return values
         half_mwh = self.storage.soc_min_mwh + self.storage.usable_mwh / 2
-        toll = self.toll(values, half_mwh, self.storage.daily_discharge_mwh * min(hours / 24, 1.0))
-        return Values(values.tolls, np.tile(values.at(toll), (len(values.tolls), 1)), np.zeros(len(values.tolls)))
+        cycle_price = self.cycle_price(values, half_mwh, self.storage.daily_discharge_mwh * min(hours / 24, 1.0))
+        return Values(
+            values.cycle_prices,
+            np.tile(values.at(cycle_price), (len(values.cycle_prices), 1)),
+            np.zeros(len(values.cycle_prices)),
+        )
 
     def drawn_mwh(self, output_mw: Floats, hours: float) -> Floats:
         """What each row of outputs, in equal intervals of so many hours, takes from the store."""
@@ -174,11 +180,13 @@ class Programme:
         least, idle, most = (self._cells_drawn(mw + stage.regulation_mw, stage.hours) for mw in awards_mw)
         return least, min(max(idle, least), most), most
 
-    def _trades(self, stage: Stage, buys: int, sells: int, tolls: Floats) -> tuple[Floats, Floats]:
-        """$ per MWh in store, rising: the cost of each cell bought, and by toll what each cell sold earns."""
+    def _trades(self, stage: Stage, buys: int, sells: int, cycle_prices: Floats) -> tuple[Floats, Floats]:
+        """$ per MWh in store, rising: the cost of each cell bought, and by cycle price what each cell sold earns."""
         storage, ordered = self.storage, np.sort(stage.prices, axis=1)
         bought, sold = (ordered @ _shares(ordered.shape[1], cells) for cells in (buys, sells))
-        earned = (sold - (storage.wear_cost_per_mwh + self._fee + tolls[:, None, None])) * storage.discharge_efficiency
+        earned = (
+            sold - (storage.wear_cost_per_mwh + self._fee + cycle_prices[:, None, None])
+        ) * storage.discharge_efficiency
         # Below 0 the losses would pay for charging and discharging at once, which no battery may do.
         return self._cost(bought), np.minimum(earned, self._cost(sold))
 

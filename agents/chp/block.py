@@ -7,10 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.chp.commitment import CommitmentBlock
-from agents.chp.machine import MMBTU_PER_MWH, Chp, State
+from agents.chp.machine import MMBTU_PER_MWH, Chp, State, while_spinning
 from agents.chp.region import STEAM, edges, extent
 from markets.arrays import Floats, Ints
-from markets.products import RESERVES, UPWARD
 from markets.rules import Rules
 from markets.solver import Model, Terms
 
@@ -47,9 +46,9 @@ class ChpBlock:
         self.vent = model.variables(count, upper=min(chp.vent_mw, chp.steam_mw))
         self.energy = model.variables(count, -chp.import_mw, chp.export_mw)
         self._reserve_mw = chp.reserve_mw(rules.reserve_response_min)
-        self.reserves = {name: model.variables(count, upper=self._reserve_mw) for name in RESERVES if name in products}
-        use = {"reg_up": rules.reg_up_use, "reg_down": -rules.reg_down_use}
-        self._regulation = [(use[name], mw) for name, mw in self.reserves.items() if name in use]
+        self._products = rules.ancillary.among(products)
+        self.reserves = {x.name: model.variables(count, upper=self._reserve_mw) for x in self._products}
+        self._regulation = [(rules.called_share(x.name), self.reserves[x.name]) for x in self._products if x.regulation]
         # Shaped [steam or power, interval].
         self.shift, self.unmet = model.variables((2, 2, count), upper=0.0)
         model.set_cost(self.unmet, -UNMET_PENALTY_PER_MWH * step_h)
@@ -135,8 +134,9 @@ class ChpBlock:
         """The power outputs that a full call upward and downward would ask of the unit."""
         model, chp, modes, most_mw = self.model, self.chp, self.commitment, self._reserve_mw
         highest, lowest = model.variables((2, len(self.step_h)), upper=chp.power_mw)
-        up = [(1.0, mw) for name, mw in self.reserves.items() if name in UPWARD]
-        down = [(-1.0, mw) for name, mw in self.reserves.items() if name not in UPWARD]
+        held = [(product, self.reserves[product.name]) for product in self._products]
+        up = [(1.0, mw) for product, mw in held if product.up]
+        down = [(-1.0, mw) for product, mw in held if product.down]
         base = [(1.0, self.power), *_negated(self._regulation)]
         model.constrain([*base, *up, (-1.0, self._by_load[0]), (-1.0, self._standby), (-1.0, highest)], upper=0.0)
         model.constrain([*base, *down, (1.0, self._by_load[1]), (-1.0, lowest)], lower=0.0)
@@ -146,15 +146,17 @@ class ChpBlock:
         model.constrain([(1.0, self.energy), *down], lower=-chp.import_mw)
         if len(up) > 1:
             model.constrain(up, upper=most_mw)
+        if len(down) > 1:
+            model.constrain(down, lower=-most_mw)
         spinning, ready = modes.spinning[self.hour], modes.ready[self.hour]
         model.constrain([(1.0, self._standby), (-most_mw, spinning), (-most_mw, ready)], upper=0.0)
-        for name, mw in self.reserves.items():
-            if name != "non_spin":
-                in_modes = [self._generating, spinning] if name == "spin" else [self._generating]
+        for product, mw in held:
+            if not product.offline:
+                in_modes = [self._generating, spinning] if while_spinning(product) else [self._generating]
                 model.constrain([(1.0, mw), *((-most_mw, mode) for mode in in_modes)], upper=0.0)
         if chp.regulation_flexibility:
-            for name, by_load in zip(RESERVES, self._by_load, strict=False):
-                sold = [(-1.0, self.reserves[name])] if name in self.reserves else []
+            for side, by_load in zip(("up", "down"), self._by_load, strict=True):
+                sold = [(-1.0, mw) for product, mw in held if product.regulation and getattr(product, side)]
                 model.constrain([(1.0, by_load), *sold], upper=0.0)
         return highest, lowest
 

@@ -3,11 +3,10 @@
 from itertools import pairwise
 from typing import NamedTuple
 
-from agents.chp.machine import GENERATING, MMBTU_PER_MWH, SPINNING, Chp
+from agents.chp.machine import GENERATING, MMBTU_PER_MWH, SPINNING, Chp, while_spinning
 from agents.chp.region import POWER, STEAM, Polygon, cut, extent, nearest
 from agents.view import View
 from markets.bids import Bid, Segment
-from markets.products import RESERVES
 from markets.projection import clip
 
 _NARROWEST_MW = 1e-6
@@ -41,13 +40,13 @@ def make_bid(view: View, chp: Chp, outlook: Outlook) -> Bid:
     buy, sell = _split(_fewer(steps, view.rules.max_segments - 1), self_mw - low_mw, view)
     by_load_mw = chp.regulation_flexibility * outlook.power_mw
     # Regulation is expected to move energy, which is paid at the market's price whatever it costs.
-    losses = {
-        "reg_up": view.rules.reg_up_use * (_cost_at(steps, outlook.price, up=True) - outlook.price),
-        "reg_down": view.rules.reg_down_use * (outlook.price - _cost_at(steps, outlook.price, up=False)),
-    }
-    offers = _offers(view, chp, {name: losses.get(name, 0.0) for name in RESERVES})
-    low_mw -= by_load_mw * ("reg_down" in view.resource.products)
-    high_mw += by_load_mw * ("reg_up" in view.resource.products)
+    loss_up = _cost_at(steps, outlook.price, up=True) - outlook.price
+    loss_down = outlook.price - _cost_at(steps, outlook.price, up=False)
+    products = view.rules.ancillary.among(view.resource.products)
+    called = {product.name: view.rules.called_shares(product) for product in products}
+    offers = _offers(view, chp, {name: up * loss_up + down * loss_down + 0.0 for name, (up, down) in called.items()})
+    low_mw -= by_load_mw * any(product.regulation and product.down for product in products)
+    high_mw += by_load_mw * any(product.regulation and product.up for product in products)
     return Bid(self_mw, sell, buy, offers, (clip(low_mw, grid), clip(high_mw, grid)))
 
 
@@ -73,7 +72,11 @@ def marginal_costs(chp: Chp, region: Polygon, steam_mw: float, fuel_price_per_mm
 
 def _idle_bid(view: View, chp: Chp, outlook: Outlook) -> Bid:
     net_mw = -min(outlook.power_mw, chp.import_mw)
-    names = ("spin", "non_spin") if outlook.mode == SPINNING else ("non_spin",) if outlook.on_call else ()
+    names = [
+        product.name
+        for product in view.rules.ancillary.rows
+        if (while_spinning(product) if outlook.mode == SPINNING else product.offline and outlook.on_call)
+    ]
     standby_mw = chp.power_mw * outlook.available if names else 0.0
     offers = _offers(view, chp, dict.fromkeys(names, 0.0))
     return Bid(net_mw, reserves=offers, limits_mw=(net_mw, min(net_mw + standby_mw, chp.export_mw)))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from agents.chp.region import POWER, STEAM, Point, Polygon, below, extent, nearest
 from markets.projection import clip
+from markets.rules.products import Product
 
 MMBTU_PER_MWH = 3.412
 # An idle unit is in the non-spinning mode: it can still sell non-spinning reserve if it starts quickly.
@@ -123,3 +124,8 @@ class State(NamedTuple):
     def after(self, mode: int, hours: float) -> "State":
         unchanged = self.running == (mode != NON_SPINNING)
         return self._replace(mode=mode, held_h=self.held_h + hours if unchanged else hours)
+
+
+def while_spinning(product: Product) -> bool:
+    """Whether a unit that turns at no output can hold a product: it can only rise, and follows no signal."""
+    return product.direction == "up" and not product.regulation

@@ -15,7 +15,7 @@ from agents.view import View
 from markets.arrays import Floats, Ints
 from markets.bids import Bid
 from markets.calendar import DAY_S, HOUR_S, Window
-from markets.layers import IFM
+from markets.rules.layers import IFM
 from markets.solver import Model
 
 FUEL_PRICE = "fuel_price_per_mmbtu"
@@ -105,10 +105,9 @@ class ChpMpc:
         )
         block.load(state, conditions, must_run=not known and state.mode == GENERATING)
         block.model.set_cost(block.energy, prices)
-        use = {"reg_up": view.rules.reg_up_use, "reg_down": -view.rules.reg_down_use}
         for name, reserve in block.reserves.items():
             pay = self._reserve_prices(view, name, horizon)
-            block.model.set_cost(reserve, np.nan_to_num(pay) + use.get(name, 0.0) * prices)
+            block.model.set_cost(reserve, np.nan_to_num(pay) + view.rules.called_share(name) * prices)
             awarded_mw = view.awards(horizon, name)
             block.model.set_row_bounds(standing[name], awarded_mw, np.where(np.isnan(pay), awarded_mw, np.inf))
         solution = block.model.solve()

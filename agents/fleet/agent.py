@@ -24,7 +24,7 @@ from markets.bids import Bid
 from markets.calendar import Window
 from markets.errors import SolveError
 from markets.iso.network import Network
-from markets.layers import IFM, Layer
+from markets.rules.layers import IFM, Layer
 from markets.solver import SolverOptions
 
 Formulation = Literal["regimes", "complementarity", "price-taker"]

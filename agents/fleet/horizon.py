@@ -7,7 +7,7 @@ import numpy as np
 from agents.view import View
 from markets.arrays import Floats, Ints
 from markets.calendar import HOUR_S, Window
-from markets.layers import IFM
+from markets.rules.layers import IFM
 
 
 @dataclass(frozen=True, slots=True)

@@ -13,8 +13,8 @@ from agents.protocols import Scenarios
 from agents.view import View
 from markets.arrays import Floats, Ints
 from markets.calendar import DAY_S, HOUR_S, Window
-from markets.layers import IFM
-from markets.products import ENERGY
+from markets.rules.layers import IFM
+from markets.rules.products import ENERGY
 
 # Real-time prices are compared over the latest hours only, as their departures fade within a day.
 _REAL_TIME_H = 6

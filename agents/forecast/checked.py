@@ -13,7 +13,7 @@ from agents.view import View
 from markets.arrays import Floats
 from markets.calendar import Window
 from markets.errors import InputError
-from markets.products import ENERGY
+from markets.rules.products import ENERGY
 
 # Beyond this a price is a mistake, and no solver stays exact.
 _LARGEST_PRICE = 1e9

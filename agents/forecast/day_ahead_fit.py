@@ -10,7 +10,7 @@ from agents.forecast.ridge import ridge
 from agents.view import View
 from markets.arrays import Floats
 from markets.calendar import DAY_S, Window
-from markets.layers import IFM
+from markets.rules.layers import IFM
 
 _WEEK = 7
 

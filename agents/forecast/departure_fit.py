@@ -7,7 +7,7 @@ from agents.forecast.ridge import ridge
 from agents.view import View
 from markets.arrays import Floats, Ints
 from markets.calendar import DAY_S, HOUR_S, MINUTE_S, Window
-from markets.layers import IFM
+from markets.rules.layers import IFM
 
 # The features are the mean departures over these spans, each ending at the latest price.
 _SPANS_S = (15 * MINUTE_S, HOUR_S, 6 * HOUR_S, DAY_S)
@@ -25,7 +25,7 @@ class DepartureFit:
 
     def __init__(self, view: View, product: str, training_days: int, penalty: float) -> None:
         self._product = product
-        self._layers = [layer for layer in view.layers if not layer.day_ahead]
+        self._layers = [layer for layer in view.layers if layer.name != IFM]
         self._row = {layer.name: row for row, layer in enumerate(self._layers)}
         self.step_s = self._layers[-1].step_s
         self._per_hour = HOUR_S // self.step_s
@@ -42,7 +42,7 @@ class DepartureFit:
             self._anchor = np.zeros(size)
         self._departures = np.full((len(self._layers), size), np.nan)
         self._until = [0] * len(self._layers)
-        self._read_news(view)
+        self._read_published(view)
         known = self._departures[-1][~np.isnan(self._departures[-1])]
         shares = [_TARGET_TAIL, _FEATURE_TAIL, 0.5, 1 - _FEATURE_TAIL, 1 - _TARGET_TAIL]
         self._quantiles = np.sort(known)[(np.array(shares) * len(known)).astype(int)] if len(known) else np.zeros(5)
@@ -52,7 +52,7 @@ class DepartureFit:
 
     def update(self, view: View) -> None:
         summed = self._until[-1]
-        self._read_news(view)
+        self._read_published(view)
         self._add_sums(summed)
 
     def past(self, markets: list[str], grid: Window, lags: Ints) -> tuple[list[Floats], Floats]:
@@ -89,7 +89,7 @@ class DepartureFit:
         window = Window(self.start_s + first * self.step_s, step_s, (end - first) // repeats)
         return view.prices(market, window, self._product).repeat(repeats)
 
-    def _read_news(self, view: View) -> None:
+    def _read_published(self, view: View) -> None:
         for row, layer in enumerate(self._layers):
             first, end = self._until[row], (view.published_until_s(layer.name) - self.start_s) // self.step_s
             if end > first:
@@ -120,7 +120,7 @@ class DepartureFit:
         anchors = self._anchor[: count * per_hour].reshape(count, per_hour) @ np.full(per_hour, 1 / per_hour)
         # A market that publishes earlier already has a price for a later interval.
         finest = self._layers[-1]
-        ahead = [(layer.publish_s - finest.publish_s) // self.step_s for layer in self._layers]
+        ahead = [0 if x.day_ahead else (x.publish_s - finest.publish_s) // self.step_s for x in self._layers]
         features = self._features([np.arange(count) * per_hour + slots for slots in ahead])
         seen = ~np.isnan(hourly[-1])
         features[~np.roll(seen, 1)] = np.nan

@@ -8,7 +8,7 @@ import numpy as np
 from agents.view import View
 from markets.arrays import Bools, Floats, Ints
 from markets.calendar import DAY_S, HOUR_S, Window
-from markets.products import ENERGY
+from markets.rules.products import ENERGY
 
 
 def recent_lags(view: View, markets: Sequence[str], window: Window, days: int) -> Ints:

@@ -13,8 +13,8 @@ from agents.protocols import Scenarios
 from agents.view import View
 from markets.arrays import Floats, Ints
 from markets.calendar import Window
-from markets.layers import IFM
-from markets.products import ENERGY
+from markets.rules.layers import IFM
+from markets.rules.products import ENERGY
 
 
 @dataclass(frozen=True, slots=True)

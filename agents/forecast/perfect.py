@@ -11,7 +11,7 @@ from agents.view import View
 from markets.arrays import Floats
 from markets.calendar import Window
 from markets.prices import PriceSeries
-from markets.products import ENERGY, price_column
+from markets.rules.products import ENERGY, price_column
 
 
 class Perfect:

@@ -13,8 +13,8 @@ from agents.protocols import Scenarios
 from agents.view import View
 from markets.arrays import Floats
 from markets.calendar import DAY_S, HOUR_S, Window, resample
-from markets.layers import IFM
-from markets.products import ENERGY
+from markets.rules.layers import IFM
+from markets.rules.products import ENERGY
 
 # One cached forecast reaches from a day before the last published price to this many days after it.
 _DAYS_AHEAD = 5

@@ -16,8 +16,8 @@ from agents.view import View
 from markets.arrays import Floats, Ints
 from markets.calendar import Window, days_between
 from markets.errors import InputError
-from markets.layers import IFM
-from markets.products import ENERGY
+from markets.rules.layers import IFM
+from markets.rules.products import ENERGY
 
 
 @dataclass
@@ -78,9 +78,9 @@ class Regression:
 
     def _expire(self, view: View) -> None:
         """Refit each day, and when new day-ahead prices come out."""
-        news = view.calendar.day_of(view.now_s), view.has(IFM) and view.published_until_s(IFM), view.resource.node
-        if news != self._fitted_on:
-            self._fitted_on, self._days, self._departures = news, {}, {}
+        known_then = view.calendar.day_of(view.now_s), view.has(IFM) and view.published_until_s(IFM), view.resource.node
+        if known_then != self._fitted_on:
+            self._fitted_on, self._days, self._departures = known_then, {}, {}
 
     def _departure_fit(self, view: View, product: str) -> DepartureFit:
         if product not in self._departures:

@@ -9,8 +9,8 @@ from agents.protocols import Forecaster, Scenarios
 from agents.view import View
 from markets.arrays import Floats, Ints
 from markets.calendar import Window
-from markets.layers import IFM
-from markets.products import ENERGY
+from markets.rules.layers import IFM
+from markets.rules.products import ENERGY
 
 # How many past days lend their ups and downs to a forecast that is only a mean.
 SPREAD_DAYS = 28

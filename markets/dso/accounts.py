@@ -8,9 +8,9 @@ import numpy as np
 from markets.arrays import Ints
 from markets.dso.auction import Clearing
 from markets.dso.flow import Grid
-from markets.layers import Auction
 from markets.ledger import Lines
 from markets.log import Log
+from markets.rules.layers import Auction
 from markets.settlement import DayBook
 
 # The DSO's name as a wholesale resource, and its kind.

@@ -16,14 +16,13 @@ from markets.dso.auction import DLMP_COLUMNS, AuctionModel
 from markets.dso.flow import Grid
 from markets.dso.offers import LOAD, RENEWABLE, STORAGE, Offer, Terms, Traits, links_intervals
 from markets.errors import SolveError
-from markets.layers import Auction, Layer
 from markets.ledger import Lines
 from markets.log import Log
 from markets.prices import PriceTable
-from markets.products import NO_RESERVES, PRODUCTS
 from markets.projection import dispatch_range, project
 from markets.resources import availability, available_share
 from markets.rules import Rules
+from markets.rules.layers import Auction, Layer
 from markets.settlement import DayBook
 from markets.solver import SolverOptions
 
@@ -69,9 +68,9 @@ class DsoHouse:
             clearing = model.clear()
         except SolveError as error:
             log.failed_solve(f"{layer.market}: {error}; base load and renewables were taken at the wholesale price")
-            return Result(self.history(layer, window), _must_run_awards(offers))
+            return Result(self.history(layer, window), _must_run_awards(offers, self._rules))
         log_clearing(log, self._grid, auction, model.injections.bus_of_offer, clearing, layer == self._layers[-1])
-        awards_mw = [_energy_award(mw) for mw in clearing.mw]
+        awards_mw = [_energy_award(mw, self._rules) for mw in clearing.mw]
         if layer.day_ahead:
             self._remember(auction, offers, awards_mw)
         prices = PriceTable(window, self._grid.feeder.names, DLMP_COLUMNS, clearing.prices)
@@ -128,7 +127,7 @@ class DsoHouse:
                 resource, entry.position, state, entry.outages, self._rules, window.start_s, auction.day.start_s
             )
         range_mw = dispatch_range(
-            resource, state, window.step_s, available, bid.award_range_mw, bid.limits_mw, NO_RESERVES, self._rules
+            resource, state, window.step_s, available, bid.award_range_mw, bid.limits_mw, (), self._rules
         )
         return Offer(resource, [bid], customer.traits, range_mw=range_mw)
 
@@ -145,16 +144,16 @@ class DsoHouse:
         self._scheduled = [*self._scheduled[-1:], (auction.publish_at_s, auction.window, total_mw)]
 
 
-def _energy_award(mw: Floats) -> Floats:
-    award_mw = np.zeros((len(PRODUCTS), len(mw)))
+def _energy_award(mw: Floats, rules: Rules) -> Floats:
+    award_mw = np.zeros((len(rules.ancillary.traded), len(mw)))
     award_mw[0] = mw
     return award_mw
 
 
-def _must_run_awards(offers: Sequence[Offer]) -> dict[str, Floats]:
+def _must_run_awards(offers: Sequence[Offer], rules: Rules) -> dict[str, Floats]:
     """What happens without an auction. Everyone else keeps the earlier schedule."""
     return {
-        offer.resource.name: _energy_award(np.array([bid.self_schedule_mw for bid in offer.bids]))
+        offer.resource.name: _energy_award(np.array([bid.self_schedule_mw for bid in offer.bids]), rules)
         for offer in offers
         if offer.resource.kind in (LOAD, RENEWABLE)
     }

@@ -3,10 +3,10 @@
 import numpy as np
 
 from markets.arrays import Floats
-from markets.bid_block import BidBlock
+from markets.blocks.bid import BidBlock
+from markets.blocks.resource import ResourceBlock
 from markets.dso.offers import Offer, Terms
 from markets.dso.run_block import IDLE_MW, RunBlock
-from markets.resource_block import ResourceBlock
 from markets.rules import Rules
 from markets.solver import Model, Solution
 
@@ -39,7 +39,7 @@ class Linked:
         sale_price, purchase_price = terms.cut_prices(offer.resource.kind, wholesale_price, rules)
         model.set_cost(block.cut, np.array([-sale_price, purchase_price]) * step_h)
         limits.start_from(offer.opening)
-        self.energy, self.store = limits.energy, limits.store
+        self.energy, self.store = limits.energy, limits.battery
         self.run = RunBlock(self.store, rule, offer.opening.output_mw) if rule and self.store else None
 
     def alone(self, model: Model) -> "Linked":

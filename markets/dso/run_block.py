@@ -6,8 +6,8 @@ from itertools import groupby
 import numpy as np
 
 from markets.arrays import Floats, Ints
+from markets.blocks.storage import StorageBlock
 from markets.dso.offers import RunRule
-from markets.storage_block import StorageBlock
 
 # Output below this is a solver's noise, not a run.
 IDLE_MW = 1e-7

@@ -12,7 +12,6 @@ from markets.iso.schedule import ON, RESERVE_FIELDS, STARTED
 from markets.iso.system import Offers, System
 from markets.ledger import Lines
 from markets.log import SYSTEM, Log
-from markets.products import RESERVES
 from markets.rules import Rules
 from markets.settlement import DayBook, settle
 
@@ -82,7 +81,7 @@ def _cost_recovery(
     for index, unit in enumerate(system.units):
         if unit.kind != "generator":
             continue
-        prices = np.array([unit.reserves.get(name, (0.0, 0.0))[1] for name in RESERVES])
+        prices = np.array([unit.reserves.get(name, (0.0, 0.0))[1] for name in system.ancillary.names])
         planned, final = (
             cost[index] + prices @ one.units[RESERVE_FIELDS, index].sum(axis=1) * one.window.step_h
             for cost, one in ((planned_cost, first), (final_cost, last))

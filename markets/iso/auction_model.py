@@ -18,10 +18,9 @@ from markets.iso.reserve_block import RequirementBlock, UnitReserveBlock
 from markets.iso.system import Offers, System
 from markets.iso.ties import TieBreaker
 from markets.iso.unit_block import UnitBlock
-from markets.layers import Layer
 from markets.log import Log
-from markets.products import RESERVES
 from markets.rules import Rules
+from markets.rules.layers import Layer
 from markets.solver import Model, Solution, SolverOptions
 
 # A MILP is costly to repeat, so it also gets the lines that are only near to overloading.
@@ -74,14 +73,18 @@ class AuctionModel:
         buses = np.array([*system.unit_bus, *(bidder.bus for bidder in problem.bidders)])
         self._grid = GridBlock(model, buses, count, step_h, penalties)
         self._units = UnitBlock(model, system, count, step_h, decided)
-        buys_reserves = any(name in layer.products for name in RESERVES)
-        self._needs = RequirementBlock(model, count, step_h, penalties.reserve_shortage) if buys_reserves else None
+        buys_reserves = any(name in layer.products for name in system.ancillary.names)
+        self._needs = (
+            RequirementBlock(model, system.ancillary, count, step_h, penalties.reserve_shortage)
+            if buys_reserves
+            else None
+        )
         self._reserves = UnitReserveBlock(model, system, self._units, step_h, rules, self._needs)
         self._bidders = [BidderBlock(model, bidder, layer, step_h, rules) for bidder in problem.bidders]
         for block in self._bidders:
             for name, added in block.bids.added.items():
                 if self._needs:
-                    self._needs.count(RESERVES.index(name), added)
+                    self._needs.count(system.ancillary.names.index(name), added)
         self._ties = TieBreaker(model, step_h)
 
     def fits(self, problem: Problem) -> bool:

@@ -6,15 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from markets.arrays import Bools, Floats, Ints
-from markets.bid_block import BidBlock
 from markets.bids import Bid
+from markets.blocks.bid import BidBlock
+from markets.blocks.resource import ResourceBlock
 from markets.iso.grid_block import TOLERANCE_MW, GridBlock
 from markets.iso.ties import Steps
-from markets.layers import Layer
-from markets.products import PRODUCTS
-from markets.resource_block import ResourceBlock
 from markets.resources import Resource, Telemetry
 from markets.rules import Rules
+from markets.rules.layers import Layer
 from markets.solver import Model, Solution
 
 _USUAL_SEGMENTS = 10
@@ -53,13 +52,13 @@ class BidderBlock:
             bidder.resource,
             np.full(len(bidder.bids), step_h),
             rules,
-            rules.reserve_h(layer.day_ahead),
+            rules.durations_h(layer.day_ahead),
             track_soc=rules.day_ahead_tracks_soc or not layer.day_ahead,
             one_way=lossy,
         )
         self.bids = BidBlock(limits, bidder.segments, bidder.segments)
         self._model, self._bus, self._products = model, bidder.bus, layer.products
-        self._store = limits.store if lossy else None
+        self._store = limits.battery if lossy else None
 
     def load(self, grid: GridBlock, bidder: Bidder, cut_price: float) -> None:
         """An interval without a bid is cut loose from the grid. Were its standing schedule enforced, the
@@ -87,7 +86,7 @@ class BidderBlock:
         steps = []
         for name, variables in {"sell": self.bids.sell, "buy": self.bids.buy, **self.bids.added}.items():
             table, (width_mw, price) = np.atleast_2d(variables), np.atleast_2d(*self.bids.offered[name])
-            product = PRODUCTS.index(name) if name in PRODUCTS else 0
+            product = self.bids.limits.ancillary.traded.index(name) if name in self.bids.added else 0
             owners, buses = np.full(len(table), owner), np.full(len(table), self._bus)
             steps.append(Steps(product, owners, buses, table, width_mw, price, buys=name == "buy"))
         return steps

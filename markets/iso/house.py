@@ -20,14 +20,13 @@ from markets.iso.parties import ClearedDay
 from markets.iso.reporting import price_table, report
 from markets.iso.schedule import Series
 from markets.iso.warm_up import warm_up
-from markets.layers import FMM, Auction, Layer
 from markets.ledger import Lines
 from markets.log import Log
 from markets.prices import PriceTable
-from markets.products import PRODUCTS, RESERVES
 from markets.projection import project
 from markets.resources import availability
 from markets.rules import Rules
+from markets.rules.layers import FMM, Auction, Layer
 from markets.settlement import DayBook
 
 
@@ -118,7 +117,7 @@ class IsoHouse:
             self.system.network.bus_index(resource.node),
             bids,
             cleared,
-            np.array([position.schedule(horizon, product) for product in PRODUCTS]),
+            position.schedules(horizon),
             state,
             availability(entry.outages, horizon),
             (horizon.starts >= auction.day.end_s).astype(np.int64),
@@ -132,6 +131,10 @@ class IsoHouse:
                 awards[resource.name] = awards_mw[:, : problem.binding]
                 if auction.layer.day_ahead:
                     self._starts.close(resource, bidder.state, auction.window, awards_mw, self._rules)
-            if auction.layer.day_ahead and not self.system.requirements and set(resource.products) & set(RESERVES):
+            if (
+                auction.layer.day_ahead
+                and not self.system.requirements
+                and set(resource.products) & set(self.system.ancillary.names)
+            ):
                 log.warn(f"{resource.name} offers ancillary services, but [iso.requirements] asks for none")
         return awards

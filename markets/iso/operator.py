@@ -15,10 +15,9 @@ from markets.iso.bidder_block import Bidder
 from markets.iso.commitment import Choices, Status, day_ahead_choices, intervals, is_fast, real_time_choices
 from markets.iso.outturn import Outturn
 from markets.iso.schedule import ABOVE, ON, RESERVE_FIELDS, Schedule
-from markets.layers import FMM, IFM, RTD, Layer
 from markets.log import Log
-from markets.products import RESERVES
 from markets.rules import Rules
+from markets.rules.layers import FMM, IFM, RTD, Layer
 from markets.solver import SolverOptions
 
 # The search over when stores charge and discharge re-solves the whole market at each node.
@@ -75,7 +74,7 @@ class Operator:
     def _problem(self, layer: Layer, window: Window, binding: int, now_s: int, bidders: Sequence[Bidder]) -> Problem:
         system = self._system
         if layer.day_ahead:
-            standing_mw = np.zeros((len(RESERVES), len(system.units), window.count))
+            standing_mw = np.zeros((len(system.ancillary.rows), len(system.units), window.count))
             choices = day_ahead_choices(system.units, self._status[IFM], window)
         else:
             standing = self.schedule.standing(window)
@@ -95,7 +94,7 @@ class Operator:
             standing_mw,
             [bidder for bidder in bidders if layer.name in bidder.resource.markets],
             given_mw,
-            sum((bidder.standing_mw[1:] for bidder in bidders), np.zeros((len(RESERVES), window.count))),
+            sum((bidder.standing_mw[1:] for bidder in bidders), np.zeros((len(system.ancillary.rows), window.count))),
         )
 
     def _fast_choices(self, window: Window) -> Choices:

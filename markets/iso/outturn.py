@@ -9,7 +9,7 @@ import numpy as np
 from markets.arrays import Floats
 from markets.calendar import DAY_S, HOUR_S, MINUTE_S, Window
 from markets.iso.system import Offers, System
-from markets.layers import LAYER_NAMES
+from markets.rules.layers import LAYER_NAMES
 
 METER = "meter"
 _STAGES = (*LAYER_NAMES, METER)

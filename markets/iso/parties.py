@@ -8,12 +8,12 @@ import numpy as np
 from markets.arrays import Floats
 from markets.calendar import Window
 from markets.iso.outturn import METER, Outturn
-from markets.iso.schedule import RESERVE_FIELDS
+from markets.iso.schedule import PRODUCT_FIELDS, RESERVE_FIELDS
 from markets.iso.system import System, load_weights
-from markets.layers import Layer
 from markets.prices import PriceTable
-from markets.products import PRODUCTS
 from markets.resources import Resource
+from markets.rules.layers import Layer
+from markets.rules.products import Ancillary
 from markets.settlement import DayBook
 
 OPERATOR = "iso"
@@ -66,20 +66,22 @@ def system_books(
     output_mw = _output_mw(outturn, last)
     excess_mw = (output_mw - last.units[0]).sum(axis=0) - (metered_load_mw - loads_mw[-1]).sum(axis=0)
     excess_mw += sum(book.metered_mw - book.schedule_mw[-1, 0] for book in bidders if not book.resource.virtual)
-    regulation_mw = _shared(-excess_mw, last.units[1]) - _shared(excess_mw, last.units[2])
+    ancillary = system.ancillary
+    up_mw, down_mw = (mw + np.zeros_like(output_mw) for mw in ancillary.regulation_mw(last.units[RESERVE_FIELDS]))
+    regulation_mw = _shared(-excess_mw, up_mw) - _shared(excess_mw, down_mw)
 
-    schedules_mw = np.array([one.spread(one.units[: len(PRODUCTS)], day) for one in cleared])
+    schedules_mw = np.array([one.spread(one.units[PRODUCT_FIELDS], day) for one in cleared])
     units = []
     for index, unit in enumerate(system.units):
         resource = Resource(unit.name, unit.kind, str(unit.bus), -np.inf, np.inf)
         metered_mw = output_mw[index] + regulation_mw[index]
-        units.append(_book(resource, cleared, schedules_mw[:, :, index], metered_mw, regulation_mw[index]))
+        units.append(_book(resource, ancillary, cleared, schedules_mw[:, :, index], metered_mw, regulation_mw[index]))
     loads = []
     for index in np.flatnonzero(system.hourly_load_mw.any(axis=1)).tolist():
-        node, schedule_mw = system.network.nodes[index], np.zeros((len(cleared), len(PRODUCTS), day.count))
+        node, schedule_mw = system.network.nodes[index], np.zeros((len(cleared), len(ancillary.traded), day.count))
         schedule_mw[:, 0] = -loads_mw[:, index]
         resource = Resource(f"{LOAD}{node}", LOAD, node, -np.inf, np.inf)
-        loads.append(_book(resource, cleared, schedule_mw, -metered_load_mw[index], np.zeros(day.count)))
+        loads.append(_book(resource, ancillary, cleared, schedule_mw, -metered_load_mw[index], np.zeros(day.count)))
     return units, loads
 
 
@@ -100,7 +102,12 @@ def _shared(wanted_mw: Floats, awards_mw: Floats) -> Floats:
 
 
 def _book(
-    resource: Resource, cleared: Sequence[ClearedDay], schedule_mw: Floats, metered_mw: Floats, regulation_mw: Floats
+    resource: Resource,
+    ancillary: Ancillary,
+    cleared: Sequence[ClearedDay],
+    schedule_mw: Floats,
+    metered_mw: Floats,
+    regulation_mw: Floats,
 ) -> DayBook:
     day = cleared[-1].window
     return DayBook(
@@ -111,7 +118,8 @@ def _book(
         [one.prices.at(resource.node) for one in cleared],
         metered_mw,
         regulation_mw,
-        schedule_mw[-1, RESERVE_FIELDS],
+        schedule_mw[-1, 1:],
         np.zeros((2, day.count)),
         np.zeros(day.count),
+        ancillary,
     )

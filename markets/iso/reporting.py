@@ -7,10 +7,9 @@ import numpy as np
 from markets.arrays import Floats
 from markets.iso.auction_model import Outcome, Problem
 from markets.iso.system import System
-from markets.layers import Layer
 from markets.log import SYSTEM, Log
 from markets.prices import PriceTable
-from markets.products import RESERVES
+from markets.rules.layers import Layer
 
 PRICE_LIMIT_INTERVALS = "price_limit_intervals"
 # With more limited lines than this, a line is recorded only while it is nearly full.
@@ -21,7 +20,7 @@ def price_table(system: System, problem: Problem, outcome: Outcome) -> PriceTabl
     """The binding intervals' prices. Ancillary prices are the same at every bus."""
     prices = outcome.prices
     columns = {"lmp": prices.lmp, "energy": prices.energy, "congestion": prices.lmp - prices.energy}
-    columns |= dict(zip(RESERVES, outcome.reserve_prices, strict=False))
+    columns |= dict(zip(system.ancillary.names, outcome.reserve_prices, strict=False))
     values = np.stack(np.broadcast_arrays(*columns.values()), axis=1)[:, :, : problem.binding]
     # Rounding takes off the solver's noise, so that a marginal offer of 41.4 is published as 41.4.
     return PriceTable(

@@ -7,22 +7,34 @@ from markets.iso.commitment import is_fast
 from markets.iso.system import Offers, System
 from markets.iso.ties import Steps
 from markets.iso.unit_block import UnitBlock
-from markets.products import RESERVES
 from markets.rules import Rules
+from markets.rules.products import Ancillary
 from markets.solver import Model, Solution
 
-# Both axes follow RESERVES. A row is a requirement, and a better upward product may fill a lesser one's.
-_COUNTS = np.array([[1, 0, 0, 0], [0, 1, 0, 0], [1, 0, 1, 0], [1, 0, 1, 1]], dtype=float)
-_REG_DOWN, _SPINNING, _UPWARD = 1, 2, 3
 _LEAST_MW = 1e-5
+# The kinds of room in a unit: below its output, above it while it runs, and above it in all.
+_DOWNWARD, _SPINNING, _UPWARD = range(3)
+
+
+def _counts(ancillary: Ancillary) -> Floats:
+    """Shaped [requirement, product]: 1 where the product may fill the requirement, as its own or by standing in."""
+    counts = np.zeros((len(ancillary.rows),) * 2)
+    for column, product in enumerate(ancillary.rows):
+        name: str | None = product.name
+        while name is not None:
+            counts[ancillary.names.index(name), column], name = 1.0, ancillary[name].stands_in_for
+    return counts
 
 
 class RequirementBlock:
     """Buys what earlier layers have not bought, and no more."""
 
-    def __init__(self, model: Model, count: int, step_h: float, shortage_price: float) -> None:
+    def __init__(self, model: Model, ancillary: Ancillary, count: int, step_h: float, shortage_price: float) -> None:
         self._model, self._step_h = model, step_h
-        self._rows = model.rows((len(RESERVES), count))
+        self._counts = _counts(ancillary)
+        # The requirements that close a chain of stand-ins, and so bound all that is bought along it.
+        self._last = [row for row, product in enumerate(ancillary.rows) if product.stands_in_for is None]
+        self._rows = model.rows((len(ancillary.rows), count))
         self._short = model.variables(self._rows.shape, cost=shortage_price * step_h)
         for product, short in enumerate(self._short):
             self.count(product, short)
@@ -30,20 +42,21 @@ class RequirementBlock:
 
     def count(self, product: int, variables: Ints) -> None:
         """Let variables, with intervals as their last axis, fill the requirements that a product may."""
-        for row in np.flatnonzero(_COUNTS[:, product]).tolist():
+        for row in np.flatnonzero(self._counts[:, product]).tolist():
             self._model.add_terms(self._rows[row], [(1.0, variables)])
 
     def load(self, required_mw: Floats, standing_mw: Floats) -> None:
         self._required_mw = required_mw
-        need_mw = np.maximum(_COUNTS @ (required_mw - standing_mw), 0.0)
-        need_mw[_UPWARD] = need_mw[[0, _SPINNING, _UPWARD]].max(axis=0)
+        need_mw = np.maximum(self._counts @ (required_mw - standing_mw), 0.0)
+        for row in self._last:
+            need_mw[row] = need_mw[self._counts[row] > 0].max(axis=0)
         self._model.set_row_bounds(self._rows, lower=need_mw)
-        self._model.set_row_bounds(self._rows[[_REG_DOWN, _UPWARD]], upper=need_mw[[_REG_DOWN, _UPWARD]])
+        self._model.set_row_bounds(self._rows[self._last], upper=need_mw[self._last])
 
     def prices(self, solution: Solution) -> Floats:
         """$/MW per hour, shaped [reserve, interval]. A product that fills no requirement is worth nothing."""
-        prices = _COUNTS.T @ solution.duals[self._rows] / self._step_h
-        return np.where(_COUNTS.T @ self._required_mw > 0, np.maximum(prices, 0.0), 0.0)
+        prices = self._counts.T @ solution.duals[self._rows] / self._step_h
+        return np.where(self._counts.T @ self._required_mw > 0, np.maximum(prices, 0.0), 0.0)
 
     def shortage_mw(self, solution: Solution) -> Floats:
         short_mw: Floats = solution[self._short].sum(axis=0)
@@ -65,21 +78,24 @@ class UnitReserveBlock:
         needs: RequirementBlock | None,
     ) -> None:
         self._model, self._system = model, system
+        products = self._products = system.ancillary.rows
+        # Shaped [room, product].
+        self._uses = np.array([(x.down, x.up and not x.offline, x.up) for x in products], dtype=float).reshape(-1, 3).T
         self._sellers = np.flatnonzero([bool(unit.reserves) for unit in system.units])
         sellers = [system.units[index] for index in self._sellers.tolist()]
-        offers = np.array([[unit.reserves.get(name, (0.0, 0.0)) for name in RESERVES] for unit in sellers])
-        self._offered_mw, self._price = offers.reshape(-1, len(RESERVES), 2).T[..., None]
+        offers = np.array([[unit.reserves.get(product.name, (0.0, 0.0)) for product in products] for unit in sellers])
+        self._offered_mw, self._price = offers.reshape(len(sellers), len(products), 2).T[..., None]
         self._on, above = units.on[self._sellers], units.above[self._sellers]
-        shape = len(RESERVES), *above.shape
+        shape = len(products), *above.shape
         self._open_mw = np.zeros(shape)
         self._called = model.variables(shape, cost=system.penalties.reserve_shortage * step_h)
         self._added = model.variables(shape, cost=self._price * step_h) if needs else None
         self._fast = np.array([is_fast(unit) for unit in sellers], dtype=bool)[:, None]
         self._reach_mw = np.array([unit.ramp_mw_per_min for unit in sellers])[:, None] * rules.reserve_response_min
-        self._footroom = self._add_room(_REG_DOWN, model.constrain([(-1.0, above)]))
+        self._footroom = self._add_room(_DOWNWARD, model.constrain([(-1.0, above)]))
         self._spinning = self._add_room(_SPINNING, model.constrain([(1.0, above)]))
         self._headroom = self._add_room(_UPWARD, model.constrain([(1.0, above)]))
-        self._response = {row: self._add_room(row, model.rows(above.shape)) for row in (_REG_DOWN, _UPWARD) if needs}
+        self._response = {row: self._add_room(row, model.rows(above.shape)) for row in (_DOWNWARD, _UPWARD) if needs}
         if needs and self._added is not None:
             for product, added in enumerate(self._added):
                 needs.count(product, added)
@@ -89,9 +105,9 @@ class UnitReserveBlock:
         """`standing_mw` is shaped [reserve, unit, interval]. A fast unit that is off still has non-spinning room."""
         model, standing_mw = self._model, standing_mw[:, self._sellers]
         min_mw, range_mw = offers.min_mw[self._sellers], offers.by_unit(offers.step_mw)[self._sellers]
-        held_mw = np.tensordot(_COUNTS, standing_mw, 1)
+        held_mw = np.tensordot(self._uses, standing_mw, 1)
         model.set_bounds(self._called, upper=standing_mw)
-        model.set_row_bounds(self._footroom, upper=-held_mw[_REG_DOWN])
+        model.set_row_bounds(self._footroom, upper=-held_mw[_DOWNWARD])
         model.set_coefficients(self._spinning, self._on, -range_mw)
         model.set_row_bounds(self._spinning, upper=-held_mw[_SPINNING])
         model.set_coefficients(self._headroom, self._on, np.where(self._fast, min_mw, -range_mw))
@@ -104,7 +120,7 @@ class UnitReserveBlock:
 
     def added_mw(self, solution: Solution) -> Floats:
         """This auction's awards, shaped [reserve, unit, interval]."""
-        added_mw = np.zeros((len(RESERVES), len(self._system.units), self._on.shape[1]))
+        added_mw = np.zeros((len(self._products), len(self._system.units), self._on.shape[1]))
         if self._added is not None:
             added_mw[:, self._sellers] = np.where(solution[self._added] > 1e-9, solution[self._added], 0.0)
         return added_mw
@@ -125,15 +141,15 @@ class UnitReserveBlock:
 
     def _tighten(self, added: Ints, decided: Bools) -> None:
         """A unit that a relaxation has partly on sells only that part of its offer, which shortens the search."""
-        for product, name in enumerate(RESERVES):
+        for product, row in enumerate(self._products):
             offered_mw = np.minimum(self._offered_mw[product], self._reach_mw)
-            sellers = decided & (offered_mw[:, 0] > 0) & ~(self._fast[:, 0] & (name == "non_spin"))
+            sellers = decided & (offered_mw[:, 0] > 0) & ~(self._fast[:, 0] & row.offline)
             self._model.constrain(
                 [(1.0, added[product, sellers]), (-offered_mw[sellers], self._on[sellers])], upper=0.0
             )
 
-    def _add_room(self, requirement: int, rows: Ints) -> Ints:
-        for product in np.flatnonzero(_COUNTS[requirement]).tolist():
+    def _add_room(self, room: int, rows: Ints) -> Ints:
+        for product in np.flatnonzero(self._uses[room]).tolist():
             self._model.add_terms(rows, [(-1.0, self._called[product])])
             if self._added is not None:
                 self._model.add_terms(rows, [(1.0, self._added[product])])

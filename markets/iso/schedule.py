@@ -7,12 +7,11 @@ import numpy as np
 
 from markets.arrays import Floats
 from markets.calendar import Window
-from markets.layers import Layer
-from markets.products import PRODUCTS
+from markets.rules.layers import Layer
 
-# A unit's fields: the five products, then these.
-RESERVE_FIELDS = slice(1, len(PRODUCTS))
-ON, ABOVE, STARTED = range(len(PRODUCTS), len(PRODUCTS) + 3)
+# A unit's fields: energy, each ancillary product, and then these three.
+ON, ABOVE, STARTED = -3, -2, -1
+PRODUCT_FIELDS, RESERVE_FIELDS = slice(0, ON), slice(1, ON)
 
 
 class Series:

@@ -16,7 +16,7 @@ from markets.arrays import Floats, Ints
 from markets.bids import Segment
 from markets.calendar import DAY_S, HOUR_S, Calendar, Window
 from markets.iso.network import Network
-from markets.products import RESERVES
+from markets.rules.products import CAISO_ANCILLARY, Ancillary
 
 UnitKind = Literal["generator", "renewable", "demand"]
 
@@ -121,6 +121,7 @@ class System:
     requirements: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     # Within the hour, load and renewables run straight from one hour's middle to the next.
     interpolate: bool = True
+    ancillary: Ancillary = CAISO_ANCILLARY
 
     def hours(self, window: Window) -> Ints:
         """Each interval's hour on the wall clock, counted from the first day. Hourly data repeats when it ends."""
@@ -161,7 +162,9 @@ class System:
 
     def required_mw(self, load_mw: Floats) -> Floats:
         """Ancillary requirements, shaped [reserve, interval], for loads shaped [bus, interval]."""
-        mw, share = np.array([self.requirements.get(name, (0.0, 0.0)) for name in RESERVES]).T
+        mw, share = (
+            np.array([self.requirements.get(name, (0.0, 0.0)) for name in self.ancillary.names]).reshape(-1, 2).T
+        )
         required_mw: Floats = mw[:, None] + share[:, None] * np.maximum(load_mw, 0.0).sum(axis=0)
         return required_mw
 

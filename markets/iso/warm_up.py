@@ -9,10 +9,10 @@ from markets.calendar import HOUR_S, ONE_DAY, Window, days_between
 from markets.iso.operator import IsoOptions, Operator
 from markets.iso.outturn import Outturn
 from markets.iso.reporting import price_table
-from markets.layers import Layer
 from markets.log import SYSTEM, Log
 from markets.prices import PriceTable
 from markets.rules import Rules
+from markets.rules.layers import Layer
 
 # Real time is cleared an hour at a time, with this much look-ahead: a tenth of the work of every run.
 _LOOK_AHEAD_S = HOUR_S // 2

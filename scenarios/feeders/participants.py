@@ -10,9 +10,9 @@ from markets.bids import Bid
 from markets.dso.feeder import Feeder
 from markets.dso.offers import GENERATOR, LOAD, RENEWABLE, STORAGE, RunRule, Traits
 from markets.errors import InputError
-from markets.layers import IFM
 from markets.resources import Resource
 from markets.rules import Rules
+from markets.rules.layers import IFM
 from scenarios.feeders import FeederSource, read_feeder
 from scenarios.feeders.shapes import Shapes
 from scenarios.schema.dso import (

@@ -9,8 +9,8 @@ import numpy as np
 from markets.arrays import Bools
 from markets.calendar import ONE_DAY, Calendar, Window, days_between
 from markets.errors import InputError
-from markets.layers import LAYER_NAMES
 from markets.prices import PriceSeries
+from markets.rules.layers import layer_rank
 from scenarios.prices.fill import filled
 from scenarios.prices.price_set import PriceSet
 from scenarios.prices.quality import describe, runs_of
@@ -24,6 +24,8 @@ class Need:
     market: str
     node: str
     column: str = "lmp"
+    # Before this instant the market did not buy the product, so no price is missing.
+    since_s: int = 0
 
 
 @dataclass(frozen=True)
@@ -115,7 +117,7 @@ def _gaps(prices: PriceSet, needs: Sequence[Need], start_s: int, end_s: int) -> 
     gaps = {}
     for need in sorted(needs, key=_in_order):
         series = prices.at(need.node)[need.market]
-        window = Window.between(start_s, end_s, series.window.step_s)
+        window = Window.between(max(start_s, need.since_s), end_s, series.window.step_s)
         if runs := runs_of(np.isnan(series.over(window, need.column)), window):
             gaps[need] = runs
     return gaps
@@ -130,11 +132,11 @@ def _fill(prices: PriceSet, needs: Sequence[Need], calendar: Calendar, days: tup
         one = series[need.node, need.market]
         window, values = one.window, one.columns[need.column]
         earlier = np.full(window.count, np.nan)
-        for market in LAYER_NAMES[: LAYER_NAMES.index(need.market)]:
-            if (need.node, market) in series:
+        for node, market in sorted(series, key=lambda place: layer_rank(place[1])):
+            if node == need.node and layer_rank(market) < layer_rank(need.market):
                 nearer = series[need.node, market].over(window, need.column)
                 earlier = np.where(np.isnan(nearer), earlier, nearer)
-        wanted = (window.starts >= start_s) & (window.starts < end_s)
+        wanted = (window.starts >= max(start_s, need.since_s)) & (window.starts < end_s)
         whole = filled(values, window, wanted, earlier, calendar)
         series[need.node, need.market] = replace(one, columns={**one.columns, need.column: whole})
         changed[need.node, need.market] = (wanted & np.isnan(values)) | changed.get((need.node, need.market), False)
@@ -155,8 +157,8 @@ def _widened(series: PriceSeries, start_s: int, end_s: int) -> PriceSeries:
     return replace(series, window=window, columns={name: series.over(window, name) for name in series.columns})
 
 
-def _in_order(need: Need) -> tuple[int, str, str]:
-    return LAYER_NAMES.index(need.market), need.node, need.column
+def _in_order(need: Need) -> tuple[int, str, str, str]:
+    return *layer_rank(need.market), need.node, need.column
 
 
 def _name(need: Need) -> str:

@@ -9,7 +9,7 @@ from markets.arrays import Floats, Ints
 from markets.calendar import HOUR_S, Calendar, Window
 from markets.errors import InputError
 from markets.prices import PriceSeries
-from markets.products import PRICE_COLUMNS
+from markets.rules.products import in_column_order
 from scenarios.prices.pieces import DISPATCH_S, Piece
 
 HASP_NOTE = "HASP prices are advisory, not the FMM prices that settle. They are played as FMM; prefer PRC_RTPD_LMP."
@@ -84,10 +84,8 @@ class Merger:
 
     def _columns(self, pieces: Sequence[Piece], slots: Sequence[tuple[Ints, Ints]], at_s: Ints) -> dict[str, Floats]:
         columns = {}
-        for name in PRICE_COLUMNS:
+        for name in in_column_order(name for piece in pieces for name in piece.columns):
             given = [(piece, *slot) for piece, slot in zip(pieces, slots, strict=True) if name in piece.columns]
-            if not given:
-                continue
             values = np.concatenate([piece.columns[name][rows] for piece, _, rows in given])
             priced = np.flatnonzero(~np.isnan(values))
             places, values = np.concatenate([places for _, places, _ in given])[priced], values[priced]

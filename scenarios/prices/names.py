@@ -1,10 +1,14 @@
 """The names that people and publishers give to markets, prices and currencies."""
 
 import re
+from collections.abc import Iterable
 
-from markets.layers import FMM, IFM, RTD
-from markets.products import PRICE_COLUMNS
+from markets.calendar import CAISO_TIMEZONE
+from markets.rules.layers import FMM, IFM, RTD
+from markets.rules.products import PRICE_COLUMNS, in_column_order
+from markets.rules.rule_set import CAISO, ERCOT, GENERIC, NEM, NYISO, bundled_names
 from scenarios.prices.rows import HASP, REAL_TIME, Labels, words
+from scenarios.rule_sets import load_rule_set
 from scenarios.schema.prices import PricesSpec
 from scenarios.tables import Table, key
 from scenarios.tables.numbers import CURRENCY
@@ -27,6 +31,7 @@ _SYNONYMS = {
     "reg_down": "rd rdclrprc regdn regulationdown",
     "spin": "sr spclrprc rrs spinningreserve spinningreserves responsivereserves",
     "non_spin": "nr nsclrprc nspin nonspinningreserve nonspinningreserves",
+    "ecrs": "ecrs ercotcontingencyreserveservice",
     "mileage_up": "rmu rmuclrprc regulationmileageup",
     "mileage_down": "rmd rmdclrprc regulationmileagedown",
 }
@@ -35,12 +40,29 @@ _COLUMNS = {key(name): name for name in PRICE_COLUMNS} | {
 }
 _SIGNS = {"$": "USD", "US$": "USD", "€": "EUR", "£": "GBP", "¥": "JPY", "A$": "AUD", "AU$": "AUD", "NZ$": "NZD"}
 _SIGNS |= {"C$": "CAD", "CA$": "CAD"}
+_KNOWN_NODES = {
+    ERCOT: r"^(HB|LZ)_[A-Z]+",
+    NYISO: r"^(N\.Y\.C\.|CAPITL|LONGIL|HUD VL|MHK VL|MILLWD|DUNWOD|GENESE|CENTRL)$",
+    NEM: r"^(NSW|QLD|SA|TAS|VIC)1$",
+}
+# Western Australia and the Northern Territory have markets of their own.
+_NEM_ZONES = (
+    "Etc/GMT-10",
+    *(f"Australia/{city}" for city in ("Brisbane", "Sydney", "Melbourne", "Adelaide", "Hobart")),
+)
 _CAISO_NODE = re.compile(r"-APND$|^(TH_)?(NP|SP|ZP)-?(15|26)|_\d_(N\d{3}|B\d+)$|GNODE|^AS_(CAISO|[NS]P26)", re.I)
 
 
 def price_named(name: str) -> str:
     """The price column that a name stands for, or ''."""
     return _COLUMNS.get(key(name), "")
+
+
+def price_columns(spec: PricesSpec) -> tuple[str, ...]:
+    """The columns of the product's own format: the usual ones, and the products of any rule set that may be played."""
+    rule_sets = [*map(load_rule_set, bundled_names()), *filter(None, [spec.rule_set])]
+    products = [x for rule_set in rule_sets for x in rule_set.rules.ancillary.rows]
+    return in_column_order([*PRICE_COLUMNS, *(name for product in products for name in (product.name, *product.joins))])
 
 
 def market_named(name: str) -> str:
@@ -60,11 +82,13 @@ def without_market(name: str) -> str:
 def markets_in(table: Table, spec: PricesSpec, column: str) -> Labels:
     """A column of market names. An operator's name tells no layer, so there the step does."""
     labels = Labels.of(table, column)
+    layers = spec.rule_set.layer_names if spec.rule_set else ()
+    own = {key(name): name for name in layers}
     for name in labels.names:
-        if not (market_named(name) or spec.file_market or key(name) in _OPERATORS):
-            problem = "is not a market that can be replayed. Write IFM, FMM or RTD, or set --file-market."
+        if not (key(name) in own or market_named(name) or spec.file_market or key(name) in _OPERATORS):
+            problem = "is not a market that can be replayed. Write IFM, FMM or RTD, or set --file-market or --rules."
             raise table.error(labels.first(name), column, problem)
-    return labels.map(market_named)
+    return labels.map(lambda name: own.get(key(name)) or market_named(name))
 
 
 def currencies_in(text: str) -> set[str]:
@@ -73,3 +97,25 @@ def currencies_in(text: str) -> set[str]:
 
 def is_caiso_node(name: str) -> bool:
     return bool(_CAISO_NODE.search(name))
+
+
+def rules_named(text: str) -> str:
+    """The rule set of the one operator that a title or a name tells, or ''."""
+    operators = _OPERATORS.intersection(words(text))
+    found = {name if name in bundled_names() else GENERIC for name in operators}
+    return found.pop() if len(found) == 1 else ""
+
+
+def rules_of_node(node: str) -> str:
+    """The rule set of a hub or zone that only one market has, or ''."""
+    return next((name for name, pattern in _KNOWN_NODES.items() if re.search(pattern, node.upper())), "")
+
+
+def usual_rules(timezone: str, currency: str, nodes: Iterable[str]) -> str:
+    """The rule set of prices whose publisher is not known."""
+    if currency == "USD" and timezone in (CAISO_TIMEZONE, "US/Pacific"):
+        return CAISO
+    by_node = set(map(rules_of_node, nodes))
+    if by_node == {NEM} or (currency == "AUD" and timezone.startswith(_NEM_ZONES)):
+        return NEM
+    return by_node.pop() or GENERIC if len(by_node) == 1 and currency == "USD" else GENERIC

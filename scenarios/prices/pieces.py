@@ -9,13 +9,12 @@ import pandas as pd
 from markets.arrays import Floats, Ints
 from markets.calendar import DAY_S, HOUR_S
 from markets.errors import InputError
-from markets.layers import CAISO_LAYERS, FMM, IFM, LAYER_NAMES, RTD
-from markets.products import LMP_COMPONENTS
-from scenarios.prices.rows import HASP, Rows
+from markets.rules.layers import FMM, IFM, RTD, USUAL_STEP_S
+from markets.rules.products import LMP_COMPONENTS
+from scenarios.prices.rows import HASP, REAL_TIME, Rows
 from scenarios.schema.prices import PricesSpec
 
 DISPATCH_S = 300
-_USUAL_STEP_S = {layer.name: layer.step_s for layer in CAISO_LAYERS}
 
 
 @dataclass(frozen=True)
@@ -92,7 +91,7 @@ def _at_own_step(piece: Piece) -> Piece:
 
     Traded at the rows' step, it would let a day-ahead position follow real-time swings within the hour.
     """
-    step_s, row_s = _USUAL_STEP_S[piece.market], int(piece.length_s.max())
+    step_s, row_s = USUAL_STEP_S.get(piece.market, 0), int(piece.length_s.max())
     if piece.market == RTD or row_s >= step_s or step_s % row_s or len(piece.at_s) * row_s < 2 * step_s:
         return piece
     at_s = piece.at_s // step_s * step_s
@@ -119,18 +118,18 @@ def _step_s(at_s: Ints) -> int:
 def _sparse_step_s(at_s: Ints, table_at_s: Ints, market: str) -> int:
     """For a series of a few scattered rows: its market's usual step, or that of the whole table."""
     is_daily = len(at_s) > 2 and np.diff(np.unique(at_s)).min(initial=DAY_S) >= DAY_S - HOUR_S
-    return 0 if is_daily else _USUAL_STEP_S.get(market) or _step_s(table_at_s)
+    return 0 if is_daily else USUAL_STEP_S.get(market) or _step_s(table_at_s)
 
 
 def _layer(told: str, step_s: int, rows: Rows) -> tuple[str, tuple[str, ...]]:
     """Real-time prices play as RTD at five minutes or less, and as FMM at any longer step."""
-    if told in LAYER_NAMES:
+    if told not in ("", HASP, REAL_TIME):
         return told, ()
     if told:
         return RTD if step_s <= DISPATCH_S and told != HASP else FMM, ()
     market = IFM if step_s == HOUR_S else RTD if step_s <= DISPATCH_S else FMM
     # Outside the United States, day-ahead auctions also trade quarters and halves of an hour.
-    if market == FMM and (step_s != _USUAL_STEP_S[FMM] or rows.currency not in (None, "USD")):
+    if market == FMM and (step_s != USUAL_STEP_S[FMM] or rows.currency not in (None, "USD")):
         raise InputError(
             f"{rows.table.label}: its {step_s // 60}-minute prices could be day-ahead or real-time. "
             "Set --file-market ifm or --file-market fmm."

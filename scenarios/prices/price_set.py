@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from markets.errors import InputError, suggest
 from markets.prices import PriceSeries
+from markets.rules.rule_set import CAISO
 
 
 @dataclass(frozen=True)
@@ -17,8 +18,8 @@ class PriceSet:
     synthetic: bool = False
     # Assumptions and warnings that belong beside any result from these prices.
     notes: tuple[str, ...] = ()
-    # Whether CAISO's timetable is this market's own.
-    is_caiso: bool = True
+    # The bundled rule set that suits the files' publisher.
+    rules: str = CAISO
     # The layout in which each file was read.
     layouts: Mapping[str, str] = field(default_factory=dict)
     # By node, why the files' ancillary prices could not be given to it.

@@ -6,17 +6,20 @@ from pathlib import Path
 
 import pandas as pd
 
-from markets.calendar import CAISO_TIMEZONE, Calendar
+from markets.calendar import Calendar
 from markets.errors import InputError, suggest
-from markets.layers import LAYER_NAMES
 from markets.prices import PriceSeries
+from markets.rules.layers import layer_rank
+from markets.rules.products import is_ancillary_column
+from markets.rules.rule_set import GENERIC
 from scenarios.inputs import expand
 from scenarios.prices.layouts import recognise
 from scenarios.prices.merge import Merger
+from scenarios.prices.names import usual_rules
 from scenarios.prices.oasis.xml import read_oasis_xml
 from scenarios.prices.pieces import Piece, split
 from scenarios.prices.price_set import PriceSet, match_node
-from scenarios.prices.regions import ANCILLARY, attach
+from scenarios.prices.regions import attach
 from scenarios.prices.rows import SYSTEM, NotPricesError, Rows
 from scenarios.prices.zones import ZoneEvidence
 from scenarios.schema.prices import PricesSpec
@@ -75,7 +78,7 @@ class Reading:
         self._spellings: dict[str, str] = {}
         self._layouts: dict[str, str] = {}
         self._empty: list[str] = []
-        self._operators: set[str] = set()
+        self._rules: set[str] = set()
         self._synthetic = False
         self.notes: list[str] = []
 
@@ -102,9 +105,14 @@ class Reading:
     def finish(self) -> PriceSet:
         nodes = self._chosen_nodes()
         currency = self._currency()
-        zone, zone_notes = (self._spec.timezone, []) if self._spec.timezone else self._zones.zone(currency)
+        rule_set = self._spec.rule_set
+        zone, zone_notes = (
+            (self._spec.timezone, [])
+            if self._spec.timezone
+            else self._zones.zone(currency, rule_set.timezone if rule_set else None)
+        )
         merger, series = Merger(Calendar(zone), self._spec.duplicates), []
-        for node, market in sorted(self._pieces, key=lambda pair: (pair[0], LAYER_NAMES.index(pair[1]))):
+        for node, market in sorted(self._pieces, key=lambda pair: (pair[0], layer_rank(pair[1]))):
             if merged := merger.merge(self._pieces.pop((node, market)), node):
                 series.append(merged)
         attached, region_notes, unplaced = self._attached(series, nodes)
@@ -115,16 +123,15 @@ class Reading:
                 "The files name no currency, so figures are labelled USD. To change that, set --currency."
             )
         notes = [*self.notes, *zone_notes, *merger.notes, *region_notes, *list(unplaced.values())[:1]]
-        is_caiso = "other" not in self._operators and (
-            zone in (CAISO_TIMEZONE, "US/Pacific") or "CAISO" in self._operators
-        )
+        told = self._rules - {""}
+        rules = GENERIC if len(told) > 1 else told.pop() if told else usual_rules(zone, currency, nodes)
         return PriceSet(
             tuple(attached),
             zone,
             currency,
             self._synthetic,
             tuple(dict.fromkeys(notes)),
-            is_caiso,
+            rules,
             self._layouts,
             unplaced,
             tuple(regions),
@@ -148,12 +155,12 @@ class Reading:
             self._energy_nodes.update(self._spelled(rows.node.names[code] or self._unnamed) for code in priced)
         pieces = list(split(rows, self._spec, self._is_wanted))
         for piece in pieces:
-            node = piece.node or (SYSTEM if set(piece.columns) <= set(ANCILLARY) else self._unnamed)
+            node = piece.node or (SYSTEM if all(map(is_ancillary_column, piece.columns)) else self._unnamed)
             self._pieces[self._spelled(node), piece.market].append(piece)
             self.notes += piece.notes
         if pieces:
             self._zones.add(rows)
-            self._operators.add(rows.operator)
+            self._rules.add(rows.rules)
             self._synthetic |= rows.synthetic
             self.notes += [note for note in (*rows.times.notes, *rows.notes) if note not in self.notes[-20:]]
             if rows.currency:
@@ -170,7 +177,7 @@ class Reading:
         """The nodes with energy prices. Files of ancillary prices alone have none."""
         if self._energy_nodes:
             return sorted({match_node(node, self._energy_nodes) for node in self._nodes} or self._energy_nodes)
-        if any(set(piece.columns) & set(ANCILLARY) for pieces in self._pieces.values() for piece in pieces):
+        if any(is_ancillary_column(name) for pieces in self._pieces.values() for x in pieces for name in x.columns):
             return []
         label = next(iter([*self._layouts, *self._empty]), "")
         if not label:

@@ -1,20 +1,19 @@
 """Ancillary prices are posted for regions. This gives them to the nodes that lie in those regions."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from markets.calendar import Window
 from markets.errors import InputError, suggest
-from markets.layers import LAYER_NAMES
 from markets.prices import PriceSeries
-from markets.products import PRICE_COLUMNS, RESERVES
+from markets.rules.layers import layer_rank
+from markets.rules.products import MILEAGE, in_column_order, is_ancillary_column
 from scenarios.prices.rows import SYSTEM
 from scenarios.tables import key
 
-ANCILLARY = (*RESERVES, "mileage_up", "mileage_down")
 _SYSTEM = ("AS_CAISO_EXP", "AS_CAISO")
 # OASIS posts a shadow price for each region; a resource earns the sum over the regions that contain it.
 _CAISO = {
@@ -43,9 +42,7 @@ def attach(
     places: dict[str, dict[str, PriceSeries]] = {}
     for one in series:
         places.setdefault(one.node, {})[one.market] = one
-    ancillary = {
-        name: at for name, at in places.items() if any(set(one.columns) & set(ANCILLARY) for one in at.values())
-    }
+    ancillary = {name: at for name, at in places.items() if _ancillary_columns(at.values())}
     regions = {name: at for name, at in ancillary.items() if name not in nodes or key(name) == key(region or "")}
     notes: list[str] = []
     attached, unplaced = [], {}
@@ -57,7 +54,7 @@ def attach(
             unplaced[node] = (
                 f"The files do not tell which ancillary region {node} is in. Set --region. {suggest('', choices)}"
             )
-        for market in LAYER_NAMES:
+        for market in sorted({one.market for one in series}, key=layer_rank):
             parts = [regions[name][market] for name in chosen if market in regions[name]]
             if parts:
                 notes += _partial_sums(market, chosen, parts)
@@ -72,6 +69,10 @@ def caiso_side(region: str) -> str:
     if side not in _CAISO:
         raise InputError(f"--region: CAISO has no ancillary region '{region}'. {suggest(region, _CAISO)}")
     return side
+
+
+def _ancillary_columns(series: Iterable[PriceSeries]) -> tuple[str, ...]:
+    return in_column_order(name for one in series for name in one.columns if is_ancillary_column(name))
 
 
 def _is_caiso(regions: dict[str, dict[str, PriceSeries]]) -> bool:
@@ -111,7 +112,7 @@ def _caiso_regions(
 
 def _partial_sums(market: str, chosen: Sequence[str], parts: Sequence[PriceSeries]) -> Iterator[str]:
     """A region may be in the files for one market or product and not for another. Mileage has only one region."""
-    for product in RESERVES:
+    for product in (name for name in _ancillary_columns(parts) if name not in MILEAGE):
         posted = [one.node for one in parts if product in one.columns]
         if posted and (absent := [name for name in chosen if name not in posted]):
             yield f"The files lack {', '.join(absent)} for {market} {product}, so that price may be too low."
@@ -125,8 +126,8 @@ def _with_sums(own: PriceSeries | None, node: str, parts: Sequence[PriceSeries])
             parts[0].market, node, Window.between(start_s, end_s, min(one.window.step_s for one in parts)), {}
         )
     columns = dict(own.columns)
-    for name in ANCILLARY:
+    for name in _ancillary_columns(parts):
         if terms := [one.over(own.window, name) for one in parts if name in one.columns]:
             total = np.round(np.sum(terms, axis=0), 9)
             columns[name] = np.where(np.isnan(columns[name]), total, columns[name]) if name in columns else total
-    return replace(own, columns={name: columns[name] for name in PRICE_COLUMNS if name in columns})
+    return replace(own, columns={name: columns[name] for name in in_column_order(columns)})

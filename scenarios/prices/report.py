@@ -8,13 +8,13 @@ import pandas as pd
 
 from markets.arrays import Bools
 from markets.calendar import CAISO_TIMEZONE, ONE_DAY, Calendar, Window, days_between
-from markets.layers import CAISO_LAYERS
 from markets.prices import PriceSeries
-from markets.products import PRICE_COLUMNS
+from markets.rules.layers import USUAL_STEP_S
+from markets.rules.products import in_column_order, is_ancillary_column
 from scenarios.prices.merge import HASP_NOTE
+from scenarios.prices.names import usual_rules
 from scenarios.prices.price_set import PriceSet
 from scenarios.prices.quality import frozen_runs, runs_of, zero_runs
-from scenarios.prices.regions import ANCILLARY
 
 
 def check(prices: PriceSet) -> dict[str, Any]:
@@ -22,6 +22,7 @@ def check(prices: PriceSet) -> dict[str, Any]:
     return {
         "timezone": prices.timezone,
         "currency": prices.currency,
+        "rules": prices.rules,
         "synthetic_prices": prices.synthetic,
         "files": dict(prices.layouts),
         "series": [_checked(one, calendar) for one in (*prices.series, *prices.regions) if _priced(one).any()],
@@ -31,17 +32,21 @@ def check(prices: PriceSet) -> dict[str, Any]:
 
 def price_table(prices: PriceSet) -> pd.DataFrame:
     """Further columns appear only where a reader would otherwise assume wrongly."""
-    usual_s = {layer.name: layer.step_s for layer in CAISO_LAYERS}
-    parts = []
-    for one in (*prices.series, *prices.regions):
+    parts, every = [], (*prices.series, *prices.regions)
+    for one in every:
         given = ~np.logical_and.reduce([np.isnan(values) for values in one.columns.values()])
         columns = {name: values[given] for name, values in one.columns.items()}
         starts = one.window.starts[given]
         head = {"interval_start": starts, "market": one.market, "node": one.node}
         parts.append(pd.DataFrame({**head, **columns, "interval_end": starts + one.window.step_s}))
     table = pd.concat(parts).sort_values("interval_start", kind="stable", ignore_index=True)
-    names = ["interval_start", "market", "node", "lmp", *(name for name in PRICE_COLUMNS[1:] if name in table)]
-    if any(one.window.step_s != usual_s[one.market] for one in prices.series):
+    names = [
+        "interval_start",
+        "market",
+        "node",
+        *in_column_order(["lmp", *(name for one in every for name in one.columns)]),
+    ]
+    if any(one.window.step_s != USUAL_STEP_S.get(one.market) for one in prices.series):
         names.append("interval_end")
     table = table.reindex(columns=names)
     for name in {"interval_start", "interval_end"}.intersection(names):
@@ -50,6 +55,8 @@ def price_table(prices: PriceSet) -> pd.DataFrame:
         table["timezone"] = prices.timezone
     if prices.currency != "USD":
         table["currency"] = prices.currency
+    if prices.rules != usual_rules(prices.timezone, prices.currency, prices.nodes):
+        table["rules"] = prices.rules
     if prices.synthetic:
         table["synthetic"] = "true"
     if HASP_NOTE in prices.notes:
@@ -95,8 +102,8 @@ def _checked(one: PriceSeries, calendar: Calendar) -> dict[str, Any]:
         "columns": list(one.columns),
         "ancillary": {
             name: {"intervals": len(values), "gaps": window.count - len(values), "mean": float(values.mean())}
-            for name in ANCILLARY
-            if name in one.columns and len(values := (column := one.over(window, name))[~np.isnan(column)])
+            for name in one.columns
+            if is_ancillary_column(name) and len(values := (column := one.over(window, name))[~np.isnan(column)])
         },
     }
 

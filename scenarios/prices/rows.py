@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -83,8 +82,8 @@ class Rows:
     columns: Mapping[str, Floats]
     timezone: str | None = None
     currency: str | None = None
-    # Whose market it is, where the layout tells.
-    operator: Literal["CAISO", "other", ""] = ""
+    # The rule set of the market, where the layout tells whose it is.
+    rules: str = ""
     synthetic: bool = False
     # Whether the rows may be finer than the market, as when a user has joined several markets in one table.
     resampled: bool = False

@@ -6,14 +6,13 @@ import numpy as np
 
 from markets.arrays import Floats
 from markets.calendar import DAY_S, HOUR_S, Calendar, Window, days_between
-from markets.layers import FMM, IFM, RTD
 from markets.prices import PriceSeries
+from markets.rules.layers import FMM, IFM, RTD, USUAL_STEP_S
 from scenarios.prices.price_set import PriceSet
 from scenarios.schema.prices import SyntheticSpec
 
 NODE = "SYNTHETIC"
 _RTD_STEP_S = 300
-_STEPS_S = {IFM: HOUR_S, FMM: 900, RTD: _RTD_STEP_S}
 
 
 def synthetic_prices(spec: SyntheticSpec, calendar: Calendar, first: date, last: date, seed: int) -> PriceSet:
@@ -21,7 +20,7 @@ def synthetic_prices(spec: SyntheticSpec, calendar: Calendar, first: date, last:
     first -= timedelta(days=spec.history_days)
     days = [_day(spec, calendar, day, seed) for day in days_between(first, last)]
     series = []
-    for market, step_s in _STEPS_S.items():
+    for market, step_s in USUAL_STEP_S.items():
         columns = {name: np.concatenate([day[market][name] for day in days]).round(2) for name in days[0][market]}
         window = Window(calendar.instant(first), step_s, len(columns["lmp"]))
         series.append(PriceSeries(market, NODE, window, columns))

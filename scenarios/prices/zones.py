@@ -33,12 +33,14 @@ class ZoneEvidence:
             first = ~pd.Series(times.at_s // DAY_S * 2 * DAY_S + times.offset_s).duplicated().to_numpy()
             self._samples.append((rows.table.label, times.at_s[first], times.offset_s[first]))
 
-    def zone(self, currency: str) -> tuple[str, list[str]]:
+    def zone(self, currency: str, rule_sets_zone: str | None = None) -> tuple[str, list[str]]:
         """The zone, and notes on what was assumed."""
         if self._stated:
             return self._agreed(), []
         if not self._samples:
             zone = CAISO_TIMEZONE if currency == "USD" else "UTC"
+            if rule_sets_zone not in (None, CAISO_TIMEZONE):
+                zone = str(rule_sets_zone)
             return zone, [
                 f"The stamps are in UTC and do not tell the market's zone. Trade days follow {zone}. {_WAY_OUT}"
             ]

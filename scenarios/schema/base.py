@@ -6,9 +6,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
 
-from markets.errors import suggest
-from markets.layers import LAYER_NAMES
-from markets.products import ENERGY, PRODUCTS
+from markets.rules.layers import LAYER_NAMES
+from markets.rules.products import CAISO_ANCILLARY, ENERGY
 
 
 class Spec(BaseModel):
@@ -36,14 +35,13 @@ def _names(value: Any) -> Any:
     return [name.strip() for name in value.split(",")] if isinstance(value, str) else value
 
 
-def _choose(names: tuple[str, ...], known: tuple[str, ...]) -> tuple[str, ...]:
-    """The chosen names in their usual order and spelling."""
-    chosen = {name.lower().replace("-", "_") for name in names}
-    for name in sorted(chosen - {name.lower() for name in known}):
-        raise ValueError(f"'{name}' is not known. {suggest(name, known)}")
+def _chosen(names: tuple[str, ...], usual: tuple[str, ...]) -> tuple[str, ...]:
+    """Spelled as the usual ones are, and in their order. Whether a name is known is for the run's rule set to say."""
+    spell = str.upper if usual[0].isupper() else str.lower
+    chosen = dict.fromkeys(spell(name) if spell is str.upper else spell(name).replace("-", "_") for name in names)
     if not chosen:
-        raise ValueError(f"the list is empty. Choose from: {', '.join(known)}")
-    return tuple(name for name in known if name.lower() in chosen)
+        raise ValueError(f"the list is empty. Choose from: {', '.join(usual)}")
+    return *(name for name in usual if name in chosen), *(name for name in chosen if name not in usual)
 
 
 def _no_bool(value: Any) -> Any:
@@ -84,8 +82,9 @@ Node = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is
 # Every InputPath in a scenario is hashed into the run store.
 InputPath = Annotated[Path, AfterValidator(locate)]
 InputPaths = Annotated[tuple[InputPath, ...], BeforeValidator(_as_list)]
-Markets = Annotated[tuple[str, ...], BeforeValidator(_names), AfterValidator(lambda v: _choose(v, LAYER_NAMES))]
-Products = Annotated[tuple[str, ...], BeforeValidator(_names), AfterValidator(lambda v: _choose(v, PRODUCTS))]
+_USUAL_PRODUCTS = CAISO_ANCILLARY.traded
+Markets = Annotated[tuple[str, ...], BeforeValidator(_names), AfterValidator(lambda v: _chosen(v, LAYER_NAMES))]
+Products = Annotated[tuple[str, ...], BeforeValidator(_names), AfterValidator(lambda v: _chosen(v, _USUAL_PRODUCTS))]
 GapPolicy = Literal["error", "fill", "skip"]
 
 

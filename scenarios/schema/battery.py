@@ -8,7 +8,6 @@ from pydantic import Field, model_validator
 
 from agents.battery.wear import LONGEST_LIFE_YEARS, Ageing, present_value
 from markets.errors import InputError
-from markets.regulation import REGULATION
 from markets.storage import Storage
 from scenarios.schema.base import AssetSpec, Efficiency, NonNegative, Number, Positive, Share, Spec
 from scenarios.schema.bidder import BidderSpec
@@ -144,16 +143,12 @@ class BatterySpec(StorageSpec, LifeSpec, AssetSpec, BidderSpec):
     @classmethod
     def _regulation_by_default(cls, table: Any) -> Any:
         if isinstance(table, dict) and table.get("regulation_energy_management") is True:
-            return {"products": REGULATION, **table}
+            return {"products": ("reg_up", "reg_down"), **table}
         return table
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         self.ageing(self.state_of_health)
-        if self.regulation_energy_management and set(self.products) - set(REGULATION):
-            raise ValueError(
-                "under regulation_energy_management a battery sells only reg_up and reg_down. Set products"
-            )
         return self
 
     def storage(self) -> Storage:

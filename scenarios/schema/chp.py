@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from agents.chp.machine import Chp
 from agents.chp.region import POWER, STEAM, Point, anticlockwise, extent, is_convex
-from markets.products import ENERGY
+from markets.rules.products import ENERGY
 from scenarios.schema.base import AssetSpec, Efficiency, InputPath, NonNegative, Positive, Share, Spec
 from scenarios.schema.bidder import BidderSpec
 

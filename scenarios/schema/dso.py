@@ -7,7 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, Val
 
 from markets.dso.offers import Terms
 from markets.errors import suggest
-from markets.products import ENERGY
+from markets.rules.products import ENERGY
 from scenarios.schema.base import (
     LARGEST,
     InputPaths,

@@ -48,7 +48,8 @@ Count = Annotated[int, Field(ge=0, strict=True)]
 Moment = Annotated[datetime, BeforeValidator(_not_a_number)]
 Shape = Annotated[tuple[NonNegative, ...], AfterValidator(_whole_days)]
 Steps = tuple[tuple[Positive, Number], ...]
-Reserve = Literal["reg_up", "reg_down", "spin", "non_spin"]
+# The name of one of the rule set's ancillary products.
+Reserve = str
 Hours = Annotated[NonNegative, Field(le=8784)]
 
 

@@ -1,15 +1,18 @@
 """The [market] and [solver] tables."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 from datetime import time
+from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
-from markets.layers import CAISO_LAYERS, FMM, IFM, RTD, Layer, Rebid
+from markets.errors import suggest
 from markets.rules import Rules
+from markets.rules.layers import Layer, Rebid
+from markets.rules.rule_set import bundled_names
 from markets.solver.options import LpSolver, MilpSolver, SolverOptions
-from scenarios.schema.base import Markets, NonNegative, Number, Positive, Share, Spec
+from scenarios.schema.base import Markets, NonNegative, Number, Positive, Share, Spec, locate
 
 _RULES, _SOLVER = Rules(), SolverOptions()
 
@@ -30,7 +33,7 @@ class DayAheadTimes(Spec):
     publish: Clock | None = None
 
     def apply(self, layer: Layer) -> Layer:
-        close_s, publish_s = _seconds(self.close, layer.close_s), _seconds(self.publish, layer.publish_s)
+        close_s, publish_s = seconds_of(self.close, layer.close_s), seconds_of(self.publish, layer.publish_s)
         return replace(layer, close_s=close_s, run_s=close_s, publish_s=publish_s)
 
 
@@ -47,12 +50,10 @@ class RealTimeLeads(Spec):
         return replace(layer, **changed)
 
 
-class MarketSpec(Spec):
-    layers: Markets | None = None
+class RuleKeys(Spec):
+    """The keys that a rule-set file and a scenario's [market] table share."""
+
     rebid: Rebid = _RULES.rebid
-    ifm: DayAheadTimes = DayAheadTimes()
-    fmm: RealTimeLeads = RealTimeLeads()
-    rtd: RealTimeLeads = RealTimeLeads()
     bid_floor: Number = _RULES.bid_floor
     bid_cap: Number = _RULES.bid_cap
     max_segments: Annotated[int, Field(ge=2, le=1000)] = _RULES.max_segments
@@ -71,18 +72,32 @@ class MarketSpec(Spec):
 
     @model_validator(mode="after")
     def _floor_below_cap(self) -> Self:
-        if self.bid_floor >= self.bid_cap:
+        if {"bid_floor", "bid_cap"} <= self.model_fields_set and self.bid_floor >= self.bid_cap:
             raise ValueError("bid_floor must be below bid_cap")
         return self
 
-    def rules(self) -> Rules:
-        return Rules(**{field.name: getattr(self, field.name) for field in fields(Rules)})
 
-    def layer(self, name: str, step_s: int | None = None) -> Layer:
-        """CAISO's layer of that name, with this scenario's times and the data's step."""
-        caiso = next(layer for layer in CAISO_LAYERS if layer.name == name)
-        times: dict[str, DayAheadTimes | RealTimeLeads] = {IFM: self.ifm, FMM: self.fmm, RTD: self.rtd}
-        return times[name].apply(replace(caiso, step_s=step_s or caiso.step_s))
+def _name_or_file(source: Any, info: ValidationInfo) -> str | Path | dict[str, Any] | None:
+    if source is None or isinstance(source, dict):
+        return source
+    if not isinstance(source, str | Path):
+        raise ValueError("give the name of a bundled rule set, or the path of a TOML file")
+    if isinstance(source, str) and source.lower() in bundled_names():
+        return source.lower()
+    if not (path := locate(Path(source), info)).is_file():
+        raise ValueError(f"it is neither a file nor a bundled rule set. {suggest(str(source), bundled_names())}")
+    return path
+
+
+class MarketSpec(RuleKeys):
+    """A key that is set overrides the rule set's. One that is not reads as CAISO's value, and overrides nothing."""
+
+    # A bundled name, a file, or a file's tables. By default, the rule set of the files' publisher.
+    rules: Annotated[Any, BeforeValidator(_name_or_file)] = None
+    layers: Markets | None = None
+    ifm: DayAheadTimes = DayAheadTimes()
+    fmm: RealTimeLeads = RealTimeLeads()
+    rtd: RealTimeLeads = RealTimeLeads()
 
 
 class SolverSpec(Spec):
@@ -96,5 +111,5 @@ class SolverSpec(Spec):
         return SolverOptions(self.milp, self.lp, self.relative_gap, self.node_limit, quick_nodes=self.quick_nodes)
 
 
-def _seconds(clock: time | None, default_s: int) -> int:
+def seconds_of(clock: time | None, default_s: int = 0) -> int:
     return default_s if clock is None else clock.hour * 3600 + clock.minute * 60 + clock.second

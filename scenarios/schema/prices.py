@@ -3,9 +3,10 @@
 import codecs
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, model_validator
 
 from markets.calendar import Calendar
+from markets.rules.rule_set import RuleSet
 from scenarios.schema.base import GapPolicy, InputPaths, Node, NonNegative, Number, Share, Spec
 
 
@@ -38,6 +39,8 @@ def _encoding(name: str) -> str:
 
 
 Zone = Annotated[str, AfterValidator(_zone)]
+Currency = Annotated[str, AfterValidator(_currency)]
+StepMinutes = Annotated[int, Field(ge=1, le=60, strict=True), AfterValidator(_divides_an_hour)]
 
 
 class SyntheticSpec(Spec):
@@ -90,14 +93,26 @@ class PricesSpec(Spec):
     stamps: Annotated[Literal["start", "end"] | None, BeforeValidator(_lower)] = None
     date_order: Annotated[Literal["dmy", "mdy", "ymd"] | None, BeforeValidator(_lower)] = None
     hour_25: Annotated[Literal["last", "repeated"] | None, BeforeValidator(_lower)] = None
-    interval_minutes: Annotated[int, Field(ge=1, le=60, strict=True), AfterValidator(_divides_an_hour)] | None = None
+    interval_minutes: StepMinutes | None = None
     file_market: Annotated[Literal["ifm", "fmm", "rtd"] | None, BeforeValidator(_lower)] = None
     decimal: Annotated[Literal["point", "comma"] | None, BeforeValidator(_lower)] = None
     duplicates: Annotated[Literal["error", "first", "last"], BeforeValidator(_lower)] = "error"
     region: Node | None = None
-    currency: Annotated[str, AfterValidator(_currency)] | None = None
+    currency: Currency | None = None
     time_column: Node | None = None
     price_column: Node | None = None
     node_column: Node | None = None
     sheet: Node | None = None
     encoding: Annotated[str, AfterValidator(_encoding)] | None = None
+
+    _rule_set: RuleSet | None = PrivateAttr(None)
+
+    def under(self, rule_set: RuleSet | None) -> Self:
+        """For reading files that may name a rule set's own layers and products."""
+        spec = self.model_copy()
+        spec._rule_set = rule_set
+        return spec
+
+    @property
+    def rule_set(self) -> RuleSet | None:
+        return self._rule_set

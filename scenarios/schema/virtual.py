@@ -4,8 +4,8 @@ from typing import Self
 
 from pydantic import model_validator
 
-from markets.layers import IFM
-from markets.products import ENERGY
+from markets.rules.layers import IFM
+from markets.rules.products import ENERGY
 from scenarios.schema.base import Placement, Positive
 from scenarios.schema.bidder import BidderSpec
 

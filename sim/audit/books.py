@@ -3,8 +3,7 @@
 import numpy as np
 
 from markets.arrays import Floats
-from markets.layers import Layer
-from markets.products import RESERVES
+from markets.rules.layers import Layer, closing_layer
 from sim.audit.evidence import Evidence
 from sim.audit.findings import Audit
 from sim.store.reader import StoreReader
@@ -43,13 +42,14 @@ def energy_is_settled(unit: Evidence, audit: Audit) -> None:
 
 
 def capacity_is_settled(unit: Evidence, audit: Audit) -> None:
-    for product in RESERVES:
-        if product not in unit.resource.products:
-            continue
+    for product in (product.name for product in unit.reserves):
         paid = np.zeros(len(unit.start_s))
         for row, layer in enumerate(unit.layers):
             added_mw = unit.reserve_mw(row, product) - unit.reserve_mw(row - 1, product)
             paid += _compare(unit, audit, layer, f"{layer.name.lower()}_{product}", added_mw, product)
+            if layer.buys_back and layer.name in unit.resource.markets:
+                price = unit.price(layer, product)
+                paid = np.where(np.isnan(price), paid, unit.reserve_mw(row, product) * unit.hours * price)
         last, award_mw = unit.layers[-1], unit.reserve_mw(len(unit.layers) - 1, product)
         missing_mw = -unit.booked(last, f"{product}_no_pay", "quantity") / unit.hours
         share = np.divide(missing_mw, award_mw, out=np.zeros_like(paid), where=award_mw > 0)
@@ -60,7 +60,7 @@ def capacity_is_settled(unit: Evidence, audit: Audit) -> None:
 def virtual_bids_are_closed_out(unit: Evidence, audit: Audit) -> None:
     if not unit.resource.virtual:
         return
-    day_ahead, real_time = unit.layers[:2]
+    day_ahead, real_time = unit.layers[0], closing_layer(unit.layers) or unit.layers[-1]
     award_mw = unit.energy_mw(day_ahead)
     _compare(unit, audit, day_ahead, "virtual_award", award_mw)
     per_award = day_ahead.step_s // unit.step_s

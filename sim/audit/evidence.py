@@ -8,8 +8,8 @@ import pandas as pd
 
 from markets.arrays import Floats, Ints
 from markets.calendar import HOUR_S
-from markets.layers import Layer
-from markets.products import PRICE_COLUMNS
+from markets.rules.layers import Layer, price_layer
+from markets.rules.products import PRICE_COLUMNS
 from sim.store.reader import StoreReader
 
 # By key, rows that begin with `start_s`.
@@ -20,6 +20,8 @@ class Evidence:
     def __init__(self, store: StoreReader, name: str) -> None:
         self.store, self.name, self.unit = store, name, store.units[name]
         self.resource, self.layers = self.unit.resource, self.unit.layers
+        self.reserves = self.unit.rules.ancillary.among(self.resource.products)
+        self._price_columns = list(dict.fromkeys([*PRICE_COLUMNS, *self.unit.rules.ancillary.names]))
         self.step_s = self.layers[-1].step_s
         self.hours = self.step_s / HOUR_S
         self.rated_mw = max(abs(self.resource.min_mw), abs(self.resource.max_mw))
@@ -43,7 +45,9 @@ class Evidence:
         return np.zeros(len(self.start_s))
 
     def price(self, layer: Layer, column: str = "lmp") -> Floats:
-        return self._spread(self._prices.get((layer.market,)), 1 + PRICE_COLUMNS.index(column), layer, np.nan)
+        """The price that pays a layer's awards."""
+        layer = price_layer(self.layers, layer) if column == "lmp" else layer
+        return self._spread(self._prices.get((layer.market,)), 1 + self._price_columns.index(column), layer, np.nan)
 
     def booked(self, layer: Layer, charge: str, column: str = "amount") -> Floats:
         """A charge's ledger lines, each shared equally among the finest intervals that it covers."""
@@ -66,7 +70,8 @@ class Evidence:
 
     @cached_property
     def _prices(self) -> _Grouped:
-        query = f"SELECT market, start_s, {', '.join(PRICE_COLUMNS)} FROM prices WHERE node = ?"
+        quoted = ", ".join(f'"{name}"' for name in self._price_columns)
+        query = f"SELECT market, start_s, {quoted} FROM prices WHERE node = ?"
         return self._grouped(query, self.resource.node, 1)
 
     @cached_property

@@ -6,7 +6,7 @@ import numpy as np
 
 from markets.arrays import Floats, Ints
 from markets.calendar import HOUR_S
-from markets.layers import Layer
+from markets.rules.layers import Layer
 from sim.audit.findings import Audit
 from sim.store.reader import StoreReader
 

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from markets.arrays import Floats
-from markets.layers import Layer
-from markets.products import RESERVES, UPWARD
+from markets.rules.layers import Layer
 from sim.audit.evidence import Evidence
 from sim.audit.findings import Audit
 from sim.audit.physics import soc_before
@@ -27,7 +26,7 @@ def awards_follow_bids(unit: Evidence, audit: Audit) -> None:
         excess_mw = np.maximum(energy_mw - high_mw, low_mw - energy_mw)
         if _is_managed(unit) and layer is unit.layers[-1]:
             excess_mw = np.zeros_like(excess_mw)
-        for product in set(RESERVES) & set(unit.resource.products):
+        for product in (product.name for product in unit.reserves):
             held_mw = unit.reserve_mw(row - 1, product)
             excess_mw = np.maximum(excess_mw, unit.reserve_mw(row, product) - np.fmax(offered[product], held_mw))
         audit.require("an award never exceeds its bid", unit.name, unit.start_s, excess_mw, unit.rated_mw)
@@ -50,30 +49,33 @@ def bids_precede_their_market(unit: Evidence, audit: Audit) -> None:
 
 def paid_capacity_was_there(unit: Evidence, audit: Audit) -> None:
     """Capacity that was not charged back had the power, and in a store the energy, behind it."""
-    if not set(RESERVES) & set(unit.resource.products):
+    if not unit.reserves:
         return
     last, resource = unit.layers[-1], unit.resource
     paid_mw = {
-        product: unit.reserve_mw(len(unit.layers) - 1, product)
-        + unit.booked(last, f"{product}_no_pay", "quantity") / unit.hours
-        for product in RESERVES
+        product: unit.reserve_mw(len(unit.layers) - 1, product.name)
+        + unit.booked(last, f"{product.name}_no_pay", "quantity") / unit.hours
+        for product in unit.reserves
     }
-    up_mw, down_mw = np.sum([paid_mw[product] for product in UPWARD], axis=0), paid_mw["reg_down"]
     base_mw, available = unit.column("metered_mw") - unit.column("regulation_mw"), unit.column("available")
     if resource.kind == "chp":
         # An outage derates its unit and not its site's grid connection.
         available = np.ones_like(available)
     if _is_managed(unit):
         base_mw = np.zeros_like(base_mw)
-    room_up_mw, room_down_mw = resource.max_mw * available - base_mw, base_mw - resource.min_mw * available
-    sustain_h = unit.unit.rules.real_time_reserve_h
-    if (storage := resource.storage) is not None and sustain_h and not storage.managed:
+    room_mw = {"up": resource.max_mw * available - base_mw, "down": base_mw - resource.min_mw * available}
+    room_mwh = {}
+    if (storage := resource.storage) is not None and not storage.managed:
         levels_mwh = np.stack([soc_before(unit, storage), unit.column("soc_mwh")])
-        stored_mwh = (levels_mwh.min(axis=0) - storage.soc_min_mwh) * storage.discharge_efficiency
-        space_mwh = (storage.soc_max_mwh - levels_mwh.max(axis=0)) / storage.charge_efficiency
-        room_up_mw = np.minimum(room_up_mw, stored_mwh / sustain_h)
-        room_down_mw = np.minimum(room_down_mw, space_mwh / sustain_h)
-    excess_mw = np.maximum(up_mw - np.maximum(room_up_mw, 0), down_mw - np.maximum(room_down_mw, 0))
+        room_mwh["up"] = (levels_mwh.min(axis=0) - storage.soc_min_mwh) * storage.discharge_efficiency
+        room_mwh["down"] = (storage.soc_max_mwh - levels_mwh.max(axis=0)) / storage.charge_efficiency
+    excess_mw = np.zeros_like(base_mw)
+    for side in room_mw:
+        held = [(mw, unit.unit.rules.sustain_h(product)) for product, mw in paid_mw.items() if getattr(product, side)]
+        excess_mw = np.maximum(excess_mw, sum(mw for mw, _ in held) - np.maximum(room_mw[side], 0))
+        if side in room_mwh and (longest_h := max((hours for _, hours in held), default=0.0)):
+            short_mwh = sum(mw * hours for mw, hours in held) - np.maximum(room_mwh[side], 0)
+            excess_mw = np.maximum(excess_mw, short_mwh / longest_h)
     audit.require("capacity is deliverable or charged back", unit.name, unit.start_s, excess_mw, unit.rated_mw)
 
 
@@ -89,7 +91,8 @@ def _bids_in(unit: Evidence, layer: Layer) -> pd.DataFrame:
 
 def _offers(unit: Evidence, layer: Layer) -> dict[str, Floats]:
     """Per finest interval, the ends of the accepted curve and the MW of each ancillary offer; NaN without a bid."""
-    offered = np.full((2 + len(RESERVES), len(unit.start_s)), np.nan)
+    names = [product.name for product in unit.reserves]
+    offered = np.full((2 + len(names), len(unit.start_s)), np.nan)
     bids = _bids_in(unit, layer)
     firsts = np.searchsorted(unit.start_s, bids["start_s"].to_numpy(dtype=np.int64)).tolist()
     for first, step_s, text in zip(firsts, bids["step_s"], bids["bid"], strict=True):
@@ -98,9 +101,9 @@ def _offers(unit: Evidence, layer: Layer) -> dict[str, Floats]:
         offered[:, first : first + step_s // unit.step_s] = [
             [fixed_mw - sum(mw for mw, _ in bid.get("buy", ()))],
             [fixed_mw + sum(mw for mw, _ in bid.get("sell", ()))],
-            *([bid.get("reserves", {}).get(product, [0.0])[0]] for product in RESERVES),
+            *([bid.get("reserves", {}).get(product, [0.0])[0]] for product in names),
         ]
-    return dict(zip(("low", "high", *RESERVES), offered, strict=True))
+    return dict(zip(("low", "high", *names), offered, strict=True))
 
 
 CHECKS = (awards_follow_bids, bids_precede_their_market, paid_capacity_was_there)

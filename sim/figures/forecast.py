@@ -5,7 +5,7 @@ import numpy as np
 from agents.forecast.scoring import FORECAST
 from markets.arrays import Floats
 from markets.calendar import HOUR_S
-from markets.layers import LAYER_NAMES, Layer
+from markets.rules.layers import LAYER_NAMES, Layer
 from sim.figures.base import Figures, Labels
 from sim.store.reader import StoredUnit, StoreReader
 

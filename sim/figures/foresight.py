@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from markets.errors import SolveError
-from markets.layers import Layer
-from markets.products import ENERGY
 from markets.resources import availability
+from markets.rules.layers import Layer, price_layer
+from markets.rules.products import ENERGY
 from sim.figures.base import Figures, Labels
 from sim.store.reader import StoredUnit, StoreReader
 from sim.valuation.yardstick import best_profit
@@ -26,7 +26,8 @@ def add(store: StoreReader, summary: Figures) -> None:
         resource = unit.resource
         if not store.days or resource.storage is None or resource.group or unit.about.get("background"):
             continue
-        layer = next(layer for layer in reversed(unit.layers) if layer.name in resource.markets)
+        last = next(layer for layer in reversed(unit.layers) if layer.name in resource.markets)
+        layer = price_layer(unit.layers, last)
         alike = replace(resource, name="", markets=(), products=()), layer, unit.outages
         if alike not in solved:
             try:
@@ -36,11 +37,11 @@ def add(store: StoreReader, summary: Figures) -> None:
                 continue
         best, figures = solved[alike], summary["resources"][name]
         figures["perfect_foresight_revenue"] = best
-        figures["perfect_foresight_yardstick"] = f"best physical dispatch at {layer.market} prices"
+        figures["perfect_foresight_yardstick"] = f"best physical dispatch at {layer.label} prices"
         # With nothing to earn there is no share to speak of.
         if best >= 0.005:
             figures["share_of_perfect_foresight"] = figures["profit"] / best
-            if layer == unit.layers[-1] and (len(resource.markets) > 1 or resource.products != (ENERGY,)):
+            if last == unit.layers[-1] and (len(resource.markets) > 1 or resource.products != (ENERGY,)):
                 physical_profit = figures["physical_value"] - figures["own_costs"]
                 figures["physical_share_of_perfect_foresight"] = physical_profit / best
 

@@ -1,11 +1,13 @@
 """The contract between the clock and a physical plant."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
+from itertools import zip_longest
 from types import MappingProxyType
 from typing import Any, NamedTuple, Protocol
 
-from markets.products import NO_RESERVES, Reserves
 from markets.resources import Telemetry
+from markets.rules.products import Ancillary, Reserves
 
 
 class Instruction(NamedTuple):
@@ -23,8 +25,8 @@ class Reading(NamedTuple):
     metered_mw: float
     # The owner's own cost of the interval: fuel, wear, starts.
     cost: float = 0.0
-    # The part of each ancillary award that could have been delivered.
-    backed_mw: Reserves = NO_RESERVES
+    # The part of each ancillary award that could have been delivered; empty if none could.
+    backed_mw: Reserves = ()
     # Further measurements to store, such as steam or fuel.
     details: Mapping[str, float] = MappingProxyType({})
     # What the owner must be told of this interval, such as demand that was not met.
@@ -46,9 +48,23 @@ class Plant(Protocol):
     def restore(self, state: dict[str, Any]) -> None: ...
 
 
-def backed(awards_mw: Reserves, up_mw: float, down_mw: float) -> Reserves:
+class Room(NamedTuple):
+    """How far a plant can move in one direction, and the energy at the grid with which it can keep that up."""
+
+    mw: float
+    mwh: float = math.inf
+
+
+def backed(
+    awards_mw: Reserves, ancillary: Ancillary, up: Room, down: Room, sustain_h: Sequence[float] = ()
+) -> Reserves:
     """Share out the room to move among ancillary awards, the best product first."""
-    reg_up_mw = min(awards_mw[0], max(up_mw, 0.0))
-    spin_mw = min(awards_mw[2], max(up_mw - reg_up_mw, 0.0))
-    non_spin_mw = min(awards_mw[3], max(up_mw - reg_up_mw - spin_mw, 0.0))
-    return reg_up_mw, min(awards_mw[1], max(down_mw, 0.0)), spin_mw, non_spin_mw
+    left, backed_mw = {"up": up, "down": down}, []
+    for product, mw, hours in zip_longest(ancillary.rows, awards_mw, sustain_h, fillvalue=0.0):
+        sides = [side for side in left if getattr(product, side)]
+        for side in sides:
+            mw = min(mw, max(min(left[side].mw, left[side].mwh / hours if hours else math.inf), 0.0))
+        for side in sides:
+            left[side] = Room(left[side].mw - mw, left[side].mwh - mw * hours)
+        backed_mw.append(mw)
+    return tuple(backed_mw)

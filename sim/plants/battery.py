@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from markets.calendar import HOUR_S
-from markets.products import NO_RESERVES, Reserves
 from markets.projection import clip
 from markets.resources import Resource, Telemetry
 from markets.rules import Rules
+from markets.rules.products import Reserves
 from markets.storage import LIFETIME_DISCHARGE
-from sim.plants.base import Instruction, Reading, backed
+from sim.plants.base import Instruction, Reading, Room, backed
 from sim.plants.regulation import Deployment
 
 # An award that a solver placed exactly on a limit is backed, although rounding may put it just past it.
@@ -27,6 +27,7 @@ class BatteryPlant:
         assert resource.storage is not None
         self._resource, self._storage, self._rules = resource, resource.storage, rules
         self._deployment = deployment
+        self._sustain_h = list(rules.durations_h(day_ahead=False).values())
         self._lifetime_mwh = 0.0
         self.telemetry = Telemetry(0, 0.0, resource.storage.initial_soc_mwh)
 
@@ -70,7 +71,7 @@ class BatteryPlant:
     def _churn_mw(self, instruction: Instruction, output_mw: float, soc_mwh: float) -> float:
         """A recorded signal swings both ways within an interval, and each swing costs losses and wear."""
         storage, hours = self._storage, instruction.step_s / HOUR_S
-        up_mw, down_mw = instruction.reserves_mw[:2]
+        up_mw, down_mw = self._rules.ancillary.regulation_mw(instruction.reserves_mw)
         if self._deployment is None or not (up_mw or down_mw):
             return 0.0
         trace = self._deployment.trace(instruction.start_s, instruction.step_s)
@@ -91,35 +92,33 @@ class BatteryPlant:
 
     def _backed(self, instruction: Instruction, before: Telemetry) -> Reserves:
         if not instruction.available:
-            return NO_RESERVES
-        awards_mw = instruction.reserves_mw
-        room_mw = backed(awards_mw, *self._room_mw(instruction, before))
-        reg_up_mw, reg_down_mw, spin_mw, non_spin_mw = (
-            award_mw if award_mw - mw < _ROUNDING_MW else mw for award_mw, mw in zip(awards_mw, room_mw, strict=True)
-        )
+            return ()
+        awards_mw, ancillary = instruction.reserves_mw, self._rules.ancillary
+        room_mw = backed(awards_mw, ancillary, *self._room(instruction, before), self._sustain_h)
+        backed_mw = [award if award - mw < _ROUNDING_MW else mw for award, mw in zip(awards_mw, room_mw, strict=True)]
         # Whatever room there seemed to be, regulation that was called and not followed was not there.
         called_mw = instruction.regulation_mw
         missed_mw = instruction.energy_mw + called_mw - self.telemetry.output_mw
         if abs(missed_mw) > _ROUNDING_MW and missed_mw * called_mw > 0:
             followed = max(1 - missed_mw / called_mw, 0.0)
-            if called_mw > 0:
-                reg_up_mw = min(reg_up_mw, followed * awards_mw[0])
-            else:
-                reg_down_mw = min(reg_down_mw, followed * awards_mw[1])
-        return reg_up_mw, reg_down_mw, spin_mw, non_spin_mw
+            upward, downward = ancillary.regulating
+            for row in upward if called_mw > 0 else downward:
+                backed_mw[row] = min(backed_mw[row], followed * awards_mw[row])
+        return tuple(backed_mw)
 
-    def _room_mw(self, instruction: Instruction, before: Telemetry) -> tuple[float, float]:
+    def _room(self, instruction: Instruction, before: Telemetry) -> tuple[Room, Room]:
         """An award needs spare power, and the energy or room to sustain it, all through the interval."""
-        storage, after, sustain_h = self._storage, self.telemetry, self._rules.real_time_reserve_h
+        storage, after = self._storage, self.telemetry
         # The market gives up its own steering of a managed battery when it needs the range.
         base_mw = 0.0 if storage.managed else after.output_mw - instruction.regulation_mw
         # The plant keeps to the day's cycles even when called, so a spent budget leaves only charging to give up.
         budget_mwh = max(storage.daily_discharge_mwh - before.discharged_today_mwh, 0.0)
         highest_mw = min(storage.discharge_mw * instruction.available, budget_mwh * HOUR_S / instruction.step_s)
         up_mw, down_mw = highest_mw - base_mw, storage.charge_mw * instruction.available + base_mw
-        if sustain_h and not storage.managed:
-            stored_mwh = min(before.soc_mwh, after.soc_mwh) - storage.soc_min_mwh
-            room_mwh = storage.soc_max_mwh - max(before.soc_mwh, after.soc_mwh)
-            up_mw = min(up_mw, stored_mwh * storage.discharge_efficiency / sustain_h)
-            down_mw = min(down_mw, room_mwh / storage.charge_efficiency / sustain_h)
-        return up_mw, down_mw
+        if storage.managed:
+            return Room(up_mw), Room(down_mw)
+        stored_mwh = min(before.soc_mwh, after.soc_mwh) - storage.soc_min_mwh
+        room_mwh = storage.soc_max_mwh - max(before.soc_mwh, after.soc_mwh)
+        return Room(up_mw, stored_mwh * storage.discharge_efficiency), Room(
+            down_mw, room_mwh / storage.charge_efficiency
+        )

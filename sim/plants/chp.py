@@ -8,7 +8,6 @@ from agents.chp.mpc import FUEL_PRICE
 from agents.chp.region import POWER, STEAM
 from agents.chp.site import HourPlan, Profile, Site
 from markets.calendar import HOUR_S, Calendar, Window
-from markets.products import NO_RESERVES
 from markets.projection import clip
 from markets.resources import Telemetry
 from markets.rules import Rules
@@ -57,7 +56,7 @@ class ChpPlant:
         chp, since_s = self.site.chp, instruction.start_s - self._day.start_s
         slot, plan = since_s // self._step_s, self.site.planned(instruction.start_s - since_s % HOUR_S)
         result = self._run(self._state, plan, instruction, slot)
-        no_trade = instruction._replace(energy_mw=0.0, regulation_mw=0.0, reserves_mw=NO_RESERVES)
+        no_trade = instruction._replace(energy_mw=0.0, regulation_mw=0.0, reserves_mw=())
         twin = self._run(self._staying_out, HourPlan(), no_trade, slot)
         self._state, self._staying_out, operation = result.state, twin.state, result.operation
         self.telemetry = self._telemetry(
@@ -110,7 +109,7 @@ class ChpPlant:
             self._need(STEAM, slot, chp.steam_flexibility, plan.steam_shift_mw, before.steam_shifted_mwh),
             self._need(POWER, slot, chp.power_flexibility, plan.power_shift_mw, before.power_shifted_mwh),
         )
-        operation = operate(chp, before, plan.mode, *needs, instruction, self._rules.reserve_response_min)
+        operation = operate(chp, before, plan.mode, *needs, instruction, self._rules)
         shifted_mwh, unmet_mw, warnings = [before.steam_shifted_mwh, before.power_shifted_mwh], [0.0, 0.0], []
         for axis, output_mw, delivered_mw in (
             (STEAM, operation.steam_mw, operation.steam_delivered_mw),

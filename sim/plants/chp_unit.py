@@ -3,12 +3,13 @@
 import math
 from typing import NamedTuple
 
-from agents.chp.machine import GENERATING, NON_SPINNING, SPINNING, Chp, State
+from agents.chp.machine import GENERATING, NON_SPINNING, SPINNING, Chp, State, while_spinning
 from agents.chp.region import POWER, STEAM, Point, Polygon, below, extent, nearest
 from markets.calendar import HOUR_S
-from markets.products import NO_RESERVES, Reserves
 from markets.projection import clip
-from sim.plants.base import Instruction, backed
+from markets.rules import Rules
+from markets.rules.products import Ancillary, Reserves
+from sim.plants.base import Instruction, Room, backed
 
 # Less than this is a solver's or a polygon's rounding.
 ROUNDING_MW = 1e-6
@@ -47,7 +48,7 @@ class Operation(NamedTuple):
 
 
 def operate(
-    chp: Chp, before: State, wanted: int, steam: Need, power: Need, instruction: Instruction, response_min: float
+    chp: Chp, before: State, wanted: int, steam: Need, power: Need, instruction: Instruction, rules: Rules
 ) -> Operation:
     region = chp.derated(instruction.available)
     if steam.least_mw > chp.boiler_mw + ROUNDING_MW or power.least_mw > chp.import_mw + ROUNDING_MW:
@@ -59,7 +60,7 @@ def operate(
         mode = NON_SPINNING
     steam_mw = power_mw = 0.0
     if mode == GENERATING:
-        steam_mw, power_mw = _operating_point(chp, before, allowed, steam, power, instruction)
+        steam_mw, power_mw = _operating_point(chp, before, allowed, steam, power, instruction, rules.ancillary)
     steam_delivered_mw = clip(steam.target_mw, (steam_mw - chp.vent_mw, steam_mw + chp.boiler_mw))
     power_delivered_mw = clip(power.target_mw, (power_mw - chp.export_mw, power_mw + chp.import_mw))
     fuel_mw = chp.site_fuel_mw(steam_mw, power_mw, steam_delivered_mw)
@@ -72,10 +73,10 @@ def operate(
         steam_delivered_mw,
         power_delivered_mw,
         fuel_mw + (chp.spinning_fuel_mw or 0.0) * (mode == SPINNING),
-        NO_RESERVES,
+        (),
     )
     if region and any(instruction.reserves_mw):
-        return operation._replace(backed_mw=_backed(chp, before, region, operation, power, instruction, response_min))
+        return operation._replace(backed_mw=_backed(chp, before, region, operation, power, instruction, rules))
     return operation
 
 
@@ -104,7 +105,7 @@ def unmet_message(axis: int, limit: str) -> str:
 
 
 def _operating_point(
-    chp: Chp, before: State, allowed: Polygon, steam: Need, power: Need, instruction: Instruction
+    chp: Chp, before: State, allowed: Polygon, steam: Need, power: Need, instruction: Instruction, ancillary: Ancillary
 ) -> Point:
     """Each wish narrows what the earlier ones have left."""
     wishes = []
@@ -128,8 +129,8 @@ def _operating_point(
     if any(instruction.reserves_mw) and (chp.boiler_mw or chp.vent_mw):
         # Steam is free to move, so keep it where the awards can be delivered.
         allowed = nearest(allowed, POWER, power_mw, power_mw)
-        reg_up_mw, down_mw, spin_mw, non_spin_mw = instruction.reserves_mw
-        for low_mw, high_mw in ((base_mw + reg_up_mw + spin_mw + non_spin_mw, math.inf), (0.0, base_mw - down_mw)):
+        up_mw, down_mw = ancillary.up_mw(instruction.reserves_mw), ancillary.down_mw(instruction.reserves_mw)
+        for low_mw, high_mw in ((base_mw + up_mw, math.inf), (0.0, base_mw - down_mw)):
             allowed = nearest(allowed, STEAM, *extent(nearest(chp.region, POWER, low_mw, high_mw), STEAM))
     return chp.cheapest_point(allowed, power_mw, steam.target_mw)
 
@@ -141,26 +142,28 @@ def _backed(
     operation: Operation,
     power: Need,
     instruction: Instruction,
-    response_min: float,
+    rules: Rules,
 ) -> Reserves:
     """An award needs the right mode, and room at the present steam within the ramp and the grid connection."""
-    reg_up_mw, reg_down_mw, spin_mw, non_spin_mw = instruction.reserves_mw
+    ancillary, awards_mw = rules.ancillary, instruction.reserves_mw
     net_mw = operation.net_mw - instruction.regulation_mw
     if operation.mode == GENERATING:
         low_mw, high_mw = extent(nearest(region, STEAM, operation.steam_mw, operation.steam_mw), POWER)
         base_mw = operation.power_mw - instruction.regulation_mw
         by_load_mw = chp.regulation_flexibility * power.demand_mw
         # A call that was not followed, or was followed only by moving steam, shows no room.
-        up_mw = high_mw - max(base_mw, low_mw) + min(by_load_mw, reg_up_mw)
+        up_mw = high_mw - max(base_mw, low_mw) + min(by_load_mw, ancillary.regulation_mw(awards_mw)[0])
         down_mw = min(base_mw, high_mw) - low_mw + by_load_mw
     else:
         spinning = operation.mode == SPINNING
         on_call = spinning or (chp.quick_start and not before.after(NON_SPINNING, 0.0).bound_h(chp))
-        reg_up_mw, reg_down_mw, spin_mw = 0.0, 0.0, spin_mw * spinning
+        able = (product.offline or (spinning and while_spinning(product)) for product in ancillary.rows)
+        awards_mw = tuple(mw * can for mw, can in zip(awards_mw, able, strict=True))
         up_mw, down_mw = chp.power_mw * instruction.available * on_call, 0.0
-    most_mw = chp.reserve_mw(response_min)
+    most_mw = chp.reserve_mw(rules.reserve_response_min)
     return backed(
-        (reg_up_mw, reg_down_mw, spin_mw, non_spin_mw),
-        min(up_mw, most_mw, chp.export_mw - net_mw) + ROUNDING_MW,
-        min(down_mw, most_mw, chp.import_mw + net_mw) + ROUNDING_MW,
+        awards_mw,
+        ancillary,
+        Room(min(up_mw, most_mw, chp.export_mw - net_mw) + ROUNDING_MW),
+        Room(min(down_mw, most_mw, chp.import_mw + net_mw) + ROUNDING_MW),
     )

@@ -9,38 +9,38 @@ from typing import Any
 
 from scenarios.schema.scenario import Scenario
 from sim.records import Row
-from sim.world import World
+from sim.run_setup import RunSetup
 
 
-def run_meta(world: World, scenario: Scenario, inputs: dict[str, str]) -> dict[str, Any]:
+def run_meta(setup: RunSetup, scenario: Scenario, inputs: dict[str, str]) -> dict[str, Any]:
     meta = {
         "scenario": scenario.model_dump(mode="json", by_alias=True, fallback=repr),
         "inputs": inputs,
         "versions": versions(),
-        "timezone": world.calendar.timezone,
-        "trade_days": [day.isoformat() for day in world.days],
+        "timezone": setup.calendar.timezone,
+        "trade_days": [day.isoformat() for day in setup.days],
         "venues": {
             venue.name: {"layers": [asdict(layer) for layer in venue.layers], "rules": asdict(venue.rules)}
-            for venue in world.venues
+            for venue in setup.venues
         },
-        "about": world.about,
-        "notes": world.notes,
+        "about": setup.about,
+        "notes": setup.notes,
     }
     as_stored: dict[str, Any] = json.loads(json.dumps(meta))
     return as_stored
 
 
-def unit_rows(world: World) -> list[Row]:
+def unit_rows(setup: RunSetup) -> list[Row]:
     return [
         (
-            seat.resource.name,
-            seat.resource.account,
+            asset.resource.name,
+            asset.resource.account,
             venue.name,
-            json.dumps(asdict(seat.resource, dict_factory=_without_infinities)),
-            json.dumps([asdict(outage) for outage in seat.outages]),
-            json.dumps(dict(seat.about)),
+            json.dumps(asdict(asset.resource, dict_factory=_without_infinities)),
+            json.dumps([asdict(outage) for outage in asset.outages]),
+            json.dumps(dict(asset.about)),
         )
-        for venue, seat in world.seats
+        for venue, asset in setup.assets
     ]
 
 

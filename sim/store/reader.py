@@ -18,9 +18,11 @@ import pandas as pd
 from markets.arrays import Floats
 from markets.calendar import Calendar
 from markets.errors import InputError
-from markets.layers import Layer
 from markets.resources import Outage, Resource
 from markets.rules import Rules
+from markets.rules.bidding import BidLimit
+from markets.rules.layers import Layer
+from markets.rules.products import Ancillary, Product
 from markets.storage import Storage
 from sim.store.schema import FILE_NAME, check_format
 
@@ -75,7 +77,7 @@ class StoreReader:
                 _resource(json.loads(registration)),
                 venue,
                 self.layers(venue),
-                Rules(**self.meta["venues"][venue]["rules"]),
+                self.rules(venue),
                 tuple(Outage(**outage) for outage in json.loads(outages)),
                 json.loads(about),
             )
@@ -84,6 +86,18 @@ class StoreReader:
     def layers(self, venue: str = "wholesale") -> tuple[Layer, ...]:
         stored = self.meta["venues"][venue]["layers"]
         return tuple(Layer(**{**layer, "products": tuple(layer["products"])}) for layer in stored)
+
+    def rules(self, venue: str = "wholesale") -> Rules:
+        plain = dict(self.meta["venues"][venue]["rules"])
+        if "ancillary" in plain:
+            rows = (Product(**{**row, "joins": tuple(row["joins"])}) for row in plain["ancillary"]["rows"])
+            limits = (BidLimit(**{**limit, "layers": tuple(limit["layers"])}) for limit in plain["limits"])
+            plain |= {"ancillary": Ancillary(tuple(rows)), "limits": tuple(limits)}
+        return Rules(**plain)
+
+    def columns(self, table: str) -> list[str]:
+        """A rule set's own layers and products add to those of `dispatch` and `prices`."""
+        return [name for (name,) in self.rows("SELECT name FROM pragma_table_info(?)", [table])]
 
     def account(self, unit: str) -> str:
         """The resource under which a unit is reported."""

@@ -4,10 +4,11 @@ import sqlite3
 from pathlib import Path
 
 from markets.errors import InputError
-from markets.products import PRICE_COLUMNS
+from markets.rules.products import PRICE_COLUMNS
 
 FILE_NAME = "run.sqlite"
-FORMAT_VERSION = 1
+# Format 2 stores a rule set's products, limits and own layers. Format 1 has none, and reads as CAISO's.
+FORMAT_VERSION = 2
 APPLICATION_ID = 0x54524459
 
 # `start_s` and `about_s` are seconds since 1970 in UTC. A `unit` is a row of `units`, or a party such as

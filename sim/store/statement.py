@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from markets.rules.rule_set import CAISO
 from sim.store.reader import StoreReader
 from sim.store.tables import ledger
 
@@ -38,11 +39,13 @@ CHARGE_CODES = {
 def statement(store: StoreReader) -> pd.DataFrame:
     """A row per ledger line, with `amount = -quantity x price`.
 
-    A charge that CAISO has no code for, and any line of a market other than the wholesale one, has an empty code.
+    A charge that CAISO has no code for, and any line of a feeder or under other rules, has an empty code.
     """
     frame = ledger(store)
     wholesale = frame["market"].isin([layer.market for layer in store.layers(next(iter(store.meta["venues"])))])
-    known = {charge: CHARGE_CODES.get(charge, ("", _words(charge))) for charge in frame["charge"].unique()}
+    # Another operator has codes and words of its own.
+    caiso_codes = CHARGE_CODES if store.rules().name == CAISO else {}
+    known = {charge: caiso_codes.get(charge, ("", _words(charge))) for charge in frame["charge"].unique()}
     codes = frame["charge"].map({charge: code for charge, (code, _) in known.items()})
     words = frame["charge"].map({charge: text for charge, (_, text) in known.items()})
     at = list(frame.columns).index("charge")

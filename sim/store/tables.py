@@ -6,7 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from markets.products import ENERGY, PRICE_COLUMNS
+from markets.rules.layers import LAYER_NAMES
+from markets.rules.products import ENERGY
 from sim.store.reader import StoreReader
 
 _BID_COLUMNS = ["start_s", "unit", "market", "submitted_s", "product", "kind", "mw", "price", "rejection"]
@@ -19,7 +20,8 @@ def ledger(store: StoreReader) -> pd.DataFrame:
 def dispatch(store: StoreReader, by_unit: bool = False) -> pd.DataFrame:
     """A row per resource and finest interval; with `by_unit`, per unit of a fleet too."""
     columns = "start_s, unit, ifm_mw, fmm_mw, rtd_mw, metered_mw, soc_mwh"
-    if any({"reg_up", "reg_down"} & set(unit.resource.products) for unit in store.units.values()):
+    columns += "".join(f", {layer.name.lower()}_mw" for layer in store.layers() if layer.name not in LAYER_NAMES)
+    if any(x.regulation for unit in store.units.values() for x in unit.rules.ancillary.among(unit.resource.products)):
         columns += ", regulation_mw"
     frame = _finish(store, store.frame(f"SELECT {columns} FROM dispatch ORDER BY start_s, unit"))
     if "unit" not in frame or by_unit:
@@ -29,7 +31,7 @@ def dispatch(store: StoreReader, by_unit: bool = False) -> pd.DataFrame:
 
 def prices(store: StoreReader) -> pd.DataFrame:
     frame = store.frame("SELECT * FROM prices WHERE lmp IS NOT NULL ORDER BY start_s, rowid")
-    unknown = [column for column in PRICE_COLUMNS[1:] if frame[column].isna().all()]
+    unknown = [column for column in frame.columns[frame.columns.get_loc("lmp") + 1 :] if frame[column].isna().all()]
     return _finish(store, frame.drop(columns=unknown))
 
 

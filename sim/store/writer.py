@@ -14,14 +14,14 @@ import numpy as np
 from markets.calendar import ONE_DAY, Calendar, Window
 from markets.errors import InputError
 from markets.prices import PriceTable
-from markets.products import PRICE_COLUMNS
 from scenarios.schema.scenario import Scenario
 from sim.records import DayRecord, Row
+from sim.run_setup import RunSetup
 from sim.store.codec import decode, encode
+from sim.store.columns import OwnColumns
 from sim.store.describe import run_meta, unit_rows
 from sim.store.reader import StoreReader
 from sim.store.schema import APPLICATION_ID, FILE_NAME, FORMAT_VERSION, TABLES, check_format
-from sim.world import World
 
 
 class StoreWriter:
@@ -34,7 +34,7 @@ class StoreWriter:
     def open(
         cls,
         folder: Path | None,
-        world: World,
+        setup: RunSetup,
         scenario: Scenario,
         inputs: dict[str, str],
         *,
@@ -42,13 +42,13 @@ class StoreWriter:
         overwrite: bool = False,
     ) -> Self:
         path = _claim(folder, resume, overwrite) if folder else None
-        store, meta = cls(path), run_meta(world, scenario, inputs)
+        store, meta = cls(path), run_meta(setup, scenario, inputs)
         try:
             if path is None or store._is_empty():
-                store._create(meta, unit_rows(world))
+                store._create(meta, unit_rows(setup), OwnColumns.of(setup))
             else:
                 check_format(store._connection, path)
-                _refuse_changes(StoreReader(store._connection, path).meta, meta, path)
+                _refuse_changes(StoreReader(store._connection, path), meta, path)
         except BaseException:
             store.close()
             raise
@@ -77,14 +77,14 @@ class StoreWriter:
         query = "SELECT * FROM ledger WHERE start_s >= ? AND start_s < ? ORDER BY rowid"
         return self._connection.execute(query, span).fetchall() == record.tables["ledger"]
 
-    def price_tables(self, world: World) -> dict[str, list[PriceTable]]:
+    def price_tables(self, setup: RunSetup) -> dict[str, list[PriceTable]]:
         """By market, each stored day's prices in simulated venues. Replayed ones come from their files again."""
         tables: dict[str, list[PriceTable]] = {}
-        for layer in (layer for venue in world.venues[world.prices is not None :] for layer in venue.layers):
+        for layer in (layer for venue in setup.venues[setup.prices is not None :] for layer in venue.layers):
             rows = self._connection.execute("SELECT * FROM prices WHERE market = ? ORDER BY rowid", (layer.market,))
             tables[layer.market] = [
-                _price_table(list(of_day), world.calendar.day(day, layer.step_s))
-                for day, of_day in groupby(rows, lambda row: world.calendar.day_of(row[0]))
+                _price_table(list(of_day), setup.calendar.day(day, layer.step_s), OwnColumns.of(setup).prices)
+                for day, of_day in groupby(rows, lambda row: setup.calendar.day_of(row[0]))
             ]
         return tables
 
@@ -104,12 +104,12 @@ class StoreWriter:
         except sqlite3.DatabaseError:
             return False
 
-    def _create(self, meta: dict[str, Any], units: list[Row]) -> None:
+    def _create(self, meta: dict[str, Any], units: list[Row], own: OwnColumns) -> None:
         with self._transaction():
             self._connection.execute(f"PRAGMA application_id = {APPLICATION_ID}")
             self._connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
             for table, columns in TABLES.items():
-                self._connection.execute(f"CREATE TABLE {table} ({columns})")
+                self._connection.execute(f"CREATE TABLE {table} ({columns}{own.declared(table)})")
             self._insert("meta", [(key, json.dumps(value)) for key, value in meta.items()])
             self._insert("units", units)
 
@@ -147,12 +147,27 @@ def _claim(folder: Path, resume: bool, overwrite: bool) -> Path:
     return path
 
 
-def _refuse_changes(stored: dict[str, Any], meta: dict[str, Any], path: Path) -> None:
-    for part in ("scenario", "inputs", "versions", "trade_days"):
+def _refuse_changes(reader: StoreReader, meta: dict[str, Any], path: Path) -> None:
+    stored = reader.meta
+    if reader.rows("PRAGMA user_version")[0][0] < FORMAT_VERSION:
+        if not reader.complete:
+            raise InputError(
+                f"{path} was begun by an earlier tradeday, whose results would not add up with this one's. "
+                "Its stored days still open. To run it again, use --overwrite or another --out."
+            )
+        # Nothing is left to play, so only what it was asked to run is compared, in the keys that it had.
+        meta = {**stored, "scenario": _in_keys_of(stored["scenario"], meta["scenario"]), "inputs": meta["inputs"]}
+    for part in ("scenario", "inputs", "versions", "trade_days", "venues"):
         if (key := _first_difference(stored[part], meta[part], part)) is not None:
             raise InputError(
                 f"{path} cannot be resumed: {key} has changed since it began. Put that back, or use --overwrite."
             )
+
+
+def _in_keys_of(old: Any, new: Any) -> Any:
+    if not (isinstance(old, dict) and isinstance(new, dict)):
+        return new
+    return {name: _in_keys_of(value, new.get(name)) for name, value in old.items()}
 
 
 def _first_difference(old: Any, new: Any, key: str) -> str | None:
@@ -162,9 +177,9 @@ def _first_difference(old: Any, new: Any, key: str) -> str | None:
     return next((change for change in changes if change), None)
 
 
-def _price_table(rows: list[Row], window: Window) -> PriceTable:
+def _price_table(rows: list[Row], window: Window, columns: tuple[str, ...]) -> PriceTable:
     nodes = {node: index for index, node in enumerate(dict.fromkeys(row[2] for row in rows))}
-    values = np.full((len(nodes), len(PRICE_COLUMNS), window.count), np.nan)
+    values = np.full((len(nodes), len(columns), window.count), np.nan)
     for start_s, _, node, *prices in rows:
         values[nodes[node], :, (start_s - window.start_s) // window.step_s] = np.array(prices, dtype=float)
-    return PriceTable(window, tuple(nodes), PRICE_COLUMNS, values)
+    return PriceTable(window, tuple(nodes), columns, values)

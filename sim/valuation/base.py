@@ -8,10 +8,10 @@ import numpy as np
 
 from markets.arrays import Floats
 from markets.calendar import Window
-from markets.layers import Layer
 from markets.prices import PriceSeries
-from markets.products import PRODUCTS, price_column
 from markets.rules import Rules
+from markets.rules.layers import Layer
+from markets.rules.products import price_column
 from markets.solver import SolverOptions
 
 Conventions = Literal["physical", "paper"]
@@ -35,11 +35,15 @@ class Access:
     @property
     def reserves(self) -> tuple[str, ...]:
         """The ancillary products that some open layer buys."""
-        return tuple(name for name in PRODUCTS[1:] if any(self.sells(layer, name) for layer in self.layers))
+        return tuple(
+            name for name in self.rules.ancillary.names if any(self.sells(layer, name) for layer in self.layers)
+        )
 
     def price(self, layer: Layer, day: Window, column: str = "lmp") -> Floats:
-        """A layer's prices over a day, at the layer's own step."""
-        return self.prices[layer.name].over(Window.between(day.start_s, day.end_s, layer.step_s), column)
+        """A layer's prices over a day, at the layer's own step. That of energy is the one that settles it."""
+        return self.prices[layer.price_layer if column == "lmp" else layer.name].over(
+            Window.between(day.start_s, day.end_s, layer.step_s), column
+        )
 
 
 @dataclass(frozen=True)
@@ -50,7 +54,7 @@ class DayPlan:
     # [layer, interval]: energy sold and bought in each layer.
     sold_mw: Floats
     bought_mw: Floats
-    # [layer, reserve, interval]: ancillary capacity that each layer adds.
+    # [layer, reserve, interval]: ancillary capacity that each layer adds. A plan of energy alone has no reserves.
     reserves_mw: Floats
     metered_mw: Floats
     own_cost: float = 0.0
@@ -65,7 +69,7 @@ class DayPlan:
     def of_positions(cls, day: Window, positions_mw: Floats, metered_mw: Floats) -> "DayPlan":
         """Energy only, from each layer's whole schedule."""
         change_mw = np.diff(positions_mw, axis=0, prepend=0.0)
-        no_reserves = np.zeros((len(change_mw), len(PRODUCTS) - 1, day.count))
+        no_reserves = np.zeros((len(change_mw), 0, day.count))
         return cls(day, change_mw.clip(0), (-change_mw).clip(0), no_reserves, metered_mw)
 
     @property

@@ -7,14 +7,14 @@ from itertools import accumulate
 import numpy as np
 
 from markets.arrays import Floats, Ints
+from markets.blocks.resource import ResourceBlock
+from markets.blocks.storage import StorageBlock
 from markets.calendar import HOUR_S, Window
 from markets.errors import InputError
-from markets.products import ENERGY, UPWARD
-from markets.resource_block import ResourceBlock
 from markets.resources import Outage, Resource, Telemetry, availability
+from markets.rules.products import ENERGY
 from markets.solver import Model
 from markets.storage import Storage
-from markets.storage_block import StorageBlock
 from sim.valuation import arbitrage
 from sim.valuation.base import Access, DayPlan, Valuer
 from sim.valuation.one_way import solve_one_way
@@ -80,24 +80,27 @@ class _NetFlow(_Battery):
         if day.count not in self._models:
             self._models[day.count] = self._build(day)
         block, trades = self._models[day.count]
-        store, available = block.store, availability(self.outages, day)
-        assert store is not None
+        battery, available = block.battery, availability(self.outages, day)
+        assert battery is not None
         block.limit(available)
         trades.load(day)
-        solution, gap = solve_one_way(store, available, exact=day.step_s == HOUR_S)
-        plan = trades.plan(solution, day, store.output_mw(solution))
-        return self._finish(plan, solution[store.discharge], solution[store.soc], gap)
+        solution, gap = solve_one_way(battery, available, exact=day.step_s == HOUR_S)
+        plan = trades.plan(solution, day, battery.output_mw(solution))
+        return self._finish(plan, solution[battery.discharge], solution[battery.soc], gap)
 
     def _build(self, day: Window) -> tuple[ResourceBlock, Trades]:
         access, storage = self.access, self.storage
         model = Model(access.solver, maximize=True)
-        reserve_h = min(access.rules.reserve_h(layer.day_ahead) for layer in access.layers)
+        reserve_h = {
+            product.name: min(access.rules.sustain_h(product, layer.day_ahead) for layer in access.layers)
+            for product in access.rules.ancillary.rows
+        }
         block = ResourceBlock(model, self.resource, np.full(day.count, day.step_h), access.rules, reserve_h)
-        assert block.store is not None
+        assert block.battery is not None
         block.start_from(Telemetry(day.start_s, math.nan, storage.initial_soc_mwh))
-        block.store.end_at(storage.initial_soc_mwh)
-        block.store.tighten_relaxation()
-        model.set_cost(block.store.discharge, -storage.wear_cost_per_mwh * day.step_h)
+        block.battery.end_at(storage.initial_soc_mwh)
+        block.battery.tighten_relaxation()
+        model.set_cost(block.battery.discharge, -storage.wear_cost_per_mwh * day.step_h)
         trades = Trades(model, access, self.resource, day)
         trades.deliver(block.energy, block.reserves)
         return block, trades
@@ -114,39 +117,46 @@ class _GrossLosses(_Battery):
     def plan(self, day: Window) -> DayPlan:
         if day.count not in self._models:
             self._models[day.count] = self._build(day)
-        store, trades, room = self._models[day.count]
+        battery, trades, room = self._models[day.count]
         available = availability(self.outages, day)
-        store.derate(available)
-        store.model.set_row_bounds(room, upper=np.outer([self.storage.discharge_mw, self.storage.charge_mw], available))
+        battery.derate(available)
+        battery.model.set_row_bounds(
+            room, upper=np.outer([self.storage.discharge_mw, self.storage.charge_mw], available)
+        )
         trades.load(day)
-        solution = store.model.solve()
-        plan = trades.plan(solution, day, store.output_mw(solution))
-        return self._finish(plan, solution[store.discharge], solution[store.soc])
+        solution = battery.model.solve()
+        plan = trades.plan(solution, day, battery.output_mw(solution))
+        return self._finish(plan, solution[battery.discharge], solution[battery.soc])
 
     def _build(self, day: Window) -> tuple[StorageBlock, Trades, Ints]:
         model, storage = Model(self.access.solver, maximize=True), self.storage
-        store = StorageBlock(model, storage, np.full(day.count, day.step_h), one_way=False)
-        store.end_at(storage.initial_soc_mwh)
-        store.limit_cycles(np.zeros(day.count, dtype=np.int64))
-        model.set_cost(store.discharge, -storage.wear_cost_per_mwh * day.step_h)
+        battery = StorageBlock(model, storage, np.full(day.count, day.step_h), one_way=False)
+        battery.end_at(storage.initial_soc_mwh)
+        battery.limit_cycles(np.zeros(day.count, dtype=np.int64))
+        model.set_cost(battery.discharge, -storage.wear_cost_per_mwh * day.step_h)
         trades = Trades(model, self.access, self.resource, day)
-        model.constrain([*trades.sales, (-1.0, store.discharge)], 0.0, 0.0)
-        model.constrain([*trades.purchases, (-1.0, store.charge)], 0.0, 0.0)
+        model.constrain([*trades.sales, (-1.0, battery.discharge)], 0.0, 0.0)
+        model.constrain([*trades.purchases, (-1.0, battery.charge)], 0.0, 0.0)
         if math.isfinite(reach_mw := self.resource.ramp_mw(day.step_s)):
-            before = [(-sign, mw[:-1]) for sign, mw in store.output]
-            model.constrain([*((sign, mw[1:]) for sign, mw in store.output), *before], -reach_mw, reach_mw)
-        return store, trades, self._add_reserve_room(store, trades, day.step_h)
+            before = [(-sign, mw[:-1]) for sign, mw in battery.output]
+            model.constrain([*((sign, mw[1:]) for sign, mw in battery.output), *before], -reach_mw, reach_mw)
+        return battery, trades, self._add_reserve_room(battery, trades, day.step_h)
 
-    def _add_reserve_room(self, store: StorageBlock, trades: Trades, step_h: float) -> Ints:
+    def _add_reserve_room(self, battery: StorageBlock, trades: Trades, step_h: float) -> Ints:
         """Reserves need spare power, and regulation the energy for one interval. Returns the rows for power."""
-        model, storage = store.model, self.storage
-        up, down = [term for name in UPWARD for term in trades.reserve(name)], trades.reserve("reg_down")
+        model, storage = battery.model, self.storage
+        products = self.access.rules.ancillary.rows
+        up, down = trades.reserves(x for x in products if x.up), trades.reserves(x for x in products if x.down)
         for terms, most_mw in ((up, storage.discharge_mw), (down, storage.charge_mw)):
             if terms:
                 model.constrain(terms, upper=most_mw)
         if self.access.reserves:
-            drawn = scaled(trades.reserve("reg_up"), -step_h / storage.discharge_efficiency)
-            model.constrain([(1.0, store.soc), *drawn], lower=storage.soc_min_mwh)
+            drawn = scaled(
+                trades.reserves(x for x in products if x.up and x.regulation), -step_h / storage.discharge_efficiency
+            )
+            model.constrain([(1.0, battery.soc), *drawn], lower=storage.soc_min_mwh)
             stored = scaled(down, step_h * storage.charge_efficiency)
-            model.constrain([(1.0, store.soc), *stored], upper=storage.soc_max_mwh)
-        return np.array([model.constrain([*store.output, *up]), model.constrain([*scaled(store.output, -1), *down])])
+            model.constrain([(1.0, battery.soc), *stored], upper=storage.soc_max_mwh)
+        return np.array(
+            [model.constrain([*battery.output, *up]), model.constrain([*scaled(battery.output, -1), *down])]
+        )

@@ -55,7 +55,7 @@ class ChpValuer:
         block.load(self._state, conditions)
         trades.load(day)
         if self._access.layers:
-            later_price = self._access.prices[self._access.layers[-1].name].over(ahead)
+            later_price = self._access.prices[self._access.layers[-1].price_layer].over(ahead)
             block.model.set_cost(block.energy[day.count :], np.nan_to_num(later_price))
         solution = block.model.solve()
         details, warnings = self._read(block, solution, conditions, day)

@@ -5,24 +5,26 @@ from itertools import count
 import numpy as np
 
 from markets.arrays import Floats
+from markets.blocks.storage import StorageBlock
 from markets.errors import SolveError
 from markets.solver import Solution
-from markets.storage_block import StorageBlock
 
 _FLOWING_MW = 1e-7
 _NEIGHBOURS = 3
 _CAREFUL_ATTEMPTS = 30
 
 
-def solve_one_way(store: StorageBlock, available: Floats, exact: bool, careful: bool = True) -> tuple[Solution, float]:
+def solve_one_way(
+    battery: StorageBlock, available: Floats, exact: bool, careful: bool = True
+) -> tuple[Solution, float]:
     """A one-way solution of a maximising model, and the most by which a better one could beat it.
 
     Unless it must be `exact`, intervals that flow both ways in the relaxation are held to their net direction.
     With short intervals that comes as near the optimum as a MILP solver does in fifty times as long.
     """
-    model = store.model
+    model = battery.model
     relaxed = model.solve_relaxation()
-    solution = None if exact else _hold_directions(store, relaxed, available, _CAREFUL_ATTEMPTS * careful)
+    solution = None if exact else _hold_directions(battery, relaxed, available, _CAREFUL_ATTEMPTS * careful)
     if solution is None:
         solution = model.solve()
         if solution.proven:
@@ -31,23 +33,23 @@ def solve_one_way(store: StorageBlock, available: Floats, exact: bool, careful: 
 
 
 def _hold_directions(
-    store: StorageBlock, solution: Solution, available: Floats, careful_attempts: int
+    battery: StorageBlock, solution: Solution, available: Floats, careful_attempts: int
 ) -> Solution | None:
     """None if the directions that were held leave no schedule."""
     try:
         for attempt in count():
-            charge_mw, discharge_mw = solution[store.charge], solution[store.discharge]
+            charge_mw, discharge_mw = solution[battery.charge], solution[battery.discharge]
             both = (np.minimum(charge_mw, discharge_mw) > _FLOWING_MW).nonzero()[0]
             if not len(both):
                 break
             if attempt < careful_attempts:
                 # Holding one interval changes what its neighbours should do, so they wait their turn.
                 both = both[np.diff(both, prepend=-_NEIGHBOURS - 1) > _NEIGHBOURS]
-            filling = charge_mw * store.storage.round_trip > discharge_mw
-            store.model.set_bounds(np.where(filling, store.discharge, store.charge)[both], upper=0.0)
-            solution = store.model.solve_relaxation()
+            filling = charge_mw * battery.storage.round_trip > discharge_mw
+            battery.model.set_bounds(np.where(filling, battery.discharge, battery.charge)[both], upper=0.0)
+            solution = battery.model.solve_relaxation()
     except SolveError:
         return None
     finally:
-        store.derate(available)
+        battery.derate(available)
     return solution

@@ -1,4 +1,4 @@
-"""The valuation of every resource in a world that replays prices, alone or as a table of markets by products."""
+"""The valuation of every resource in a run's setup that replays prices, alone or as a table of markets by products."""
 
 import itertools
 from collections.abc import Iterator, Sequence
@@ -8,20 +8,19 @@ import numpy as np
 
 from markets.calendar import HOUR_S
 from markets.errors import InputError, SolveError
-from markets.layers import Layer
-from markets.products import ENERGY, PRODUCTS, RESERVES
+from markets.rules.layers import IFM, Layer, closing_layer
+from markets.rules.products import ENERGY
 from sim.engine import Progress
 from sim.figures.base import Figures
 from sim.figures.chp import site_figures, stay_out_warning
 from sim.plants.chp import ChpPlant
+from sim.run_setup import Asset, RunSetup
 from sim.valuation.base import Access, Conventions, Valuer
 from sim.valuation.battery import battery_valuer
 from sim.valuation.chp import ChpValuer
 from sim.valuation.tally import Tally
 from sim.valuation.virtual import VirtualValuer
-from sim.world import Seat, World
 
-PRODUCT_SETS = {"energy": (ENERGY,), "energy and regulation": PRODUCTS[:3], "all products": PRODUCTS}
 _PAPER_NOTE = "The paper's conventions reproduce its tables. They are not physical, and not a bound on a backtest."
 # The layers and products of one valuation.
 Cell = tuple[tuple[Layer, ...], tuple[str, ...]]
@@ -35,41 +34,43 @@ class Study:
     tallies: dict[str, Tally]
 
 
-def value_world(
-    world: World, conventions: Conventions = "physical", matrix: bool = False, progress: Progress | None = None
+def value_setup(
+    setup: RunSetup, conventions: Conventions = "physical", matrix: bool = False, progress: Progress | None = None
 ) -> Study:
-    seats = [seat for venue, seat in world.seats if venue is world.venues[0] and _is_valued(seat)]
-    if not seats:
+    assets = [asset for venue, asset in setup.assets if venue is setup.venues[0] and _is_valued(asset)]
+    if not assets:
         raise InputError("value needs a battery, a CHP or virtual bids in the wholesale market. Add one, or use run.")
-    jobs = {seat.resource.name: _Job(world, seat, conventions, matrix) for seat in seats}
-    total, done = len(world.days) * sum(len(job.cells) for job in jobs.values()), 0
+    jobs = {asset.resource.name: _Job(setup, asset, conventions, matrix) for asset in assets}
+    total, done = len(setup.days) * sum(len(job.cells) for job in jobs.values()), 0
     for job in jobs.values():
         for cell in job.cells:
             valuer, tally = job.start(cell)
-            for day in world.days:
+            for day in setup.days:
                 try:
-                    tally.add(valuer.plan(world.calendar.day(day, valuer.step_s)))
+                    tally.add(valuer.plan(setup.calendar.day(day, valuer.step_s)))
                 except SolveError as error:
-                    raise _explained(error, job.seat, day.isoformat()) from None
+                    raise _explained(error, job.asset, day.isoformat()) from None
                 done += 1
                 if progress:
                     progress(done, total)
     resources = {name: job.figures() for name, job in jobs.items()}
-    left_out = [seat.resource.name for venue, seat in world.seats if venue is not world.venues[0]]
+    left_out = [asset.resource.name for venue, asset in setup.assets if venue is not setup.venues[0]]
     notes = {
         _PAPER_NOTE: conventions == "paper",
         "Resources on the feeder are left out, as their prices are simulated.": left_out,
     }
     summary = {
-        "first_day": world.days[0].isoformat(),
-        "last_day": world.days[-1].isoformat(),
-        "days": len(world.days),
-        "timezone": world.calendar.timezone,
+        "first_day": setup.days[0].isoformat(),
+        "last_day": setup.days[-1].isoformat(),
+        "days": len(setup.days),
+        "timezone": setup.calendar.timezone,
         "conventions": conventions,
+        "rules": setup.venues[0].rules.name,
+        "market_names": {layer.market: layer.title or layer.market for layer in setup.venues[0].layers},
         "foresight": True,
-        **world.about,
+        **setup.about,
         **{key: sum(figures[key] for figures in resources.values()) for key in ("revenue", "profit")},
-        "notes": [*world.notes, *(note for note, applies in notes.items() if applies)],
+        "notes": [*setup.notes, *(note for note, applies in notes.items() if applies)],
         "warnings": [warning for job in jobs.values() for warning in job.warnings()],
         "resources": resources,
     }
@@ -79,38 +80,38 @@ def value_world(
 class _Job:
     """The valuations that one resource needs. Cells that come to the same markets and products are solved once."""
 
-    def __init__(self, world: World, seat: Seat, conventions: Conventions, matrix: bool) -> None:
-        assert world.prices is not None
-        self.world, self.seat, self._venue = world, seat, world.venues[0]
-        resource, rules = seat.resource, self._venue.rules
+    def __init__(self, setup: RunSetup, asset: Asset, conventions: Conventions, matrix: bool) -> None:
+        assert setup.prices is not None
+        self.setup, self.asset, self._venue = setup, asset, setup.venues[0]
+        resource, rules = asset.resource, self._venue.rules
         if conventions == "paper":
             rules = replace(rules, reg_up_use=0.0, reg_down_use=0.0)
         layers = tuple(layer for layer in self._venue.layers if layer.name in resource.markets)
         if resource.virtual:
-            layers = self._venue.layers[:2]
-        prices = world.prices.at(resource.node)
-        self._access = Access(layers, resource.products, prices, rules, world.solver, conventions)
+            layers = tuple(x for x in self._venue.layers if x.name == IFM or x == closing_layer(self._venue.layers))
+        prices = setup.prices.at(resource.node)
+        self._access = Access(layers, resource.products, prices, rules, setup.solver, conventions)
         self.own = self._cell(layers, resource.products)
         self._table = self._matrix(layers) if matrix and not resource.virtual else {}
-        baseline = [_STAYING_OUT] if isinstance(seat.plant, ChpPlant) else []
+        baseline = [_STAYING_OUT] if isinstance(asset.plant, ChpPlant) else []
         self.cells = list(dict.fromkeys([self.own, *baseline, *self._table.values()]))
         self.tallies: dict[Cell, Tally] = {}
 
     def start(self, cell: Cell) -> tuple[Valuer, Tally]:
-        seat, last_layer = self.seat, self._venue.layers[-1]
+        asset, last_layer = self.asset, self._venue.layers[-1]
         access = replace(self._access, layers=cell[0], products=cell[1])
-        tally = self.tallies[cell] = Tally(seat.resource, access, last_layer, keep_plans=cell == self.own)
-        if seat.resource.virtual:
-            return VirtualValuer(seat.resource, access), tally
-        if isinstance(seat.plant, ChpPlant):
-            calendar = self.world.calendar
-            end_s = calendar.day(self.world.days[-1], last_layer.step_s).end_s
-            site = seat.plant.site.chp, seat.plant.actuals
-            return ChpValuer(seat.resource, seat.outages, access, *site, last_layer.step_s, calendar, end_s), tally
-        return battery_valuer(seat.resource, seat.outages, access), tally
+        tally = self.tallies[cell] = Tally(asset.resource, access, last_layer, keep_plans=cell == self.own)
+        if asset.resource.virtual:
+            return VirtualValuer(asset.resource, access), tally
+        if isinstance(asset.plant, ChpPlant):
+            calendar = self.setup.calendar
+            end_s = calendar.day(self.setup.days[-1], last_layer.step_s).end_s
+            site = asset.plant.site.chp, asset.plant.actuals
+            return ChpValuer(asset.resource, asset.outages, access, *site, last_layer.step_s, calendar, end_s), tally
+        return battery_valuer(asset.resource, asset.outages, access), tally
 
     def figures(self) -> Figures:
-        figures = {"kind": self.seat.resource.kind, **self._figures(self.own)}
+        figures = {"kind": self.asset.resource.kind, **self._figures(self.own)}
         if self._table:
             figures["matrix"] = [
                 {"market_set": markets, "product_set": products, **self._figures(cell)}
@@ -119,7 +120,7 @@ class _Job:
         return figures
 
     def warnings(self) -> list[str]:
-        name, calendar = self.seat.resource.name, self.world.calendar
+        name, calendar = self.asset.resource.name, self.setup.calendar
         own = self.tallies[self.own].warnings(calendar)
         warnings = [f"{name}: {warning}" for warning in own]
         for (markets, products), cell in self._table.items():
@@ -134,10 +135,11 @@ class _Job:
 
     def _ancillary_gaps(self) -> Iterator[str]:
         """A matrix sells products that the scenario does not, whose prices no gap policy has seen."""
-        calendar, access = self.world.calendar, replace(self._access, products=PRODUCTS)
-        for layer, product in itertools.product(access.layers if self._table else (), RESERVES):
+        ancillary = self._access.rules.ancillary
+        calendar, access = self.setup.calendar, replace(self._access, products=ancillary.traded)
+        for layer, product in itertools.product(access.layers if self._table else (), ancillary.names):
             if access.sells(layer, product):
-                days = [calendar.day(day, layer.step_s) for day in self.world.days]
+                days = [calendar.day(day, layer.step_s) for day in self.setup.days]
                 gaps = np.concatenate([day.starts[np.isnan(access.price(layer, day, product))] for day in days])
                 if len(gaps):
                     yield (
@@ -162,23 +164,26 @@ class _Job:
         """A row that would add no product with a price is left out, and so is a column without a market."""
         ahead, real_time = (tuple(x for x in layers if x.day_ahead == wanted) for wanted in (True, False))
         columns = {"both": layers if ahead and real_time else (), "day-ahead": ahead, "real-time": real_time}
+        ancillary = self._access.rules.ancillary
+        regulation = (ENERGY, *(product.name for product in ancillary.rows if product.regulation))
+        product_sets = {"energy": (ENERGY,), "energy and regulation": regulation, "all products": ancillary.traded}
         rows: dict[Cell, str] = {}
-        for name, products in PRODUCT_SETS.items():
+        for name, products in product_sets.items():
             rows.setdefault(self._cell(layers, products), name)
         return {
-            (column, row): self._cell(chosen, PRODUCT_SETS[row])
+            (column, row): self._cell(chosen, product_sets[row])
             for row in rows.values()
             for column, chosen in columns.items()
             if chosen
         }
 
 
-def _is_valued(seat: Seat) -> bool:
-    return seat.resource.virtual or seat.resource.storage is not None or isinstance(seat.plant, ChpPlant)
+def _is_valued(asset: Asset) -> bool:
+    return asset.resource.virtual or asset.resource.storage is not None or isinstance(asset.plant, ChpPlant)
 
 
-def _explained(error: SolveError, seat: Seat, day: str) -> Exception:
-    storage, where = seat.resource.storage, f"{seat.resource.name}, {day}"
+def _explained(error: SolveError, asset: Asset, day: str) -> Exception:
+    storage, where = asset.resource.storage, f"{asset.resource.name}, {day}"
     if storage is not None and storage.self_discharge_per_h and "infeasible" in str(error):
         return InputError(
             f"{where}: the battery cannot make good its self-discharge and end the day at initial_soc_mwh. "

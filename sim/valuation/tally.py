@@ -8,9 +8,9 @@ import numpy as np
 
 from markets.arrays import Floats
 from markets.calendar import Calendar
-from markets.layers import LAYER_NAMES, Layer
-from markets.products import RESERVES
 from markets.resources import Resource
+from markets.rules.layers import Layer
+from markets.rules.products import ENERGY
 from markets.settlement import DayBook, physical_value, settle
 from sim.figures.base import Figures
 from sim.summary import is_energy
@@ -63,7 +63,7 @@ class Tally:
         energy = sum(amount for charge, amount in self._by_charge.items() if is_energy(charge))
         return {
             "markets": [layer.name for layer in self.access.layers],
-            "products": [name for name in self.access.products if name not in RESERVES or name in self.access.reserves],
+            "products": [name for name in self.access.products if name == ENERGY or name in self.access.reserves],
             "revenue": revenue,
             "physical_value": self._physical_value,
             "spread_value": energy - self._physical_value,
@@ -90,17 +90,17 @@ class Tally:
 
     def _series(self, plan: DayPlan) -> dict[str, Floats]:
         book = self._book(plan)
-        rows = {layer.name: row for row, layer in enumerate(book.layers)}
-        columns, energy_mw = {"start_s": plan.day.starts.astype(np.float64)}, np.zeros(plan.day.count)
-        for name in LAYER_NAMES:
-            energy_mw = columns[f"{name.lower()}_mw"] = book.schedule_mw[rows[name], 0] if name in rows else energy_mw
+        columns = {"start_s": plan.day.starts.astype(np.float64)}
+        columns |= {f"{name.lower()}_mw": mw for name, mw in book.energy_by_layer().items()}
         columns["metered_mw"] = plan.metered_mw
-        columns |= {f"{name}_mw": book.backed_mw[RESERVES.index(name)] for name in self.access.reserves}
+        columns |= {f"{name}_mw": book.backed_mw[book.ancillary.names.index(name)] for name in self.access.reserves}
         return columns | dict(plan.details)
 
     def _book(self, plan: DayPlan) -> DayBook:
         access, day = self.access, plan.day
-        schedule_mw = plan.schedule_mw if access.layers else np.zeros((1, 1 + len(RESERVES), day.count))
+        schedule_mw = np.zeros((len(self._layers), len(access.rules.ancillary.traded), day.count))
+        if access.layers:
+            schedule_mw[:, : 1 + plan.reserves_mw.shape[1]] = plan.schedule_mw
         columns: Sequence[str] = ("lmp", *access.reserves)
         reserves_mw, rules = schedule_mw[-1, 1:], access.rules
         return DayBook(
@@ -110,10 +110,11 @@ class Tally:
             schedule_mw,
             [{column: access.price(layer, day, column) for column in columns} for layer in self._layers],
             plan.metered_mw,
-            rules.reg_up_use * reserves_mw[0] - rules.reg_down_use * reserves_mw[1],
+            rules.called_mw(reserves_mw) + np.zeros(day.count),
             reserves_mw,
             np.zeros((2, day.count)),
             np.zeros(day.count),
+            rules.ancillary,
         )
 
 

@@ -1,13 +1,13 @@
 """The market side of the multi-scale model: what each layer buys and sells over one day."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from markets.arrays import Floats, Ints
 from markets.calendar import Window
-from markets.products import ENERGY, RESERVES, UPWARD
 from markets.resources import Resource
+from markets.rules.products import ENERGY, Product
 from markets.solver import Model, Solution, Terms
 from sim.valuation.base import Access, DayPlan
 
@@ -26,7 +26,11 @@ class Trades:
         self._sold = [model.variables(count, upper=most_mw) for count in counts]
         self._bought = [model.variables(count, upper=most_mw) for count in counts]
         self._added = [
-            {name: model.variables(count, upper=span_mw) for name in RESERVES if access.sells(layer, name)}
+            {
+                name: model.variables(count, upper=span_mw)
+                for name in access.rules.ancillary.names
+                if access.sells(layer, name)
+            }
             for layer, count in zip(access.layers, counts, strict=True)
         ]
         self._span_mw = span_mw
@@ -48,6 +52,9 @@ class Trades:
     def reserve(self, name: str) -> Terms:
         return [(1.0, _spread(added[name], self._count)) for added in self._added if name in added]
 
+    def reserves(self, products: Iterable[Product]) -> Terms:
+        return [term for product in products for term in self.reserve(product.name)]
+
     def deliver(self, energy: Ints, reserves: Mapping[str, Ints]) -> Ints:
         """Make the plant's schedule the sum over layers. Returns the rows for energy."""
         for name, mw in reserves.items():
@@ -56,7 +63,6 @@ class Trades:
 
     def load(self, day: Window) -> None:
         access, model = self.access, self.model
-        use = {"reg_up": access.rules.reg_up_use, "reg_down": -access.rules.reg_down_use}
         for layer, sold, bought, added in zip(access.layers, self._sold, self._bought, self._added, strict=True):
             hours, price = layer.step_s / 3600, access.price(layer, day)
             model.set_cost(sold, (price - _TIE_BREAK) * hours)
@@ -65,19 +71,29 @@ class Trades:
             last_price = access.price(access.layers[-1], day).reshape(len(price), -1).mean(axis=1)
             for name, mw in added.items():
                 pay = access.price(layer, day, name)
-                model.set_bounds(mw, upper=np.where(np.isnan(pay), 0.0, self._span_mw))
-                model.set_cost(mw, (np.nan_to_num(pay) + use.get(name, 0.0) * last_price - _TIE_BREAK) * hours)
+                most_mw = np.where(np.isnan(pay), 0.0, self._span_mw)
+                model.set_bounds(mw, -most_mw if layer.buys_back else 0.0, most_mw)
+                model.set_cost(
+                    mw,
+                    (
+                        np.nan_to_num(pay)
+                        + access.rules.called_share(name) * last_price
+                        - _TIE_BREAK * (not layer.buys_back)
+                    )
+                    * hours,
+                )
 
     def plan(self, solution: Solution, day: Window, metered_mw: Floats) -> DayPlan:
         sold_mw, bought_mw = np.zeros((2, len(self._sold), day.count))
-        reserves_mw = np.zeros((len(self._sold), len(RESERVES), day.count))
+        names = self.access.rules.ancillary.names
+        reserves_mw = np.zeros((len(self._sold), len(names), day.count))
         for row, added in enumerate(self._added):
             sold_mw[row] = solution[_spread(self._sold[row], day.count)]
             bought_mw[row] = solution[_spread(self._bought[row], day.count)]
             for name, mw in added.items():
-                reserves_mw[row, RESERVES.index(name)] = solution[_spread(mw, day.count)]
+                reserves_mw[row, names.index(name)] = solution[_spread(mw, day.count)]
         for traded_mw in (sold_mw, bought_mw, reserves_mw):
-            traded_mw[traded_mw < 1e-9] = 0.0
+            traded_mw[np.abs(traded_mw) < 1e-9] = 0.0
         return DayPlan(day, sold_mw, bought_mw, reserves_mw, metered_mw)
 
     def _limit_gross_trades(self, resource: Resource) -> None:
@@ -92,12 +108,13 @@ class Trades:
         the chance to sell that at this one's price.
         """
         rules = self.access.rules
-        shares = {"reg_up": 1 - rules.reg_up_use, "reg_down": rules.reg_down_use - 1}
         position = [(1.0, _spread(mw, count)) for mw in self._sold[: row + 1]]
         position += [(-1.0, _spread(mw, count)) for mw in self._bought[: row + 1]]
         held = [(name, _spread(mw, count)) for added in self._added[: row + 1] for name, mw in added.items()]
-        up = [(shares.get(name, 1.0), mw) for name, mw in held if name in UPWARD]
-        down = [(shares[name], mw) for name, mw in held if name not in UPWARD]
+        for name in self._added[row] if self.access.layers[row].buys_back else ():
+            self.model.constrain([(1.0, mw) for product, mw in held if product == name], lower=0.0)
+        up = [(1 - rules.called_share(name), mw) for name, mw in held if rules.ancillary[name].up]
+        down = [(-rules.called_share(name) - 1, mw) for name, mw in held if rules.ancillary[name].down]
         self.model.constrain([*position, *up], upper=resource.max_mw)
         self.model.constrain([*position, *down], lower=resource.min_mw)
 

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from markets.arrays import Floats
-from markets.products import ENERGY
-from markets.resource_block import ResourceBlock
+from markets.blocks.resource import ResourceBlock
 from markets.resources import Resource, Telemetry
 from markets.rules import Rules
+from markets.rules.products import ENERGY
 from markets.solver import Model
 from sim.valuation import arbitrage
 from sim.valuation.one_way import solve_one_way
@@ -49,24 +49,24 @@ def _in_stretches(resource: Resource, prices: Sequence[Floats], available: Seque
         if len(price) not in blocks:
             blocks[len(price)] = _block(resource, len(price), step_h)
         block = blocks[len(price)]
-        assert block.store is not None
+        assert block.battery is not None
         block.start_from(state, np.repeat(np.arange(len(counts)), counts))
         block.limit(share)
         block.model.set_cost(block.energy, price * step_h)
         # This is part of every summary, so the longer the run, the less effort each stretch gets.
-        solution, _ = solve_one_way(block.store, share, exact=size <= _EXACT_UP_TO, careful=size <= _CAREFUL_UP_TO)
+        solution, _ = solve_one_way(block.battery, share, exact=size <= _EXACT_UP_TO, careful=size <= _CAREFUL_UP_TO)
         days = len(counts) if seen.stop >= len(prices) else days_kept
         kept = sum(counts[:days])
         output_mw = solution[block.energy][:kept]
         profit += float(output_mw @ price[:kept] - output_mw.clip(0).sum() * storage.wear_cost_per_mwh) * step_h
-        state = Telemetry(0, float(output_mw[-1]), float(solution[block.store.soc][kept - 1]))
+        state = Telemetry(0, float(output_mw[-1]), float(solution[block.battery.soc][kept - 1]))
         first += days
     return profit
 
 
 def _block(resource: Resource, count: int, step_h: float) -> ResourceBlock:
     block = ResourceBlock(Model(maximize=True), resource, np.full(count, step_h), Rules(), 0.0)
-    assert block.store is not None
-    block.store.tighten_relaxation()
-    block.model.set_cost(block.store.discharge, -block.store.storage.wear_cost_per_mwh * step_h)
+    assert block.battery is not None
+    block.battery.tighten_relaxation()
+    block.model.set_cost(block.battery.discharge, -block.battery.storage.wear_cost_per_mwh * step_h)
     return block

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from markets.layers import published_until
+from markets.rules.layers import published_until
 from tests.agents.support import asked, at_day_ahead_gate, daily_shape, last_days, noisy_prices
 from tests.support import DAY, price_frame, run_battery
 from tradeday import Recent, Window, price_scenarios

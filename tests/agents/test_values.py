@@ -11,9 +11,9 @@ from agents.battery.values import Programme, Stage, Values
 from tradeday import Bid, Resource, Rules, Storage
 
 
-def solve(storage, hourly_prices, tolls=(0.0,), **stage):
+def solve(storage, hourly_prices, cycle_prices=(0.0,), **stage):
     programme = Programme(storage, Rules())
-    values = Values(np.array(tolls), np.zeros((len(tolls), programme.cells)), np.zeros(len(tolls)))
+    values = Values(np.array(cycle_prices), np.zeros((len(cycle_prices), programme.cells)), np.zeros(len(cycle_prices)))
     limits = {"low_mw": -storage.charge_mw, "high_mw": storage.discharge_mw} | stage
     for prices in reversed(hourly_prices):
         values = programme.before(Stage(1.0, np.array(prices, dtype=float).reshape(len(prices), -1), **limits), values)
@@ -64,15 +64,15 @@ def test_energy_that_leaks_is_worth_what_is_left_of_it():
     storage = Storage(1, 1, 1, self_discharge_per_h=0.1)
     _, later = solve(Storage(1e-9, 1, 1), [[50]])
     waiting = Programme(storage, Rules())
-    later = Values(later.tolls, later.slopes[:, : waiting.cells], later.empty)
+    later = Values(later.cycle_prices, later.slopes[:, : waiting.cells], later.empty)
     values = waiting.before(Stage(2.0, np.array([[50.0]]), 0.0, 0.0), later)
     assert marginal(waiting, values, 0.5) == pytest.approx([50 * 0.81])
 
 
 def test_the_toll_of_a_cycle_limit_lies_between_the_last_sale_made_and_the_first_left_out():
     programme, values = solve(Storage(1e-9, 1, 4, cycles_per_day=0.5), [[90], [30], [60], [10]], np.arange(0.0, 101, 5))
-    assert 30 <= programme.toll(values, 4.0, 2.0) <= 60
-    assert programme.toll(values, 4.0, 4.5) == 0
+    assert 30 <= programme.cycle_price(values, 4.0, 2.0) <= 60
+    assert programme.cycle_price(values, 4.0, 4.5) == 0
 
 
 def test_the_closing_value_stops_short_of_a_cost_that_has_not_paid():

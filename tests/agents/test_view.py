@@ -11,15 +11,15 @@ from agents.view import View
 from markets.bids import Bid
 from markets.calendar import DAY_S, Calendar, Window
 from markets.errors import InputError
-from markets.layers import Gate, Layer
 from markets.log import Log
 from markets.position import Position
 from markets.prices import PriceTable
 from markets.resources import Outage, Resource, Telemetry
 from markets.rules import Rules
+from markets.rules.layers import Gate, Layer
 from markets.solver import SolverOptions
 from markets.storage import Storage
-from sim.board import Board
+from sim.price_feed import PriceFeed
 
 # Days here start at a quarter past the hour in UTC.
 CALENDAR = Calendar("Asia/Kathmandu")
@@ -32,17 +32,20 @@ OFFER = Bid(sell=[(2, 30)])
 
 def view(outages=()):
     """Hourly results are out until midnight. 1 MW stands throughout, and offers are in until 02:00."""
-    board, position = Board(MIDNIGHT_S - DAY_S, MIDNIGHT_S + DAY_S), Position((HOURLY, FINE), MIDNIGHT_S - DAY_S)
-    board.watch(["hourly"], "N")
+    price_feed, position = (
+        PriceFeed(MIDNIGHT_S - DAY_S, MIDNIGHT_S + DAY_S),
+        Position((HOURLY, FINE), MIDNIGHT_S - DAY_S),
+    )
+    price_feed.watch(["hourly"], "N")
     values = np.array([[[10, np.nan, 30], [1, 2, 3]]])
-    board.publish("hourly", PriceTable(Window(MIDNIGHT_S - 3 * 3600, 3600, 3), ("N",), ("lmp", "spin"), values))
+    price_feed.publish("hourly", PriceTable(Window(MIDNIGHT_S - 3 * 3600, 3600, 3), ("N",), ("lmp", "spin"), values))
     position.award("FMM", Window(NOW_S, 3600, 4), np.outer([1, 0, 0, 0.5, 0], np.ones(4)))
     position.award("RTD", Window(NOW_S, 1800, 1), np.array([[3.0], [0], [0], [0.5], [0]]))
     gate = Gate((HOURLY,), Window(MIDNIGHT_S + 3 * 3600, 3600, 1), NOW_S)
     for start_s in (NOW_S, MIDNIGHT_S, MIDNIGHT_S + 3600):
         position.place(gate, start_s, OFFER, BATTERY.markets)
     setting = (HOURLY, FINE), Rules(), CALENDAR, SolverOptions(), 0, Log("b")
-    return View(NOW_S, gate, BATTERY, Telemetry(NOW_S, 0, 10, 7), outages, *setting, board, position)
+    return View(NOW_S, gate, BATTERY, Telemetry(NOW_S, 0, 10, 7), outages, *setting, price_feed, position)
 
 
 def test_prices_are_asked_for_by_a_layers_name_and_a_product():

@@ -15,6 +15,7 @@ import tradeday
 import tradeday.testing
 from agents.catalogue import FORECASTERS, STRATEGIES
 from agents.plugins import find_class
+from scenarios.schema.rule_set import RuleSetFile
 from tradeday.cli import app
 
 RECORD = Path(__file__).with_name("surface.txt")
@@ -31,6 +32,8 @@ def surface():
             lines.update([f"{kind} {name}", *(f"{kind} {name} {option}" for option in options)])
     lines.update(flags("tradeday", typer.main.get_command(app)))
     lines.update(f"key {key}" for key, _, _ in scenario_keys())
+    lines.update(f"rule-set key {key}" for key, _, _ in scenario_keys(RuleSetFile))
+    lines.update(f"rule set {name}" for name in tradeday.rule_sets())
     return lines
 
 

@@ -42,3 +42,9 @@ def test_converted_prices_keep_their_zone_and_currency(stored):
     run = tradeday.backtest(stored / "prices.csv", power_mw=1, energy_mwh=1)
     assert (run.summary["timezone"], run.summary["currency"]) == ("Europe/Paris", "EUR")
     assert run.prices()["lmp"].tolist() == list(range(25))
+
+
+def test_a_run_of_format_1_reads_as_caisos(stored):
+    run = tradeday.open_run(stored / "run")
+    assert (run.summary["rules"], run.store.rules().ancillary) == ("caiso", tradeday.Rules().ancillary)
+    assert set(run.statement()["charge_code"]) == {"6011", "6460"}

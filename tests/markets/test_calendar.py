@@ -6,7 +6,8 @@ import pytest
 
 from markets.calendar import Calendar, Window, resample
 from markets.errors import InputError
-from markets.layers import CAISO_LAYERS, auctions, check_sequence, gate_groups, gates, published_until
+from markets.rules.layers import auctions, check_sequence, gate_groups, gates, published_until
+from tests.caiso import CAISO_LAYERS
 
 PACIFIC = Calendar()
 IFM, FMM, RTD = CAISO_LAYERS

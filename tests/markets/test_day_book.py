@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from markets.calendar import Window
-from markets.layers import Layer
 from markets.ledger import NEGLIGIBLE, Lines
-from markets.products import PRODUCTS, RESERVES
 from markets.resources import Resource
 from markets.rules import Rules
+from markets.rules.layers import Layer
 from markets.settlement import DayBook, physical_value, settle
+from tests.caiso import PRODUCTS, RESERVES
 
 LAYERS = (Layer("IFM", "hour", 3600, 0, 0, 0), Layer("FMM", "half", 1800, 0, 0, 0), Layer("RTD", "last", 900, 0, 0, 0))
 DAY = Window(7200, 900, 8)

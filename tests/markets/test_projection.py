@@ -9,13 +9,13 @@ import numpy as np
 import pytest
 
 from markets.calendar import Window
-from markets.layers import Layer
 from markets.position import Position
-from markets.products import NO_RESERVES, PRODUCTS
 from markets.projection import dispatch_range, narrow, project, soc_for_later_awards, soc_to_back
 from markets.resources import Outage, Resource, Telemetry
 from markets.rules import Rules
+from markets.rules.layers import Layer
 from markets.storage import Storage
+from tests.caiso import NO_RESERVES, PRODUCTS
 
 STEP_S = 1800
 STORE = Storage(4, 3, 10, 2, charge_efficiency=0.8, discharge_efficiency=0.5)

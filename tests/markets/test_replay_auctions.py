@@ -6,20 +6,20 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from markets import replay
 from markets.bids import Bid
 from markets.calendar import Window
 from markets.clearing import Entry
 from markets.errors import SolveError
-from markets.layers import Auction, Gate, Layer
 from markets.log import FAILED_SOLVE, Log
 from markets.position import Position
 from markets.prices import PriceSeries
-from markets.products import PRODUCTS
+from markets.replay import house as replay
 from markets.resources import Outage, Resource, Telemetry
 from markets.rules import Rules
+from markets.rules.layers import Auction, Gate, Layer
 from markets.solver import Model, SolverOptions
 from markets.storage import Storage
+from tests.caiso import PRODUCTS
 
 START_S, DAY_S = 7200, 7200
 IFM, FMM = (Layer(name, name, 1800, 0, 0, 0, ("energy", "reg_up", "reg_down", "spin")) for name in ("IFM", "FMM"))

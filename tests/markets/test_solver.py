@@ -3,14 +3,13 @@ import sys
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from scipy.optimize import Bounds, LinearConstraint, milp
 
+from markets.blocks.storage import StorageBlock
 from markets.errors import SolveError
 from markets.solver import Model, SolverOptions, Violation
 from markets.storage import Storage
-from markets.storage_block import StorageBlock
 
 MILP_SOLVERS = ["scip", "highs", "cp-sat"]
 EVERY_PAIR = [SolverOptions(milp, lp, quick_nodes=0) for milp in MILP_SOLVERS for lp in ("glop", "clp")]

@@ -4,11 +4,12 @@ import pytest
 
 from markets.bids import Bid
 from markets.calendar import Window
-from markets.layers import CAISO_LAYERS, Gate
 from markets.resources import Resource
 from markets.rules import Rules
+from markets.rules.layers import Gate
 from markets.storage import Storage
 from markets.validation import TOLERANCE_MW, rejection
+from tests.caiso import CAISO_LAYERS
 
 BATTERY = Resource("b", "battery", "N", -2.0, 3.0, products=("energy", "spin"), storage=Storage(2, 3, 8, 1, 4))
 DAY_AHEAD = Gate(CAISO_LAYERS[:1], Window(0, 3600, 24), 0)

@@ -4,14 +4,13 @@ from dataclasses import replace
 from unittest import mock
 
 import numpy as np
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from pytest import approx
 
 import tradeday
-from markets import replay
-from markets.products import PRODUCTS, RESERVES, UPWARD
+from markets.replay import house as replay
 from scenarios.schema.battery import StorageSpec
+from tests.caiso import PRODUCTS, RESERVES, UPWARD
 from tests.support import Script
 from tradeday import Bid
 from tradeday.testing import RandomBidder, cases, check_run
@@ -72,7 +71,7 @@ def test_clearing_increments_directly_gives_the_surplus_of_the_linear_programme(
     def remember(*arguments):
         answers.append(direct(*arguments))
 
-    def compare(house, auction, entry, bid, state, prices):
+    def compare(house, auction, entry, bid, state, prices, held):
         def surplus(energy_mw, reserves):
             steps, left_mw = [*reversed(bid.buy), *bid.sell], energy_mw - bid.lowest_mw
             edges = np.cumsum([0, *(mw for mw, _ in steps)])
@@ -80,7 +79,7 @@ def test_clearing_increments_directly_gives_the_surplus_of_the_linear_programme(
             margins = [prices[name].item() - bid.reserves.get(name, (0, 0))[1] for name in RESERVES]
             return prices["lmp"].item() * energy_mw - cost + np.dot(margins, reserves)
 
-        solved = solve(house, auction, entry, bid, state, prices)
+        solved = solve(house, auction, entry, bid, state, prices, held)
         if answers[-1] is not None:
             assert surplus(*answers[-1]) == approx(surplus(*solved), abs=1e-3 * entry.resource.max_mw)
         return solved

@@ -1,11 +1,10 @@
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from tradeday import testing
 
 
 @given(
-    testing.cases(most_days=1),
+    testing.cases(most_days=1, rules=testing.rule_sets()),
     st.sampled_from(["regression", "analog", "recent", "perfect"]),
     st.sampled_from([0, 0, 2]),
 )

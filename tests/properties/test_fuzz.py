@@ -7,11 +7,10 @@ import zipfile
 from contextlib import suppress
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import tradeday
-from sim.build import build_world
+from sim.assembly import build_setup
 from tests.markets.iso.support import case_text
 from tests.scenarios.test_networks import CONVERSIONS
 
@@ -139,7 +138,7 @@ def test_a_damaged_price_file_is_read_or_refused(path, text, changes, form, plac
 def test_a_damaged_scenario_is_built_or_refused(path, text, changes):
     path.write_text(damaged(text, changes), "utf-8")
     with suppress(tradeday.InputError):
-        assert build_world(tradeday.load_scenario(path)).days
+        assert build_setup(tradeday.load_scenario(path)).days
 
 
 @given(st.sampled_from([CASE, CASE + CONVERSIONS]), edits)

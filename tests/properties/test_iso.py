@@ -4,8 +4,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from pytest import approx
 
 import tradeday
@@ -14,10 +13,10 @@ from markets.iso.parties import ClearedDay
 from markets.iso.schedule import ON, STARTED
 from markets.log import SYSTEM, Log
 from markets.prices import PriceTable
-from markets.products import RESERVES
 from markets.rules import Rules
 from scenarios.networks.matpower import SHIFT
-from sim.build.iso import iso_world, outturn_of
+from sim.assembly.iso import iso_setup, outturn_of
+from tests.caiso import RESERVES
 from tests.markets.iso.support import one_bus, play, write_case
 
 PENALTIES = {"shortage_price": 2000, "surplus_price": 300, "overload_price": 5000}
@@ -166,13 +165,13 @@ def check_commitment(seed, layers):
 def test_cost_recovery_pays_exactly_the_loss_of_any_schedule_at_any_prices(seed, day):
     random = np.random.default_rng(seed)
     unit = {"offer": [[30, 20], [30, 50]], "min_mw": 10, "start_cost": 400, "no_load_cost": 60}
-    world = iso_world(
+    setup = iso_setup(
         tradeday.load_scenario(one_bus(0, {"g": unit | {"reserves": {"spin": [9, 3]}}}, "ifm,fmm,rtd", first=day))
     )
     cleared, costs, revenues = [], [], []
     on, output_mw, spin_mw = np.zeros((3, 1))
-    for layer in world.venues[0].layers:
-        window = world.calendar.day(world.days[0], layer.step_s)
+    for layer in setup.venues[0].layers:
+        window = setup.calendar.day(setup.days[0], layer.step_s)
         on, earlier_mw, earlier_spin_mw = (np.repeat(one, window.count // len(one)) for one in (on, output_mw, spin_mw))
         if layer.name != "RTD":
             on = np.maximum(on, random.random(window.count) < random.uniform(0, 0.6))
@@ -180,14 +179,14 @@ def test_cost_recovery_pays_exactly_the_loss_of_any_schedule_at_any_prices(seed,
         spin_mw = earlier_spin_mw + on * random.uniform(0, 4) * (layer.name != "RTD")
         started = np.diff(on, prepend=0).clip(0)
         lmp, spin_price = random.normal(random.uniform(0, 120), 30, window.count), random.uniform(0, 6, window.count)
-        fields = np.zeros((STARTED + 1, 1, window.count))
+        fields = np.zeros((1 + len(RESERVES) + 3, 1, window.count))
         fields[[0, 1 + RESERVES.index("spin"), ON, STARTED], 0] = output_mw, spin_mw, on, started
         prices = PriceTable(window, ("1",), ("lmp", "energy", "spin"), np.array([[lmp, lmp, spin_price]]))
         cleared.append(ClearedDay(layer, prices, fields, *np.zeros((2, window.count))))
         per_h = 60 * on + 20 * output_mw + 30 * (output_mw - 30).clip(0) + 3 * spin_mw
         costs.append(per_h.sum() * window.step_h + 400 * started.sum())
         revenues.append(((output_mw - earlier_mw) @ lmp + (spin_mw - earlier_spin_mw) @ spin_price) * window.step_h)
-    lines = settle_system(outturn_of(world), cleared, [], [], Rules(), Log(SYSTEM))
+    lines = settle_system(outturn_of(setup), cleared, [], [], Rules(), Log(SYSTEM))
     paid = {line.charge: line.amount.sum() for line in lines if line.resource == "g"}
     assert paid.get("ifm_bid_cost_recovery", 0) == approx(max(costs[0] - revenues[0], 0), abs=0.006)
     assert paid.get("rt_bid_cost_recovery", 0) == approx(max(costs[2] - costs[0] - sum(revenues[1:]), 0), abs=0.006)

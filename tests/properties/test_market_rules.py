@@ -3,15 +3,19 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 import tradeday
-from tradeday.testing import RandomBidder, batteries, cases, check_no_look_ahead, check_run
+from tradeday.testing import RandomBidder, batteries, cases, check_no_look_ahead, check_run, rule_sets
 
 bidders = st.builds(RandomBidder, st.integers(0, 999))
-energy_cases = cases(products=["energy"], most_days=1)
+
+# Each property runs under every bundled rule set, and under invented ones.
+under_every_rule_set = pytest.mark.parametrize(
+    "rules", [*tradeday.rule_sets(), pytest.param(rule_sets(bundled=False), id="invented")]
+)
 fewer = settings(max_examples=max(1, settings().max_examples // 2))
+few = settings(max_examples=max(1, settings().max_examples // 4))
 
 
 def fine_prices(run, market):
@@ -24,12 +28,14 @@ def hours_of(dispatch):
     return (dispatch["interval_start"][1] - dispatch["interval_start"][0]).total_seconds() / 3600
 
 
-@given(energy_cases, bidders)
-def test_the_ledger_equals_a_recomputation_from_schedules_and_prices(case, bidder):
-    run = case.run(bidder)
+@under_every_rule_set
+@fewer
+@given(data=st.data(), bidder=bidders)
+def test_the_ledger_equals_a_recomputation_from_schedules_and_prices(rules, data, bidder):
+    run = data.draw(cases(products=["energy"], most_days=1, rules=rules)).run(bidder)
     dispatch, total, earlier_mw = run.dispatch(), 0.0, 0.0
-    for market in case.prices["market"].unique():
-        price = fine_prices(run, market)
+    for layer in run.store.layers():
+        market, price = layer.name, fine_prices(run, layer.settles_at or layer.name)
         total += ((dispatch[f"{market.lower()}_mw"] - earlier_mw) * price).sum()
         earlier_mw = dispatch[f"{market.lower()}_mw"]
     total += ((dispatch["metered_mw"] - earlier_mw) * price).sum()
@@ -37,8 +43,11 @@ def test_the_ledger_equals_a_recomputation_from_schedules_and_prices(case, bidde
     assert run.resources["battery"]["net_revenue"] == pytest.approx(total * hours_of(dispatch), abs=1e-4)
 
 
-@given(energy_cases, bidders)
-def test_with_equal_prices_in_all_layers_revenue_is_metered_energy_times_price(case, bidder):
+@under_every_rule_set
+@few
+@given(data=st.data(), bidder=bidders)
+def test_with_equal_prices_in_all_layers_revenue_is_metered_energy_times_price(rules, data, bidder):
+    case = data.draw(cases(products=["energy"], most_days=1, rules=rules))
     hour = case.prices["interval_start"].dt.tz_convert("UTC").dt.hour
     run = replace(case, prices=case.prices.assign(lmp=(hour * 37 % 24 - 6) * 9.0)).run(bidder)
     dispatch = run.dispatch()
@@ -50,12 +59,14 @@ def test_with_equal_prices_in_all_layers_revenue_is_metered_energy_times_price(c
     assert figures["spread_value"] == pytest.approx(0, abs=1e-4)
 
 
-@given(cases(), bidders)
-def test_charge_balances_awards_follow_bids_and_every_line_recomputes(case, bidder):
-    check_run(case.run(bidder))
+@under_every_rule_set
+@fewer
+@given(data=st.data(), bidder=bidders)
+def test_charge_balances_awards_follow_bids_and_every_line_recomputes(rules, data, bidder):
+    check_run(data.draw(cases(rules=rules)).run(bidder))
 
 
-@given(cases(products=["energy"], most_days=1), st.integers(0, 999))
+@given(cases(products=["energy"], most_days=1, rules=rule_sets()), st.integers(0, 999))
 def test_a_battery_that_bids_in_the_last_market_has_no_imbalance_it_could_have_been_spared(case, seed):
     class AlwaysBids(RandomBidder):
         def bid(self, view):
@@ -68,7 +79,7 @@ def test_a_battery_that_bids_in_the_last_market_has_no_imbalance_it_could_have_b
 
 
 @fewer
-@given(cases(rebid="hourly", most_days=1), st.floats(0, 1))
+@given(cases(rebid="hourly", most_days=1, rules=rule_sets()), st.floats(0, 1))
 @pytest.mark.parametrize("strategy", [None, "mpc", "threshold"])
 def test_a_price_not_yet_published_changes_no_earlier_bid(strategy, case, share):
     check_no_look_ahead(case, strategy, share)
@@ -87,13 +98,15 @@ class Nosy:
         return tradeday.Bid(sell=[(view.resource.max_mw, price)], buy=[(-view.resource.min_mw, price)])
 
 
-@given(cases(most_days=1), st.floats(0, 1))
-def test_nothing_in_a_view_depends_on_a_price_not_yet_published(case, share):
-    check_no_look_ahead(case, Nosy, share)
+@under_every_rule_set
+@few
+@given(data=st.data(), share=st.floats(0, 1))
+def test_nothing_in_a_view_depends_on_a_price_not_yet_published(rules, data, share):
+    check_no_look_ahead(data.draw(cases(most_days=1, rules=rules)), Nosy, share)
 
 
 @fewer
-@given(cases(most_days=1), st.lists(st.tuples(batteries(), bidders), min_size=1, max_size=2))
+@given(cases(most_days=1, rules=rule_sets()), st.lists(st.tuples(batteries(), bidders), min_size=1, max_size=2))
 def test_the_order_of_agents_changes_nothing(case, rivals):
     scenario = case.scenario(RandomBidder())
     scenario["battery"] |= {f"a{n}": {**table, "strategy": bidder} for n, (table, bidder) in enumerate(rivals)}
@@ -104,7 +117,7 @@ def test_the_order_of_agents_changes_nothing(case, rivals):
 
 
 @fewer
-@given(cases(rebid="hourly", most_days=1))
-@pytest.mark.parametrize("strategy", ["mpc", "threshold"])
+@given(cases(rebid="hourly", most_days=1, rules=rule_sets()))
+@pytest.mark.parametrize("strategy", ["mpc", "threshold", "self-schedule", "economic-dependent", "robust"])
 def test_built_in_strategies_are_never_rejected_and_never_fail(strategy, case):
     check_run(case.run(strategy), every_bid_accepted=True)

@@ -5,20 +5,19 @@ from datetime import timedelta
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from pytest import approx
 
 import tradeday
 from agents.chp.block import ChpBlock, Conditions
 from agents.chp.machine import State
-from markets.products import PRODUCTS
+from markets.blocks.storage import StorageBlock
 from markets.rules import Rules
 from markets.solver import Model, SolverOptions
 from markets.storage import Storage
-from markets.storage_block import StorageBlock
 from sim.valuation import arbitrage
 from tests.agents.chp_support import broken_rules, figures, run_chp, scenario, value_chp
+from tests.caiso import PRODUCTS
 from tests.support import DAY
 from tradeday import testing
 

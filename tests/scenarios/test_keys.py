@@ -6,9 +6,14 @@ from dataclasses import fields
 from pathlib import Path
 
 from markets.rules import Rules
+from scenarios.schema.rule_set import RuleSetFile
 from tests.compatibility.surface import scenario_keys
 
 ROOT = Path(__file__).parents[2]
+
+
+def every_key():
+    return [*scenario_keys(), *scenario_keys(RuleSetFile)]
 
 
 def name_read_by(node):
@@ -28,14 +33,17 @@ def test_every_accepted_key_is_read_somewhere():
     ]
     nodes = [node for path in sources for node in ast.walk(ast.parse(path.read_text("utf-8")))]
     read = set(map(name_read_by, nodes))
-    assert sorted(key for key, _, name in scenario_keys() if name not in read) == []
+    assert sorted(key for key, _, name in every_key() if name not in read) == []
 
 
 def test_every_rule_is_a_key():
-    assert {f"market.{field.name}" for field in fields(Rules)} <= {key for key, _, _ in scenario_keys()}
+    rule_sets_own = {"name", "ancillary", "limits"}
+    rules = {field.name for field in fields(Rules)} - rule_sets_own
+    assert {f"market.{name}" for name in rules} <= {key for key, _, _ in scenario_keys()}
+    assert rules <= set(RuleSetFile.model_fields)
 
 
 def test_every_accepted_key_is_in_the_manual():
     manual = " ".join(path.read_text("utf-8") for path in (ROOT / "docs").glob("*.md"))
     quoted = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", manual))))
-    assert sorted(key for key, _, _ in scenario_keys() if key.rpartition(".")[2] not in quoted) == []
+    assert sorted(key for key, _, _ in every_key() if key.rpartition(".")[2] not in quoted) == []

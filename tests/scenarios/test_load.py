@@ -77,7 +77,8 @@ def test_gate_times_are_settings():
     settings = {"to": "2025-06-02", "market.ifm.close": "09:30", "market.fmm.close_min": 45, "market.rtd.close_min": 30}
     bids = tradeday.run("demo", settings=settings | {"battery.main.strategy": "threshold"}).bids()
     first = bids.groupby("market")["submitted"].min().dt.strftime("%H:%M")
-    assert first.to_dict() == {"IFM": "09:30", "FMM": "23:15", "RTD": "23:30"}
+    # The two real-time markets share a bid, so the earlier of their gates holds for both.
+    assert first.to_dict() == {"IFM": "09:30", "FMM+RTD": "23:15"}
 
 
 def test_synthetic_prices_have_a_daily_shape_spikes_and_negative_hours_and_follow_the_seed():

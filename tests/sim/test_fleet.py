@@ -10,7 +10,7 @@ import tradeday
 from markets.errors import SolveError
 from markets.iso.house import IsoHouse
 from markets.iso.outturn import Outturn
-from sim.build import build_world
+from sim.assembly import build_setup
 from tests.sim.test_resume import Stop, stop_after
 from tests.support import Script, cli
 from tradeday import Bid
@@ -123,7 +123,7 @@ def test_full_information_does_follow_the_actual_offers():
 
 @pytest.mark.parametrize(("settings", "reaches"), [(BELIEFS, False), ({}, True)])
 def test_only_a_fleet_with_full_information_has_a_path_to_what_really_happens(settings, reaches):
-    ((agent, _),) = build_world(scenario(settings)).venues[0].members
+    ((agent, _),) = build_setup(scenario(settings)).venues[0].members
     seen, waiting = {}, [agent]
     while waiting:
         item = waiting.pop()

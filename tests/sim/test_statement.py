@@ -7,7 +7,7 @@ from pytest import approx
 
 import tradeday
 from markets.ledger import Lines
-from markets.replay import Replay
+from markets.replay.house import Replay
 from sim.store.statement import statement
 from tests.support import DAY, Script, price_frame, run_battery
 from tradeday import Bid

@@ -10,6 +10,7 @@ import tradeday
 from tests.support import Script, cli, price_frame
 from tradeday import Bid
 from tradeday.api import exporting
+from tradeday.api.results import TABLES
 
 NAMES = ["=1+1", "<script>", "@SUM(A1)", "-2+3", "#N/A", "../../up"]
 COLUMNS = {
@@ -75,7 +76,7 @@ def test_rows_beyond_a_sheet_go_on_to_the_next(folder, tmp_path, monkeypatch):
     assert "has 3" in outcome.err
 
 
-@pytest.mark.parametrize("table", exporting.TABLES)
+@pytest.mark.parametrize("table", TABLES)
 def test_every_table_has_the_same_shape_in_every_format(folder, tmp_path, table):
     pytest.importorskip("pyarrow")
     run, shapes = tradeday.open_run(folder), []

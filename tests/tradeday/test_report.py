@@ -78,7 +78,10 @@ def test_revenue_is_split_by_month_market_and_product():
 
 
 def test_charges_fall_under_their_products():
-    assert [product_of(charge) for charge in ("ifm_non_spin", "spin_no_pay", "regulation_energy", "mileage_up")] == [
+    names = {"energy": "Energy", "spin": "Spinning reserve", "non_spin": "Non-spinning reserve"}
+    assert [
+        product_of(charge, names) for charge in ("ifm_non_spin", "spin_no_pay", "regulation_energy", "mileage_up")
+    ] == [
         "Non-spinning reserve",
         "Spinning reserve",
         "Energy",

@@ -1,1 +1,1 @@
-"""The Python API, a module per topic. `tradeday` re-exports the names in each `__all__`."""
+"""The Python API, a module per topic. `tradeday/_public.py` lists what is offered."""

@@ -11,9 +11,9 @@ from pydantic import Field
 
 from agents.battery.economic_plan import Design, Risk, choose_quantities, price_bids
 from markets.errors import InputError
-from markets.products import ENERGY
 from markets.resources import Telemetry
 from markets.rules import Rules
+from markets.rules.products import ENERGY
 from markets.solver import SolverOptions
 from scenarios.schema.base import NonNegative, Number, Positive, Spec
 from scenarios.schema.battery import StorageSpec

@@ -17,13 +17,13 @@ from markets.dso.flow import Flows, Grid
 from markets.dso.offers import Offer
 from markets.errors import InputError
 from markets.resources import Telemetry
+from markets.rules.rule_set import CAISO
 from scenarios.feeders import FeederSource, read_feeder
 from scenarios.feeders.participants import configured_feeder, participants
 from scenarios.feeders.shapes import Shapes
 from scenarios.load import load_scenario
+from scenarios.rule_sets import load_rule_set, scenario_rules
 from scenarios.schema.scenario import Scenario
-
-__all__ = ["Feeder", "FeederAuction", "clear_feeder", "feeder_power_flow", "read_feeder"]
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,10 @@ def clear_feeder(
     if spec is None:
         raise InputError("the scenario has no [dso] table. Add one, as in `tradeday examples ieee13-auction`.")
     price, calendar, window = _wholesale(wholesale_price, loaded.timezone or loaded.prices.timezone)
-    grid, rules = Grid(configured_feeder(spec, feeder)), loaded.market.rules()
+    grid, rules = (
+        Grid(configured_feeder(spec, feeder)),
+        scenario_rules(load_rule_set(loaded.market.rules or CAISO), loaded.market),
+    )
     everyone = participants(spec, grid.feeder, Shapes(spec, calendar, [window]), rules)
     offers = [_offer(one, window) for one in everyone]
     model = AuctionModel(grid, offers, price.to_numpy(), window.step_h, spec.terms(), rules, loaded.solver.options())

@@ -4,36 +4,17 @@ import re
 from collections.abc import Iterator
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TextIO
+from typing import Any, TextIO
 
 import pandas as pd
 
-from markets.calendar import CAISO_TIMEZONE
-from markets.errors import InputError, suggest
+from markets.errors import InputError
 from sim.store.files import replacing
 
-if TYPE_CHECKING:
-    from tradeday.api.results import Run
-
-TABLES = ("ledger", "dispatch", "prices", "bids", "awards", "statement", "daily", "readings", "events")
 # Excel's 1,048,576 rows, less the header.
 SHEET_ROWS = 1_048_575
-_FIXED_COLUMNS = {
-    "ledger": ["interval_start", "resource", "market", "charge", "quantity", "price", "amount"],
-    "dispatch": ["interval_start", "resource", "ifm_mw", "fmm_mw", "rtd_mw", "metered_mw", "soc_mwh"],
-}
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NEGATIVE_NUMBER = re.compile(r"-\d+(\.\d+)?(e[+-]?\d+)?")
-
-
-def table_of(run: "Run", name: str, detail: bool = False) -> pd.DataFrame:
-    """With `detail`, a fleet's units are told apart and dispatch shows the regulation that was called."""
-    if name not in TABLES:
-        raise InputError(f"a run has no table '{name}'. {suggest(name, TABLES)}")
-    frame = run.dispatch(by_unit=detail) if name == "dispatch" else getattr(run, name)()
-    if name == "prices":
-        return frame.assign(**_price_facts(run))
-    return frame if detail else frame[_FIXED_COLUMNS.get(name, list(frame))]
 
 
 def write_table(frame: pd.DataFrame, path: Path, sheet: str = "table") -> None:
@@ -65,17 +46,6 @@ def write_csv(frame: pd.DataFrame, file: TextIO) -> None:
             text[column] = text[column].replace(quoted)
     header = [f"'{name}" if _looks_like_a_formula(name) else name for name in text]
     text.to_csv(file, index=False, header=header, lineterminator="\n")
-
-
-def _price_facts(run: "Run") -> dict[str, str]:
-    """What a price file must say for itself, where a reader would otherwise assume CAISO's real prices."""
-    about = run.store.meta["about"]
-    facts = {
-        "timezone": (run.store.calendar.timezone, CAISO_TIMEZONE),
-        "currency": (about.get("currency", "USD"), "USD"),
-        "synthetic": ("true" if about.get("synthetic_prices") else "false", "false"),
-    }
-    return {column: value for column, (value, assumed) in facts.items() if value != assumed}
 
 
 def _looks_like_a_formula(value: object) -> bool:

@@ -10,8 +10,6 @@ from scenarios.load import ScenarioSource, load_scenario
 from tradeday.api.results import Run
 from tradeday.api.running import run
 
-__all__ = ["compare_fleet", "fleet_plan"]
-
 
 def compare_fleet(scenario: ScenarioSource, settings: Mapping[str, Any] | None = None) -> pd.DataFrame:
     """Run a scenario with its fleet as a price-maker, then as a price-taker. One row for each."""

@@ -19,8 +19,6 @@ from scenarios.networks.dc_case import Susceptance, dc_case
 from scenarios.networks.matpower import read_matpower
 from scenarios.schema.base import LARGEST
 
-__all__ = ["ClearedCase", "EconomicDispatch", "clear"]
-
 
 class ClearedCase:
     """Costs are in $/h and prices in $/MWh. Buses and lines go by their numbers, lines being rows of `mpc.branch`."""

@@ -11,17 +11,17 @@ import pandas as pd
 from pydantic import TypeAdapter, ValidationError
 
 from markets.errors import InputError, suggest
-from markets.layers import LAYER_NAMES
-from markets.products import PRODUCTS
+from markets.rules.layers import LAYER_NAMES
+from markets.rules.products import CAISO_ANCILLARY
+from markets.rules.rule_set import CAISO
 from scenarios.inputs import expand
 from scenarios.load import load_scenario
 from scenarios.prices import read, report
 from scenarios.prices.price_set import PriceSet
 from scenarios.prices.regions import caiso_side
+from scenarios.rule_sets import load_rule_set
 from scenarios.schema.base import Products
 from tradeday.api.exporting import checked_suffix, write_table
-
-__all__ = ["check_prices", "convert_prices", "fetch_prices", "read_prices"]
 
 PriceSource: TypeAlias = str | Path | pd.DataFrame
 PriceSources: TypeAlias = PriceSource | Sequence[PriceSource]
@@ -48,23 +48,34 @@ class ReadOptions(TypedDict, total=False):
 
 
 def read_prices(
-    prices: PriceSources, *, node: str | None = None, timezone: str | None = None, **options: Unpack[ReadOptions]
+    prices: PriceSources,
+    *,
+    node: str | None = None,
+    timezone: str | None = None,
+    rules: str | Path | None = None,
+    **options: Unpack[ReadOptions],
 ) -> pd.DataFrame:
     """Files, folders or DataFrames in any layout, as one table in the product's own format.
 
-    `attrs` holds the `timezone`, the `currency` and the `notes` on what was assumed.
+    `attrs` holds the `timezone`, the `currency` and the `notes` on what was assumed. `rules` is needed only for
+    files that name the layers or products of a rule set of your own.
     """
-    found = _read(prices, node, timezone, options)
+    found = _read(prices, node, timezone, rules, options)
     table = report.price_table(found)
     table.attrs = {"timezone": found.timezone, "currency": found.currency, "notes": list(found.notes)}
     return table
 
 
 def check_prices(
-    prices: PriceSources, *, node: str | None = None, timezone: str | None = None, **options: Unpack[ReadOptions]
+    prices: PriceSources,
+    *,
+    node: str | None = None,
+    timezone: str | None = None,
+    rules: str | Path | None = None,
+    **options: Unpack[ReadOptions],
 ) -> dict[str, Any]:
     """What `tradeday prices check --json` prints: each series' coverage, gaps, range and suspicious runs."""
-    return report.check(_read(prices, node, timezone, options))
+    return report.check(_read(prices, node, timezone, rules, options))
 
 
 def convert_prices(
@@ -73,6 +84,7 @@ def convert_prices(
     *,
     node: str | None = None,
     timezone: str | None = None,
+    rules: str | Path | None = None,
     **options: Unpack[ReadOptions],
 ) -> pd.DataFrame:
     """Write what `read_prices` gives as CSV, XLSX or Parquet, and return it."""
@@ -80,7 +92,7 @@ def convert_prices(
     checked_suffix(target)
     if target.exists() and any(map(target.samefile, expand(split_sources(prices)[0]))):
         raise InputError(f"{target} is one of the files to read. Write to another file, outside their folder.")
-    table = read_prices(prices, node=node, timezone=timezone, **options)
+    table = read_prices(prices, node=node, timezone=timezone, rules=rules, **options)
     write_table(table, target, "prices")
     return table
 
@@ -107,15 +119,17 @@ def fetch_prices(
     """
     from scenarios.prices.oasis import client, fetch
 
-    keys = {"from": first_day, "to": last_day, "market": {"layers": markets}, "prices": {"node": node}}
+    keys = {"from": first_day, "to": last_day, "market": {"rules": CAISO, "layers": markets}, "prices": {"node": node}}
     wanted = load_scenario(keys)
     first, last = wanted.first_day, wanted.last_day
     if first is None or last is None:
         raise InputError("say which days to download, with --from and --to.")
     try:
-        chosen = TypeAdapter(Products).validate_python(products or PRODUCTS)
+        chosen = TypeAdapter(Products).validate_python(products or CAISO_ANCILLARY.traded)
     except ValidationError as error:
         raise InputError(f"--products: {error.errors()[0]['msg'].removeprefix('Value error, ')}") from None
+    for name in sorted(set(chosen) - set(CAISO_ANCILLARY.traded)):
+        raise InputError(f"--products: '{name}' is not known. {suggest(name, CAISO_ANCILLARY.traded)}")
     reports = fetch.reports(node, first, last, wanted.market.layers or LAYER_NAMES, chosen)
     if region is not None:
         caiso_side(region)
@@ -152,8 +166,11 @@ def split_sources(prices: PriceSources | None) -> tuple[list[Path], list[pd.Data
     return files, [source for source in sources if isinstance(source, pd.DataFrame)]
 
 
-def _read(prices: PriceSources, node: str | None, timezone: str | None, options: ReadOptions) -> PriceSet:
+def _read(
+    prices: PriceSources, node: str | None, timezone: str | None, rules: str | Path | None, options: ReadOptions
+) -> PriceSet:
     files, frames = split_sources(prices)
     table = {"files": files, "node": node, "timezone": timezone}
-    spec = load_scenario({"prices": table}, price_settings(options)).prices
+    scenario = load_scenario({"prices": table, "market": {"rules": rules}}, price_settings(options))
+    spec = scenario.prices.under(load_rule_set(scenario.market.rules) if scenario.market.rules else None)
     return read.read_prices(spec, frames, [] if spec.node is None else [spec.node])

@@ -7,18 +7,26 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from markets.errors import InputError
+from markets.calendar import CAISO_TIMEZONE
+from markets.errors import InputError, suggest
+from markets.rules.layers import LAYER_NAMES
+from scenarios.prices.names import usual_rules
 from sim.store import earnings, tables
 from sim.store.files import write_bytes
 from sim.store.reader import StoreReader
 from sim.store.statement import statement
 from sim.summary import summarize
-from tradeday.api.exporting import table_of, write_table
+from tradeday.api.exporting import write_table
 
 if TYPE_CHECKING:
     from tradeday.reports.source import Source
 
 REPORT_MB = 14.5
+TABLES = ("ledger", "dispatch", "prices", "bids", "awards", "statement", "daily", "readings", "events")
+_FIXED_COLUMNS = {
+    "ledger": ["interval_start", "resource", "market", "charge", "quantity", "price", "amount"],
+    "dispatch": ["interval_start", "resource", "ifm_mw", "fmm_mw", "rtd_mw", "metered_mw", "soc_mwh"],
+}
 
 
 class Run:
@@ -118,3 +126,28 @@ class Run:
 def open_run(folder: str | Path) -> Run:
     """Open what `--out` stored. An unfinished run shows its whole days."""
     return Run(StoreReader.open(Path(folder)))
+
+
+def table_of(run: Run, name: str, detail: bool = False) -> pd.DataFrame:
+    """With `detail`, a fleet's units are told apart and dispatch shows the regulation that was called."""
+    if name not in TABLES:
+        raise InputError(f"a run has no table '{name}'. {suggest(name, TABLES)}")
+    frame = run.dispatch(by_unit=detail) if name == "dispatch" else getattr(run, name)()
+    if name == "prices":
+        return frame.assign(**_price_facts(run, frame["node"].unique().tolist()))
+    own_layers = [f"{layer.name.lower()}_mw" for layer in run.store.layers() if layer.name not in LAYER_NAMES]
+    fixed = [*_FIXED_COLUMNS.get(name, frame), *(own_layers if name == "dispatch" else ())]
+    return frame if detail else frame[fixed]
+
+
+def _price_facts(run: Run, nodes: list[str]) -> dict[str, str]:
+    """What a price file must say for itself, where a reader would otherwise assume CAISO's real prices."""
+    about = run.store.meta["about"]
+    usual = usual_rules(run.store.calendar.timezone, about.get("currency", "USD"), nodes)
+    facts = {
+        "rules": (about.get("publisher_rules", usual), usual),
+        "timezone": (run.store.calendar.timezone, CAISO_TIMEZONE),
+        "currency": (about.get("currency", "USD"), "USD"),
+        "synthetic": ("true" if about.get("synthetic_prices") else "false", "false"),
+    }
+    return {column: value for column, (value, assumed) in facts.items() if value != assumed}

@@ -10,13 +10,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from agents.battery.robust_plan import RECEIVED, Terms, daily_budget_mwh, schedule_day, worst_case
+from agents.battery.robust_plan import RECEIVED, REGULATION, Terms, daily_budget_mwh, schedule_day, worst_case
 from markets.arrays import Floats
 from markets.errors import InputError, suggest
-from markets.products import ENERGY
-from markets.regulation import REGULATION
 from markets.resources import Telemetry
 from markets.rules import Rules
+from markets.rules.products import ENERGY
 from markets.solver import SolverOptions
 from scenarios.schema.base import NonNegative, Positive, Share, Spec
 from scenarios.schema.battery import StorageSpec

@@ -57,6 +57,7 @@ def backtest(
     products: str | Sequence[str] | None = None,
     gaps: str | None = None,
     rebid: str | None = None,
+    rules: str | Path | Mapping[str, Any] | None = None,
     battery: Mapping[str, Any] | None = None,
     settings: Mapping[str, Any] | None = None,
     out: str | Path | None = None,
@@ -67,6 +68,7 @@ def backtest(
 ) -> Run:
     """Replay price files, folders or DataFrames with one independent battery per strategy, named after it.
 
+    `rules` is a bundled rule set or a file; by default that of the prices' publisher.
     `strategy` is a name, `file.py:Class`, a class or an instance, or a list of them. `battery` holds
     further keys of a [battery] table, and `settings` any other dotted scenario keys. Further keywords are
     keys of [prices], such as `date_order`.
@@ -89,6 +91,7 @@ def backtest(
         "to": last_day,
         "market.layers": markets,
         "market.rebid": rebid,
+        "market.rules": rules,
         **price_settings(reading),
         **(settings or {}),
     }

@@ -8,7 +8,6 @@ from typing import Any
 import pandas as pd
 
 from markets.errors import InputError
-from scenarios.examples import example_sweeps
 from scenarios.load import ScenarioSource
 from scenarios.sweep import load_grid
 from sim.engine import Progress
@@ -19,8 +18,6 @@ from sim.sweeps.runner import run_sweep
 from tradeday.api.exporting import write_table
 from tradeday.api.prices import PriceSources, split_sources
 from tradeday.api.results import REPORT_MB, Run, open_run
-
-__all__ = ["Sweep", "example_sweeps", "open_sweep", "report", "sweep"]
 
 
 class Sweep:

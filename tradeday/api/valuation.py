@@ -13,13 +13,11 @@ from scenarios.examples import example_names
 from scenarios.load import ScenarioSource, load_scenario
 from scenarios.schema.battery import BatterySpec
 from scenarios.schema.scenario import Scenario
-from sim.build import build_world
+from sim.assembly import build_setup
 from sim.engine import Progress
 from sim.valuation.base import Conventions
-from sim.valuation.study import Study, value_world
+from sim.valuation.study import Study, value_setup
 from tradeday.api.prices import PriceSources, ReadOptions, price_settings, split_sources
-
-__all__ = ["Valuation", "value"]
 
 
 class Valuation:
@@ -94,6 +92,7 @@ def value(
     markets: str | Sequence[str] | None = None,
     products: str | Sequence[str] | None = None,
     gaps: str | None = None,
+    rules: str | Path | Mapping[str, Any] | None = None,
     prices: PriceSources | None = None,
     settings: Mapping[str, Any] | None = None,
     conventions: str = "physical",
@@ -111,7 +110,9 @@ def value(
         raise InputError(f"conventions '{conventions}' is not known. {suggest(conventions, get_args(Conventions))}")
     sizes = {"power_mw": power_mw, "energy_mwh": energy_mwh, "round_trip": round_trip}
     table = _given({**sizes, "initial_soc_mwh": initial_soc_mwh, **(battery or {})})
+    keys: dict[str, Any]
     keys = {"prices.node": node, "prices.timezone": timezone, "prices.gaps": gaps, "market.layers": markets}
+    keys |= {"market.rules": rules}
     overrides = _given({**keys, "from": first_day, "to": last_day, **price_settings(reading), **(settings or {})})
     if _is_scenario(source):
         if table or virtual_mw is not None:
@@ -127,8 +128,8 @@ def value(
         scenario = load_scenario(_from_flags(files, table, virtual_mw), overrides)
     if scenario.iso:
         raise InputError("value takes prices as given, and an [iso] market sets its own. Use run.")
-    world = build_world(_adjusted(scenario, products, conventions == "paper"), frames)
-    return Valuation(value_world(world, cast(Conventions, conventions), matrix, progress))
+    setup = build_setup(_adjusted(scenario, products, conventions == "paper"), frames)
+    return Valuation(value_setup(setup, cast(Conventions, conventions), matrix, progress))
 
 
 def _given(keys: Mapping[str, Any]) -> dict[str, Any]:

@@ -4,8 +4,7 @@ from typing import Annotated
 
 from typer import Argument, Typer
 
-from scenarios.examples import example, example_sweeps
-from scenarios.examples import examples as example_scenarios
+from scenarios.examples import example, example_sweeps, examples as example_scenarios
 
 
 def register(app: Typer) -> None:

@@ -23,8 +23,8 @@ def export(
     detail: Annotated[bool, Option("--detail", help="Add a fleet's units, and the regulation called.")] = False,
 ) -> None:
     """Print one of a stored run's tables as CSV, or write it to a file."""
-    from tradeday.api.exporting import SHEET_ROWS, checked_suffix, table_of, write_csv, write_table
-    from tradeday.api.results import open_run
+    from tradeday.api.exporting import SHEET_ROWS, checked_suffix, write_csv, write_table
+    from tradeday.api.results import open_run, table_of
 
     suffix = to and checked_suffix(to)
     run = open_run(folder)

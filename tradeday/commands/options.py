@@ -19,7 +19,16 @@ FirstDay = Annotated[str | None, Option("--from", metavar="DAY", help="First tra
 LastDay = Annotated[str | None, Option("--to", metavar="DAY", help="Last trade day, included.")]
 Markets = Annotated[str | None, Option("--markets", help="Any of ifm,fmm,rtd.  [default: all in the files]")]
 Products = Annotated[
-    str | None, Option("--products", help="Any of energy,reg_up,reg_down,spin,non_spin.  [default: energy]")
+    str | None,
+    Option(
+        "--products", help="Any of the rule set's, such as energy,reg_up,reg_down,spin,non_spin.  [default: energy]"
+    ),
+]
+Rules = Annotated[
+    str | None,
+    Option(
+        "--rules", metavar="NAME|FILE", help="A rule set from `tradeday rules`, or a file.  [default: the publisher's]"
+    ),
 ]
 Gaps = Annotated[str | None, Option("--gaps", metavar="error|fill|skip", help="What to do about missing prices.")]
 Settings = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Set a scenario key. Repeatable.")]

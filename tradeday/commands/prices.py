@@ -25,18 +25,20 @@ def check(
     files: options.PriceFiles,
     node: options.Node = None,
     timezone: options.Timezone = None,
+    rules: options.Rules = None,
     as_json: options.Json = False,
     **reading: Any,
 ) -> None:
     """Show what price files hold: coverage, gaps, range and suspicious runs."""
     from tradeday.api.prices import check_prices
 
-    found = check_prices(files, node=node, timezone=timezone, **reading)
+    found = check_prices(files, node=node, timezone=timezone, rules=rules, **reading)
     if as_json:
         print_json(found)
     else:
         layouts = ", ".join(dict.fromkeys(found["files"].values()))
         print(f"Read as: {layouts}. Trade days in {found['timezone']}, prices in {found['currency']}/MWh.")
+        print(f"The rule set that suits them is {found['rules']}.")
         for series in found["series"]:
             print("", *_lines(series), sep="\n")
     warn(found["notes"])
@@ -50,6 +52,7 @@ def convert(
     ] = None,
     node: options.Node = None,
     timezone: options.Timezone = None,
+    rules: options.Rules = None,
     **reading: Any,
 ) -> None:
     """Merge price files of any layout into one in tradeday's own format."""
@@ -57,10 +60,10 @@ def convert(
     from tradeday.api.prices import convert_prices, read_prices
 
     if to is None:
-        table = read_prices(files, node=node, timezone=timezone, **reading)
+        table = read_prices(files, node=node, timezone=timezone, rules=rules, **reading)
         write_csv(table, sys.stdout)
     else:
-        table = convert_prices(files, to, node=node, timezone=timezone, **reading)
+        table = convert_prices(files, to, node=node, timezone=timezone, rules=rules, **reading)
         print(f"Wrote {len(table):,} rows to {to}")
     warn(table.attrs["notes"])
 

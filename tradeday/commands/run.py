@@ -20,6 +20,7 @@ def register(app: Typer) -> None:
 def run(
     scenario: Annotated[str, Argument(help="A TOML file, or a name from `tradeday examples`.")],
     out: options.Out = None,
+    rules: options.Rules = None,
     settings: options.Settings = None,
     resume: options.Resume = False,
     overwrite: options.Overwrite = False,
@@ -30,7 +31,7 @@ def run(
     from tradeday.api import running
 
     with progress_bar("days") as progress:
-        overrides = dict(map(parse_setting, settings or ()))
+        overrides = dict(map(parse_setting, settings or ())) | ({"market.rules": rules} if rules else {})
         result = running.run(
             scenario, settings=overrides, out=out, resume=resume, overwrite=overwrite, progress=progress
         )
@@ -51,6 +52,7 @@ def backtest(
     markets: options.Markets = None,
     products: options.Products = None,
     gaps: options.Gaps = None,
+    rules: options.Rules = None,
     strategy: Annotated[
         list[str] | None,
         Option(metavar="NAME", help="A name or file.py:Class. Repeat it to compare several."),
@@ -86,6 +88,7 @@ def backtest(
             markets=markets,
             products=products,
             gaps=gaps,
+            rules=rules,
             rebid=rebid,
             battery={"wear_cost_per_mwh": wear_cost_per_mwh, "cycles_per_day": cycles_per_day},
             settings=dict(map(parse_setting, settings or ())),

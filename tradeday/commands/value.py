@@ -32,6 +32,7 @@ def value(
     markets: options.Markets = None,
     products: options.Products = None,
     gaps: options.Gaps = None,
+    rules: options.Rules = None,
     matrix: Annotated[bool, Option("--matrix", help="Also value each set of markets and products.")] = False,
     conventions: Annotated[
         str, Option(metavar="physical|paper", help="paper: those of Dowling et al. (2017), to reproduce its tables.")
@@ -63,6 +64,7 @@ def value(
             markets=markets,
             products=products,
             gaps=gaps,
+            rules=rules,
             settings=dict(map(parse_setting, settings or ())),
             conventions=conventions,
             matrix=matrix,

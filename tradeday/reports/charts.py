@@ -10,7 +10,7 @@ import numpy as np
 
 from markets.arrays import Floats
 from markets.calendar import DAY_S, HOUR_S, Calendar
-from markets.layers import FMM, IFM, RTD
+from markets.rules.layers import FMM, IFM, RTD
 from tradeday.reports.words import plain
 
 Figure = dict[str, Any]
@@ -18,7 +18,7 @@ Figure = dict[str, Any]
 INK, MUTED, GRID = "#1b2430", "#5b6676", "#e8ebef"
 # Told apart with the common kinds of colour blindness too.
 PALETTE = ("#1f6fb2", "#e0822a", "#1a9a78", "#b8579b", "#6b5bc7", "#c9a400", "#4fb3dd", "#c8452f", "#7a8594", "#7c5434")
-LAYER_COLORS = {IFM: PALETTE[0], FMM: PALETTE[2], RTD: PALETTE[1]}
+_LAYER_COLORS = {IFM: PALETTE[0], FMM: PALETTE[2], RTD: PALETTE[1]}
 DIVERGING = [[0, "#17558c"], [0.3, "#86b6dc"], [0.5, "#f6f6f3"], [0.7, "#f1b07a"], [1, "#b9480f"]]
 RISING = [[0, "#f6f8f4"], [0.35, "#9fd3c0"], [0.7, "#2a8fa3"], [1, "#15336b"]]
 WARMING = [[0, "#fbf8ee"], [0.4, "#f6d48a"], [0.75, "#e0822a"], [1, "#8f2410"]]
@@ -40,6 +40,11 @@ class Card:
             choice: list(dict.fromkeys(picked[index] for picked in self.figures))
             for index, choice in enumerate(self.choices)
         }
+
+
+def layer_color(name: str) -> str:
+    """A layer of a rule set's own takes a colour that the usual three leave."""
+    return _LAYER_COLORS.get(name) or PALETTE[5 + sum(name.encode()) % 3]
 
 
 def color(index: int) -> str:

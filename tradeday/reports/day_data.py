@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from markets.calendar import ONE_DAY, Window
-from markets.layers import LAYER_NAMES, Layer
-from markets.products import ENERGY, RESERVES
+from markets.rules.layers import Layer
+from markets.rules.products import ENERGY
 from sim.store.day_rows import DayRows
 from sim.store.reader import StoredUnit, StoreReader
 from tradeday.reports.charts import rounded
@@ -18,7 +18,6 @@ from tradeday.reports.plant import PLANT_READINGS
 
 Series = dict[str, list[float | None]]
 Rows = list[tuple[Any, ...]]
-_DISPATCH = "unit, ifm_mw, fmm_mw, rtd_mw, regulation_mw, metered_mw, soc_mwh"
 
 
 class DayData:
@@ -33,7 +32,10 @@ class DayData:
         self._tables = {name: DayRows(store, name) for name in ("dispatch", "prices", "bids", "awards", "readings")}
         self._tables["events"] = DayRows(store, "events", "about_s")
         self._steps = {layer.market: layer.step_s for unit in units for layer in unit.layers}
-        self._products = [name for name in RESERVES if any(name in unit.resource.products for unit in units)]
+        self._products = [
+            name for name in store.rules().ancillary.names if any(name in x.resource.products for x in units)
+        ]
+        self._layers = list(dict.fromkeys(layer.name for unit in units for layer in unit.layers))
         self.step_s = math.gcd(*self._steps.values())
 
     def clock(self, day: date) -> list[str]:
@@ -59,8 +61,11 @@ class DayData:
             return groups
 
         nodes = list({unit.resource.node for unit in self._units.values()})
-        prices = grouped("prices", ", ".join(["node, market, lmp", *self._products]), nodes)
-        dispatch = grouped("dispatch", _DISPATCH, names)
+        prices = grouped("prices", ", ".join(["node, market, lmp", *(f'"{name}"' for name in self._products)]), nodes)
+        schedules = (f"{name.lower()}_mw" for name in self._layers)
+        dispatch = grouped(
+            "dispatch", ", ".join(["unit, metered_mw, regulation_mw, soc_mwh, rtd_mw", *schedules]), names
+        )
         awards = grouped("awards", "unit, market, product, start_s, mw", names if self._products else [])
         bids = grouped("bids", "unit, market, start_s, step_s, submitted_s, rejection, bid", names)
         readings = grouped("readings", "subject, name, start_s, value", names)
@@ -69,7 +74,7 @@ class DayData:
         for name, unit in self._units.items():
             decimals = _decimals(unit, dispatch[name])
             ladders = self._ladders(bids[name], day, span, decimals)
-            series = _dispatch_series(unit, dispatch[name], decimals) | _thresholds(unit, ladders)
+            series = _dispatch_series(unit, dispatch[name], self._layers, decimals) | _thresholds(unit, ladders)
             series |= self._award_series(unit, awards[name], span, decimals)
             series |= _reading_series(readings[name], Window.between(*span, unit.layers[-1].step_s), decimals)
             told = [row for subject in dict.fromkeys([name, unit.resource.account]) for row in events[subject]]
@@ -88,7 +93,7 @@ class DayData:
     def _award_series(self, unit: StoredUnit, rows: Rows, span: tuple[int, int], decimals: int) -> Series:
         awarded_mw = {
             (layer.market, product): np.zeros(Window.between(*span, layer.step_s).count)
-            for product in RESERVES
+            for product in unit.rules.ancillary.names
             for layer in bid_layers(unit, product)
         }
         for market, product, start_s, mw in rows:
@@ -144,22 +149,22 @@ def bid_layers(unit: StoredUnit, product: str = ENERGY) -> list[Layer]:
 def _decimals(unit: StoredUnit, dispatch: Rows) -> int:
     """Enough for a thousandth of its rating, or of the day's highest output where that is far less."""
     rating_mw = max(abs(unit.resource.min_mw), abs(unit.resource.max_mw))
-    highest_mw = max(abs(row[4]) for row in dispatch)
+    highest_mw = max(abs(metered_mw) for metered_mw, *_ in dispatch)
     size_mw = highest_mw if 0.1 < highest_mw < rating_mw / 10 else rating_mw
     return max(1, 3 - math.floor(math.log10(size_mw))) if 0 < size_mw < math.inf else 3
 
 
-def _dispatch_series(unit: StoredUnit, rows: Rows, decimals: int) -> Series:
-    *schedules_mw, regulation_mw, metered_mw, soc_mwh = np.array(rows, dtype=float).T
+def _dispatch_series(unit: StoredUnit, rows: Rows, layers: list[str], decimals: int) -> Series:
+    metered_mw, regulation_mw, soc_mwh, instructed_mw, *schedules_mw = np.array(rows, dtype=float).T
     series = {
         f"award {layer.market} {ENERGY}": rounded(
-            schedules_mw[LAYER_NAMES.index(layer.name)][:: layer.step_s // unit.layers[-1].step_s], decimals
+            schedules_mw[layers.index(layer.name)][:: layer.step_s // unit.layers[-1].step_s], decimals
         )
         for layer in reversed(bid_layers(unit))
     }
     if not unit.resource.virtual:
         series["metered"] = rounded(metered_mw, decimals)
-        series["imbalance"] = rounded(metered_mw - schedules_mw[-1] - regulation_mw, decimals)
+        series["imbalance"] = rounded(metered_mw - instructed_mw - regulation_mw, decimals)
     if unit.resource.storage:
         series["soc"] = rounded(soc_mwh, decimals - 1)
     return series

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from markets.errors import InputError, suggest
-from markets.products import ENERGY, RESERVES
+from markets.rules.products import ENERGY
 from sim.store.reader import StoredUnit
 from tradeday.reports import words
-from tradeday.reports.charts import LAYER_COLORS, PALETTE, Figure, chart, color, line, rounded, titled
+from tradeday.reports.charts import PALETTE, Figure, chart, color, layer_color, line, rounded, titled
 from tradeday.reports.day_data import DayData, bid_layers
 from tradeday.reports.page import packed
 from tradeday.reports.plant import plant_lines
@@ -26,7 +26,7 @@ def explorer_index(source: Source) -> dict[str, Any]:
     return {
         "sign": words.sign(source.currency),
         "days": [str(day) for day in source.store.days],
-        "products": words.PRODUCT_NAMES,
+        "products": source.products,
         "units": [_described(source, unit) for unit in _units(source)],
         "profit": [[name, rounded(source.profit(name))] for name in source.charted if name in accounts],
     }
@@ -102,7 +102,7 @@ def _described(source: Source, unit: StoredUnit) -> dict[str, Any]:
         "resource": resource.account,
         "node": resource.node,
         "foresight": bool(unit.about.get("foresight")),
-        "markets": [[layer.market, LAYER_COLORS[layer.name]] for layer in unit.layers],
+        "markets": [[layer.market, layer_color(layer.name), layer.label] for layer in unit.layers],
         "panels": list(_panels(source, unit).items()),
         "ladder": chart(
             [],
@@ -116,16 +116,16 @@ def _described(source: Source, unit: StoredUnit) -> dict[str, Any]:
 
 def _panels(source: Source, unit: StoredUnit) -> dict[str, Figure]:
     """By title. Each trace's `meta` names the series of a day that fills it."""
-    last, storage = words.plain(bid_layers(unit)[-1].market), unit.resource.storage
+    last, storage = words.plain(bid_layers(unit)[-1].label), unit.resource.storage
     prices = [
-        _steps(f"price {layer.market} {ENERGY}", f"{words.plain(layer.market)} price", LAYER_COLORS[layer.name], 1.6)
+        _steps(f"price {layer.market} {ENERGY}", f"{words.plain(layer.label)} price", layer_color(layer.name), 1.6)
         for layer in unit.layers
     ]
     prices.append(_steps("sell_from", "Sells from", PALETTE[3], 1.3, dash="dot"))
     prices.append(_steps("buy_up_to", "Buys up to", PALETTE[4], 1.3, dash="dot"))
     # An earlier award is wider and paler, so that it stays in sight under a later one that equals it.
     power = [
-        _steps(f"award {x.market} {ENERGY}", f"{words.plain(x.market)} award", LAYER_COLORS[x.name], 1.6 + 1.8 * later)
+        _steps(f"award {x.market} {ENERGY}", f"{words.plain(x.label)} award", layer_color(x.name), 1.6 + 1.8 * later)
         | {"opacity": 0.45 if later else 1}
         for later, x in reversed(list(enumerate(reversed(bid_layers(unit)))))
     ]
@@ -136,8 +136,8 @@ def _panels(source: Source, unit: StoredUnit) -> dict[str, Figure]:
         "Energy awards and output": _panel(power, "MW", 210),
     }
     reserves = [
-        _steps(f"award {layers[-1].market} {product}", words.PRODUCT_NAMES[product], color(index + 5), 1.5)
-        for index, product in enumerate(RESERVES)
+        _steps(f"award {layers[-1].market} {product}", words.plain(source.products[product]), color(index + 5), 1.5)
+        for index, product in enumerate(unit.rules.ancillary.names)
         if (layers := bid_layers(unit, product))
     ]
     if reserves:

@@ -10,6 +10,7 @@ from sim.figures.base import Figures
 from sim.summary import LABELS
 from tradeday.reports import words
 from tradeday.reports.source import Source
+from tradeday.terminal import gate_rule
 
 _MOST_TILES, _MOST_TILED = 4, 5
 _DAYS_LIKE_A_YEAR = 360
@@ -95,11 +96,12 @@ def assumptions(source: Source) -> list[tuple[str, str]]:
     seers = any(figures.get("foresight") for figures in source.resources.values())
     facts = {
         "Prices": _prices(source),
-        "Markets": ", ".join(
-            f"{market} ({'day-ahead' if layer.day_ahead else f'{layer.step_s / 60:g} min'})"
-            for market, layer in source.layers.items()
+        "Rule set": summary["rules"],
+        "Markets": "; ".join(
+            f"{layer.label}, {'day-ahead' if layer.day_ahead else f'{layer.step_s / 60:g} min'}"
+            for layer in source.layers.values()
         ),
-        "Gate rule": words.GATE_RULES[summary["rebid"]] if real_time else "Day-ahead bids only",
+        "Gate rule": gate_rule(summary).capitalize() if real_time else "Day-ahead bids only",
         "Forecaster": ", ".join(forecasters) or "None",
         "Foresight": "Yes, where marked" if seers else "None: bids used only what was published",
         "Times and money": f"{store.calendar.timezone}; {source.currency}",
@@ -128,7 +130,7 @@ def figure_tables(source: Source, names: list[str]) -> dict[str, list[TableRow]]
         rows.append(TableRow(title, [], "heading"))
         held = dict.fromkeys(part for figures in everyone for part in figures[group])
         for part in dict.fromkeys([*(market for market in source.layers if market in held), *held]):
-            label = part if group == "by_market" else words.spelled(part)
+            label = source.market(part) if group == "by_market" else words.spelled(part)
             add(label, [figures[group].get(part) for figures in everyone], ",.0f")
     return {f"Results, money in {source.currency}": rows[:results], f"Net revenue, {source.currency}": rows[results:]}
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from markets.calendar import HOUR_S
-from markets.layers import Layer
+from markets.rules.layers import Layer
 from tradeday.reports import words
 from tradeday.reports.charts import (
     DIVERGING,

@@ -6,18 +6,17 @@ import numpy as np
 import pandas as pd
 
 from markets.calendar import ONE_DAY
-from markets.products import RESERVES
 from sim.store.earnings import OWN_COSTS
 from sim.summary import is_energy
 from tradeday.reports import words
 from tradeday.reports.charts import (
     INK,
-    LAYER_COLORS,
     Card,
     Figure,
     chart,
     color,
     day_axis,
+    layer_color,
     line,
     rounded,
     time_axis,
@@ -25,13 +24,15 @@ from tradeday.reports.charts import (
 )
 from tradeday.reports.source import Source
 
-_PRODUCT_ORDER = (*words.PRODUCT_NAMES.values(), "Mileage", "Fees")
 _MOST_DAILY_BARS = 62
 
 
 def revenue_cards(source: Source) -> list[Card]:
     rows = source.hours[source.hours["resource"].isin(source.charted) & (source.hours["charge"] != OWN_COSTS)]
-    rows = rows.assign(product=rows["charge"].map({charge: product_of(charge) for charge in rows["charge"].unique()}))
+    rows = rows.assign(
+        product=rows["charge"].map({charge: product_of(charge, source.products) for charge in rows["charge"].unique()})
+    )
+    rows = rows.assign(market=rows["market"].map(source.market))
     fine, coarse = _Periods(source, rows, by_month=False), _Periods(source, rows, by_month=True)
     cumulative: dict[tuple[str, ...], Figure] = {}
     bars: dict[tuple[str, ...], Figure] = {}
@@ -66,13 +67,13 @@ def revenue_cards(source: Source) -> list[Card]:
     return cards
 
 
-def product_of(charge: str) -> str:
+def product_of(charge: str, products: dict[str, str]) -> str:
     if is_energy(charge):
-        return words.PRODUCT_NAMES["energy"]
+        return products["energy"]
     # The longest first, as `spin` is part of `non_spin`.
-    for product in sorted(RESERVES, key=len, reverse=True):
-        if product in charge:
-            return words.PRODUCT_NAMES[product]
+    for product in sorted(products, key=len, reverse=True):
+        if charge.endswith(f"_{product}") or charge == f"{product}_no_pay":
+            return products[product]
     return "Mileage" if "mileage" in charge else "Fees" if charge.endswith("_fee") else words.spelled(charge)
 
 
@@ -109,9 +110,11 @@ class _Periods:
 
 def _shades(source: Source, split: str, present: list[str]) -> dict[str, str]:
     """In the order of the markets or products, each with the colour that it has everywhere."""
-    known: dict[str, str] = {name: color(index + 4) for index, name in enumerate(_PRODUCT_ORDER)}
+    known: dict[str, str] = {
+        name: color(index + 4) for index, name in enumerate([*source.products.values(), "Mileage", "Fees"])
+    }
     if split == "market":
-        known = {market: LAYER_COLORS[layer.name] for market, layer in source.layers.items()}
+        known = {layer.label: layer_color(layer.name) for layer in source.layers.values()}
     shades: dict[str, str] = {}
     for name in [*(name for name in known if name in present), *(name for name in present if name not in known)]:
         spare = next((shade for shade in map(color, range(3, 13)) if shade not in shades.values()), INK)

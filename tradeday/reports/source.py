@@ -6,7 +6,8 @@ from typing import Any
 import pandas as pd
 
 from markets.arrays import Floats
-from markets.layers import Layer
+from markets.rules.layers import Layer
+from markets.rules.products import ENERGY
 from sim.store import earnings
 from sim.store.reader import StoredUnit, StoreReader
 from tradeday.reports import words
@@ -57,6 +58,15 @@ class Source:
     def layers(self) -> dict[str, Layer]:
         """By market, over all venues."""
         return {layer.market: layer for venue in self.store.meta["venues"] for layer in self.store.layers(venue)}
+
+    @cached_property
+    def products(self) -> dict[str, str]:
+        """What the rule set calls each product."""
+        return {ENERGY: "Energy", **{product.name: product.title for product in self.store.rules().ancillary.rows}}
+
+    def market(self, key: str) -> str:
+        """The market's own name, beside its key."""
+        return self.layers[key].label if key in self.layers else key
 
     def readings(self, name: str) -> set[str]:
         """The names of a plant's readings, less those that are always 0."""

@@ -7,7 +7,7 @@ from sim.figures.base import Figures
 from sim.summary import LABELS
 from tradeday.reports import words
 from tradeday.reports.source import foreground
-from tradeday.terminal import caveats
+from tradeday.terminal import caveats, flatters
 
 _FIRST = ("net_revenue", "profit")
 # The figures that a short table shows, where a sweep has them.
@@ -22,7 +22,7 @@ _MAIN = (
     "share_of_perfect_foresight",
     "cycles",
 )
-_FACTS = ("days", "currency", "rebid", "synthetic_prices", "filled_intervals")
+_FACTS = ("days", "currency", "rules", "rebid", "synthetic_prices", "filled_intervals")
 
 
 def table_rows(sweep: dict[str, Any]) -> list[dict[str, Any]]:
@@ -41,7 +41,7 @@ def sweep_caveats(sweep: dict[str, Any]) -> list[str]:
     for case in finished:
         summary = case["summary"]
         lines = caveats(summary)
-        if summary["rebid"] == "interval":
+        if flatters(summary):
             lines.append("Bids are renewed before every real-time run, which flatters revenue.")
         if summary["system"].get("price_limit_binding"):
             lines.append("A price limit binds, so revenue depends on that limit.")

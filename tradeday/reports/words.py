@@ -6,17 +6,6 @@ from typing import Any
 
 MINUS = "\N{MINUS SIGN}"
 _SIGNS = {"USD": "$", "EUR": "€", "GBP": "£"}
-PRODUCT_NAMES = {
-    "energy": "Energy",
-    "reg_up": "Regulation up",
-    "reg_down": "Regulation down",
-    "spin": "Spinning reserve",
-    "non_spin": "Non-spinning reserve",
-}
-GATE_RULES = {
-    "hourly": "Hourly: one real-time bid for each hour",
-    "interval": "Every interval: new bids before each real-time run, which flatters revenue",
-}
 _UNITS = {"mmbtu": "MMBtu", "mwh": "MWh", "mw": "MW", "mvar": "Mvar", "pu": "p.u."}
 _CAPITALS = {"ifm", "fmm", "rtd", "dso", "iso", "chp", "lmp", "soc"}
 

@@ -6,6 +6,7 @@ It needs Hypothesis, which the `testing` extra installs.
 from tradeday.testing.checks import check_no_look_ahead, check_run
 from tradeday.testing.generators import Case, RandomBidder, batteries, bids, cases, outages, prices, trade_days
 from tradeday.testing.machine import MarketMachine
+from tradeday.testing.rule_generators import rule_sets
 
 __all__ = [
     "Case",
@@ -18,5 +19,6 @@ __all__ = [
     "check_run",
     "outages",
     "prices",
+    "rule_sets",
     "trade_days",
 ]

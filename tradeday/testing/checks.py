@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from markets.layers import published_until
-from markets.products import PRICE_COLUMNS
+from markets.rules.layers import published_until
 from tradeday.api.auditing import audit
 from tradeday.api.results import Run
 from tradeday.testing.generators import Case
@@ -37,7 +36,7 @@ def check_no_look_ahead(
     gates = before["submitted"].drop_duplicates().sort_values()
     moment = gates.iloc[round(share * (len(gates) - 1))]
     changed = case.prices.copy()
-    columns = [column for column in PRICE_COLUMNS if column in changed]
+    columns = list(changed.select_dtypes("number"))
     start_s = changed["interval_start"].dt.as_unit("s").astype("int64")
     for layer in first.store.layers():
         until_s = published_until(layer, first.store.calendar, int(moment.timestamp()))

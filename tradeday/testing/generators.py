@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,15 @@ from hypothesis import strategies as st
 from agents.view import View
 from markets.bids import Bid
 from markets.calendar import Calendar, Window
-from markets.layers import CAISO_LAYERS, LAYER_NAMES, Gate
-from markets.products import ENERGY, PRODUCTS, RESERVES
 from markets.resources import Resource
 from markets.rules import Rules
+from markets.rules.layers import IFM, LAYER_NAMES, Gate
+from markets.rules.products import ENERGY
+from markets.rules.rule_set import CAISO, RuleSet
+from scenarios.rule_sets import load_rule_set
 from tradeday.api.results import Run
 from tradeday.api.running import run
+from tradeday.testing.rule_generators import RuleSetSource
 
 _CALENDAR = Calendar()
 _CLOCK_CHANGES = (date(2025, 3, 9), date(2025, 11, 2))
@@ -32,13 +36,15 @@ def trade_days() -> st.SearchStrategy[date]:
 
 
 @st.composite
-def prices(draw: st.DrawFn, first_day: date, days: int, markets: Sequence[str] = LAYER_NAMES) -> pd.DataFrame:
+def prices(
+    draw: st.DrawFn, first_day: date, days: int, markets: Sequence[str] = LAYER_NAMES, rules: RuleSetSource = CAISO
+) -> pd.DataFrame:
     """A price table, from flat to wild: negative runs, ties, and spikes beyond the bid cap."""
     random = np.random.default_rng(draw(_SEEDS))
     level, swing = draw(st.sampled_from([40, 10, 300, -20])), draw(st.sampled_from([30, 0, 5, 200]))
     spike_share = draw(st.sampled_from([0.0, 0.02, 0.2]))
     frames = []
-    for layer in (layer for layer in CAISO_LAYERS if layer.name in markets):
+    for layer in (layer for layer in load_rule_set(rules).layers if layer.name in markets):
         span = _CALENDAR.instant(first_day), _CALENDAR.instant(first_day + timedelta(days=days))
         window = Window.between(*span, layer.step_s)
         lmp = level + swing * (np.sin(window.starts / 13751) + 0.4 * random.standard_normal(window.count))
@@ -127,12 +133,14 @@ class Case:
     battery: Mapping[str, Any]
     rebid: str
     prices: pd.DataFrame = field(repr=False)
+    # None leaves the choice to the prices.
+    rules: RuleSetSource | None = None
 
     def scenario(self, strategy: Any = None) -> dict[str, Any]:
         return {
             "from": self.first_day,
             "to": self.first_day + timedelta(days=self.days - 1),
-            "market": {"rebid": self.rebid},
+            "market": {"rebid": self.rebid, "rules": self.rules},
             "battery": {"battery": {**self.battery, "strategy": strategy}},
         }
 
@@ -144,19 +152,33 @@ class Case:
 @st.composite
 def cases(
     draw: st.DrawFn,
-    products: Sequence[str] = PRODUCTS,
+    products: Sequence[str] | None = None,
     markets: Sequence[str] | None = None,
     rebid: str | None = None,
     most_days: int = 2,
+    rules: RuleSetSource | st.SearchStrategy[RuleSetSource] = CAISO,
 ) -> Case:
-    """Random prices with two days of history, a random battery and outages, and any markets and gate rule."""
+    """Random prices with two days of history, a random battery and outages, and any markets and gate rule.
+
+    `rules` is a rule set, or a strategy for them such as `rule_sets()`. `products` are by default all of its own.
+    """
     first_day, days = draw(trade_days()), draw(st.integers(1, most_days))
-    every_mix = [LAYER_NAMES, ("IFM",), ("IFM", "FMM"), ("IFM", "RTD"), ("FMM", "RTD"), ("RTD",)]
-    markets = markets or draw(st.sampled_from(every_mix))
-    table = draw(prices(first_day - timedelta(days=_HISTORY_DAYS), days + _HISTORY_DAYS, markets))
-    battery = draw(batteries([name for name in products if name == ENERGY or name in table]))
+    source = draw(rules) if isinstance(rules, st.SearchStrategy) else rules
+    rule_set = load_rule_set(source)
+    markets = markets or draw(st.sampled_from(_mixes(rule_set)))
+    table = draw(prices(first_day - timedelta(days=_HISTORY_DAYS), days + _HISTORY_DAYS, markets, source))
+    played = rule_set.play({name: rule_set.layer(name).step_s for name in rule_set.layer_names if name in markets})
+    sold = {name for layer in played if layer.dispatches == "always" for name in layer.products}
+    battery = draw(batteries([name for name in products or rule_set.rules.ancillary.traded if name in sold]))
     rebid = rebid or draw(st.sampled_from(["hourly", "hourly", "interval"]))
-    return Case(first_day, days, {**battery, "outages": draw(outages(first_day, days))}, rebid, table)
+    return Case(first_day, days, {**battery, "outages": draw(outages(first_day, days))}, rebid, table, source)
+
+
+def _mixes(rule_set: RuleSet) -> list[tuple[str, ...]]:
+    """Each choice of layers that price files could hold, the whole first."""
+    names = rule_set.layer_names
+    every = (mix for count in range(len(names), 0, -1) for mix in combinations(names, count))
+    return [mix for mix in every if IFM in mix or not any(rule_set.layer(name).daily for name in mix)]
 
 
 def _random_bid(random: np.random.Generator, resource: Resource, gate: Gate, rules: Rules) -> Bid:
@@ -172,7 +194,7 @@ def _random_bid(random: np.random.Generator, resource: Resource, gate: Gate, rul
             random.uniform(0, resource.max_mw - resource.min_mw),
             min(float(random.integers(12)), rules.reserve_bid_cap),
         )
-        for name in RESERVES
+        for name in rules.ancillary.names
         if name in resource.products and any(name in layer.products for layer in gate.layers) and random.random() < 0.5
     }
     return Bid(fixed_mw, sell, buy, reserves) if ENERGY in resource.products else Bid(reserves=reserves)

@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from markets.calendar import CAISO_TIMEZONE, HOUR_S
-from scenarios.prices.names import is_caiso_node, market_named
+from markets.rules.rule_set import CAISO, GENERIC
+from scenarios.prices.names import is_caiso_node, market_named, rules_named
 from scenarios.prices.rows import Labels, NotPricesError, Rows, file_name, prices_in
 from scenarios.prices.times import stamped, zone_named_in
 from scenarios.schema.prices import PricesSpec
@@ -31,8 +32,9 @@ def read(table: Table, spec: PricesSpec) -> Iterator[Rows]:
         # MISO's market day keeps Eastern Standard Time all year.
         zone = "Etc/GMT+5"
     market = Labels.all(table, market_named(title) or market_named(file_name(table)))
+    named = rules_named(title) or rules_named(file_name(table))
     for node, total in totals.items():
         parts = {part: table.find(f"{node} ({part})") for part in ("energy", "congestion", "loss")}
-        caiso = zone == CAISO_TIMEZONE or is_caiso_node(node)
+        rules = CAISO if zone == CAISO_TIMEZONE or is_caiso_node(node) else named or GENERIC
         columns = prices_in(table, spec, {"lmp": total, **parts})
-        yield Rows(table, times, Labels.all(table, node), market, columns, zone, "USD", "CAISO" if caiso else "other")
+        yield Rows(table, times, Labels.all(table, node), market, columns, zone, "USD", rules)

@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from markets.layers import IFM
+from markets.rules.layers import IFM
+from markets.rules.rule_set import GENERIC
 from scenarios.prices.names import currencies_in
 from scenarios.prices.rows import Labels, NotPricesError, Rows, prices_in
 from scenarios.prices.times import CENTRAL_EUROPE, stamped
@@ -43,7 +44,7 @@ def read(table: Table, spec: PricesSpec) -> Iterator[Rows]:
         times = replace(times, length_s=np.array([60 * int(found[1]) for found in minutes if found])[codes.codes])
     currencies = Labels.of(table, table.find("Currency"), " ".join(currencies_in(price)))
     # The coupled auction trades the Central European day everywhere, whichever clock the export uses.
-    rows = Rows(table, times, nodes, Labels.all(table, IFM), columns, CENTRAL_EUROPE, operator="other")
+    rows = Rows(table, times, nodes, Labels.all(table, IFM), columns, CENTRAL_EUROPE, rules=GENERIC)
     for currency in currencies.names:
         priced = np.where(currencies.mask(currency.__eq__), columns["lmp"], np.nan)
         yield replace(rows, columns={"lmp": priced}, currency=currency.upper() or min(currencies_in(price) or {"EUR"}))

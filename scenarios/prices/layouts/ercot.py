@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from markets.layers import FMM, IFM, RTD
+from markets.rules.layers import FMM, IFM, RTD
+from markets.rules.rule_set import ERCOT
 from scenarios.prices.hours import dated
 from scenarios.prices.names import price_named
 from scenarios.prices.rows import SYSTEM, Labels, Rows, prices_in, spread
@@ -11,7 +12,7 @@ from scenarios.prices.times import CENTRAL, stamped
 from scenarios.schema.prices import PricesSpec
 from scenarios.tables import Table
 
-_RESERVES = ("REGUP", "REGDN", "RRS", "NSPIN")
+_RESERVES = ("REGUP", "REGDN", "RRS", "ECRS", "NSPIN")
 
 
 def read(table: Table, spec: PricesSpec) -> Iterator[Rows]:
@@ -43,4 +44,4 @@ def read(table: Table, spec: PricesSpec) -> Iterator[Rows]:
     if kind:
         # A load zone has two real-time prices under one name; the second is weighted by energy.
         nodes = nodes.join(Labels.of(table, kind), lambda name, of: f"{name}_EW" if of.upper().endswith("EW") else name)
-    yield Rows(table, times, nodes, Labels.all(table, market), columns, CENTRAL, "USD", "other")
+    yield Rows(table, times, nodes, Labels.all(table, market), columns, CENTRAL, "USD", ERCOT)

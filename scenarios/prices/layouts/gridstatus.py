@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from markets.calendar import CAISO_TIMEZONE
-from scenarios.prices.names import is_caiso_node, markets_in, price_named
+from markets.rules.rule_set import CAISO, ERCOT, GENERIC
+from scenarios.prices.names import is_caiso_node, markets_in, price_named, rules_of_node
 from scenarios.prices.rows import REAL_TIME, SYSTEM, Labels, Rows, prices_in
 from scenarios.prices.times import CENTRAL, EASTERN, stamped
 from scenarios.schema.prices import PricesSpec
@@ -43,11 +44,12 @@ def read(table: Table, spec: PricesSpec) -> Iterator[Rows]:
     markets = markets_in(table, spec, market) if not sced else Labels.all(table, REAL_TIME)
     rows = Rows(table, times, nodes, markets, prices_in(table, spec, found))
     if any(map(is_caiso_node, nodes.names)):
-        yield replace(rows, timezone=CAISO_TIMEZONE, operator="CAISO")
+        yield replace(rows, timezone=CAISO_TIMEZONE, rules=CAISO)
         return
     zones = (zone for zone, pattern in _KNOWN_NODES.items() if any(re.search(pattern, name) for name in nodes.names))
     zone = CENTRAL if table.find("SPP") else next(zones, None)
-    yield rows if zone is None else replace(rows, timezone=zone, operator="other")
+    rules = next(filter(None, map(rules_of_node, nodes.names)), ERCOT if table.find("SPP") else GENERIC)
+    yield rows if zone is None else replace(rows, timezone=zone, rules=rules)
 
 
 def _has_offset(table: Table, column: str) -> bool:

@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from markets.calendar import HOUR_S
-from markets.layers import IFM, RTD
+from markets.rules.layers import IFM, RTD
+from markets.rules.rule_set import NYISO
 from scenarios.prices.rows import REAL_TIME, Labels, Rows, Times, file_name, prices_in
 from scenarios.prices.times import EASTERN, localized, stamps_in
 from scenarios.schema.prices import PricesSpec
@@ -25,7 +26,7 @@ _RESERVES = {
     "regulation": r"(nyca)?regulation(?!movement)",
 }
 _REGULATION_NOTE = (
-    "NYISO buys regulation as one product for both directions: reg_up and reg_down each get half its price."
+    "NYISO buys regulation as one product for both directions: reg_up and reg_down each hold half its price."
 )
 
 
@@ -38,7 +39,7 @@ def read(table: Table, spec: PricesSpec) -> Iterator[Rows]:
     if stamp is None or not ((energy["lmp"] and node) or regions):
         return
     times, market = _times(table, spec, stamp, node, energy["lmp"] or "")
-    rows = Rows(table, times, Labels.of(table, node, "SYSTEM"), Labels.all(table, market), {}, EASTERN, "USD", "other")
+    rows = Rows(table, times, Labels.of(table, node, "SYSTEM"), Labels.all(table, market), {}, EASTERN, "USD", NYISO)
     if energy["lmp"]:
         columns = prices_in(table, spec, energy)
         if "congestion" in columns:

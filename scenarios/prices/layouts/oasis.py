@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from markets.calendar import CAISO_TIMEZONE
+from markets.rules.rule_set import CAISO
 from scenarios.prices.names import markets_in, price_named
 from scenarios.prices.rows import Labels, NotPricesError, Rows, prices_in, spread
 from scenarios.prices.times import stamped
@@ -50,5 +51,5 @@ def read(table: Table, spec: PricesSpec) -> Iterator[Rows]:
         spread(values, items.map(price_named)),
         CAISO_TIMEZONE,
         "USD",
-        "CAISO",
+        CAISO,
     )

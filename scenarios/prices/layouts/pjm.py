@@ -3,7 +3,8 @@
 from collections import Counter
 from collections.abc import Iterator
 
-from markets.layers import IFM
+from markets.rules.layers import IFM
+from markets.rules.rule_set import GENERIC
 from scenarios.prices.rows import REAL_TIME, Labels, NotPricesError, Rows, prices_in
 from scenarios.prices.times import EASTERN, stamped
 from scenarios.schema.prices import PricesSpec
@@ -38,7 +39,7 @@ def read(table: Table, spec: PricesSpec) -> Iterator[Rows]:
     nodes = _nodes(table, name, number)
     for market, columns in markets.items():
         prices = prices_in(table, spec, columns)
-        yield Rows(table, times, nodes, Labels.all(table, market), prices, EASTERN, "USD", "other")
+        yield Rows(table, times, nodes, Labels.all(table, market), prices, EASTERN, "USD", GENERIC)
 
 
 def _price_columns(table: Table) -> dict[str, dict[str, str | None]]:

@@ -11,7 +11,7 @@ from markets.errors import InputError
 from scenarios.prices.hours import dated, says_ending
 from scenarios.prices.layouts.plain_columns import Price, Roles, find_roles
 from scenarios.prices.layouts.plain_times import with_hours_down
-from scenarios.prices.names import currencies_in, market_named, markets_in, price_named
+from scenarios.prices.names import currencies_in, market_named, markets_in, price_named, rules_named
 from scenarios.prices.rows import Labels, Rows, Times, file_name, prices_in, spread
 from scenarios.prices.times import is_range, stamped
 from scenarios.schema.prices import PricesSpec
@@ -43,6 +43,7 @@ def read(table: Table, spec: PricesSpec) -> Iterator[Rows]:
             Labels.all(table, price.market) if price.market or markets is None else markets,
             spread(scaled, Labels.of(table, roles.item).map(price_named)) if roles.item else {price.kind: scaled},
             currency=_currency(table, price),
+            rules=next(filter(None, map(rules_named, Labels.of(table, roles.market).names)), ""),
             resampled=True,
             notes=(*notes, *([f"Column '{price.column}' is multiplied by {scale:g}, to be per MWh."] * (scale != 1))),
         )

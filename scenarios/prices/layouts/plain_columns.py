@@ -4,7 +4,7 @@ import re
 from dataclasses import astuple, dataclass, replace
 
 from markets.errors import InputError
-from markets.products import LMP_COMPONENTS
+from markets.rules.products import LMP_COMPONENTS
 from scenarios.prices.layouts.plain_times import TimeColumns, listed, sample, stamp_columns, time_columns, with_date
 from scenarios.prices.names import market_named, price_named, without_market
 from scenarios.prices.rows import Labels, NotPricesError, words

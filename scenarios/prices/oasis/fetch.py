@@ -14,8 +14,8 @@ import numpy as np
 from markets.arrays import Bools, Ints
 from markets.calendar import CAISO_TIMEZONE, DAY_S, HOUR_S, ONE_DAY, Calendar, Window
 from markets.errors import InputError
-from markets.layers import FMM, IFM, RTD
 from markets.prices import PriceSeries
+from markets.rules.layers import FMM, IFM, RTD
 from scenarios.prices.oasis.client import Client
 from scenarios.prices.oasis.xml import NO_DATA, OasisError
 from scenarios.prices.price_set import PriceSet

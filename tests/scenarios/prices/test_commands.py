@@ -80,12 +80,12 @@ def test_the_first_stored_format_still_reads(saved):
 def test_another_market_trades_on_its_own_day_and_its_export_reads_back(saved, tmp_path):
     summary = cli("backtest", saved(entsoe(15)), *BATTERY, "--out", tmp_path / "run").json
     assert (summary["timezone"], summary["currency"], summary["days"]) == (EUROPE, "EUR", 1)
-    assert "CAISO's gate times are assumed" in " ".join(summary["notes"])
+    assert "The rule set generic is played" in " ".join(summary["notes"])
     export = saved(cli("export", tmp_path / "run", "prices").out, "export.csv")
     again = cli("backtest", export, *BATTERY).json
     assert (again["currency"], again["resources"]) == ("EUR", summary["resources"])
-    own_times = cli("backtest", export, *BATTERY, "--set", 'market.ifm.close="12:00"').json
-    assert "gate times" not in " ".join(own_times["notes"])
+    own_rules = cli("backtest", export, *BATTERY, "--rules", "generic").json
+    assert "rule set" not in " ".join(own_rules["notes"])
 
 
 @pytest.mark.parametrize(("zone", "traded"), [(CENTRAL, CENTRAL), ("UTC", "America/Los_Angeles")])

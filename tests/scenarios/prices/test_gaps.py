@@ -3,15 +3,15 @@ from datetime import date, timedelta
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from markets.calendar import Calendar
 from markets.errors import InputError
-from markets.layers import CAISO_LAYERS, published_until
+from markets.rules.layers import published_until
 from scenarios.prices.coverage import Need, cover
 from scenarios.prices.read import read_prices
 from scenarios.schema.prices import PricesSpec
+from tests.caiso import CAISO_LAYERS
 from tests.support import DAY, price_frame, run_battery
 from tradeday import Bid
 

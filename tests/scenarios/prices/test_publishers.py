@@ -191,7 +191,7 @@ def test_ercot_day_ahead_report_with_its_ancillary_prices(saved, day):
     prices = read(saved(energy), saved(reserves, "as.csv"))
     assert_counts_up(prices, day, CENTRAL)
     columns = prices.at("HB_WEST")["IFM"].columns
-    assert list(columns) == ["lmp", "reg_down", "spin"]
+    assert list(columns) == ["lmp", "reg_down", "spin", "ecrs"]
     np.testing.assert_array_equal(columns["spin"], columns["lmp"])
 
 
@@ -292,7 +292,7 @@ def test_gridstatus_for_other_operators(saved, day, zone, label, price, minutes,
     ]
     prices = read(saved(lines))
     assert_counts_up(prices, day, zone, minutes, market)
-    assert not prices.is_caiso
+    assert prices.rules != "caiso"
 
 
 @pytest.mark.parametrize(("node", "zone"), [("N.Y.C.", EASTERN), ("HB_WEST", CENTRAL), ("A_7_N001", PACIFIC)])

@@ -181,17 +181,17 @@ class Explorer {
     for (const label of ["Market", "Price", "Award, MW"]) element("th", label, head);
     const dots = [];
     for (const [product, productName] of Object.entries(index.products)) {
-      for (const [market, color] of unit.markets) {
+      for (const [market, color, label] of unit.markets) {
         const price = this.at(series[`price ${market} ${product}`], interval);
         const award = this.at(series[`award ${market} ${product}`], interval);
         if (award == null && product !== "energy") continue;
         const row = element("tr", "", table);
-        element("th", `${market} ${productName.toLowerCase()}`, row);
+        element("th", `${label} ${productName.toLowerCase()}`, row);
         element("td", cents(price), row);
         element("td", award == null ? "stays out" : megawatts(award), row);
         if (product === "energy" && award != null) {
           const marker = { color, size: 11, line: { color: "white", width: 1.5 } };
-          dots.push({ mode: "markers", name: plain(market), x: [award], y: [price], marker, showlegend: false });
+          dots.push({ mode: "markers", name: plain(label), x: [award], y: [price], marker, showlegend: false });
         }
       }
     }

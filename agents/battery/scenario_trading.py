@@ -1,0 +1,54 @@
+"""Trading a day's real-time scenarios in advance, to learn what they would earn and what reserves would cost."""
+
+import numpy as np
+
+from agents.battery.outlook import leaving, solve, stages
+from agents.battery.reserves import Holding
+from agents.battery.two_markets import TwoMarkets
+from agents.battery.values import Programme, Stage
+from agents.view import View
+from markets.arrays import Bools, Floats
+from markets.calendar import DAY_S, HOUR_S, Window
+
+
+def trade_scenarios(
+    view: View, programme: Programme, prices: Floats, earlier: Floats | None, day: Window
+) -> tuple[Floats, list[Holding]]:
+    """Each scenario's physical profit from a half-full store, and each hour's cost of holding reserves.
+
+    `earlier` holds the prices of a market that clears the same curve first. The day after is taken to be like this.
+    """
+    storage, by_start, horizon_s = view.storage, stages(view, prices, day), day.end_s + DAY_S
+    after = solve(view, programme, by_start, programme.final(prices), day.end_s)[day.start_s]
+    values = solve(view, programme, by_start, after, horizon_s)
+    values[day.end_s] = leaving(view, programme, after, day.end_s, horizon_s)
+    half_mwh = storage.soc_min_mwh + storage.usable_mwh / 2
+    cycle_price = programme.cycle_price(values[day.start_s], half_mwh, storage.daily_discharge_mwh)
+    soc_mwh, profits, holdings = np.full(len(prices), half_mwh), np.zeros(len(prices)), []
+    for start_s, stage in by_start.items():
+        slopes = values[start_s + HOUR_S].at(cycle_price)
+        sell_prices, buy_prices = np.empty((2, *stage.prices.shape))
+        for column, price in enumerate(stage.prices.T):
+            value = programme.marginal(slopes, soc_mwh)
+            sell = sell_prices[:, column] = programme.sell_price(value, cycle_price)
+            buy = buy_prices[:, column] = programme.buy_price(value)
+            soc_mwh, sold_mwh = _trade(programme, stage, soc_mwh, price > sell, price < buy)
+            profits += sold_mwh * price - np.maximum(sold_mwh, 0.0) * storage.wear_cost_per_mwh
+        holding = Holding.expected(stage.prices, sell_prices, buy_prices)
+        if earlier is not None:
+            first = (start_s - day.start_s) // day.step_s
+            both = TwoMarkets(earlier[:, first : first + stage.prices.shape[1]].ravel(), stage.prices.ravel())
+            holding = holding.plus(*both.spread_earned(sell_prices.ravel(), buy_prices.ravel()))
+        holdings.append(holding)
+    left = (soc_mwh - half_mwh) * programme.marginal(values[day.end_s].at(cycle_price), (soc_mwh + half_mwh) / 2)
+    return profits + left, holdings
+
+
+def _trade(programme: Programme, stage: Stage, soc_mwh: Floats, sells: Bools, buys: Bools) -> tuple[Floats, Floats]:
+    """The state of charge after one interval at full power, and the MWh sold in it."""
+    storage = programme.storage
+    wanted_mw = np.where(sells, stage.high_mw, buys * stage.low_mw)
+    after_mwh = soc_mwh - programme.drawn_mwh(wanted_mw[:, None], stage.hours / stage.prices.shape[1])
+    after_mwh = after_mwh.clip(storage.soc_min_mwh, storage.soc_max_mwh)
+    drawn_mwh = soc_mwh - after_mwh
+    return after_mwh, np.minimum(drawn_mwh * storage.discharge_efficiency, drawn_mwh / storage.charge_efficiency)

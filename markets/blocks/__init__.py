@@ -1,0 +1,1 @@
+"""Formulations that agents, the clearing houses and valuation share."""

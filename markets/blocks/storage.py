@@ -1,0 +1,120 @@
+"""The one storage formulation, shared by agents, clearing houses and valuation."""
+
+import numpy as np
+
+from markets.arrays import Floats, Ints
+from markets.solver import Model, Solution, Terms
+from markets.storage import Storage
+
+
+class StorageBlock:
+    """Physical charge, discharge and state of charge over a run of intervals, never both flows at once.
+
+    The block adds nothing to the objective. `soc` is the state of charge at each interval's end.
+    """
+
+    def __init__(self, model: Model, storage: Storage, step_h: Floats, *, one_way: bool = True) -> None:
+        self.model, self.storage, self.step_h = model, storage, step_h
+        count = len(step_h)
+        self.charge = model.variables(count, upper=storage.charge_mw)
+        self.discharge = model.variables(count, upper=storage.discharge_mw)
+        levels = model.variables(count + 1, storage.soc_min_mwh, storage.soc_max_mwh)
+        self.soc_before, self.soc = levels[:-1], levels[1:]
+        self._kept, self._flow_h = np.array([storage.decay(hours) for hours in step_h.tolist()]).T
+        self.balance = self._add_balance()
+        self._budgets: list[Ints] = []
+        self._budget_days = np.empty(0, dtype=np.int64)
+        if one_way:
+            self._add_one_way()
+        self.start_from(storage.initial_soc_mwh)
+
+    @property
+    def output(self) -> Terms:
+        """Net physical output in MW."""
+        return [(1.0, self.discharge), (-1.0, self.charge)]
+
+    def output_mw(self, solution: Solution) -> Floats:
+        return solution[self.discharge] - solution[self.charge]
+
+    def stored_energy_duals(self, solution: Solution) -> Floats:
+        """What one more MWh in store at the end of each interval adds to the objective."""
+        return solution.duals[self.balance]
+
+    def start_from(self, soc_mwh: float) -> None:
+        soc_mwh = self.storage.clip_soc(soc_mwh)
+        self.model.set_bounds(self.soc_before[:1], soc_mwh, soc_mwh)
+
+    def end_at(self, soc_mwh: float) -> None:
+        self.model.set_bounds(self.soc[-1:], soc_mwh, soc_mwh)
+
+    def derate(self, available: Floats) -> None:
+        self.model.set_bounds(self.charge, upper=self.storage.charge_mw * available)
+        self.model.set_bounds(self.discharge, upper=self.storage.discharge_mw * available)
+
+    def limit_cycles(self, days: Ints, discharged_mwh: float = 0.0) -> None:
+        """Hold each day's cycle budget. `days` counts from 0; `discharged_mwh` of day 0's is spent already."""
+        budget_mwh = self.storage.daily_discharge_mwh
+        if np.isinf(budget_mwh):
+            return
+        while len(self._budgets) <= days[-1]:
+            self._budgets.append(self.model.rows(1, upper=budget_mwh))
+        if not np.array_equal(days, self._budget_days):
+            for day, row in enumerate(self._budgets):
+                self.model.set_coefficients(row, self.discharge, self.step_h * (days == day))
+            self._budget_days = days.copy()
+        self.model.set_row_bounds(self._budgets[0], upper=max(0.0, budget_mwh - discharged_mwh))
+
+    def cycle_budget_dual(self, solution: Solution, day: int = 0) -> float:
+        """What one more MWh of a day's discharge budget adds to the objective."""
+        return float(solution.duals[self._budgets[day]][0]) if day < len(self._budgets) else 0.0
+
+    def back_reserves(self, upward: Terms, downward: Terms) -> None:
+        """Keep the energy, or the room, to sustain ancillary awards at both ends of each interval.
+
+        Each term is the hours for which an award must be sustained, and its MW.
+        """
+        storage = self.storage
+        drawn = [(-hours / storage.discharge_efficiency, mw) for hours, mw in upward]
+        stored = [(hours * storage.charge_efficiency, mw) for hours, mw in downward]
+        for level in (self.soc_before, self.soc):
+            if drawn:
+                self.model.constrain([(1.0, level), *drawn], lower=storage.soc_min_mwh)
+            if stored:
+                self.model.constrain([(1.0, level), *stored], upper=storage.soc_max_mwh)
+
+    def tighten_relaxation(self) -> None:
+        """Rows that every one-way schedule meets. They leave the relaxation little to gain by burning energy.
+
+        They can take a share of the duals of stored energy, so they are not for a model that sets prices.
+        """
+        storage = self.storage
+        shares = [(1 / storage.charge_mw, self.charge), (1 / storage.discharge_mw, self.discharge)]
+        self.model.constrain(shares, upper=1.0)
+        filled, room_mwh = self._charge_fits()
+        self.model.constrain(filled, upper=room_mwh)
+
+    def _charge_fits(self) -> tuple[Terms, Floats]:
+        """The store's level after charging alone, and its upper bound."""
+        storage, kept = self.storage, self._kept
+        filled = [(kept, self.soc_before), (self._flow_h * storage.charge_efficiency, self.charge)]
+        return filled, storage.soc_max_mwh - (1 - kept) * storage.soc_min_mwh
+
+    def _add_balance(self) -> Ints:
+        storage, kept, flow_h = self.storage, self._kept, self._flow_h
+        # Only the energy above the minimum leaks.
+        unleaked_mwh = (1 - kept) * storage.soc_min_mwh
+        terms = [
+            (np.ones_like(kept), self.soc),
+            (-kept, self.soc_before),
+            (-flow_h * storage.charge_efficiency, self.charge),
+            (flow_h / storage.discharge_efficiency, self.discharge),
+        ]
+        return self.model.constrain(terms, unleaked_mwh, unleaked_mwh)
+
+    def _add_one_way(self) -> None:
+        """Since only one flow runs, each must fit the store by itself."""
+        storage, kept, flow_h = self.storage, self._kept, self._flow_h
+        self.model.exclusive(self.charge, self.discharge)
+        self.model.tighten(*self._charge_fits())
+        drained = [(-kept, self.soc_before), (flow_h / storage.discharge_efficiency, self.discharge)]
+        self.model.tighten(drained, -kept * storage.soc_min_mwh)

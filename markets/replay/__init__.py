@@ -1,0 +1,1 @@
+"""The clearing house that replays historical prices."""

@@ -1,0 +1,78 @@
+"""Making the strategy and forecaster that a resource's table names."""
+
+import copy
+from collections.abc import Mapping
+from typing import Any
+
+from agents.catalogue import DEFAULT_FORECASTER, FORECASTERS
+from agents.forecast.checked import Checked
+from agents.forecast.issued import Issued
+from agents.forecast.perfect import Perfect
+from agents.plugins import accepts, construct, find_class, is_built_in
+from agents.protocols import Forecaster
+from agents.single import SingleAgent
+from markets.errors import InputError
+from scenarios.forecasts import read_forecasts
+from scenarios.schema.bidder import BidderSpec, ForecastFile, ForecastUser, plugin_name
+from sim.run_setup import RunSetup, Venue
+
+
+def make_agent(
+    setup: RunSetup,
+    venue: Venue,
+    name: str,
+    node: str,
+    spec: BidderSpec,
+    built_in: Mapping[str, str],
+    default: str,
+) -> tuple[SingleAgent, dict[str, Any]]:
+    """An agent, and the facts about it that results show."""
+    chosen = default if spec.strategy is None else spec.strategy
+    cls = find_class(chosen, built_in, "tradeday.strategies") if isinstance(chosen, str) else chosen
+    about: dict[str, Any] = {"strategy": plugin_name(chosen), "foresight": False}
+    supplied = {}
+    if isinstance(cls, type) and accepts(cls, "forecaster"):
+        preferred = getattr(cls, "default_forecaster", DEFAULT_FORECASTER)
+        supplied["forecaster"], facts = make_forecaster(setup, venue, node, spec, preferred)
+        about |= facts
+    elif spec.forecaster is not None or spec.forecaster_options:
+        raise InputError(f"strategy {about['strategy']} takes no forecaster. Remove the forecaster.")
+    strategy = _instance(cls, spec.options, "bid", supplied)
+    about["foresight"] |= isinstance(getattr(strategy, "forecaster", None), Perfect)
+    return SingleAgent(name, strategy, supplied.get("forecaster")), about
+
+
+def make_forecaster(
+    setup: RunSetup, venue: Venue, node: str, spec: ForecastUser, default: str = DEFAULT_FORECASTER
+) -> tuple[Forecaster, dict[str, Any]]:
+    chosen = default if spec.forecaster is None else spec.forecaster
+    cls = find_class(chosen, FORECASTERS, "tradeday.forecasters") if isinstance(chosen, str) else chosen
+    supplied: dict[str, Any] = {}
+    options = spec.forecaster_options
+    if cls is Issued:
+        if "path" not in options:
+            raise InputError("the file forecaster needs its file. Set forecaster_options.path.")
+        file, products = construct(ForecastFile, options), venue.rules.ancillary.traded
+        supplied["issues"] = read_forecasts(file, setup.calendar, venue.layers, node, products)
+        options = {}
+    if cls is Perfect:
+        if setup.prices is None or venue is not setup.venues[0]:
+            raise InputError("the perfect forecaster needs replayed prices. Choose another for a simulated market.")
+        supplied["true_prices"] = setup.prices.at(node)
+    forecaster: Forecaster = _instance(cls, options, "forecast", supplied)
+    facts = {"forecaster": plugin_name(chosen), "foresight": isinstance(forecaster, Perfect)}
+    return forecaster if is_built_in(forecaster) else Checked(forecaster), facts
+
+
+def _instance(cls: Any, options: Mapping[str, Any], method: str, supplied: Mapping[str, Any]) -> Any:
+    if not callable(getattr(cls, method, None)):
+        raise InputError(f"{plugin_name(cls)} has no method {method}(). Add one.")
+    if isinstance(cls, type):
+        return construct(cls, options, **supplied)
+    if options:
+        raise InputError(f"options cannot be given to a {plugin_name(cls)} that is already made. Pass its class.")
+    # A copy, so that one run's state cannot leak into the next, nor one resource's into another's.
+    try:
+        return copy.deepcopy(cls)
+    except Exception as error:
+        raise InputError(f"{plugin_name(cls)} cannot be copied for the run: {error}. Pass its class.") from error

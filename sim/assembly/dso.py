@@ -1,0 +1,139 @@
+"""Adds a scenario's feeder as a second venue, and the DSO as a resource in the wholesale one."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import groupby
+
+from agents.feeder.participant import Participant, StandingAgent
+from agents.feeder.substation import SubstationAgent
+from markets.arrays import Floats
+from markets.calendar import DAY_S, HOUR_S, MINUTE_S, Window
+from markets.dso.accounts import DSO
+from markets.dso.feeder import Feeder
+from markets.dso.flow import Grid
+from markets.dso.house import Customer, DsoHouse
+from markets.errors import InputError
+from markets.resources import Resource
+from markets.rules import Rules
+from markets.rules.layers import IFM, RTD, Layer
+from scenarios.feeders.participants import configured_feeder, participants
+from scenarios.feeders.shapes import Shapes
+from scenarios.schema.dso import DsoSpec
+from scenarios.schema.scenario import Scenario
+from sim.assembly.placing import about_key
+from sim.plants.base import Plant
+from sim.plants.battery import BatteryPlant
+from sim.plants.feeder import ParticipantPlant, SubstationPlant
+from sim.run_setup import Asset, RunSetup, Venue
+
+DAY_AHEAD, REAL_TIME = "DSO-DA", "DSO-RT"
+# By default the auction closes this long after the IFM has published, and publishes as long after that.
+_AUCTION_DELAY_S = 30 * MINUTE_S
+# The DSO's registered size, more than any feeder carries: its meter reads whatever the feeder does.
+_LARGEST_MW = 10_000.0
+
+
+def add_dso(setup: RunSetup, scenario: Scenario) -> None:
+    spec, wholesale = scenario.dso, setup.venues[0]
+    if spec is None:
+        return
+    feeder, rules = configured_feeder(spec), _feeder_rules(wholesale.rules)
+    with about_key("dso"):
+        node, markets = wholesale.node(spec.node), wholesale.markets(spec.markets)
+        follows = dict(_layers(spec, wholesale))
+        shapes = Shapes(spec, setup.calendar, [setup.calendar.day(day, HOUR_S) for day in setup.days])
+    everyone = participants(spec, feeder, shapes, rules, setup.seed)
+
+    def wholesale_price(layer: Layer, window: Window) -> Floats:
+        return setup.price_feed.read(follows[layer].market, node, "lmp", window)
+
+    customers = {one.resource.name: Customer(one.traits, one.actual_mw if one.uncertain else None) for one in everyone}
+    house = DsoHouse(Grid(feeder), tuple(follows), wholesale_price, customers, spec.terms(), rules, setup.solver)
+    venue = Venue("feeder", house, tuple(follows), rules, feeder.names)
+    setup.venues.append(venue)
+    setup.notes += feeder.notes
+
+    size_mw = _substation_mw(feeder, everyone)
+    agent = SubstationAgent(everyone, house.expected_mw, (-size_mw, size_mw if spec.export else 0.0))
+    resource = Resource(DSO, DSO, node, -_LARGEST_MW, _LARGEST_MW, markets=markets)
+    meter = SubstationPlant(lambda: (asset.plant for _, assets in venue.members for asset in assets if asset.plant))
+    with about_key("dso"):
+        setup.add(wholesale, agent, Asset(resource, meter))
+        for account, members in groupby(sorted(everyone, key=_account), _account):
+            owned = list(members)
+            setup.add(venue, StandingAgent(account, owned), *(_asset(one, venue) for one in owned))
+
+
+def _account(participant: Participant) -> str:
+    return participant.resource.account
+
+
+def _feeder_rules(wholesale: Rules) -> Rules:
+    """The wholesale market's bidding rules. Its fees fall on the DSO, not on the feeder."""
+    return replace(
+        wholesale,
+        day_ahead_tracks_soc=True,
+        limits=(),
+        market_services_fee_per_mwh=0.0,
+        system_operations_fee_per_mwh=0.0,
+        bid_segment_fee=0.0,
+    )
+
+
+def _layers(spec: DsoSpec, wholesale: Venue) -> Iterator[tuple[Layer, Layer]]:
+    """Each of the DSO's layers, and the wholesale layer whose price it waits for."""
+    first, last = wholesale.layers[0], wholesale.layers[-1]
+    if first.day_ahead and IFM in wholesale.open_layers:
+        yield _day_ahead(spec, first, DAY_S - (0 if last.day_ahead else last.close_s)), first
+    elif spec.auction.close or spec.auction.publish:
+        raise InputError("without a wholesale IFM there is no day-ahead auction. Remove dso.auction.")
+    if not last.day_ahead:
+        if last.publish_s <= 0:
+            raise InputError(
+                f"the feeder is re-dispatched once {last.market}'s price is out, which must be before the interval. "
+                f"Set market.{last.name.lower()}.publish_min above 0."
+            )
+        yield Layer(RTD, REAL_TIME, last.step_s, last.close_s, last.publish_s, last.publish_s // 2), last
+
+
+def _day_ahead(spec: DsoSpec, ifm: Layer, latest_s: int) -> Layer:
+    close_s = ifm.publish_s + _AUCTION_DELAY_S
+    layer = spec.auction.apply(Layer(IFM, DAY_AHEAD, ifm.step_s, close_s, close_s, 0))
+    if spec.auction.publish is None:
+        layer = replace(layer, publish_s=layer.close_s + _AUCTION_DELAY_S)
+    if not ifm.publish_s <= layer.close_s < layer.publish_s <= min(latest_s, DAY_S - 1):
+        raise InputError(
+            f"its auction must close once the IFM has published ({_clock(ifm.publish_s)}), and publish after that and "
+            f"by {_clock(min(latest_s, DAY_S - 1))}, not at {_clock(layer.close_s)} and {_clock(layer.publish_s)}. "
+            "Set dso.auction.close and dso.auction.publish."
+        )
+    return layer
+
+
+def _clock(seconds: int) -> str:
+    return f"{seconds // HOUR_S:02}:{seconds % HOUR_S // MINUTE_S:02}"
+
+
+def _substation_mw(feeder: Feeder, everyone: Sequence[Participant]) -> float:
+    """The most that the DSO bids for: what the lines out of the substation carry, and what sits at it."""
+    substation = feeder.names[0]
+    carried_mw = sum(line.rating_mva for line in feeder.lines if line.from_bus == substation) or math.inf
+    local_mw = sum(one.resource.max_mw - one.resource.min_mw for one in everyone if one.resource.node == substation)
+    return min(carried_mw + local_mw, _LARGEST_MW)
+
+
+def _asset(participant: Participant, venue: Venue) -> Asset:
+    resource = participant.resource
+    markets = tuple(name for name in venue.open_layers if name in resource.markets)
+    if not markets:
+        raise InputError(
+            f"storage.{resource.name} trades only in the day-ahead auction, which needs a wholesale IFM. "
+            "Add its prices, or use a [battery] table with feeder_bus."
+        )
+    plant: Plant = ParticipantPlant(participant, redispatched=RTD in venue.open_layers)
+    if resource.storage is not None:
+        plant = BatteryPlant(resource, venue.rules)
+    # In real time the DSO dispatches actual load and output, which may be more than was bid.
+    about = {"follows_actuals": True} if participant.uncertain else {}
+    return Asset(replace(resource, markets=markets), plant, about=about)

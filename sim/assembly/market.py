@@ -1,0 +1,160 @@
+"""Which rule set a replay is played by, and which of its layers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from markets.calendar import Calendar, Window
+from markets.errors import InputError, suggest
+from markets.prices import PriceSeries
+from markets.rules import Rules
+from markets.rules.layers import IFM, Layer
+from markets.rules.rule_set import CAISO, GENERIC, RuleSet, bundled_names
+from scenarios.prices.price_set import PriceSet
+from scenarios.rule_sets import load_rule_set, scenario_layers, scenario_rules
+from scenarios.schema.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Market:
+    rule_set: RuleSet
+    # The rule set's, with the scenario's own keys.
+    rules: Rules
+    layers: tuple[Layer, ...]
+    # The layers that take bids. An earlier one that is not chosen still publishes.
+    open_layers: tuple[str, ...]
+    # With the series that the rule set derives from others.
+    prices: PriceSet
+    notes: tuple[str, ...]
+
+
+def replayed_market(
+    scenario: Scenario, named: RuleSet | None, prices: PriceSet, nodes: Sequence[str], calendar: Calendar
+) -> Market:
+    """By the rule set that the scenario names, or else by that of the files' publisher."""
+    if named is not None:
+        return _market(scenario, named, prices, nodes, calendar, _own_file_notes(scenario, named))
+    rule_set = load_rule_set(prices.rules)
+    if not set(_priced_layers(prices, nodes)) <= set(rule_set.layer_names):
+        rule_set = load_rule_set(GENERIC)
+    note = f"The rule set {rule_set.name} is played, as it suits these files. To change that, set --rules."
+    market = _market(scenario, rule_set, prices, nodes, calendar, [note] * (rule_set.name != CAISO))
+    last = market.layers[-1]
+    if scenario.dso and not last.day_ahead and last.publish_s <= 0 and rule_set.name != CAISO:
+        note = (
+            "A feeder is re-dispatched on prices that are known before their interval, so the rule set caiso is "
+            f"played and not {rule_set.name}. That may be foresight in this market. To change that, set --rules."
+        )
+        return _market(scenario, load_rule_set(CAISO), prices, nodes, calendar, [note])
+    return market
+
+
+def _own_file_notes(scenario: Scenario, rule_set: RuleSet) -> list[str]:
+    source = scenario.market.rules
+    if rule_set.name in bundled_names() and rule_set != load_rule_set(rule_set.name):
+        origin = source.name if isinstance(source, Path) else "market.rules"
+        return [f"The rules are those of {origin}, which differ from the bundled {rule_set.name}."]
+    return []
+
+
+def _market(
+    scenario: Scenario, rule_set: RuleSet, prices: PriceSet, nodes: Sequence[str], calendar: Calendar, notes: list[str]
+) -> Market:
+    rules, in_files = scenario_rules(rule_set, scenario.market), _priced_layers(prices, nodes)
+    in_data = [name for name in rule_set.layer_names if name in in_files]
+    if not in_files:
+        raise InputError(f"the files hold no market with energy prices at {' and '.join(nodes)}. Add LMP files.")
+    if not in_data:
+        raise InputError(f"the rule set {rules.name} has no {' or '.join(in_files)} market. Choose other --rules.")
+    if unused := [name for name in in_files if name not in in_data]:
+        notes.append(f"{' and '.join(unused)} prices are not used: the rule set {rules.name} has no such market.")
+    chosen = rule_set.choose_layers(scenario.market.layers or in_data)
+    for name in chosen:
+        if name not in in_data:
+            raise InputError(
+                f"the prices hold no {name} market. Add its files, or set --markets. {suggest('', in_data)}"
+            )
+    names = in_data[: in_data.index(chosen[-1]) + 1]
+    for layer in map(rule_set.layer, list(names)):
+        if layer.daily and IFM not in names:
+            raise InputError(f"{layer.name} follows the day-ahead market. Add IFM prices.")
+        if layer.price_layer not in names:
+            prices = _with_means(prices, nodes, layer.name, rule_set.layer(layer.price_layer), calendar)
+            names.append(layer.price_layer)
+            notes.append(
+                f"The files hold no {rule_set.layer(layer.price_layer).label} prices, at which {layer.label} "
+                "settles, so the means of its own stand in for them."
+            )
+    steps_s = {name: _step_s(prices, nodes, name, calendar) for name in names}
+    layers, time_notes = scenario_layers(rule_set.play(steps_s), scenario.market, rules)
+    notes += [*time_notes, *_layer_notes(rule_set, layers)]
+    if (
+        rule_set.currency not in (None, prices.currency)
+        and not {"bid_floor", "bid_cap"} <= scenario.market.model_fields_set
+    ):
+        notes.append(
+            f"The floor and cap of {rules.name} are in {rule_set.currency}, and the prices in {prices.currency}. "
+            "Set market.bid_floor and market.bid_cap."
+        )
+    open_layers = tuple(layer.name for layer in layers if layer.name in chosen and layer.dispatches == "always")
+    if layers[-1].dispatches != "always":
+        raise InputError(f"{layers[-1].name} only publishes prices under {rules.name}. Add those of a later market.")
+    return Market(rule_set, rules, layers, open_layers, _with_joined(prices, rules), tuple(notes))
+
+
+def _priced_layers(prices: PriceSet, nodes: Sequence[str]) -> list[str]:
+    at_nodes = [prices.at(node) for node in nodes]
+    return [name for name in at_nodes[0] if all(name in at and "lmp" in at[name].columns for at in at_nodes)]
+
+
+def _step_s(prices: PriceSet, nodes: Sequence[str], name: str, calendar: Calendar) -> int:
+    windows = [prices.at(node)[name].window for node in nodes]
+    for window in windows:
+        if (window.start_s - calendar.instant(calendar.day_of(window.start_s))) % window.step_s:
+            raise InputError(
+                f"{name} intervals do not start at midnight in {calendar.timezone}. Set --timezone to the market's."
+            )
+    return min(window.step_s for window in windows)
+
+
+def _layer_notes(rule_set: RuleSet, layers: Sequence[Layer]) -> list[str]:
+    notes = []
+    for layer in layers:
+        own = rule_set.layer(layer.name)
+        if not layer.day_ahead and own.publish_s > -own.step_s and layer.publish_s <= -layer.step_s:
+            notes.append(
+                f"{layer.label} prices are means over {layer.step_s // 60} minutes, longer than its "
+                f"{own.step_s // 60}, so each is known only once that time has ended."
+            )
+        if layer.dispatches == "never" and not any(other.settles_at == layer.name for other in layers):
+            notes.append(
+                f"{layer.label} prices are shown to bidders, and nothing is settled at them. "
+                "To trade on them, leave the later market out of --markets."
+            )
+    return notes
+
+
+def _with_means(prices: PriceSet, nodes: Sequence[str], fine: str, layer: Layer, calendar: Calendar) -> PriceSet:
+    series = [one for one in prices.series if one.market != layer.name or one.node not in nodes]
+    for node in nodes:
+        source = prices.at(node)[fine]
+        step_s = max(layer.step_s, source.window.step_s)
+        start_s = source.window.start_s
+        start_s += (calendar.instant(calendar.day_of(start_s)) - start_s) % step_s
+        window = Window.between(start_s, source.window.end_s, step_s)
+        series.append(PriceSeries(layer.name, node, window, {"lmp": source.over(window)}))
+    return replace(prices, series=tuple(series))
+
+
+def _with_joined(prices: PriceSet, rules: Rules) -> PriceSet:
+    """A product that goes both ways is paid the sum of its halves, unless the files give its own price."""
+
+    def joined(one: PriceSeries) -> PriceSeries:
+        sums = {
+            product.name: one.columns[product.joins[0]] + one.columns[product.joins[1]]
+            for product in rules.ancillary.rows
+            if product.joins and set(product.joins) <= set(one.columns)
+        }
+        return replace(one, columns={**sums, **one.columns})
+
+    return replace(prices, series=tuple(map(joined, prices.series)))

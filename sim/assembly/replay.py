@@ -1,0 +1,109 @@
+"""A wholesale market that replays prices from files, DataFrames or the synthetic generator."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date
+
+import pandas as pd
+
+from markets.calendar import CAISO_TIMEZONE, ONE_DAY, Calendar
+from markets.errors import InputError
+from markets.replay.house import Replay
+from markets.rules.products import ENERGY
+from markets.rules.rule_set import RuleSet
+from scenarios.prices.coverage import Need, cover
+from scenarios.prices.hourly import hourly_prices
+from scenarios.prices.price_set import PriceSet
+from scenarios.prices.quality import suspicions
+from scenarios.prices.read import read_prices
+from scenarios.prices.synthetic import synthetic_prices
+from scenarios.rule_sets import load_rule_set
+from scenarios.schema.base import Placement
+from scenarios.schema.prices import HourlySpec
+from scenarios.schema.scenario import Scenario
+from sim.assembly.market import Market, replayed_market
+from sim.assembly.placing import about_key
+from sim.run_setup import RunSetup, Venue
+
+_LONGEST_SYNTHETIC_DAYS = 40 * 366
+
+
+def replay_setup(scenario: Scenario, frames: Sequence[pd.DataFrame] = ()) -> RunSetup:
+    """A run's setup with its wholesale venue and no resources yet."""
+    placements = scenario.wholesale_placements()
+    if not placements:
+        raise InputError("the scenario has no resource. Add a table such as [battery.main].")
+    named = load_rule_set(scenario.market.rules) if scenario.market.rules else None
+    prices = _prices(scenario, named, frames, [spec.node or scenario.prices.node for spec in placements.values()])
+    calendar = Calendar(scenario.timezone or prices.timezone)
+    node_of = {key: prices.node(spec.node or scenario.prices.node) for key, spec in placements.items()}
+    nodes = sorted(set(node_of.values()))
+    market = replayed_market(scenario, named, prices, nodes, calendar)
+    prices, layers, rules, solver = market.prices, market.layers, market.rules, scenario.solver.options()
+    default_node = next((node_of[key] for key, spec in placements.items() if spec.node is None), None)
+    venue = Venue("wholesale", Replay((), rules, solver), layers, rules, nodes, default_node, market.open_layers)
+    needs: set[Need] = set()
+    for key, spec in placements.items():
+        with about_key(key):
+            needs |= _needs(spec, node_of[key], market, venue, calendar)
+    used = tuple(one for one in prices.series if one.node in nodes and any(one.market == x.name for x in layers))
+    coverage = cover(
+        replace(prices, series=used),
+        sorted(needs),
+        calendar,
+        scenario.first_day,
+        scenario.last_day,
+        scenario.prices.gaps,
+    )
+    venue.house = Replay(coverage.prices.series, rules, solver)
+    about = {
+        "currency": prices.currency,
+        "publisher_rules": prices.rules,
+        "usual_rebid": market.rule_set.rules.rebid,
+        "synthetic_prices": prices.synthetic,
+        "filled_intervals": coverage.filled_intervals,
+        "skipped_days": [day.isoformat() for day in coverage.skipped_days],
+    }
+    span_s = calendar.instant(coverage.days[0]), calendar.instant(coverage.days[-1] + ONE_DAY)
+    notes = [*coverage.prices.notes, *market.notes]
+    if not prices.synthetic:
+        notes += suspicions(used, calendar, *span_s)
+    return RunSetup(calendar, coverage.days, [venue], solver, scenario.seed, coverage.prices, about=about, notes=notes)
+
+
+def _prices(
+    scenario: Scenario, rule_set: RuleSet | None, frames: Sequence[pd.DataFrame], nodes: Sequence[str | None]
+) -> PriceSet:
+    spec, first, last = scenario.prices, scenario.first_day, scenario.last_day
+    if spec.files or frames:
+        spec = spec.model_copy(update={"timezone": spec.timezone or scenario.timezone})
+        return read_prices(spec.under(rule_set), frames, set(filter(None, nodes)) if all(nodes) else ())
+    invented = spec.synthetic or spec.hourly
+    if invented is None:
+        raise InputError("the scenario has no prices. Set prices.files, or add a [prices.synthetic] table.")
+    if spec.synthetic and spec.hourly:
+        raise InputError("[prices.synthetic] and [prices.hourly] both invent prices. Remove one.")
+    if first is None or last is None or (last - first).days > _LONGEST_SYNTHETIC_DAYS:
+        raise InputError("synthetic prices need the days to run, at most 40 years. Set from and to.")
+    calendar = Calendar(scenario.timezone or spec.timezone or (rule_set and rule_set.timezone) or CAISO_TIMEZONE)
+    if isinstance(invented, HourlySpec):
+        return hourly_prices(invented, calendar, first, last)
+    return synthetic_prices(invented, calendar, first, last, scenario.seed)
+
+
+def _needs(spec: Placement, node: str, market: Market, venue: Venue, calendar: Calendar) -> set[Need]:
+    """The energy prices that every open layer clears and settles at, and ancillary prices wherever they are sold."""
+    prices, opened = market.prices, [layer for layer in market.layers if layer.name in market.open_layers]
+    needs = {Need(name, node) for layer in opened for name in (layer.name, layer.price_layer)}
+    bids_in = [layer for layer in opened if layer.name in venue.markets(spec.markets)]
+    for product in venue.products(spec.products):
+        if product == ENERGY:
+            continue
+        sold_in = [x for x in bids_in if product in x.products and product in prices.at(node)[x.name].columns]
+        if not sold_in:
+            way_out = prices.unplaced.get(node, "Add them, or drop it from products.")
+            raise InputError(f"the prices hold no {product} price for its markets. {way_out}")
+        for layer in sold_in:
+            since_s = calendar.instant(date.fromisoformat(layer.ancillary_from)) if layer.ancillary_from else 0
+            needs.add(Need(layer.name, node, product, since_s))
+    return needs

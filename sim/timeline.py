@@ -1,0 +1,192 @@
+"""One venue in motion: SimPy processes for its gates, market runs, publications and deliveries."""
+
+from collections import deque
+from collections.abc import Iterator
+from datetime import date
+from operator import attrgetter
+from typing import Any, TypedDict
+
+import numpy as np
+
+from agents.view import View
+from markets.calendar import ONE_DAY, Window, days_between
+from markets.clearing import Result
+from markets.log import SYSTEM, Log
+from markets.prices import PriceTable
+from markets.resources import announced
+from markets.rules import Rules
+from markets.rules.layers import Auction, Gate, Layer, auctions, gate_groups, gates, published_until
+from markets.settlement import settle
+from sim.account import Account, AccountState
+from sim.clock import Clock, Phase
+from sim.records import DayRecord
+from sim.run_setup import RunSetup, Venue
+
+
+class TimelineState(TypedDict):
+    # The clearing house and each agent keep their own.
+    house: dict[str, Any]
+    agents: dict[str, dict[str, Any]]
+    accounts: dict[str, AccountState]
+    embargoed: dict[str, list[Result]]
+    unstored: dict[str, list[PriceTable]]
+
+
+class Timeline:
+    def __init__(self, setup: RunSetup, venue: Venue) -> None:
+        self._setup, self._venue, self._price_feed = setup, venue, setup.price_feed
+        self._trade_days = {setup.calendar.instant(day) for day in setup.days}
+        self._deployment = setup.regulation(venue)
+        self._log = Log(SYSTEM)
+        origin_s = min(self._trade_days)
+        # Sorted by name, so that the order of a scenario's tables changes nothing.
+        self._members = []
+        for agent, assets in sorted(venue.members, key=lambda member: member[0].name):
+            log = Log(agent.name)
+            accounts = [Account(asset, venue.layers, venue.rules, log, origin_s) for asset in assets]
+            self._members.append((agent, log, accounts))
+        every_account = (account for _, _, accounts in self._members for account in accounts)
+        self._accounts = {one.resource.name: one for one in sorted(every_account, key=attrgetter("resource.name"))}
+        # By layer: results that have cleared but are not out, and prices whose day is not settled yet.
+        self._embargoed: dict[str, deque[Result]] = {layer.name: deque() for layer in venue.layers}
+        self._unstored: dict[str, list[PriceTable]] = {layer.name: [] for layer in venue.layers}
+
+    @property
+    def resumable(self) -> bool:
+        return all(agent.resumable for agent, _, _ in self._members)
+
+    def publish_history(self, now_s: int, stored: dict[str, list[PriceTable]]) -> None:
+        """Put on the price feed what was published before the clock starts."""
+        for layer in self._venue.layers:
+            until_s = min(published_until(layer, self._setup.calendar, now_s - 1), self._price_feed.end_s)
+            history = self._venue.house.history(layer, Window.between(self._price_feed.start_s, until_s, layer.step_s))
+            for table in (history, *stored.get(layer.market, ()), *self._unstored[layer.name]):
+                if table is not None:
+                    self._price_feed.publish(layer.market, table.until(until_s))
+            self._price_feed.advance(layer.market, until_s)
+
+    def start(self, clock: Clock, rank: int) -> None:
+        setup, venue, calendar = self._setup, self._venue, self._setup.calendar
+        today = calendar.day_of(clock.now_s)
+        days = [day for day in setup.days if day >= today]
+        for order, group in enumerate(gate_groups(venue.layers, venue.rules.rebid)):
+            due = self._gates(group, days)
+            clock.every(Phase.GATE + 10 * rank + order, due, attrgetter("close_at_s"), self._take_bids)
+        for order, layer in enumerate(venue.layers):
+            runs = self._auctions(layer, days)
+            clock.every(Phase.RUN + 10 * rank + order, runs, attrgetter("run_at_s"), self._clear)
+            # The last results of a day may come out after it has ended.
+            releases = self._auctions(layer, list(days_between(today - ONE_DAY, setup.days[-1])))
+            clock.every(Phase.PUBLISH + 10 * rank + order, releases, attrgetter("publish_at_s"), self._publish)
+        step_s = venue.layers[-1].step_s
+        starts = (start_s for day in days for start_s in calendar.day(day, step_s).starts.tolist())
+        clock.every(Phase.METER - rank, starts, lambda start_s: start_s + step_s, self._deliver)
+
+    def settle(self, day: date, record: DayRecord) -> None:
+        venue, calendar = self._venue, self._setup.calendar
+        tables = [self._days_prices(layer, calendar.day(day, layer.step_s)) for layer in venue.layers]
+        for layer, table in zip(venue.layers, tables, strict=True):
+            record.add_prices(layer.market, table)
+        books = [
+            account.close_day(tables[-1].window, [table.at(account.resource.node) for table in tables], record)
+            for account in self._accounts.values()
+        ]
+        lines = [charge for book in books for charge in settle(book, venue.rules)]
+        self._log.about_s = calendar.instant(day)
+        for charge in (*lines, *venue.house.close_day(books, lines, self._log)):
+            record.add_lines(charge)
+        for log in (self._log, *(log for _, log, _ in self._members)):
+            record.add_log(log, calendar)
+        next_day = next((later for later in self._setup.days if later > day), day + ONE_DAY)
+        for account in self._accounts.values():
+            account.start_day(calendar.instant(next_day))
+
+    def snapshot(self) -> TimelineState:
+        return {
+            "house": self._venue.house.snapshot(),
+            "agents": {agent.name: agent.snapshot() for agent, _, _ in self._members},
+            "accounts": {name: account.snapshot() for name, account in self._accounts.items()},
+            "embargoed": {name: list(results) for name, results in self._embargoed.items()},
+            "unstored": self._unstored,
+        }
+
+    def restore(self, state: TimelineState) -> None:
+        self._venue.house.restore(state["house"])
+        for agent, _, _ in self._members:
+            agent.restore(state["agents"][agent.name])
+        for name, account in self._accounts.items():
+            account.restore(state["accounts"][name])
+        self._embargoed = {name: deque(results) for name, results in state["embargoed"].items()}
+        self._unstored = state["unstored"]
+
+    def _gates(self, group: tuple[Layer, ...], days: list[date]) -> Iterator[Gate]:
+        for day in days:
+            yield from gates(group, self._venue.rules.rebid, self._setup.calendar, day)
+
+    def _auctions(self, layer: Layer, days: list[date]) -> Iterator[Auction]:
+        for day in days:
+            yield from auctions(layer, self._setup.calendar, day)
+
+    def _take_bids(self, gate: Gate) -> None:
+        rules = self._venue.rules
+        if rules.limits:
+            rules = rules.at([layer.name for layer in gate.layers], self._setup.calendar.day_of(gate.window.start_s))
+        for agent, log, accounts in self._members:
+            views = {
+                account.resource.name: self._view(account, gate, rules)
+                for account in accounts
+                if any(layer.name in account.resource.markets for layer in gate.layers)
+            }
+            if views:
+                log.about_s = gate.window.start_s
+                for name, bids in agent.bid(views).items():
+                    self._accounts[name].submit(gate, bids, rules)
+
+    def _view(self, account: Account, gate: Gate, rules: Rules) -> View:
+        setup = self._setup
+        return View(
+            now_s=gate.close_at_s,
+            gate=gate,
+            resource=account.resource,
+            telemetry=account.telemetry,
+            outages=announced(account.asset.outages, gate.close_at_s),
+            layers=self._venue.layers,
+            rules=rules,
+            calendar=setup.calendar,
+            solver=setup.solver,
+            seed=setup.seed,
+            log=account.log,
+            _price_feed=self._price_feed,
+            _position=account.published,
+        )
+
+    def _clear(self, auction: Auction) -> None:
+        self._log.about_s = auction.window.start_s
+        entries = [account.entry(auction.run_at_s) for account in self._accounts.values()]
+        result = self._venue.house.clear(auction, entries, self._log)
+        for name, awards_mw in result.awards.items():
+            self._accounts[name].cleared.award(auction.layer.name, auction.window, awards_mw)
+        self._embargoed[auction.layer.name].append(result)
+        self._unstored[auction.layer.name].append(result.prices)
+
+    def _publish(self, auction: Auction) -> None:
+        layer = auction.layer
+        if auction.day.start_s not in self._trade_days:
+            if (history := self._venue.house.history(layer, auction.window)) is not None:
+                self._price_feed.publish(layer.market, history)
+            self._price_feed.advance(layer.market, auction.window.end_s)
+            return
+        result = self._embargoed[layer.name].popleft()
+        self._price_feed.publish(layer.market, result.prices)
+        for name, awards_mw in result.awards.items():
+            self._accounts[name].published.award(layer.name, auction.window, awards_mw)
+
+    def _deliver(self, start_s: int) -> None:
+        for account in self._accounts.values():
+            account.deliver(start_s, self._venue.layers[-1].step_s, self._deployment)
+
+    def _days_prices(self, layer: Layer, day: Window) -> PriceTable:
+        tables = self._unstored[layer.name]
+        today = [table for table in tables if table.window.start_s < day.end_s]
+        self._unstored[layer.name] = tables[len(today) :]
+        return PriceTable(day, today[0].nodes, today[0].columns, np.concatenate([t.values for t in today], axis=2))
