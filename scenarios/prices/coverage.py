@@ -1,12 +1,12 @@
 """Checking, before the first solve, that every price a run will need is there."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 import numpy as np
 
-from markets.arrays import Bools
+from markets.arrays import Bools, Ints
 from markets.calendar import ONE_DAY, Calendar, Window, days_between
 from markets.errors import InputError
 from markets.prices import PriceSeries
@@ -36,6 +36,8 @@ class Coverage:
     days: tuple[date, ...]
     filled_intervals: int = 0
     skipped_days: tuple[date, ...] = ()
+    # By (market, node, column), the start instants whose price was filled, in order. Only columns with some appear.
+    filled: Mapping[tuple[str, str, str], Ints] = field(default_factory=dict)
 
 
 def cover(
@@ -128,6 +130,7 @@ def _fill(prices: PriceSet, needs: Sequence[Need], calendar: Calendar, days: tup
     start_s, end_s = calendar.instant(days[0]), calendar.instant(days[-1] + ONE_DAY)
     series = {(one.node, one.market): _widened(one, start_s, end_s) for one in prices.series}
     changed: dict[tuple[str, str], Bools] = {}
+    starts: dict[tuple[str, str, str], Ints] = {}
     for need in sorted(needs, key=_in_order):
         one = series[need.node, need.market]
         window, values = one.window, one.columns[need.column]
@@ -139,17 +142,20 @@ def _fill(prices: PriceSet, needs: Sequence[Need], calendar: Calendar, days: tup
         wanted = (window.starts >= max(start_s, need.since_s)) & (window.starts < end_s)
         whole = filled(values, window, wanted, earlier, calendar)
         series[need.node, need.market] = replace(one, columns={**one.columns, need.column: whole})
-        changed[need.node, need.market] = (wanted & np.isnan(values)) | changed.get((need.node, need.market), False)
+        if (missing := wanted & np.isnan(values)).any():
+            changed[need.node, need.market] = missing | changed.get((need.node, need.market), False)
+            column = (need.market, need.node, need.column)
+            starts[column] = np.union1d(starts.get(column, window.starts[:0]), window.starts[missing])
     prices = replace(prices, series=tuple(series.values()))
     if gaps := _gaps(prices, needs, start_s, end_s):
         raise InputError(
             f"no earlier price exists to fill these gaps with.\n{_listed(gaps, calendar)}\n"
             "Start later with --from, or use --gaps skip."
         )
-    counts = {place: int(marks.sum()) for place, marks in changed.items() if marks.any()}
+    counts = {place: int(marks.sum()) for place, marks in changed.items()}
     shares = (f"{count:,} in {node} {market}" for (node, market), count in counts.items())
     note = f"Intervals filled from earlier prices: {', '.join(shares)}. Revenue in them is an estimate."
-    return Coverage(replace(prices, notes=(*prices.notes, note)), days, sum(counts.values()))
+    return Coverage(replace(prices, notes=(*prices.notes, note)), days, sum(counts.values()), filled=starts)
 
 
 def _widened(series: PriceSeries, start_s: int, end_s: int) -> PriceSeries:

@@ -48,6 +48,9 @@ def test_real_time_is_filled_from_the_nearest_earlier_layer():
     coverage = covered(with_gaps(with_gaps(frame, "FMM", [9]), "RTD", [24, 27]), "fill")
     assert list(coverage.prices.at("N")["RTD"].columns["lmp"][24:29]) == [1008, 2025, 2026, 2, 2028]
     assert coverage.filled_intervals == 3
+    midnight_s = coverage.prices.at("N")["RTD"].window.start_s
+    since_midnight = {place: list(starts - midnight_s) for place, starts in coverage.filled.items()}
+    assert since_midnight == {("FMM", "N", "lmp"): [9 * 900], ("RTD", "N", "lmp"): [24 * 300, 27 * 300]}
 
 
 def test_a_long_gap_follows_the_clock_of_the_day_before_across_a_clock_change():
