@@ -46,8 +46,8 @@ class Stochastic:
     cvar_level: Annotated[float, Field(ge=0, le=0.9999)] = 0.95
     # By default a day, or four times what the store takes to empty if that is longer, up to four days.
     horizon_h: Annotated[int, Field(ge=1, le=168)] | None = None
-    # False prices every real-time bid at the value of stored energy alone, whatever FMM's gap to RTD.
-    trade_spread: bool = True
+    # True bets on the gaps between markets, with awards that the battery need not mean to deliver.
+    trade_spread: bool = False
 
     default_forecaster: ClassVar[str] = "regression"
 
@@ -65,7 +65,9 @@ class Stochastic:
         if view.gate.day_ahead and not view.rules.day_ahead_tracks_soc:
             # Such a market would award any position, whether or not the battery could deliver it.
             bids = Mpc(self.forecaster).day_ahead(view)
-        elif view.layer(view.last_market).day_ahead:
+        elif view.layer(view.last_market).day_ahead or (
+            view.gate.day_ahead and not (self.trade_spread or self.cvar_weight)
+        ):
             bids = self._day_ahead_only(view, self._programme)
         elif view.gate.day_ahead:
             risk = Risk(self.cvar_weight, self.cvar_level)

@@ -147,7 +147,7 @@ def test_day_ahead_alone_it_carries_cheap_evening_energy_over_midnight():
 
 def test_it_takes_the_day_ahead_side_that_has_paid():
     prices = price_frame(days=8, IFM=by_hour(30, h4=22, h18=38), FMM=30)
-    run = run_battery(prices, "stochastic", last_days(prices, 1))
+    run = run_battery(prices, "stochastic", last_days(prices, 1), options={"trade_spread": True})
     assert hourly(run, "ifm_mw")[[4, 18]].tolist() == pytest.approx([-1, 1])
     assert figures(run)["spread_value"] == pytest.approx(16)
 
