@@ -3,6 +3,7 @@
 from sim.audit import books, chp, dso, iso, physics, trading
 from sim.audit.evidence import Evidence
 from sim.audit.findings import Audit, Finding
+from sim.audit.ledger import Auditor
 from sim.store.reader import StoreReader
 
 __all__ = ["Audit", "Finding", "audit_store"]
@@ -11,9 +12,9 @@ _PER_UNIT = (*physics.CHECKS, *trading.CHECKS, *books.CHECKS, *chp.CHECKS)
 
 
 def audit_store(store: StoreReader) -> Audit:
-    audit = Audit(store.calendar)
     if not store.days:
-        return audit
+        return Audit(store.calendar)
+    audit = Auditor(store)
     books.check_whole_ledger(store, audit)
     dso.check(store, audit)
     iso.check(store, audit)
@@ -22,4 +23,4 @@ def audit_store(store: StoreReader) -> Audit:
         if physics.every_interval_once(evidence, audit):
             for check in _PER_UNIT:
                 check(evidence, audit)
-    return audit
+    return audit.result()
