@@ -100,7 +100,7 @@ def test_results_count_what_was_filled_or_skipped(policy, days, filled, skipped)
     settings = {"prices.gaps": policy}
     summary = run_battery(frame, lambda view: Bid(self_schedule_mw=0.01), settings).summary
     assert (summary["days"], summary["filled_intervals"], summary["skipped_days"]) == (days, filled, skipped)
-    assert summary["resources"]["b"]["net_revenue"] == pytest.approx(0.01 * 30 * 24 * days)
+    assert summary["resources"]["b"]["net_revenue"] == pytest.approx(0.01 * 30 * (24 * days - filled))
 
 
 def test_only_prices_that_the_run_needs_can_be_gaps():
