@@ -3,13 +3,16 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
+from difflib import get_close_matches
 from functools import lru_cache
+from typing import NoReturn
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 import numpy as np
 
 from markets.arrays import Floats, Ints
-from markets.errors import InputError, suggest
+from markets.errors import InputError
+from markets.zone_names import zone_meant
 
 MINUTE_S = 60
 HOUR_S = 3600
@@ -71,6 +74,15 @@ def _offset_s(zone: ZoneInfo, instant_s: int) -> int:
     return int(offset.total_seconds()) if offset else 0
 
 
+def _unknown_zone(name: str) -> NoReturn:
+    # Abbreviations that look alike are hours apart, so only a near miss of a full name is offered.
+    near = get_close_matches(
+        name, [zone for zone in available_timezones() if "/" in zone and "Etc" not in zone], 1, 0.8
+    )
+    hint = f"Did you mean '{near[0]}'?" if near else "Write its area and city, as in America/Chicago or Europe/Berlin."
+    raise InputError(f"unknown time zone '{name}'. {hint}") from None
+
+
 class Calendar:
     """Local trade days of 23, 24 or 25 hours."""
 
@@ -78,8 +90,8 @@ class Calendar:
         try:
             self.zone = ZoneInfo(timezone)
         except (ZoneInfoNotFoundError, ValueError, OSError):
-            raise InputError(f"unknown time zone '{timezone}'. {suggest(timezone, available_timezones())}") from None
-        self.timezone = timezone
+            self.zone = ZoneInfo(zone_meant(timezone) or _unknown_zone(timezone))
+        self.timezone = self.zone.key
 
     def instant(self, day: date, clock_s: int = 0) -> int:
         """When the local clock shows `clock_s` seconds past midnight on a day."""

@@ -51,6 +51,9 @@ def _explain(error: ErrorDetails, root: type[BaseModel]) -> str:
     if error["type"] == "missing":
         return f"'{key}' is missing. Add it."
     message = error["msg"].removeprefix("Value error, ").replace("Input should", "it should").rstrip(".")
+    given, limits = error["input"], error.get("ctx", {})
+    if limits.get("le", limits.get("lt")) == 1 and isinstance(given, int | float) and 1 < given <= 100:
+        message += f". For {given:g} per cent, write {given / 100:g}"
     value = "" if isinstance(error["input"], dict) else f" = {error['input']!r:.60}"
     return f"{key}{value}: {message}{'' if message.endswith('?') else '.'}".removeprefix(": ")
 

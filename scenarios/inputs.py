@@ -16,7 +16,7 @@ def expand(paths: Iterable[Path]) -> list[Path]:
     """The files that paths name, with folders and wildcards opened (Windows shells leave those to us)."""
     files: list[Path] = []
     for path in paths:
-        matches = [path] if path.exists() else sorted(map(Path, glob.glob(str(path), recursive=True)))
+        matches = [path] if path.exists() else _matches(path)
         if not matches:
             raise InputError(f"{path}: no such file or folder. Check the path.")
         for match in matches:
@@ -37,6 +37,14 @@ def input_hashes(scenario: BaseModel) -> dict[str, str]:
         except OSError as error:
             raise InputError(f"{path} cannot be read: {error.strerror}.") from None
     return hashes
+
+
+def _matches(pattern: Path) -> list[Path]:
+    """The folders that exist are taken as they are spelled: the brackets of `Project [2025]` are no wildcard."""
+    folder = next((parent for parent in pattern.parents if parent.is_dir()), Path(pattern.anchor))
+    return sorted(
+        folder / name for name in glob.glob(str(pattern.relative_to(folder)), root_dir=folder, recursive=True)
+    )
 
 
 def _visible_files(folder: Path) -> list[Path]:

@@ -1,6 +1,7 @@
 """From a TOML file, a bundled name or a dict to a checked Scenario."""
 
 import copy
+import json
 import os
 import tomllib
 from collections.abc import Iterator, Mapping
@@ -16,6 +17,7 @@ from scenarios.documents import read_toml, validated
 from scenarios.examples import BUNDLED, example_names
 from scenarios.rule_sets import load_rule_set
 from scenarios.schema.base import Spec
+from scenarios.schema.battery import BatterySpec
 from scenarios.schema.scenario import Scenario
 
 ScenarioSource = Scenario | Mapping[str, Any] | str | Path
@@ -36,7 +38,8 @@ def load_scenario(
         path = _find(source)
         label, folder, data = f"{source}: ", path.parent, {"name": path.stem, **read_toml(path)}
     for key, value in (overrides or {}).items():
-        _put(data, key, copy.deepcopy(value) if isinstance(value, dict) else value)
+        for meant in _keys_meant(key, data, overrides or {}):
+            _put(data, meant, copy.deepcopy(value) if isinstance(value, dict) else value)
     overridden = {
         path: (folders or {}).get(key, Path.cwd())
         for key, value in (overrides or {}).items()
@@ -48,12 +51,36 @@ def load_scenario(
     return scenario
 
 
+def _keys_meant(key: str, data: Mapping[str, Any], overrides: Mapping[str, Any]) -> list[str]:
+    """`battery.KEY` is that key of every battery. So is `battery.main.KEY` in a backtest, or beside one battery."""
+    table, _, rest = key.partition(".")
+    name, _, within = rest.partition(".")
+    batteries = data.get("battery")
+    if table != "battery" or not batteries or not isinstance(batteries, dict) or name in batteries:
+        return [key]
+    # Settings that give a battery its size add one.
+    sizes = {size for size in ("energy_mwh", "power_mw", "charge_mw") if f"battery.{name}.{size}" in overrides}
+    if {"energy_mwh"} < sizes or name.startswith(('"', "'")):
+        return [key]
+    if name == "main" and within and (len(batteries) == 1 or data.get("name") == "backtest"):
+        rest = within
+    elif name not in BatterySpec.model_fields:
+        if not rest or isinstance(overrides.get(f"battery.{name}"), Mapping | Spec):
+            return [key]
+        if not within:
+            raise InputError(f"unknown key '{key}'. {suggest(name, BatterySpec.model_fields)}")
+        raise InputError(
+            f"there is no battery '{name}'. {suggest(name, batteries)} To add one, set its power_mw and energy_mwh."
+        )
+    return [f"battery.{json.dumps(one, ensure_ascii=False)}.{rest}" for one in batteries]
+
+
 def _check_names(scenario: Scenario, label: str) -> None:
     """Until the files have picked a rule set, a market or product of any bundled one will do."""
     sources = [scenario.market.rules] if scenario.market.rules else bundled_names()
     rule_sets = list(map(load_rule_set, sources))
     layers = {name for one in rule_sets for name in one.layer_names}
-    titles = {layer.title.upper() for one in rule_sets for layer in one.layers}
+    titles = {layer.title.upper() for one in rule_sets for layer in one.layers} | {"RT"}
     products = {name for one in rule_sets for name in one.rules.ancillary.traded}
     halves = {part for one in rule_sets for product in one.rules.ancillary.rows for part in product.joins}
     named = [("market.layers", scenario.market.layers, layers, titles)]
@@ -66,7 +93,8 @@ def _check_names(scenario: Scenario, label: str) -> None:
         for name in names or ():
             if name not in known | also:
                 under = f" under the rule set {rule_sets[0].name}" if scenario.market.rules else ""
-                raise InputError(f"{label}{key}: '{name.lower()}' is not known{under}. {suggest(name, known)}")
+                roles = " ifm (or da) is day-ahead; fmm and rtd (or rt for both) are real time." * (known is layers)
+                raise InputError(f"{label}{key}: '{name.lower()}' is not known{under}. {suggest(name, known)}{roles}")
 
 
 def parse_setting(text: str) -> tuple[str, Any]:

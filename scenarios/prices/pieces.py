@@ -57,7 +57,7 @@ def split(rows: Rows, spec: PricesSpec, wanted: Callable[[str], bool]) -> Iterat
 def _piece(rows: Rows, spec: PricesSpec, part: Ints, node: str, columns: dict[str, Floats]) -> Piece:
     times, label = rows.times, rows.table.label
     told, at_s = rows.market.names[rows.market.codes[part[0]]], times.at_s[part]
-    told = told or (spec.file_market or "").upper()
+    told = told or (REAL_TIME if spec.file_market == "rt" else (spec.file_market or "").upper())
     if times.uneven:
         length_s = np.broadcast_to(np.int64(DISPATCH_S), len(part))
     elif times.length_s is not None:

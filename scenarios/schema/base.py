@@ -1,12 +1,13 @@
 """Building blocks of the scenario schema."""
 
+import re
 from datetime import date, datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
 
-from markets.rules.layers import LAYER_NAMES
+from markets.rules.layers import IFM, LAYER_NAMES
 from markets.rules.products import CAISO_ANCILLARY, ENERGY
 
 
@@ -35,10 +36,16 @@ def _names(value: Any) -> Any:
     return [name.strip() for name in value.split(",")] if isinstance(value, str) else value
 
 
+def market_key(name: str) -> str:
+    """`da` is the day-ahead market, and `rt` stands for every real-time one."""
+    if re.fullmatch(r"dam?|day[-_ ]?ahead", name, re.IGNORECASE):
+        return IFM
+    return "RT" if re.fullmatch(r"rtm|real[-_]?time", name, re.IGNORECASE) else name.upper()
+
+
 def _chosen(names: tuple[str, ...], usual: tuple[str, ...]) -> tuple[str, ...]:
     """Spelled as the usual ones are, and in their order. Whether a name is known is for the run's rule set to say."""
-    spell = str.upper if usual[0].isupper() else str.lower
-    chosen = dict.fromkeys(spell(name) if spell is str.upper else spell(name).replace("-", "_") for name in names)
+    chosen = dict.fromkeys(market_key(name) if usual[0].isupper() else name.lower().replace("-", "_") for name in names)
     if not chosen:
         raise ValueError(f"the list is empty. Choose from: {', '.join(usual)}")
     return *(name for name in usual if name in chosen), *(name for name in chosen if name not in usual)
@@ -48,6 +55,25 @@ def _no_bool(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError("a number is needed here, not true or false")
     return value
+
+
+def _share(value: Any) -> Any:
+    if isinstance(value, str) and (percent := re.fullmatch(r"\s*(\d{1,9}(?:\.\d+)?)\s*%\s*", value)):
+        return float(f"{percent[1]}e-2")
+    return _no_bool(value)
+
+
+def _typed_day(value: Any) -> Any:
+    """Any spelling of a date that can mean only one day."""
+    if not isinstance(value, str) or re.match(r"\d{4}-\d\d-\d\d", value):
+        return _day(value)
+    from scenarios.tables.stamps import days_meant
+
+    days = days_meant(value.strip())
+    if len(days) != 1:
+        meanings = " or ".join(f"{day} for {day.day} {day:%B}" for day in days)
+        raise ValueError(f"write the day as YYYY-MM-DD{': ' if days else ''}{meanings}")
+    return days[0]
 
 
 def _day(value: Any) -> Any:
@@ -73,9 +99,9 @@ LARGEST = 1e9
 Number = Annotated[float, BeforeValidator(_no_bool), Field(ge=-LARGEST, le=LARGEST)]
 Positive = Annotated[float, BeforeValidator(_no_bool), Field(gt=0, le=LARGEST)]
 NonNegative = Annotated[float, BeforeValidator(_no_bool), Field(ge=0, le=LARGEST)]
-Share = Annotated[float, BeforeValidator(_no_bool), Field(ge=0, le=1)]
-Efficiency = Annotated[float, BeforeValidator(_no_bool), Field(ge=0.01, le=1)]
-Day = Annotated[date, BeforeValidator(_day), AfterValidator(_sane_day)]
+Share = Annotated[float, BeforeValidator(_share), Field(ge=0, le=1)]
+Efficiency = Annotated[float, BeforeValidator(_share), Field(ge=0.01, le=1)]
+Day = Annotated[date, BeforeValidator(_typed_day), AfterValidator(_sane_day)]
 Name = Annotated[str, AfterValidator(_name)]
 # A bus number or a node's name.
 Node = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value)]

@@ -7,15 +7,28 @@ from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, model_
 
 from markets.calendar import Calendar
 from markets.rules.rule_set import RuleSet
-from scenarios.schema.base import GapPolicy, InputPaths, Node, NonNegative, Number, Share, Spec
+from markets.zone_names import fixed_zone
+from scenarios.schema.base import GapPolicy, InputPaths, Node, NonNegative, Number, Share, Spec, market_key
 
 
 def _lower(value: Any) -> Any:
     return value.lower() if isinstance(value, str) else value
 
 
+def _market(value: Any) -> Any:
+    return market_key(value).lower() if isinstance(value, str) else value
+
+
 def _zone(name: str) -> str:
     return Calendar(name).timezone
+
+
+def _stamp_zone(name: str) -> str:
+    """Of stamps, PST means standard time all year: the market's own clock needs no flag."""
+    from scenarios.tables.stamps import ZONE_HOURS
+
+    hours = None if name.lower() in ("cet", "eet", "wet") else ZONE_HOURS.get(name.lower())
+    return _zone(name if hours is None else fixed_zone(3600 * hours) or name)
 
 
 def _divides_an_hour(minutes: int) -> int:
@@ -89,12 +102,12 @@ class PricesSpec(Spec):
     hourly: HourlySpec | None = None
 
     # The rest settle what a file leaves open.
-    stamp_timezone: Zone | None = None
+    stamp_timezone: Annotated[str, AfterValidator(_stamp_zone)] | None = None
     stamps: Annotated[Literal["start", "end"] | None, BeforeValidator(_lower)] = None
     date_order: Annotated[Literal["dmy", "mdy", "ymd"] | None, BeforeValidator(_lower)] = None
     hour_25: Annotated[Literal["last", "repeated"] | None, BeforeValidator(_lower)] = None
     interval_minutes: StepMinutes | None = None
-    file_market: Annotated[Literal["ifm", "fmm", "rtd"] | None, BeforeValidator(_lower)] = None
+    file_market: Annotated[Literal["ifm", "fmm", "rtd", "rt"] | None, BeforeValidator(_market)] = None
     decimal: Annotated[Literal["point", "comma"] | None, BeforeValidator(_lower)] = None
     duplicates: Annotated[Literal["error", "first", "last"], BeforeValidator(_lower)] = "error"
     region: Node | None = None

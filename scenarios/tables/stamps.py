@@ -5,7 +5,9 @@ shape (every digit as 0), each shape is matched once, and its digits are read as
 """
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
+from datetime import date, timedelta
 from typing import Literal
 
 import numpy as np
@@ -39,7 +41,7 @@ _DATES = (
     rf"(?P<year>0000)[-/ ](?P<name>{_MONTH})[-/ ](?P<day>00?)",
 )
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]{0,6}\.?,? )?"
-_STAMPS = [re.compile(rf"{_WEEKDAY}{date}(?:(?:[t:_]|,? +(?:at )?|(?<=0{{8}})){_CLOCK})?", re.I) for date in _DATES]
+_STAMPS = [re.compile(rf"{_WEEKDAY}{form}(?:(?:[t:_]|,? +(?:at )?|(?<=0{{8}})){_CLOCK})?", re.I) for form in _DATES]
 _TIME_OF_DAY = [re.compile(_CLOCK, re.I)]
 _FIELDS = ("year", "month", "day", "first", "middle", "clock_s", "offset_s", "dotted", "has_clock", "known")
 
@@ -96,6 +98,17 @@ def parse_stamps(texts: list[str], order: DateOrder | None, usual: DateOrder | N
     if not valid.all():
         raise StampError(int(valid.argmin()), "is not a date from 1971 to 2200, written as the others are. Correct it.")
     return Stamps(days * DAY_S + fields["clock_s"], fields["offset_s"], bool(fields["has_clock"].any()))
+
+
+def days_meant(text: str) -> list[date]:
+    """The days that one date may stand for: two for 6/5/2025, and none for what is no date."""
+    days = set()
+    for order in ("dmy", "mdy") if not re.fullmatch(r"\d+\. ?\d+\. ?\d{4}", text) else ("dmy",):
+        with suppress(StampError):
+            stamps = parse_stamps([text], order, None, "")  # type: ignore[arg-type]
+            if not stamps.has_clock:
+                days.add(date(1970, 1, 1) + timedelta(seconds=int(stamps.wall_s[0])))
+    return sorted(days)
 
 
 def parse_clocks(texts: list[str]) -> Stamps:

@@ -130,7 +130,8 @@ def fetch_prices(
         raise InputError(f"--products: {error.errors()[0]['msg'].removeprefix('Value error, ')}") from None
     for name in sorted(set(chosen) - set(CAISO_ANCILLARY.traded)):
         raise InputError(f"--products: '{name}' is not known. {suggest(name, CAISO_ANCILLARY.traded)}")
-    reports = fetch.reports(node, first, last, wanted.market.layers or LAYER_NAMES, chosen)
+    layers = load_rule_set(CAISO).choose_layers(wanted.market.layers or LAYER_NAMES)
+    reports = fetch.reports(node, first, last, layers, chosen)
     if region is not None:
         caiso_side(region)
     target = Path(out)

@@ -4,6 +4,7 @@ import json
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, redirect_stdout
+from io import TextIOWrapper
 from typing import Any
 
 
@@ -23,6 +24,19 @@ def progress_bar(unit: str) -> Iterator[Callable[[int, int], None]]:
     except KeyboardInterrupt as interrupt:
         print(" ".join(["Interrupted.", *getattr(interrupt, "__notes__", ())]), file=sys.stderr)
         sys.exit(1)
+
+
+def write_any_text() -> None:
+    """A letter that the console's encoding lacks is written as its escape, such as \\u2205."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+
+def write_data() -> None:
+    """What follows on standard output is a file, so it is UTF-8 with its own line ends, whatever the console."""
+    if isinstance(sys.stdout, TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace", newline="")
 
 
 def print_json(data: dict[str, Any]) -> None:

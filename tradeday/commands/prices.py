@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Option, Typer
 
 from tradeday.commands import options
-from tradeday.commands.output import print_json, progress_bar, warn
+from tradeday.commands.output import print_json, progress_bar, warn, write_data
 
 _MOST_RUNS = 20
 _RUNS = {"gap_runs": "no price", "zero_runs": "exactly 0", "frozen_runs": "frozen"}
@@ -61,6 +61,7 @@ def convert(
 
     if to is None:
         table = read_prices(files, node=node, timezone=timezone, rules=rules, **reading)
+        write_data()
         write_csv(table, sys.stdout)
     else:
         table = convert_prices(files, to, node=node, timezone=timezone, rules=rules, **reading)
