@@ -21,8 +21,8 @@ class Spread:
     """
 
     forecaster: Forecaster
-    # $/MWh that a position must be expected to make after fees.
-    margin: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 0.5
+    # $/MWh that a position must be expected to make after fees. By default 1% of the expected price.
+    margin: Annotated[float, Field(ge=0, allow_inf_nan=False)] | None = None
     standard_errors: Annotated[float, Field(ge=0, le=100)] = 1.0
 
     default_forecaster: ClassVar[str] = "recent"
@@ -36,10 +36,16 @@ class Spread:
         if np.isnan(spreads).any():
             view.log.warn(NO_HISTORY)
             return None
-        cost = self.margin + rules.market_services_fee_per_mwh + rules.bid_segment_fee / (power_mw * view.window.step_h)
+        margin = 0.01 * float(np.abs(scenarios[IFM]).mean()) if self.margin is None else self.margin
+        cost = margin + rules.market_services_fee_per_mwh + rules.bid_segment_fee / (power_mw * view.window.step_h)
         noise = self.standard_errors * spreads.std(axis=0) / np.sqrt(max(len(spreads) - 1, 1))
         bids: list[Bid | None] = []
         for spread, doubt, close_out in zip(spreads.mean(axis=0), noise, scenarios[closing].mean(axis=0), strict=True):
+            if abs(spread) > max(cost, doubt):
+                wanted = close_out + np.sign(spread) * cost
+                if wanted != rules.clip_price(wanted):
+                    limit = "bid_cap" if wanted > rules.bid_cap else "bid_floor"
+                    view.log.warn(f"a virtual bid was changed or left out to keep within market.{limit}")
             if spread > max(cost, doubt) and close_out + cost <= rules.bid_cap:
                 bids.append(Bid(sell=[(power_mw, rules.clip_price(close_out + cost))]))
             elif -spread > max(cost, doubt) and close_out - cost >= rules.bid_floor:

@@ -7,7 +7,11 @@ from unittest import mock
 import tradeday
 from markets.replay import house as replay
 
-SETTINGS = {"battery.main.strategy": "mpc", "battery.main.products": "energy,reg_up,reg_down,spin,non_spin"}
+SETTINGS = {
+    "market.fmm_reserve_share": 1,
+    "battery.main.strategy": "mpc",
+    "battery.main.products": "energy,reg_up,reg_down,spin,non_spin",
+}
 
 
 def measure(direct: bool) -> tuple[float, int, float]:

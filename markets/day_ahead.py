@@ -8,6 +8,7 @@ from markets.arrays import Floats
 from markets.bids import Bid
 from markets.calendar import Window
 from markets.clearing import Entry
+from markets.projection import churn_mw
 from markets.resources import Resource, Telemetry
 from markets.rules import Rules
 
@@ -35,5 +36,9 @@ class DayAheadStart:
         if storage is not None:
             for energy_mw, *reserves_mw in awards_mw.T.tolist():
                 output_mw = energy_mw + (rules.called_mw(reserves_mw) if any(reserves_mw) else 0.0)
-                soc_mwh = storage.clip_soc(storage.soc_after(soc_mwh, output_mw, day.step_h))
+                soc_mwh = storage.soc_after(soc_mwh, output_mw, day.step_h)
+                if any(reserves_mw):
+                    both_ways_mw = churn_mw(energy_mw, *rules.ancillary.regulation_mw(reserves_mw), rules)
+                    soc_mwh -= storage.churn_loss_mwh(both_ways_mw, day.step_h)
+                soc_mwh = storage.clip_soc(soc_mwh)
         self.closing[resource.name] = Telemetry(day.end_s, float(awards_mw[0, -1]), soc_mwh)

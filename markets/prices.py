@@ -5,8 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from markets.arrays import Floats
+from markets.arrays import Floats, Ints
 from markets.calendar import Window, resample
+
+# By market, node and price column, the starts of the intervals whose price was missing and was filled in.
+Filled = Mapping[tuple[str, str, str], Ints]
 
 
 @dataclass(frozen=True, slots=True)

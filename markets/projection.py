@@ -13,6 +13,14 @@ from markets.storage import Storage
 Range = tuple[float, float]
 
 
+def churn_mw(base_mw: float, up_mw: float, down_mw: float, rules: Rules) -> float:
+    """The mean MW that steady calls both charge and discharge around a base, and that the meter nets out."""
+    if rules.net_regulation_calls or not (up_mw or down_mw):
+        return 0.0
+    flows = [share * (base_mw + signal * (up_mw if signal > 0 else down_mw)) for share, signal in rules.call_pattern]
+    return min(sum(mw for mw in flows if mw > 0), -sum(mw for mw in flows if mw < 0))
+
+
 def project(
     resource: Resource,
     position: Position,
@@ -44,7 +52,14 @@ def project(
             physical = storage.output_range(soc_mwh, hours, discharged_mwh, available)
         output_mw = clip(clip(wanted_mw, (output_mw - reach_mw, output_mw + reach_mw)), physical)
         if storage is not None:
-            soc_mwh = storage.clip_soc(storage.soc_after(soc_mwh, output_mw, hours))
+            soc_mwh = storage.soc_after(soc_mwh, output_mw, hours)
+            if any(reserves) and available:
+                both_ways_mw = churn_mw(
+                    output_mw - wanted_mw + energy_mw, *rules.ancillary.regulation_mw(reserves), rules
+                )
+                soc_mwh -= storage.churn_loss_mwh(both_ways_mw, hours)
+                discharged_mwh += both_ways_mw * hours
+            soc_mwh = storage.clip_soc(soc_mwh)
             new_day = start_s + step_s == day_start_s
             discharged_mwh = 0.0 if new_day else discharged_mwh + max(output_mw, 0.0) * hours
     return Telemetry(until_s, output_mw, soc_mwh, discharged_mwh, telemetry.details)
@@ -84,6 +99,10 @@ def dispatch_range(
     def ending_within(soc_mwh: Range) -> Range:
         assert storage is not None
         high_mw, low_mw = (storage.output_to_reach(state.soc_mwh, end_mwh, hours) - moved_mw for end_mwh in soc_mwh)
+        if holds_reserves:
+            # Calls both ways lose a little more, which a store that is held at its least charge must make good.
+            lost_mwh = storage.churn_loss_mwh(churn_mw(0.0, *rules.ancillary.regulation_mw(reserves), rules), hours)
+            high_mw = storage.output_to_reach(state.soc_mwh, soc_mwh[0] + lost_mwh, hours) - moved_mw
         return low_mw, high_mw
 
     lowest_mw, highest_mw = narrow(rated, limits_mw) if limits_mw else rated

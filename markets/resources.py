@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import TypeVar
 
 import numpy as np
 
 from markets.arrays import Floats
-from markets.calendar import Window
+from markets.calendar import DAY_S, HOUR_S, Window
 from markets.rules.layers import LAYER_NAMES
 from markets.rules.products import ENERGY
 from markets.storage import Storage
@@ -55,7 +55,7 @@ class Resource:
 
 @dataclass(frozen=True, slots=True)
 class Outage:
-    """A derate to `available` of rated power. A forced one is known to nobody until it starts."""
+    """A derate to `available` of rated power. Nobody knows a forced one's start or end until it comes."""
 
     start_s: int
     end_s: int
@@ -74,8 +74,19 @@ class Telemetry:
     details: Mapping[str, float] = field(default_factory=dict)
 
 
-def announced(outages: Sequence[Outage], now_s: int) -> tuple[Outage, ...]:
-    return tuple(outage for outage in outages if not outage.forced or outage.start_s <= now_s)
+def announced(outages: Sequence[Outage], now_s: int, expected_h: float) -> tuple[Outage, ...]:
+    """The outages as they are known at an instant, less those that ended over a day ago.
+
+    Nobody knows when a forced outage will end, so it is expected to last `expected_h` from the present hour's end.
+    """
+    if not outages:
+        return ()
+    expected_end_s = (now_s // HOUR_S + 1) * HOUR_S + round(expected_h * HOUR_S)
+    return tuple(
+        replace(outage, end_s=expected_end_s) if outage.forced and outage.end_s > now_s else outage
+        for outage in outages
+        if outage.end_s > now_s - DAY_S and (not outage.forced or outage.start_s <= now_s)
+    )
 
 
 def available_share(outages: Sequence[Outage], start_s: int, end_s: int) -> float:

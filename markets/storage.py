@@ -61,6 +61,10 @@ class Storage:
         drawn_mw = output_mw / self.discharge_efficiency if output_mw > 0 else output_mw * self.charge_efficiency
         return self.soc_min_mwh + (soc_mwh - self.soc_min_mwh) * kept - drawn_mw * flow_h
 
+    def churn_loss_mwh(self, churn_mw: float, hours: float) -> float:
+        """What the store loses when so many MW go both in and out within an interval."""
+        return churn_mw * (1 / self.discharge_efficiency - self.charge_efficiency) * self.decay(hours)[1]
+
     def soc_before(self, soc_mwh: float, output_mw: float, hours: float) -> float:
         """The state of charge from which a steady net output ends at this one."""
         return self.soc_min_mwh + (soc_mwh - self.soc_after(self.soc_min_mwh, output_mw, hours)) / self.decay(hours)[0]

@@ -37,6 +37,13 @@ def in_own_products(bid: Bid, ancillary: Ancillary) -> tuple[Bid, list[str]]:
     return (bid if offers == bid.reserves else replace(bid, reserves=offers)), unpaired
 
 
+def within_award_limits(bid: Bid, rules: Rules) -> Bid:
+    """Every offer is for a product's whole award, so cutting it holds the limit in any market."""
+    return replace(
+        bid, reserves={name: (min(mw, rules.award_limit_mw(name)), price) for name, (mw, price) in bid.reserves.items()}
+    )
+
+
 def _curve_fault(bid: Bid, rules: Rules) -> str | None:
     staircase = [*reversed(bid.buy), *bid.sell]
     if len(staircase) > rules.max_segments:

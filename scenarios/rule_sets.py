@@ -45,7 +45,7 @@ def _bundled(name: str) -> RuleSet:
 
 def scenario_rules(rule_set: RuleSet, market: MarketSpec) -> Rules:
     """A key that the scenario sets holds in every layer, on every day and for every product."""
-    given = {key: getattr(market, key) for key in market.model_fields_set & set(RuleKeys.model_fields)}
+    given = {key: market.rule(key) for key in market.model_fields_set & set(RuleKeys.model_fields)}
     if "rebid" not in given and (market.fmm.close_min is not None or market.rtd.close_min is not None):
         # Such a gate is one for the whole hour.
         given["rebid"] = "hourly"
@@ -59,6 +59,11 @@ def scenario_rules(rule_set: RuleSet, market: MarketSpec) -> Rules:
         limits=tuple(limit for limit in limits if limit.bid_floor is not None or limit.bid_cap is not None),
         ancillary=Ancillary(tuple(replace(product, **unset) for product in rules.ancillary.rows)),
     )
+    for name, _ in rules.award_limits_mw:
+        if name not in rules.ancillary.names:
+            raise InputError(
+                f"award_limits_mw: {rules.name} has no product '{name}'. {suggest(name, rules.ancillary.names)}"
+            )
     floors = [rules.bid_floor, *(limit.bid_floor for limit in rules.limits if limit.bid_floor is not None)]
     caps = [rules.bid_cap, *(limit.bid_cap for limit in rules.limits if limit.bid_cap is not None)]
     if given.keys() & {"bid_floor", "bid_cap"} and max(floors) >= min(caps):

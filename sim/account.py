@@ -11,11 +11,12 @@ from markets.calendar import Window
 from markets.clearing import Entry
 from markets.log import REJECTED_BID, WARNING, Event, Log
 from markets.position import Position, PositionState
-from markets.resources import Telemetry, announced, available_share
+from markets.resources import Outage, Telemetry, announced, available_share
 from markets.rules import Rules
 from markets.rules.layers import Gate, Layer
 from markets.settlement import DayBook, physical_value
-from markets.validation import in_own_products, rejection
+from markets.validation import in_own_products, rejection, within_award_limits
+from sim.conduct import misdeclared, undeliverable
 from sim.plants.base import Instruction, Reading
 from sim.plants.regulation import Call, Deployment
 from sim.records import DayRecord, Row, bid_row
@@ -61,8 +62,11 @@ class Account:
     def telemetry(self) -> Telemetry:
         return self.asset.plant.telemetry if self.asset.plant else Telemetry(self.cleared.origin_s)
 
+    def known_outages(self, now_s: int) -> tuple[Outage, ...]:
+        return announced(self.asset.outages, now_s, self._rules.expected_outage_h)
+
     def entry(self, now_s: int) -> Entry:
-        return Entry(self.resource, self.cleared, self.telemetry, announced(self.asset.outages, now_s))
+        return Entry(self.resource, self.cleared, self.telemetry, self.known_outages(now_s))
 
     def submit(self, gate: Gate, bids: Sequence[Bid | None], rules: Rules) -> None:
         """File each valid bid. A bad one is recorded with its reason, and the earlier schedule stands."""
@@ -80,6 +84,8 @@ class Account:
                         f"an offer of {name} alone was left out, as {rules.name} buys {joined} both ways at once"
                     )
             reason = rejection(bid, resource, gate, rules)
+            if rules.award_limits_mw and not reason:
+                bid = within_award_limits(bid, rules)
             self._bid_rows.append(bid_row(resource.name, gate, markets, start_s, bid, reason))
             if reason:
                 self.log.event(REJECTED_BID, reason)
@@ -142,6 +148,13 @@ class Account:
         record.add_awards(book)
         record.tables["bids"] += self._bid_rows
         self.log.about_s = day.start_s
+        if (storage := self.resource.storage) is not None and self._layers[0].day_ahead:
+            if self._rules.day_ahead_tracks_soc:
+                doubt = misdeclared(self.cleared.bid(self._layers[0].name, day.start_s), storage, self._opening_mwh)
+            else:
+                doubt = undeliverable(book, storage)
+            if doubt:
+                self.log.warn(doubt)
         self.log.add("physical_value", physical_value(book), self.resource.account)
         self._meter, self._bid_rows = [], []
         return book
@@ -151,6 +164,7 @@ class Account:
         self.published.roll(start_s)
         if self.asset.plant:
             self.asset.plant.start_day(start_s)
+        self._opening_mwh = self.telemetry.soc_mwh
 
     def snapshot(self) -> AccountState:
         return AccountState(
@@ -166,3 +180,4 @@ class Account:
         self._segments = state["segments"]
         if self.asset.plant:
             self.asset.plant.restore(state["plant"])
+        self._opening_mwh = self.telemetry.soc_mwh

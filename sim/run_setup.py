@@ -10,6 +10,7 @@ from markets.calendar import ONE_DAY, Calendar
 from markets.clearing import ClearingHouse
 from markets.errors import InputError, suggest
 from markets.log import SYSTEM
+from markets.prices import Filled
 from markets.resources import Outage, Resource
 from markets.rules import Rules
 from markets.rules.layers import Layer, check_sequence
@@ -85,6 +86,8 @@ class RunSetup:
     seed: int = 0
     # The replayed prices, for foresight and valuation. Never hand them to a strategy.
     prices: PriceSet | None = None
+    # The prices among them that were filled in, at which nothing is traded.
+    filled: Filled = field(default_factory=dict)
     deployment: Deployment | None = None
     # JSON-ready facts that the results show: `currency`, `synthetic_prices`, `filled_intervals` and the like.
     about: dict[str, Any] = field(default_factory=dict)

@@ -4,8 +4,8 @@ from collections import defaultdict
 
 from markets.calendar import HOUR_S
 from markets.log import FAILED_SOLVE, REJECTED_BID, SYSTEM
-from sim.figures import chp, dso, fleet, forecast, foresight, iso, wear
-from sim.figures.base import Figures, Labels
+from sim.figures import chp, dso, fleet, forecast, foresight, iso, stock, wear
+from sim.figures.base import Figures, Labels, repeatable_revenue
 from sim.store.reader import StoredUnit, StoreReader
 
 HOURS_PER_YEAR = 8760
@@ -15,6 +15,7 @@ LABELS: Labels = (
     ("spread_value", "  energy: spread between markets", ",.0f"),
     ("own_costs", "Own costs (wear, fuel)", ",.0f"),
     ("profit", "Profit", ",.0f"),
+    *stock.LABELS,
     ("revenue_per_kw_year", "Net revenue, {currency}/kW-year", ",.1f"),
     ("cycles", "Cycles", ",.1f"),
     *(label for family in _FAMILIES for label in family.LABELS),
@@ -34,6 +35,7 @@ def summarize(store: StoreReader) -> Figures:
     _add_ledger(store, resources)
     _add_meters(store, resources)
     _add_figures(store, resources, system)
+    stock.add_stock(store, resources)
     warnings = _add_events(store, resources, system)
     for name, figures in resources.items():
         _derive(figures, owned.get(name, []), seconds / HOUR_S)
@@ -83,10 +85,10 @@ def _blank(units: list[StoredUnit]) -> Figures:
 def _add_ledger(store: StoreReader, resources: dict[str, Figures]) -> None:
     query = "SELECT unit, market, charge, total(amount) FROM ledger GROUP BY unit, market, charge"
     order = {layer.market: n for venue in store.meta["venues"] for n, layer in enumerate(store.layers(venue))}
-    for unit, market, charge, amount in sorted(store.rows(query), key=lambda row: order.get(row[1], len(order))):
+    for unit, market, name, amount in sorted(store.rows(query), key=lambda row: order.get(row[1], len(order))):
         figures = resources.setdefault(store.account(unit), _blank([]))
         figures["net_revenue"] += amount
-        _add(figures["by_charge"], charge, amount)
+        _add(figures["by_charge"], name, amount)
         _add(figures["by_market"], market, amount)
 
 
@@ -131,12 +133,14 @@ def _add_events(store: StoreReader, resources: dict[str, Figures], system: Figur
 
 def _derive(figures: Figures, units: list[StoredUnit], hours: float) -> None:
     figures["profit"] = figures["net_revenue"] - figures["own_costs"]
+    if "stored_energy_value" in figures:
+        figures["adjusted_revenue"] = figures["net_revenue"] + figures["stored_energy_value"]
     if "physical_value" in figures:
-        energy = (amount for charge, amount in figures["by_charge"].items() if is_energy(charge))
+        energy = (amount for name, amount in figures["by_charge"].items() if is_energy(name))
         figures["spread_value"] = sum(energy) - figures["physical_value"]
     power_mw = sum(max(unit.resource.max_mw, 0.0) for unit in units)
     if power_mw and hours:
-        figures["revenue_per_kw_year"] = figures["net_revenue"] / (power_mw * 1000) * HOURS_PER_YEAR / hours
+        figures["revenue_per_kw_year"] = repeatable_revenue(figures) / (power_mw * 1000) * HOURS_PER_YEAR / hours
     if cycle_mwh := sum(unit.resource.storage.cycle_mwh for unit in units if unit.resource.storage):
         figures["cycles"] = figures.get("injected_mwh", 0.0) / cycle_mwh
 

@@ -13,7 +13,6 @@ from markets.calendar import ONE_DAY, Window, days_between
 from markets.clearing import Result
 from markets.log import SYSTEM, Log
 from markets.prices import PriceTable
-from markets.resources import announced
 from markets.rules import Rules
 from markets.rules.layers import Auction, Gate, Layer, auctions, gate_groups, gates, published_until
 from markets.settlement import settle
@@ -149,7 +148,7 @@ class Timeline:
             gate=gate,
             resource=account.resource,
             telemetry=account.telemetry,
-            outages=announced(account.asset.outages, gate.close_at_s),
+            outages=account.known_outages(gate.close_at_s),
             layers=self._venue.layers,
             rules=rules,
             calendar=setup.calendar,

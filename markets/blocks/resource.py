@@ -1,14 +1,17 @@
 """What a registered resource can be scheduled to do: energy and reserves within all of its limits."""
 
 from collections.abc import Mapping
+from typing import Literal
 
 import numpy as np
 
 from markets.arrays import Floats, Ints
+from markets.blocks.regulation import add_churn
 from markets.blocks.storage import StorageBlock
+from markets.blocks.terms import scaled
 from markets.resources import Resource, Telemetry
 from markets.rules import Rules
-from markets.solver import Model, Solution
+from markets.solver import Model, Solution, Terms
 
 
 class ResourceBlock:
@@ -67,6 +70,10 @@ class ResourceBlock:
             self.model.set_row_bounds(self._footroom, lower=low_mw)
             self.model.set_row_bounds(self._headroom, upper=high_mw)
 
+    def held(self, side: Literal["up", "down"]) -> Terms:
+        """The ancillary MW that need room in one direction."""
+        return [(1.0, mw) for name, mw in self.reserves.items() if getattr(self.ancillary[name], side)]
+
     def schedule_mw(self, solution: Solution) -> Floats:
         """The solution shaped [product, interval]."""
         mw = np.zeros((len(self.ancillary.traded), len(self.step_h)))
@@ -80,18 +87,23 @@ class ResourceBlock:
         moved = [(-rules.called_share(product.name), mw) for product, mw in held if product.regulation]
         self.model.constrain([*battery.output, (-1.0, self.energy), *moved], 0.0, 0.0)
         hours = reserve_h if isinstance(reserve_h, Mapping) else dict.fromkeys(self.reserves, reserve_h)
-        battery.back_reserves(
-            [(hours[product.name], mw) for product, mw in held if product.up],
-            [(hours[product.name], mw) for product, mw in held if product.down],
-        )
+        upward = [(hours[product.name], mw) for product, mw in held if product.up]
+        battery.back_reserves(upward, [(hours[product.name], mw) for product, mw in held if product.down])
+        if any(any(rules.called_shares(product)) for product, _ in held) and not rules.net_regulation_calls:
+            up = [(1.0, mw) for product, mw in held if product.regulation and product.up]
+            down = [(1.0, mw) for product, mw in held if product.regulation and product.down]
+            add_churn(battery, self.energy, up, down, rules)
+        battery.budget_reserves(upward)
         return battery
 
     def _add_room(self, rules: Rules) -> tuple[Ints, Ints]:
         if not self.reserves:
             return np.empty(0, dtype=np.int64), np.empty(0, dtype=np.int64)
         model, resource = self.model, self.resource
-        upward = [(1.0, mw) for name, mw in self.reserves.items() if self.ancillary[name].up]
-        downward = [(-1.0, mw) for name, mw in self.reserves.items() if self.ancillary[name].down]
+        upward, downward = self.held("up"), scaled(self.held("down"), -1.0)
+        for name, limit_mw in rules.award_limits_mw:
+            if name in self.reserves:
+                model.constrain([(1.0, self.reserves[name])], upper=limit_mw)
         reach_mw = resource.ramp_mw(rules.reserve_response_min * 60)
         for terms in (upward, downward):
             if terms and np.isfinite(reach_mw):

@@ -1,10 +1,19 @@
 """The one storage formulation, shared by agents, clearing houses and valuation."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from markets.arrays import Floats, Ints
 from markets.solver import Model, Solution, Terms
 from markets.storage import Storage
+
+
+class _Spent(NamedTuple):
+    """What the day has discharged by each interval's end, and the rows that add it up."""
+
+    mwh: Ints
+    rows: Ints
 
 
 class StorageBlock:
@@ -22,6 +31,9 @@ class StorageBlock:
         self.soc_before, self.soc = levels[:-1], levels[1:]
         self._kept, self._flow_h = np.array([storage.decay(hours) for hours in step_h.tolist()]).T
         self.balance = self._add_balance()
+        # MW that regulation moves both in and out within an interval, beyond the net flow. See `allow_churn`.
+        self.churn = np.empty(0, dtype=np.int64)
+        self._spent: _Spent | None = None
         self._budgets: list[Ints] = []
         self._budget_days = np.empty(0, dtype=np.int64)
         if one_way:
@@ -32,6 +44,18 @@ class StorageBlock:
     def output(self) -> Terms:
         """Net physical output in MW."""
         return [(1.0, self.discharge), (-1.0, self.charge)]
+
+    @property
+    def gross_discharge(self) -> Ints:
+        """Shaped [part, interval]: all the MW that cost wear and use up cycles."""
+        return np.array([self.discharge, self.churn] if len(self.churn) else [self.discharge])
+
+    def allow_churn(self) -> Ints:
+        storage = self.storage
+        self.churn = self.model.variables(len(self.step_h))
+        lost_h = self._flow_h * (1 / storage.discharge_efficiency - storage.charge_efficiency)
+        self.model.add_terms(self.balance, [(lost_h, self.churn)])
+        return self.churn
 
     def output_mw(self, solution: Solution) -> Floats:
         return solution[self.discharge] - solution[self.charge]
@@ -60,9 +84,13 @@ class StorageBlock:
             self._budgets.append(self.model.rows(1, upper=budget_mwh))
         if not np.array_equal(days, self._budget_days):
             for day, row in enumerate(self._budgets):
-                self.model.set_coefficients(row, self.discharge, self.step_h * (days == day))
+                self.model.set_coefficients(row, self.gross_discharge, self.step_h * (days == day))
+            if self._spent is not None:
+                self.model.set_coefficients(self._spent.rows[1:], self._spent.mwh[:-1], -1.0 * (np.diff(days) == 0))
             self._budget_days = days.copy()
         self.model.set_row_bounds(self._budgets[0], upper=max(0.0, budget_mwh - discharged_mwh))
+        if self._spent is not None:
+            self.model.set_row_bounds(self._spent.rows[:1], *[min(discharged_mwh, budget_mwh)] * 2)
 
     def cycle_budget_dual(self, solution: Solution, day: int = 0) -> float:
         """What one more MWh of a day's discharge budget adds to the objective."""
@@ -81,6 +109,17 @@ class StorageBlock:
                 self.model.constrain([(1.0, level), *drawn], lower=storage.soc_min_mwh)
             if stored:
                 self.model.constrain([(1.0, level), *stored], upper=storage.soc_max_mwh)
+
+    def budget_reserves(self, upward: Terms) -> None:
+        """Keep the cycles to sustain upward awards. The part that is met by charging less needs none."""
+        model, budget_mwh = self.model, self.storage.daily_discharge_mwh
+        if np.isinf(budget_mwh) or not upward:
+            return
+        spent = model.variables(len(self.step_h))
+        self._spent = _Spent(spent, model.constrain([(1.0, spent)], 0.0, 0.0))
+        model.add_terms(self._spent.rows, [(-self.step_h, self.gross_discharge)])
+        shortest_h = min(float(np.min(hours)) for hours, _ in upward)
+        model.constrain([(1.0, spent), *upward, (-shortest_h, self.charge)], upper=budget_mwh)
 
     def tighten_relaxation(self) -> None:
         """Rows that every one-way schedule meets. They leave the relaxation little to gain by burning energy.

@@ -11,6 +11,7 @@ import numpy as np
 from markets.arrays import Floats
 from markets.bids import Bid
 from markets.blocks.bid import BidBlock
+from markets.blocks.regulation import leave_room_for_energy_bids
 from markets.blocks.resource import ResourceBlock
 from markets.calendar import Window
 from markets.clearing import Entry, Result
@@ -18,9 +19,9 @@ from markets.day_ahead import DayAheadStart
 from markets.errors import SolveError
 from markets.ledger import Lines
 from markets.log import Log
-from markets.prices import PriceSeries, PriceTable
+from markets.prices import Filled, PriceSeries, PriceTable
 from markets.projection import clip, dispatch_range, project, soc_for_later_awards
-from markets.replay.increments import clear_directly, open_offers
+from markets.replay.increments import clear_directly, most_added_mw, open_offers, within_increment
 from markets.replay.managed import managed_awards, steering_mw
 from markets.resources import Resource, Telemetry, availability, available_share
 from markets.rules import Rules
@@ -33,11 +34,20 @@ from markets.solver import Model, SolverOptions
 _WIDEST_BID_RANGE = 1e5
 
 
+def with_bounded_search(solver: SolverOptions) -> SolverOptions:
+    """Flat prices leave so many equal schedules that proving one best takes minutes. The best found will do."""
+    return replace(solver, best_effort=solver.quick_nodes > 0)
+
+
 class Replay:
     """An auction reads only its own intervals' prices: history holds no advisory prices to look ahead with."""
 
-    def __init__(self, series: Sequence[PriceSeries], rules: Rules, solver: SolverOptions) -> None:
-        self._rules, self._solver = rules, solver
+    def __init__(
+        self, series: Sequence[PriceSeries], rules: Rules, solver: SolverOptions, filled: Filled | None = None
+    ) -> None:
+        self._rules, self._solver = rules, with_bounded_search(solver)
+        self._filled = {place: set(starts_s.tolist()) for place, starts_s in (filled or {}).items()}
+        self._cut_short = False
         self._series: dict[str, list[PriceSeries]] = {}
         for one in sorted(series, key=lambda one: one.node):
             self._series.setdefault(one.market, []).append(one)
@@ -53,7 +63,7 @@ class Replay:
         clear_one = self._clear_day if auction.layer.day_ahead else self._clear_interval
         awards = {}
         for entry in entries:
-            bids = entry.position.bids(auction.layer.name, auction.window)
+            bids = self._bids(auction, entry)
             if entry.resource.storage is not None and entry.resource.storage.managed:
                 awards[entry.resource.name] = self._clear_managed(auction, entry, bids, prices.at(entry.resource.node))
                 continue
@@ -63,6 +73,9 @@ class Replay:
                 awards[entry.resource.name] = clear_one(auction, entry, bids, prices.at(entry.resource.node))
             except SolveError as error:
                 log.failed_solve(f"{entry.resource.name}: {error}; its earlier schedule stands")
+        if self._cut_short:
+            self._cut_short = False
+            log.warn("a clearing took the best schedule found within solver.quick_nodes, without proving it the best")
         return Result(prices, awards)
 
     def history(self, layer: Layer, window: Window) -> PriceTable:
@@ -80,6 +93,30 @@ class Replay:
     def restore(self, state: dict[str, Any]) -> None:
         self._starts = defaultdict(DayAheadStart, {name: DayAheadStart(one) for name, one in state["closing"].items()})
         self._blocks = {}
+
+    def _bids(self, auction: Auction, entry: Entry) -> list[Bid | None]:
+        """The bids as far as they can clear. Nothing is traded at a price that was filled in."""
+        layer, window, node = auction.layer, auction.window, entry.resource.node
+        bids = entry.position.bids(layer.name, window)
+        if not layer.day_ahead and bids[0] is not None and bids[0].reserves:
+            most_mw = most_added_mw(entry.resource, layer, self._rules)
+            bids = [
+                within_increment(bids[0], entry.position.standing(window.start_s)[1], most_mw, self._rules.ancillary)
+            ]
+        if not self._filled:
+            return bids
+
+        def real(bid: Bid | None, start_s: int) -> Bid | None:
+            if bid is None or start_s in self._filled.get((layer.name, node, "lmp"), ()):
+                return None
+            offers = {
+                x: offer
+                for x, offer in bid.reserves.items()
+                if start_s not in self._filled.get((layer.name, node, x), ())
+            }
+            return bid if len(offers) == len(bid.reserves) else replace(bid, reserves=offers)
+
+        return list(map(real, bids, window.starts.tolist()))
 
     def _prices(self, auction: Auction) -> PriceTable:
         day = self._today.get(auction.layer.name)
@@ -179,6 +216,8 @@ class Replay:
             self._rules.durations_h(day_ahead),
             track_soc=self._rules.day_ahead_tracks_soc or not day_ahead,
         )
+        if day_ahead:
+            leave_room_for_energy_bids(limits.model, resource, limits.held("up"), limits.held("down"), self._rules)
         return BidBlock(limits, sell_segments, buy_segments)
 
     def _solve(
@@ -205,4 +244,6 @@ class Replay:
         model.set_cost(block.limits.energy, -prices["lmp"] * hours)
         for name, reserve in block.limits.reserves.items():
             model.set_cost(reserve, -prices[name] * hours if name in sold else 0.0)
-        return block.awards_mw(model.solve())
+        solution = model.solve()
+        self._cut_short |= not solution.proven
+        return block.awards_mw(solution)

@@ -5,20 +5,38 @@ the energy award alone, so its best is at a corner. If that corner also keeps th
 is the optimum of the whole linear programme.
 """
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import accumulate
 
 from markets.bids import Bid
 from markets.blocks.bid import TIE_BREAK
 from markets.calendar import HOUR_S
-from markets.projection import clip, narrow, soc_to_back
+from markets.projection import churn_mw, clip, narrow, soc_to_back
 from markets.resources import Resource, Telemetry
 from markets.rules import Rules
+from markets.rules.layers import FMM, Layer
 from markets.rules.products import Ancillary, Reserves
 
 _ROUNDING = 1e-9
 # What a MW more of a product adds to the surplus, the MW on offer, and its row.
 Offer = tuple[float, float, int]
+
+
+def most_added_mw(resource: Resource, layer: Layer, rules: Rules) -> float:
+    """How far a layer may raise an award. A price-taker would sell far more than CAISO's FMM ever buys."""
+    return rules.fmm_reserve_share * resource.max_mw if layer.name == FMM and rules.fmm_reserve_share < 1 else math.inf
+
+
+def within_increment(bid: Bid, held: Sequence[float], most_mw: float, ancillary: Ancillary) -> Bid:
+    """A bid with each ancillary offer cut to what is held already and `most_mw` more."""
+    if math.isinf(most_mw) or not bid.reserves:
+        return bid
+    held_mw = dict(zip(ancillary.names, held, strict=True))
+    return replace(
+        bid, reserves={name: (min(mw, held_mw[name] + most_mw), price) for name, (mw, price) in bid.reserves.items()}
+    )
 
 
 def open_offers(bid: Bid, held: Reserves, prices: Mapping[str, float], ancillary: Ancillary) -> list[Offer]:
@@ -124,6 +142,10 @@ def _ends_within_limits(
     low_mw, high_mw = storage.output_range(state.soc_mwh, hours, state.discharged_today_mwh, available)
     emptiest_mwh, fullest_mwh = soc_to_back(storage, held, rules)
     soc_mwh = storage.soc_after(state.soc_mwh, output_mw, hours)
+    spent_mwh = state.discharged_today_mwh + max(output_mw, 0.0) * hours
+    if spent_mwh + rules.backing_mwh(held)[0] > storage.daily_discharge_mwh + _ROUNDING:
+        return False
+    soc_mwh -= storage.churn_loss_mwh(churn_mw(energy_mw, *rules.ancillary.regulation_mw(held), rules), hours)
     return (
         low_mw - _ROUNDING <= output_mw <= high_mw + _ROUNDING
         and emptiest_mwh - _ROUNDING <= soc_mwh <= fullest_mwh + _ROUNDING

@@ -1,5 +1,6 @@
 """What a bid may hold, what must back an award, and what settlement charges."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
@@ -53,6 +54,31 @@ class Rules:
     ancillary: Ancillary = CAISO_ANCILLARY
     # In order of date: a later row overrides an earlier one.
     limits: tuple[BidLimit, ...] = ()
+    # The share of its rated power by which a replayed FMM may raise a resource's award of a product. 1 is no limit.
+    fmm_reserve_share: float = 0.0
+    # A battery's day-ahead ancillary awards must leave room for an energy bid the other way, of this share of them.
+    energy_bid_share: float = 0.5
+    # By ancillary product, the most that one resource is awarded.
+    award_limits_mw: tuple[tuple[str, float], ...] = ()
+    # True lets steady calls up and down cancel before they reach the battery, as some papers assume.
+    net_regulation_calls: bool = False
+    # Until a forced outage ends, markets and bidders expect it to last this much longer.
+    expected_outage_h: float = 8.0
+
+    def award_limit_mw(self, product: str) -> float:
+        return next((mw for name, mw in self.award_limits_mw if name == product), math.inf)
+
+    @property
+    def call_pattern(self) -> tuple[tuple[float, float], ...]:
+        """Steady calls as parts of an interval: the share of its time, and the signal then, from -1 to 1.
+
+        The whole award is called for its share of the time. Shares that add up to over 1 fill the time between them.
+        """
+        total = max(self.reg_up_use + self.reg_down_use, 1.0)
+        up, down = self.reg_up_use / total, self.reg_down_use / total
+        return tuple(
+            (share, signal) for share, signal in ((up, total), (down, -total), (1 - up - down, 0.0)) if share > 1e-12
+        )
 
     def at(self, layers: Sequence[str], day: date) -> "Rules":
         """With the floor and cap of a bid that serves these layers on a trade day."""

@@ -69,6 +69,16 @@ class RuleKeys(Spec):
     market_services_fee_per_mwh: NonNegative = _RULES.market_services_fee_per_mwh
     system_operations_fee_per_mwh: NonNegative = _RULES.system_operations_fee_per_mwh
     bid_segment_fee: NonNegative = _RULES.bid_segment_fee
+    fmm_reserve_share: Share = _RULES.fmm_reserve_share
+    energy_bid_share: Share = _RULES.energy_bid_share
+    award_limits_mw: dict[str, NonNegative] = Field(default_factory=dict)
+    net_regulation_calls: bool = _RULES.net_regulation_calls
+    expected_outage_h: Annotated[Positive, Field(le=8760)] = _RULES.expected_outage_h
+
+    def rule(self, key: str) -> Any:
+        """A key's value as `Rules` holds it."""
+        value = getattr(self, key)
+        return tuple(value.items()) if isinstance(value, dict) else value
 
     @model_validator(mode="after")
     def _floor_below_cap(self) -> Self:

@@ -12,7 +12,7 @@ from markets.rules.bidding import NO_CAP, BidLimit
 from markets.rules.layers import FMM, IFM, RTD, Dispatches, Layer, check_sequence
 from markets.rules.products import CAISO_ANCILLARY, ENERGY, PRICE_COLUMNS, Ancillary, Direction, Product
 from markets.rules.rule_set import RuleSet
-from scenarios.schema.base import Day, Name, NonNegative, Number, Spec
+from scenarios.schema.base import Day, Name, NonNegative, Number, Share, Spec
 from scenarios.schema.market import Clock, RuleKeys, seconds_of
 from scenarios.schema.prices import Currency, StepMinutes, Zone
 
@@ -136,6 +136,9 @@ class RuleSetFile(RuleKeys):
     bid_floor: Number = -NO_CAP
     bid_cap: Number = NO_CAP
     reserve_bid_cap: NonNegative = NO_CAP
+    # Nor do CAISO's limits on ancillary awards hold unless they are written.
+    fmm_reserve_share: Share = 1.0
+    energy_bid_share: Share = 0.0
     limits: Annotated[tuple[LimitSpec, ...], Field(max_length=1000)] = ()
     layers: Annotated[dict[Key, LayerSpec], Field(min_length=1, max_length=_MOST_LAYERS)]
     products: Annotated[dict[Key, ProductSpec], Field(max_length=_MOST_PRODUCTS)] = Field(default_factory=dict)
@@ -150,7 +153,7 @@ class RuleSetFile(RuleKeys):
         return self
 
     def rule_set(self) -> RuleSet:
-        keys: dict[str, Any] = {name: getattr(self, name) for name in RuleKeys.model_fields}
+        keys: dict[str, Any] = {name: self.rule(name) for name in RuleKeys.model_fields}
         rules = Rules(
             **keys,
             name=self.name,

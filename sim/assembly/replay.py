@@ -4,11 +4,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
 
+import numpy as np
 import pandas as pd
 
+from markets.arrays import Ints
 from markets.calendar import CAISO_TIMEZONE, ONE_DAY, Calendar
 from markets.errors import InputError
+from markets.prices import Filled, PriceSeries
 from markets.replay.house import Replay
+from markets.rules.layers import FMM, IFM
 from markets.rules.products import ENERGY
 from markets.rules.rule_set import RuleSet
 from scenarios.prices.coverage import Need, cover
@@ -55,7 +59,8 @@ def replay_setup(scenario: Scenario, frames: Sequence[pd.DataFrame] = ()) -> Run
         scenario.last_day,
         scenario.prices.gaps,
     )
-    venue.house = Replay(coverage.prices.series, rules, solver)
+    filled = _untraded(coverage.filled, market)
+    venue.house = Replay(coverage.prices.series, rules, solver, filled)
     about = {
         "currency": prices.currency,
         "publisher_rules": prices.rules,
@@ -66,9 +71,13 @@ def replay_setup(scenario: Scenario, frames: Sequence[pd.DataFrame] = ()) -> Run
     }
     span_s = calendar.instant(coverage.days[0]), calendar.instant(coverage.days[-1] + ONE_DAY)
     notes = [*coverage.prices.notes, *market.notes]
+    notes += _limit_notes(used, market, calendar, coverage.days)
+    notes += _ancillary_notes([name for spec in placements.values() for name in spec.products], market)
     if not prices.synthetic:
         notes += suspicions(used, calendar, *span_s)
-    return RunSetup(calendar, coverage.days, [venue], solver, scenario.seed, coverage.prices, about=about, notes=notes)
+    return RunSetup(
+        calendar, coverage.days, [venue], solver, scenario.seed, coverage.prices, filled, about=about, notes=notes
+    )
 
 
 def _prices(
@@ -91,6 +100,55 @@ def _prices(
     return synthetic_prices(invented, calendar, first, last, scenario.seed)
 
 
+def _untraded(filled: Filled, market: Market) -> Filled:
+    """Also the intervals of a layer that settles at a filled price."""
+    result = dict(filled)
+
+    def add(place: tuple[str, str, str], starts_s: Ints) -> None:
+        result[place] = np.union1d(result.get(place, starts_s), starts_s)
+
+    steps_s = {layer.name: layer.step_s for layer in market.layers}
+    for (name, node, column), starts_s in filled.items():
+        for layer in market.layers:
+            if column == "lmp" and layer.settles_at == name:
+                add(
+                    (layer.name, node, column),
+                    np.add.outer(starts_s, np.arange(0, steps_s[name], layer.step_s)).ravel(),
+                )
+    return result
+
+
+def _limit_notes(series: Sequence[PriceSeries], market: Market, calendar: Calendar, days: Sequence[date]) -> list[str]:
+    """A floor or cap never changes a price, but no bid can tell prices beyond it apart."""
+    beyond = {"bid_cap": 0, "bid_floor": 0}
+    for one in (one for one in series if one.market in market.open_layers):
+        for day in days:
+            rules, prices = market.rules.at([one.market], day), one.over(calendar.day(day, one.window.step_s))
+            beyond["bid_cap"] += int((prices > rules.bid_cap).sum())
+            beyond["bid_floor"] += int((prices < rules.bid_floor).sum())
+    return [
+        f"{count:,} prices lie {'above' if key == 'bid_cap' else 'below'} market.{key}. They are paid in full, "
+        "but a bid cannot ask for them."
+        for key, count in beyond.items()
+        if count
+    ]
+
+
+def _ancillary_notes(products: Sequence[str], market: Market) -> list[str]:
+    rules, sold = market.rules, set(products) - {ENERGY}
+    notes: dict[str, object] = {
+        f"The FMM raises an ancillary award by at most {rules.fmm_reserve_share:.0%} of rated power, as a real one "
+        "buys little. To change that, set market.fmm_reserve_share.": FMM in market.open_layers
+        and rules.fmm_reserve_share < 1,
+        f"A battery's day-ahead ancillary awards leave room to bid {rules.energy_bid_share:.0%} of them as energy the "
+        "other way. To change that, set market.energy_bid_share.": IFM in market.open_layers and rules.energy_bid_share,
+        "Ancillary offers are cut to market.award_limits_mw.": rules.award_limits_mw,
+    }
+    joined = sorted(f"{name} as {rules.ancillary.own_name(name)}" for name in sold - set(rules.ancillary.names))
+    notes[f"{rules.name} buys both ways at once, so it sells {' and '.join(joined)}."] = joined
+    return [note for note, applies in notes.items() if applies and sold]
+
+
 def _needs(spec: Placement, node: str, market: Market, venue: Venue, calendar: Calendar) -> set[Need]:
     """The energy prices that every open layer clears and settles at, and ancillary prices wherever they are sold."""
     prices, opened = market.prices, [layer for layer in market.layers if layer.name in market.open_layers]
@@ -103,7 +161,7 @@ def _needs(spec: Placement, node: str, market: Market, venue: Venue, calendar: C
         if not sold_in:
             way_out = prices.unplaced.get(node, "Add them, or drop it from products.")
             raise InputError(f"the prices hold no {product} price for its markets. {way_out}")
-        for layer in sold_in:
+        for layer in (x for x in sold_in if x.name != FMM or market.rules.fmm_reserve_share):
             since_s = calendar.instant(date.fromisoformat(layer.ancillary_from)) if layer.ancillary_from else 0
             needs.add(Need(layer.name, node, product, since_s))
     return needs

@@ -8,7 +8,7 @@ from agents.battery.wear import count_cycles, full_cycles
 from markets.arrays import Floats
 from markets.calendar import DAY_S, HOUR_S
 from scenarios.schema.battery import LifeSpec
-from sim.figures.base import Figures, Labels
+from sim.figures.base import Figures, Labels, repeatable_revenue
 from sim.plants.battery import CHURN
 from sim.store.reader import StoreReader
 
@@ -76,4 +76,6 @@ def _add_life(
         figures["expected_life_years"] = life_years
     if life.discount_rate is not None:
         # The wear cost stands for the capital that use consumes, so it is not taken off a second time.
-        figures["net_present_value"] = life.net_present_value(figures["net_revenue"] / years, life_years, fade / health)
+        figures["net_present_value"] = life.net_present_value(
+            repeatable_revenue(figures) / years, life_years, fade / health
+        )

@@ -47,7 +47,7 @@ class BatteryPlant:
         holds_reserves = any(instruction.reserves_mw)
         churn_mw = self._churn_mw(instruction, output_mw, soc_mwh) if holds_reserves else 0.0
         if churn_mw:
-            soc_mwh = storage.clip_soc(soc_mwh - churn_mw * self._churn_loss_h(hours))
+            soc_mwh = storage.clip_soc(soc_mwh - storage.churn_loss_mwh(churn_mw, hours))
             discharged_mwh += churn_mw * hours
         self._lifetime_mwh += discharged_mwh
         self.telemetry = Telemetry(
@@ -69,26 +69,25 @@ class BatteryPlant:
         self.telemetry, self._lifetime_mwh = state["telemetry"], state["lifetime_mwh"]
 
     def _churn_mw(self, instruction: Instruction, output_mw: float, soc_mwh: float) -> float:
-        """A recorded signal swings both ways within an interval, and each swing costs losses and wear."""
+        """Regulation swings both ways within an interval, and each swing costs losses and wear."""
         storage, hours = self._storage, instruction.step_s / HOUR_S
         up_mw, down_mw = self._rules.ancillary.regulation_mw(instruction.reserves_mw)
-        if self._deployment is None or not (up_mw or down_mw):
+        if not (up_mw or down_mw):
             return 0.0
-        trace = self._deployment.trace(instruction.start_s, instruction.step_s)
-        if trace is None:
+        trace = self._deployment.trace(instruction.start_s, instruction.step_s) if self._deployment else None
+        if trace is not None:
+            time_shares = np.full(len(trace), 1 / len(trace))
+        elif self._rules.net_regulation_calls:
             return 0.0
+        else:
+            time_shares, trace = np.array(self._rules.call_pattern).T
         flow_mw = output_mw - instruction.regulation_mw + trace * np.where(trace > 0, up_mw, down_mw)
         flow_mw = flow_mw.clip(-storage.charge_mw * instruction.available, storage.discharge_mw * instruction.available)
-        churn_mw = float(min(flow_mw[flow_mw > 0].sum(), -flow_mw[flow_mw < 0].sum())) / len(flow_mw)
+        churn_mw = float(min(time_shares @ flow_mw.clip(min=0), -time_shares @ flow_mw.clip(max=0)))
         left_mw = (storage.daily_discharge_mwh - self.telemetry.discharged_today_mwh) / hours - max(output_mw, 0.0)
-        if loss_h := self._churn_loss_h(hours):
+        if loss_h := storage.churn_loss_mwh(1.0, hours):
             left_mw = min(left_mw, (soc_mwh - storage.soc_min_mwh) / loss_h)
         return max(min(churn_mw, left_mw), 0.0)
-
-    def _churn_loss_h(self, hours: float) -> float:
-        """The MWh lost from the store per MW that goes both in and out."""
-        storage = self._storage
-        return (1 / storage.discharge_efficiency - storage.charge_efficiency) * storage.decay(hours)[1]
 
     def _backed(self, instruction: Instruction, before: Telemetry) -> Reserves:
         if not instruction.available:
@@ -119,6 +118,10 @@ class BatteryPlant:
             return Room(up_mw), Room(down_mw)
         stored_mwh = min(before.soc_mwh, after.soc_mwh) - storage.soc_min_mwh
         room_mwh = storage.soc_max_mwh - max(before.soc_mwh, after.soc_mwh)
-        return Room(up_mw, stored_mwh * storage.discharge_efficiency), Room(
+        # So the cycles that are left must sustain an award too, but for the part that is met by charging less.
+        held_h = (self._sustain_h[row] for row in self._rules.ancillary.upward if instruction.reserves_mw[row])
+        left_mwh = max(storage.daily_discharge_mwh - after.discharged_today_mwh, 0.0)
+        left_mwh -= min(base_mw, 0.0) * min(held_h, default=0.0)
+        return Room(up_mw, min(stored_mwh * storage.discharge_efficiency, left_mwh)), Room(
             down_mw, room_mwh / storage.charge_efficiency
         )

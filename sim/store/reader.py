@@ -26,6 +26,14 @@ from markets.rules.products import Ancillary, Product
 from markets.storage import Storage
 from sim.store.schema import FILE_NAME, check_format
 
+# What runs were played by before these rules were stored.
+_FORMAT_1_RULES: dict[str, Any] = {
+    "fmm_reserve_share": 1.0,
+    "energy_bid_share": 0.0,
+    "award_limits_mw": (),
+    "net_regulation_calls": True,
+}
+
 
 @dataclass(frozen=True)
 class StoredUnit:
@@ -88,7 +96,8 @@ class StoreReader:
         return tuple(Layer(**{**layer, "products": tuple(layer["products"])}) for layer in stored)
 
     def rules(self, venue: str = "wholesale") -> Rules:
-        plain = dict(self.meta["venues"][venue]["rules"])
+        plain = _FORMAT_1_RULES | self.meta["venues"][venue]["rules"]
+        plain["award_limits_mw"] = tuple(map(tuple, plain["award_limits_mw"]))
         if "ancillary" in plain:
             rows = (Product(**{**row, "joins": tuple(row["joins"])}) for row in plain["ancillary"]["rows"])
             limits = (BidLimit(**{**limit, "layers": tuple(limit["layers"])}) for limit in plain["limits"])

@@ -9,8 +9,10 @@ import numpy as np
 from markets.arrays import Floats, Ints
 from markets.blocks.resource import ResourceBlock
 from markets.blocks.storage import StorageBlock
+from markets.blocks.terms import scaled
 from markets.calendar import HOUR_S, Window
 from markets.errors import InputError
+from markets.replay.house import with_bounded_search
 from markets.resources import Outage, Resource, Telemetry, availability
 from markets.rules.products import ENERGY
 from markets.solver import Model
@@ -18,7 +20,7 @@ from markets.storage import Storage
 from sim.valuation import arbitrage
 from sim.valuation.base import Access, DayPlan, Valuer
 from sim.valuation.one_way import solve_one_way
-from sim.valuation.trades import Trades, scaled
+from sim.valuation.trades import Trades
 
 _PAPER_STEP_S = 300
 
@@ -86,11 +88,11 @@ class _NetFlow(_Battery):
         trades.load(day)
         solution, gap = solve_one_way(battery, available, exact=day.step_s == HOUR_S)
         plan = trades.plan(solution, day, battery.output_mw(solution))
-        return self._finish(plan, solution[battery.discharge], solution[battery.soc], gap)
+        return self._finish(plan, solution[battery.gross_discharge].sum(axis=0), solution[battery.soc], gap)
 
     def _build(self, day: Window) -> tuple[ResourceBlock, Trades]:
         access, storage = self.access, self.storage
-        model = Model(access.solver, maximize=True)
+        model = Model(with_bounded_search(access.solver), maximize=True)
         reserve_h = {
             product.name: min(access.rules.sustain_h(product, layer.day_ahead) for layer in access.layers)
             for product in access.rules.ancillary.rows
@@ -100,7 +102,7 @@ class _NetFlow(_Battery):
         block.start_from(Telemetry(day.start_s, math.nan, storage.initial_soc_mwh))
         block.battery.end_at(storage.initial_soc_mwh)
         block.battery.tighten_relaxation()
-        model.set_cost(block.battery.discharge, -storage.wear_cost_per_mwh * day.step_h)
+        model.set_cost(block.battery.gross_discharge, -storage.wear_cost_per_mwh * day.step_h)
         trades = Trades(model, access, self.resource, day)
         trades.deliver(block.energy, block.reserves)
         return block, trades

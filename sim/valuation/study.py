@@ -18,6 +18,7 @@ from sim.run_setup import Asset, RunSetup
 from sim.valuation.base import Access, Conventions, Valuer
 from sim.valuation.battery import battery_valuer
 from sim.valuation.chp import ChpValuer
+from sim.valuation.filled import without_filled_spread
 from sim.valuation.tally import Tally
 from sim.valuation.virtual import VirtualValuer
 
@@ -85,11 +86,11 @@ class _Job:
         self.setup, self.asset, self._venue = setup, asset, setup.venues[0]
         resource, rules = asset.resource, self._venue.rules
         if conventions == "paper":
-            rules = replace(rules, reg_up_use=0.0, reg_down_use=0.0)
+            rules = replace(rules, reg_up_use=0.0, reg_down_use=0.0, energy_bid_share=0.0)
         layers = tuple(layer for layer in self._venue.layers if layer.name in resource.markets)
         if resource.virtual:
             layers = tuple(x for x in self._venue.layers if x.name == IFM or x == closing_layer(self._venue.layers))
-        prices = setup.prices.at(resource.node)
+        prices = without_filled_spread(setup.prices.at(resource.node), layers, setup.filled)
         self._access = Access(layers, resource.products, prices, rules, setup.solver, conventions)
         self.own = self._cell(layers, resource.products)
         self._table = self._matrix(layers) if matrix and not resource.virtual else {}

@@ -1,11 +1,15 @@
 """The market side of the multi-scale model: what each layer buys and sells over one day."""
 
+import math
 from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from markets.arrays import Floats, Ints
+from markets.blocks.regulation import leave_room_for_energy_bids
+from markets.blocks.terms import scaled
 from markets.calendar import Window
+from markets.replay.increments import most_added_mw
 from markets.resources import Resource
 from markets.rules.products import ENERGY, Product
 from markets.solver import Model, Solution, Terms
@@ -37,6 +41,7 @@ class Trades:
         if access.conventions == "paper":
             self._limit_gross_trades(resource)
         else:
+            self._limit_awards(resource)
             for row in range(len(counts) - 1):
                 self._limit_position(resource, row, counts[row])
 
@@ -101,6 +106,23 @@ class Trades:
             self.model.constrain(self.sales, upper=resource.max_mw)
             self.model.constrain(self.purchases, upper=-resource.min_mw)
 
+    def _limit_awards(self, resource: Resource) -> None:
+        """The rule set's own limits on ancillary awards, as a replay applies them."""
+        rules = self.access.rules
+        for layer, added in zip(self.access.layers, self._added, strict=True):
+            if layer.day_ahead:
+                up, down = (
+                    [(1.0, mw) for name, mw in added.items() if getattr(rules.ancillary[name], side)]
+                    for side in ("up", "down")
+                )
+                leave_room_for_energy_bids(self.model, resource, up, down, rules)
+            for name, mw in added.items():
+                if math.isfinite(most_mw := most_added_mw(resource, layer, rules)):
+                    self.model.constrain([(1.0, mw)], upper=most_mw)
+                if math.isfinite(most_mw := rules.award_limit_mw(name)):
+                    self.model.constrain([(1.0, mw)], upper=most_mw)
+                    self.model.constrain(self.reserve(name), upper=most_mw)
+
     def _limit_position(self, resource: Resource, row: int, count: int) -> None:
         """An earlier layer's whole schedule keeps to the registered range, with the reserves sold so far.
 
@@ -117,10 +139,6 @@ class Trades:
         down = [(-rules.called_share(name) - 1, mw) for name, mw in held if rules.ancillary[name].down]
         self.model.constrain([*position, *up], upper=resource.max_mw)
         self.model.constrain([*position, *down], lower=resource.min_mw)
-
-
-def scaled(terms: Terms, factor: float) -> Terms:
-    return [(factor * coefficient, variables) for coefficient, variables in terms]
 
 
 def _spread(variables: Ints, count: int) -> Ints:

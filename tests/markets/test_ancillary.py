@@ -11,6 +11,8 @@ from tradeday import Bid, InputError
 ALL = "energy,reg_up,reg_down,spin,non_spin"
 PRICES = {"lmp": 30, "reg_up": 10, "reg_down": 6, "spin": 4, "non_spin": 1}
 UNCALLED = {"market.reg_up_use": 0, "market.reg_down_use": 0}
+# CAISO's own limits on awards have their tests in tests/sim/test_silent_faults.py.
+UNLIMITED = {"market.fmm_reserve_share": 1, "market.energy_bid_share": 0}
 # Trades nothing at any price here, but lets the market move the battery either way.
 OPEN = {"sell": [(1, 1000)], "buy": [(1, -150)]}
 
@@ -28,7 +30,7 @@ def at_noon(day_ahead=None, real_time=None, always=None):
 
 def run(strategy, settings=UNCALLED, markets=("IFM",), prices=None, **battery):
     columns = {market: {"lmp": 30} if market == "RTD" else PRICES for market in markets} | (prices or {})
-    result = run_battery(price_frame(**columns), strategy, settings, **{"products": ALL, **battery})
+    result = run_battery(price_frame(**columns), strategy, UNLIMITED | settings, **{"products": ALL, **battery})
     assert result.resources["b"]["rejected_bids"] == result.summary["system"]["failed_solves"] == 0
     assert tradeday.audit(result).findings == []
     return result
@@ -97,8 +99,8 @@ def test_called_regulation_moves_the_charge_and_settles_at_the_last_price():
     bid = Bid(reserves={"reg_up": (1, 0), "reg_down": (0.5, 0)})
     result = run(at_noon(bid), settings, ["IFM", "RTD"], {"RTD": 50}, round_trip=0.64, wear_cost_per_mwh=7)
     assert charges(result) == approx({"ifm_reg_up": 10, "ifm_reg_down": 3, "regulation_energy": 0.2 * 50})
-    assert result.dispatch().soc_mwh.iloc[-1] == approx(2 - 0.2 / 0.8)
-    assert result.resources["b"]["own_costs"] == approx(0.2 * 7)
+    assert result.dispatch().soc_mwh.iloc[-1] == approx(2 - 0.3 / 0.8 + 0.1 * 0.8)
+    assert result.resources["b"]["own_costs"] == approx(0.3 * 7)
 
 
 def test_no_pay_takes_back_the_missing_part_at_the_award_weighted_price():
@@ -127,7 +129,9 @@ def test_upward_capacity_is_charged_back_once_the_days_cycles_are_spent():
     def spend_first(view):
         return [Bid(1), *at_noon(Bid(reserves={"spin": (1, 0)}))(view)[1:]]
 
-    assert charges(run(spend_first, cycles_per_day=0.25)) == approx(
+    assert charges(run(spend_first, cycles_per_day=0.25)) == approx({"ifm_energy": 30})
+    blind = UNCALLED | {"market.day_ahead_tracks_soc": False}
+    assert charges(run(spend_first, blind, cycles_per_day=0.25)) == approx(
         {"ifm_energy": 30, "ifm_spin": 4, "spin_no_pay": -4}
     )
 

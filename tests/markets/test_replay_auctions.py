@@ -38,7 +38,11 @@ def house(lmp=30, spin=25, reg_up=10, **rules):
     columns = {name: np.resize(np.array(prices, float), 8) for name, prices in given.items()}
     nodes = {"N": columns, "A": {"lmp": np.full(8, 999.0)}}
     series = [PriceSeries(layer.name, node, window, nodes[node]) for layer in (IFM, FMM, RTD) for node in nodes]
-    return replay.Replay(series, Rules(**{"reg_up_use": 0.5, "reg_down_use": 0.25, **rules}), SOLVER)
+    return replay.Replay(
+        series,
+        Rules(**{"reg_up_use": 0.5, "reg_down_use": 0.25, "fmm_reserve_share": 1, "energy_bid_share": 0, **rules}),
+        SOLVER,
+    )
 
 
 def entry(bids, resource=BATTERY, soc_mwh=5, output_mw=0, outages=(), discharged_mwh=0, **standing):
@@ -190,7 +194,7 @@ def test_a_resources_model_is_kept_until_a_longer_curve_or_a_restore(monkeypatch
         assert (awards(market, FMM, one), len(built)) == ({"energy": 1, "spin": 2}, models)
     market.restore(market.snapshot())
     awards(market, FMM, scarce())
-    assert built == [SOLVER] * 6
+    assert built == [replace(SOLVER, best_effort=True)] * 6
 
 
 def test_a_managed_battery_sells_regulation_on_price_alone():

@@ -68,7 +68,8 @@ def test_wear_is_the_owners_cost_and_stays_out_of_the_ledger():
     figures = run.resources["b"]
     assert (figures["net_revenue"], figures["own_costs"], figures["profit"]) == pytest.approx((15, 7, 8))
     assert figures["cycles"] == pytest.approx(0.25)
-    assert figures["revenue_per_kw_year"] == pytest.approx(15 * 365 / 1000)
+    # All of it came from selling half a MWh of the opening charge.
+    assert figures["revenue_per_kw_year"] == pytest.approx(0)
 
 
 @pytest.mark.parametrize(("quantity", "price"), [(1.0, np.nan), (np.nan, 1.0)])

@@ -43,7 +43,7 @@ def by_interval(run):
 @given(CASES.map(with_all_products), SEEDS)
 def test_no_capacity_is_sold_twice_and_every_award_is_deliverable_or_charged_back(case, seed):
     """Awards that fit singly and not together, as reported in ASSUME 847."""
-    run = case.run(RandomBidder(seed))
+    run = case.run(RandomBidder(seed), {"market.fmm_reserve_share": seed % 3 / 2})
     check_run(run)
     battery = StorageSpec(
         **{key: case.battery[key] for key in case.battery.keys() & StorageSpec.model_fields}
@@ -88,7 +88,7 @@ def test_clearing_increments_directly_gives_the_surplus_of_the_linear_programme(
         mock.patch.object(replay, "clear_directly", remember),
         mock.patch.object(replay.Replay, "_solve_interval", compare),
     ):
-        case.run(RandomBidder(seed))
+        case.run(RandomBidder(seed), {"market.fmm_reserve_share": 1})
     assert answers
 
 

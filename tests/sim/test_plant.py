@@ -45,8 +45,9 @@ def test_a_plant_lags_an_hourly_step_by_its_ramp_and_pays_for_it():
 def test_a_forced_outage_is_imbalance_until_the_market_learns_of_it():
     trip = {"start": "2025-06-02T00:30", "end": "2025-06-02T01:00", "forced": True}
     dispatch = run_battery(price_frame(RTD=60), lambda view: Bid(1), outages=[trip]).dispatch()
-    assert dispatch["metered_mw"][:13].tolist() == pytest.approx([1] * 6 + [0] * 6 + [1])
-    assert dispatch["rtd_mw"][:13].tolist() == pytest.approx([1] * 8 + [0] * 4 + [1])
+    # Nor does the market know of the outage's end until it comes: its next two runs were made before then.
+    assert dispatch["metered_mw"][:15].tolist() == pytest.approx([1] * 6 + [0] * 8 + [1])
+    assert dispatch["rtd_mw"][:15].tolist() == pytest.approx([1] * 8 + [0] * 6 + [1])
 
 
 def test_overlapping_outages_count_by_the_deepest_at_each_moment():

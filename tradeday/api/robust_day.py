@@ -92,7 +92,13 @@ def plan_robust_day(
     schedule = schedule_day(
         lone_battery(storage, (ENERGY, *(name for name in REGULATION if given[name] is not None))),
         worst,
-        Terms(1 / per_hour, per_hour, Rules(reg_up_use=1.0, reg_down_use=1.0), 0.0, one_direction=True),
+        Terms(
+            1 / per_hour,
+            per_hour,
+            Rules(reg_up_use=1.0, reg_down_use=1.0, net_regulation_calls=True),
+            0.0,
+            one_direction=True,
+        ),
         Telemetry(0, math.nan, storage.initial_soc_mwh),
         storage.initial_soc_mwh,
         math.inf if options.throughput_mwh is None else options.throughput_mwh,

@@ -67,7 +67,15 @@ def test_virtual_bids_earn_each_hours_mean_spread_through_a_clock_change(day, ho
 def test_reserves_are_paid_by_the_hour_and_need_stored_energy():
     prices = price_frame(FMM={"lmp": 0, "spin": 8})
     # 0.25 MWh sustains 0.5 MW for half an hour.
-    result = tradeday.value(prices, power_mw=1, energy_mwh=0.25, round_trip=1, initial_soc_mwh=0.25, products="spin")
+    result = tradeday.value(
+        prices,
+        power_mw=1,
+        energy_mwh=0.25,
+        round_trip=1,
+        initial_soc_mwh=0.25,
+        products="spin",
+        settings={"market.fmm_reserve_share": 1},
+    )
     assert result.revenue == approx(24 * 0.5 * 8)
 
 

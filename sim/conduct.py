@@ -1,0 +1,36 @@
+"""Holding what a battery told the day-ahead market against what it could do. Neither is forbidden, so both warn."""
+
+import numpy as np
+
+from markets.bids import Bid
+from markets.settlement import DayBook
+from markets.storage import Storage
+
+# A charge that is declared 14 hours ahead is an estimate. This share of the store is more than an estimate misses by.
+_FAR_OFF = 0.25
+
+
+def misdeclared(first_bid: Bid | None, storage: Storage, soc_mwh: float) -> str | None:
+    declared_mwh = None if first_bid is None else first_bid.initial_soc_mwh
+    if declared_mwh is None or abs(declared_mwh - soc_mwh) <= _FAR_OFF * storage.usable_mwh:
+        return None
+    return (
+        f"its day-ahead bid's initial_soc_mwh was {'above' if declared_mwh > soc_mwh else 'below'} the metered charge "
+        f"by over {_FAR_OFF:.0%} of the store, so awards rested on {'energy' if declared_mwh > soc_mwh else 'room'} "
+        "that was not there"
+    )
+
+
+def undeliverable(book: DayBook, storage: Storage) -> str | None:
+    """For a day-ahead market that is blind to charge."""
+    award_mw = book.schedule_mw[0, 0]
+    drawn_mwh = np.maximum(award_mw / storage.discharge_efficiency, award_mw * storage.charge_efficiency).cumsum()
+    # Regulation and a leak move the charge too, and a plan may count on them.
+    spare_mwh = np.abs(book.regulation_mw).sum() / storage.discharge_efficiency * book.day.step_h
+    spare_mwh += storage.usable_mwh * (0.01 + 24 * storage.self_discharge_per_h)
+    if np.ptp(np.append(drawn_mwh, 0.0)) * book.day.step_h <= storage.usable_mwh + spare_mwh:
+        return None
+    return (
+        "its day-ahead awards could not be delivered from any opening charge, so they earn as virtual bids do. "
+        "The market allows that, as day_ahead_tracks_soc is false"
+    )
