@@ -55,7 +55,7 @@ class Account:
         self.published = Position(layers, origin_s, rules.ancillary)
         self._segments: dict[int, int] = {}
         self._bid_rows: list[Row] = []
-        self._meter: list[Metered] = []
+        self.meter: list[Metered] = []
         self.start_day(origin_s)
 
     @property
@@ -111,7 +111,7 @@ class Account:
             self.log.record(start_s, self.resource.name, name, value)
         for message in reading.warnings:
             self.log.events.append(Event(start_s, self.resource.name, WARNING, message))
-        self._meter.append(
+        self.meter.append(
             Metered(
                 soc_mwh=soc_mwh,
                 cost=reading.cost,
@@ -124,7 +124,7 @@ class Account:
         )
 
     def close_day(self, day: Window, prices: Sequence[Mapping[str, Floats]], record: DayRecord) -> DayBook:
-        meter = Metered(*(np.array(column, dtype=float).T for column in zip(*self._meter, strict=True)))
+        meter = Metered(*(np.array(column, dtype=float).T for column in zip(*self.meter, strict=True)))
         schedule_mw = self.cleared.table(day.start_s, day.end_s)
         if self.resource.virtual:
             schedule_mw[1:] = 0.0
@@ -156,7 +156,7 @@ class Account:
             if doubt:
                 self.log.warn(doubt)
         self.log.add("physical_value", physical_value(book), self.resource.account)
-        self._meter, self._bid_rows = [], []
+        self.meter, self._bid_rows = [], []
         return book
 
     def start_day(self, start_s: int) -> None:

@@ -45,7 +45,7 @@ class Timeline:
             accounts = [Account(asset, venue.layers, venue.rules, log, origin_s) for asset in assets]
             self._members.append((agent, log, accounts))
         every_account = (account for _, _, accounts in self._members for account in accounts)
-        self._accounts = {one.resource.name: one for one in sorted(every_account, key=attrgetter("resource.name"))}
+        self.accounts = {one.resource.name: one for one in sorted(every_account, key=attrgetter("resource.name"))}
         # By layer: results that have cleared but are not out, and prices whose day is not settled yet.
         self._embargoed: dict[str, deque[Result]] = {layer.name: deque() for layer in venue.layers}
         self._unstored: dict[str, list[PriceTable]] = {layer.name: [] for layer in venue.layers}
@@ -70,7 +70,7 @@ class Timeline:
         days = [day for day in setup.days if day >= today]
         for order, group in enumerate(gate_groups(venue.layers, venue.rules.rebid)):
             due = self._gates(group, days)
-            clock.every(Phase.GATE + 10 * rank + order, due, attrgetter("close_at_s"), self._take_bids)
+            clock.every(Phase.GATE + 10 * rank + order, due, attrgetter("close_at_s"), self.take_bids)
         for order, layer in enumerate(venue.layers):
             runs = self._auctions(layer, days)
             clock.every(Phase.RUN + 10 * rank + order, runs, attrgetter("run_at_s"), self._clear)
@@ -88,7 +88,7 @@ class Timeline:
             record.add_prices(layer.market, table)
         books = [
             account.close_day(tables[-1].window, [table.at(account.resource.node) for table in tables], record)
-            for account in self._accounts.values()
+            for account in self.accounts.values()
         ]
         lines = [charge for book in books for charge in settle(book, venue.rules)]
         self._log.about_s = calendar.instant(day)
@@ -97,14 +97,14 @@ class Timeline:
         for log in (self._log, *(log for _, log, _ in self._members)):
             record.add_log(log, calendar)
         next_day = next((later for later in self._setup.days if later > day), day + ONE_DAY)
-        for account in self._accounts.values():
+        for account in self.accounts.values():
             account.start_day(calendar.instant(next_day))
 
     def snapshot(self) -> TimelineState:
         return {
             "house": self._venue.house.snapshot(),
             "agents": {agent.name: agent.snapshot() for agent, _, _ in self._members},
-            "accounts": {name: account.snapshot() for name, account in self._accounts.items()},
+            "accounts": {name: account.snapshot() for name, account in self.accounts.items()},
             "embargoed": {name: list(results) for name, results in self._embargoed.items()},
             "unstored": self._unstored,
         }
@@ -113,7 +113,7 @@ class Timeline:
         self._venue.house.restore(state["house"])
         for agent, _, _ in self._members:
             agent.restore(state["agents"][agent.name])
-        for name, account in self._accounts.items():
+        for name, account in self.accounts.items():
             account.restore(state["accounts"][name])
         self._embargoed = {name: deque(results) for name, results in state["embargoed"].items()}
         self._unstored = state["unstored"]
@@ -126,7 +126,7 @@ class Timeline:
         for day in days:
             yield from auctions(layer, self._setup.calendar, day)
 
-    def _take_bids(self, gate: Gate) -> None:
+    def take_bids(self, gate: Gate) -> None:
         rules = self._venue.rules
         if rules.limits:
             rules = rules.at([layer.name for layer in gate.layers], self._setup.calendar.day_of(gate.window.start_s))
@@ -139,7 +139,7 @@ class Timeline:
             if views:
                 log.about_s = gate.window.start_s
                 for name, bids in agent.bid(views).items():
-                    self._accounts[name].submit(gate, bids, rules)
+                    self.accounts[name].submit(gate, bids, rules)
 
     def _view(self, account: Account, gate: Gate, rules: Rules) -> View:
         setup = self._setup
@@ -161,10 +161,10 @@ class Timeline:
 
     def _clear(self, auction: Auction) -> None:
         self._log.about_s = auction.window.start_s
-        entries = [account.entry(auction.run_at_s) for account in self._accounts.values()]
+        entries = [account.entry(auction.run_at_s) for account in self.accounts.values()]
         result = self._venue.house.clear(auction, entries, self._log)
         for name, awards_mw in result.awards.items():
-            self._accounts[name].cleared.award(auction.layer.name, auction.window, awards_mw)
+            self.accounts[name].cleared.award(auction.layer.name, auction.window, awards_mw)
         self._embargoed[auction.layer.name].append(result)
         self._unstored[auction.layer.name].append(result.prices)
 
@@ -178,10 +178,10 @@ class Timeline:
         result = self._embargoed[layer.name].popleft()
         self._price_feed.publish(layer.market, result.prices)
         for name, awards_mw in result.awards.items():
-            self._accounts[name].published.award(layer.name, auction.window, awards_mw)
+            self.accounts[name].published.award(layer.name, auction.window, awards_mw)
 
     def _deliver(self, start_s: int) -> None:
-        for account in self._accounts.values():
+        for account in self.accounts.values():
             account.deliver(start_s, self._venue.layers[-1].step_s, self._deployment)
 
     def _days_prices(self, layer: Layer, day: Window) -> PriceTable:

@@ -13,17 +13,17 @@ from sim.assembly.dso import add_dso
 from sim.assembly.fleet import add_fleet
 from sim.assembly.iso import iso_setup
 from sim.assembly.regulation import deployment
-from sim.assembly.replay import replay_setup
+from sim.assembly.replay import Covering, replay_setup
 from sim.assembly.virtual import add_virtual
 from sim.run_setup import RunSetup
 
 
-def build_setup(scenario: Scenario, frames: Sequence[pd.DataFrame] = ()) -> RunSetup:
+def build_setup(scenario: Scenario, frames: Sequence[pd.DataFrame] = (), covering: Covering | None = None) -> RunSetup:
     if scenario.iso and (frames or scenario.prices != PricesSpec()):
         raise InputError("an [iso] market sets its own prices. Remove [iso] or [prices].")
     if scenario.fleet and not scenario.iso:
         raise InputError("a [fleet] moves prices, so it needs a market to move. Add an [iso] table.")
-    setup = iso_setup(scenario) if scenario.iso else replay_setup(scenario, frames)
+    setup = iso_setup(scenario) if scenario.iso else replay_setup(scenario, frames, covering)
     setup.deployment = deployment(scenario, setup)
     for add in (add_dso, add_batteries, add_chp, add_virtual, add_fleet):
         add(setup, scenario)

@@ -1,6 +1,6 @@
 """A wholesale market that replays prices from files, DataFrames or the synthetic generator."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import date
 
@@ -15,7 +15,7 @@ from markets.replay.house import Replay
 from markets.rules.layers import FMM, IFM
 from markets.rules.products import ENERGY
 from markets.rules.rule_set import RuleSet
-from scenarios.prices.coverage import Need, cover
+from scenarios.prices.coverage import Coverage, Need, cover
 from scenarios.prices.hourly import hourly_prices
 from scenarios.prices.price_set import PriceSet
 from scenarios.prices.quality import suspicions
@@ -30,9 +30,11 @@ from sim.assembly.placing import about_key
 from sim.run_setup import RunSetup, Venue
 
 _LONGEST_SYNTHETIC_DAYS = 40 * 366
+# Chooses the trade days and their prices, where they are not those that the scenario's own keys ask for.
+Covering = Callable[[PriceSet, Sequence[Need], Calendar, Market], Coverage]
 
 
-def replay_setup(scenario: Scenario, frames: Sequence[pd.DataFrame] = ()) -> RunSetup:
+def replay_setup(scenario: Scenario, frames: Sequence[pd.DataFrame] = (), covering: Covering | None = None) -> RunSetup:
     """A run's setup with its wholesale venue and no resources yet."""
     placements = scenario.wholesale_placements()
     if not placements:
@@ -51,14 +53,11 @@ def replay_setup(scenario: Scenario, frames: Sequence[pd.DataFrame] = ()) -> Run
         with about_key(key):
             needs |= _needs(spec, node_of[key], market, venue, calendar)
     used = tuple(one for one in prices.series if one.node in nodes and any(one.market == x.name for x in layers))
-    coverage = cover(
-        replace(prices, series=used),
-        sorted(needs),
-        calendar,
-        scenario.first_day,
-        scenario.last_day,
-        scenario.prices.gaps,
-    )
+    if covering is None:
+        days = scenario.first_day, scenario.last_day
+        coverage = cover(replace(prices, series=used), sorted(needs), calendar, *days, scenario.prices.gaps)
+    else:
+        coverage = covering(replace(prices, series=used), sorted(needs), calendar, market)
     filled = _untraded(coverage.filled, market)
     venue.house = Replay(coverage.prices.series, rules, solver, filled)
     about = {
