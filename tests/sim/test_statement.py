@@ -56,6 +56,7 @@ def test_every_charge_of_a_battery_has_caisos_code_and_sign():
     day_ahead = Bid(0.2, reserves=dict.fromkeys(RESERVES, (0.1, 0)))
     real_time = Bid(0.1, sell=[(0.2, 45)], reserves=dict.fromkeys(RESERVES, (0.2, 0)))
     settings = FEES | {"regulation.mileage_per_h": 5, "market.mileage_price": 1, "market.reg_up_use": 0.3}
+    settings["market.fmm_reserve_share"] = 1
     outages = [{"start": f"{DAY}T00:50", "end": f"{DAY}T01:00", "forced": True}]
     result = run_battery(
         PRICES, first_hour(day_ahead, real_time), settings, products=["energy", *RESERVES], outages=outages
