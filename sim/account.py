@@ -14,11 +14,12 @@ from markets.position import Position, PositionState
 from markets.resources import Outage, Telemetry, announced, available_share
 from markets.rules import Rules
 from markets.rules.layers import Gate, Layer
+from markets.rules.products import MILEAGE
 from markets.settlement import DayBook, physical_value
 from markets.validation import in_own_products, rejection, within_award_limits
 from sim.conduct import misdeclared, undeliverable
 from sim.plants.base import Instruction, Reading
-from sim.plants.regulation import Call, Deployment
+from sim.plants.regulation import Call, Deployment, SteadyDeployment
 from sim.records import DayRecord, Row, bid_row
 from sim.run_setup import Asset
 
@@ -101,6 +102,10 @@ class Account:
         up_mw, down_mw = ancillary.regulation_mw(reserves_mw) if any(reserves_mw) else (0.0, 0.0)
         call = deployment.call(start_s, step_s) if up_mw or down_mw else _NO_CALL
         regulation_mw = call.up_share * up_mw - call.down_share * down_mw
+        if call is not _NO_CALL and not isinstance(deployment, SteadyDeployment):
+            # A signal is not stored, so its movement is, for the audit to recompute the payment.
+            for column, moved in zip(MILEAGE, (call.up_mileage, call.down_mileage), strict=True):
+                self.log.record(start_s, self.resource.name, f"{column}_per_mw", moved)
         available = available_share(outages, start_s, start_s + step_s) if outages else 1.0
         if plant is None:
             reading, soc_mwh = Reading(0.0), np.nan

@@ -64,6 +64,9 @@ class Venue:
         for row, layer in enumerate(self.layers):
             dispatching = (later.name for later in self.layers[row:] if later.dispatches == "always")
             known[layer.title.upper()] = known[layer.name] = next(dispatching, layer.name)
+        real_time = [x.name for x in self.layers if not x.day_ahead and x.name in self.open_layers]
+        if wanted and "RT" in wanted and "RT" not in known and real_time:
+            wanted = [*(name for name in wanted if name != "RT"), *real_time]
         for name in wanted or ():
             if known.get(name) not in self.open_layers:
                 raise InputError(f"this run has no {name} market. {suggest('', self.open_layers)}")

@@ -25,7 +25,8 @@ LABELS: Labels = (
 )
 
 
-def summarize(store: StoreReader) -> Figures:
+def summarize(store: StoreReader, *, yardsticks: bool = True) -> Figures:
+    """Without `yardsticks` it leaves out the comparisons that take a solver, and is quick."""
     (seconds,) = store.rows("SELECT total(end_s - start_s) FROM days")[0]
     owned: dict[str, list[StoredUnit]] = defaultdict(list)
     for unit in store.units.values():
@@ -62,7 +63,8 @@ def summarize(store: StoreReader) -> Figures:
         "system": system,
     }
     for family in _FAMILIES:
-        family.add(store, summary)
+        if yardsticks or family not in (foresight, forecast):
+            family.add(store, summary)
     return summary
 
 

@@ -6,6 +6,8 @@ Import only from this package. Names load on first use, so that the command line
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from tradeday._packages import claim_names as _claim_names
+
 if TYPE_CHECKING:
     from tradeday._public import (
         Analog as Analog,
@@ -79,13 +81,15 @@ if TYPE_CHECKING:
     )
 
 __version__ = "0.2.0"
+_claim_names()
 
 
 def __getattr__(name: str) -> Any:
     if name.startswith("_") and name != "__all__":
         raise AttributeError(name)
+    public = import_module("tradeday._public")
     try:
-        return getattr(import_module("tradeday._public"), name)
+        return getattr(public, name)
     except AttributeError:
         raise AttributeError(f"module 'tradeday' has no attribute '{name}'") from None
 

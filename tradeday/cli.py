@@ -10,6 +10,7 @@ from markets.errors import InputError, SolveError
 from tradeday import __version__
 from tradeday.commands import audit, clear, examples, export, prices, report, rules, run, sweep, value
 from tradeday.commands.interrupts import reliable_ctrl_c
+from tradeday.commands.output import write_any_text
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for module in (run, value, prices, clear, export, report, sweep, audit, examples, rules):
@@ -30,6 +31,7 @@ def _root(
 
 
 def main() -> None:
+    write_any_text()
     try:
         with reliable_ctrl_c():
             app(prog_name="tradeday")

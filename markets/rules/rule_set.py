@@ -37,9 +37,14 @@ class RuleSet:
     def layer(self, name: str) -> Layer:
         return self.layers[self.layer_names.index(name)]
 
-    def choose_layers(self, names: Sequence[str]) -> tuple[str, ...]:
+    def choose_layers(self, names: Sequence[str], priced: Sequence[str] = ()) -> tuple[str, ...]:
         """The layers that a user's keys, or the market's own names, stand for, in the order that they run."""
         known = {word.upper(): layer.name for layer in self.layers for word in (layer.title, layer.name)}
+        if "RT" in names and "RT" not in known:
+            # It stands for each real-time layer that has prices.
+            real_time = [layer.name for layer in self.layers if not layer.day_ahead]
+            meant = [name for name in real_time if name in priced] or real_time
+            names = [*(name for name in names if name != "RT"), *meant] if meant else names
         for name in names:
             if name.upper() not in known:
                 raise InputError(f"the rule set {self.name} has no market '{name}'. {suggest(name, self.layer_names)}")

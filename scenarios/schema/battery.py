@@ -93,6 +93,10 @@ class LifeSpec(Spec):
     discount_rate: Share | None = None
     capital_cost: NonNegative = 0.0
     fixed_cost_per_year: NonNegative = 0.0
+    # These add to the two above, by discharge power and by `energy_mwh`.
+    capital_cost_per_kw: NonNegative = 0.0
+    capital_cost_per_kwh: NonNegative = 0.0
+    fixed_cost_per_kw_year: NonNegative = 0.0
 
     @property
     def fades(self) -> bool:
@@ -104,7 +108,8 @@ class LifeSpec(Spec):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if self.discount_rate is None and (self.capital_cost or self.fixed_cost_per_year):
+        sized = self.sized(1.0, 1.0)
+        if self.discount_rate is None and (sized.capital_cost or sized.fixed_cost_per_year):
             raise ValueError("costs enter only the net present value, which needs a discount_rate. Add one")
         if self.end_of_life_health is not None and not self.fades:
             raise ValueError("end_of_life_health is reached only by fade. Add fade_per_year or fade_per_cycle")
@@ -113,6 +118,12 @@ class LifeSpec(Spec):
                 "a net present value needs a life. Add life_years, cycle_life, lifetime_throughput_mwh or a fade"
             )
         return self
+
+    def sized(self, power_mw: float, energy_mwh: float) -> Self:
+        """With the costs by size added to `capital_cost` and `fixed_cost_per_year`."""
+        by_size = 1000 * (self.capital_cost_per_kw * power_mw + self.capital_cost_per_kwh * energy_mwh)
+        fixed_cost = self.fixed_cost_per_year + 1000 * self.fixed_cost_per_kw_year * power_mw
+        return self.model_copy(update={"capital_cost": self.capital_cost + by_size, "fixed_cost_per_year": fixed_cost})
 
     def ageing(self, state_of_health: float) -> Ageing:
         if self.end_of_life_health is not None and self.end_of_life_health >= state_of_health:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from markets.errors import InputError
+from scenarios.doubts import unit_doubts
 from scenarios.schema.prices import PricesSpec
 from scenarios.schema.scenario import Scenario
 from sim.assembly.battery import add_batteries
@@ -27,4 +28,5 @@ def build_setup(scenario: Scenario, frames: Sequence[pd.DataFrame] = (), coverin
     setup.deployment = deployment(scenario, setup)
     for add in (add_dso, add_batteries, add_chp, add_virtual, add_fleet):
         add(setup, scenario)
+    setup.notes += unit_doubts(scenario)
     return setup

@@ -68,7 +68,7 @@ def _market(
         raise InputError(f"the rule set {rules.name} has no {' or '.join(in_files)} market. Choose other --rules.")
     if unused := [name for name in in_files if name not in in_data]:
         notes.append(f"{' and '.join(unused)} prices are not used: the rule set {rules.name} has no such market.")
-    chosen = rule_set.choose_layers(scenario.market.layers or in_data)
+    chosen = rule_set.choose_layers(scenario.market.layers or in_data, in_data)
     for name in chosen:
         if name not in in_data:
             raise InputError(

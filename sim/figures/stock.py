@@ -30,6 +30,7 @@ def add_stock(store: StoreReader, resources: dict[str, Figures]) -> None:
             )
         change_mwh = closing[name] - storage.initial_soc_mwh
         figures = resources[unit.resource.account]
+        figures["stored_energy_price"] = storage.discharge_efficiency * mean_prices[place]
         for key, value in (
             ("opening_soc_mwh", storage.initial_soc_mwh),
             ("closing_soc_mwh", closing[name]),

@@ -36,6 +36,7 @@ def add(store: StoreReader, summary: Figures) -> None:
         storage = unit.resource.storage
         assert storage is not None
         life = LifeSpec.model_validate({key: table[key] for key in LifeSpec.model_fields if key in table})
+        life = life.sized(storage.discharge_mw, table["energy_mwh"])
         stored_mwh = store.numbers("SELECT soc_mwh FROM dispatch WHERE unit = ? ORDER BY start_s", [name])
         soc_mwh = np.append(storage.initial_soc_mwh, stored_mwh)
         cycles = _add_rainflow(figures, soc_mwh, storage.usable_mwh, life.depth_exponent)

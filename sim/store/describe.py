@@ -23,6 +23,7 @@ def run_meta(setup: RunSetup, scenario: Scenario, inputs: dict[str, str]) -> dic
             venue.name: {"layers": [asdict(layer) for layer in venue.layers], "rules": asdict(venue.rules)}
             for venue in setup.venues
         },
+        "untraded": [[*place, starts_s.tolist()] for place, starts_s in setup.filled.items()],
         "about": setup.about,
         "notes": setup.notes,
     }

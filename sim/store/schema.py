@@ -28,6 +28,7 @@ TABLES = {
     "readings": "start_s INTEGER, subject TEXT, name TEXT, value REAL",
     "figures": "day TEXT, subject TEXT, name TEXT, value REAL",
     "events": "about_s INTEGER, subject TEXT, kind TEXT, message TEXT",
+    "digests": "day TEXT, of_table TEXT, last_row INTEGER, sha256 TEXT",
     "checkpoint": "state BLOB",
 }
 

@@ -2,7 +2,8 @@
 
 import json
 import sqlite3
-from collections.abc import Iterator
+import weakref
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date
 from itertools import groupby
@@ -20,6 +21,7 @@ from sim.run_setup import RunSetup
 from sim.store.codec import decode, encode
 from sim.store.columns import OwnColumns
 from sim.store.describe import run_meta, unit_rows
+from sim.store.digests import digest_rows, last_rows
 from sim.store.reader import StoreReader
 from sim.store.schema import APPLICATION_ID, FILE_NAME, FORMAT_VERSION, TABLES, check_format
 
@@ -61,8 +63,10 @@ class StoreWriter:
         day = record.day
         with self._transaction():
             self._insert("days", [(day.isoformat(), calendar.instant(day), calendar.instant(day + ONE_DAY))])
+            before = last_rows(self._rows)
             for table, rows in record.tables.items():
                 self._insert(table, rows)
+            self._insert("digests", digest_rows(self._rows, day.isoformat(), before))
             if self._path and state is not None:
                 self._connection.execute("DELETE FROM checkpoint")
                 self._insert("checkpoint", [(encode(state),)])
@@ -90,7 +94,9 @@ class StoreWriter:
 
     def reader(self) -> StoreReader:
         if self._path is None:
-            return StoreReader(self._connection, None)
+            reader = StoreReader(self._connection, None)
+            weakref.finalize(reader, self._connection.close)
+            return reader
         self.close()
         return StoreReader.open(self._path)
 
@@ -112,6 +118,9 @@ class StoreWriter:
                 self._connection.execute(f"CREATE TABLE {table} ({columns}{own.declared(table)})")
             self._insert("meta", [(key, json.dumps(value)) for key, value in meta.items()])
             self._insert("units", units)
+
+    def _rows(self, query: str, parameters: Sequence[Any]) -> list[Row]:
+        return self._connection.execute(query, parameters).fetchall()
 
     def _insert(self, table: str, rows: list[Row]) -> None:
         if rows:

@@ -5,11 +5,25 @@ from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
+
+
+def share(text: str) -> float:
+    """0.9 or 90%."""
+    try:
+        return float(f"{text[:-1].strip()}e-2" if str(text).endswith("%") else text)
+    except ValueError:
+        raise BadParameter(f"'{text}' is no share. Write it like 0.9 or 90%.") from None
+
 
 PowerMw = Annotated[float, Option("--power-mw", help="Charge and discharge power at the grid.")]
 EnergyMwh = Annotated[float, Option("--energy-mwh", help="Stored energy when full.")]
-RoundTrip = Annotated[float | None, Option("--round-trip", help="Round-trip efficiency.  [default: 0.9025]")]
+RoundTrip = Annotated[
+    float | None,
+    Option(
+        "--round-trip", parser=share, metavar="SHARE", help="Round-trip efficiency, as 0.9 or 90%.  [default: 0.9025]"
+    ),
+]
 InitialSoc = Annotated[float | None, Option("--initial-soc-mwh", help="Charge at the start.  [default: half]")]
 WearCost = Annotated[float | None, Option(help="The owner's cost per MWh discharged.")]
 CyclesPerDay = Annotated[float | None, Option(help="A daily limit on full cycles.")]
@@ -17,7 +31,7 @@ Node = Annotated[str | None, Option("--node", help="The node to use, if the file
 Timezone = Annotated[str | None, Option("--timezone", help="The market's zone, such as America/Chicago.")]
 FirstDay = Annotated[str | None, Option("--from", metavar="DAY", help="First trade day, YYYY-MM-DD.")]
 LastDay = Annotated[str | None, Option("--to", metavar="DAY", help="Last trade day, included.")]
-Markets = Annotated[str | None, Option("--markets", help="Any of ifm,fmm,rtd.  [default: all in the files]")]
+Markets = Annotated[str | None, Option("--markets", help="Any of ifm,fmm,rtd, or da,rt.  [default: all in the files]")]
 Products = Annotated[
     str | None,
     Option(
@@ -46,7 +60,7 @@ _READING = {
     "date_order": ("dmy|mdy|ymd", "How to read a date such as 01/02/2024."),
     "hour_25": ("last|repeated", "Whether hour 25 is its day's last, or the one that clocks repeat."),
     "interval_minutes": ("N", "The step, where the stamps do not show it."),
-    "file_market": ("ifm|fmm|rtd", "The market of files that do not name theirs."),
+    "file_market": ("da|rt|fmm|rtd", "The market of files that do not name theirs."),
     "decimal": ("point|comma", "The decimal mark, where 1,234 could be read either way."),
     "duplicates": ("error|first|last", "Which of two different prices for one interval to keep."),
     "region": ("NAME", "The node's region in ancillary-price files, such as sp26."),

@@ -1,5 +1,6 @@
 """`tradeday run` and `tradeday backtest`."""
 
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -106,7 +107,8 @@ def _show(result: "Run", out: Path | None, as_json: bool) -> None:
 
     from tradeday.terminal import caveats, print_summary
 
-    summary = result.summary
+    with closing(result):
+        summary = result.summary
     if as_json:
         warn(caveats(summary))
         print_json(summary)
