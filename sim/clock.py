@@ -1,10 +1,12 @@
 """SimPy's clock, with a fixed order for things that fall on the same instant."""
 
 from collections.abc import Callable, Generator, Iterable
+from contextlib import suppress
 from enum import IntEnum
 from typing import TypeVar
 
 import simpy
+from simpy.core import EmptySchedule
 from simpy.events import EventPriority
 
 Item = TypeVar("Item")
@@ -60,3 +62,19 @@ class Clock:
     def run(self, until_s: int | None = None) -> None:
         """Play everything before an instant, or else everything."""
         self._env.run(until_s)
+
+    def run_until(self, paused: Callable[[], bool]) -> None:
+        """Play one thing after another until `paused`, or until nothing is left."""
+        try:
+            with suppress(EmptySchedule):
+                while not paused():
+                    self._env.step()
+        except Exception as error:
+            # SimPy raises a copy, whose cause is the original.
+            original = error.__cause__ if isinstance(error.__cause__, type(error)) else error
+            raise original from original.__cause__
+
+    def run_to(self, instant_s: int, priority: int) -> None:
+        """Play everything before an instant, and what comes before a priority at it."""
+        stop = _At(self._env, instant_s, priority)
+        self.run_until(lambda: stop.processed)

@@ -20,19 +20,25 @@ Progress = Callable[[int, int], None]
 
 class Simulation:
     """Carries on from the store's last day. If an agent keeps no snapshot, the stored days are played again
-    to rebuild its state, and each must give the ledger that is stored.
+    to rebuild its state, and each must give the ledger that is stored. Without a store, nothing is kept.
     """
 
-    def __init__(self, setup: RunSetup, store: StoreWriter, progress: Progress | None = None) -> None:
-        self._setup, self._store, self._progress = setup, store, progress
-        self._stored_days = store.days()
-        self._timelines = [Timeline(setup, venue) for venue in setup.venues]
-        self._resumable = all(timeline.resumable for timeline in self._timelines)
-        states = store.checkpoint() if self._resumable else None
+    def __init__(
+        self,
+        setup: RunSetup,
+        store: StoreWriter | None,
+        progress: Progress | None = None,
+        on_day: Callable[[DayRecord], None] | None = None,
+    ) -> None:
+        self._setup, self._store, self._progress, self._on_day = setup, store, progress, on_day
+        self._stored_days = store.days() if store else []
+        self.timelines = [Timeline(setup, venue) for venue in setup.venues]
+        self._resumable = all(timeline.resumable for timeline in self.timelines)
+        states = store.checkpoint() if store and self._resumable else None
         calendar = setup.calendar
         self.clock = Clock(calendar.instant(self._stored_days[-1] + ONE_DAY if states else setup.days[0] - ONE_DAY))
-        stored_prices = store.price_tables(setup) if states else {}
-        for rank, timeline in enumerate(self._timelines):
+        stored_prices = store.price_tables(setup) if store and states else {}
+        for rank, timeline in enumerate(self.timelines):
             if states:
                 timeline.restore(states[rank])
             timeline.publish_history(self.clock.now_s, stored_prices)
@@ -41,18 +47,20 @@ class Simulation:
 
     def _close(self, day: date) -> None:
         record, calendar = DayRecord(day, OwnColumns.of(self._setup)), self._setup.calendar
-        for timeline in self._timelines:
+        for timeline in self.timelines:
             timeline.settle(day, record)
-        snapshots = [timeline.snapshot() for timeline in self._timelines]
-        if day not in self._stored_days:
+        snapshots = [timeline.snapshot() for timeline in self.timelines]
+        if self._store and day not in self._stored_days:
             self._store.write_day(record, calendar, snapshots if self._resumable else None)
-        elif not self._store.has_ledger(record, calendar):
+        elif self._store and not self._store.has_ledger(record, calendar):
             raise InputError(
                 f"playing {day} again gave another ledger than the stored one, so the run cannot be resumed. "
                 "Seed your strategy's random numbers from view.seed, or start again with --overwrite."
             )
-        for timeline, snapshot in zip(self._timelines, snapshots, strict=True):
+        for timeline, snapshot in zip(self.timelines, snapshots, strict=True):
             timeline.restore(snapshot)
+        if self._on_day:
+            self._on_day(record)
         if self._progress:
             self._progress(self._setup.days.index(day) + 1, len(self._setup.days))
 

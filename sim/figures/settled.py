@@ -1,0 +1,20 @@
+"""A real asset beside its simulated twin."""
+
+from sim.figures.base import Figures, Labels, repeatable_revenue
+from sim.store.reader import StoreReader
+
+LABELS: Labels = (
+    ("measured_round_trip", "Measured round trip", ".1%"),
+    ("twin_profit", "Profit of its simulated twin", ",.0f"),
+    ("left_on_the_table", "  left on the table, allowing for closing charge", ",.0f"),
+    ("short_of_perfect_foresight", "Short of perfect foresight", ",.0f"),
+)
+
+
+def add(store: StoreReader, summary: Figures) -> None:
+    for figures in summary["resources"].values():
+        if "twin_adjusted_profit" in figures and store.complete:
+            adjusted_profit = repeatable_revenue(figures) - figures["own_costs"]
+            figures["left_on_the_table"] = figures["twin_adjusted_profit"] - adjusted_profit
+        if figures.get("settled") and "perfect_foresight_revenue" in figures:
+            figures["short_of_perfect_foresight"] = figures["perfect_foresight_revenue"] - figures["profit"]
