@@ -34,6 +34,8 @@ class Participant:
     actual_shape: Shape
     forecast_error: float = 0.0
     seed: int = 0
+    # Its bids follow a time series that is also what happens.
+    foresees: bool = False
 
     @property
     def uncertain(self) -> bool:
@@ -53,9 +55,11 @@ class Participant:
     def actual_mw(self, window: Window) -> float:
         """The must-serve load or available renewable output of one interval. No bidder may see this."""
         mw = self.standing.self_schedule_mw * float(self.actual_shape.over(window)[0])
-        if self.forecast_error:
-            mw *= max(0.0, 1 + self.forecast_error * _noise(self.seed, self.resource.name, window))
-        return min(mw, self.resource.max_mw)
+        if not self.forecast_error:
+            return mw
+        # An error never lifts a renewable above its rating. The registered range would tell of later peaks.
+        most_mw = max(mw, self.standing.self_schedule_mw, 0.0)
+        return min(mw * max(0.0, 1 + self.forecast_error * _noise(self.seed, self.resource.name, window)), most_mw)
 
 
 def _noise(seed: int, name: str, window: Window) -> float:

@@ -1,12 +1,13 @@
 """Multipliers over time for a participant's MW or prices."""
 
+import math
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
 from markets.arrays import Floats
-from markets.calendar import DAY_S, HOUR_S, Calendar, Window, resample
+from markets.calendar import DAY_S, Calendar, Window, resample
 
 
 class Shape(Protocol):
@@ -20,7 +21,7 @@ class Shape(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class DailyShape:
-    """The same every day: one value, or one for each hour of the local clock."""
+    """The same every day: one value, or equal steps of the local clock."""
 
     values: Floats
     calendar: Calendar
@@ -28,7 +29,10 @@ class DailyShape:
     def over(self, window: Window) -> Floats:
         if len(self.values) == 1:
             return np.full(window.count, self.values[0])
-        return self.values[self.calendar.wall_s(window) % DAY_S // HOUR_S]
+        own_s = DAY_S // len(self.values)
+        fine = Window.between(window.start_s, window.end_s, math.gcd(own_s, window.step_s))
+        means: Floats = self.values[self.calendar.wall_s(fine) % DAY_S // own_s].reshape(window.count, -1).mean(axis=1)
+        return means
 
 
 @dataclass(frozen=True, eq=False)

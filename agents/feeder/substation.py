@@ -1,6 +1,7 @@
 """The DSO in the wholesale market: it bids the feeder's forecast net demand, as a curve over the price."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,16 @@ from agents.view import View
 from markets.arrays import Floats
 from markets.bids import Bid
 from markets.calendar import Window
-from markets.dso.accounts import DSO
+from markets.dso.accounts import DSO, MERGED_BIDS
+
+_ANY_NUMBER = 1_000_000
 
 
 class SubstationAgent:
     """Adds up the standing bids, at their forecasts, as if the feeder were one bus.
 
-    `expected_mw` gives what is known at an instant of everyone else's net output over a window.
+    `expected_mw` gives what is known at an instant of everyone else's net output over a window. The bid stays within
+    `carried_mw`, the rating of the lines out of the substations, plus what is bid at their own buses.
     """
 
     name = DSO
@@ -26,22 +30,40 @@ class SubstationAgent:
         self,
         participants: Sequence[Participant],
         expected_mw: Callable[[Window, int], Floats],
-        limits_mw: tuple[float, float],
+        carried_mw: float,
+        substations: Collection[str],
+        export: bool,
     ) -> None:
         self._participants = [one for one in participants if one.resource.storage is None]
-        self._expected_mw, self._limits_mw = expected_mw, limits_mw
+        self._local = [one.resource.node in substations for one in self._participants]
+        stores = (one.resource for one in participants if one.resource.storage and one.resource.node in substations)
+        self._carried_mw = carried_mw + sum(store.max_mw - store.min_mw for store in stores)
+        self._expected_mw, self._export = expected_mw, export
 
     def bid(self, views: Mapping[str, View]) -> Mapping[str, Sequence[Bid | None]]:
         view = views[DSO]
         others = [Bid(mw) for mw in self._expected_mw(view.window, view.now_s).tolist()]
         by_interval = zip(others, *(one.bids(view.window) for one in self._participants), strict=True)
-        return {DSO: [net_bid(bids, self._limits_mw, view.rules.max_segments) for bids in by_interval]}
+        return {DSO: [self._net(view, bids) for bids in by_interval]}
 
     def snapshot(self) -> dict[str, Any]:
         return {}
 
     def restore(self, state: dict[str, Any]) -> None:
         pass
+
+    def _net(self, view: View, bids: Sequence[Bid]) -> Bid:
+        rules, local = view.rules, (bid.award_range_mw for bid in compress(bids[1:], self._local))
+        size_mw = min(self._carried_mw + sum(high_mw - low_mw for low_mw, high_mw in local), view.resource.max_mw)
+        limits_mw = -size_mw, size_mw if self._export else 0.0
+        bid = net_bid(bids, limits_mw, _ANY_NUMBER)
+        if len(bid.sell) + len(bid.buy) > rules.max_segments:
+            view.log.add(MERGED_BIDS, 1)
+            bid = net_bid(bids, limits_mw, rules.max_segments)
+        sell, buy = ([(mw, rules.clip_price(price)) for mw, price in side] for side in (bid.sell, bid.buy))
+        if (clipped := Bid(bid.self_schedule_mw, sell, buy)) != bid:
+            view.log.warn("a price of the feeder's blocks was moved to market.bid_floor or market.bid_cap")
+        return clipped
 
 
 def net_bid(bids: Sequence[Bid], limits_mw: tuple[float, float], max_segments: int) -> Bid:

@@ -18,6 +18,11 @@ DSO = "dso"
 FEEDER_CHARGE = "feeder_settlement"
 # The figure that each part of the DLMP adds to.
 MARGINS = {"energy": "feeder_energy_income", "congestion": "congestion_surplus", "voltage": "voltage_surplus"}
+# Counts the DSO's wholesale bids that had too many steps.
+MERGED_BIDS = "merged_bids"
+LOSS_INCOME = "feeder_loss_income"
+# The reading that the substation's meter keeps where losses count.
+LOSS_MW = "loss_mw"
 
 
 def counter_lines(lines: Sequence[Lines]) -> list[Lines]:
@@ -25,9 +30,9 @@ def counter_lines(lines: Sequence[Lines]) -> list[Lines]:
     return [replace(one, resource=DSO, charge=FEEDER_CHARGE, quantity=-one.quantity) for one in lines]
 
 
-def log_margins(log: Log, books: Sequence[DayBook]) -> None:
+def log_margins(log: Log, books: Sequence[DayBook], losses: bool) -> None:
     """Split what the DSO collects on the feeder by the parts of the DLMP."""
-    for column, figure in MARGINS.items():
+    for column, figure in (MARGINS | ({"loss": LOSS_INCOME} if losses else {})).items():
         log.add(figure, -sum(_paid(book, column) for book in books), DSO)
 
 
@@ -44,27 +49,32 @@ def log_clearing(log: Log, grid: Grid, auction: Auction, bus_of_offer: Ints, cle
     for name, voltages_pu in zip(feeder.names, flows.voltage_pu.tolist(), strict=True):
         for start_s, voltage_pu in zip(starts, voltages_pu, strict=True):
             log.record(start_s, f"feeder bus {name}", f"{prefix}voltage_pu", voltage_pu)
-    for line, flows_mw, flows_mva in zip(feeder.lines, flows.mw[1:].tolist(), flows.mva[1:].tolist(), strict=True):
+    fed = feeder.fed
+    for bus, flows_mw, flows_mva in zip(fed, flows.mw[fed].tolist(), flows.mva[fed].tolist(), strict=True):
+        line = feeder.lines[bus - 1]
         subject = f"feeder line {line.name}"
         for start_s, flow_mw, flow_mva in zip(starts, flows_mw, flows_mva, strict=True):
             log.record(start_s, subject, f"{prefix}flow_mw", flow_mw)
             log.record(start_s, subject, f"{prefix}flow_mva", flow_mva)
             if final and line.rating_mva < np.inf:
                 log.record(start_s, subject, "rating_mva", line.rating_mva)
-    problems = list(clearing.breaches)
     for name, cut_mw in (("shed", clearing.shed_mw), ("curtailed", clearing.curtailed_mw)):
         at_buses_mw = np.zeros_like(flows.mw)
         np.add.at(at_buses_mw, bus_of_offer, cut_mw)
         for bus, interval in np.argwhere(at_buses_mw).tolist():
             subject = f"feeder bus {feeder.names[bus]}"
             log.record(starts[interval], subject, f"{prefix}{name}_mw", at_buses_mw[bus, interval])
-            if name == "shed":
-                problems.append((interval, f"must-serve load is shed at {subject}"))
         if final:
             log.add(f"{name}_mwh", cut_mw.sum() * window.step_h, DSO)
+    if final:
+        for start_s, lowest_pu, solved in zip(
+            starts, clearing.ac.flows.voltage_pu.min(axis=0), clearing.ac.solved, strict=True
+        ):
+            if solved:
+                log.record(start_s, "feeder", "lowest_ac_voltage_pu", lowest_pu)
     if clearing.gap:
         log.add("auction_gap", clearing.gap, DSO)
-    for interval, words in sorted(problems):
+    for interval, words in clearing.remarks:
         log.about_s = starts[interval]
         log.warn(f"{market}: {words}")
     log.about_s = window.start_s

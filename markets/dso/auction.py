@@ -1,27 +1,37 @@
 """The auction: the schedule of greatest surplus that the feeder can carry, and its DLMPs."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from markets.arrays import Floats
+from markets.dso.ac_flow import AcFlow
+from markets.dso.checks import Remark, ac_breaches, breaches, cuts
 from markets.dso.flow import Flows, Grid
 from markets.dso.injections import Injections
-from markets.dso.limits import HIGH_VOLTAGE, LOW_VOLTAGE, RATING, Limits
+from markets.dso.limits import Limits
+from markets.dso.losses import Losses
 from markets.dso.offers import LOAD, RENEWABLE, Offer, Terms, bid_cost_per_h
 from markets.dso.search import search
 from markets.dso.ties import share_ties
+from markets.errors import SolveError
 from markets.rules import Rules
 from markets.solver import Model, Solution, SolverOptions
 
-DLMP_COLUMNS = ("lmp", "energy", "congestion", "voltage")
+DLMP_COLUMNS = ("lmp", "energy", "congestion", "voltage", "loss")
 # The load added at the substation to price the next MWh when nothing is imported.
 _NEXT_MW = 1e-5
 _NOISE_MW = 1e-9
 _WORTH_REPORTING = 1e-6
 # Plant that cannot back down pushes power out against a ban only when all else has failed.
 _SPILL_PENALTY_IN_SHED_PRICES = 20
+# With losses: the most solves that one schedule gets to settle in, and the most times that stores choose anew.
+_MOST_AC_ROUNDS, _MOST_MILP_ROUNDS = 100, 3
+
+
+class Collapse(SolveError):
+    """The lossless limits allow a schedule that has no AC power flow."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,7 +43,9 @@ class Clearing:
     # Must-serve load that was not served, and renewable output that was not taken, by offer.
     shed_mw: Floats
     curtailed_mw: Floats
+    # The flows that the auction saw. With losses they are those of `ac`, the schedule's AC power flow.
     flows: Flows
+    ac: AcFlow
     # [bus, column, interval], in the order of DLMP_COLUMNS.
     prices: Floats
     # The cost of one more Mvarh of load. Nobody pays it.
@@ -42,14 +54,16 @@ class Clearing:
     surplus: float
     # The model's own objective, which differs from minus the surplus by a constant and the other penalties.
     objective: float
-    # Limits that no schedule could meet, as (interval, words).
-    breaches: tuple[tuple[int, str], ...]
+    # Limits that no schedule could meet.
+    breaches: tuple[Remark, ...]
+    # Those, and the rest that must be said: what was shed or cut, and limits that the AC power flow breaks.
+    remarks: tuple[Remark, ...]
     # The most that a better schedule of the stores could add to the surplus. 0 when the MILP was solved whole.
     gap: float
 
 
 class AuctionModel:
-    """One balance row per interval, as the feeder is lossless, and a row for each limit that matters."""
+    """One balance row per interval, and a row for each limit that matters. Losses are a variable in that balance."""
 
     def __init__(
         self,
@@ -67,6 +81,8 @@ class AuctionModel:
         self._limits = Limits(self._model, grid, self.injections, terms, step_h)
         self._demand_mw = -self.injections.fixed_mw.sum(axis=0)
         self._add_substation()
+        self._losses = Losses(self._model, self.injections, self._balance) if terms.losses else None
+        self._ac_rounds = 0
 
     def clear(self) -> Clearing:
         schedule, gap = self._schedule()
@@ -74,20 +90,31 @@ class AuctionModel:
         values = schedule[self.injections.variable]
         mw, mvar = share_ties(self.injections, self._limits, values, np.array([prices[:, 0], reactive_price]))
         mw[np.abs(mw) < _NOISE_MW] = 0.0
-        flows = self.injections.flows(mw, mvar)
+        ac = AcFlow(self._grid, self.injections.at_buses(mw, mvar))
+        flows = ac.flows if self._losses else self._grid.flows(*ac.injected)
         shed_mw, curtailed_mw = self._cut_mw(mw, LOAD, -1.0), self._cut_mw(mw, RENEWABLE, 1.0)
+        unmet = breaches(self._grid, flows, self._limits.excess(flows), self._terms)
+        remarks = unmet + cuts(self._offers, mw, self._terms)
+        if self._ac_rounds > _MOST_AC_ROUNDS:
+            remarks.append(
+                (0, f"dso.losses did not settle in {_MOST_AC_ROUNDS} solves, so a better schedule may exist")
+            )
+        if not self._losses:
+            remarks += ac_breaches(self._grid, ac, flows, "Set dso.losses = true to dispatch within it")
         return Clearing(
             mw,
             mvar,
             shed_mw,
             curtailed_mw,
             flows,
+            ac,
             # Rounding takes out the solver's noise, so that equal prices are equal.
             prices.round(9) + 0.0,
             reactive_price,
             self._surplus(mw, flows, shed_mw),
             schedule.objective,
-            self._breaches(flows),
+            tuple(unmet),
+            tuple(sorted(remarks)),
             gap,
         )
 
@@ -112,29 +139,58 @@ class AuctionModel:
                 return np.take(self._prices(solution)[0][:, 0], buses, axis=0)
 
             return search(list(stores.values()), self._relax, dlmps, self._step_h, self._model.options)
+        rounds = 0
         while True:
-            relaxed = self._relax()
+            relaxed, rounds = self._relax(), rounds + 1
             if not stores:
                 return relaxed, 0.0
-            solution = self._model.solve()
-            if not self._add_broken_limits(solution):
-                return solution, 0.0 if solution.proven else solution.objective - relaxed.objective
+            solution, self._ac_rounds = self._model.solve(), 0
+            bound = solution.objective if solution.proven else relaxed.objective
+            if not self._refine(solution):
+                return solution, solution.objective - bound
+            if self._losses and rounds == _MOST_MILP_ROUNDS:
+                # Losses take many solves to settle, so the stores' choices stand from here.
+                for store in stores.values():
+                    store.hold(solution[store.energy])
+                held = self._settle(self._model.solve)
+                return held, max(held.objective - bound, 0.0)
 
     def _relax(self) -> Solution:
+        return self._settle(self._model.solve_relaxation)
+
+    def _settle(self, solve: Callable[[], Solution]) -> Solution:
+        self._ac_rounds = 0
         while True:
-            solution = self._model.solve_relaxation()
-            if not self._add_broken_limits(solution):
+            solution = solve()
+            if not self._refine(solution):
                 return solution
 
     def _prices(self, solution: Solution) -> tuple[Floats, Floats]:
         """DLMPs shaped [bus, column, interval], and reactive prices."""
         (congestion, voltage), reactive = self._limits.price_parts(solution).swapaxes(0, 1)
         energy = np.broadcast_to(solution.duals[self._balance] / self._step_h, congestion.shape)
-        return np.stack([energy + congestion + voltage, energy, congestion, voltage], axis=1), reactive.sum(axis=0)
+        loss, reactive_loss = (self._losses.price_part(solution) / self._step_h) if self._losses else 0 * reactive
+        parts = [energy, congestion, voltage, loss]
+        return np.stack([sum(parts), *parts], axis=1), reactive.sum(axis=0) + reactive_loss
 
-    def _add_broken_limits(self, solution: Solution) -> bool:
+    def _refine(self, solution: Solution) -> bool:
+        """Add the rows that a schedule shows to be missing. False if there are none."""
         injections = self.injections
-        return self._limits.add_broken(injections.flows(*injections.outputs(solution[injections.variable])))
+        injected = injections.at_buses(*injections.outputs(solution[injections.variable]))
+        if self._losses is None:
+            return self._limits.add_broken(injected)
+        ac = AcFlow(self._grid, injected)
+        if not ac.solved.all():
+            if self._limits.add_broken(injected):
+                return True
+            raise Collapse(
+                "the feeder's voltage collapses above its floor. Raise dso.min_voltage_pu, or lessen the load"
+            )
+        self._ac_rounds += 1
+        if self._ac_rounds > _MOST_AC_ROUNDS:
+            return False
+        redrawn = self._limits.redraw(ac, solution)
+        return self._limits.add_broken(injected, ac) | self._losses.refine(solution, ac) | redrawn
 
     def _pricing_run(self, schedule: Solution) -> Solution:
         """The LP with the integers fixed. The schedule's own last LP is that already, unless a penalty would set
@@ -164,20 +220,3 @@ class AuctionModel:
             for bid, output_mw in zip(offer.bids, outputs_mw, strict=True)
         )
         return -float(blocks + flows.mw[0] @ self._price + shed_mw.sum() * self._terms.shed_price) * self._step_h
-
-    def _breaches(self, flows: Flows) -> tuple[tuple[int, str], ...]:
-        """The worst breach of each kind in each interval."""
-        feeder, excess = self._grid.feeder, self._limits.excess(flows)
-        breaches = []
-        for kind, interval in np.argwhere(excess.max(axis=1) > _WORTH_REPORTING).tolist():
-            bus = int(excess[kind, :, interval].argmax())
-            words = {
-                RATING: f"line {feeder.lines[bus - 1].name} within its rating",
-                LOW_VOLTAGE: f"bus {feeder.names[bus]} above {feeder.buses[bus].min_voltage_pu:g} p.u.",
-                HIGH_VOLTAGE: f"bus {feeder.names[bus]} below {feeder.buses[bus].max_voltage_pu:g} p.u.",
-            }
-            breaches.append((interval, f"no schedule keeps {words[kind]}"))
-        if not self._terms.export:
-            exporting = np.flatnonzero(flows.mw[0] < -_WORTH_REPORTING).tolist()
-            breaches += [(interval, "no schedule keeps the feeder from exporting") for interval in exporting]
-        return tuple(breaches)

@@ -27,6 +27,11 @@ class Bus:
     shunt_mvar: float = 0.0
     min_voltage_pu: float = 0.95
     max_voltage_pu: float = 1.05
+    # The part of `shunt_mvar` that varies with the squared voltage: capacitors, reactors and cables.
+    capacitive_mvar: float = 0.0
+    # What transformers draw with no load, at nominal voltage. The lossless model leaves it out.
+    iron_loss_mw: float = 0.0
+    magnetising_mvar: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,6 +60,9 @@ class Line:
 class Feeder:
     """Made by `radial`. Bus 0 is the substation, `lines[n]` feeds bus n + 1, and buses come depth first,
     so that all those below a bus follow it without a break.
+
+    A further substation hangs from bus 0 by a line without impedance, whose ratio gives it its own voltage. That
+    line stands for the wholesale grid, and is no part of the results.
     """
 
     buses: tuple[Bus, ...]
@@ -62,6 +70,9 @@ class Feeder:
     substation_voltage_pu: float = 1.0
     # What a reader had to assume or leave out.
     notes: tuple[str, ...] = ()
+    further_substations: tuple[str, ...] = ()
+    # Buses that the file has, and that an open switch or a line out of service cuts off.
+    switched_off: tuple[str, ...] = ()
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -72,9 +83,20 @@ class Feeder:
         return {name: index for index, name in enumerate(self.names)}
 
     def index(self, bus: str) -> int:
+        if bus in self.switched_off:
+            raise InputError(f"the feeder's bus '{bus}' is switched off. Put its line in service, or choose another.")
         if bus not in self._index:
             raise InputError(f"the feeder has no bus '{bus}'. {suggest(bus, self.names)}")
         return self._index[bus]
+
+    @cached_property
+    def substations(self) -> list[int]:
+        return [0, *map(self.index, self.further_substations)]
+
+    @cached_property
+    def fed(self) -> list[int]:
+        """The buses that a real line feeds."""
+        return [bus for bus in range(len(self.buses)) if bus not in self.substations]
 
     @cached_property
     def parents(self) -> Ints:
@@ -104,13 +126,18 @@ class Feeder:
 
     def with_ratings(self, ratings_mva: dict[str, float]) -> "Feeder":
         """Lines are named by their two buses, in either order."""
-        position = {name: n for n, line in enumerate(self.lines) for name in (line.reversed().name, line.name)}
         lines = list(self.lines)
+        position = {name: bus - 1 for bus in self.fed for name in (lines[bus - 1].reversed().name, lines[bus - 1].name)}
         for name, rating_mva in ratings_mva.items():
             if name not in position:
                 raise InputError(f"the feeder has no line '{name}'. {suggest(name, (x.name for x in self.lines))}")
             lines[position[name]] = replace(lines[position[name]], rating_mva=rating_mva)
         return replace(self, lines=tuple(lines))
+
+    def at_voltage(self, voltage_pu: float) -> "Feeder":
+        """With every substation held at one voltage."""
+        lines = (replace(x, ratio=1.0) if x.to_bus in self.further_substations else x for x in self.lines)
+        return replace(self, lines=tuple(lines), substation_voltage_pu=voltage_pu)
 
 
 def radial(
@@ -118,7 +145,7 @@ def radial(
 ) -> Feeder:
     """A feeder from buses and lines in any order and direction. Anything but one tree is refused by name."""
     by_name = {bus.name: bus for bus in buses}
-    _check_parts(buses, lines)
+    check_parts(buses, lines)
     if substation not in by_name:
         raise InputError(f"the substation's bus '{substation}' is not a bus. {suggest(substation, by_name)}")
     leaving: dict[str, list[tuple[int, Line]]] = {name: [] for name in by_name}
@@ -139,21 +166,21 @@ def radial(
                 loop = _loop(above, bus, line.to_bus)
                 last = next(one for one in reversed(lines) if {one.from_bus, one.to_bus} <= set(loop))
                 raise InputError(
-                    f"the lines form a loop through buses {_listed(loop)}, and a feeder must be radial. "
+                    f"the lines form a loop through buses {listed(loop)}, and a feeder must be radial. "
                     f"Take one of them out of service, such as {last.name}."
                 )
             above[line.to_bus] = bus
             waiting.append((number, line))
     if unreached := sorted(by_name.keys() - above.keys(), key=_natural):
         raise InputError(
-            f"no line connects {'bus' if len(unreached) == 1 else 'buses'} {_listed(unreached)} to the substation "
+            f"no line connects {'bus' if len(unreached) == 1 else 'buses'} {listed(unreached)} to the substation "
             f"at bus {substation}. Add the missing line, or remove what it would feed."
         )
     ordered = (by_name[substation], *(by_name[line.to_bus] for line in tree))
     return Feeder(ordered, tuple(tree), voltage_pu, tuple(notes))
 
 
-def _check_parts(buses: Sequence[Bus], lines: Sequence[Line]) -> None:
+def check_parts(buses: Sequence[Bus], lines: Sequence[Line]) -> None:
     counts = Counter(bus.name for bus in buses)
     for bus in buses:
         if counts[bus.name] > 1:
@@ -188,7 +215,7 @@ def _loop(above: dict[str, str | None], one: str, other: str) -> list[str]:
     return [top, *(bus for bus in (*reversed(paths[0]), *paths[1]) if bus not in shared)]
 
 
-def _listed(names: Sequence[str]) -> str:
+def listed(names: Sequence[str]) -> str:
     more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
     return ", ".join(names[:_MOST_NAMED]) + more
 

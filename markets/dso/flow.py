@@ -38,25 +38,33 @@ class Grid:
         buses = [(bus.shunt_mvar, bus.min_voltage_pu, bus.max_voltage_pu) for bus in feeder.buses]
         self.shunt_mvar, self.min_voltage_pu, self.max_voltage_pu = np.array(buses).T[:, :, None]
         # Dividing by the squared ratios above a bus turns a feeder with taps into one without.
-        self._gain = np.exp(feeder.sum_above(2 * np.log(ratio)))
-        self._drop_per_mw, self._drop_per_mvar = 2 * resistance_pu / self._gain, 2 * reactance_pu / self._gain
+        self.gain = np.exp(feeder.sum_above(2 * np.log(ratio)))
+        self._drop_per_mw, self._drop_per_mvar = 2 * resistance_pu / self.gain, 2 * reactance_pu / self.gain
+        # For the AC power flow, shaped [MW or Mvar, bus, 1]. `shunt_draw` is per unit of squared voltage.
+        self.impedance_pu = np.array([resistance_pu, reactance_pu])
+        shunts = [(bus.iron_loss_mw, bus.magnetising_mvar - bus.capacitive_mvar) for bus in feeder.buses]
+        self.shunt_draw = np.array(shunts).T[:, :, None]
+        self.steady_mvar = np.array([[bus.shunt_mvar - bus.capacitive_mvar] for bus in feeder.buses])
 
     def flows(self, injected_mw: Floats, injected_mvar: Floats) -> Flows:
         """From injections shaped [bus, interval]. The shunts' reactive power is added here."""
         feeder = self.feeder
         mw, mvar = -feeder.sum_below(injected_mw), -feeder.sum_below(injected_mvar + self.shunt_mvar)
         drop = feeder.sum_above(self._drop_per_mw * mw + self._drop_per_mvar * mvar)
-        return Flows(mw, mvar, self._gain * (feeder.substation_voltage_pu**2 - drop))
+        return Flows(mw, mvar, self.gain * (feeder.substation_voltage_pu**2 - drop))
 
-    def below(self, bus: int) -> Floats:
-        """1 for a bus and all that it feeds, else 0."""
-        marks = np.zeros(len(self.feeder.buses))
-        marks[bus : self.feeder.ends[bus]] = 1.0
-        return marks
+    def slopes(self, weights: Floats) -> Floats:
+        """What one MW, and one Mvar, injected at each bus adds to weighted sums of the flows. Shaped [2, bus, sum].
 
-    def voltage_rise(self, bus: int) -> Floats:
-        """What one MW, and one Mvar, injected at each bus adds to a bus's squared voltage. Shaped [2, bus]."""
-        on_path = (np.arange(len(self.feeder.buses)) <= bus) & (self.feeder.ends > bus)
-        shared = np.hstack([self._drop_per_mw, self._drop_per_mvar]) * on_path[:, None]
-        rise: Floats = self._gain[bus] * self.feeder.sum_above(shared).T
-        return rise
+        `weights` is shaped [MW, Mvar or squared voltage, bus, sum].
+        """
+        on_drop = -self.feeder.sum_below(self.gain * weights[2])
+        on_flows = weights[0] + self._drop_per_mw * on_drop, weights[1] + self._drop_per_mvar * on_drop
+        return -np.array([self.feeder.sum_above(part) for part in on_flows])
+
+    def import_weights(self, substation: int) -> Floats:
+        """Weights on the buses' MW flows that sum to what one substation takes from the wholesale grid."""
+        weights = np.zeros(len(self.feeder.buses))
+        weights[self.feeder.substations[1:]] = -float(substation == 0)
+        weights[substation] = 1.0
+        return weights

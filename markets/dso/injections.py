@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from markets.arrays import Floats, Ints
-from markets.dso.flow import Flows, Grid
+from markets.dso.flow import Grid
 from markets.dso.linked import Linked
 from markets.dso.offers import Offer, Terms, supply_steps
 from markets.rules import Rules
@@ -58,11 +58,20 @@ class Injections:
         np.add.at(mvar, (self.offer, self.interval), values * self.mvar)
         return mw, mvar
 
-    def flows(self, mw: Floats, mvar: Floats) -> Flows:
-        at_buses = np.zeros((2, len(self._grid.feeder.buses), self._count))
-        np.add.at(at_buses[0], self.bus_of_offer, mw)
-        np.add.at(at_buses[1], self.bus_of_offer, mvar)
-        return self._grid.flows(*at_buses)
+    def at_buses(self, mw: Floats, mvar: Floats) -> Floats:
+        """Outputs by offer as injections shaped [MW or Mvar, bus, interval]."""
+        injected = np.zeros((2, len(self._grid.feeder.buses), self._count))
+        np.add.at(injected[0], self.bus_of_offer, mw)
+        np.add.at(injected[1], self.bus_of_offer, mvar)
+        return injected
+
+    def weighted(self, slopes: Floats, interval: int) -> tuple[tuple[Floats, Ints], float]:
+        """One interval's injections times slopes shaped [MW or Mvar, bus]: a row's terms, and its fixed part."""
+        now = np.flatnonzero(self.interval == interval)
+        coefficients = slopes[0, self.bus[now]] * self.mw[now] + slopes[1, self.bus[now]] * self.mvar[now]
+        felt = np.abs(coefficients) > 1e-10
+        per_mw = slopes[0, self.bus_of_offer] + slopes[1, self.bus_of_offer] * self.mvar_per_mw
+        return (coefficients[felt], self.variable[now[felt]]), float(per_mw @ self.fixed_mw[:, interval])
 
     def _add_steps(self, offers: Sequence[Offer]) -> tuple[Floats, Floats]:
         steps: list[tuple[int, int, float, float]] = []

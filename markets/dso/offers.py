@@ -26,6 +26,8 @@ class Terms:
     polygon_sides: int = 32
     # With more stores than this, their schedules are searched one store at a time, to within a stated gap.
     exact_stores: int = 6
+    # Whether the auction sees the AC power flow, or the lossless one.
+    losses: bool = False
 
     @property
     def polygon_error(self) -> float:

@@ -14,7 +14,7 @@ def share_ties(injections: Injections, limits: Limits, values: Floats, prices: F
     """MW and Mvar shaped [offer, interval], from the columns' values and the prices [MW or Mvar, bus, interval].
 
     Steps of one price share across the feeder. In an interval where that would break a limit, they share
-    within each bus. Either way the cost is the same, so the prices still hold.
+    within each bus, as they always do when losses count. Either way the cost is the same, so the prices still hold.
     """
     steps = slice(len(injections.step_mw))
     bus, interval, mvar = injections.bus[steps], injections.interval[steps], injections.mvar[steps]
@@ -23,10 +23,11 @@ def share_ties(injections: Injections, limits: Limits, values: Floats, prices: F
     mw, reactive_mvar = injections.outputs(values)
     if np.bincount(interval[marginal], minlength=1).max() < 2:
         return mw, reactive_mvar
-    allowed = np.maximum(limits.excess(injections.flows(mw, reactive_mvar)), 0.0) + TOLERANCE
-    for keys in ((interval, injections.step_price, bus, mvar), (interval, injections.step_price)):
+    allowed = np.maximum(limits.excess_of(injections.at_buses(mw, reactive_mvar)), 0.0) + TOLERANCE
+    within_bus, across = (interval, injections.step_price, bus, mvar), (interval, injections.step_price)
+    for keys in (within_bus,) if limits.terms.losses else (within_bus, across):
         shared_mw, shared_mvar = _pro_rata(injections, values, marginal, np.array(keys))
-        fits = (limits.excess(injections.flows(shared_mw, shared_mvar)) <= allowed).all(axis=(0, 1))
+        fits = (limits.excess_of(injections.at_buses(shared_mw, shared_mvar)) <= allowed).all(axis=(0, 1))
         mw[:, fits], reactive_mvar[:, fits] = shared_mw[:, fits], shared_mvar[:, fits]
     return mw, reactive_mvar
 

@@ -10,7 +10,7 @@ from scenarios.networks import matpower as m
 
 
 def matpower_feeder(path: Path) -> Feeder:
-    """The reference bus is the substation. A phase shift changes nothing on a radial feeder."""
+    """A reference bus is a substation. A phase shift changes nothing on a radial feeder."""
     case, parts = m.read_matpower(path), Parts(str(path))
     if "dcline" in case.other_fields:
         raise InputError(f"{path} has DC lines, which a feeder cannot hold. Replace them with loads or generators.")
@@ -20,7 +20,7 @@ def matpower_feeder(path: Path) -> Feeder:
         parts.buses.append(with_limits(name_of[number], row[m.VMIN], row[m.VMAX] or math.nan))
         parts.add_load(name_of[number], row[m.PD], row[m.QD])
         parts.add_load(name_of[number], row[m.GS], 0.0)
-        parts.add_generation(name_of[number], 0.0, row[m.BS])
+        parts.add_capacitor(name_of[number], row[m.BS])
     sources = {name_of[number]: row[m.VM] for number, row in live.items() if row[m.BUS_TYPE] == m.REFERENCE_BUS}
     for row in case.gen.tolist():
         if row[m.GEN_STATUS] <= 0 or row[m.GEN_BUS] not in live:
@@ -45,4 +45,8 @@ def matpower_feeder(path: Path) -> Feeder:
                 1 / (row[m.TAP] or 1.0),
             )
             parts.add_line(line, row[m.BR_B] * case.base_mva)
-    return parts.feeder(list(sources.items()), "Give type 3 to that bus alone.")
+        else:
+            parts.open_links.append((f"{row[m.F_BUS]:.0f}", f"{row[m.T_BUS]:.0f}"))
+    if isolated := len(case.bus) - len(live):
+        parts.notes.append(f"Left out of the feeder, as their type is 4 (isolated): {isolated} of its buses.")
+    return parts.feeder(list(sources.items()), "Give type 3 to its bus.")

@@ -11,11 +11,13 @@ from typing import Any
 
 import pandas as pd
 
-from markets.dso.feeder import Feeder, Line
+from markets.dso.feeder import Feeder, Line, listed
 from markets.errors import InputError
 from scenarios.feeders.parts import Parts, with_limits
 
 _READ = ("bus", "ext_grid", "line", "trafo", "switch", "load", "sgen", "gen", "storage", "shunt")
+_SHUNT_STEPS = "shunt_characteristic_table"
+_ENDS = {"line": ("from_bus", "to_bus"), "trafo": ("hv_bus", "lv_bus")}
 _REFUSED = (
     *("trafo3w", "impedance", "dcline", "ward", "xward", "motor", "asymmetric_load", "asymmetric_sgen"),
     *("svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar"),
@@ -57,7 +59,8 @@ def saved_network_feeder(path: Path) -> Feeder:
         saved = json.loads(path.read_bytes())["_object"]
         # Before version 2.4 the network was a string of JSON within the file.
         saved = json.loads(saved) if isinstance(saved, str) else saved
-        net = {name: _frame(saved[name]["_object"]) for name in (*_READ, *_REFUSED, "controller") if name in saved}
+        tables = (*_READ, *_REFUSED, "controller", _SHUNT_STEPS)
+        net = {name: _frame(saved[name]["_object"]) for name in tables if saved.get(name) is not None}
         net["f_hz"] = float(saved.get("f_hz", 50.0))
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
@@ -68,13 +71,13 @@ def saved_network_feeder(path: Path) -> Feeder:
 
 
 def network_feeder(net: Mapping[str, Any], label: str = "the pandapower network") -> Feeder:
-    """Buses are named by their index. The external grid is the substation."""
+    """Buses are named by their index. Each external grid is a substation."""
     parts = Parts(label)
     try:
         sources = _Reader(net, parts).read()
     except InputError as error:
         raise InputError(f"{label}: {error}") from None
-    return parts.feeder(sources, "Keep one ext_grid in service.")
+    return parts.feeder(sources, "Put an ext_grid in service.")
 
 
 def _frame(text: str) -> pd.DataFrame:
@@ -102,6 +105,8 @@ class _Reader:
             # pandapower fills in 0 and 2 for a bus whose limits were not given.
             self._parts.buses.append(with_limits(bus.index, *(pu if 0 < pu < 2 else math.nan for pu in limits_pu)))
         self._add_injections()
+        self._add_shunts()
+        self._add_open_links()
         self._add_lines()
         self._add_switches()
         for transformer in self._live("trafo", "hv_bus", "lv_bus"):
@@ -111,14 +116,17 @@ class _Reader:
             self._parts.notes.append("The feeder's controllers are not simulated: taps and outputs stay as saved.")
         return [(grid.bus(), grid.number("vm_pu", 1.0)) for grid in self._live("ext_grid", "bus")]
 
+    def _all(self, table: str) -> Iterator[_Element]:
+        if isinstance(frame := self._net.get(table), pd.DataFrame):
+            for index, cells in zip(frame.index, frame.to_dict("records"), strict=True):
+                yield _Element(table, index, cells)
+
     def _live(self, table: str, *bus_columns: str) -> Iterator[_Element]:
         """The elements in service whose buses are too."""
-        frame = self._net.get(table, pd.DataFrame())
-        for index, cells in zip(frame.index, frame.to_dict("records"), strict=True):
-            element = _Element(table, index, cells)
+        for element in self._all(table):
             buses = [element.bus(column) for column in bus_columns]
             for bus in set(buses) - self._all_buses:
-                raise InputError(f"{table} {index} is at bus {bus}, which does not exist. Correct it.")
+                raise InputError(f"{table} {element.index} is at bus {bus}, which does not exist. Correct it.")
             if element.number("in_service", 1.0) and all(bus in self._kv for bus in buses):
                 yield element
 
@@ -133,11 +141,52 @@ class _Reader:
                         f"The feeder's {table} {element.index} is held at its saved power and controls no voltage. "
                         "To let it bid, take it out of the network and add it to the [dso] table."
                     )
+        varying = [
+            load.index
+            for load in self._live("load", "bus")
+            if any(load.number(column, 0.0) for column in load.cells if str(column).startswith("const_"))
+        ]
+        if varying:
+            parts.notes.append(
+                f"The power of {len(varying)} of the feeder's loads ({listed(varying)}) depends on voltage, by their "
+                "const_z and const_i columns. They are held at their power at nominal voltage, p_mw and q_mvar."
+            )
+
+    def _add_shunts(self) -> None:
         for shunt in self._live("shunt", "bus"):
-            kv = self._kv[shunt.bus()]
-            scale = shunt.number("step", 1.0) * (kv / shunt.positive("vn_kv", kv)) ** 2
-            parts.add_load(shunt.bus(), scale * shunt.number("p_mw", 0.0), 0.0)
-            parts.add_load(shunt.bus(), 0.0, scale * shunt.number("q_mvar"))
+            kv, step = self._kv[shunt.bus()], shunt.number("step", 1.0)
+            scale = (kv / shunt.positive("vn_kv", kv)) ** 2
+            if step and shunt.number("step_dependency_table", 0.0):
+                values = self._shunt_step(shunt)
+            else:
+                values, scale = shunt, scale * step
+            self._parts.add_load(shunt.bus(), scale * values.number("p_mw", 0.0), 0.0)
+            self._parts.add_capacitor(shunt.bus(), -scale * values.number("q_mvar"))
+
+    def _shunt_step(self, shunt: _Element) -> _Element:
+        """The row that holds a shunt's whole power at its present step."""
+        wanted = shunt.number("id_characteristic_table"), shunt.number("step", 1.0)
+        for row in self._all(_SHUNT_STEPS):
+            if (row.number("id_characteristic"), row.number("step")) == wanted:
+                self._parts.notes.append(
+                    f"The feeder's shunt {shunt.index} is held at step {wanted[1]:g} of its table, {_SHUNT_STEPS}."
+                )
+                return row
+        raise InputError(
+            f"shunt {shunt.index} takes its power from {_SHUNT_STEPS}, which has no step {wanted[1]:g} for it. "
+            "Add that row, or set step_dependency_table to False."
+        )
+
+    def _add_open_links(self) -> None:
+        """Every link is listed. Those that are closed reach nothing more than the feeder's lines do."""
+        links = self._parts.open_links
+        links += [(one.bus(ends[0]), one.bus(ends[1])) for table, ends in _ENDS.items() for one in self._all(table)]
+        links += [(one.bus(), one.bus("element")) for one in self._all("switch") if one.text("et") == "b"]
+        if out := [bus.index for bus in self._all("bus") if bus.index not in self._kv]:
+            self._parts.notes.append(
+                f"Left out of the feeder, with all that is at them: {len(out)} of its buses ({listed(out)}), "
+                "whose in_service is False."
+            )
 
     def _add_lines(self) -> None:
         for line in self._live("line", "from_bus", "to_bus"):
@@ -147,7 +196,7 @@ class _Reader:
             if ("l", line.index) in self._opened:
                 # A cable that is open at one end still charges from the other.
                 if live_end := self._closed_end(line.index, ends):
-                    self._parts.add_generation(live_end, 0.0, siemens * kv**2)
+                    self._parts.add_capacitor(live_end, siemens * kv**2)
                 continue
             per_ohm_per_km, rated_ka = km / parallel / kv**2, line.number("max_i_ka", math.inf)
             rating_mva = math.sqrt(3) * kv * rated_ka * _rated_share(line) if rated_ka < _UNRATED_KA else math.inf
@@ -166,7 +215,7 @@ class _Reader:
                 self._parts.add_line(Line(switch.bus(), switch.bus("element"), 2 * reactance_pu, reactance_pu))
 
     def _transformer(self, one: _Element) -> Line:
-        """The impedance is on the low side. Magnetising current and iron losses are left out."""
+        """The impedance is on the low side. What it draws with no load is put half at each of its buses."""
         buses = {side: one.bus(f"{side}_bus") for side in ("hv", "lv")}
         rated_pu = {side: one.positive(f"vn_{side}_kv") / self._kv[bus] for side, bus in buses.items()}
         if one.number("tap_dependency_table", 0.0):
@@ -182,8 +231,13 @@ class _Reader:
         size_mva = one.positive("sn_mva")
         per_percent = rated_pu["lv"] ** 2 / 100 / size_mva / one.positive("parallel", 1.0)
         whole, real = one.number("vk_percent"), one.number("vkr_percent")
-        if abs(real) > abs(whole) or not rated_pu["hv"]:
+        if abs(real) > abs(whole) or not all(rated_pu.values()):
             raise InputError(f"trafo {one.index} has a vkr_percent above its vk_percent, or a tap at 0 kV. Correct it.")
+        iron_mw, no_load_mva = one.number("pfe_kw", 0.0) / 1000, one.number("i0_percent", 0.0) / 100 * size_mva
+        magnetising_mvar = math.sqrt(max(no_load_mva**2 - iron_mw**2, 0.0))
+        for side, bus in buses.items():
+            half = one.positive("parallel", 1.0) / 2 / rated_pu[side] ** 2
+            self._parts.add(bus, iron_loss_mw=half * iron_mw, magnetising_mvar=half * magnetising_mvar)
         reactive = math.copysign(math.sqrt(whole**2 - real**2), whole)
         ratio, rating_mva = rated_pu["lv"] / rated_pu["hv"], size_mva * _rated_share(one)
         return Line(buses["hv"], buses["lv"], real * per_percent, reactive * per_percent, rating_mva, ratio)

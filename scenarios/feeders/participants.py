@@ -1,20 +1,23 @@
 """From a [dso] table to the feeder as it is run, and those who bid on it from standing offers."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from agents.feeder.participant import WIDEST_ERROR, Participant
+from agents.feeder.shapes import SeriesShape
 from markets.bids import Bid
-from markets.dso.feeder import Feeder
-from markets.dso.offers import GENERATOR, LOAD, RENEWABLE, STORAGE, RunRule, Traits
+from markets.dso.feeder import Feeder, listed
+from markets.dso.offers import GENERATOR, LOAD, RENEWABLE, STORAGE, RunRule, Terms, Traits
 from markets.errors import InputError
 from markets.resources import Resource
 from markets.rules import Rules
+from markets.rules.bidding import NO_CAP
 from markets.rules.layers import IFM
 from scenarios.feeders import FeederSource, read_feeder
-from scenarios.feeders.shapes import Shapes
+from scenarios.feeders.shapes import PAST, Shapes
 from scenarios.schema.dso import (
     BUNDLED_FEEDERS,
     DsoSpec,
@@ -49,15 +52,34 @@ def configured_feeder(spec: DsoSpec, source: FeederSource | None = None) -> Feed
                 f"dso: min_voltage_pu ({bus.min_voltage_pu:g}) is above max_voltage_pu ({bus.max_voltage_pu:g}) "
                 f"at bus {bus.name}. Correct one."
             )
-    return replace(
-        feeder, buses=buses, substation_voltage_pu=spec.substation_voltage_pu or feeder.substation_voltage_pu
+    feeder = replace(feeder, buses=buses)
+    return feeder.at_voltage(spec.substation_voltage_pu) if spec.substation_voltage_pu else feeder
+
+
+def feeder_rules(spec: DsoSpec, wholesale: Rules) -> tuple[Rules, Terms]:
+    """The wholesale market's bidding rules, and the auction's own. The wholesale fees fall on the DSO alone."""
+    floor, cap = wholesale.widest_limits
+    terms = spec.terms(cap)
+    if cap >= NO_CAP:
+        # No bid may outrank must-serve load, nor dwarf the penalties that hold the feeder's limits.
+        floor, cap = max(floor, -terms.shed_price), terms.shed_price - 3
+    if terms.shed_price <= cap + 2:
+        raise InputError(f"dso.shed_price must be above the bid cap of {cap:g} by more than 2. Raise it.")
+    rules = replace(
+        wholesale,
+        bid_floor=floor,
+        bid_cap=cap,
+        day_ahead_tracks_soc=True,
+        limits=(),
+        market_services_fee_per_mwh=0.0,
+        system_operations_fee_per_mwh=0.0,
+        bid_segment_fee=0.0,
     )
+    return rules, terms
 
 
 def participants(spec: DsoSpec, feeder: Feeder, shapes: Shapes, rules: Rules, seed: int = 0) -> list[Participant]:
     """Sorted by name. A bid that the gate would refuse every day is refused now."""
-    if spec.shed_price <= rules.bid_cap + 2:
-        raise InputError(f"dso.shed_price must be above the bid cap of {rules.bid_cap:g} by more than 2. Raise it.")
     tables: list[tuple[str, str, Any]] = [
         (f"{kind}.{name}", name, table)
         for kind in (GENERATOR, LOAD, RENEWABLE, STORAGE)
@@ -74,6 +96,32 @@ def participants(spec: DsoSpec, feeder: Feeder, shapes: Shapes, rules: Rules, se
         except InputError as error:
             raise InputError(f"dso.{key}: {error}") from None
     return [made[name] for name in sorted(made)]
+
+
+def assumptions(spec: DsoSpec, feeder: Feeder, shapes: Shapes, everyone: Sequence[Participant]) -> list[str]:
+    """What the results must say of the table: what was assumed, and what was given and not used."""
+    accounts = {one.resource.account for one in everyone}
+    idle = [
+        f"dso.{key}"
+        for key in (BUS_LOAD, BUS_GENERATION)
+        if key not in accounts and getattr(spec, key) != ForecastSpec() and not _left_out(getattr(spec, key))
+    ]
+    over = {
+        x.resource.account
+        for x in everyone
+        if x.resource.kind == RENEWABLE and x.resource.max_mw > 1.001 * x.standing.self_schedule_mw
+    }
+    named = {
+        "Shapes that nobody uses: {}. Name them in a shape, actual_shape or price_shape.": shapes.unused(),
+        "The feeder's file lists nothing for {} to shape, so it is not used.": idle,
+        "A shape above 1 takes {} above power_mw. A shape multiplies that rating, and is not in MW or percent.": sorted(
+            over
+        ),
+        "The min_mw of {} has no own cost, so profit leaves out its fuel. To count that, offer it in blocks.": [
+            name for name, table in spec.generator.items() if table.min_mw
+        ],
+    }
+    return [*feeder.notes, *(words.format(listed(names)) for words, names in named.items() if names)]
 
 
 def _from_the_file(spec: DsoSpec, feeder: Feeder) -> list[tuple[str, str, Any]]:
@@ -95,9 +143,13 @@ def _left_out(spec: ForecastSpec) -> bool:
 
 
 def _participant(name: str, table: Any, shapes: Shapes, seed: int, group: str | None) -> Participant:
-    shape = shapes.get(getattr(table, "shape", _FLAT))
+    given = getattr(table, "actual_shape", None)
+    shape = shapes.forecast(getattr(table, "shape", _FLAT), given)
     price_shape = shapes.get(getattr(table, "price_shape", _FLAT))
-    actual_shape = shapes.get(table.actual_shape) if getattr(table, "actual_shape", None) else shape
+    actual_shape = shapes.get(given) if given else shape
+    foresees = isinstance(price_shape, SeriesShape)
+    if isinstance(shape, SeriesShape) and table.shape != PAST:
+        foresees |= shapes.match(shape, actual_shape)
     kind, bid, traits = _standing(table)
     # A renewable's rating holds its forecast errors in, so it is not scaled down to the forecast's peak.
     peak = max(float(shape.values.max()), float(actual_shape.values.max()), float(kind == RENEWABLE))
@@ -106,7 +158,7 @@ def _participant(name: str, table: Any, shapes: Shapes, seed: int, group: str | 
     resource = Resource(name, kind, table.bus, low_mw * peak * (1 + WIDEST_ERROR * error), high_mw * peak, group=group)
     if kind == STORAGE:
         resource = replace(resource, storage=table.storage(), markets=(IFM,))
-    return Participant(resource, traits, bid, shape, price_shape, actual_shape, error, seed)
+    return Participant(resource, traits, bid, shape, price_shape, actual_shape, error, seed, foresees)
 
 
 def _standing(table: GeneratorSpec | LoadSpec | RenewableSpec | FeederStorageSpec) -> tuple[str, Bid, Traits]:

@@ -66,11 +66,14 @@ def _feeder(label: str, buses: Table, lines: Table) -> Feeder:
     powers = np.nan_to_num([_optional(buses, name) for name in _BUS_COLUMNS[-4:]])
     for name, (load_mw, load_mvar, generation_mw, capacitor_mvar) in zip(names, powers.T.tolist(), strict=True):
         parts.add_load(name, load_mw, load_mvar)
-        parts.add_generation(name, generation_mw, capacitor_mvar)
-    _add_lines(parts, lines.where(_in_service(lines)), dict(zip(names, kv.tolist(), strict=True)))
+        parts.add_generation(name, generation_mw, 0.0)
+        parts.add_capacitor(name, capacitor_mvar)
+    in_service = _in_service(lines)
+    _add_lines(parts, lines.where(in_service), dict(zip(names, kv.tolist(), strict=True)))
+    parts.open_links += zip(*(lines.where(~in_service).text(lines.need(end)) for end in _LINE_COLUMNS[:2]), strict=True)
     voltages_pu = zip(names, _optional(buses, "substation_voltage_pu").tolist(), strict=True)
     sources = [(name, voltage_pu) for name, voltage_pu in voltages_pu if not np.isnan(voltage_pu)]
-    return parts.feeder(sources, "Fill in the column substation_voltage_pu for that bus alone.")
+    return parts.feeder(sources, "Fill in the column substation_voltage_pu for its bus.")
 
 
 def _add_lines(parts: Parts, table: Table, kv_of: Mapping[str, float]) -> None:

@@ -1,12 +1,13 @@
 """The [dso] table."""
 
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, ValidationInfo, model_validator
 
 from markets.dso.offers import Terms
 from markets.errors import suggest
+from markets.rules.bidding import NO_CAP
 from markets.rules.products import ENERGY
 from scenarios.schema.base import (
     LARGEST,
@@ -43,8 +44,8 @@ def _feeder(value: Any, info: ValidationInfo) -> str | Path:
 
 def _daily(value: Any) -> tuple[float, ...]:
     values = list(value) if isinstance(value, list | tuple) else [value]
-    if len(values) not in (1, 24):
-        raise ValueError(f"it has {len(values)} values. Give one number, or 24: one for each hour from midnight")
+    if not values:
+        raise ValueError("it has 0 values. Give one number, or 24: one for each hour from midnight")
     if not all(isinstance(one, int | float) and not isinstance(one, bool) and 0 <= one <= LARGEST for one in values):
         raise ValueError("a shape's values are numbers of 0 or more")
     return tuple(map(float, values))
@@ -67,7 +68,7 @@ def _whole_quarters(sides: int) -> int:
 
 
 FeederSource = Annotated[Any, PlainValidator(_feeder)]
-# One number, 24 by local hour, or the name of an entry in `shapes` or of a column in `shape_files`.
+# One number, a list for one local day, or the name of an entry in `shapes` or of a column in `shape_files`.
 ShapeSpec = Annotated[Any, PlainValidator(_shape)]
 Blocks = Annotated[tuple[tuple[NonNegative, Number], ...], BeforeValidator(_blocks)]
 VoltagePu = Annotated[Positive, Field(ge=0.5, le=1.5)]
@@ -129,17 +130,20 @@ class DsoSpec(Placement):
 
     feeder: FeederSource | None = None
     export: bool = _TERMS.export
+    losses: bool = _TERMS.losses
     substation_voltage_pu: VoltagePu | None = None
     min_voltage_pu: VoltagePu | None = None
     max_voltage_pu: VoltagePu | None = None
     line_ratings_mva: dict[str, Positive] = Field(default_factory=dict)
     polygon_sides: Annotated[int, Field(ge=4, le=360), AfterValidator(_whole_quarters)] = _TERMS.polygon_sides
-    shed_price: Annotated[Positive, Field(le=1e5)] = _TERMS.shed_price
-    curtail_price: Annotated[Number, Field(ge=-1e5, le=0)] = _TERMS.curtail_price
+    shed_price: Annotated[Positive, Field(le=1e8)] = _TERMS.shed_price
+    curtail_price: Annotated[Number, Field(ge=-1e8, le=0)] = _TERMS.curtail_price
     exact_stores: Annotated[int, Field(ge=0)] = _TERMS.exact_stores
     auction: DayAheadTimes = DayAheadTimes()
     shapes: dict[Name, Annotated[Any, PlainValidator(_daily)]] = Field(default_factory=dict)
     shape_files: InputPaths = ()
+    # The minutes that each value of a list lasts.
+    shape_step_min: Literal[5, 10, 15, 20, 30, 60] = 60
     # The loads and generation that the feeder's own file lists.
     bus_load: ForecastSpec = ForecastSpec()
     bus_generation: ForecastSpec = ForecastSpec()
@@ -154,5 +158,9 @@ class DsoSpec(Placement):
             raise ValueError("the DSO trades only energy. Remove products")
         return self
 
-    def terms(self) -> Terms:
-        return Terms(self.export, self.shed_price, self.curtail_price, self.polygon_sides, self.exact_stores)
+    def terms(self, bid_cap: float = NO_CAP) -> Terms:
+        """Must-serve load outbids everyone, so the usual shed price rises with a cap that would pass it."""
+        shed_price = self.shed_price
+        if shed_price == _TERMS.shed_price and shed_price - 2 <= bid_cap < NO_CAP:
+            shed_price = 10 * bid_cap
+        return Terms(self.export, shed_price, self.curtail_price, self.polygon_sides, self.exact_stores, self.losses)

@@ -1,7 +1,7 @@
 """Adds a scenario's feeder as a second venue, and the DSO as a resource in the wholesale one."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import groupby
 
@@ -10,14 +10,13 @@ from agents.feeder.substation import SubstationAgent
 from markets.arrays import Floats
 from markets.calendar import DAY_S, HOUR_S, MINUTE_S, Window
 from markets.dso.accounts import DSO
-from markets.dso.feeder import Feeder
+from markets.dso.feeder import Feeder, listed
 from markets.dso.flow import Grid
 from markets.dso.house import Customer, DsoHouse
 from markets.errors import InputError
 from markets.resources import Resource
-from markets.rules import Rules
 from markets.rules.layers import IFM, RTD, Layer
-from scenarios.feeders.participants import configured_feeder, participants
+from scenarios.feeders.participants import assumptions, configured_feeder, feeder_rules, participants
 from scenarios.feeders.shapes import Shapes
 from scenarios.schema.dso import DsoSpec
 from scenarios.schema.scenario import Scenario
@@ -38,7 +37,7 @@ def add_dso(setup: RunSetup, scenario: Scenario) -> None:
     spec, wholesale = scenario.dso, setup.venues[0]
     if spec is None:
         return
-    feeder, rules = configured_feeder(spec), _feeder_rules(wholesale.rules)
+    feeder, (rules, terms) = configured_feeder(spec), feeder_rules(spec, wholesale.rules)
     with about_key("dso"):
         node, markets = wholesale.node(spec.node), wholesale.markets(spec.markets)
         follows = dict(_layers(spec, wholesale))
@@ -49,15 +48,27 @@ def add_dso(setup: RunSetup, scenario: Scenario) -> None:
         return setup.price_feed.read(follows[layer].market, node, "lmp", window)
 
     customers = {one.resource.name: Customer(one.traits, one.actual_mw if one.uncertain else None) for one in everyone}
-    house = DsoHouse(Grid(feeder), tuple(follows), wholesale_price, customers, spec.terms(), rules, setup.solver)
+    filled = {
+        own.name: set(starts_s.tolist())
+        for own, theirs in follows.items()
+        if (starts_s := setup.filled.get((theirs.name, node, "lmp"))) is not None
+    }
+    house = DsoHouse(Grid(feeder), tuple(follows), wholesale_price, customers, terms, rules, setup.solver, filled)
     venue = Venue("feeder", house, tuple(follows), rules, feeder.names)
     setup.venues.append(venue)
-    setup.notes += feeder.notes
+    setup.notes += assumptions(spec, feeder, shapes, everyone)
+    if foreseeing := sorted({one.resource.account for one in everyone if one.foresees}):
+        setup.notes.append(
+            f"Foresight: the bids of {listed(foreseeing)} follow a series in dso.shape_files that also happens. "
+            "For a load or a renewable, name it as actual_shape, and give a real forecast or 'past' as shape."
+        )
 
-    size_mw = _substation_mw(feeder, everyone)
-    agent = SubstationAgent(everyone, house.expected_mw, (-size_mw, size_mw if spec.export else 0.0))
+    substations = [feeder.names[bus] for bus in feeder.substations]
+    agent = SubstationAgent(everyone, house.expected_mw, _carried_mw(feeder), substations, spec.export)
     resource = Resource(DSO, DSO, node, -_LARGEST_MW, _LARGEST_MW, markets=markets)
-    meter = SubstationPlant(lambda: (asset.plant for _, assets in venue.members for asset in assets if asset.plant))
+    meter = SubstationPlant(
+        house, lambda: [(x.resource, x.plant) for _, assets in venue.members for x in assets if x.plant]
+    )
     with about_key("dso"):
         setup.add(wholesale, agent, Asset(resource, meter))
         for account, members in groupby(sorted(everyone, key=_account), _account):
@@ -67,18 +78,6 @@ def add_dso(setup: RunSetup, scenario: Scenario) -> None:
 
 def _account(participant: Participant) -> str:
     return participant.resource.account
-
-
-def _feeder_rules(wholesale: Rules) -> Rules:
-    """The wholesale market's bidding rules. Its fees fall on the DSO, not on the feeder."""
-    return replace(
-        wholesale,
-        day_ahead_tracks_soc=True,
-        limits=(),
-        market_services_fee_per_mwh=0.0,
-        system_operations_fee_per_mwh=0.0,
-        bid_segment_fee=0.0,
-    )
 
 
 def _layers(spec: DsoSpec, wholesale: Venue) -> Iterator[tuple[Layer, Layer]]:
@@ -94,7 +93,8 @@ def _layers(spec: DsoSpec, wholesale: Venue) -> Iterator[tuple[Layer, Layer]]:
                 f"the feeder is re-dispatched once {last.market}'s price is out, which must be before the interval. "
                 f"Set market.{last.name.lower()}.publish_min above 0."
             )
-        yield Layer(RTD, REAL_TIME, last.step_s, last.close_s, last.publish_s, last.publish_s // 2), last
+        # Its results tell of the interval's actual load, so nobody hears them before the interval starts.
+        yield Layer(RTD, REAL_TIME, last.step_s, last.close_s, last.publish_s, 0), last
 
 
 def _day_ahead(spec: DsoSpec, ifm: Layer, latest_s: int) -> Layer:
@@ -115,12 +115,10 @@ def _clock(seconds: int) -> str:
     return f"{seconds // HOUR_S:02}:{seconds % HOUR_S // MINUTE_S:02}"
 
 
-def _substation_mw(feeder: Feeder, everyone: Sequence[Participant]) -> float:
-    """The most that the DSO bids for: what the lines out of the substation carry, and what sits at it."""
-    substation = feeder.names[0]
-    carried_mw = sum(line.rating_mva for line in feeder.lines if line.from_bus == substation) or math.inf
-    local_mw = sum(one.resource.max_mw - one.resource.min_mw for one in everyone if one.resource.node == substation)
-    return min(carried_mw + local_mw, _LARGEST_MW)
+def _carried_mw(feeder: Feeder) -> float:
+    """What the lines out of the substations can carry."""
+    outgoing = (feeder.lines[bus - 1] for bus in feeder.fed if feeder.parents[bus] in feeder.substations)
+    return sum(line.rating_mva for line in outgoing) or math.inf
 
 
 def _asset(participant: Participant, venue: Venue) -> Asset:
@@ -136,4 +134,6 @@ def _asset(participant: Participant, venue: Venue) -> Asset:
         plant = BatteryPlant(resource, venue.rules)
     # In real time the DSO dispatches actual load and output, which may be more than was bid.
     about = {"follows_actuals": True} if participant.uncertain else {}
+    if participant.foresees:
+        about["foresight"] = True
     return Asset(replace(resource, markets=markets), plant, about=about)

@@ -96,7 +96,9 @@ def test_the_timeline_holds_the_same_auction_as_the_plain_function(day):
     run = tradeday.run("ieee13-auction")
     prices = run.prices().query("market == 'DSO-DA'")
     np.testing.assert_allclose(prices.lmp, day.buses.lmp, atol=1e-6)
-    assert run.summary["warnings"] == []
+    # The paper fills line 2-3 without losses, so with them it is over its rating.
+    assert len(run.summary["warnings"]) == 2
+    assert all("AC power flow breaks a line limit" in words and "2-3" in words for words in run.summary["warnings"])
     assert tradeday.audit(run).findings == []
     for name in ("EES3", "EES7"):
         assert min(runs(run.dispatch().query(f"resource == {name!r}").metered_mw)) >= 36

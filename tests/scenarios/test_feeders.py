@@ -195,9 +195,9 @@ def test_rows_may_come_in_any_order_and_lines_point_either_way(tmp_path):
     ("frames", "message"),
     [
         (chain({}, {}, {}, {"from_bus": 3, "to_bus": 1}), "a loop through buses 1, 2, 3, and .* such as 3-1"),
-        (chain({}, {"from_bus": 1, "to_bus": 0}), "a loop through buses 0, 1"),
+        (chain({}, {"from_bus": 1, "to_bus": 0}), "no line connects bus 2 to the substation at bus 0"),
         (chain({}, {"to_bus": 1}), "a loop through buses 1"),
-        (chain({}, {"in_service": False}, {}), "no line connects buses 2, 3 to the substation at bus 0"),
+        (chain({}, {"from_bus": 0, "to_bus": 1, "ratio": 1.05}), "parallel lines 0-1 have different ratios"),
         (chain({"to_bus": 7}), r"lines\.csv, row 2, column 'to_bus': '7' is not among the buses"),
         (chain({"rating_mw": 1}), "unknown column 'rating_mw'. Did you mean 'rating_mva'"),
         (chain({"r_ohm": -1}), "row 2, column 'r_ohm'"),
