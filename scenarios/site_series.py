@@ -1,7 +1,8 @@
 """A site's demand or fuel price on a regular grid, from a daily profile or a file."""
 
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 
 import numpy as np
@@ -14,22 +15,29 @@ from scenarios.schema.chp import SeriesSpec
 from scenarios.tables import Table, instants, numbers, read_table
 
 _TIME_COLUMNS = ("interval_start", "timestamp", "datetime", "start", "date", "time", "day", "month")
+# Words in a column's name that tell of another unit than MW, or than money per MMBtu.
+_OTHER_POWER = {"kw", "kwh", "w", "wh", "gw", "mmbtu", "btu", "gj", "lb", "lbs", "klb", "kg", "tph", "tonnes"}
+_OTHER_FUEL = {"mwh", "kwh", "therm", "therms", "gj", "mcf", "m3"}
 
 
 @dataclass(frozen=True)
 class SeriesGrid:
-    """The grid to fill and the trade days that a file must cover. Other days repeat the nearest covered one."""
+    """The grid to fill and the trade days that a file must cover. Elsewhere, what it does not cover is NaN."""
 
     window: Window
     calendar: Calendar
     days: Sequence[date]
+    # What had to be assumed, each under its key.
+    notes: list[str] = field(default_factory=list)
 
     def demand(self, spec: SeriesSpec, key: str, interpolate: bool, column: str | None = None) -> Floats:
         """Each row of a file lasts the file's usual step, so a missing row is a gap."""
         if spec.file is None:
-            return self._daily(spec, interpolate)
+            return self._daily(spec, key, interpolate)
         table, starts, values = self._rows(spec, key, column or spec.column)
-        step_s = int(np.median(np.diff(starts))) if len(starts) > 1 else HOUR_S
+        step_s = self._step_s(spec, table, starts)
+        if spec.step_min is None and step_s > HOUR_S:
+            self._note(key, f"each row was taken to last {step_s / HOUR_S:g} hours. If that is so, set step_min")
         # Daily or monthly rows differ in length.
         longest_s = step_s if step_s < DAY_S - HOUR_S else int(step_s * 1.11)
         ends = np.append(np.where(np.diff(starts) > longest_s, starts[:-1] + step_s, starts[1:]), starts[-1] + step_s)
@@ -38,13 +46,38 @@ class SeriesGrid:
     def price(self, spec: SeriesSpec, key: str) -> Floats:
         """Each row of a file lasts until the next, as over a weekend, and the last as long as the longest."""
         if spec.file is None:
-            return self._daily(spec, False)
+            return self._daily(spec, key, False)
         table, starts, values = self._rows(spec, key, spec.column)
         ends = np.append(starts[1:], starts[-1] + max(int(np.diff(starts).max(initial=0)), DAY_S + HOUR_S))
-        return self._on_grid(table, starts, ends, values, False)
+        grid = self._on_grid(table, starts, ends, values, False)
+        usual_s = self._step_s(spec, table, starts) if len(starts) > 1 or spec.step_min else DAY_S
+        first_s, last_s = self.calendar.instant(self.days[0]), self.calendar.instant(self.days[-1], DAY_S)
+        # A clock change or a long month stretches a row by up to a ninth.
+        stretched = ends - starts > 1.11 * usual_s
+        held_s = (np.minimum(ends, last_s) - np.maximum(starts + usual_s, first_s)).clip(0)[stretched].sum()
+        if held_s > HOUR_S * (usual_s >= DAY_S):
+            words = (
+                "hours of the run have no row and took the price before. Add rows, or set step_min to a row's length"
+            )
+            self._note(key, f"{held_s / HOUR_S:,g} {words}")
+        return grid
 
-    def _daily(self, spec: SeriesSpec, interpolate: bool) -> Floats:
+    def _note(self, key: str, words: str) -> None:
+        if (note := f"{key}: {words}.") not in self.notes:
+            self.notes.append(note)
+
+    def _step_s(self, spec: SeriesSpec, table: Table, starts: Ints) -> int:
+        if spec.step_min is None:
+            return int(np.median(np.diff(starts))) if len(starts) > 1 else HOUR_S
+        if len(starts) > 1 and np.median(np.diff(starts)) < 0.9 * 60 * spec.step_min:
+            raise InputError(f"{table.label}: its rows are less than {spec.step_min} minutes apart. Correct step_min.")
+        return 60 * spec.step_min
+
+    def _daily(self, spec: SeriesSpec, key: str, interpolate: bool) -> Floats:
         values = np.array(spec.daily) * spec.scale
+        if spec.step_min is None and len(values) not in (1, 24):
+            words = f"its {len(values)} values were taken as one day, in steps of {1440 // len(values)} minutes"
+            self._note(key, f"{words}. If that is so, set step_min. Several days go in a file")
         place = (self.calendar.wall_s(self.window) % DAY_S + self.window.step_s / 2) * len(values) / DAY_S
         grid: Floats = values[place.astype(np.int64)]
         if interpolate:
@@ -57,6 +90,7 @@ class SeriesGrid:
         table = read_table(spec.file)
         time_column = _time_column(table, spec.time_column)
         column = _value_column(table, column, key, time_column)
+        self._doubt_names(spec, key, column, time_column)
         values = numbers(table, column)
         table, values = table.where(~np.isnan(values)), values[~np.isnan(values)]
         if not len(values):
@@ -69,6 +103,14 @@ class SeriesGrid:
             problem = "appears before with another value. Keep one row for each time, with date and time in one column."
             raise table.error(int(clash.argmax()), time_column, problem)
         return table, distinct, values[first] * spec.scale
+
+    def _doubt_names(self, spec: SeriesSpec, key: str, column: str, time_column: str) -> None:
+        unit, others = ("MW", _OTHER_POWER) if key.endswith("_mw") else ("money per MMBtu", _OTHER_FUEL)
+        if spec.scale == 1 and others & _words(column):
+            self._note(key, f"column '{column}' was read as {unit}, although it names another unit. Set scale")
+        if _words(time_column) & {"end", "ending", "until"}:
+            words = "was read as each interval's start. If it holds ends, every value is one step late"
+            self._note(key, f"column '{time_column}' {words}: name the starts with time_column")
 
     def _on_grid(self, table: Table, starts: Ints, ends: Ints, values: Floats, interpolate: bool) -> Floats:
         window = self.window
@@ -92,11 +134,16 @@ class SeriesGrid:
         grid = mean_of(values).round(9).clip(0)
         if interpolate and (ends - starts).min() > window.step_s:
             grid = np.interp(window.starts + window.step_s / 2, (starts + ends) / 2, values)
-        return _repeat_days(np.where(covered, grid, np.nan), DAY_S // window.step_s)
+        return np.where(covered, grid, np.nan)
 
 
-def _repeat_days(values: Floats, per_day: int) -> Floats:
+def _words(name: str) -> set[str]:
+    return set(re.findall(r"[a-z0-9]+", name.lower()))
+
+
+def repeat_days(values: Floats, per_day: int) -> Floats:
     """Fill each gap from the day before, and what comes before the first value with that value."""
+    values = values.copy()
     first = int(np.isfinite(values).argmax())
     values[:first] = values[first]
     for slot in np.isnan(values).nonzero()[0].tolist():

@@ -16,6 +16,8 @@ from markets.solver import Model, Terms
 # Far above any price, so that the site always comes before the market. They are never counted as costs.
 UNMET_PENALTY_PER_MWH = 1e5
 _RAMP_PENALTY_PER_MW = 2e4
+# The penalties suit prices and costs up to this much per MWh, and rise in step with dearer ones.
+_USUAL_TOP_PRICE = 1000.0
 
 
 class Conditions(NamedTuple):
@@ -26,6 +28,8 @@ class Conditions(NamedTuple):
     fuel_price_per_mmbtu: Floats
     available: Floats
     day: Ints
+    # The largest size of any price that the plan weighs.
+    top_price: float = 0.0
 
 
 class ChpBlock:
@@ -51,9 +55,11 @@ class ChpBlock:
         self._regulation = [(rules.called_share(x.name), self.reserves[x.name]) for x in self._products if x.regulation]
         # Shaped [steam or power, interval].
         self.shift, self.unmet = model.variables((2, 2, count), upper=0.0)
-        model.set_cost(self.unmet, -UNMET_PENALTY_PER_MWH * step_h)
+        self._penalties: list[tuple[Ints, Floats | float]] = [(self.unmet, UNMET_PENALTY_PER_MWH * step_h)]
         model.set_cost(self.power, -chp.variable_cost_per_mwh * step_h)
-        self.fuel = self._add_fuel()
+        # The parts of an interval: each one's share of the time, and what regulation then adds to the mean power.
+        self.calls = self._calls(rules)
+        self._fuel = [(share, self._add_fuel(swing)) for share, swing in self.calls]
         self._balance = self._add_balances()
         # The parts of regulation up and down that the site's load carries, and of reserves held at no output.
         self._by_load = model.variables((2, count), upper=0.0)
@@ -67,7 +73,18 @@ class ChpBlock:
     def load(self, state: State, conditions: Conditions, must_run: bool = False) -> None:
         model, chp, available = self.model, self.chp, conditions.available
         fuel_price = conditions.fuel_price_per_mmbtu * MMBTU_PER_MWH * self.step_h
-        model.set_cost(self.fuel, -fuel_price)
+        for share, fuel in self._fuel:
+            model.set_cost(fuel, -share * fuel_price)
+        fuel_per_mwh = (
+            conditions.fuel_price_per_mmbtu.max() * MMBTU_PER_MWH / min(chp.power_efficiency, chp.steam_efficiency)
+        )
+        dearest = max(
+            conditions.top_price,
+            fuel_per_mwh + chp.variable_cost_per_mwh,
+            chp.start_cost / max(chp.power_mw, chp.steam_mw),
+        )
+        for slack, penalty in (*self._penalties, *self.commitment.penalties):
+            model.set_cost(slack, -penalty * max(dearest / _USUAL_TOP_PRICE, 1.0))
         model.set_cost(self.boiler, -fuel_price / chp.boiler_efficiency)
         can_run = np.array([bool(chp.derated(share)) for share in available.tolist()])
         hourly_fuel_price = np.bincount(self.hour, fuel_price).astype(np.float64)
@@ -78,10 +95,34 @@ class ChpBlock:
         ):
             model.set_bounds(levels[:1], *((0.0, rated_mw) if math.isnan(last_mw) else (last_mw, last_mw)))
         model.set_bounds(self.steam, upper=chp.steam_mw * available)
-        for power in (self._highest, self._standby):
-            model.set_bounds(power, upper=chp.power_mw * available)
+        model.set_bounds(self._highest, upper=chp.power_mw * available)
+        standby_mw = 0.0 * available
+        if self.reserves and (chp.quick_start or chp.spinning_fuel_mw is not None):
+            standby_mw = np.array(list(map(chp.standby_mw, available.tolist(), conditions.steam_demand_mw.tolist())))
+        model.set_bounds(self._standby, upper=standby_mw)
         model.set_bounds(self._by_load, upper=chp.regulation_flexibility * conditions.power_demand_mw)
         self._load_demand(state, conditions)
+
+    def soften(self, rows: Ints, name: str, penalty: float, sign: float, most: float) -> None:
+        """Let rows be missed by up to `most`, at a penalty that keeps in step with prices."""
+        slack = self.model.soften(rows, name, penalty, sign)
+        self.model.set_bounds(slack, upper=most)
+        self._penalties.append((slack, penalty))
+
+    def _calls(self, rules: Rules) -> list[tuple[float, Terms]]:
+        regulating = [product for product in self._products if product.regulation]
+        if not regulating or rules.net_regulation_calls:
+            return [(1.0, [])]
+        return [
+            (
+                share,
+                [
+                    (signal * (x.up if signal > 0 else x.down) - rules.called_share(x.name), self.reserves[x.name])
+                    for x in regulating
+                ],
+            )
+            for share, signal in rules.call_pattern
+        ]
 
     def _load_demand(self, state: State, conditions: Conditions) -> None:
         """Flexible demand may move within a day, and what was moved earlier today must be made good."""
@@ -99,15 +140,18 @@ class ChpBlock:
         owed_mwh = np.clip([-state.steam_shifted_mwh, -state.power_shifted_mwh], -room_mwh, room_mwh)[:, None]
         model.set_row_bounds(self._daily_totals[0], owed_mwh, owed_mwh)
 
-    def _add_fuel(self) -> Ints:
-        chp = self.chp
-        fuel = self.model.variables(len(self.step_h), upper=chp.fuel_mw(chp.steam_mw, chp.power_mw))
+    def _add_fuel(self, swing: Terms) -> Ints:
+        chp, steam, power = self.chp, [(1.0, self.steam)], [(1.0, self.power), *swing]
+        # Regulation that the site's load carries can seem to take the unit past its rating.
+        fuel = self.model.variables(
+            len(self.step_h), upper=chp.fuel_mw(chp.steam_mw, chp.power_mw * (3 if swing else 1))
+        )
         for efficiency, outputs in (
-            (chp.steam_efficiency, [self.steam]),
-            (chp.power_efficiency, [self.power]),
-            (chp.total_efficiency, [self.steam, self.power]),
+            (chp.steam_efficiency, steam),
+            (chp.power_efficiency, power),
+            (chp.total_efficiency, [*steam, *power]),
         ):
-            self.model.constrain([(efficiency, fuel), *((-1.0, output) for output in outputs)], lower=0.0)
+            self.model.constrain([(efficiency, fuel), *_negated(outputs)], lower=0.0)
         return fuel
 
     def _add_balances(self) -> Ints:
@@ -173,7 +217,7 @@ class ChpBlock:
         rises, falls = model.constrain(change, upper=most_mw), model.constrain(change, lower=-most_mw)
         model.add_terms(rises[on_hour], [(jump_mw, generating[:-1])])
         model.add_terms(falls[on_hour], [(-jump_mw, generating[1:])])
-        model.set_bounds(model.soften(falls, name, _RAMP_PENALTY_PER_MW, 1.0), upper=rated_mw)
+        self.soften(falls, name, _RAMP_PENALTY_PER_MW, 1.0, rated_mw)
 
 
 def _negated(terms: Terms) -> Terms:

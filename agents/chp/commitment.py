@@ -15,6 +15,8 @@ class CommitmentBlock:
 
     def __init__(self, model: Model, chp: Chp, hours: int) -> None:
         self.model, self.chp = model, chp
+        # Slack variables and what each unit of them costs.
+        self.penalties: list[tuple[Ints, float]] = []
         # Each has one more place at the front, for the hour before.
         self.generating_from_before, self._spinning_from_before = model.binaries((2, hours + 1))
         self.generating, self.spinning = self.generating_from_before[1:], self._spinning_from_before[1:]
@@ -67,5 +69,8 @@ class CommitmentBlock:
             self.model.add_terms(rows[age:], [(sign, changes[: len(rows) - age])])
 
     def _softened(self, rows: Ints, name: str) -> Ints:
-        self.model.set_bounds(self.model.soften(rows, name, _OFF_PENALTY * self.chp.power_mw, 1.0), upper=1.0)
+        penalty = _OFF_PENALTY * self.chp.power_mw
+        slack = self.model.soften(rows, name, penalty, 1.0)
+        self.model.set_bounds(slack, upper=1.0)
+        self.penalties.append((slack, penalty))
         return rows

@@ -37,7 +37,12 @@ def make_bid(view: View, chp: Chp, outlook: Outlook) -> Bid:
     steps = marginal_costs(chp, region, outlook.steam_mw, outlook.fuel_price_per_mmbtu)
     self_mw = clip(0.0, (low_mw, high_mw))
     # One segment is kept in hand, as the step that crosses the self-schedule is bid in two parts.
-    buy, sell = _split(_fewer(steps, view.rules.max_segments - 1), self_mw - low_mw, view)
+    fewer = _fewer(steps, max(view.rules.max_segments - 1, 1))
+    if len(fewer) < len(steps):
+        view.log.warn("steps of its cost curve were merged to fit market.max_segments")
+    if any(view.rules.clip_price(cost) != cost for _, cost in fewer):
+        view.log.warn("its marginal cost is beyond market.bid_cap or market.bid_floor, so it bid that limit instead")
+    buy, sell = _split(fewer, self_mw - low_mw, view)
     by_load_mw = chp.regulation_flexibility * outlook.power_mw
     # Regulation is expected to move energy, which is paid at the market's price whatever it costs.
     loss_up = _cost_at(steps, outlook.price, up=True) - outlook.price
@@ -62,8 +67,9 @@ def marginal_costs(chp: Chp, region: Polygon, steam_mw: float, fuel_price_per_mm
     steps: list[Segment] = []
     for (low_mw, low_fuel_mw), (high_mw, high_fuel_mw) in pairwise(zip(levels_mw, fuels_mw, strict=True)):
         heat_rate = (high_fuel_mw - low_fuel_mw) / (high_mw - low_mw) * MMBTU_PER_MWH
-        cost = round(heat_rate * fuel_price_per_mmbtu + chp.variable_cost_per_mwh, 4) + 0.0
-        if steps and cost <= steps[-1][1] + 1e-3:
+        # Rounded by significant digits, so that the unit of money changes nothing.
+        cost = float(f"{round(heat_rate, 6) * fuel_price_per_mmbtu + chp.variable_cost_per_mwh:.7g}") + 0.0
+        if steps and cost <= steps[-1][1] + 2e-4 * fuel_price_per_mmbtu:
             steps[-1] = (steps[-1][0] + high_mw - low_mw, steps[-1][1])
         else:
             steps.append((high_mw - low_mw, cost))
@@ -77,7 +83,7 @@ def _idle_bid(view: View, chp: Chp, outlook: Outlook) -> Bid:
         for product in view.rules.ancillary.rows
         if (while_spinning(product) if outlook.mode == SPINNING else product.offline and outlook.on_call)
     ]
-    standby_mw = chp.power_mw * outlook.available if names else 0.0
+    standby_mw = chp.standby_mw(outlook.available, outlook.steam_mw) if names else 0.0
     offers = _offers(view, chp, dict.fromkeys(names, 0.0))
     return Bid(net_mw, reserves=offers, limits_mw=(net_mw, min(net_mw + standby_mw, chp.export_mw)))
 
@@ -85,11 +91,12 @@ def _idle_bid(view: View, chp: Chp, outlook: Outlook) -> Bid:
 def _offers(view: View, chp: Chp, prices: dict[str, float]) -> dict[str, Segment]:
     """The market weighs a reserve against the energy curve itself, so an offer holds no opportunity cost."""
     most_mw = min(chp.reserve_mw(view.rules.reserve_response_min), chp.import_mw + chp.export_mw)
-    return {
-        name: (most_mw, clip(price, (0.0, view.rules.reserve_bid_cap)))
-        for name, price in prices.items()
-        if name in view.resource.products and any(name in layer.products for layer in view.gate.layers)
-    }
+    bought = [
+        name for name in prices if name in view.resource.products and any(name in x.products for x in view.gate.layers)
+    ]
+    if any(prices[name] > view.rules.reserve_bid_cap for name in bought):
+        view.log.warn("regulation costs it more than market.reserve_bid_cap, so it was offered at that cap")
+    return {name: (most_mw, clip(prices[name], (0.0, view.rules.reserve_bid_cap))) for name in bought}
 
 
 def _cost_at(steps: list[Segment], price: float, up: bool) -> float:

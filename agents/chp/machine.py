@@ -1,6 +1,7 @@
 """The physics of a CHP unit and of the site around it. Steam and fuel are in MW of heat."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -61,6 +62,20 @@ class Chp:
         """The unit's fuel, and the boiler's for as much of the remaining steam as it can raise."""
         boiler_mw = clip(wanted_steam_mw - steam_mw, (0.0, self.boiler_mw))
         return self.fuel_mw(steam_mw, power_mw) + boiler_mw / self.boiler_efficiency
+
+    def swing_fuel_mw(self, steam_mw: float, calls: Sequence[tuple[float, float]]) -> float:
+        """What following regulation burns beyond the fuel for its mean output, as power costs more the higher it is.
+
+        `calls` are shares of the time, and the power output then.
+        """
+        at_mean_mw = self.fuel_mw(steam_mw, sum(share * power_mw for share, power_mw in calls))
+        extra_mw = sum(share * self.fuel_mw(steam_mw, power_mw) for share, power_mw in calls) - at_mean_mw
+        return extra_mw if extra_mw > 1e-9 else 0.0
+
+    def standby_mw(self, available: float, steam_mw: float) -> float:
+        """The most power that an idle unit could be called to, if the site takes no more than so much steam."""
+        region = below(self.derated(available), steam_mw + self.vent_mw, math.inf)
+        return extent(region, POWER)[1] if region else 0.0
 
     def fuel_kinks(self) -> list[float]:
         """The ratios of power to steam at which one efficiency limit takes over from another."""

@@ -21,6 +21,8 @@ from markets.solver import Model
 FUEL_PRICE = "fuel_price_per_mmbtu"
 NO_HISTORY = "no price history yet, so it bid its marginal cost and did not shut down until there was some"
 UNPROVEN = "the commitment is not proven best. Raise solver.node_limit"
+# What the plan pays per MW for an award that it does not back, where the rule set's cap on offers is no guide.
+_MOST_UNBACKED_PENALTY = 1000.0
 
 
 @dataclass
@@ -36,8 +38,14 @@ class ChpMpc:
     def attach(self, site: Site) -> None:
         self._site = site
 
-    def bid(self, view: View) -> list[Bid]:
+    def bid(self, view: View) -> list[Bid] | None:
         window, site = view.window, self._site
+        if site.unknown:
+            view.log.warn(
+                f"it made no bid, as nothing was known yet of {' and '.join(sorted(site.unknown))}. "
+                "Start the file a day or more before the run"
+            )
+            return None
         first_hour_s = _hour_start(view, window.start_s)
         market = IFM if view.gate.day_ahead else view.last_market
         state = self._projected(view, first_hour_s)
@@ -96,17 +104,19 @@ class ChpMpc:
         if not known:
             view.log.warn(NO_HISTORY)
         days = view.calendar.wall_s(horizon) // DAY_S
+        pays = {name: self._reserve_prices(view, name, horizon) for name in block.reserves}
         conditions = Conditions(
             site.steam_forecast_mw.over(horizon),
             site.power_forecast_mw.over(horizon),
             np.full(horizon.count, view.telemetry.details[FUEL_PRICE]),
             view.availability(horizon),
             days - days[0],
+            float(np.nanmax(np.abs([prices, *pays.values()]))),
         )
         block.load(state, conditions, must_run=not known and state.mode == GENERATING)
         block.model.set_cost(block.energy, prices)
         for name, reserve in block.reserves.items():
-            pay = self._reserve_prices(view, name, horizon)
+            pay = pays[name]
             block.model.set_cost(reserve, np.nan_to_num(pay) + view.rules.called_share(name) * prices)
             awarded_mw = view.awards(horizon, name)
             block.model.set_row_bounds(standing[name], awarded_mw, np.where(np.isnan(pay), awarded_mw, np.inf))
@@ -123,8 +133,8 @@ class ChpMpc:
             block = ChpBlock(model, self._site.chp, np.ones(hours), view.resource.products, view.rules)
             standing = {name: model.constrain([(1.0, mw)], lower=0.0) for name, mw in block.reserves.items()}
             for name, rows in standing.items():
-                unbacked = model.soften(rows, f"{name} award", view.rules.reserve_bid_cap, 1.0)
-                model.set_bounds(unbacked, upper=view.resource.max_mw - view.resource.min_mw)
+                penalty = min(view.rules.reserve_bid_cap, _MOST_UNBACKED_PENALTY)
+                block.soften(rows, f"{name} award", penalty, 1.0, view.resource.max_mw - view.resource.min_mw)
             self._blocks[hours] = block, standing
         return self._blocks[hours]
 

@@ -30,11 +30,15 @@ class HourPlan(NamedTuple):
 
 @dataclass(frozen=True)
 class Site:
+    """A forecast that comes from the past changes as the site is metered, so read it anew at each gate."""
+
     chp: Chp
     steam_forecast_mw: Profile
     power_forecast_mw: Profile
     # By the hour's start. In an hour without a plan the unit generates and no demand is moved.
     plan: dict[int, HourPlan] = field(default_factory=dict)
+    # The keys of the series of which nothing is known yet, as their files start after the first gates.
+    unknown: set[str] = field(default_factory=set)
 
     def planned(self, hour_s: int) -> HourPlan:
         return self.plan.get(hour_s, HourPlan())

@@ -29,6 +29,8 @@ class SeriesSpec(Spec):
     # The zone of time stamps that carry no offset. By default that of the trade day.
     timezone: str | None = None
     scale: Positive = 1.0
+    # The minutes that each value lasts. Without it a list fills one day, and a file's step is that of its rows.
+    step_min: Annotated[int, Field(ge=1, le=366 * 1440)] | None = None
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -37,6 +39,11 @@ class SeriesSpec(Spec):
         if self.daily is not None:
             if not self.daily or 288 % len(self.daily):
                 raise ValueError(f"{len(self.daily)} values do not divide a day. Give 1, 24, 48, 96 or 288")
+            if self.step_min is not None and self.step_min * len(self.daily) != 1440:
+                raise ValueError(
+                    f"{len(self.daily)} values of {self.step_min} minutes are not one day. "
+                    "Correct step_min, or put several days in a file"
+                )
             for key in ("column", "time_column", "timezone", "forecast_column"):
                 if getattr(self, key, None) is not None:
                     raise ValueError(f"{key} is for a file. Remove it, or set file")
@@ -61,7 +68,8 @@ class ChpSpec(AssetSpec, BidderSpec):
     steam_demand_mw: Annotated[DemandSpec, BeforeValidator(_series)]
     power_demand_mw: Annotated[DemandSpec, BeforeValidator(_series)] = DemandSpec(daily=(0.0,))
     interpolate_demand: bool = False
-    demand_forecast_error: Share = 0.05
+    # None is 5% on a list, and for a file a forecast from its past.
+    demand_forecast_error: Share | None = None
     fuel_price_per_mmbtu: Annotated[SeriesSpec, BeforeValidator(_series)]
     operating_region: tuple[tuple[NonNegative, NonNegative], ...] | None = None
     steam_efficiency: Efficiency = _CHP.steam_efficiency
@@ -107,6 +115,29 @@ class ChpSpec(AssetSpec, BidderSpec):
         given = {field.name: getattr(self, field.name, None) for field in fields(Chp)}
         keys = {"export_mw": self.power_mw} | {key: value for key, value in given.items() if value is not None}
         return Chp(region=self._region(), **keys)  # type: ignore[arg-type]
+
+    def idle_keys(self) -> list[str]:
+        """Keys that were set, and that the rest of the table leaves without effect."""
+        reserves = set(self.products) - {ENERGY}
+        needs = {
+            "boiler_efficiency": ("boiler_mw", self.boiler_mw),
+            "power_flexibility": ("power_demand_mw", self.power_demand_mw.daily != (0.0,)),
+            "regulation_flexibility": ("regulation among products", reserves),
+            "quick_start": ("a reserve among products", reserves),
+            "demand_forecast_error": (
+                "a demand with no forecast_column",
+                any(
+                    x.forecast_column is None and x.daily != (0.0,)
+                    for x in (self.steam_demand_mw, self.power_demand_mw)
+                ),
+            ),
+        }
+        defaults = type(self).model_fields
+        return [
+            f"{key} has no effect without {what}"
+            for key, (what, there) in needs.items()
+            if not there and getattr(self, key) not in (defaults[key].default, 0)
+        ]
 
     def _region(self) -> tuple[Point, ...]:
         scaled = [(steam * self.steam_mw, power * self.power_mw) for steam, power in DEFAULT_REGION]

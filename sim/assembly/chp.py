@@ -5,21 +5,25 @@ import zlib
 
 import numpy as np
 
+from agents.chp.mpc import FUEL_PRICE, ChpMpc
 from agents.chp.site import Profile, Site
 from markets.arrays import Floats
-from markets.calendar import HOUR_S, ONE_DAY, Window, days_between
+from markets.calendar import DAY_S, HOUR_S, ONE_DAY, Window, days_between
 from markets.resources import CHP, Resource
+from markets.rules.layers import gate_groups, gates
 from scenarios.schema.chp import ChpSpec
 from scenarios.schema.scenario import Scenario
-from scenarios.site_series import SeriesGrid
+from scenarios.site_series import SeriesGrid, repeat_days
 from sim.assembly.bidder import make_agent
 from sim.assembly.placing import about_key, outages, place
 from sim.plants.chp import Actuals, ChpPlant
-from sim.run_setup import Asset, RunSetup
+from sim.plants.chp_log import DEMANDS, MEMORY_DAYS, SPARE_DAYS, SiteLog
+from sim.run_setup import Asset, RunSetup, Venue
 
 STRATEGIES = {"mpc": "agents.chp.mpc:ChpMpc"}
-# Past the last trade day, for the longest planning horizon.
-_SPARE_DAYS = 8
+_USUAL_ERROR = 0.05
+# A swing of less than this share of the peak demand is not worth a note.
+_SMOOTH_SHARE = 0.15
 _ERROR_MEMORY_H = 4.0
 
 
@@ -33,35 +37,98 @@ def add_chp(setup: RunSetup, scenario: Scenario) -> None:
                 name, CHP, node, -chp.import_mw + 0.0, chp.export_mw, chp.ramp_mw_per_min, markets, products
             )
             agent, about = make_agent(setup, venue, name, node, spec, STRATEGIES, "mpc")
-        actuals, forecasts = _series(setup, name, spec, step_s)
-        site = Site(chp, *forecasts)
+        grid = _grid(setup, step_s)
+        actuals, log, foreseen = _series(setup, name, spec, grid, _first_gate_s(setup, venue))
         if hasattr(agent.strategy, "attach"):
-            agent.strategy.attach(site)
+            agent.strategy.attach(log.site)
+        if type(agent.strategy) is not ChpMpc:
+            # Only `mpc` is sure to wait for the first reading.
+            foreseen += [
+                f"the first row of {key}. Start its file a day before the run" for key in sorted(log.site.unknown)
+            ]
+        about["foresight"] |= bool(foreseen)
+        setup.notes += [f"chp.{name}.{note}" for note in (*grid.notes, *_averaged(grid, actuals, step_s))]
+        setup.notes += [f"chp.{name}.{words}." for words in spec.idle_keys()]
+        setup.notes += [f"Foresight: the bids of {name} are told {words}." for words in foreseen]
         with about_key(f"chp.{name}"):
-            plant = ChpPlant(site, actuals, setup.calendar, venue.rules, step_s)
-            setup.add(venue, agent, Asset(resource, plant, outages(spec.outages, setup.calendar), about))
+            its_outages = outages(spec.outages, setup.calendar)
+            plant = ChpPlant(log, actuals, its_outages, setup.calendar, venue.rules, setup.regulation(venue), step_s)
+            setup.add(venue, agent, Asset(resource, plant, its_outages, about))
 
 
-def _series(setup: RunSetup, name: str, spec: ChpSpec, step_s: int) -> tuple[Actuals, tuple[Profile, Profile]]:
-    """The actual series, and the forecasts of steam and power. All start on the day of the first bids."""
-    calendar = setup.calendar
-    span = calendar.instant(setup.days[0] - ONE_DAY), calendar.instant(setup.days[-1] + _SPARE_DAYS * ONE_DAY)
-    window = Window.between(*span, math.gcd(step_s, 300))
-    grid = SeriesGrid(window, calendar, setup.days)
-    actual, forecast = [], []
-    for key, demand in (("steam_demand_mw", spec.steam_demand_mw), ("power_demand_mw", spec.power_demand_mw)):
+def _grid(setup: RunSetup, step_s: int) -> SeriesGrid:
+    first, last = setup.days[0] - (MEMORY_DAYS + 1) * ONE_DAY, setup.days[-1] + SPARE_DAYS * ONE_DAY
+    window = Window.between(setup.calendar.instant(first), setup.calendar.instant(last), math.gcd(step_s, 300))
+    return SeriesGrid(window, setup.calendar, setup.days)
+
+
+def _first_gate_s(setup: RunSetup, venue: Venue) -> int:
+    rebid = venue.rules.rebid
+    return min(
+        next(gates(group, rebid, setup.calendar, setup.days[0])).close_at_s
+        for group in gate_groups(venue.layers, rebid)
+    )
+
+
+def _series(
+    setup: RunSetup, name: str, spec: ChpSpec, grid: SeriesGrid, first_gate_s: int
+) -> tuple[Actuals, SiteLog, list[str]]:
+    """What happens, what the agent is told of it, and in words whatever of that nobody could have known."""
+    window, share = grid.window, spec.demand_forecast_error
+
+    def whole(values: Floats) -> Profile:
+        return Profile(window, repeat_days(values, DAY_S // window.step_s))
+
+    actual, forecast, metered, foreseen = [], [], {}, []
+    for key in DEMANDS:
+        demand = getattr(spec, key)
         with about_key(f"chp.{name}.{key}"):
-            actual_mw = grid.demand(demand, key, spec.interpolate_demand)
-            if demand.forecast_column is None:
-                error = spec.demand_forecast_error * _error(setup, f"{name}.{key}", window)
-                forecast_mw = actual_mw * (1 + error).clip(0)
+            actual.append(whole(grid.demand(demand, key, spec.interpolate_demand)))
+            if demand.forecast_column is not None:
+                forecast.append(whole(grid.demand(demand, key, spec.interpolate_demand, demand.forecast_column)))
+                if _is_copy(grid, forecast[-1], actual[-1]):
+                    foreseen.append(f"the actual {key}, as its forecast_column holds the same values")
+            elif demand.file is not None and share is None:
+                # Not interpolated, or a reading would tell of the row after it.
+                metered[key] = grid.demand(demand, key, False)
+                forecast.append(Profile(window, np.zeros(window.count)))
             else:
-                forecast_mw = grid.demand(demand, key, spec.interpolate_demand, demand.forecast_column)
-        actual.append(Profile(window, actual_mw))
-        forecast.append(Profile(window, forecast_mw))
-    with about_key(f"chp.{name}.fuel_price_per_mmbtu"):
-        fuel_price = Profile(window, grid.price(spec.fuel_price_per_mmbtu, "fuel_price_per_mmbtu"))
-    return Actuals(actual[0], actual[1], fuel_price), (forecast[0], forecast[1])
+                error = (_USUAL_ERROR if share is None else share) * _error(setup, f"{name}.{key}", window)
+                forecast.append(Profile(window, actual[-1].values * (1 + error).clip(0)))
+                if demand.file is not None:
+                    foreseen.append(
+                        f"the future {key}, blurred by demand_forecast_error. Remove that key to forecast from the past"
+                    )
+    with about_key(f"chp.{name}.{FUEL_PRICE}"):
+        fuel_price = grid.price(spec.fuel_price_per_mmbtu, FUEL_PRICE)
+    log = SiteLog(Site(spec.chp(), forecast[0], forecast[1]), setup.calendar, metered, fuel_price, first_gate_s)
+    return Actuals(actual[0], actual[1], whole(fuel_price)), log, foreseen
+
+
+def _on_trade_days(grid: SeriesGrid, profile: Profile) -> list[Floats]:
+    return [profile.over(grid.calendar.day(day, grid.window.step_s)) for day in grid.days]
+
+
+def _is_copy(grid: SeriesGrid, forecast: Profile, actual: Profile) -> bool:
+    """Whether a forecast is right to a thousandth. That of a demand that never moves may well be."""
+    told_mw, real_mw = (np.concatenate(_on_trade_days(grid, profile)) for profile in (forecast, actual))
+    moves = np.ptp(actual.values[: grid.window.starts.searchsorted(grid.calendar.instant(grid.days[-1], DAY_S))]) > 0
+    return bool(moves and np.allclose(told_mw, real_mw, rtol=1e-3, atol=0.0))
+
+
+def _averaged(grid: SeriesGrid, actuals: Actuals, step_s: int) -> list[str]:
+    """The plant is run at the last market's step, so a peak within one of its intervals is not seen."""
+    notes = []
+    for key in DEMANDS:
+        demand_mw = np.concatenate(_on_trade_days(grid, getattr(actuals, key))).reshape(
+            -1, step_s // grid.window.step_s
+        )
+        if count := int((np.ptp(demand_mw, axis=1) > _SMOOTH_SHARE * demand_mw.max()).sum()):
+            notes.append(
+                f"{key}: it swings within {count:,} of the market's {step_s // 60}-minute intervals, and the plant was "
+                "run on their means. To see its peaks, add a finer market to market.layers."
+            )
+    return notes
 
 
 def _error(setup: RunSetup, label: str, window: Window) -> Floats:

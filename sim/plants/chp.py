@@ -1,18 +1,34 @@
 """A CHP plant that meets its site's actual demand, beside a twin that stays out of the market."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from agents.chp.machine import MMBTU_PER_MWH, NON_SPINNING, State
+import numpy as np
+
+from agents.chp.machine import GENERATING, MMBTU_PER_MWH, NON_SPINNING, State
 from agents.chp.mpc import FUEL_PRICE
 from agents.chp.region import POWER, STEAM
-from agents.chp.site import HourPlan, Profile, Site
+from agents.chp.site import HourPlan, Profile
 from markets.calendar import HOUR_S, Calendar, Window
 from markets.projection import clip
-from markets.resources import Telemetry
+from markets.resources import Outage, Telemetry, availability
 from markets.rules import Rules
+from markets.rules.products import Reserves
 from sim.plants.base import Instruction, Reading
-from sim.plants.chp_unit import ROUNDING_MW, Need, Operation, limit_on, operate, unmet_message
+from sim.plants.chp_log import SiteLog
+from sim.plants.chp_unit import (
+    ROUNDING_MW,
+    SWING_FUEL,
+    Need,
+    Operation,
+    Pattern,
+    limit_on,
+    operate,
+    swing_fuel_mw,
+    unmet_message,
+)
+from sim.plants.regulation import Deployment
 
 # Demand is moved only as far as this share of the forecast flexibility could make good, by this long before
 # midnight. The margins are for forecast error and ramps.
@@ -33,6 +49,7 @@ class _Result(NamedTuple):
     state: State
     operation: Operation
     started: bool
+    swing_fuel_mw: float
     fuel_cost: float
     cost: float
     unmet_mw: list[float]
@@ -40,11 +57,21 @@ class _Result(NamedTuple):
 
 
 class ChpPlant:
-    def __init__(self, site: Site, actuals: Actuals, calendar: Calendar, rules: Rules, step_s: int) -> None:
-        self.site, self.actuals = site, actuals
+    def __init__(
+        self,
+        log: SiteLog,
+        actuals: Actuals,
+        outages: tuple[Outage, ...],
+        calendar: Calendar,
+        rules: Rules,
+        deployment: Deployment,
+        step_s: int,
+    ) -> None:
+        self.site, self.actuals, self._log = log.site, actuals, log
+        self._outages, self._deployment = outages, deployment
         self._calendar, self._rules, self._step_s = calendar, rules, step_s
-        self._state = self._staying_out = State.initial(site.chp)
-        self.telemetry = self._telemetry(0, actuals.fuel_price_per_mmbtu.values.item(0))
+        self._state = self._staying_out = State.initial(self.site.chp)
+        self.telemetry = self._telemetry(0, log.fuel_price)
 
     def start_day(self, start_s: int) -> None:
         self._load_day(start_s)
@@ -59,9 +86,9 @@ class ChpPlant:
         no_trade = instruction._replace(energy_mw=0.0, regulation_mw=0.0, reserves_mw=())
         twin = self._run(self._staying_out, HourPlan(), no_trade, slot)
         self._state, self._staying_out, operation = result.state, twin.state, result.operation
-        self.telemetry = self._telemetry(
-            instruction.start_s + instruction.step_s, self._fuel_price[slot], operation.net_mw
-        )
+        end_s = instruction.start_s + instruction.step_s
+        self._log.read_until(end_s)
+        self.telemetry = self._telemetry(end_s, self._log.fuel_price, operation.net_mw)
         always = ("mode", "steam_mw", "power_mw", "fuel_mw", "steam_delivered_mw", "power_delivered_mw")
         fitted = (name for name in ("boiler_mw", "vent_mw") if getattr(chp, name))
         details = {name: getattr(operation, name) for name in (*always, *fitted)}
@@ -71,9 +98,14 @@ class ChpPlant:
             "unmet_steam_mw": result.unmet_mw[STEAM],
             "unmet_power_mw": result.unmet_mw[POWER],
             "fuel_cost": result.fuel_cost,
+            FUEL_PRICE: self._fuel_price[slot],
             "stay_out_cost": twin.cost,
+            "stay_out_fuel_mw": twin.operation.fuel_mw,
         }
+        if chp.variable_cost_per_mwh:
+            details["stay_out_power_mw"] = twin.operation.power_mw
         rare = {"starts": result.started, "stay_out_mw": twin.operation.net_mw, "stay_out_unmet_mw": sum(twin.unmet_mw)}
+        rare |= {"stay_out_starts": twin.started, SWING_FUEL: result.swing_fuel_mw}
         details |= {name: float(value) for name, value in rare.items() if abs(value) > ROUNDING_MW}
         return Reading(operation.net_mw, result.cost, operation.backed_mw, details, result.warnings)
 
@@ -82,6 +114,7 @@ class ChpPlant:
             "telemetry": self.telemetry,
             "states": [self._state, self._staying_out],
             "plan": dict(self.site.plan),
+            "read_until_s": self._log.until_s,
         }
 
     def restore(self, state: dict[str, Any]) -> None:
@@ -89,6 +122,7 @@ class ChpPlant:
         self._state, self._staying_out = (State(*fields) for fields in state["states"])
         self.site.plan.clear()
         self.site.plan.update({hour_s: HourPlan(*fields) for hour_s, fields in state["plan"].items()})
+        self._log.read_until(state.get("read_until_s", self.telemetry.at_s))
         self._load_day(self.telemetry.at_s)
 
     def _telemetry(self, at_s: int, fuel_price: float, net_mw: float = 0.0) -> Telemetry:
@@ -110,6 +144,12 @@ class ChpPlant:
             self._need(POWER, slot, chp.power_flexibility, plan.power_shift_mw, before.power_shifted_mwh),
         )
         operation = operate(chp, before, plan.mode, *needs, instruction, self._rules)
+        swing_mw = 0.0
+        if any(instruction.reserves_mw):
+            if operation.mode == GENERATING and (signal := self._signal(instruction)):
+                swing_mw = swing_fuel_mw(chp, operation, instruction, signal, self._rules.ancillary)
+            backed_mw = self._backed_throughout(operation, before, plan.mode, needs, instruction)
+            operation = operation._replace(fuel_mw=operation.fuel_mw + swing_mw, backed_mw=backed_mw)
         shifted_mwh, unmet_mw, warnings = [before.steam_shifted_mwh, before.power_shifted_mwh], [0.0, 0.0], []
         for axis, output_mw, delivered_mw in (
             (STEAM, operation.steam_mw, operation.steam_delivered_mw),
@@ -131,7 +171,39 @@ class ChpPlant:
         cost = fuel_cost + chp.variable_cost_per_mwh * operation.power_mw * hours + chp.start_cost * started
         held_h = before.after(operation.mode, hours).held_h
         state = State(operation.mode, held_h, operation.steam_mw, operation.power_mw, *shifted_mwh)
-        return _Result(state, operation, started, fuel_cost, cost, unmet_mw, tuple(warnings))
+        return _Result(state, operation, started, swing_mw, fuel_cost, cost, unmet_mw, tuple(warnings))
+
+    def _signal(self, instruction: Instruction) -> Pattern:
+        rules = self._rules
+        if not any(rules.ancillary.regulation_mw(instruction.reserves_mw)):
+            return ()
+        if (trace := self._deployment.trace(instruction.start_s, instruction.step_s)) is not None:
+            return [(1 / len(trace), level) for level in trace.tolist()]
+        return () if rules.net_regulation_calls else rules.call_pattern
+
+    def _backed_throughout(
+        self, operation: Operation, before: State, mode: int, needs: tuple[Need, Need], instruction: Instruction
+    ) -> Reserves:
+        """A reserve must be there in every part of an interval, so an outage or a peak is not averaged away."""
+        profiles = self.actuals.steam_demand_mw, self.actuals.power_demand_mw
+        if not operation.backed_mw or instruction.step_s == profiles[0].window.step_s:
+            return operation.backed_mw
+        fine = Window.between(instruction.start_s, instruction.start_s + instruction.step_s, profiles[0].window.step_s)
+        columns = *(profile.over(fine) for profile in profiles), availability(self._outages, fine)
+        parts = Counter(zip(*(column.tolist() for column in columns), strict=True))
+        if len(parts) == 1:
+            return operation.backed_mw
+        backed_mw = np.zeros(len(operation.backed_mw))
+        for (*demands_mw, available), count in parts.items():
+            steam, power = (
+                Need(mw, x.band_mw, max(x.target_mw + mw - x.demand_mw, 0.0))
+                for mw, x in zip(demands_mw, needs, strict=True)
+            )
+            part = operate(
+                self.site.chp, before, mode, steam, power, instruction._replace(available=available), self._rules
+            )
+            backed_mw += np.array(part.backed_mw or 0.0) * count / fine.count
+        return tuple(np.minimum(backed_mw, operation.backed_mw).tolist())
 
     def _need(self, axis: int, slot: int, flexibility: float, planned_mw: float, shifted_mwh: float) -> Need:
         """The planned shift, held to what the rest of the day can still make good."""

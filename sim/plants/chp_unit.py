@@ -1,6 +1,7 @@
 """One interval of a CHP unit. The site comes first, then the plan, then the market's instruction."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from agents.chp.machine import GENERATING, NON_SPINNING, SPINNING, Chp, State, while_spinning
@@ -13,6 +14,10 @@ from sim.plants.base import Instruction, Room, backed
 
 # Less than this is a solver's or a polygon's rounding.
 ROUNDING_MW = 1e-6
+# The reading of the part of `fuel_mw` that following regulation up and down adds.
+SWING_FUEL = "regulation_fuel_mw"
+# The parts of an interval: each one's share of the time, and the regulation signal then, from -1 to 1.
+Pattern = Sequence[tuple[float, float]]
 
 
 class Need(NamedTuple):
@@ -78,6 +83,17 @@ def operate(
     if region and any(instruction.reserves_mw):
         return operation._replace(backed_mw=_backed(chp, before, region, operation, power, instruction, rules))
     return operation
+
+
+def swing_fuel_mw(
+    chp: Chp, operation: Operation, instruction: Instruction, signal: Pattern, ancillary: Ancillary
+) -> float:
+    """The unit follows each call at its present steam, as far as its region lets it."""
+    up_mw, down_mw = ancillary.regulation_mw(instruction.reserves_mw)
+    steam_mw, base_mw = operation.steam_mw, operation.power_mw - instruction.regulation_mw
+    room_mw = extent(nearest(chp.derated(instruction.available), STEAM, steam_mw, steam_mw), POWER)
+    calls = [(share, clip(base_mw + level * (up_mw if level > 0 else down_mw), room_mw)) for share, level in signal]
+    return chp.swing_fuel_mw(steam_mw, calls)
 
 
 def limit_on(chp: Chp, axis: int, mode: int, output_mw: float, before: State, step_s: int, available: float) -> str:
@@ -159,7 +175,7 @@ def _backed(
         on_call = spinning or (chp.quick_start and not before.after(NON_SPINNING, 0.0).bound_h(chp))
         able = (product.offline or (spinning and while_spinning(product)) for product in ancillary.rows)
         awards_mw = tuple(mw * can for mw, can in zip(awards_mw, able, strict=True))
-        up_mw, down_mw = chp.power_mw * instruction.available * on_call, 0.0
+        up_mw, down_mw = chp.standby_mw(instruction.available, operation.steam_delivered_mw) * on_call, 0.0
     most_mw = chp.reserve_mw(rules.reserve_response_min)
     return backed(
         awards_mw,

@@ -13,7 +13,7 @@ from markets.calendar import DAY_S, HOUR_S, Calendar, Window
 from markets.resources import Outage, Resource, availability
 from markets.solver import Model, Solution
 from sim.plants.chp import Actuals
-from sim.plants.chp_unit import ROUNDING_MW, limit_on, unmet_message
+from sim.plants.chp_unit import ROUNDING_MW, SWING_FUEL, limit_on, unmet_message
 from sim.valuation.base import Access, DayPlan
 from sim.valuation.trades import Trades
 
@@ -70,20 +70,22 @@ class ChpValuer:
         access = self._access
         model = Model(access.solver, maximize=True)
         step_h = np.repeat([day.step_h, 1.0], [day.count, ahead.count])
-        block = ChpBlock(model, self._chp, step_h, access.reserves, access.rules)
+        netted = access.rules.net_regulation_calls or access.conventions == "paper"
+        block = ChpBlock(model, self._chp, step_h, access.reserves, replace(access.rules, net_regulation_calls=netted))
         trades = Trades(model, access, self._resource, day)
         rows = trades.deliver(block.energy, block.reserves)
         if access.conventions == "paper" or not access.layers or access.layers[-1].step_s > day.step_s:
             for sign in (1.0, -1.0):
-                imbalance = model.soften(rows, "imbalance", _IMBALANCE_PENALTY_PER_MWH * day.step_h, sign)
-                model.set_bounds(imbalance, upper=self._resource.max_mw - self._resource.min_mw)
+                most_mw = self._resource.max_mw - self._resource.min_mw
+                block.soften(rows, "imbalance", _IMBALANCE_PENALTY_PER_MWH * day.step_h, sign, most_mw)
         return block, trades
 
     def _conditions(self, day: Window, ahead: Window) -> Conditions:
         def over_both(profile: Profile) -> Floats:
             return np.concatenate([profile.over(day), profile.over(ahead)])
 
-        actuals = self._actuals
+        actuals, whole = self._actuals, Window.between(day.start_s, ahead.end_s, day.step_s)
+        prices = [series.over(whole, column) for series in self._access.prices.values() for column in series.columns]
         days = np.concatenate([self._calendar.wall_s(day), self._calendar.wall_s(ahead)]) // DAY_S
         return Conditions(
             over_both(actuals.steam_demand_mw),
@@ -91,6 +93,7 @@ class ChpValuer:
             over_both(actuals.fuel_price_per_mmbtu),
             np.concatenate([availability(self._outages, day), availability(self._outages, ahead)]),
             days - days[0],
+            float(np.abs(np.nan_to_num(prices)).max(initial=0.0)),
         )
 
     def _read(
@@ -107,6 +110,8 @@ class ChpValuer:
         backup_mw = delivered_mw[0] - output_mw[0]
         fuel_mw = np.array(list(map(chp.site_fuel_mw, *output_mw.tolist(), delivered_mw[0].tolist())))
         fuel_mw += (chp.spinning_fuel_mw or 0.0) * (modes == SPINNING)
+        swing_mw = _swing_fuel_mw(block, solution, output_mw) * (modes == GENERATING)
+        fuel_mw += swing_mw
         details = {
             "mode": modes * 1.0,
             "starts": np.diff((modes != NON_SPINNING) * 1.0, prepend=self._state.running).clip(0),
@@ -116,6 +121,8 @@ class ChpValuer:
         for axis, name in enumerate(("steam", "power")):
             series = {"{}_mw": output_mw, "{}_demand_mw": demand_mw, "{}_delivered_mw": delivered_mw}
             details |= {key.format(name): mw[axis] for key, mw in (series | {"unmet_{}_mw": unmet_mw}).items()}
+        if swing_mw.any():
+            details[SWING_FUEL] = swing_mw
         for name, sign in (("boiler_mw", 1), ("vent_mw", -1)):
             if getattr(chp, name):
                 details[name] = (sign * backup_mw).clip(0, getattr(chp, name))
@@ -132,3 +139,14 @@ class ChpValuer:
                 warnings.append((day.start_s + slot * day.step_s, unmet_message(axis, limit)))
             self._state = State(mode, self._state.after(mode, day.step_h).held_h, steam_mw, power_mw)
         return details, warnings
+
+
+def _swing_fuel_mw(block: ChpBlock, solution: Solution, output_mw: Floats) -> Floats:
+    """The fuel that regulation's calls add. `output_mw` is shaped [steam or power, interval]."""
+    (steam_mw, power_mw), count = output_mw, output_mw.shape[1]
+    if len(block.calls) == 1:
+        return np.zeros(count)
+    shares = [share for share, _ in block.calls]
+    called_mw = np.array([power_mw + sum(x * solution[mw][:count] for x, mw in swing) for _, swing in block.calls])
+    parts = (list(zip(shares, column, strict=True)) for column in called_mw.T.tolist())
+    return np.array(list(map(block.chp.swing_fuel_mw, steam_mw.tolist(), parts)))
