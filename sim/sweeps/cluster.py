@@ -6,6 +6,7 @@ import sys
 import warnings
 import zlib
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -78,7 +79,7 @@ def _run(client: Any, jobs: Sequence[Job], indices: Iterable[int], files: dict[s
     for index in indices:
         job = jobs[index]
         frames = frames or _submit(client, bytes, cloudpickle.dumps(job.frames), pure=False)
-        sent = cloudpickle.dumps(Job(job.scenario, job.inputs, (), job.keep_run))
+        sent = cloudpickle.dumps(replace(job, frames=()))
         needed = {digest: files[digest] for digest in job.inputs.values()}
         futures[_submit(client, entry, ours, sent, frames, needed, pure=False)] = index
     for future in as_completed(list(futures), loop=client.loop):

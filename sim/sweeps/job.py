@@ -18,7 +18,7 @@ from markets.errors import InputError, SolveError
 from scenarios.load import load_scenario
 from scenarios.schema.scenario import Scenario
 from sim.runner import run_scenario
-from sim.store import earnings
+from sim.store import periods
 from sim.store.describe import versions
 from sim.store.schema import FILE_NAME, FORMAT_VERSION
 from sim.summary import summarize
@@ -41,6 +41,8 @@ class Job:
     inputs: dict[str, str]
     frames: Sequence[pd.DataFrame] = ()
     keep_run: bool = False
+    # What to do with the scenario, if not to run it.
+    work: Callable[[Scenario], dict[str, Any]] | None = None
 
     @classmethod
     def of(cls, scenario: Scenario, inputs: dict[str, str], frames: Sequence[pd.DataFrame], keep_run: bool) -> "Job":
@@ -66,7 +68,10 @@ class Job:
 
 @dataclass(frozen=True)
 class Outcome:
-    """`result` is JSON-ready: the run's `summary`, its `days` and each resource's `daily_profit`."""
+    """`result` is JSON-ready: the run's `summary`, its `days` and each resource's `daily_profit`.
+
+    `daily_adjusted_profit`, which earlier versions did not store, is net of the change in charge.
+    """
 
     result: dict[str, Any] | None = None
     error: str | None = None
@@ -98,15 +103,22 @@ def _attempt(job: Job, root: Path | None, out: Path) -> Outcome:
         return f"{value.path if root is None else _under(root, value.path)}{value.suffix}"
 
     try:
-        store = run_scenario(load_scenario(_mapped(job.scenario, arrived)), job.frames, out if job.keep_run else None)
+        scenario = load_scenario(_mapped(job.scenario, arrived))
+        if job.work:
+            return Outcome(job.work(scenario))
+        store = run_scenario(scenario, job.frames, out if job.keep_run else None)
         try:
             if not set(job.inputs.values()) <= set(store.meta["inputs"].values()):
                 raise InputError("an input file changed after the sweep began. Run the sweep again.")
-            by_resource = earnings.by_day(store).groupby("resource", sort=False)["profit"]
+            summary = summarize(store)
+            daily = periods.days(store, summary)
+            adjusted = (daily["adjusted_revenue"] - daily["own_costs"]).groupby(daily["resource"], sort=False)
+            by_resource = daily.groupby("resource", sort=False)["profit"]
             result = {
-                "summary": summarize(store),
+                "summary": summary,
                 "days": [day.isoformat() for day in store.days],
                 "daily_profit": {name: profit.tolist() for name, profit in by_resource},
+                "daily_adjusted_profit": {name: profit.tolist() for name, profit in adjusted},
             }
         finally:
             store.close()

@@ -31,7 +31,9 @@ def run_sweep(
     progress: Progress | None = None,
 ) -> dict[str, Any]:
     """JSON-ready: `name`, `description`, the varied `keys`, and `cases` in the grid's order."""
-    _check(out, jobs, scheduler, keep_runs)
+    check_workers(jobs, scheduler)
+    if keep_runs and out is None:
+        raise InputError("--keep-runs needs a folder to keep them in. Add --out DIR.")
     cases = grid.cases()
     fingerprints, distinct, outcomes = _plan(grid, frames, keep_runs)
     if not distinct:
@@ -69,13 +71,11 @@ def run_sweep(
     return sweep
 
 
-def _check(out: Path | None, jobs: int | None, scheduler: Any, keep_runs: bool) -> None:
+def check_workers(jobs: int | None, scheduler: Any) -> None:
     if jobs is not None and jobs < 1:
         raise InputError(f"--jobs {jobs}: it must be 1 or more.")
     if jobs is not None and scheduler is not None:
         raise InputError("--jobs counts local processes, and --scheduler uses a cluster's workers. Choose one.")
-    if keep_runs and out is None:
-        raise InputError("--keep-runs needs a folder to keep them in. Add --out DIR.")
 
 
 def _plan(
@@ -115,7 +115,7 @@ def _run_due(
     fingerprints, total = list(due), len(due) + len(outcomes)
     progress(len(outcomes), total)
     try:
-        with closing(_start(list(due.values()), jobs, scheduler)) as arriving:
+        with closing(start(list(due.values()), jobs, scheduler)) as arriving:
             for index, outcome in arriving:
                 if folder and outcome.result:
                     folder.keep(fingerprints[index], outcome)
@@ -127,7 +127,7 @@ def _run_due(
         raise
 
 
-def _start(due: list[Job], jobs: int | None, scheduler: Any) -> Outcomes:
+def start(due: list[Job], jobs: int | None, scheduler: Any) -> Outcomes:
     if jobs == 1 or not due:
         return in_this_process(due)
     return in_processes(due, jobs) if scheduler is None else on_cluster(due, scheduler)

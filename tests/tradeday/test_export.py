@@ -1,13 +1,14 @@
 import csv
 import io
-from datetime import date
+from datetime import date, datetime
 
+import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
 
 import tradeday
-from tests.support import Script, cli, price_frame
+from tests.support import Script, cli, price_frame, run_battery
 from tradeday import Bid
 from tradeday.api import exporting
 from tradeday.api.results import TABLES
@@ -60,7 +61,42 @@ def test_in_xlsx_names_stay_text_and_negative_numbers_stay_numbers(folder, tmp_p
     rows = list(openpyxl.load_workbook(tmp_path / "l.xlsx")["ledger"].iter_rows(min_row=2))
     assert {(row[1].value, row[1].data_type) for row in rows} == {(name, "s") for name in NAMES}
     assert {(row[6].value, row[6].data_type) for row in rows} == {(-30, "n")}
-    assert rows[0][0].value == "2025-11-02T00:00:00-07:00"
+    assert (rows[0][0].value, rows[0][0].number_format) == (datetime(2025, 11, 2), "yyyy-mm-dd hh:mm")
+    assert rows[0][6].number_format == "#,##0.00"
+
+
+def test_in_xlsx_the_repeated_hour_has_its_offset_beside_it(folder, tmp_path):
+    tradeday.open_run(folder).export("prices", tmp_path / "p.xlsx")
+    twice = pd.read_excel(tmp_path / "p.xlsx")[1:3]
+    assert twice["interval_start"].tolist() == [datetime(2025, 11, 2, 1)] * 2
+    assert twice["utc_offset_h"].tolist() == [-7, -8]
+
+
+def test_no_text_is_taken_for_a_formula_a_link_or_markup(tmp_path):
+    texts = ["{=1+1}", "<r><t>x</t></r>", "https://example.org", "a\x01b", "_x0041_"]
+    exporting.write_table(pd.DataFrame({"=name": texts}), tmp_path / "t.xlsx")
+    cells = [row[0] for row in openpyxl.load_workbook(tmp_path / "t.xlsx").active.iter_rows()]
+    assert {(cell.data_type, cell.hyperlink) for cell in cells} == {("s", None)}
+    assert [cell.value for cell in cells[:4]] == ["=name", *texts[:3]]
+
+
+@pytest.mark.parametrize("first", [date(2025, 2, 26), date(2025, 10, 29)])
+def test_months_sum_to_the_ledger_across_clock_changes_and_skipped_days(first):
+    def bid(view):
+        return Bid(1, reserves={"spin": (2, 0)}) if view.gate.day_ahead else Bid(2)
+
+    prices = price_frame(first, 13, IFM={"lmp": 10, "spin": 3}, FMM=20).drop(index=30)
+    run = run_battery(prices, bid, {"prices.gaps": "skip"}, power_mw=5, energy_mwh=9000, products="energy,spin")
+    monthly, ledger = run.monthly(), run.ledger()
+    hours = np.array([2 * 24, 10 * 24 + (-1 if first.month == 2 else 1)])
+    assert monthly["days"].tolist() == [2, 10]
+    assert monthly["by_product.spin"].tolist() == pytest.approx(6 * hours)
+    assert monthly["by_market.FMM"].tolist() == pytest.approx(20 * hours)
+    by_month = ledger.groupby(ledger["interval_start"].dt.month)["amount"].sum()
+    assert monthly["net_revenue"].tolist() == pytest.approx(by_month.tolist()) == 36 * hours
+    # The 2 MWh that it sells in an hour came out of its store, where they were worth 40.
+    whole_h = np.array([28 * 24, 31 * 24 - 1] if first.month == 2 else [31 * 24, 30 * 24 + 1])
+    assert monthly["revenue_per_kw_month"].tolist() == pytest.approx((36 - 40) * whole_h / 5000)
 
 
 def test_no_name_becomes_a_path(folder):
@@ -83,7 +119,7 @@ def test_every_table_has_the_same_shape_in_every_format(folder, tmp_path, table)
     for suffix, read in ((".csv", pd.read_csv), (".xlsx", pd.read_excel), (".parquet", pd.read_parquet)):
         run.export(table, tmp_path / f"t{suffix}")
         frame = read(tmp_path / f"t{suffix}")
-        shapes.append((list(frame), len(frame)))
+        shapes.append(([name for name in frame if name != "utc_offset_h"], len(frame)))
     assert shapes[0] == shapes[1] == shapes[2]
     assert len(frame) == len(getattr(run, table)())
 

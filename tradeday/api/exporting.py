@@ -1,10 +1,9 @@
 """Tables as CSV, Parquet and XLSX. In none of them can a user's text become a formula."""
 
 import re
-from collections.abc import Iterator
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, TextIO
+from typing import TextIO
 
 import pandas as pd
 
@@ -20,11 +19,12 @@ _NEGATIVE_NUMBER = re.compile(r"-\d+(\.\d+)?(e[+-]?\d+)?")
 def write_table(frame: pd.DataFrame, path: Path, sheet: str = "table") -> None:
     """The suffix picks the format. A failure leaves any earlier file as it was."""
     suffix = checked_suffix(path)
+    if suffix == ".xlsx":
+        _write_xlsx(frame, path, sheet)
+        return
     with replacing(path) as draft:
         if suffix == ".parquet":
             _uniform(frame).to_parquet(draft, index=False)
-        elif suffix == ".xlsx":
-            _write_xlsx(frame, draft, sheet)
         else:
             with draft.open("w", encoding="utf-8", newline="") as file:
                 write_csv(frame, file)
@@ -75,35 +75,15 @@ def _uniform(frame: pd.DataFrame) -> pd.DataFrame:
 
 def _write_xlsx(frame: pd.DataFrame, path: Path, title: str) -> None:
     """Rows that one sheet cannot hold go on to further sheets."""
-    from openpyxl import Workbook
-    from openpyxl.utils import get_column_letter
+    from tradeday.workbooks.book import on_the_local_clock, writing
 
-    text = _iso_times(frame)
-    book = Workbook(write_only=True)
-    for number, first in enumerate(range(0, max(len(text), 1), SHEET_ROWS), 1):
-        sheet = book.create_sheet(title if number == 1 else f"{title} {number}")
-        sheet.freeze_panes = "A2"
-        for index, name in enumerate(text, 1):
-            longest = max(len(str(value)) for value in [name, *text[name].head(200)])
-            sheet.column_dimensions[get_column_letter(index)].width = min(longest + 2, 50)
-        sheet.append(list(_cells(sheet, text.columns)))
-        for row in text.iloc[first : first + SHEET_ROWS].itertuples(index=False, name=None):
-            sheet.append(list(_cells(sheet, row)))
-    book.save(path)
+    local = on_the_local_clock(frame)
+    with writing(path, streamed=True) as book:
+        for number, first in enumerate(range(0, max(len(local), 1), SHEET_ROWS), 1):
+            book.table(title if number == 1 else f"{title} {number}", local.iloc[first : first + SHEET_ROWS])
 
 
-def _cells(sheet: Any, values: Any) -> Iterator[Any]:
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
-
-    for value in values:
-        if not isinstance(value, str):
-            yield None if pd.isna(value) else value
-            continue
-        legal = ILLEGAL_CHARACTERS_RE.sub("\N{REPLACEMENT CHARACTER}", value)
-        if _FORMULA.match(legal) or legal.startswith("#"):
-            # Typed as text, and marked to stay so when someone edits the cell.
-            cell = WriteOnlyCell(sheet, legal)
-            cell.data_type, cell.quotePrefix = "s", True
-            yield cell
-        else:
-            yield legal
+def workbook_path(to: str | Path) -> Path:
+    if Path(to).suffix.lower() != ".xlsx":
+        raise InputError(f"{to}: a workbook's name must end in .xlsx.")
+    return Path(to)

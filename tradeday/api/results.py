@@ -11,7 +11,7 @@ from markets.calendar import CAISO_TIMEZONE
 from markets.errors import InputError, suggest
 from markets.rules.layers import LAYER_NAMES
 from scenarios.prices.names import usual_rules
-from sim.store import earnings, tables
+from sim.store import earnings, periods, tables
 from sim.store.files import write_bytes
 from sim.store.reader import StoreReader
 from sim.store.statement import statement
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from tradeday.reports.source import Source
 
 REPORT_MB = 14.5
-TABLES = ("ledger", "dispatch", "prices", "bids", "awards", "statement", "daily", "readings", "events")
+TABLES = ("ledger", "dispatch", "prices", "bids", "awards", "statement", "daily", "monthly", "readings", "events")
 _FIXED_COLUMNS = {
     "ledger": ["interval_start", "resource", "market", "charge", "quantity", "price", "amount"],
     "dispatch": ["interval_start", "resource", "ifm_mw", "fmm_mw", "rtd_mw", "metered_mw", "soc_mwh"],
@@ -75,6 +75,10 @@ class Run:
         """Net revenue, own costs and profit by trade day and resource."""
         return earnings.by_day(self.store)
 
+    def monthly(self) -> pd.DataFrame:
+        """Revenue by calendar month and resource: in all, by the kW-month, by market and by product."""
+        return periods.months(self.store, periods.days(self.store, summarize(self.store, yardsticks=False)))
+
     def export(self, table: str, to: str | Path, detail: bool = False) -> None:
         """Write a table as .csv, .parquet or .xlsx, as `tradeday export` does."""
         write_table(table_of(self, table, detail), Path(to), table)
@@ -113,6 +117,12 @@ class Run:
 
     def close(self) -> None:
         self.store.close()
+
+    def __enter__(self) -> "Run":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
 
     @property
     def _source(self) -> "Source":

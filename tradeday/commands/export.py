@@ -1,13 +1,12 @@
 """`tradeday export`."""
 
 import sys
-from io import TextIOWrapper
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option, Typer
 
-from tradeday.commands.output import warn
+from tradeday.commands.output import warn, write_data
 
 
 def register(app: Typer) -> None:
@@ -17,7 +16,7 @@ def register(app: Typer) -> None:
 def export(
     folder: Annotated[Path, Argument(metavar="DIR", help="A run's --out folder.")],
     table: Annotated[
-        str, Argument(help="ledger, dispatch, prices, bids, awards, statement, daily, readings or events.")
+        str, Argument(help="ledger, dispatch, prices, bids, awards, statement, daily, monthly, readings or events.")
     ],
     to: Annotated[Path | None, Option(metavar="FILE", help="Write a .csv, .parquet or .xlsx file.")] = None,
     detail: Annotated[bool, Option("--detail", help="Add a fleet's units, and the regulation called.")] = False,
@@ -27,14 +26,12 @@ def export(
     from tradeday.api.results import open_run, table_of
 
     suffix = to and checked_suffix(to)
-    run = open_run(folder)
-    frame = table_of(run, table, detail)
-    if not run.store.complete:
-        warn([f"the run is unfinished; this table covers its {len(run.store.days)} stored days."])
+    with open_run(folder) as run:
+        frame = table_of(run, table, detail)
+        if not run.store.complete:
+            warn([f"the run is unfinished; this table covers its {len(run.store.days)} stored days."])
     if to is None:
-        if isinstance(sys.stdout, TextIOWrapper):
-            # The same bytes as with --to, whatever the system's code page.
-            sys.stdout.reconfigure(encoding="utf-8", newline="")
+        write_data()
         write_csv(frame, sys.stdout)
         return
     write_table(frame, to, table)

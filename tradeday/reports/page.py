@@ -11,6 +11,7 @@ from typing import Any
 from markets.errors import InputError
 from tradeday import __version__
 from tradeday.reports.charts import Card
+from tradeday.reports.words import readable
 
 _ASSETS = Path(__file__).parent / "assets"
 
@@ -43,7 +44,8 @@ def render(template: str, **content: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    return environment.get_template(template).render(asset=_asset, plotly=_plotly(), version=__version__, **content)
+    environment.filters["readable"] = readable
+    return environment.get_template(template).render(asset=_asset, plotly=_plotly, version=__version__, **content)
 
 
 def _asset(name: str) -> str:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from markets.calendar import ONE_DAY
 from sim.store.earnings import OWN_COSTS
-from sim.summary import is_energy
+from sim.store.periods import product_of as product_key
 from tradeday.reports import words
 from tradeday.reports.charts import (
     INK,
@@ -68,13 +68,8 @@ def revenue_cards(source: Source) -> list[Card]:
 
 
 def product_of(charge: str, products: dict[str, str]) -> str:
-    if is_energy(charge):
-        return products["energy"]
-    # The longest first, as `spin` is part of `non_spin`.
-    for product in sorted(products, key=len, reverse=True):
-        if charge.endswith(f"_{product}") or charge == f"{product}_no_pay":
-            return products[product]
-    return "Mileage" if "mileage" in charge else "Fees" if charge.endswith("_fee") else words.spelled(charge)
+    key = product_key(charge, products)
+    return products.get(key) or words.spelled(key)
 
 
 class _Periods:

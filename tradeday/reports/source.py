@@ -7,8 +7,7 @@ import pandas as pd
 
 from markets.arrays import Floats
 from markets.rules.layers import Layer
-from markets.rules.products import ENERGY
-from sim.store import earnings
+from sim.store import earnings, periods
 from sim.store.reader import StoredUnit, StoreReader
 from tradeday.reports import words
 from tradeday.reports.charts import color
@@ -62,7 +61,7 @@ class Source:
     @cached_property
     def products(self) -> dict[str, str]:
         """What the rule set calls each product."""
-        return {ENERGY: "Energy", **{product.name: product.title for product in self.store.rules().ancillary.rows}}
+        return periods.product_names(self.store)
 
     def market(self, key: str) -> str:
         """The market's own name, beside its key."""

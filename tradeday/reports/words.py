@@ -1,6 +1,8 @@
 """Numbers and names as a reader sees them."""
 
 import html
+import re
+from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
@@ -8,6 +10,16 @@ MINUS = "\N{MINUS SIGN}"
 _SIGNS = {"USD": "$", "EUR": "€", "GBP": "£"}
 _UNITS = {"mmbtu": "MMBtu", "mwh": "MWh", "mw": "MW", "mvar": "Mvar", "pu": "p.u."}
 _CAPITALS = {"ifm", "fmm", "rtd", "dso", "iso", "chp", "lmp", "soc"}
+_STAMP = re.compile(r"(\d{4}-\d\d-\d\d)T(\d\d:\d\d)(?::\d\d)?[+-]\d\d:\d\d")
+
+
+@dataclass(frozen=True)
+class Tile:
+    """A headline figure."""
+
+    label: str
+    value: str
+    note: str = ""
 
 
 def sign(currency: str) -> str:
@@ -53,3 +65,29 @@ def counted(count: int, noun: str) -> str:
 def plain(text: object) -> str:
     """A user's text for a chart. Plotly would otherwise obey the tags in it, links included."""
     return html.escape(str(text), quote=False)
+
+
+def size(power_mw: float, energy_mwh: float) -> str:
+    return ", ".join(f"{amount:,.6g} {unit}" for amount, unit in ((power_mw, "MW"), (energy_mwh, "MWh")) if amount)
+
+
+def joined(*remarks: str) -> str:
+    return "; ".join(filter(None, remarks))
+
+
+def sentence(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def readable(note: str) -> str:
+    """A message for a page: without a terminal's backticks, and with times as people write them."""
+
+    def spoken(stamp: re.Match[str]) -> str:
+        try:
+            return f"{long_date(date.fromisoformat(stamp[1]))} {stamp[2]}"
+        except ValueError:
+            return stamp[0]
+
+    return _STAMP.sub(
+        spoken, re.sub(r"`([^`]*)`", "\N{LEFT DOUBLE QUOTATION MARK}\\1\N{RIGHT DOUBLE QUOTATION MARK}", note)
+    )

@@ -1,0 +1,136 @@
+"""A project's answer: what it is worth, how soon it pays back, and how much worse it could be."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from markets.arrays import Floats
+from scenarios.schema.project import Terms
+from sim.figures.base import Figures
+from sim.finance import resampling
+from sim.finance.capacity import capacity_by_year
+from sim.finance.fading import Workers, dispatched
+from sim.finance.history import YEAR_DAYS, History
+from sim.finance.pro_forma import ProForma, internal_rate_of_return, payback_years
+
+
+@dataclass(frozen=True)
+class Appraisal:
+    pro_forma: ProForma
+    # JSON-ready.
+    summary: Figures
+
+
+def appraise(history: History, terms: Terms, workers: Workers) -> Appraisal:
+    notes = terms.unused()
+    capacity = capacity_by_year(terms, history)
+    model = ProForma(terms, history.asset, capacity, dispatched(history, capacity.health, workers, notes))
+    lines, asset = model.lines(), history.asset
+    rate, remark = internal_rate_of_return(lines["cash_flow"])
+    break_even = model.break_even_capital_cost()
+    columns = {"capacity": np.insert(capacity.health, 0, asset.health), **lines, **_coverage(model, lines)}
+    summary = {
+        "resource": asset.name,
+        "power_mw": asset.power_kw / 1000,
+        "energy_mwh": asset.energy_kwh / 1000,
+        "currency": history.currency,
+        "rules": ", ".join(dict.fromkeys(record.summary["rules"] for record in history.records)),
+        "history_days": round(history.years * YEAR_DAYS),
+        "first_day": min(history.days.index).isoformat(),
+        "last_day": max(history.days.index).isoformat(),
+        "life_years": capacity.life_years,
+        "discount_rate": terms.discount_rate,
+        "capital_cost": model.capital_cost,
+        "net_present_value": model.net_present_value(),
+        "internal_rate_of_return": rate,
+        "payback_years": payback_years(lines["cash_flow"], capacity.life_years),
+        "break_even_capital_cost": break_even,
+        "break_even_capital_cost_per_kw": break_even and break_even / asset.power_kw,
+        "break_even_capital_cost_per_kwh": break_even / asset.energy_kwh if break_even and asset.energy_kwh else None,
+        **_debt_figures(model, columns),
+        **_downside(model, history),
+        "years": [
+            {"year": year, **{name: None if np.isnan(x[year]) else float(x[year]) + 0.0 for name, x in columns.items()}}
+            for year in range(len(capacity.health) + 1)
+        ],
+        "terms": terms.model_dump(mode="json", exclude_defaults=True),
+        "notes": list(dict.fromkeys([*filter(None, [remark]), *_notes(model, history), *notes])),
+        "warnings": list(_warnings(model, history)),
+    }
+    return Appraisal(model, summary)
+
+
+def _coverage(model: ProForma, lines: dict[str, Floats]) -> dict[str, Floats]:
+    if not model.terms.debt_share:
+        return {}
+    service = lines["interest"] + lines["principal"]
+    blank = np.full(len(service), np.nan)
+    return {"debt_service_coverage": np.divide(lines["operating_cash_flow"], service, out=blank, where=service > 0)}
+
+
+def _debt_figures(model: ProForma, columns: dict[str, Floats]) -> Figures:
+    if not columns["debt_drawn"][0]:
+        return {}
+    unlevered = replace(model, terms=model.terms.model_copy(update={"debt_share": 0.0}))
+    return {
+        "least_debt_service_coverage": float(np.nanmin(columns["debt_service_coverage"])),
+        "unlevered_internal_rate_of_return": internal_rate_of_return(unlevered.lines()["cash_flow"])[0],
+    }
+
+
+def _downside(model: ProForma, history: History) -> Figures:
+    """P90 is the figure that nine trials in ten reach."""
+    keys = ("revenue_p50", "revenue_p90", "net_present_value_p50", "net_present_value_p90")
+    usual = model.dispatched.merchant_revenue
+    departures = resampling.yearly_departures(history, len(usual))
+    if departures is None:
+        return dict.fromkeys(keys)
+    lines = model.lines(departures * (usual / usual[0] if abs(usual[0]) > 1e-6 else 1.0))
+    worth = lines["cash_flow"] @ (1 + (model.terms.discount_rate or 0.0)) ** -np.arange(len(usual) + 1.0)
+    levels = [*np.percentile(lines["revenue"][:, 1], [50, 10]).tolist(), *np.percentile(worth, [50, 10]).tolist()]
+    return dict(zip(keys, levels, strict=True))
+
+
+def _notes(model: ProForma, history: History) -> Iterator[str]:
+    terms, days = model.terms, round(history.years * YEAR_DAYS)
+    if days < resampling.FEWEST_DAYS:
+        yield f"P50 and P90 need at least {resampling.FEWEST_DAYS} days of history."
+    elif history.years < 1.5:
+        yield (
+            "One year or less cannot show how years differ, and they differ more than the weeks within one do. "
+            "P90 covers only the luck of these weeks, so the real downside is larger. Add runs of other years."
+        )
+    else:
+        yield f"P90 covers the luck of {history.years:.1f} years of prices, and no lasting change in the market."
+    if len(history.days) > days:
+        yield f"{len(history.days) - days:,} days are in more than one run. Each counts once, at their mean."
+    if terms.debt_share:
+        yield "The cash flow, its present value and its rate of return are the owner's, after debt."
+    if any(record.total("own_costs") for record in history.records):
+        yield (
+            "The run's own costs (a wear cost, a production credit) guided its bids and are not counted as cash. "
+            "For a cost by the MWh, set variable_cost_per_mwh."
+        )
+    if terms.augments and model.capacity.added.any():
+        years = ", ".join(str(year + 1) for year in np.flatnonzero(model.capacity.added))
+        yield f"Cells are added at the start of year {years}, and count as an expense of that year."
+    if late := [year for year in terms.augment_years if year > len(model.capacity.health)]:
+        yield f"augment_years beyond the life are not used: {', '.join(map(str, late))}."
+    for key in ("revenue_curve", "capacity_by_year"):
+        given, count = len(getattr(terms, key)), len(model.capacity.health)
+        if key in terms.model_fields_set and given != count:
+            then = "its last value holds for the rest" if given < count else "the rest are not used"
+            yield f"{key} has {given} values for a life of {count} years, so {then}."
+
+
+def _warnings(model: ProForma, history: History) -> Iterator[str]:
+    days = round(history.years * YEAR_DAYS)
+    if days < YEAR_DAYS:
+        missing = 12 - len({day.month for day in history.days.index})
+        seasons = f" It has no day in {missing} of the 12 months, and seasons differ." if missing else ""
+        yield f"less than a year is scaled up: the history has {days} of {YEAR_DAYS} days.{seasons}"
+    if not model.capital_cost:
+        yield "the capital cost is 0. Set capital_cost, capital_cost_per_kw or capital_cost_per_kwh."
+    elif model.asset.batteries and model.asset.parts != model.asset.batteries and not model.terms.capital_cost:
+        yield "the site's revenue is counted, and only its battery's cost. Put the generator's in capital_cost."

@@ -1,0 +1,148 @@
+"""Revenue at a faded capacity, found by playing the stored run again with a smaller battery."""
+
+import hashlib
+import json
+import math
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel
+
+from agents.plugins import split_file_reference
+from markets.arrays import Floats
+from markets.errors import InputError
+from markets.rules.rule_set import bundled_names
+from scenarios.inputs import expand
+from scenarios.load import load_scenario
+from scenarios.rule_sets import load_rule_set
+from scenarios.schema.market import RuleKeys
+from scenarios.schema.scenario import Scenario
+from scenarios.sweep import Grid
+from sim.engine import Progress
+from sim.figures.base import Figures, repeatable_revenue
+from sim.finance.history import CONTRACT, DISCHARGE, MERCHANT, History, Record
+from sim.finance.pro_forma import Dispatched
+from sim.store import tables
+from sim.sweeps.runner import run_sweep
+
+# Up to this many capacities are each played. More are read off a curve through every tenth of the first.
+_MOST_PLAYED, _STEP = 6, 0.1
+_SMALLEST_HEALTH = 0.01
+
+
+@dataclass(frozen=True)
+class Workers:
+    jobs: int | None = None
+    progress: Progress | None = None
+
+
+def dispatched(history: History, health: Floats, workers: Workers, notes: list[str]) -> Dispatched:
+    """The first capacity is played again too, so that only fade sets the later ones apart from it."""
+    usual = np.array([history.yearly(column) for column in (MERCHANT, CONTRACT, DISCHARGE)])
+    first = history.asset.health
+    if np.allclose(health, first):
+        return Dispatched(*np.outer(usual, np.ones(len(health))))
+    played = sorted({first, *health.clip(_SMALLEST_HEALTH).tolist()})
+    if between := len(played) > _MOST_PLAYED:
+        steps = np.arange(math.ceil((1 - played[0] / first) / _STEP - 1e-9) + 1)
+        played = sorted(set((first * (1 - _STEP * steps)).clip(_SMALLEST_HEALTH).round(9).tolist()))
+    totals = sum(_played(record, played, workers, notes) for record in history.records)
+    from scipy.interpolate import PchipInterpolator
+
+    # [merchant, contract or discharge; year]
+    found, whole = PchipInterpolator(played, totals)(health.clip(played[0], played[-1])).T, np.asarray(totals)[-1]
+    shares = np.divide(found, whole[:, None], out=np.ones_like(found), where=np.abs(whole[:, None]) > 1e-6)
+    listed = ", ".join(f"{one:.1%}" for one in reversed(played))
+    notes.append(
+        f"Revenue at a faded capacity comes from playing the history again at {listed} of the new capacity"
+        + (", and from a curve through those." if between else ".")
+    )
+    return Dispatched(*(usual[:, None] * shares))
+
+
+def _played(record: Record, healths: list[float], workers: Workers, notes: list[str]) -> Floats:
+    """[capacity; merchant, contract or discharge]. Finished cases are kept beside the run, for the next project."""
+    asset, store = record.asset, record.store
+    scenario, frames = _scenario(record, notes)
+    keys = [f"battery.{json.dumps(name, ensure_ascii=False)}.state_of_health" for name in asset.batteries]
+    grid = Grid(scenario, variants={f"{health:g}": dict.fromkeys(keys, health) for health in healths})
+    folder = store.path.parent / "faded" if store.path and os.access(store.path.parent, os.W_OK) else None
+    try:
+        cases = run_sweep(grid, frames, folder, jobs=workers.jobs, progress=workers.progress)["cases"]
+        for case in cases:
+            if case["error"]:
+                raise InputError(f"at a capacity of {case['settings']['variant']}, {case['error']}")
+    except InputError as error:
+        raise InputError(f"capacity fade needs the run to be played again, which failed: {error}") from None
+
+    def totals(resources: Figures) -> list[float]:
+        contract = sum(resources[name].get(CONTRACT, 0.0) for name in asset.parts)
+        revenue = sum(repeatable_revenue(resources[name]) for name in asset.parts)
+        return [revenue - contract, contract, sum(resources[name]["injected_mwh"] for name in asset.batteries)]
+
+    return np.array([totals(case["summary"]["resources"]) for case in cases])
+
+
+def _scenario(record: Record, notes: list[str]) -> tuple[dict[str, Any], list[pd.DataFrame]]:
+    """The run's scenario, with stand-ins for what only its own process or folder had."""
+    store, summary = record.store, record.summary
+    stored = json.loads(json.dumps(store.meta["scenario"]))
+    if not (stored.get("iso") or stored.get("dso") or summary.get("sites")):
+        # Bids move no price here, so the others can stay out.
+        stored["battery"] = {name: stored["battery"][name] for name in record.asset.batteries}
+        stored |= {"chp": {}, "virtual": {}}
+    for name, table in stored["battery"].items():
+        for key, options in (("strategy", "options"), ("forecaster", "forecaster_options")):
+            reference = split_file_reference(table[key] or "")
+            if (table[key] or "").startswith("<") or (reference and not reference[0].is_file()):
+                notes.append(f"The {key} of {name} cannot be loaded again, so the default one measures its fade.")
+                table |= {key: None, options: {}}
+    frames = []
+    if _prices_are_lost(stored["prices"]["files"], store.meta["inputs"]):
+        notes.append("The run's price files have changed or gone, so fade is measured on the prices that it stored.")
+        frames = [tables.prices(store).assign(currency=summary["currency"])]
+        stored["prices"] = {"node": stored["prices"]["node"], "timezone": store.calendar.timezone, "gaps": "skip"}
+    stored |= {"to": summary["last_day"]}
+    rules = stored["market"].get("rules") or (summary["rules"] if summary["rules"] in bundled_names() else None)
+    keys: dict[str, Any] = _set_keys(load_scenario(stored))
+    keys["market"] = {**keys.get("market", {}), "rules": rules} | _rule_keys(record, rules)
+    return keys, frames
+
+
+def _prices_are_lost(files: list[str], inputs: dict[str, str]) -> bool:
+    if any(name.startswith("DataFrame ") for name in inputs):
+        return True
+    try:
+        paths = expand(map(Path, files))
+        return any(hashlib.sha256(path.read_bytes()).hexdigest() != inputs.get(str(path)) for path in paths)
+    except (InputError, OSError):
+        return True
+
+
+def _set_keys(value: Any) -> Any:
+    """A store lists every key. One at its default must not count as set, or it would override the rule set's."""
+    if isinstance(value, BaseModel):
+        fields = type(value).model_fields.items()
+        own = ((field.alias or name, getattr(value, name), field) for name, field in fields)
+        return {
+            key: _set_keys(item) for key, item, field in own if item != field.get_default(call_default_factory=True)
+        }
+    if isinstance(value, dict):
+        return {key: _set_keys(item) for key, item in value.items()}
+    return value
+
+
+def _rule_keys(record: Record, rules: Any) -> dict[str, Any]:
+    """The rules that the run was played by, where they were not its rule set's or a preset would replace them."""
+    played = record.store.rules()
+    usual = load_rule_set(load_scenario({"market": {"rules": rules}}).market.rules).rules
+    preset = record.store.meta["scenario"].get("preset") and "preset" in Scenario.model_fields
+    return {
+        key: dict(value) if isinstance(value, tuple) else value
+        for key in RuleKeys.model_fields
+        if (value := getattr(played, key)) != getattr(usual, key) or (preset and "_fee" in key)
+    }

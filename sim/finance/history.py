@@ -1,0 +1,161 @@
+"""What one asset earned, day by day, in one or more stored runs."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from markets.arrays import Floats
+from markets.errors import InputError, suggest
+from sim.figures.base import Figures, repeatable_revenue
+from sim.store import periods
+from sim.store.reader import StoreReader
+
+YEAR_DAYS = 365
+YEAR_H = 24 * YEAR_DAYS
+_KINDS = ("battery", "fleet", "solar", "wind")
+# The columns of a history, each a sum over the day.
+MERCHANT, CONTRACT, DISCHARGE = "merchant_revenue", "contract_revenue", "discharged_mwh"
+
+
+@dataclass(frozen=True)
+class Hedge:
+    """A revenue floor, by the year. A toll is one whose provider takes all of the upside."""
+
+    floor: float
+    upside_share: float
+    # Of the asset's merchant revenue, the share that is this battery's.
+    merchant_share: float
+
+    def payment(self, merchant_revenue: Floats) -> Floats:
+        above = self.merchant_share * merchant_revenue - self.floor
+        return (-above).clip(0) - self.upside_share * above.clip(0)
+
+
+@dataclass(frozen=True)
+class Asset:
+    """A resource, or a site with its parts. Costs by the kW and the kWh go by its batteries, if it has any."""
+
+    name: str
+    parts: tuple[str, ...]
+    batteries: tuple[str, ...]
+    power_kw: float
+    # When new, and the share of that which the run had.
+    energy_kwh: float
+    health: float
+    hedges: tuple[Hedge, ...]
+
+
+@dataclass(frozen=True)
+class Record:
+    """One run of an asset."""
+
+    store: StoreReader
+    summary: Figures
+    asset: Asset
+
+    @cached_property
+    def days(self) -> pd.DataFrame:
+        """By day: `hours`, MERCHANT (net of the change in charge), CONTRACT and DISCHARGE."""
+        frame = periods.days(self.store, self.summary)
+        own = frame[frame["resource"].isin(self.asset.parts)]
+        sums = own.groupby("day").agg({"hours": "first", "adjusted_revenue": "sum", CONTRACT: "sum"})
+        sums[MERCHANT] = sums.pop("adjusted_revenue") - sums[CONTRACT]
+        sums[DISCHARGE] = self.total("injected_mwh") * sums["hours"] / sums["hours"].sum()
+        return sums
+
+    def total(self, key: str) -> float:
+        """Of a summary's figure, over the asset's batteries, or over its parts if it has none."""
+        names = self.asset.batteries or self.asset.parts
+        return float(sum(self.summary["resources"][name].get(key, 0.0) for name in names))
+
+
+class History:
+    def __init__(self, records: Sequence[Record]) -> None:
+        self.records, self.asset = records, records[0].asset
+        self.currency: str = records[0].summary["currency"]
+        for number, record in enumerate(records[1:], 2):
+            if record.summary["currency"] != self.currency:
+                raise InputError(
+                    f"run {number} is in {record.summary['currency']} and run 1 in {self.currency}. "
+                    "Nothing is converted: keep one currency."
+                )
+            if _size(record.asset) != _size(self.asset):
+                raise InputError(
+                    f"run {number} is of {_size(record.asset)} and run 1 of {_size(self.asset)}. "
+                    "A project is one asset: give runs of one size, or compare sizes with `tradeday sweep`."
+                )
+        self.days = pd.concat([record.days.assign(run=number) for number, record in enumerate(records)])
+        dates = pd.Series([(day.month, day.day) for day in self.days.index])
+        # A date that the history holds twice counts half each time, so that 18 months do not favour one season.
+        self._weights: Floats = 1 / dates.map(dates.value_counts()).to_numpy(dtype=float)
+
+    @property
+    def years(self) -> float:
+        """A day that several runs share is no further history."""
+        return len(set(self.days.index)) / YEAR_DAYS
+
+    def yearly(self, column: str) -> float:
+        return float(self._weights @ self.days[column] * YEAR_H / (self._weights @ self.days["hours"]))
+
+    @property
+    def cycles_per_year(self) -> float:
+        """Full cycles of equal damage, as the summary's expected life counts them."""
+        cycles = sum(record.total("rainflow_full_cycles") for record in self.records)
+        return float(cycles / max(len(self.asset.batteries), 1) * YEAR_H / self.days["hours"].sum())
+
+
+def choices(summary: Figures) -> list[str]:
+    """What a project can be of, sites first."""
+    resources = summary["resources"].items()
+    own = [name for name, figures in resources if figures["kind"] in _KINDS and not figures.get("background")]
+    sites = summary.get("sites") or {}
+    return [*sites, *(name for name in own if not any(name in site["parts"] for site in sites.values()))]
+
+
+def record_of(store: StoreReader, summary: Figures, name: str | None) -> Record:
+    """With no name, of the run's first site or resource."""
+    where = store.path.parent if store.path else "the run"
+    if not store.days:
+        raise InputError(f"{where} has no whole day stored yet. Carry it on with --resume.")
+    sites = summary.get("sites") or {}
+    known = list(dict.fromkeys([*choices(summary), *(part for site in sites.values() for part in site["parts"])]))
+    if not known:
+        raise InputError(f"{where} has no battery, site, solar or wind plant to make a project of. Name another run.")
+    name = known[0] if name is None else name
+    if name not in known:
+        raise InputError(f"{where} has no battery, site or plant '{name}'. Change --resource. {suggest(name, known)}")
+    parts = tuple(sites[name]["parts"]) if name in sites else (name,)
+    tables = {part: table for part, table in store.meta["scenario"]["battery"].items() if part in parts}
+    units = [unit.resource for unit in store.units.values() if unit.resource.account in (tables or parts)]
+    energy_mwh = sum(table["energy_mwh"] for table in tables.values())
+    healths = {table["state_of_health"] for table in tables.values()} or {1.0}
+    asset = Asset(
+        name,
+        parts,
+        tuple(tables),
+        sum(periods.power_kw(store, part) for part in tables or parts),
+        1000 * (energy_mwh or sum(unit.storage.soc_max_mwh for unit in units if unit.storage)),
+        float(np.mean(list(healths))),
+        tuple(_hedges(store, summary, parts, tables)),
+    )
+    return Record(store, summary, asset)
+
+
+def _hedges(store: StoreReader, summary: Figures, parts: Sequence[str], tables: Figures) -> Iterator[Hedge]:
+    resources = summary["resources"]
+    merchant = {x: repeatable_revenue(resources[x]) - resources[x].get(CONTRACT, 0.0) for x in parts}
+    whole = sum(merchant.values())
+    for name, table in tables.items():
+        kw, share = periods.power_kw(store, name), merchant[name] / whole if whole else 1.0
+        if toll := table.get("toll"):
+            yield Hedge(12 * toll["price_per_kw_month"] * kw, 1.0, share)
+        if floor := table.get("revenue_floor"):
+            yield Hedge(floor["floor_per_kw_year"] * kw, floor["upside_share"], share)
+
+
+def _size(asset: Asset) -> str:
+    worn = f" at a state_of_health of {asset.health:g}" if asset.health < 1 else ""
+    return f"{asset.power_kw / 1000:g} MW and {asset.energy_kwh / 1000:g} MWh{worn}"

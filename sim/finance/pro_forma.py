@@ -1,0 +1,163 @@
+"""The yearly cash flows. Capital is spent in year 0, and every other sum falls at its year's end."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import numpy_financial as npf
+
+from markets.arrays import Floats, Ints
+from markets.errors import InputError
+from scenarios.schema.project import Terms
+from sim.finance.capacity import Capacity, held_on
+from sim.finance.history import Asset
+
+
+@dataclass(frozen=True)
+class Dispatched:
+    """What a whole year at the history's prices brings, at each year's capacity."""
+
+    merchant_revenue: Floats
+    contract_revenue: Floats
+    discharged_mwh: Floats
+
+
+@dataclass(frozen=True)
+class ProForma:
+    terms: Terms
+    asset: Asset
+    capacity: Capacity
+    dispatched: Dispatched
+
+    @property
+    def capital_cost(self) -> float:
+        terms, asset = self.terms, self.asset
+        by_size = terms.capital_cost_per_kw * asset.power_kw + terms.capital_cost_per_kwh * asset.energy_kwh
+        return terms.capital_cost + by_size
+
+    @property
+    def operated(self) -> Floats:
+        """The share of each year that lies within the life."""
+        return np.minimum(self.capacity.life_years - np.arange(len(self.capacity.health)), 1.0)
+
+    @property
+    def debt_years(self) -> int:
+        count = len(self.capacity.health)
+        if self.terms.debt_share and (self.terms.debt_years or 0) > count:
+            raise InputError(f"debt_years ({self.terms.debt_years}) is beyond the life of {count} years. Shorten it.")
+        return self.terms.debt_years or count
+
+    def lines(self, luck: Floats | float = 0.0) -> dict[str, Floats]:
+        """By name, from year 0. Costs are positive, and `cash_flow` is the owner's, after debt and tax.
+
+        `luck`, shaped [trial, year], is added to merchant revenue at the history's prices.
+        """
+        terms, asset, capital = self.terms, self.asset, self.capital_cost
+        year = np.arange(1, len(self.capacity.health) + 1)
+        operated = self.operated
+
+        def grown(rate: float) -> Floats:
+            return (1 + rate) ** (year - 1.0)
+
+        outlook = held_on(terms.revenue_curve, len(year)) * grown(terms.revenue_escalation)
+        usual = self.dispatched.merchant_revenue
+        whole_year = (usual + luck) * outlook
+        merchant = whole_year * operated
+        # What a toll or a floor pays moves against the merchant revenue that it was settled on.
+        hedged = sum(hedge.payment(whole_year) - hedge.payment(usual) for hedge in asset.hedges)
+        payment = (terms.contract_per_year + 12 * terms.contract_per_kw_month * asset.power_kw) * grown(
+            terms.contract_escalation
+        )
+        in_force = year <= (terms.contract_years or len(year))
+        contract = (self.dispatched.contract_revenue + hedged + payment) * operated * in_force
+        fixed = terms.fixed_cost_per_year + terms.fixed_cost_per_kw_year * asset.power_kw
+        variable = terms.variable_cost_per_mwh * self.dispatched.discharged_mwh
+        operating = (fixed + variable) * grown(terms.cost_escalation) * operated
+        cell_price = (terms.augmentation_cost_per_kwh or 0.0) * grown(terms.augmentation_cost_escalation)
+        augmentation = self.capacity.added * asset.energy_kwh * cell_price
+        before_debt = merchant + contract - operating - augmentation
+        interest, principal = self._debt_service(year)
+        credit = terms.investment_credit * capital
+        shares = np.array(terms.depreciation_shares(len(year))) * (terms.tax_rate > 0)
+        depreciation = (capital - terms.credit_basis_reduction * credit) * shares
+        income = before_debt - interest - depreciation
+        carried = _losses_carried(income) * (terms.tax_losses == "carried" and terms.tax_rate > 0)
+        tax = terms.tax_rate * (income + np.diff(carried, prepend=0.0))
+        operation = {
+            "merchant_revenue": merchant,
+            "contract_revenue": contract,
+            "revenue": merchant + contract,
+            "operating_cost": operating,
+            "augmentation_cost": augmentation,
+            "operating_cash_flow": before_debt,
+            "interest": interest,
+            "principal": principal,
+            "depreciation": depreciation,
+            "loss_carried": carried,
+            "tax": tax,
+            "investment_credit": credit * (year == 1),
+            "cash_flow": before_debt - interest - principal - tax + credit * (year == 1),
+        }
+        lines = {name: np.insert(values.astype(float), 0, 0.0, axis=-1) for name, values in operation.items()}
+        at_start = np.arange(len(year) + 1) == 0
+        spent, borrowed = capital * at_start, terms.debt_share * capital * at_start
+        lines["cash_flow"] += borrowed - spent
+        return {"capital_cost": spent, "debt_drawn": borrowed, **lines}
+
+    def net_present_value(self) -> float:
+        return float(npf.npv(self.terms.discount_rate, self.lines()["cash_flow"]))
+
+    def break_even_capital_cost(self) -> float | None:
+        """The capital cost at which the net present value is 0, with credit, depreciation and debt in step."""
+        from scipy.optimize import brentq
+
+        def worth(capital_cost: float) -> float:
+            costs = {"capital_cost": capital_cost, "capital_cost_per_kw": 0.0, "capital_cost_per_kwh": 0.0}
+            return replace(self, terms=self.terms.model_copy(update=costs)).net_present_value()
+
+        free = worth(0.0)
+        if free <= 0 or worth(1000 * free) >= 0:
+            return None
+        return float(brentq(worth, 0.0, 1000 * free, xtol=1e-12 * free))
+
+    def _debt_service(self, year: Ints) -> tuple[Floats, Floats]:
+        """Level payments, as of a mortgage."""
+        loan, rate, years = self.terms.debt_share * self.capital_cost, self.terms.debt_rate, self.debt_years
+        due = year <= years
+        if not rate:
+            return np.zeros(len(year)), loan / years * due
+        return npf.ipmt(rate, year, years, -loan) * due, npf.ppmt(rate, year, years, -loan) * due
+
+
+def internal_rate_of_return(cash_flow: Floats) -> tuple[float | None, str]:
+    """The rate, and what must be said of it."""
+    if not (cash_flow < -1e-9).any() or not (cash_flow > 1e-9).any():
+        never = "positive" if (cash_flow < -1e-9).any() else "negative"
+        return None, f"There is no internal rate of return, as the cash flow is never {never}."
+    rate = float(npf.irr(cash_flow))
+    if not np.isfinite(rate):
+        return None, "There is no internal rate of return: no discount rate makes the net present value 0."
+    roots = np.roots(cash_flow[::-1])
+    rates = sorted(1 / roots[(roots.imag == 0) & (roots.real > 0)].real - 1)
+    if len(rates) > 1:
+        listed = ", ".join(f"{one:.1%}" for one in rates)
+        return rate, f"The cash flow has several internal rates of return ({listed}). Go by the net present value."
+    return rate, ""
+
+
+def payback_years(cash_flow: Floats, life_years: float) -> float | None:
+    """When the running sum, undiscounted, is last below 0. Cash comes in evenly within a year."""
+    running = cash_flow.cumsum()
+    owing = np.flatnonzero(running < -1e-9 * np.abs(cash_flow).max())
+    if not len(owing):
+        return 0.0
+    last = int(owing[-1])
+    if last == len(running) - 1:
+        return None
+    return float(last - running[last] / cash_flow[last + 1] * min(life_years - last, 1.0))
+
+
+def _losses_carried(income: Floats) -> Floats:
+    """At each year's end, the losses that later profits have not yet used: the fall from the best running sum."""
+    running = income.cumsum(axis=-1)
+    carried: Floats = np.maximum.accumulate(running.clip(0), axis=-1) - running
+    return carried

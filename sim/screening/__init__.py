@@ -1,0 +1,1 @@
+"""Ranking every node in a set of price files, before any backtest."""

@@ -1,0 +1,31 @@
+"""Comparing nodes whose prices cover different days."""
+
+import numpy as np
+
+from markets.arrays import Floats
+
+_MOST_ROUNDS = 500
+
+
+def with_estimates(values: Floats) -> Floats:
+    """[node, day], with each missing day estimated as the node's strength times the day's.
+
+    Leaving such days out would punish a gap, and a mean by the day would reward one in a dull season. The two
+    factors are fitted by turns to the days that exist, so a node is judged against the others on the same days.
+    """
+    known = ~np.isnan(values)
+    if known.all():
+        return values
+    earned = np.where(known, values, 0.0).clip(0)
+    node = np.ones(len(values))
+    for _ in range(_MOST_ROUNDS):
+        day = _ratio(earned.sum(axis=0), node @ known)
+        node, before = _ratio(earned.sum(axis=1), known @ day), node
+        if np.allclose(node, before, rtol=1e-10, atol=0):
+            break
+    return np.where(known, values, np.outer(node, day))
+
+
+def _ratio(part: Floats, whole: Floats) -> Floats:
+    ratio: Floats = np.divide(part, whole, out=np.zeros(len(part)), where=whole > 0)
+    return ratio

@@ -1,0 +1,1 @@
+"""Excel workbooks: any table, a run for a manager to read, and a project with live formulas."""

@@ -1,0 +1,246 @@
+"""A project's workbook. Every sum is a formula on the terms, so a reader can change them without tradeday."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from xlsxwriter.utility import xl_col_to_name
+
+from sim.finance.appraisal import Appraisal
+from sim.finance.capacity import held_on
+from sim.finance.pro_forma import ProForma
+from tradeday.reports import project_words, words
+from tradeday.workbooks.book import CENTS, FINE, PROSE, SHARE, TITLE, TOTAL, WHOLE, Book, Formula, writing
+
+_INPUT = {"font_color": "#1F4FD8"}
+_RATE = "0.00%"
+# By key: its label and format. Each is a named cell.
+_TERMS = {
+    "power_kw": ("Power, kW", WHOLE),
+    "energy_kwh": ("Energy when new, kWh", WHOLE),
+    "capital_cost": ("Capital cost, as a sum", WHOLE),
+    "capital_cost_per_kw": ("Capital cost per kW", CENTS),
+    "capital_cost_per_kwh": ("Capital cost per kWh", CENTS),
+    "fixed_cost_per_year": ("Fixed cost a year", WHOLE),
+    "fixed_cost_per_kw_year": ("Fixed cost per kW-year", CENTS),
+    "variable_cost_per_mwh": ("Variable cost per MWh discharged", CENTS),
+    "cost_escalation": ("Growth of costs a year", _RATE),
+    "discount_rate": ("Discount rate", _RATE),
+    "revenue_escalation": ("Growth of merchant revenue a year", _RATE),
+    "contract_per_year": ("Further contract, a year", WHOLE),
+    "contract_per_kw_month": ("Further contract, per kW-month", CENTS),
+    "contract_escalation": ("Growth of that contract a year", _RATE),
+    "contract_years": ("Years of all contracts", "0"),
+    "augmentation_cost_per_kwh": ("Cost of added cells per kWh", CENTS),
+    "augmentation_cost_escalation": ("Growth of that cost a year", _RATE),
+    "tax_rate": ("Tax rate", _RATE),
+    "losses_carried": ("Tax losses wait for profits (1), or are used at once (0)", "0"),
+    "investment_credit": ("Investment credit, share of capital cost", _RATE),
+    "credit_basis_reduction": ("Share of the credit that cannot be depreciated", _RATE),
+    "debt_share": ("Debt, share of capital cost", _RATE),
+    "debt_rate": ("Interest rate", _RATE),
+    "debt_years": ("Years of debt", "0"),
+}
+_GIVEN = {
+    "operated": ("Share of the year in operation", SHARE),
+    "capacity": ("Capacity, share of new", SHARE),
+    "added": ("Capacity added, share of new", SHARE),
+    "usual": ("Merchant revenue at the history's prices", WHOLE),
+    "settled": ("The run's contracts at those prices", WHOLE),
+    "discharged": ("Discharged, MWh", WHOLE),
+    "curve": ("Revenue curve", FINE),
+    "written_off": ("Depreciation schedule", _RATE),
+}
+_CAPITAL = "(capital_cost+capital_cost_per_kw*power_kw+capital_cost_per_kwh*energy_kwh)"
+_DEBT = "IF(AND({year}>0,{year}<=debt_years),FUNCTION(debt_rate,{year},debt_years,-debt_share*{0capital_cost}),0)"
+_INCOME = "{operating_cash_flow}-{interest}-{depreciation}"
+# {key} is that line's cell in the same year, {-key} in the year before, and {0key} in year 0.
+_LINES = {
+    "merchant_revenue": ("Merchant revenue", "{usual}*{curve}*(1+revenue_escalation)^({year}-1)*{operated}"),
+    "contract_revenue": (
+        "Contract revenue",
+        "IF({year}<=contract_years,({settled}HEDGES+(contract_per_year+12*contract_per_kw_month*power_kw)"
+        "*(1+contract_escalation)^({year}-1))*{operated},0)",
+    ),
+    "revenue": ("Revenue", "{merchant_revenue}+{contract_revenue}"),
+    "operating_cost": (
+        "Operating cost",
+        "(fixed_cost_per_year+fixed_cost_per_kw_year*power_kw+variable_cost_per_mwh*{discharged})"
+        "*(1+cost_escalation)^({year}-1)*{operated}",
+    ),
+    "augmentation_cost": (
+        "Cells added",
+        "{added}*energy_kwh*augmentation_cost_per_kwh*(1+augmentation_cost_escalation)^({year}-1)",
+    ),
+    "operating_cash_flow": ("Operating cash flow", "{revenue}-{operating_cost}-{augmentation_cost}"),
+    "capital_cost": ("Capital cost", f"IF({{year}}=0,{_CAPITAL},0)"),
+    "debt_drawn": ("Debt drawn", "debt_share*{capital_cost}"),
+    "interest": ("Interest", _DEBT.replace("FUNCTION", "IPMT")),
+    "principal": ("Principal", _DEBT.replace("FUNCTION", "PPMT")),
+    "depreciation": (
+        "Depreciation, for tax",
+        "IF(tax_rate>0,{0capital_cost}*(1-credit_basis_reduction*investment_credit)*{written_off},0)",
+    ),
+    "loss_carried": ("Tax loss carried on", f"IF(tax_rate>0,losses_carried*MAX({{-loss_carried}}-({_INCOME}),0),0)"),
+    "tax": ("Tax", f"tax_rate*({_INCOME}+{{loss_carried}}-{{-loss_carried}})"),
+    "investment_credit": ("Investment credit", "IF({year}=1,investment_credit*{0capital_cost},0)"),
+    "cash_flow": (
+        "Cash flow to the owner",
+        "{operating_cash_flow}-{capital_cost}+{debt_drawn}-{interest}-{principal}-{tax}+{investment_credit}",
+    ),
+    "running": ("Running sum", "{-running}+{cash_flow}"),
+    "paid_back": (
+        "Paid back after, years",
+        'IF(AND({-running}<0,{running}>=0),{year}-1-{-running}/{cash_flow}*{operated},"")',
+    ),
+    "debt_service_coverage": (
+        "Debt service coverage",
+        'IF({interest}+{principal}>0,{operating_cash_flow}/({interest}+{principal}),"")',
+    ),
+}
+_ROWS = {key: row for row, key in enumerate(["year", *_GIVEN, "", *_LINES])}
+
+
+def write_project(appraisal: Appraisal, path: Path) -> None:
+    with writing(path) as book:
+        add_project(book, appraisal, "Summary")
+
+
+def add_project(book: Book, appraisal: Appraisal, title: str) -> None:
+    answer = book.sheet(title, (36, 18, 70))
+    _terms(book, appraisal.pro_forma)
+    _years(book, appraisal)
+    _answer(book, answer, appraisal.summary)
+
+
+def _answer(book: Book, sheet: Any, summary: dict[str, Any]) -> None:
+    last = len(summary["years"])
+
+    def span(key: str, first: int = 1, end: int = last) -> str:
+        return f"'Pro forma'!{xl_col_to_name(first)}{_ROWS[key] + 1}:{xl_col_to_name(end)}{_ROWS[key] + 1}"
+
+    def live(key: str, formula: str, otherwise: str = "") -> Formula:
+        return Formula(f"={formula}", otherwise if summary.get(key) is None else summary[key])
+
+    cash, cover = span("cash_flow"), span("debt_service_coverage")
+    worth = f"SUM({span('cash_flow', 1, 1)})+NPV(discount_rate,{span('cash_flow', 2)})"
+    # The search starts from the rate that is known, as it may not find a negative one from afar.
+    rate = f'IFERROR(IRR({cash},{summary["internal_rate_of_return"] or 0.1:.4f}),IFERROR(IRR({cash}),"none"))'
+    payback = f'IF(SUM({cash})<0,"never",MAX(0,{span("paid_back")}))'
+    fixed = "As tradeday found it; it does not follow changes to the terms."
+    rows = [
+        ("Net present value", live("net_present_value", worth), WHOLE, f"In {summary['currency']}, as is all money."),
+        ("Internal rate of return", live("internal_rate_of_return", rate, "none"), _RATE, ""),
+        ("Payback, years", live("payback_years", payback, "never"), "0.0", "Undiscounted."),
+        (
+            "Least debt service coverage",
+            live("least_debt_service_coverage", f'IF(COUNT({cover}),MIN({cover}),"no debt")', "no debt"),
+            CENTS,
+            "",
+        ),
+        ("Break-even capital cost", summary["break_even_capital_cost"], WHOLE, fixed),
+        ("Net present value, P50", summary["net_present_value_p50"], WHOLE, fixed),
+        ("Net present value, P90", summary["net_present_value_p90"], WHOLE, fixed),
+        ("Revenue in year 1, P50", summary["revenue_p50"], WHOLE, fixed),
+        ("Revenue in year 1, P90", summary["revenue_p90"], WHOLE, fixed),
+    ]
+    sheet.hide_gridlines(2)
+    book.put(sheet, 0, 0, project_words.title(summary), **TITLE)
+    for row, (label, value, form, note) in enumerate(rows, 2):
+        book.put(sheet, row, 0, label)
+        book.put(sheet, row, 1, "none" if value is None else value, form, bold=True, align="right")
+        book.put(sheet, row, 2, note, font_color="#5B6676", indent=1)
+    chart = book.workbook.add_chart({"type": "column"})
+    running = book.workbook.add_chart({"type": "line"})
+    for plot, key, look in ((chart, "cash_flow", {"fill": {"color": "#1F6FB2"}}), (running, "running", {})):
+        years, values = (["Pro forma", _ROWS[line], 1, _ROWS[line], last] for line in ("year", key))
+        line = {"line": {"none": True} if look else {"color": "#E0822A"}}
+        plot.add_series({"name": _LINES[key][0], "categories": years, "values": values, **look, **line})
+    chart.combine(running)
+    below = book.chart(sheet, len(rows) + 3, chart, f"Cash flow by year, {summary['currency']}")
+    for row, text in enumerate([*summary.get("caveats", ()), *project_words.remarks(summary)], below):
+        book.paragraph(sheet, row, 3, words.readable(text))
+
+
+def _terms(book: Book, model: ProForma) -> None:
+    terms, count = model.terms, len(model.capacity.health)
+    values = terms.model_dump() | {
+        "power_kw": model.asset.power_kw,
+        "energy_kwh": model.asset.energy_kwh,
+        "contract_years": terms.contract_years or count,
+        "losses_carried": int(terms.tax_losses == "carried"),
+        "debt_years": model.debt_years,
+    }
+    sheet = book.sheet("Terms", (52, 16, 30))
+    book.head(sheet, 0, ["Term", "Value", "Name in formulas"])
+    for row, (key, (label, form)) in enumerate(_TERMS.items(), 1):
+        book.put(sheet, row, 0, label)
+        book.put(sheet, row, 1, values[key] or 0, form, **({} if key in ("power_kw", "energy_kwh") else _INPUT))
+        book.put(sheet, row, 2, key, align="right")
+        book.workbook.define_name(key, f"=Terms!$B${row + 1}")
+    note = "Blue cells can be changed. Size, life and fade change the dispatch: for those, run tradeday again."
+    book.put(sheet, len(_TERMS) + 2, 0, note, **{**PROSE, "text_wrap": False})
+
+
+def _years(book: Book, appraisal: Appraisal) -> None:
+    model, years = appraisal.pro_forma, appraisal.summary["years"]
+    count = len(years) - 1
+    given = {
+        "operated": model.operated,
+        "capacity": model.capacity.health,
+        "added": model.capacity.added,
+        "usual": model.dispatched.merchant_revenue,
+        "settled": model.dispatched.contract_revenue,
+        "discharged": model.dispatched.discharged_mwh,
+        "curve": held_on(model.terms.revenue_curve, count),
+        "written_off": np.array(model.terms.depreciation_shares(count)),
+    }
+    sheet = book.sheet("Pro forma", (40, *[14] * len(years)))
+    sheet.freeze_panes(1, 1)
+    book.head(sheet, 0, ["Year", *range(len(years))])
+    for key, (label, form) in _GIVEN.items():
+        book.put(sheet, _ROWS[key], 0, label)
+        for year, value in enumerate(given[key].tolist(), 1):
+            book.put(sheet, _ROWS[key], year + 1, value, form, **(_INPUT if key in ("curve", "written_off") else {}))
+    running = np.cumsum([0.0, *(year["cash_flow"] for year in years)]).tolist()
+    for key, (label, formula) in _LINES.items():
+        look = TOTAL if key in ("revenue", "operating_cash_flow", "cash_flow") else {}
+        book.put(sheet, _ROWS[key], 0, label, **look)
+        for year, figures in enumerate(years):
+            before, after = running[year : year + 2]
+            crossed = (
+                year - 1 - before / figures["cash_flow"] * given["operated"][year - 1] if before < 0 <= after else ""
+            )
+            value = {"running": after, "paid_back": crossed}.get(key, figures.get(key))
+            cell = Formula(
+                f"={_cells(formula.replace('HEDGES', _hedges(model)), year)}", "" if value is None else value
+            )
+            book.put(
+                sheet,
+                _ROWS[key],
+                year + 1,
+                cell,
+                CENTS if key in ("paid_back", "debt_service_coverage") else WHOLE,
+                **look,
+            )
+
+
+def _hedges(model: ProForma) -> str:
+    """How a toll's or a floor's payment changes where merchant revenue is not the history's."""
+    terms = []
+    for hedge in model.asset.hedges:
+        for sign, merchant in (("+", "{usual}*{curve}*(1+revenue_escalation)^({year}-1)"), ("-", "{usual}")):
+            above = f"({hedge.merchant_share!r}*{merchant}-{hedge.floor!r})"
+            terms.append(f"{sign}(MAX(-{above},0)-{hedge.upside_share!r}*MAX({above},0))")
+    return "".join(terms)
+
+
+def _cells(formula: str, year: int) -> str:
+    def cell(found: re.Match[str]) -> str:
+        when, row = found[1], _ROWS[found[2]] + 1
+        if when == "0":
+            return f"$B${row}"
+        return "0" if when and not year else f"{xl_col_to_name(year + (not when))}{row}"
+
+    return re.sub(r"\{([-0]?)(\w+)\}", cell, formula)
