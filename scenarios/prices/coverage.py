@@ -1,6 +1,7 @@
 """Checking, before the first solve, that every price a run will need is there."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import date
 
@@ -10,7 +11,7 @@ from markets.arrays import Bools, Ints
 from markets.calendar import ONE_DAY, Calendar, Window, days_between
 from markets.errors import InputError
 from markets.prices import PriceSeries
-from markets.rules.layers import layer_rank
+from markets.rules.layers import IFM, layer_rank
 from scenarios.prices.fill import filled
 from scenarios.prices.price_set import PriceSet
 from scenarios.prices.quality import describe, runs_of
@@ -49,6 +50,42 @@ def cover(
     policy: GapPolicy,
 ) -> Coverage:
     """Without `first` or `last`, the run spans the whole days that all needed series share."""
+    try:
+        return _cover(prices, needs, calendar, first, last, policy)
+    except InputError as refusal:
+        for fewer in _fewer_markets(prices, needs):
+            with suppress(InputError):
+                _cover(prices, fewer, calendar, first, last, "error")
+                names = ",".join(sorted({need.market for need in fewer}, key=layer_rank)).lower()
+                break
+        else:
+            raise
+        raise InputError(f"{refusal} With --markets {names}, no price is missing.") from None
+
+
+def _fewer_markets(prices: PriceSet, needs: Sequence[Need]) -> Iterator[list[Need]]:
+    """What the run would need without its last markets, or without the day-ahead one."""
+    nodes = {need.node for need in needs}
+    priced = [{name for name, one in prices.at(node).items() if "lmp" in one.columns} for node in nodes]
+    markets = sorted(set.intersection(*priced), key=layer_rank)
+    for count in reversed(range(1, len(markets))):
+        kept = [need for need in needs if need.market in markets[:count]]
+        fewer = [*kept, *(Need(markets[count - 1], node) for node in nodes)]
+        if {need.column for need in fewer} == {need.column for need in needs}:
+            yield fewer
+    later = [need for need in needs if need.market != IFM]
+    if 0 < len(later) < len(needs) and {need.column for need in later} == {need.column for need in needs}:
+        yield later
+
+
+def _cover(
+    prices: PriceSet,
+    needs: Sequence[Need],
+    calendar: Calendar,
+    first: date | None,
+    last: date | None,
+    policy: GapPolicy,
+) -> Coverage:
     days, notes = _days(prices, needs, calendar, first, last, policy)
     prices = replace(prices, notes=(*prices.notes, *notes))
     start_s, end_s = calendar.instant(days[0]), calendar.instant(days[-1] + ONE_DAY)
@@ -72,7 +109,7 @@ def cover(
     if len(spoiled) == len(days):
         raise InputError(
             f"every day has a gap, so --gaps skip leaves none.\n{_listed(gaps, calendar)}\n"
-            "Use --gaps fill, choose --markets, or change --from and --to."
+            "Use --gaps fill, or change --from and --to."
         )
     return Coverage(prices, tuple(day for day in days if day not in spoiled), skipped_days=tuple(sorted(spoiled)))
 
@@ -93,7 +130,7 @@ def _days(
     )
     first_whole, last_whole = calendar.day_of(max(starts_s) - 1) + ONE_DAY, calendar.day_of(min(ends_s)) - ONE_DAY
     if first_whole > last_whole and not (first and last):
-        raise InputError(f"the prices hold no whole trade day in all markets: {held}. Add files, or choose --markets.")
+        raise InputError(f"the prices hold no whole trade day in all markets: {held}. Add files.")
     begin, end = first or first_whole, last or last_whole
     # Part of a day can be filled, but days beyond the data would be pure invention.
     within = calendar.day_of(max(starts_s)) <= begin and end <= calendar.day_of(min(ends_s) - 1)

@@ -169,5 +169,7 @@ def _on_the_clock(
             flags[today] = index[today] == changed + 1
             index[today & (index > changed)] -= 1
     if (beyond := (index > 23) & ~blank).any():
-        raise table.error(int(beyond.argmax()), column, f"is beyond that day's hours in {zone}. Check --timezone.")
+        raise table.error(
+            int(beyond.argmax()), column, f"is beyond that day's hours in {zone}. Check the date and the zone."
+        )
     return index, flags, notes

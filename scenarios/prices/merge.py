@@ -76,7 +76,7 @@ class Merger:
             row = int(np.flatnonzero(off_grid)[0])
             raise InputError(
                 f"{piece.label}, row {piece.row_numbers[row]}: {self._calendar.label(int(piece.at_s[row]))} is off the "
-                f"{window.step_s // 60}-minute grid of the other rows. Correct it, or set --interval-minutes."
+                f"{window.step_s // 60}-minute grid of the other rows. Correct it."
             )
         repeats = piece.length_s // window.step_s
         rows = np.repeat(np.arange(len(slots)), repeats)
@@ -95,11 +95,12 @@ class Merger:
             differing = np.flatnonzero(np.abs(columns[name][places] - values) > 1e-6)
             if len(differing) and self._duplicates == "error":
                 pair = chosen[places[differing[0]]], differing[0]
+                files = len({_origin(given, int(priced[one])).rpartition(", row ")[0] for one in pair})
                 said = [f"{values[one]:g} in {_origin(given, int(priced[one]))}" for one in pair]
                 raise InputError(
                     f"{pieces[0].node or 'the table'} has conflicting duplicates: two {pieces[0].market} {name} "
                     f"prices for {self._calendar.label(int(at_s[places[differing[0]]]))}, {' and '.join(said)}. "
-                    "Remove one, or set --duplicates first or --duplicates last."
+                    + _way_out(len(np.unique(places[differing])), len(np.unique(places)), files)
                 )
             if count := len(np.unique(places[differing])):
                 what = f"{pieces[0].node} {pieces[0].market} {name}".strip()
@@ -146,6 +147,21 @@ class Merger:
         return replace(
             runs[0], row_numbers=row_numbers, at_s=at_s, length_s=np.full(len(at_s), DISPATCH_S), columns=means
         )
+
+
+def _way_out(conflicts: int, intervals: int, files: int) -> str:
+    """Keeping one price suits a few corrections. Where most intervals have two, it would drop a whole series."""
+    if conflicts <= max(1, intervals // 4) and intervals > 2:
+        return "Remove one, or keep the right one with --duplicates first or --duplicates last."
+    if files > 1:
+        return (
+            f"The files differ in {conflicts:,} of {intervals:,} intervals, so they are of different markets, nodes or "
+            "versions. Put DA or RT in their names, give them a column of nodes, or leave one out."
+        )
+    return (
+        f"{conflicts:,} of {intervals:,} intervals have several prices, so the rows hold several series or lack part "
+        "of their time. Give each row its full time, and columns named Node and Market."
+    )
 
 
 def _priced(piece: Piece) -> Piece:

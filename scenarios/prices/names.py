@@ -1,24 +1,23 @@
 """The names that people and publishers give to markets, prices and currencies."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from markets.calendar import CAISO_TIMEZONE
 from markets.rules.layers import FMM, IFM, RTD
 from markets.rules.products import PRICE_COLUMNS, in_column_order
 from markets.rules.rule_set import CAISO, ERCOT, GENERIC, NEM, NYISO, bundled_names
-from scenarios.prices.rows import HASP, REAL_TIME, Labels, words
+from scenarios.prices.rows import HASP, REAL_TIME, Labels, file_name, words
 from scenarios.rule_sets import load_rule_set
 from scenarios.schema.prices import PricesSpec
 from scenarios.tables import Table, key
-from scenarios.tables.numbers import CURRENCY
 
 _MARKET_WORDS = {
     HASP: r"hasp",
-    IFM: r"ifm|dam?|day ?ahead",
+    IFM: r"ifm|dam?|dalmps?|damcp|day ?ahead",
     FMM: r"fmm|rtpd",
     RTD: r"rtd",
-    REAL_TIME: r"rtm?|real ?time",
+    REAL_TIME: r"rtm?|rtlmps?|rtmcp|rtbm|real ?time",
 }
 _OPERATORS = {"caiso", "ercot", "pjm", "nyiso", "isone", "miso", "spp", "ieso", "aeso", "epex", "nordpool", "nem"}
 _SYNONYMS = {
@@ -30,7 +29,8 @@ _SYNONYMS = {
     "reg_up": "ru ruclrprc regulationup",
     "reg_down": "rd rdclrprc regdn regulationdown",
     "spin": "sr spclrprc rrs spinningreserve spinningreserves responsivereserves",
-    "non_spin": "nr nsclrprc nspin nonspinningreserve nonspinningreserves",
+    "non_spin": "nr nsr nsclrprc nspin nonspinningreserve nonspinningreserves",
+    "regulation": "reg regulation regulationcapacity",
     "ecrs": "ecrs ercotcontingencyreserveservice",
     "mileage_up": "rmu rmuclrprc regulationmileageup",
     "mileage_down": "rmd rmdclrprc regulationmileagedown",
@@ -38,8 +38,6 @@ _SYNONYMS = {
 _COLUMNS = {key(name): name for name in PRICE_COLUMNS} | {
     synonym: name for name, synonyms in _SYNONYMS.items() for synonym in synonyms.split()
 }
-_SIGNS = {"$": "USD", "US$": "USD", "€": "EUR", "£": "GBP", "¥": "JPY", "A$": "AUD", "AU$": "AUD", "NZ$": "NZD"}
-_SIGNS |= {"C$": "CAD", "CA$": "CAD"}
 _KNOWN_NODES = {
     ERCOT: r"^(HB|LZ)_[A-Z]+",
     NYISO: r"^(N\.Y\.C\.|CAPITL|LONGIL|HUD VL|MHK VL|MILLWD|DUNWOD|GENESE|CENTRL)$",
@@ -53,9 +51,15 @@ _NEM_ZONES = (
 _CAISO_NODE = re.compile(r"-APND$|^(TH_)?(NP|SP|ZP)-?(15|26)|_\d_(N\d{3}|B\d+)$|GNODE|^AS_(CAISO|[NS]P26)", re.I)
 
 
-def price_named(name: str) -> str:
-    """The price column that a name stands for, or ''."""
-    return _COLUMNS.get(key(name), "")
+def price_named(name: str, own: Mapping[str, str] | None = None) -> str:
+    """The price column that a name stands for, or ''. `own` is what `own_products` gives."""
+    return (own or {}).get(key(name)) or _COLUMNS.get(key(name), "")
+
+
+def own_products(spec: PricesSpec) -> dict[str, str]:
+    """The products of the rule set that the user chose, by the `key` of their names and titles."""
+    products = spec.rule_set.rules.ancillary.rows if spec.rule_set else ()
+    return {key(word): product.name for product in products for word in (product.title, product.name) if key(word)}
 
 
 def price_columns(spec: PricesSpec) -> tuple[str, ...]:
@@ -74,6 +78,12 @@ def market_named(name: str) -> str:
     return found[0] if len(found) == 1 else ""
 
 
+def market_told(table: Table, spec: PricesSpec) -> str:
+    """The market that a table's sheet, titles or file name tell, unless the user does."""
+    texts = () if spec.file_market else (table.sheet, " ".join(table.titles), file_name(table))
+    return next(filter(None, map(market_named, texts)), "")
+
+
 def without_market(name: str) -> str:
     patterns = "|".join(_MARKET_WORDS.values()).replace(" ?", "[-_ ]?")
     return re.sub(rf"(?<![a-z])(?:{patterns})(?![a-z])", " ", name, flags=re.IGNORECASE)
@@ -89,10 +99,6 @@ def markets_in(table: Table, spec: PricesSpec, column: str) -> Labels:
             problem = "is not a market that can be replayed. Write IFM, FMM or RTD, or set --file-market or --rules."
             raise table.error(labels.first(name), column, problem)
     return labels.map(lambda name: own.get(key(name)) or market_named(name))
-
-
-def currencies_in(text: str) -> set[str]:
-    return {_SIGNS.get(found, found) for found in CURRENCY.findall(text.upper())}
 
 
 def is_caiso_node(name: str) -> bool:

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from markets.arrays import Floats, Ints
-from markets.calendar import DAY_S, HOUR_S
+from markets.calendar import HOUR_S
 from markets.errors import InputError
 from markets.rules.layers import FMM, IFM, RTD, USUAL_STEP_S
 from markets.rules.products import LMP_COMPONENTS
 from scenarios.prices.rows import HASP, REAL_TIME, Rows
+from scenarios.prices.steps import is_daily, lengths_s, usual_step_s
 from scenarios.schema.prices import PricesSpec
 
 DISPATCH_S = 300
@@ -50,40 +51,62 @@ def split(rows: Rows, spec: PricesSpec, wanted: Callable[[str], bool]) -> Iterat
         columns = {name: values for name, values in columns.items() if not np.isnan(values).all()}
         node = rows.node.names[rows.node.codes[part[0]]]
         if columns and (wanted(node) or "lmp" not in columns):
-            piece = _piece(rows, spec, part, node, columns)
-            yield _at_own_step(piece) if rows.resampled and not spec.interval_minutes else piece
+            for piece in _pieces(rows, spec, part, node, columns):
+                yield _at_own_step(piece) if rows.resampled and not spec.interval_minutes else piece
 
 
-def _piece(rows: Rows, spec: PricesSpec, part: Ints, node: str, columns: dict[str, Floats]) -> Piece:
-    times, label = rows.times, rows.table.label
-    told, at_s = rows.market.names[rows.market.codes[part[0]]], times.at_s[part]
+def _pieces(rows: Rows, spec: PricesSpec, part: Ints, node: str, columns: dict[str, Floats]) -> Iterator[Piece]:
+    """One piece, unless real-time prices change their step and so their layer."""
+    times, at_s = rows.times, rows.times.at_s[part]
+    told = rows.market.names[rows.market.codes[part[0]]]
     told = told or (REAL_TIME if spec.file_market == "rt" else (spec.file_market or "").upper())
     if times.uneven:
         length_s = np.broadcast_to(np.int64(DISPATCH_S), len(part))
     elif times.length_s is not None:
         length_s = times.length_s[part]
     else:
-        step_s = 60 * (spec.interval_minutes or 0) or _step_s(at_s) or _sparse_step_s(at_s, times.at_s, told)
-        if not step_s:
+        length_s = _lengths_s(rows, spec, at_s, told)
+    # A half hour's mean, repeated every five minutes, would be known before its time.
+    is_mean = (length_s > DISPATCH_S) & (told == REAL_TIME)
+    for chosen in (is_mean, ~is_mean) if is_mean.any() and not is_mean.all() else (slice(None),):
+        market, notes = _layer(told, int(length_s[chosen].min()), rows)
+        yield Piece(
+            rows.table.label,
+            rows.table.cells.index.to_numpy()[part[chosen]],
+            market,
+            node,
+            (at_s - length_s if times.ending and not times.uneven else at_s)[chosen],
+            length_s[chosen],
+            {name: values[chosen] for name, values in columns.items()},
+            times.uneven,
+            times.ending,
+            told == HASP,
+            notes,
+        )
+
+
+def _lengths_s(rows: Rows, spec: PricesSpec, at_s: Ints, market: str) -> Ints:
+    label = rows.table.label
+    if spec.interval_minutes:
+        return np.broadcast_to(np.int64(60 * spec.interval_minutes), len(at_s))
+    if step_s := usual_step_s(at_s):
+        length_s = lengths_s(at_s, step_s, rows.times.ending)
+        if not market and length_s.max() > step_s:
             raise InputError(
-                f"{label}: no step of an hour or less shows in the stamps. "
-                "Give hourly or finer prices, or set --interval-minutes."
+                f"{label}: its step changes from {length_s.max() // 60} to {step_s // 60} minutes, so it does not "
+                "tell the market. Set --file-market da for day-ahead prices, or --file-market rt for real-time ones."
             )
-        length_s = np.broadcast_to(np.int64(step_s), len(part))
-    market, notes = _layer(told, int(length_s.min()), rows)
-    return Piece(
-        label,
-        rows.table.cells.index.to_numpy()[part],
-        market,
-        node,
-        at_s - length_s if times.ending and not times.uneven else at_s,
-        length_s,
-        columns,
-        times.uneven,
-        times.ending,
-        told == HASP,
-        notes,
-    )
+        return length_s
+    if is_daily(at_s):
+        raise InputError(
+            f"{label}: its stamps are whole days apart. Give hourly or finer prices, each with its time of day, or "
+            "with its number within the day in a column named Hour or Period."
+        )
+    # A few scattered rows take their market's usual step, or that of the whole table.
+    if step_s := USUAL_STEP_S.get(market) or usual_step_s(rows.times.at_s):
+        return np.broadcast_to(np.int64(step_s), len(at_s))
+    way_out = ", or set --interval-minutes to their length" * (len(at_s) <= 2)
+    raise InputError(f"{label}: no step of an hour or less shows in the stamps. Give hourly or finer prices{way_out}.")
 
 
 def _at_own_step(piece: Piece) -> Piece:
@@ -107,20 +130,6 @@ def _at_own_step(piece: Piece) -> Piece:
     return replace(piece, at_s=at_s, length_s=np.full(len(at_s), step_s), notes=(*piece.notes, note))
 
 
-def _step_s(at_s: Ints) -> int:
-    """The shortest distance between stamps that is common, so that one stray stamp does not set the step."""
-    distances = np.diff(np.sort(at_s, kind="stable")).astype(np.int64)
-    steps, counts = np.unique(distances[(distances > 0) & (distances <= HOUR_S)], return_counts=True)
-    common = steps[(counts >= min(12, counts.max(initial=0) / 4)) & (steps % 60 == 0) & (HOUR_S % steps == 0)]
-    return int(common.min()) if len(common) else 0
-
-
-def _sparse_step_s(at_s: Ints, table_at_s: Ints, market: str) -> int:
-    """For a series of a few scattered rows: its market's usual step, or that of the whole table."""
-    is_daily = len(at_s) > 2 and np.diff(np.unique(at_s)).min(initial=DAY_S) >= DAY_S - HOUR_S
-    return 0 if is_daily else USUAL_STEP_S.get(market) or _step_s(table_at_s)
-
-
 def _layer(told: str, step_s: int, rows: Rows) -> tuple[str, tuple[str, ...]]:
     """Real-time prices play as RTD at five minutes or less, and as FMM at any longer step."""
     if told not in ("", HASP, REAL_TIME):
@@ -132,7 +141,7 @@ def _layer(told: str, step_s: int, rows: Rows) -> tuple[str, tuple[str, ...]]:
     if market == FMM and (step_s != USUAL_STEP_S[FMM] or rows.currency not in (None, "USD")):
         raise InputError(
             f"{rows.table.label}: its {step_s // 60}-minute prices could be day-ahead or real-time. "
-            "Set --file-market ifm or --file-market fmm."
+            "Set --file-market da for day-ahead prices, or --file-market rt for real-time ones."
         )
     role = "day-ahead" if market == IFM else "real-time"
     note = (

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
-from pathlib import Path
 
 import pandas as pd
 
@@ -11,38 +10,23 @@ from markets.errors import InputError, suggest
 from markets.prices import PriceSeries
 from markets.rules.layers import layer_rank
 from markets.rules.products import is_ancillary_column
-from markets.rules.rule_set import GENERIC
+from markets.rules.rule_set import CAISO, GENERIC
 from scenarios.inputs import expand
-from scenarios.prices.layouts import recognise
+from scenarios.prices.layouts import PLAIN, recognise
 from scenarios.prices.merge import Merger
-from scenarios.prices.names import usual_rules
-from scenarios.prices.oasis.xml import read_oasis_xml
+from scenarios.prices.names import is_caiso_node, usual_rules
+from scenarios.prices.opening import is_document, price_tables
 from scenarios.prices.pieces import Piece, split
 from scenarios.prices.price_set import PriceSet, match_node
 from scenarios.prices.regions import attach
-from scenarios.prices.rows import SYSTEM, NotPricesError, Rows
+from scenarios.prices.rows import SYSTEM, NotPricesError, Rows, listed
 from scenarios.prices.zones import ZoneEvidence
+from scenarios.rule_sets import load_rule_set
 from scenarios.schema.prices import PricesSpec
 from scenarios.tables import Table, as_table
-from scenarios.tables.files import tables_of
 from scenarios.tables.sources import Source, sources
 
 UNNAMED = "unnamed"
-_DOCUMENTS = (
-    ".md",
-    ".rst",
-    ".pdf",
-    ".doc",
-    ".docx",
-    ".html",
-    ".json",
-    ".toml",
-    ".py",
-    ".ipynb",
-    ".png",
-    ".jpg",
-    ".ini",
-)
 
 
 class NoPricesError(InputError):
@@ -54,7 +38,7 @@ def read_prices(spec: PricesSpec, frames: Sequence[pd.DataFrame] = (), nodes: Co
     reading = Reading(spec, nodes)
     for path in expand(spec.files):
         for source in sources(path):
-            if _is_document(source.label) and (source.label != str(path) or path not in spec.files):
+            if is_document(source.label) and (source.label != str(path) or path not in spec.files):
                 reading.notes.append(f"{source.label} is not a table, and is left out.")
             else:
                 reading.add_source(source)
@@ -78,39 +62,38 @@ class Reading:
         self._spellings: dict[str, str] = {}
         self._layouts: dict[str, str] = {}
         self._empty: list[str] = []
+        # Tables that are not used: a report's other sections, and those without a node that is asked for.
+        self._sections: dict[str, None] = {}
+        self._unused: list[str] = []
         self._rules: set[str] = set()
         self._synthetic = False
         self.notes: list[str] = []
 
     def add_source(self, source: Source) -> None:
         refusals, count = [], 0
-        for table in self._tables(source):
-            count += 1
+        for table in price_tables(source, self._spec):
+            count += bool(len(table))
             try:
                 self.add_table(table)
             except NotPricesError as refusal:
-                refusals.append((table.label, refusal))
+                refusals.append((table, refusal))
         if refusals and len(refusals) == count:
             raise refusals[0][1]
-        self.notes += [f"{label} holds no prices, and is left out." for label, _ in refusals]
+        self.notes += [f"{table.label} holds no prices, and is left out." for table, _ in refusals if not table.section]
+        self._sections |= dict.fromkeys(table.section for table, _ in refusals if table.section)
 
     def add_table(self, table: Table) -> None:
         if not len(table):
-            self._empty.append(table.label)
+            self._empty += [] if table.section else [table.label]
             return
         self._layouts[table.label], found = recognise(table, self._spec)
-        for rows in found:
-            self._add(rows)
+        if not sum(map(self._add, found)):
+            self._unused.append(table.label)
 
     def finish(self) -> PriceSet:
         nodes = self._chosen_nodes()
         currency = self._currency()
-        rule_set = self._spec.rule_set
-        zone, zone_notes = (
-            (self._spec.timezone, [])
-            if self._spec.timezone
-            else self._zones.zone(currency, rule_set.timezone if rule_set else None)
-        )
+        zone, zone_notes = self._zone(currency)
         merger, series = Merger(Calendar(zone), self._spec.duplicates), []
         for node, market in sorted(self._pieces, key=lambda pair: (pair[0], layer_rank(pair[1]))):
             if merged := merger.merge(self._pieces.pop((node, market)), node):
@@ -122,9 +105,21 @@ class Reading:
             self.notes.append(
                 "The files name no currency, so figures are labelled USD. To change that, set --currency."
             )
-        notes = [*self.notes, *zone_notes, *merger.notes, *region_notes, *list(unplaced.values())[:1]]
-        told = self._rules - {""}
-        rules = GENERIC if len(told) > 1 else told.pop() if told else usual_rules(zone, currency, nodes)
+        notes = [
+            *self.notes,
+            *self._left_out(),
+            *zone_notes,
+            *merger.notes,
+            *region_notes,
+            *list(unplaced.values())[:1],
+        ]
+        rules = self._told_rules() or usual_rules(zone, currency, nodes)
+        is_guess = rules == CAISO and not (self._spec.rule_set or self._told_rules() or any(map(is_caiso_node, nodes)))
+        if is_guess and PLAIN in self._layouts.values():
+            notes.append(
+                "A plain table does not say whose market it is. Dollars on Pacific time are taken as CAISO's. "
+                "If not, set --rules."
+            )
         return PriceSet(
             tuple(attached),
             zone,
@@ -137,19 +132,29 @@ class Reading:
             tuple(regions),
         )
 
-    def _tables(self, source: Source) -> Iterator[Table]:
-        if source.kind == "xml":
-            yield read_oasis_xml(source)
-            return
-        sheet, sheets = self._spec.sheet, []
-        for table in tables_of(source, self._spec.encoding):
-            sheets.append(table.sheet)
-            if sheet is None or table.sheet in ("", sheet):
-                yield table
-        if sheet is not None and source.kind == "workbook" and sheet not in sheets:
-            raise InputError(f"{source.label} has no sheet '{sheet}'. {suggest(sheet, sheets)}")
+    def _told_rules(self) -> str:
+        told = self._rules - {""}
+        return GENERIC if len(told) > 1 else min(told, default="")
 
-    def _add(self, rows: Rows) -> None:
+    def _zone(self, currency: str) -> tuple[str, list[str]]:
+        if not self._spec.timezone:
+            rule_set = self._spec.rule_set or load_rule_set(self._told_rules() or GENERIC)
+            return self._zones.zone(currency, rule_set.timezone)
+        zone = Calendar(self._spec.timezone).timezone
+        if clock := {"EST": "America/New_York", "MST": "America/Denver"}.get(zone):
+            return zone, [f"{zone} keeps standard time all year. For a clock with summer time, set --timezone {clock}."]
+        return zone, []
+
+    def _left_out(self) -> Iterator[str]:
+        wanted = f" at {' or '.join(self._nodes)}" if self._nodes else ""
+        if labels := [*self._empty, *self._unused]:
+            more = f" and {len(labels) - 5:,} more" * (len(labels) > 5)
+            yield f"Not used, for lack of any price{wanted}: {', '.join(labels[:5])}{more}."
+        if self._sections:
+            yield f"The reports' other tables are not used: {listed(list(self._sections))}."
+
+    def _add(self, rows: Rows) -> bool:
+        """Whether any of the rows are kept."""
         if "lmp" in rows.columns:
             priced = pd.unique(rows.node.codes[~pd.isna(rows.columns["lmp"])])
             self._energy_nodes.update(self._spelled(rows.node.names[code] or self._unnamed) for code in priced)
@@ -165,6 +170,7 @@ class Reading:
             self.notes += [note for note in (*rows.times.notes, *rows.notes) if note not in self.notes[-20:]]
             if rows.currency:
                 self._currencies.setdefault(rows.currency, rows.table.label)
+        return bool(pieces)
 
     def _spelled(self, node: str) -> str:
         """Names that differ only in letter case are one node, spelled as it first was."""
@@ -217,8 +223,3 @@ class Reading:
                 f"{label} is in {one} and {other_label} in {other}. Nothing is converted: keep one currency."
             )
         return next(iter(stated), "USD")
-
-
-def _is_document(label: str) -> bool:
-    name = Path(label.removesuffix(")").rpartition(" (")[2] if label.endswith(")") else label).name.lower()
-    return name.endswith(_DOCUMENTS) or name.startswith(("readme", "license", "licence")) or name == "thumbs.db"

@@ -56,6 +56,8 @@ def attach(
             )
         for market in sorted({one.market for one in series}, key=layer_rank):
             parts = [regions[name][market] for name in chosen if market in regions[name]]
+            if parts and market not in own and any("lmp" in one.columns for one in own.values()):
+                notes.append(f"{market} ancillary prices cannot be traded without {market} energy prices. Add those.")
             if parts:
                 notes += _partial_sums(market, chosen, parts)
                 attached.append(_with_sums(own.get(market), node, parts))

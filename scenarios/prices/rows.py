@@ -1,7 +1,8 @@
 """What a layout makes of a table, and the helpers that layouts share."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 
 from markets.arrays import Bools, Floats, Ints
 from markets.errors import InputError
+from scenarios.prices.units import per_mwh
 from scenarios.schema.prices import PricesSpec
 from scenarios.tables import Table, numbers
 
@@ -91,16 +93,56 @@ class Rows:
 
 
 def prices_in(table: Table, spec: PricesSpec, columns: Mapping[str, str | None]) -> dict[str, Floats]:
-    """The numbers of those columns that the table has, by price column."""
+    """The prices per MWh in those columns that the table has, by price column."""
+    return {
+        name: scaled(numbers_in(table, spec, column), stated_scale(table, column))
+        for name, column in columns.items()
+        if column is not None
+    }
+
+
+def numbers_in(table: Table, spec: PricesSpec, column: str) -> Floats:
     decimal = {"point": ".", "comma": ",", None: None}[spec.decimal]
-    way_out = "Set --decimal point or --decimal comma."
-    found = {}
-    for name, column in columns.items():
-        if column is not None:
-            found[name] = numbers(table, column, decimal=decimal, way_out=way_out)
-            if (absurd := np.abs(found[name]) > 1e9).any():
-                raise table.error(int(absurd.argmax()), column, "is too large to be a price. Correct it.")
-    return found
+    values = numbers(table, column, decimal=decimal, way_out="Set --decimal point or --decimal comma.")
+    if (absurd := np.abs(values) > 1e9).any():
+        raise table.error(int(absurd.argmax()), column, "is too large to be a price. Correct it.")
+    return values
+
+
+def stated_scale(table: Table, column: str) -> float:
+    """What makes a column's prices per MWh, by the unit in its name or under it."""
+    return scale_of(table, column, f"{column} {table.units.get(column, '')}", strict=True) or 1
+
+
+def scale_of(table: Table, column: str, text: str, strict: bool = False) -> float | None:
+    try:
+        return per_mwh(text, strict)
+    except ValueError as problem:
+        raise InputError(f"{table.label}, column '{column}' {problem}") from None
+
+
+def scaled(values: Floats, scale: Floats | float) -> Floats:
+    return values if np.all(scale == 1) else np.round(values * scale, 9)
+
+
+def left_out(whose: str, names: Sequence[str], products: bool = False) -> tuple[str, ...]:
+    """A note on columns or kinds of price that a table has and that are not read."""
+    way_out = " To trade one, give --rules a file with a product of that name." * products
+    return (f"{whose}'s {listed(names)} {'are' if len(names) > 1 else 'is'} not used.{way_out}",) if names else ()
+
+
+def listed(names: Sequence[str]) -> str:
+    more = f" and {len(names) - 8:,} more" if len(names) > 8 else ""
+    return ", ".join(f"'{name.strip()[:60]}'" for name in names[:8]) + more
+
+
+def told_apart(table: Table, name: str | None, mark: str | None) -> Labels:
+    """Places that share a name gain what tells them apart, such as their number."""
+    if name is None or mark is None:
+        return Labels.of(table, name or mark)
+    marked = Labels.of(table, name).join(Labels.of(table, mark), "{} #{}".format)
+    uses = Counter(label.rpartition(" #")[0] for label in marked.names)
+    return marked.map(lambda label: label if uses[plain := label.rpartition(" #")[0]] > 1 else plain)
 
 
 def spread(values: Floats, items: Labels) -> dict[str, Floats]:

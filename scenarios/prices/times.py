@@ -12,8 +12,9 @@ from markets.arrays import Bools, Ints
 from markets.calendar import CAISO_TIMEZONE, DAY_S, HOUR_S, Calendar
 from markets.errors import InputError
 from scenarios.prices.rows import Labels, Times, words
+from scenarios.prices.standard_time import doubly_ended, skipped_way_out, standard_zone
 from scenarios.schema.prices import PricesSpec
-from scenarios.tables import Table, key
+from scenarios.tables import Table, key, numbers
 from scenarios.tables.instants import offsets, passes, read_stamps, to_utc
 from scenarios.tables.stamps import NO_OFFSET, ZONE_HOURS, DateOrder, Stamps
 
@@ -46,7 +47,15 @@ def zone_named_in(column: str) -> str | None:
 
 
 def stamps_in(table: Table, spec: PricesSpec, column: str, usual: DateOrder | None = None) -> Stamps:
-    return read_stamps(table, column, spec.date_order, usual, "Set --date-order dmy, mdy or ymd.")
+    """A workbook's dates have no offset, so an exported one has a column of them."""
+    stamps = read_stamps(table, column, spec.date_order, usual, "Set --date-order dmy, mdy or ymd.")
+    given = table.find(f"{column}_utc_offset_h", *["utc_offset_h"] * (key(column) == "intervalstart"))
+    if given is None:
+        return stamps
+    hours = numbers(table, given, required=True)
+    if (odd := np.abs(hours) > 14).any():
+        raise table.error(int(odd.argmax()), given, "is not an offset from UTC in hours. Correct it.")
+    return replace(stamps, offset_s=np.where(stamps.naive, np.rint(hours * HOUR_S).astype(np.int64), stamps.offset_s))
 
 
 def stamped(
@@ -110,8 +119,14 @@ def localized(
     wall_s = stamps.wall_s - nudge_s
     if blank is not None:
         wall_s = wall_s + np.where(blank & (earlier > later) & (nudge_s == 0), HOUR_S, 0)
-    way_out = "If the stamps keep standard time all year, set --stamp-timezone, such as Etc/GMT+8. Else remove the row."
-    series = [name for name in by if name]
+    series, skipped, way_out = [name for name in by if name], stamps.naive & (earlier > later), "Remove the row."
+    if skipped.any() and not (zone or spec.stamp_timezone):
+        way_out = skipped_way_out(table, stamps.wall_s, earlier < later, series, local)
+    if blank is not None:
+        skipped &= ~blank
+    row = doubly_ended(table, column, stamps.wall_s, skipped & (nudge_s > 0), series)
+    if row is not None and spec.duplicates == "error":
+        raise table.error(row, column, f"is a time that clocks skip in {local}. {way_out}")
     at_s = to_utc(table, column, replace(stamps, wall_s=wall_s), local, series, second_pass, way_out) + nudge_s
     in_doubt = stamps.naive & (earlier < later) if second_pass is None else np.zeros(len(table), bool)
     if not ending:
@@ -119,6 +134,8 @@ def localized(
         in_doubt &= np.array_equal(moved_s, at_s)
         at_s = moved_s
     notes = _repeated_hour_notes(stamps.wall_s, at_s, in_doubt, table, series)
+    if notes and "given once" in notes[0] and not zone and (standard := standard_zone(local, int(stamps.wall_s[0]))):
+        notes += (f"If the stamps keep standard time all year, set --stamp-timezone {standard}.",)
     return Times(at_s, ending, timezone=None if told == "UTC" else told, notes=notes)
 
 
@@ -128,14 +145,14 @@ def stamp_zone(table: Table, spec: PricesSpec, column: str, zone: str | None) ->
     if found is None:
         raise InputError(
             f"{table.label}: the times in column '{column}' have no time zone. "
-            "Set --timezone to the market's, such as America/Los_Angeles."
+            "Set --timezone to the market's own, which has a name like America/Los_Angeles or Europe/Berlin."
         )
     if not (named or zone or spec.stamp_timezone):
         for word in words(column):
             if word in _CLOCK_NAMES and not _is_clock_of(word, found):
                 raise InputError(
                     f"{table.label}: the times in column '{column}' are in {word.upper()}, which {found} does not "
-                    "keep. Set --stamp-timezone to their zone."
+                    f"keep. Set --stamp-timezone to their zone: {word.upper()} for that offset all year."
                 )
     return found
 
@@ -224,7 +241,7 @@ def _with_hour_25(
             problem = (
                 "has conflicting duplicates just after a 25-hour day of only 24 hours, so the first is probably that "
                 "day's hour 25. Set --hour-25 repeated if it is the hour that clocks repeat, as at CAISO, or "
-                "--hour-25 last. To drop one price instead, set --duplicates first or --duplicates last."
+                "--hour-25 last if it is the day's last."
             )
             raise table.error(int(extra[0]), column, problem)
     return at_s

@@ -6,7 +6,7 @@ import io
 import re
 import warnings
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from itertools import islice
@@ -18,6 +18,7 @@ from markets.errors import InputError
 from scenarios.tables import limits
 from scenarios.tables.header import HEAD_ROWS, find_header, without_filler
 from scenarios.tables.numbers import decimal_mark_of
+from scenarios.tables.records import is_tagged, tagged_tables
 from scenarios.tables.sources import Source
 from scenarios.tables.table import Table, cell_text
 
@@ -36,14 +37,24 @@ def _as_windows_text(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("tradeday.windows", _as_windows_text)
 
 
-def read_delimited(source: Source, encoding: str | None = None) -> Table:
+def delimited_tables(source: Source, encoding: str | None = None) -> Iterator[Table]:
+    """One table, unless the file is a report of several."""
     with _text(source, encoding) as text:
         lines = list(islice(iter(lambda: text.readline(limits.LINE_CHARACTERS), ""), HEAD_ROWS))
     _check_lines(source, lines)
     if all(_WRAPPED_ROW.fullmatch(line.strip()) for line in lines if line.strip()) and '""' in lines[0]:
-        return read_delimited(_unwrapped(source, encoding), "utf-8")
+        yield from delimited_tables(_unwrapped(source, encoding), "utf-8")
+        return
     delimiter = _delimiter(lines)
     head, ends = _split(source, lines, delimiter)
+    if not is_tagged(head):
+        yield _table(source, encoding, delimiter, head, ends)
+        return
+    with _text(source, encoding) as text:
+        yield from tagged_tables(source.label, _rows(source, text, delimiter), delimiter)
+
+
+def _table(source: Source, encoding: str | None, delimiter: str, head: list[list[str]], ends: list[int]) -> Table:
     header = find_header(head)
     data = head[header.rows :]
     if len(header.names) == 1 and delimiter == "," and all(_PLAIN_NUMBER.fullmatch(",".join(r)) for r in data if r):
@@ -127,12 +138,17 @@ def _delimiter(lines: list[str]) -> str:
 
 def _split(source: Source, lines: list[str], delimiter: str) -> tuple[list[list[str]], list[int]]:
     """Rows of trimmed cells, and the line on which each ends."""
+    rows = list(_rows(source, lines, delimiter))
+    return [[cell_text(cell) for cell in row] for _, row in rows], [end for end, _ in rows]
+
+
+def _rows(source: Source, lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     try:
-        rows = [([cell_text(cell) for cell in row], reader.line_num) for row in reader]
+        for row in reader:
+            yield reader.line_num, row
     except csv.Error as error:
         raise InputError(f"{source.label}, row {reader.line_num}: {error}. Check its quotation marks.") from None
-    return [row for row, _ in rows], [end for _, end in rows]
 
 
 def _plain_columns(data: list[list[str]], width: int) -> tuple[str, set[int]]:

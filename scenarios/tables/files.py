@@ -8,7 +8,7 @@ import pandas as pd
 
 from markets.errors import InputError, suggest
 from scenarios.tables import limits
-from scenarios.tables.delimited import read_delimited
+from scenarios.tables.delimited import delimited_tables
 from scenarios.tables.header import Header
 from scenarios.tables.sources import Source, sources
 from scenarios.tables.table import Table, cell_text
@@ -44,7 +44,7 @@ def tables_of(source: Source, encoding: str | None = None) -> Iterator[Table]:
     elif source.kind == "parquet":
         yield as_table(_parquet(source), source.label)
     else:
-        yield read_delimited(source, encoding)
+        yield from delimited_tables(source, encoding)
 
 
 def as_table(frame: pd.DataFrame | pd.Series, label: str = "the DataFrame") -> Table:

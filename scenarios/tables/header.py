@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import accumulate, zip_longest
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,11 @@ from scenarios.tables.table import cell_text
 HEAD_ROWS = 200
 _NUMBER = re.compile(r"[-+\u2212(\s]*(?:[$€£¥]|[A-Z]{3} )?[-\u2212(\s]*[.,]?\d[\d.,:'\u2019 ]*(?:[eE][-+]?\d+)?.{0,4}")
 _UNIT = re.compile(r"[\[(]?(?:[^/]{1,9}/\s?[km]w\S*|[km]wh?|[$€£%]|usd|eur)[\])]?", re.IGNORECASE)
+# What a second header row says of a column, other than its unit.
+_KIND = re.compile(
+    r"[\[(]?(?:string|text|number|numeric|float|integer|date|time|datetime|[ymdh][-ymdhs:/. ]{4,})[\])]?", re.I
+)
+_PER_UNIT = re.compile(r"/\s?[km]w", re.IGNORECASE)
 _SUMMARY = re.compile(r"(?:grand )?(?:totals?|sum|average|avg|mean|min(?:imum)?|max(?:imum)?|count):?", re.IGNORECASE)
 
 
@@ -45,6 +51,8 @@ def find_header(head: Sequence[Sequence[str]]) -> Header:
     """
     filled = [sum(map(bool, row)) for row in head]
     values = [frozenset(place for place, cell in enumerate(row[:50]) if _is_value(cell)) for row in head]
+    if (hours := _row_of_hours(head, values)) is not None:
+        values[hours] = frozenset()
     # Between patterns that are equally common, the later one is the data.
     usual = Counter(filter(None, reversed(values))).most_common(1)
     places = usual[0][0] if usual else frozenset()
@@ -59,11 +67,52 @@ def find_header(head: Sequence[Sequence[str]]) -> Header:
     if not candidates:
         return Header(min(above, default=first), (), ())
     row = max(candidates, key=lambda n: (filled[n], not values[n] & places, not any(map(_is_void, head[n])), n))
-    names = [" ".join(name.split()) for name in head[row]]
-    titles = tuple(" ".join(filter(None, head[n])) for n in above if n < row)
-    if units is None:
-        return Header(row + 1, tuple(names), titles)
-    return Header(units + 1, tuple(names), titles, tuple(head[units]))
+    titles = {n: " ".join(filter(None, head[n])) for n in above if n < row}
+    if filled[row] == 1 and head[row][0] and first < len(head) and filled[first] > 2 and units is None:
+        # One cell over many columns is a title.
+        return Header(row + 1, (), (*titles.values(), head[row][0]))
+    names, last = list(head[row]), row
+    if row - 1 in titles and not values[row - 1] and _groups(head[row - 1], names):
+        names = _joined(_spread(head[row - 1], len(names)), names)
+        del titles[row - 1]
+    for n in (n for n in above if n > row and places):
+        # A row of data has a value, or has text where the header has a name.
+        if values[n] or any(map(_is_void, head[n])) or (head[n][0] and names[0]):
+            break
+        if units is None and any(map(_PER_UNIT.search, head[n])):
+            units = n
+        else:
+            names, last = _joined(_spread(names, len(head[n])) if not head[n][0] else names, head[n]), n
+    names = [" ".join(name.split()) for name in names]
+    said = () if units is None else tuple(head[units])
+    return Header(max(last, units or 0) + 1, tuple(names), tuple(titles.values()), said)
+
+
+def _row_of_hours(head: Sequence[Sequence[str]], values: list[frozenset[int]]) -> int | None:
+    """A header may number its columns 1, 2, 3 and so on, for the hours or periods of a day."""
+    for n, row in enumerate(head):
+        if len(values[n]) >= 23:
+            cells = [row[place] for place in sorted(values[n])]
+            counts = cells == [str(number) for number in range(1, len(cells) + 1)]
+            return n if counts and not any(len(above) >= len(row) and all(above[1:23]) for above in head[:n]) else None
+    return None
+
+
+def _groups(above: Sequence[str], names: Sequence[str]) -> bool:
+    """Whether the row above tells apart columns of one name, as `North` and `South` over `DA, RT, DA, RT`."""
+    given = list(filter(None, names))
+    joined = list(filter(None, _joined(_spread(above, len(names)), names)))
+    return len(set(given)) < len(given) and len(set(joined)) == len(joined) and sum(map(bool, above)) > 1
+
+
+def _spread(row: Sequence[str], width: int) -> list[str]:
+    """A merged cell is saved as its text and then empty cells. The first column's name is its own."""
+    cells = [*row, *[""] * (width - len(row))]
+    return [*cells[:1], *accumulate(cells[1:], lambda left, cell: cell or left)]
+
+
+def _joined(upper: Sequence[str], lower: Sequence[str]) -> list[str]:
+    return [f"{top} {bottom}".strip() for top, bottom in zip_longest(upper, lower, fillvalue="")]
 
 
 def without_filler(cells: pd.DataFrame, header: Header) -> pd.DataFrame:
@@ -100,5 +149,8 @@ def _is_value(cell: str) -> bool:
 
 def _is_units(row: Sequence[str]) -> bool:
     """A header may name a column MW or $/MWh, so a row of units is one that has little else."""
-    others = [cell for cell in row if cell and not _UNIT.fullmatch(cell)]
-    return any(map(_UNIT.fullmatch, row)) and (not row[0] or all(len(cell) <= 3 for cell in others))
+    others = [cell for cell in row if cell and not _UNIT.fullmatch(cell) and not _KIND.fullmatch(cell)]
+    is_typed = any(cell.lower() in ("number", "numeric", "float") for cell in row)
+    if row[0].lower() in ("date", "time", "datetime") and not is_typed:
+        return False
+    return (is_typed or any(map(_UNIT.fullmatch, row))) and (not row[0] or all(len(cell) <= 3 for cell in others))

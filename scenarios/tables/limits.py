@@ -10,3 +10,5 @@ ARCHIVE_DEPTH = 4
 LINE_CHARACTERS = 2**20
 SHEET_CELLS = 50_000_000
 XML_DEPTH = 32
+# ENTSO-E leaves out repeated prices, so a few bytes may stand for many intervals. It serves a year at a time.
+XML_INTERVALS = 500_000

@@ -12,8 +12,13 @@ from markets.errors import InputError
 from scenarios.tables.table import Table, cell_text
 
 MISSING = {"", "-", "--", "\u2013", "\u2014", "na", "n/a", "#n/a", "n/e", "n.a.", "nan", "null", "none", "<na>", "\\n"}
+# The codes of currencies in which power is traded, other than those that are also words.
+CODES = (
+    "USD|EUR|GBP|CAD|AUD|NZD|CHF|SEK|DKK|NOK|ISK|PLN|CZK|HUF|BGN|RSD|HRK|MKD|UAH|JPY|CNY|KRW|INR|SGD|MYR|VND|MXN|BRL"
+)
+CODES += "|CLP|ZAR|KZT|ILS|TWD"
 CURRENCY = re.compile(
-    r"(?:US|AU?|CA?|NZ)?\$|[€£¥]|(?<![A-Z])(?:USD|EUR|GBP|CAD|AUD|NZD|CHF|[SDN][EKO]K|PLN|JPY)(?![A-Z])"
+    rf"(?:(?<![A-Z])(?:US|AU?|CA?|NZ|S|R))?\$|[€£¥₹₺₩₱]|(?<![A-Z])(?:{CODES}|ZŁ|KČ)(?![A-Z])",
 )
 _DECORATION = re.compile(rf"{CURRENCY.pattern}|/\s?MWh?", re.IGNORECASE)
 _SPACED = re.compile(r"(?<=\d)[ '\u2019\u2009](?=\d{3}(?!\d))")

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from markets.arrays import Bools, Ints
 from markets.errors import InputError, suggest
 
 
+@lru_cache(maxsize=2**14)
 def key(name: str) -> str:
     """A name without case, accents, spaces or punctuation: `Interval Start` and `interval_start` agree."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKD", name).casefold())
@@ -47,6 +49,8 @@ class Table:
     sheet: str = ""
     # A row of units under the header, by column.
     units: Mapping[str, str] = field(default_factory=dict)
+    # Its name in a report that holds several tables.
+    section: str = ""
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -66,6 +70,10 @@ class Table:
             if found:
                 return found[0]
         return None
+
+    def matching(self, pattern: str) -> str | None:
+        """The first column whose `key` starts with a regular expression."""
+        return next((column for column in self.columns if re.match(pattern, key(column))), None)
 
     def need(self, *names: str) -> str:
         found = self.find(*names)

@@ -4,6 +4,7 @@ import io
 import re
 import zipfile
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -11,7 +12,8 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
 
 from markets.errors import InputError
 from scenarios.tables import limits
-from scenarios.tables.header import HEAD_ROWS, find_header, without_filler
+from scenarios.tables.header import HEAD_ROWS, Header, find_header, without_filler
+from scenarios.tables.records import is_tagged, tagged_tables
 from scenarios.tables.sources import Source
 from scenarios.tables.table import Table, cell_text
 
@@ -29,14 +31,17 @@ def read_workbook(source: Source) -> Iterator[Table]:
         names = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
         for name in names:
             rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-            if any(cell != "" for row in rows[:HEAD_ROWS] for cell in row):
-                yield _table(f"{source.label}, sheet '{name}'" if len(names) > 1 else source.label, name, rows)
+            label = f"{source.label}, sheet '{name}'" if len(names) > 1 else source.label
+            head = [[cell_text(cell) for cell in row] for row in rows[:HEAD_ROWS]]
+            if is_tagged(head):
+                yield from (replace(table, sheet=name) for table in tagged_tables(label, enumerate(rows, 1)))
+            elif any(map(any, head)):
+                yield _table(label, name, rows, find_header(head))
     except CalamineError as error:
         raise InputError(f"{source.label} cannot be read as a workbook: {error}. Save it again as XLSX.") from None
 
 
-def _table(label: str, sheet: str, rows: list[list[Any]]) -> Table:
-    header = find_header([[cell_text(cell) for cell in row] for row in rows[:HEAD_ROWS]])
+def _table(label: str, sheet: str, rows: list[list[Any]], header: Header) -> Table:
     index = pd.RangeIndex(header.rows + 1, len(rows) + 1)
     cells = pd.DataFrame(rows[header.rows :], index, header.columns(len(rows[0])), dtype=object)
     cells = without_filler(cells.mask(cells == ""), header)

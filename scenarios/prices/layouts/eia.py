@@ -8,6 +8,7 @@ import numpy as np
 
 from markets.calendar import CAISO_TIMEZONE, HOUR_S
 from markets.rules.rule_set import CAISO, GENERIC
+from scenarios.prices.layouts.miso import MARKET_TIME as MISO_TIME
 from scenarios.prices.names import is_caiso_node, market_named, rules_named
 from scenarios.prices.rows import Labels, NotPricesError, Rows, file_name, prices_in
 from scenarios.prices.times import stamped, zone_named_in
@@ -29,8 +30,7 @@ def read(table: Table, spec: PricesSpec) -> Iterator[Rows]:
         times = replace(times, length_s=np.full(len(table), HOUR_S if stated[2] else 60 * int(stated[1])))
     zone = next(filter(None, (zone_named_in(name) for name in table.columns if key(name).startswith("local"))), None)
     if re.search(r"\bMISO\b", title) or file_name(table).lower().startswith("miso"):
-        # MISO's market day keeps Eastern Standard Time all year.
-        zone = "Etc/GMT+5"
+        zone = MISO_TIME
     market = Labels.all(table, market_named(title) or market_named(file_name(table)))
     named = rules_named(title) or rules_named(file_name(table))
     for node, total in totals.items():

@@ -1,15 +1,19 @@
 """The product's own format. Files that earlier versions wrote must always read the same."""
 
+import re
 from collections.abc import Iterator
 
 from markets.calendar import Calendar
 from markets.errors import InputError, suggest
 from markets.rules.rule_set import bundled_names
+from scenarios.prices.layouts.plain_times import sample
 from scenarios.prices.names import markets_in, price_columns
-from scenarios.prices.rows import Labels, Rows, prices_in
+from scenarios.prices.rows import Labels, Rows, left_out, prices_in
 from scenarios.prices.times import stamped
+from scenarios.prices.units import UNIT
 from scenarios.schema.prices import PricesSpec
-from scenarios.tables import Table
+from scenarios.tables import Table, key
+from scenarios.tables.numbers import is_number
 
 
 def read(table: Table, spec: PricesSpec) -> Iterator[Rows]:
@@ -26,18 +30,33 @@ def read(table: Table, spec: PricesSpec) -> Iterator[Rows]:
         raise InputError(
             f"{table.label}, column 'rules': '{rules}' is no bundled rule set. {suggest(rules, bundled_names())}"
         )
+    columns = {name: table.find(name) or _with_unit(table, name) for name in price_columns(spec)}
+    rest = [name for name in table.columns if name not in (node, *columns.values()) and _holds_prices(table, name)]
     yield Rows(
         table,
         stamped(table, spec, start, zone=zone, end_column=table.find("interval_end"), by=(market, node)),
         Labels.of(table, node),
         markets_in(table, spec, market),
-        prices_in(table, spec, {name: table.find(name) for name in price_columns(spec)}),
+        prices_in(table, spec, columns),
         timezone=zone,
         currency=currency.upper() or None,
         rules=rules,
         synthetic=synthetic.lower() in ("true", "1", "yes"),
-        notes=tuple(filter(None, Labels.of(table, table.find("caveat")).names)),
+        notes=(
+            *filter(None, Labels.of(table, table.find("caveat")).names),
+            *left_out("The price table", rest, products=True),
+        ),
     )
+
+
+def _with_unit(table: Table, name: str) -> str | None:
+    return next((column for column in table.columns if key(UNIT.sub("", column)) == key(name)), None)
+
+
+def _holds_prices(table: Table, column: str) -> bool:
+    cells = sample(table, column)
+    is_other = re.fullmatch(r"column\d+|unnamed\d*|index|synthetic|interval(start|end)|.*utcoffseth", key(column))
+    return not is_other and bool(cells) and all(map(is_number, cells))
 
 
 def _constant(table: Table, name: str) -> str | None:

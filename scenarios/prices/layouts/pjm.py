@@ -1,11 +1,10 @@
 """PJM Data Miner's LMP feeds: day-ahead, hourly and five-minute real time, or both markets side by side."""
 
-from collections import Counter
 from collections.abc import Iterator
 
 from markets.rules.layers import IFM
 from markets.rules.rule_set import GENERIC
-from scenarios.prices.rows import REAL_TIME, Labels, NotPricesError, Rows, prices_in
+from scenarios.prices.rows import REAL_TIME, Labels, NotPricesError, Rows, prices_in, told_apart
 from scenarios.prices.times import EASTERN, stamped
 from scenarios.schema.prices import PricesSpec
 from scenarios.tables import Table
@@ -36,7 +35,8 @@ def read(table: Table, spec: PricesSpec) -> Iterator[Rows]:
             raise NotPricesError(f"{table.label} holds only superseded rows. Download it with row_is_current true.")
     name, number = table.find("pnode_name", "name"), table.find("pnode_id")
     times = stamped(table, spec, start, usual="mdy", by=(name, number))
-    nodes = _nodes(table, name, number)
+    # The buses of one station share a name.
+    nodes = told_apart(table, name, number)
     for market, columns in markets.items():
         prices = prices_in(table, spec, columns)
         yield Rows(table, times, nodes, Labels.all(table, market), prices, EASTERN, "USD", GENERIC)
@@ -52,12 +52,3 @@ def _price_columns(table: Table) -> dict[str, dict[str, str | None]]:
         for suffix, market in (("da", IFM), ("rt", REAL_TIME))
         if table.find(f"total_lmp_{suffix}")
     }
-
-
-def _nodes(table: Table, name: str | None, number: str | None) -> Labels:
-    """The buses of one station share a name, so such a name gains the node's number."""
-    if name is None or number is None:
-        return Labels.of(table, name or number)
-    numbered = Labels.of(table, name).join(Labels.of(table, number), "{} #{}".format)
-    uses = Counter(label.rpartition(" #")[0] for label in numbered.names)
-    return numbered.map(lambda label: label if uses[plain := label.rpartition(" #")[0]] > 1 else plain)

@@ -1,58 +1,79 @@
 """Any other table with times and prices: long, with a column for each node, or with a column for each hour."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from markets.arrays import Bools
+from markets.arrays import Bools, Floats
 from markets.errors import InputError
 from scenarios.prices.hours import dated, says_ending
 from scenarios.prices.layouts.plain_columns import Price, Roles, find_roles
-from scenarios.prices.layouts.plain_times import with_hours_down
-from scenarios.prices.names import currencies_in, market_named, markets_in, price_named, rules_named
-from scenarios.prices.rows import Labels, Rows, Times, file_name, prices_in, spread
-from scenarios.prices.times import is_range, stamped
+from scenarios.prices.layouts.plain_times import stamp_columns, with_hours_down, with_title_date
+from scenarios.prices.names import market_told, markets_in, own_products, price_named, rules_named, rules_of_node
+from scenarios.prices.periods import numbered
+from scenarios.prices.rows import Labels, Rows, Times, left_out, numbers_in, scale_of, scaled, spread
+from scenarios.prices.times import is_range, stamped, stamps_in, zone_named_in
+from scenarios.prices.units import currencies_in
 from scenarios.schema.prices import PricesSpec
-from scenarios.tables import Table
+from scenarios.tables import Table, key
 from scenarios.tables.table import cell_text
 
 _MIDNIGHT_AS_24 = re.compile(r"[ T]24:00")
+_UNIT_COLUMNS = ("unit", "units", "uom", "currency")
 
 
-def read(table: Table, spec: PricesSpec) -> Iterator[Rows]:
-    table, roles = find_roles(with_hours_down(table), spec)
-    values = prices_in(table, spec, {price.column: price.column for price in roles.prices})
-    times = _times(table, spec, roles, np.logical_and.reduce([np.isnan(column) for column in values.values()]))
-    nodes, notes = Labels.of(table, roles.node), list(roles.notes)
+def read(table: Table, spec: PricesSpec, published: Sequence[Rows] = ()) -> Iterator[Rows]:
+    """`published` is what a publisher's layout reads in the table, where the user names its columns instead."""
+    theirs = published[0] if published else None
+    table, roles = find_roles(table if theirs else with_hours_down(with_title_date(table)), spec)
+    values = {price.column: numbers_in(table, spec, price.column) for price in roles.prices}
+    if theirs and not (spec.stamps or spec.interval_minutes) and spec.time_column in (None, *stamp_columns(table)[:1]):
+        times = theirs.times
+    else:
+        times = _times(table, spec, roles, np.logical_and.reduce([np.isnan(column) for column in values.values()]))
+    nodes, notes, own = Labels.of(table, roles.node), list(roles.notes), own_products(spec)
     markets = markets_in(table, spec, roles.market) if roles.market else None
-    hinted = market_named(table.sheet) or market_named(" ".join(table.titles)) or market_named(file_name(table))
-    if markets is None and hinted and not spec.file_market and not all(price.market for price in roles.prices):
+    if markets is None and theirs and not spec.file_market and len({tuple(x.market.names) for x in published}) == 1:
+        markets = theirs.market
+    if markets is None and (hinted := market_told(table, spec)) and not all(price.market for price in roles.prices):
         notes.append(
             f"A plain table's market is taken from its name or title as {hinted}. To change that, set --file-market."
         )
         markets = Labels.all(table, hinted)
+    items = Labels.of(table, roles.item)
+    if roles.item:
+        notes += left_out("A plain table", [x for x in items.names if x and not price_named(x, own)], products=True)
     for price in roles.prices:
-        scale = _per_mwh(table, price.column)
-        scaled = values[price.column] if scale == 1 else np.round(values[price.column] * scale, 9)
+        prices, unit_notes = _per_mwh(table, price.column, values[price.column])
+        places = Labels.all(table, price.node) if price.node else nodes
         yield Rows(
             table,
             times,
-            Labels.all(table, price.node) if price.node else nodes,
+            places,
             Labels.all(table, price.market) if price.market or markets is None else markets,
-            spread(scaled, Labels.of(table, roles.item).map(price_named)) if roles.item else {price.kind: scaled},
-            currency=_currency(table, price),
-            rules=next(filter(None, map(rules_named, Labels.of(table, roles.market).names)), ""),
+            spread(prices, items.map(lambda name: price_named(name, own))) if roles.item else {price.kind: prices},
+            timezone=theirs.timezone if theirs else None,
+            currency=_currency(table, price, theirs.currency if theirs else None),
+            rules=theirs.rules if theirs else _rules(table, roles, places),
             resampled=True,
-            notes=(*notes, *([f"Column '{price.column}' is multiplied by {scale:g}, to be per MWh."] * (scale != 1))),
+            notes=(*notes, *unit_notes),
         )
+
+
+def _rules(table: Table, roles: Roles, nodes: Labels) -> str:
+    """A publisher's file that has lost its own columns still names the operator, or its hubs."""
+    named = map(rules_named, Labels.of(table, roles.market).names)
+    return next(filter(None, [*named, *map(rules_of_node, nodes.names[:1000])]), "")
 
 
 def _times(table: Table, spec: PricesSpec, roles: Roles, blank: Bools) -> Times:
     when, by = roles.when, (roles.node, roles.market, roles.item)
     zones = Labels.of(table, table.find("timezone", "tz")).names
     zone = zones[0] if len(zones) == 1 and "/" in zones[0] else None
+    if when.period:
+        return numbered(table, spec, when.time, when.period, zone=zone)
     if when.hour:
         return dated(
             table,
@@ -70,9 +91,26 @@ def _times(table: Table, spec: PricesSpec, roles: Roles, blank: Bools) -> Times:
         ending = True
     end = None if ending else when.end
     times = stamped(table, spec, when.time, zone=zone, ending=bool(ending), end_column=end, by=by, blank=blank)
+    if not spec.timezone and zone_named_in(when.time) == "UTC":
+        times = _with_local_twin(table, spec, when.time, times)
     if ending is None and times.length_s is None:
         note = f"Stamps in column '{when.time}' are taken to start their intervals. If not, set --stamps end."
         return replace(times, notes=(*times.notes, note))
+    return times
+
+
+def _with_local_twin(table: Table, spec: PricesSpec, column: str, times: Times) -> Times:
+    """HourDK beside HourUTC shows the offsets of the market's clock."""
+    stem = re.sub("utc|gmt", "", key(column))
+    for twin in stamp_columns(table):
+        is_alike = key(twin).startswith(stem) or "local" in key(twin)
+        if is_alike and zone_named_in(twin) != "UTC" and says_ending(twin) == says_ending(column):
+            try:
+                offset_s = stamps_in(table, spec, twin).wall_s - times.at_s
+            except InputError:
+                continue
+            if not (offset_s % 900).any() and np.abs(offset_s).max() <= 14 * 3600 and np.ptp(offset_s) <= 3600:
+                return replace(times, offset_s=offset_s)
     return times
 
 
@@ -83,27 +121,29 @@ def _reaches_24(table: Table, column: str) -> bool:
     return any(found) and not is_range(table, column)
 
 
-def _unit_texts(table: Table, column: str) -> list[str]:
-    """Wherever a price's unit may be written, nearest first."""
-    stated = [name for other in ("currency", "unit", "units") for name in Labels.of(table, table.find(other)).names]
-    return [f"{column} {table.units.get(column, '')}", " ".join(stated), " ".join(table.titles)]
+def _per_mwh(table: Table, column: str, values: Floats) -> tuple[Floats, list[str]]:
+    """The nearest unit counts: the column's own, then that of the row, then that of the titles."""
+    own = scale_of(table, column, f"{column} {table.units.get(column, '')}")
+    stated = Labels.of(table, table.find(*_UNIT_COLUMNS))
+    scales = [
+        own or scale_of(table, column, unit) or scale_of(table, column, " ".join(table.titles), strict=True)
+        for unit in stated.names
+    ]
+    factors = sorted(set(filter(None, scales)) - {1})
+    notes = [f"Column '{column}' is multiplied by {factor:g}, to be per MWh." for factor in factors]
+    known = np.abs(values[~np.isnan(values)])
+    if not any(scales) and len(np.unique(known[:1000])) > 12 and known.max() < 1:
+        notes.append(f"Every price in column '{column}' is below 1. If they are per kWh, add '/kWh' to its name.")
+    return scaled(values, np.array([scale or 1 for scale in scales])[stated.codes]), notes
 
 
-def _per_mwh(table: Table, column: str) -> float:
-    unit = next((text for text in _unit_texts(table, column) if re.search("[km]wh", text, re.IGNORECASE)), "")
-    if not re.search("kwh", unit, re.IGNORECASE):
-        return 1
-    if re.search("mwh", unit, re.IGNORECASE):
-        raise InputError(f"{table.label}, column '{column}' is said to be per kWh and per MWh. Keep one unit.")
-    return 10 if re.search(r"¢|(?<![a-z])(c|ct|cents?|p|pence|[øöo]re)(?![a-z])", unit, re.IGNORECASE) else 1000
-
-
-def _currency(table: Table, price: Price) -> str | None:
-    *stated, titles = _unit_texts(table, price.column)
+def _currency(table: Table, price: Price, publishers: str | None) -> str | None:
+    stated = [name for other in _UNIT_COLUMNS for name in Labels.of(table, table.find(other)).names]
     cells = [cell_text(cell) for cell in table.cells[price.column].iloc[:1000] if isinstance(cell, str)]
-    found = currencies_in(" ".join([*stated, *cells])) or currencies_in(titles)
-    if len(found) > 1 and found & {"CAD", "AUD", "NZD"}:
-        found.discard("USD")
+    found = currencies_in(" ".join([price.column, table.units.get(price.column, ""), *stated, *cells]))
+    found = found or {*filter(None, [publishers])} or currencies_in(" ".join(table.titles))
+    if dollars := {*found, publishers} & {"CAD", "AUD", "NZD", "SGD"}:
+        found = found - {"USD"} or set(filter(None, dollars))
     if len(found) > 1:
         raise InputError(
             f"{table.label}, column '{price.column}' mixes {' and '.join(sorted(found))}. Keep one currency."

@@ -1,16 +1,18 @@
 """Which column of a plain table is which."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import astuple, dataclass, replace
 
 from markets.errors import InputError
 from markets.rules.products import LMP_COMPONENTS
-from scenarios.prices.layouts.plain_times import TimeColumns, listed, sample, stamp_columns, time_columns, with_date
-from scenarios.prices.names import market_named, price_named, without_market
-from scenarios.prices.rows import Labels, NotPricesError, words
+from scenarios.prices.layouts.plain_times import TimeColumns, sample, stamp_columns, time_columns, with_date
+from scenarios.prices.names import market_named, own_products, price_named, without_market
+from scenarios.prices.rows import Labels, NotPricesError, listed, words
+from scenarios.prices.units import UNIT, currencies_in
 from scenarios.schema.prices import PricesSpec
 from scenarios.tables import Table, key
-from scenarios.tables.numbers import CURRENCY, is_number
+from scenarios.tables.numbers import is_number
 from scenarios.tables.table import cell_text
 
 # fmt: off
@@ -20,17 +22,25 @@ _NODES = (
     "region", "region id", "name",
 )
 # fmt: on
-_ITEMS = ("lmp type", "price type", "component", "product", "item", "anc type", "value", "type")
-_PRICE_WORD = re.compile(r"(?<![a-z])(prices?|lb?mps?|spp|prix|precio|prezzo|prijs|pris)(?![a-z])|preis|price", re.I)
-_UNIT = re.compile(
-    r"[(\[][^)\]]*(/\s?[mk]w|[$€£]|eur|usd)[^)\]]*[)\]]"
-    rf"|(?:{CURRENCY.pattern})?([-_/ ]*(per[-_ ]?)?[mk]wh|\s?/\s?mw)|{CURRENCY.pattern}",
-    re.I,
+_ITEMS = (
+    "lmp type",
+    "price type",
+    "component",
+    "product",
+    "item",
+    "anc type",
+    "as type",
+    "ancillary type",
+    "value",
+    "type",
 )
+_PRICE_WORD = re.compile(r"(?<![a-z])(prices?|lb?mps?|spp|prix|precio|prezzo|prijs|pris)(?![a-z])|preis|price", re.I)
 _NOT_PRICE = re.compile(
-    "load|demand|volume|[mk]wh?|quantity|generation|temp|temperature|signal|id|index|nr|unnamed|ptid|version"
+    ".*(load|demand|volume|generation)|[mkg]wh?|quantity|temp|temperature|signal|id|index|nr|unnamed|ptid|version"
     "|year|month|day|weekday|hour|minute|second"
 )
+_LABEL = re.compile("version|revision|flag|status|code|count|demand|volume")
+_DERIVED = re.compile("r?avg|average|mean|median|rolling|moving|std|stdev|min|max|forecast|fcst|predicted|lag|lagged")
 
 
 @dataclass(frozen=True)
@@ -62,7 +72,8 @@ def find_roles(table: Table, spec: PricesSpec) -> tuple[Table, Roles]:
     market = table.find("market", "market run id", "market type", "layer")
     texts = [name for name in table.columns if _is_text(table, name)]
     item = next(
-        (name for name in filter(None, map(table.find, _ITEMS)) if name in texts and _holds_items(table, name)), None
+        (name for name in filter(None, map(table.find, _ITEMS)) if name in texts and _holds_items(table, spec, name)),
+        None,
     )
     roles = Roles(when, node, market, item)
     taken = {*astuple(when), node, market, item, *stamp_columns(table)}
@@ -85,8 +96,9 @@ def _has_fractions(table: Table, column: str) -> bool:
     return _is_numeric(table, column) and not all(cell_text(cell).isdigit() for cell in sample(table, column))
 
 
-def _holds_items(table: Table, column: str) -> bool:
-    return any(map(price_named, Labels.of(table, column).names))
+def _holds_items(table: Table, spec: PricesSpec, column: str) -> bool:
+    own = own_products(spec)
+    return any(price_named(name, own) for name in Labels.of(table, column).names)
 
 
 def _node_column(table: Table, roles: Roles, texts: list[str]) -> str | None:
@@ -102,26 +114,28 @@ def _with_prices(table: Table, spec: PricesSpec, roles: Roles, columns: list[str
     if spec.price_column:
         column = table.need(spec.price_column)
         return replace(roles, prices=(Price(column, market=market_named(column)),))
-    described = [_described(name) for name in columns]
-    priced = [price for price in described if price.kind and (_is_numeric(table, price.column) or not price.node)]
+    own = own_products(spec)
+    described = [_described(name, own) for name in columns]
+    numeric = [price for price in described if _is_numeric(table, price.column)]
+    asked = [price for price in numeric if spec.node and price.node.casefold() == spec.node.casefold()]
+    priced = [price for price in described if price.kind and (price in numeric or not price.node)]
     notes = roles.notes
-    numeric = [price for price in described if _is_numeric(table, price.column) and not _is_other(table, price)]
     if not any(price.kind == "lmp" for price in priced):
         priced = [price for price in priced if price.kind not in LMP_COMPONENTS]
-        priced += [replace(price, kind="lmp") for price in numeric]
+        priced += [replace(price, kind="lmp") for price in numeric if not _is_other(table, price)]
         if not priced:
-            raise NotPricesError(
-                f"{table.label} has no column of prices among {listed(table.columns)}. "
-                "If one holds prices, name it with --price-column."
-            )
-        notes += (
-            f"Prices are taken from {listed([price.column for price in priced])}. To choose, set --price-column.",
-        )
-    elif asked := [price for price in numeric if spec.node and price.node.casefold() == spec.node.casefold()]:
-        priced += [replace(price, kind="lmp") for price in asked]
-    elif numeric:
-        taken, left = ([price.column for price in prices] for prices in (priced, numeric))
-        notes += (f"Prices are taken from {listed(taken)}, not {listed(left)}. To choose, set --price-column.",)
+            way_out = "If one holds prices, name it with --price-column." if numeric else "Add one."
+            raise NotPricesError(f"{table.label} has no column of prices among {listed(table.columns)}. {way_out}")
+        is_guess = True
+    else:
+        priced += [replace(price, kind="lmp") for price in asked if not _is_other(table, price)]
+        is_guess = False
+    priced = _in_one_currency(spec, [x for x in priced if x in asked or not _is_derived(x, priced, bool(roles.node))])
+    taken = [price.column for price in priced]
+    left = [price.column for price in numeric if price.column not in taken and not _is_counter(table, price.column)]
+    if is_guess or left:
+        but = f", not {listed(left)}" * bool(left)
+        notes += (f"Prices are taken from {listed(taken)}{but}. To choose, set --price-column.",)
     totals = [price for price in priced if price.kind == "lmp"]
     if len(totals) == 1 and (roles.node or not table.has_header or key(totals[0].node) == "value"):
         priced = [replace(price, node="") for price in priced if price.node in ("", totals[0].node)]
@@ -135,19 +149,41 @@ def _with_prices(table: Table, spec: PricesSpec, roles: Roles, columns: list[str
     return replace(roles, prices=tuple(priced), notes=notes)
 
 
-def _described(column: str) -> Price:
+def _is_derived(price: Price, prices: list[Price], is_long: bool) -> bool:
+    """A version is no price. An average or a forecast is one only where its market has no other."""
+
+    def says(pattern: re.Pattern[str], one: Price) -> bool:
+        return any(map(pattern.fullmatch, words(one.node)))
+
+    plain = [one for one in prices if one.kind == "lmp" and not says(_DERIVED, one) and not says(_LABEL, one)]
+    if says(_LABEL, price):
+        return bool(plain)
+    return says(_DERIVED, price) and any(is_long or price.market in ("", one.market) for one in plain)
+
+
+def _in_one_currency(spec: PricesSpec, prices: list[Price]) -> list[Price]:
+    """Of one price in several currencies, --currency picks one."""
+    chosen = [price for price in prices if currencies_in(price.column) <= {spec.currency}]
+    return chosen if any(currencies_in(price.column) for price in chosen) else prices
+
+
+def _described(column: str, own: Mapping[str, str]) -> Price:
     """What a name such as `SP15 DA LMP ($/MWh)` tells. The kind is '' where it does not say that it is a price."""
-    bare = without_market(_UNIT.sub(" ", column))
+    bare = without_market(UNIT.sub(" ", column))
     rest = " ".join(_PRICE_WORD.sub(" ", bare).split()).strip(" _-:/()[]")
     # Outside OASIS, NR is a row number and not non-spinning reserve.
-    if key(column) != "nr" and (kind := price_named(bare) or price_named(rest)):
+    if key(column) != "nr" and (kind := own.get(key(column)) or price_named(bare, own) or price_named(rest, own)):
         return Price(column, kind, "", market_named(column))
     if (part := re.fullmatch(r"(.+?)[ _(]+(congestion|loss(?:es)?|energy|ghg)\)?", rest, re.IGNORECASE)) is not None:
         return Price(column, price_named(part[2]), part[1].strip(" _-"), market_named(column))
-    is_price = _PRICE_WORD.search(column) or CURRENCY.search(column.upper()) or (market_named(column) and not rest)
+    is_price = _PRICE_WORD.search(column) or currencies_in(column) or (market_named(column) and not rest)
     return Price(column, "lmp" if is_price else "", rest, market_named(column))
 
 
 def _is_other(table: Table, price: Price) -> bool:
-    is_counter = table.has_header and re.fullmatch(r"column \d+", price.column)
-    return bool(is_counter or price.kind or any(map(_NOT_PRICE.fullmatch, words(price.column))))
+    is_named_so = any(map(_NOT_PRICE.fullmatch, words(price.column)))
+    return bool(price.kind or is_named_so or _is_counter(table, price.column))
+
+
+def _is_counter(table: Table, column: str) -> bool:
+    return table.has_header and bool(re.fullmatch(r"column \d+|unnamed\W*\d*|index", column, re.IGNORECASE))

@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from markets.errors import InputError
 from scenarios.prices.hours import says_ending
-from scenarios.prices.rows import NotPricesError
+from scenarios.prices.rows import NotPricesError, listed
 from scenarios.prices.times import is_range, zone_named_in
 from scenarios.schema.prices import PricesSpec
 from scenarios.tables import Table, key
+from scenarios.tables.instants import read_stamps
 from scenarios.tables.numbers import MISSING
 from scenarios.tables.stamps import looks_like_stamp, shows_time_of_day
 from scenarios.tables.table import cell_text
@@ -26,6 +28,18 @@ _HOUR = re.compile(
     r"(delivery|opr|operating|trade|local|market)?(hours?|hr|he|hb|time|stunde|uhrzeit|heure|hora)"
     r"(end(ing)?|begin(ning)?|start(ing)?|number|ofday)?(utc|gmt|[ecmp][psd]?t|cet|local)?"
 )
+_PERIOD = re.compile(
+    r"(settlement|trading|delivery)?(period[oe]?|interval|block)(id|no|number)?|sp|tp|isp|mtu|timeblock"
+)
+_DATE_IN_TEXT = re.compile(
+    r"(?<![\w./-])(?:\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|\d\d?[- ][a-z]{3,9}[- ]\d{2,4}|[a-z]{3,9} \d\d?,? \d{4})(?![\w/])",
+    re.I,
+)
+_MADE_ON = re.compile(
+    rf"(?:publish|updat|creat|generat|retriev|download|export|issue|posted|print|emisi|emiss|as of|run )"
+    rf"[^\d]{{0,20}}?{_DATE_IN_TEXT.pattern}",
+    re.IGNORECASE,
+)
 _SUMMARY_HEADER = re.compile(r"total|av|mean|min|max|(off|on)?.?peak|hour", re.IGNORECASE)
 _HOUR_HEADER = re.compile(r"(?:he|hb|hr?|hour(?:[ _]?ending)?)?[ _]?(\d\d?(?::00){0,2}[*xab]?)", re.IGNORECASE)
 
@@ -39,15 +53,31 @@ class TimeColumns:
     hour: str | None = None
     interval: str | None = None
     minute: str | None = None
+    period: str | None = None
+
+
+def hour_columns(table: Table) -> dict[str, str]:
+    """By column, the hour that it is for, if the table has one for each hour of the day."""
+    hours = {name: match[1] for name in table.columns if (match := _HOUR_HEADER.fullmatch(name))}
+    counted = {int(re.split(r"\D", hour)[0]) for hour in hours.values()}
+    return hours if counted >= set(range(1, 24)) and max(counted) <= 25 else {}
+
+
+def with_title_date(table: Table) -> Table:
+    """A table without dates takes the one day that its titles give, other than the day on which it was made."""
+    titles = (_MADE_ON.sub("", title) for title in table.titles)
+    days = {text for title in titles for text in _DATE_IN_TEXT.findall(title) if looks_like_stamp(text)}
+    if len(days) != 1 or stamp_columns(table) or table.find("date", "year"):
+        return table
+    return replace(table, cells=table.cells.assign(date=days.pop()))
 
 
 def with_hours_down(table: Table) -> Table:
     """A table with a column for each hour of the day becomes one with a row for each."""
-    hours = {name: match[1] for name in table.columns if (match := _HOUR_HEADER.fullmatch(name))}
-    counted = {int(re.split(r"\D", hour)[0]) for hour in hours.values()}
-    dates = stamp_columns(table)
+    hours = hour_columns(table)
+    dates = stamp_columns(table) if hours else []
     # Beside stamps with a time of day, columns named 1, 2, 3 and so on are buses.
-    if not (counted >= set(range(1, 24)) and max(counted) <= 25 and dates) or _has_times_of_day(table, dates[0]):
+    if not dates or _has_times_of_day(table, dates[0]):
         return table
     kept = table.cells[[name for name in table.columns if name not in hours and not _SUMMARY_HEADER.match(name)]]
     cells = kept.iloc[np.repeat(np.arange(len(kept)), len(hours))]
@@ -87,15 +117,18 @@ def time_columns(table: Table, spec: PricesSpec) -> TimeColumns:
     if spec.time_column:
         stamps = [table.need(spec.time_column)]
     if not (stamps or named):
-        raise NotPricesError(
-            f"{table.label} has no column of times among {listed(table.columns)}. "
-            "If it holds prices, name that column with --time-column."
-        )
+        way_out = "If it holds prices, add a column of dates and times."
+        if readable := next((name for name in table.columns if _reads_as_times(table, name)), None):
+            way_out = f"If '{readable}' holds the times of delivery, set --time-column '{readable}'."
+        raise NotPricesError(f"{table.label} has no column of times among {listed(table.columns)}. {way_out}")
     stamps = stamps or named[:1]
     timed = [name for name in stamps if _has_times_of_day(table, name)]
     hours = [name for name in table.columns if _HOUR.fullmatch(key(name)) and name not in stamps]
     if not timed and not hours and len(stamps) == 1:
         hours = [name for name in table.columns if name not in stamps and _holds_clocks(table, name)]
+    periods = [name for name in table.columns if _PERIOD.fullmatch(key(name)) and name not in stamps]
+    if not timed and not hours and periods and all(cell_text(cell).isdigit() for cell in sample(table, periods[0])):
+        return TimeColumns(stamps[0], period=periods[0])
     if hours and not timed:
         hour = min(hours, key=lambda name: says_ending(name) is not False)
         interval = table.find("interval", "delivery interval", "opr interval", "interval number", "quarter")
@@ -106,6 +139,14 @@ def time_columns(table: Table, spec: PricesSpec) -> TimeColumns:
     )
     ends = [name for name in timed if says_ending(name) and name != time and zone_named_in(name) == zone_named_in(time)]
     return TimeColumns(time, end=ends[0] if ends and not is_range(table, time) else None)
+
+
+def _reads_as_times(table: Table, column: str) -> bool:
+    try:
+        read_stamps(replace(table, cells=table.cells.iloc[:50]), column, usual="mdy")
+    except InputError:
+        return False
+    return True
 
 
 def _holds_clocks(table: Table, column: str) -> bool:
@@ -122,7 +163,3 @@ def _has_times_of_day(table: Table, column: str) -> bool:
 def _is_zoned(table: Table, column: str) -> bool:
     text = cell_text(table.cells[column].iloc[0])
     return zone_named_in(column) == "UTC" or bool(re.search(r":\d\d ?(Z|[-+]\d\d:?\d\d)$", text))
-
-
-def listed(columns: list[str]) -> str:
-    return ", ".join(f"'{name[:40]}'" for name in columns[:8]) + (", ..." if len(columns) > 8 else "")

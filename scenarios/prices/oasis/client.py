@@ -18,6 +18,8 @@ LARGEST_REPLY_BYTES = 256 * 2**20
 _LONGEST_BACKOFF_S = 600.0
 _CONNECT_ATTEMPTS = 3
 _REDIRECTS = 3
+# A gateway gave up waiting for the service.
+_TIMED_OUT = (408, 502, 504, 524)
 # Faults on the server, and a file that is still being built.
 _PASSING_CODES = {"1006", "1007", "1008", "1009", "1010", "1012", "1013", "1015"}
 
@@ -28,10 +30,14 @@ class FetchError(OSError):
     """The service could not be reached, or kept refusing. This never means that it has no data."""
 
 
+class TooSlowError(Exception):
+    """The reply did not come in time. A shorter span may."""
+
+
 class _TryAgainError(Exception):
-    def __init__(self, cause: str, after_s: float = 0.0, attempts: int = ATTEMPTS) -> None:
+    def __init__(self, cause: str, after_s: float = 0.0, attempts: int = ATTEMPTS, slow: bool = False) -> None:
         super().__init__(cause)
-        self.after_s, self.attempts = after_s, attempts
+        self.after_s, self.attempts, self.slow = after_s, attempts, slow
 
 
 class Client:
@@ -48,7 +54,7 @@ class Client:
     def close(self) -> None:
         self._http.close()
 
-    def get(self, query: Mapping[str, str], read: Callable[[bytes], T]) -> T:
+    def get(self, query: Mapping[str, str], read: Callable[[bytes], T], can_narrow: bool = False) -> T:
         """What `read` makes of the reply. An OasisError that a retry cannot cure is passed on."""
         attempt = 0
         while True:
@@ -56,6 +62,10 @@ class Client:
             try:
                 return self._read(self._body(self.url.copy_merge_params(query)), read)
             except _TryAgainError as failure:
+                if failure.slow and can_narrow:
+                    self._say(f"{self.url.host} {failure}. Asking for fewer days.")
+                    self._ready_at_s += min(failure.after_s, _LONGEST_BACKOFF_S)
+                    raise TooSlowError from None
                 if attempt >= failure.attempts:
                     raise FetchError(
                         f"{self.url.host} {failure}, {attempt} times in a row. What has arrived is kept; "
@@ -89,7 +99,8 @@ class Client:
             except httpx.ConnectError as error:
                 raise _TryAgainError(f"could not be reached ({error})", attempts=_CONNECT_ATTEMPTS) from None
             except httpx.HTTPError as error:
-                raise _TryAgainError(f"did not answer in full ({type(error).__name__})") from None
+                slow = isinstance(error, httpx.ReadTimeout | httpx.RemoteProtocolError | httpx.ReadError)
+                raise _TryAgainError(f"did not answer in full ({type(error).__name__})", slow=slow) from None
             finally:
                 self._ready_at_s = time.monotonic() + self._wait_s
             if url.host != self.url.host:
@@ -98,10 +109,10 @@ class Client:
 
     def _content(self, reply: httpx.Response) -> bytes:
         status = reply.status_code
-        if status in (403, 429) or status >= 500:
+        if status in (403, 408, 429) or status >= 500:
             after = reply.headers.get("Retry-After", "")
-            cause = f"{'failed' if status >= 500 else 'throttled the request'} (HTTP {status})"
-            raise _TryAgainError(cause, float(after) if after.isdecimal() else 0.0)
+            cause = f"{'throttled the request' if status in (403, 429) else 'failed'} (HTTP {status})"
+            raise _TryAgainError(cause, float(after) if after.isdecimal() else 0.0, slow=status in _TIMED_OUT)
         if status != 200:
             raise FetchError(f"{self.url.host} answered HTTP {status} for {self.url.path}. Check --base-url.")
         body, deadline_s = bytearray(), time.monotonic() + DEADLINE_S
@@ -110,7 +121,7 @@ class Client:
             if len(body) > LARGEST_REPLY_BYTES:
                 raise FetchError(f"{self.url.host} sent more than the limit of {LARGEST_REPLY_BYTES >> 20} MB at once.")
             if time.monotonic() > deadline_s:
-                raise _TryAgainError(f"took over {DEADLINE_S:g} s to answer")
+                raise _TryAgainError(f"took over {DEADLINE_S:g} s to answer", slow=True)
         return bytes(body)
 
 

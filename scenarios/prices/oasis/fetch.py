@@ -16,7 +16,7 @@ from markets.calendar import CAISO_TIMEZONE, DAY_S, HOUR_S, ONE_DAY, Calendar, W
 from markets.errors import InputError
 from markets.prices import PriceSeries
 from markets.rules.layers import FMM, IFM, RTD
-from scenarios.prices.oasis.client import Client
+from scenarios.prices.oasis.client import Client, TooSlowError
 from scenarios.prices.oasis.xml import NO_DATA, OasisError
 from scenarios.prices.price_set import PriceSet
 from scenarios.prices.quality import describe, runs_of
@@ -26,6 +26,8 @@ from scenarios.tables.sources import sources, sources_in
 
 # OASIS allows 31 days, but whether a month with a 25-hour day fits is unknown.
 SPAN_S = 25 * DAY_S
+# After this many empty days in a row, a span is believed empty if it, its first day and its last day all are.
+_EMPTY_DAYS = 14
 # The query timed out, spans too many days, or may span only one hour.
 _TOO_LONG = {"1003", "1004", "1018"}
 _NONE_THEN = {NO_DATA, "1014"}
@@ -113,46 +115,79 @@ class Download:
         """Which intervals have a price, once all that are not in the cache have been asked for.
 
         OASIS may cut a reply short without saying so. A reply therefore settles only the stretch from its first
-        row to its last, and the rest is asked for again.
+        row to its last, and the rest is asked for again. So is, on a rerun, any gap within that stretch.
         """
         window = report.window
-        got, settled = np.zeros(window.count, bool), np.zeros(window.count, bool)
-
-        def take(starts_s: Ints) -> None:
-            if len(starts_s):
-                settled[(window.starts >= starts_s.min()) & (window.starts <= starts_s.max())] = True
-                got[np.isin(window.starts, starts_s)] = True
-
+        got = np.zeros(window.count, bool)
         for path in self._kept(report):
             try:
-                take(_starts_s(report, path.read_bytes()))
+                got |= np.isin(window.starts, _starts_s(report, path.read_bytes()))
             except InputError:
                 path.unlink()
-        span_s, before_s = SPAN_S, self._done_s
+        settled, span_s, before_s = got.copy(), SPAN_S, self._done_s
+        empty_days = 0
+
+        def brings_news(asked: Window) -> bool | None:
+            """None if the span is too long."""
+            starts_s = self._ask(report, asked)
+            if starts_s is None or not len(starts_s):
+                return None if starts_s is None else False
+            is_news = bool(np.isin(window.starts[~settled], starts_s[np.isin(starts_s, asked.starts)]).any())
+            settled[(window.starts >= starts_s.min()) & (window.starts <= starts_s.max())] = True
+            got[np.isin(window.starts, starts_s)] = True
+            return is_news
+
         while True:
             self._done_s = before_s + int(settled.sum()) * window.step_s
             self._progress(self._done_s // DAY_S, self._total_s // DAY_S)
             if settled.all():
                 return got
-            run = runs_of(~settled, window)[0]
-            # OASIS serves whole hours.
-            start_s = run.start_s // HOUR_S * HOUR_S
-            asked = Window.between(start_s, min(-(-run.end_s // HOUR_S) * HOUR_S, start_s + span_s), window.step_s)
-            starts_s = self._ask(report, asked)
-            if starts_s is None:
-                span_s = asked.count * asked.step_s // 2
+            asked = self._next_span(runs_of(~settled, window), span_s)
+            first, last = self._end_days(asked)
+            # "No data" may be said of a whole span for its first day's sake, so it is believed only of single days.
+            walking = 0 < empty_days < _EMPTY_DAYS
+            news = brings_news(asked := first if walking else asked)
+            if news is False and asked != first:
+                news = brings_news(first)
+                if news is False and empty_days >= _EMPTY_DAYS:
+                    news = brings_news(last)
+                else:
+                    asked = first
+            if news is None:
+                span_s = max(
+                    asked.count * asked.step_s // 2, DAY_S if asked.count * asked.step_s > DAY_S + HOUR_S else 0
+                )
                 span_s -= span_s % (DAY_S if span_s > DAY_S else HOUR_S)
-                continue
-            is_news = np.isin(window.starts[~settled], starts_s[np.isin(starts_s, asked.starts)]).any()
-            take(starts_s)
-            if not is_news:
+            elif news:
+                empty_days = 0
+            else:
                 settled[np.isin(window.starts, asked.starts)] = True
+                empty_days += 1
+
+    def _next_span(self, runs: Sequence[Window], span_s: int) -> Window:
+        """The first run that is lacking, with any others of its day. OASIS serves whole hours."""
+        start_s = runs[0].start_s // HOUR_S * HOUR_S
+        day_end_s = self._calendar.instant(self._calendar.day_of(start_s) + ONE_DAY)
+        end_s = max(run.end_s for run in runs if run.start_s < day_end_s)
+        return Window.between(start_s, min(-(-end_s // HOUR_S) * HOUR_S, start_s + span_s), runs[0].step_s)
+
+    def _end_days(self, span: Window) -> tuple[Window, Window]:
+        """The parts of a span that lie in its first trade day, and in its last."""
+        first_end_s = self._calendar.instant(self._calendar.day_of(span.start_s) + ONE_DAY)
+        last_start_s = self._calendar.instant(self._calendar.day_of(span.end_s - 1))
+        return (
+            Window.between(span.start_s, min(span.end_s, first_end_s), span.step_s),
+            Window.between(max(span.start_s, last_start_s), span.end_s, span.step_s),
+        )
 
     def _ask(self, report: Report, asked: Window) -> Ints | None:
         """The starts of the intervals that arrive, or None if the span is too long."""
         times = {"startdatetime": _stamp(asked.start_s), "enddatetime": _stamp(asked.end_s)}
         try:
-            body, starts_s = self._client.get({**report.query, **times}, partial(_with_starts, report))
+            is_long = asked.end_s - asked.start_s > DAY_S + HOUR_S
+            body, starts_s = self._client.get({**report.query, **times}, partial(_with_starts, report), is_long)
+        except TooSlowError:
+            return None
         except OasisError as error:
             if error.code in _TOO_LONG and asked.end_s - asked.start_s >= 2 * HOUR_S:
                 return None

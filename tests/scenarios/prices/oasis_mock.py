@@ -74,6 +74,7 @@ class Oasis:
         self.queries, self.spans, self.script = [], [], []
         self.cut_after, self.longest = timedelta(days=99), timedelta(days=31)
         self.absent = lambda at: False
+        self.kept_from, self.slow_above = utc(2000, 1, 1), timedelta(days=99)
 
     def reply(self, path):
         query = dict(parse_qsl(urlsplit(path).query))
@@ -87,6 +88,10 @@ class Oasis:
             return error_reply(1001)
         if end - start > self.longest:
             return error_reply(1004)
+        if end - start > self.slow_above:
+            return 504, {}, b""
+        if start < self.kept_from:
+            return error_reply(1000)
         node, end = query.get("node", NODE), min(end, start + self.cut_after)
         text = report_csv(report, start, end, node, [query.get("anc_type")], absent=self.absent)
         return error_reply(1000) if node == "NOWHERE" or text.count("\n") < 2 else (200, {}, zipped({"a.csv": text}))

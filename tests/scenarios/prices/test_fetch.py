@@ -82,6 +82,35 @@ def test_a_reply_that_is_silently_cut_short_is_completed(fetch, oasis):
     assert "48 of 120 intervals" in outcome.err
 
 
+def test_no_data_for_a_spans_first_day_does_not_write_off_the_rest(fetch, oasis):
+    oasis.cut_after = timedelta(days=1)
+    oasis.absent = lambda at: utc(2024, 6, 3, 7) <= at < utc(2024, 6, 6, 7)
+    result = fetch(*DAY_AHEAD, first="2024-06-01", last="2024-06-10").json
+    assert result["rows"] == 7 * 24 and "(72)" in result["notes"][0]
+
+
+@pytest.mark.parametrize(("first", "most_requests"), [("2024-06-01", 5), ("2023-06-01", 100)])
+def test_a_span_that_starts_before_retention_keeps_the_days_that_exist(fetch, oasis, first, most_requests):
+    oasis.kept_from = utc(2024, 6, 3, 7)
+    result = fetch(*DAY_AHEAD, first=first, last="2024-06-21").json
+    assert result["rows"] == 19 * 24 and result["requests"] <= most_requests
+
+
+def test_a_span_that_times_out_shrinks_and_is_not_asked_twice(fetch, oasis):
+    oasis.slow_above = timedelta(days=10)
+    assert fetch(*DAY_AHEAD, first="2024-06-01", last="2024-06-25").json["rows"] == 25 * 24
+    assert [(end - start).days for start, end in oasis.spans] == [25, 12, 6, 6, 6, 6, 1]
+
+
+def test_a_rerun_asks_again_for_gaps_and_only_for_them(fetch, oasis):
+    days = {"first": "2024-06-01", "last": "2024-06-05"}
+    oasis.absent = lambda at: at in (utc(2024, 6, 2, 10), utc(2024, 6, 2, 15))
+    assert fetch(*DAY_AHEAD, **days).json["rows"] == 118
+    oasis.absent, oasis.spans = lambda at: False, []
+    assert fetch(*DAY_AHEAD, **days).json["rows"] == 120
+    assert oasis.spans == [(utc(2024, 6, 2, 10), utc(2024, 6, 2, 16))]
+
+
 def test_a_span_that_is_refused_is_halved(fetch, oasis):
     oasis.longest = timedelta(days=1)
     assert fetch(*DAY_AHEAD, first="2024-06-01", last="2024-06-04").json["rows"] == 96

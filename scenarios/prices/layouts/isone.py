@@ -1,0 +1,84 @@
+"""ISO New England's hourly and five-minute LMP reports, and its yearly workbook of zonal prices."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from markets.calendar import DAY_S, HOUR_S
+from markets.rules.layers import IFM
+from markets.rules.rule_set import GENERIC
+from scenarios.prices.hours import dated
+from scenarios.prices.layouts.plain_times import stamp_columns, with_title_date
+from scenarios.prices.names import market_told
+from scenarios.prices.rows import REAL_TIME, Labels, NotPricesError, Rows, file_name, left_out, prices_in
+from scenarios.prices.times import EASTERN, stamped, stamps_in
+from scenarios.schema.prices import PricesSpec
+from scenarios.tables import Table, numbers
+from scenarios.tables.instants import passes
+
+_COLUMNS = {
+    "lmp": ("Locational Marginal Price", "LMP"),
+    "energy": ("Energy Component",),
+    "congestion": ("Congestion Component",),
+    "loss": ("Marginal Loss Component", "Loss Component"),
+}
+_YEARLY = {"lmp": "LMP", "energy": "EC", "congestion": "CC", "loss": "MLC"}
+# Five-minute reports give only a location's number.
+_ZONES = ("MAINE", "NEWHAMPSHIRE", "VERMONT", "CONNECTICUT", "RHODEISLAND", "SEMASS", "WCMASS", "NEMASSBOST")
+_NAMES = {"4000": ".H.INTERNAL_HUB"} | {str(number): f".Z.{zone}" for number, zone in enumerate(_ZONES, 4001)}
+
+
+def read(table: Table, spec: PricesSpec) -> Iterator[Rows]:
+    if all(map(table.find, ("Date", "DA_LMP", "RT_LMP", "DA_EC"))) and table.find("Hr_End", "Hour"):
+        yield from _yearly(table, spec)
+        return
+    columns = {ours: table.find(*theirs) for ours, theirs in _COLUMNS.items()}
+    name, number = table.find("Location Name", "Location"), table.find("Location ID")
+    hour, clock = table.find("Hour Ending"), table.find("Local Time")
+    if not (columns["lmp"] and columns["energy"] and (name or number) and (hour or clock)):
+        return
+    market, by = market_told(table, spec), (number, name)
+    if clock and clock in stamp_columns(table):
+        times = stamped(table, spec, clock, zone=EASTERN, usual="mdy", by=by)
+    else:
+        table = _with_day(table)
+        day = table.need("Date", "Local Date")
+        times = dated(table, spec, day, hour or str(clock), zone=EASTERN, usual="mdy", ending=bool(hour), by=by)
+    if not hour and re.search(r"(five|5)[- ]?min", " ".join([*table.titles, file_name(table)]), re.IGNORECASE):
+        times, market = replace(times, length_s=np.full(len(table), 300)), REAL_TIME
+    nodes, numbered = Labels.of(table, name), Labels.of(table, number)
+    if number:
+        # Asked for by its number, a location is one node in both kinds of report.
+        nodes = numbered.join(nodes, lambda own, named: own if own == spec.node else named or _NAMES.get(own, own))
+    prices = prices_in(table, spec, columns)
+    yield Rows(table, times, nodes, Labels.all(table, market), prices, EASTERN, "USD", GENERIC)
+
+
+def _with_day(table: Table) -> Table:
+    """A five-minute report has its day only in its titles and its name."""
+    table = with_title_date(table)
+    if table.find("Date", "Local Date"):
+        return table
+    named = re.search(r"lmp_5min_(\d{8})", " ".join([*table.titles, file_name(table)]), re.IGNORECASE)
+    if named is None:
+        raise NotPricesError(f"{table.label} does not say which day it is for. Add a column 'Date'.")
+    return replace(table, cells=table.cells.assign(date=named[1]))
+
+
+def _yearly(table: Table, spec: PricesSpec) -> Iterator[Rows]:
+    """A sheet for each zone. In older years every day has 24 rows, so the short day's second is made up."""
+    day, hour = table.need("Date"), table.need("Hr_End", "Hour")
+    day_s = stamps_in(table, spec, day, "mdy").wall_s // DAY_S * DAY_S
+    short = np.greater(*passes(day_s + 2 * HOUR_S, EASTERN))
+    notes = left_out("ISO-NE", [name for name in table.columns if re.search("reg.*(price|cp)", name, re.IGNORECASE)])
+    if short.any() and {2, 3} <= set(hours := numbers(table.where(short), hour, required=True)):
+        short[short] = hours == 2
+        table = table.where(~short)
+        notes += ("ISO-NE's row for the hour that clocks skip is a placeholder, and is left out.",)
+    times = dated(table, spec, day, hour, zone=EASTERN, usual="mdy", ending=True)
+    for prefix, market in (("DA", IFM), ("RT", REAL_TIME)):
+        prices = prices_in(table, spec, {ours: table.find(f"{prefix}_{theirs}") for ours, theirs in _YEARLY.items()})
+        nodes = Labels.all(table, table.sheet)
+        yield Rows(table, times, nodes, Labels.all(table, market), prices, EASTERN, "USD", GENERIC, notes=notes)
