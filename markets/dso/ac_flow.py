@@ -64,7 +64,8 @@ class AcFlow:
             on_current = direct + (impedance * (on_draw - impedance * on_drop - on_current * per_tail)).sum(axis=0)
             if np.abs(on_draw - before).max() <= _SETTLED:
                 break
-        return -on_draw
+        slopes: Floats = -on_draw
+        return slopes
 
     def _sweep(self) -> Floats:
         """One pass up and down the feeder. Returns the largest change in each interval."""

@@ -124,11 +124,15 @@ class _Reader:
     def _live(self, table: str, *bus_columns: str) -> Iterator[_Element]:
         """The elements in service whose buses are too."""
         for element in self._all(table):
-            buses = [element.bus(column) for column in bus_columns]
-            for bus in set(buses) - self._all_buses:
-                raise InputError(f"{table} {element.index} is at bus {bus}, which does not exist. Correct it.")
+            buses = self._buses(element, *bus_columns)
             if element.number("in_service", 1.0) and all(bus in self._kv for bus in buses):
                 yield element
+
+    def _buses(self, element: _Element, *columns: str) -> list[str]:
+        buses = [element.bus(column) for column in columns]
+        for bus in set(buses) - self._all_buses:
+            raise InputError(f"{element.table} {element.index} is at bus {bus}, which does not exist. Correct it.")
+        return buses
 
     def _add_injections(self) -> None:
         parts = self._parts
@@ -189,21 +193,24 @@ class _Reader:
             )
 
     def _add_lines(self) -> None:
-        for line in self._live("line", "from_bus", "to_bus"):
-            ends = line.bus("from_bus"), line.bus("to_bus")
-            kv, km, parallel = self._kv[ends[0]], line.number("length_km"), line.positive("parallel", 1.0)
+        for line in self._all("line"):
+            ends = self._buses(line, "from_bus", "to_bus")
+            live_ends = [end for end in ends if end in self._kv]
+            if not (live_ends and line.number("in_service", 1.0)):
+                continue
+            kv, km, parallel = self._kv[live_ends[0]], line.number("length_km"), line.positive("parallel", 1.0)
             siemens = 2 * math.pi * self._net.get("f_hz", 50.0) * line.number("c_nf_per_km", 0.0) * 1e-9 * km * parallel
-            if ("l", line.index) in self._opened:
+            if ("l", line.index) in self._opened or len(live_ends) < 2:
                 # A cable that is open at one end still charges from the other.
-                if live_end := self._closed_end(line.index, ends):
+                if live_end := self._closed_end(line.index, live_ends):
                     self._parts.add_capacitor(live_end, siemens * kv**2)
                 continue
             per_ohm_per_km, rated_ka = km / parallel / kv**2, line.number("max_i_ka", math.inf)
             rating_mva = math.sqrt(3) * kv * rated_ka * _rated_share(line) if rated_ka < _UNRATED_KA else math.inf
             resistance_pu, reactance_pu = (line.number(f"{part}_ohm_per_km") * per_ohm_per_km for part in "rx")
-            self._parts.add_line(Line(*ends, resistance_pu, reactance_pu, rating_mva), siemens * kv**2)
+            self._parts.add_line(Line(ends[0], ends[1], resistance_pu, reactance_pu, rating_mva), siemens * kv**2)
 
-    def _closed_end(self, line: str, ends: tuple[str, str]) -> str | None:
+    def _closed_end(self, line: str, ends: list[str]) -> str | None:
         switches = (one for one in self._live("switch") if one.text("et") == "l" and one.bus("element") == line)
         return min(set(ends) - {one.bus() for one in switches if not one.number("closed")}, default=None)
 

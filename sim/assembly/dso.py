@@ -1,9 +1,11 @@
 """Adds a scenario's feeder as a second venue, and the DSO as a resource in the wholesale one."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from itertools import groupby
+
+import numpy as np
 
 from agents.feeder.participant import Participant, StandingAgent
 from agents.feeder.substation import SubstationAgent
@@ -43,20 +45,24 @@ def add_dso(setup: RunSetup, scenario: Scenario) -> None:
         follows = dict(_layers(spec, wholesale))
         shapes = Shapes(spec, setup.calendar, [setup.calendar.day(day, HOUR_S) for day in setup.days])
     everyone = participants(spec, feeder, shapes, rules, setup.seed)
-
-    def wholesale_price(layer: Layer, window: Window) -> Floats:
-        return setup.price_feed.read(follows[layer].market, node, "lmp", window)
-
     customers = {one.resource.name: Customer(one.traits, one.actual_mw if one.uncertain else None) for one in everyone}
     filled = {
-        own.name: set(starts_s.tolist())
+        own.name: set((starts_s + _lag_s(theirs)).tolist())
         for own, theirs in follows.items()
         if (starts_s := setup.filled.get((theirs.name, node, "lmp"))) is not None
     }
-    house = DsoHouse(Grid(feeder), tuple(follows), wholesale_price, customers, terms, rules, setup.solver, filled)
+    house = DsoHouse(
+        Grid(feeder), tuple(follows), _price_reader(setup, follows, node), customers, terms, rules, setup.solver, filled
+    )
     venue = Venue("feeder", house, tuple(follows), rules, feeder.names)
     setup.venues.append(venue)
     setup.notes += assumptions(spec, feeder, shapes, everyone)
+    if lag_s := _lag_s(last := wholesale.layers[-1]):
+        setup.notes.append(
+            f"{last.label} publishes its price too late for the feeder, whose real-time market clears at the price of "
+            f"{lag_s // MINUTE_S} minutes before: at first the day-ahead price, or without one 0. The DSO bears the "
+            f"difference. The time is market.{last.name.lower()}.publish_min."
+        )
     if foreseeing := sorted({one.resource.account for one in everyone if one.foresees}):
         setup.notes.append(
             f"Foresight: the bids of {listed(foreseeing)} follow a series in dso.shape_files that also happens. "
@@ -88,13 +94,29 @@ def _layers(spec: DsoSpec, wholesale: Venue) -> Iterator[tuple[Layer, Layer]]:
     elif spec.auction.close or spec.auction.publish:
         raise InputError("without a wholesale IFM there is no day-ahead auction. Remove dso.auction.")
     if not last.day_ahead:
-        if last.publish_s <= 0:
-            raise InputError(
-                f"the feeder is re-dispatched once {last.market}'s price is out, which must be before the interval. "
-                f"Set market.{last.name.lower()}.publish_min above 0."
-            )
         # Its results tell of the interval's actual load, so nobody hears them before the interval starts.
-        yield Layer(RTD, REAL_TIME, last.step_s, last.close_s, last.publish_s, 0), last
+        times_s = (last.publish_s, 0) if last.publish_s > 0 else (0, -last.step_s)
+        yield Layer(RTD, REAL_TIME, last.step_s, last.close_s, *times_s), last
+
+
+def _lag_s(layer: Layer) -> int:
+    """How much older than an interval the latest price is that a wholesale layer has out when the interval starts."""
+    return 0 if layer.day_ahead else max(-(layer.publish_s // layer.step_s), 0) * layer.step_s
+
+
+def _price_reader(setup: RunSetup, follows: Mapping[Layer, Layer], node: str) -> Callable[[Layer, Window], Floats]:
+    """The wholesale price that each of the DSO's layers clears at."""
+    first, first_day_s = setup.venues[0].layers[0], setup.calendar.instant(setup.days[0])
+
+    def price(layer: Layer, window: Window) -> Floats:
+        lag_s, read = _lag_s(follows[layer]), setup.price_feed.read
+        known = read(follows[layer].market, node, "lmp", replace(window, start_s=window.start_s - lag_s))
+        if not lag_s or window.start_s < first_day_s:
+            return known
+        day_ahead = np.nan_to_num(read(first.market, node, "lmp", window)) if first.day_ahead else 0.0
+        return np.where(np.isnan(known), day_ahead, known)
+
+    return price
 
 
 def _day_ahead(spec: DsoSpec, ifm: Layer, latest_s: int) -> Layer:

@@ -9,7 +9,7 @@ import pytest
 
 import tradeday
 from scenarios.feeders import BUNDLED
-from tests.dso_support import chain, save
+from tests.dso_support import chain, clear, save
 from tradeday import InputError
 
 # Ohms and kW, converted by the statements that end MATPOWER's own distribution cases.
@@ -212,3 +212,56 @@ def test_rows_may_come_in_any_order_and_lines_point_either_way(tmp_path):
 def test_bad_tables_are_refused_by_name(tmp_path, frames, message):
     with pytest.raises(InputError, match=message):
         tradeday.read_feeder(save(frames, tmp_path))
+
+
+def exact_voltages(feeder):
+    return tradeday.feeder_power_flow(feeder, losses=True)[0].set_index("bus").voltage_pu
+
+
+def test_substations_parallel_lines_spurs_and_shunt_tables_read_as_pandapower_has_them(pp, tmp_path):
+    net, cable = varied_network(pp), "NA2XS2Y 1x95 RM/25 12/20 kV"
+    second, far, spur = pp.create_buses(net, 3, 20)
+    pp.create_ext_grid(net, second, vm_pu=1.04)
+    pp.create_line(net, second, far, 5, cable)
+    pp.create_line(net, far, second, 3, "48-AL1/8-ST1A 20.0")
+    pp.create_switch(net, far, pp.create_line(net, far, spur, 1, cable), "l", closed=False)
+    pp.create_loads(net, [far, spur], [4, 0.7], 1)
+    pp.create_shunt(net, far, -9, step=2, max_step=2, step_dependency_table=True, id_characteristic_table=0)
+    steps = {"id_characteristic": 0, "step": [1, 2], "q_mvar": [-0.2, -0.7], "p_mw": 0.0}
+    net["shunt_characteristic_table"] = pd.DataFrame(steps)
+    pp.to_json(net, tmp_path / "net.json")
+    error = (exact_voltages(tmp_path / "net.json") - ac_voltages(pp, net)).abs()
+    assert error.count() == len(error) == 8 and error.max() < 2e-5
+    net.load.loc[0, "const_z_p_percent"] = 50
+    notes = " ".join(tradeday.read_feeder(net).notes)
+    for words in ("2 substations", "Parallel lines", "0.7 MW of load", "step 2 of its table", "depends on voltage"):
+        assert words in notes
+    net["shunt_characteristic_table"] = pd.DataFrame(steps)[:1]
+    with pytest.raises(InputError, match="has no step 2"):
+        tradeday.read_feeder(net)
+
+
+def test_parallel_lines_are_full_when_the_first_of_them_is():
+    frames = chain({"r_ohm": 0.01, "rating_mva": 3}, {"from_bus": 1, "to_bus": 0, "r_ohm": 0.03, "rating_mva": 0.5})
+    (line,) = tradeday.read_feeder(frames | {"buses": frames["buses"][:2]}).lines
+    assert (line.resistance_pu, line.rating_mva) == pytest.approx((0.0075, 2))
+
+
+def test_a_switched_off_spur_is_left_out_by_name():
+    frames = chain({}, {"in_service": False}, {}, load_mw=[0, 1, 2, 3])
+    auction = clear(frames, [30])
+    assert auction.import_mw[0] == 1 and "2 of its buses (2, 3), with 5 MW of load" in auction.warnings[0]
+    with pytest.raises(InputError, match="bus '3' is switched off"):
+        clear(frames, [30], load={"a": {"bus": 3}})
+
+
+@pytest.mark.parametrize("losses", [False, True])
+def test_each_substation_has_its_own_voltage_and_exports_only_if_allowed(losses):
+    frames = chain({}, {"in_service": False}, {}, substation_voltage_pu=[1.0, None, None, 1.03], load_mw=[0, 2, 1, 0])
+    keys = {"generator": {"g": {"bus": 2, "blocks": [[5, 10]]}}, "losses": losses}
+    auction = clear(frames, [30], **keys)
+    assert auction.buses.set_index("bus").voltage_pu.to_dict() == pytest.approx({"0": 1, "1": 1, "2": 1.03, "3": 1.03})
+    assert auction.buses.set_index("bus").lmp.to_dict() == pytest.approx({"0": 30, "1": 30, "2": 10, "3": 10})
+    assert (auction.import_mw[0], list(auction.lines.line)) == (pytest.approx(2), ["0-1", "3-2"])
+    exporting = clear(frames, [30], export=True, substation_voltage_pu=1.01, **keys)
+    assert [exporting.import_mw[0], *exporting.buses.voltage_pu] == pytest.approx([-2, *[1.01] * 4])

@@ -178,7 +178,6 @@ def test_the_wholesale_bid_is_the_sum_of_the_feeders_bids():
     [
         ({"IFM": 1}, {"auction": {"close": "12:00"}}, r"must close once the IFM has published \(13:00\)"),
         ({"FMM": 1}, {"auction": {"close": "15:00"}}, "there is no day-ahead auction"),
-        ({"RTD": 1}, {"settings": {"market.rtd.publish_min": 0}}, "publish_min above 0"),
         ({"IFM": 1}, {"more": {"battery": {"b": BATTERY | {"feeder_bus": 5}}}}, "battery.b: .* no node '5'"),
         ({"IFM": 1}, {"more": {"battery": {"b": BATTERY | {"feeder_bus": 1, "products": "spin"}}}}, "only energy"),
         ({"IFM": 1}, {"load": {"dso": {"bus": 1}}}, "the name 'dso' is taken"),
