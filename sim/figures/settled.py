@@ -5,8 +5,9 @@ from sim.store.reader import StoreReader
 
 LABELS: Labels = (
     ("measured_round_trip", "Measured round trip", ".1%"),
+    ("adjusted_round_trip", "  allowing for the change in charge", ".1%"),
     ("twin_profit", "Profit of its simulated twin", ",.0f"),
-    ("left_on_the_table", "  left on the table, allowing for closing charge", ",.0f"),
+    ("left_on_the_table", "  left on the table", ",.0f"),
     ("short_of_perfect_foresight", "Short of perfect foresight", ",.0f"),
 )
 

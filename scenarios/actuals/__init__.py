@@ -1,0 +1,1 @@
+"""What a real asset did and was paid: its meter, awards, bids and the operator's statement."""

@@ -1,0 +1,149 @@
+"""What the readers of an asset's own files share: their options, their limits, and each row's time."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Annotated, Literal, TypeAlias
+
+import numpy as np
+import pandas as pd
+from pydantic import BeforeValidator
+
+from markets.arrays import Floats, Ints
+from markets.calendar import HOUR_S, Window, resample
+from markets.errors import InputError
+from scenarios.prices.hours import dated, says_ending
+from scenarios.prices.layouts.plain_times import listed, time_columns, with_date
+from scenarios.prices.rows import Labels, NotPricesError, Times
+from scenarios.prices.times import stamped
+from scenarios.schema.base import Spec
+from scenarios.schema.prices import PricesSpec, Zone
+from scenarios.tables import Table, as_table, numbers, read_table, read_tables
+
+# Ten years of one-minute rows fit.
+MOST_ROWS = 6_000_000
+# In MW, MWh or money. A larger cell is a logger's mark for a missing value, or a counter.
+LARGEST_VALUE = 1e9
+RESOURCE_COLUMNS = ("resource", "resource_id", "duid")
+
+TableSource: TypeAlias = str | Path | pd.DataFrame
+_Lower = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
+
+
+class RecordOptions(Spec):
+    """What an asset's own files may leave open."""
+
+    resource: str | None = None
+    meter_column: str | None = None
+    meter_unit: Annotated[Literal["mw", "kw", "mwh", "kwh"] | None, _Lower] = None
+    meter_positive: Annotated[Literal["discharge", "charge"], _Lower] = "discharge"
+    schedule_stamps: Annotated[Literal["start", "end"] | None, _Lower] = None
+    schedule_timezone: Zone | None = None
+
+
+@dataclass(frozen=True)
+class Series:
+    """One quantity's rows, in order of time, each lasting `step_s`."""
+
+    label: str
+    start_s: Ints
+    values: Floats
+    step_s: int
+
+    @property
+    def first_s(self) -> int:
+        return int(self.start_s[0])
+
+    @property
+    def end_s(self) -> int:
+        return int(self.start_s[-1]) + self.step_s
+
+    def over(self, window: Window, missing: float = np.nan) -> Floats:
+        """The mean over each interval, with `missing` where there is no row."""
+        origin_s = window.start_s - (window.start_s - self.first_s) % self.step_s
+        grid = np.full(-((origin_s - window.end_s) // self.step_s), missing)
+        inside = (self.start_s >= origin_s) & (self.start_s < window.end_s)
+        grid[(self.start_s[inside] - origin_s) // self.step_s] = self.values[inside]
+        return resample(grid, origin_s, self.step_s, window)
+
+    def at(self, instants_s: Ints) -> Floats:
+        """For a level that each row gives at its end, such as the charge. NaN before and after the rows."""
+        return np.interp(instants_s, self.start_s + self.step_s, self.values, np.nan, np.nan)
+
+
+def open_table(source: TableSource, label: str) -> Table:
+    """It may have no rows, as the awards of a battery that stood idle have none."""
+    table = as_table(source, label) if isinstance(source, pd.DataFrame) else _from_file(Path(source))
+    if len(table) > MOST_ROWS:
+        raise InputError(f"{table.label} has over {MOST_ROWS:,} rows. Split it, and settle one part at a time.")
+    return with_date(table) if len(table) else table
+
+
+def resources_in(table: Table) -> list[str]:
+    column = table.find(*RESOURCE_COLUMNS)
+    return table.coded(column)[1] if column and len(table) else []
+
+
+def rows_of(table: Table, resource: str | None) -> Table:
+    """A table that names no resource is about any."""
+    if resource is None or not resources_in(table):
+        return table
+    return table.where(Labels.of(table, table.find(*RESOURCE_COLUMNS)).mask(resource.__eq__))
+
+
+def row_times(table: Table, spec: PricesSpec, by: list[str]) -> tuple[Times, list[str]]:
+    """Each row's stamp, read as in a plain price table, and the columns that it came from."""
+    try:
+        when = time_columns(table, spec)
+    except NotPricesError:
+        raise InputError(
+            f"{table.label} has no column of times among {listed(table.columns)}. Name one interval_start."
+        ) from None
+    used = [name for name in (when.time, when.end, when.hour, when.interval, when.minute) if name]
+    if when.hour:
+        hours = dated(
+            table, spec, when.time, when.hour, interval_column=when.interval, minute_column=when.minute, by=by
+        )
+        return hours, used
+    ending = says_ending(when.time) if spec.stamps is None else spec.stamps == "end"
+    times = stamped(table, spec, when.time, ending=bool(ending), end_column=None if ending else when.end, by=by)
+    if ending is None and times.length_s is None:
+        note = f"{table.label}: its stamps are taken to start their intervals. If not, set --schedule-stamps end."
+        times = replace(times, notes=(*times.notes, note))
+    return times, used
+
+
+def usual_step_s(times: Times) -> int | None:
+    """The commonest distance between stamps, where that divides an hour."""
+    distances = np.diff(np.unique(times.at_s)) if times.length_s is None else times.length_s
+    steps, counts = np.unique(distances[distances <= HOUR_S], return_counts=True)
+    step_s = int(steps[counts.argmax()]) if len(steps) else 0
+    return step_s if step_s and not HOUR_S % step_s else None
+
+
+def amounts(table: Table, column: str, spec: PricesSpec, required: bool = False) -> Floats:
+    mark = {"point": ".", "comma": ",", None: None}[spec.decimal]
+    values = numbers(table, column, required=required, decimal=mark, way_out="Set --decimal point or comma.")
+    if (huge := np.abs(values) > LARGEST_VALUE).any():
+        raise table.error(int(huge.argmax()), column, f"is beyond the limit of {LARGEST_VALUE:g}. Correct it.")
+    return values
+
+
+def series_of(table: Table, column: str, start_s: Ints, values: Floats, step_s: int) -> Series | None:
+    """None if every cell is empty. A row may appear twice, but not with two values."""
+    given = ~np.isnan(values)
+    if not given.any():
+        return None
+    table, start_s, values = table.where(given), start_s[given], values[given]
+    distinct, first, place = np.unique(start_s, return_index=True, return_inverse=True)
+    if (clash := values != values[first][place]).any():
+        raise table.error(int(clash.argmax()), column, "is a second value for its interval. Keep one row for each.")
+    phases, counts = np.unique(start_s % step_s, return_counts=True)
+    if (astray := start_s % step_s != phases[counts.argmax()]).any():
+        problem = f"lies between the {step_s / 60:g}-minute intervals of the other rows. Give all rows one step."
+        raise table.error(int(astray.argmax()), column, problem)
+    return Series(f"{table.label}, column '{column}'", distinct, values[first], step_s)
+
+
+def _from_file(path: Path) -> Table:
+    tables = list(read_tables(path))
+    return tables[0] if len(tables) == 1 else read_table(path)

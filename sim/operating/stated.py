@@ -1,0 +1,59 @@
+"""A clearing house that hands out the awards that an asset really had."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from markets.arrays import Floats
+from markets.calendar import Window
+from markets.clearing import ClearingHouse, Entry, Result
+from markets.ledger import Lines
+from markets.log import Log
+from markets.prices import PriceTable
+from markets.rules.layers import Auction, Layer
+from markets.rules.products import ENERGY, Ancillary
+from markets.settlement import DayBook
+from scenarios.actuals.records import Records
+
+
+def stated_mw(records: Records, layer: Layer, ancillary: Ancillary, window: Window) -> Floats:
+    """A layer's whole schedules, shaped [product, interval]. NaN where the files leave the earlier one standing.
+
+    Awards are listed only where they are not 0. So where a market is listed at all, an interval without a row is 0,
+    unless the market cannot take an ancillary award back.
+    """
+    mw = np.full((len(ancillary.traded), window.count), np.nan)
+    is_listed = any(name == layer.name for name, _ in records.awards)
+    for row, product in enumerate(ancillary.traded):
+        if product not in layer.products or layer.dispatches == "never":
+            continue
+        unlisted_mw = 0.0 if is_listed and (product == ENERGY or layer.buys_back) else np.nan
+        awards, column = (source.get((layer.name, product)) for source in (records.awards, records.columns))
+        mw[row] = unlisted_mw if awards is None else awards.over(window, unlisted_mw)
+        if column is not None:
+            given_mw = column.over(window)
+            mw[row] = np.where(np.isnan(given_mw), mw[row], given_mw)
+    return mw
+
+
+class StatedHouse:
+    """Prices, and all else, are those of the house within. A subclass says what is awarded."""
+
+    def __init__(self, house: ClearingHouse) -> None:
+        self.house = house
+
+    def clear(self, auction: Auction, entries: Sequence[Entry], log: Log) -> Result:
+        return self.house.clear(auction, entries, log)
+
+    def history(self, layer: Layer, window: Window) -> PriceTable | None:
+        return self.house.history(layer, window)
+
+    def close_day(self, books: Sequence[DayBook], lines: Sequence[Lines], log: Log) -> Sequence[Lines]:
+        return self.house.close_day(books, lines, log)
+
+    def snapshot(self) -> dict[str, Any]:
+        return self.house.snapshot()
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.house.restore(state)

@@ -1,0 +1,199 @@
+"""The bids for the next gate."""
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from datetime import date, datetime
+from pathlib import Path
+from typing import Any, Unpack, cast
+
+import pandas as pd
+
+from markets.errors import InputError
+from markets.rounding import MW_STEP, rounded
+from markets.validation import rejection
+from scenarios.actuals.rows import RecordOptions
+from scenarios.load import ScenarioSource, load_scenario
+from sim.engine import Progress
+from sim.operating.bidding import Bidding, Offer
+from sim.operating.expected import expected
+from sim.store.files import write_bytes
+from sim.store.tables import bid_parts
+from tradeday.api.arguments import checked
+from tradeday.api.battery_options import BatteryOptions, asset_options, battery_scenario, reading_settings
+from tradeday.api.exporting import write_table
+from tradeday.api.prices import PriceSources, split_sources
+from tradeday.api.settling import TableSources, given, table_sources
+from tradeday.api.valuation import is_scenario
+
+_BID_COLUMNS = ["interval_start", "resource", "market", "submitted", "product", "kind", "mw", "price", "rejection"]
+_EXPECTED_COLUMNS = ["interval_start", "resource", "price", "output_mw", "soc_mwh", "why"]
+
+
+class GateBids:
+    """What `bid` found. `summary` is the object that `tradeday bid --json` prints."""
+
+    def __init__(self, bidding: Bidding, offers: Sequence[Offer], mw_step: float) -> None:
+        setup, gate = bidding.setup, bidding.gate
+        local, label = setup.calendar.local, setup.calendar.label
+        self._bids: list[tuple[Any, ...]] = []
+        self._expected: list[tuple[Any, ...]] = []
+        resources, warnings = {}, []
+        for offer in offers:
+            view, name = offer.view, offer.view.resource.name
+            markets = "+".join(layer.market for layer in gate.layers if layer.name in view.resource.markets)
+            bids = [bid and rounded(bid, view.resource, view.rules, mw_step) for bid in offer.bids]
+            for start_s, made, bid in zip(gate.window.starts.tolist(), offer.bids, bids, strict=True):
+                if made is not None and bid is not None:
+                    # Rounding must not pass off a refused bid as a good one.
+                    reason = rejection(made, view.resource, gate, view.rules)
+                    head = local(start_s), name, markets, local(gate.close_at_s)
+                    self._bids += [(*head, *part, reason) for part in bid_parts((made if reason else bid).to_plain())]
+            valid = [
+                None if x is None or rejection(x, view.resource, gate, view.rules) else y
+                for x, y in zip(offer.bids, bids, strict=True)
+            ]
+            for row in expected(offer, valid):
+                self._expected.append((local(row.start_s), name, row.price, row.output_mw, row.soc_mwh, row.why))
+            declared_mwh = valid[0].initial_soc_mwh if valid[0] and gate.day_ahead else None
+            state = {key: value for key, value in asdict(view.telemetry).items() if key not in ("at_s", "details")}
+            state = {key: value for key, value in {**state, **view.telemetry.details}.items() if not math.isnan(value)}
+            resources[name] = {"strategy": offer.strategy, "state": state, "initial_soc_mwh": declared_mwh}
+            warnings += [f"{name}: {event.message}" for event in offer.events]
+            if not any(offer.bids):
+                warnings.append(f"{name} makes no bid at this gate, so its earlier schedule stands")
+        self.summary: dict[str, Any] = {
+            "at": label(bidding.at_s),
+            "gate": {
+                "markets": [layer.market for layer in gate.layers],
+                "title": " and ".join(layer.label for layer in gate.layers),
+                "closes": label(gate.close_at_s),
+                "first_start": label(gate.window.start_s),
+                "end": label(gate.window.end_s),
+            },
+            "rules": setup.venues[0].rules.name,
+            "currency": setup.about["currency"],
+            "synthetic_prices": setup.about["synthetic_prices"],
+            "resources": resources,
+            "bids": _plain(_BID_COLUMNS, self._bids),
+            "expected": _plain(_EXPECTED_COLUMNS, self._expected),
+            "notes": list(dict.fromkeys([*bidding.notes, *setup.notes])),
+            "warnings": list(dict.fromkeys(warnings)),
+        }
+
+    def bids(self) -> pd.DataFrame:
+        """With the columns of the bids export: a row per self-schedule, segment and ancillary offer."""
+        return pd.DataFrame(self._bids, columns=_BID_COLUMNS).astype({"mw": float, "price": float})
+
+    def expected(self) -> pd.DataFrame:
+        """A row per resource and interval: the expected price, the output and closing charge at that price, and why."""
+        return pd.DataFrame(self._expected, columns=_EXPECTED_COLUMNS)
+
+    def write(self, to: str | Path) -> None:
+        """The summary as .json, or the bids as .csv, .xlsx or .parquet."""
+        if Path(to).suffix.lower() == ".json":
+            write_bytes(Path(to), json.dumps(self.summary, indent=2, allow_nan=False).encode())
+        else:
+            write_table(self.bids(), Path(to), "bids")
+
+
+def bid(
+    source: PriceSources | ScenarioSource,
+    *,
+    at: datetime | str,
+    soc_mwh: float | Mapping[str, float] | None = None,
+    awards: TableSources | None = None,
+    gate: str | None = None,
+    state: Mapping[str, float] | None = None,
+    mw_step: float = MW_STEP,
+    power_mw: float | None = None,
+    energy_mwh: float | None = None,
+    round_trip: float | None = None,
+    initial_soc_mwh: float | None = None,
+    strategy: Any = None,
+    forecaster: Any = None,
+    products: str | Sequence[str] | None = None,
+    battery: Mapping[str, Any] | None = None,
+    schedule_options: Mapping[str, Any] | None = None,
+    node: str | None = None,
+    timezone: str | None = None,
+    first_day: date | str | None = None,
+    markets: str | Sequence[str] | None = None,
+    gaps: str | None = None,
+    rebid: str | None = None,
+    rules: str | Path | Mapping[str, Any] | None = None,
+    prices: PriceSources | None = None,
+    settings: Mapping[str, Any] | None = None,
+    progress: Progress | None = None,
+    **options: Unpack[BatteryOptions],
+) -> GateBids:
+    """The bids for the first gate at or after `at`, or the first of the market `gate`, on the prices out by then.
+
+    `source` is price files, folders or DataFrames, for the battery that the keywords describe. Or it is a scenario,
+    whose price files `prices` may replace. `soc_mwh` is the present charge, by name if there are several batteries.
+    `awards` is read as `settle` reads a schedule. `state` sets other telemetry, as `KEY` or `NAME.KEY`.
+    With `first_day`, the strategy is played from that day on, not from yesterday.
+    """
+    if not 1e-6 <= mw_step <= 1e3:
+        raise InputError(f"--mw-step {mw_step:g}: give the market's step in MW, such as 0.1.")
+    sizes = {
+        "power_mw": power_mw,
+        "energy_mwh": energy_mwh,
+        "round_trip": round_trip,
+        "initial_soc_mwh": initial_soc_mwh,
+    }
+    table = given({**sizes, "products": products, "forecaster": forecaster, **(battery or {})})
+    keys = {"prices.node": node, "prices.timezone": timezone, "prices.gaps": gaps, "from": first_day}
+    market = {"market.layers": markets, "market.rebid": rebid, "market.rules": rules}
+    overrides = given({**keys, **market, **reading_settings(options), **(settings or {})})
+    if is_scenario(source):
+        if (flags := table | asset_options(options)) or strategy is not None:
+            flag = next(iter(flags), "strategy").replace("_", "-")
+            raise InputError(f"--{flag} goes with price files. Change a scenario's resources with --set KEY=VALUE.")
+        files, frames = split_sources(prices)
+        scenario = load_scenario(
+            cast(ScenarioSource, source), overrides | ({} if prices is None else {"prices.files": files})
+        )
+    else:
+        if "energy_mwh" not in table or prices is not None:
+            raise InputError("give price files with --power-mw and --energy-mwh, or else one scenario.")
+        files, frames = split_sources(cast(PriceSources, source))
+        scenario = battery_scenario(files, table, overrides, strategy, options)
+    own_files = checked(RecordOptions, **given(schedule_options or {}))
+    states = _states(soc_mwh, state or {})
+    bidding = Bidding(scenario, _moment(at), states, table_sources(awards), own_files, gate, first_day is not None)
+    return GateBids(bidding, bidding.offers(frames, progress), mw_step)
+
+
+def _moment(at: datetime | str) -> datetime:
+    if isinstance(at, datetime):
+        return at
+    try:
+        return datetime.now().astimezone() if str(at).lower() == "now" else datetime.fromisoformat(str(at).strip())
+    except ValueError:
+        raise InputError(
+            f"--at {at}: write an instant such as 2025-06-02T09:30, in the market's time, or now."
+        ) from None
+
+
+def _states(soc_mwh: float | Mapping[str, float] | None, state: Mapping[str, float]) -> dict[str, dict[str, float]]:
+    charges = soc_mwh if isinstance(soc_mwh, Mapping) else given({"": soc_mwh})
+    states: dict[str, dict[str, float]] = {}
+    for path, value in (*((f"{name}.soc_mwh", mwh) for name, mwh in charges.items()), *state.items()):
+        name, _, key = path.rpartition(".")
+        try:
+            number = float(value)
+        except (TypeError, ValueError):
+            number = math.nan
+        if not math.isfinite(number):
+            raise InputError(f"{key} = {value!r:.40} is not a number. Correct it.")
+        states.setdefault(name, {})[key] = number
+    return states
+
+
+def _plain(columns: Sequence[str], rows: Sequence[tuple[Any, ...]]) -> list[dict[str, Any]]:
+    def plain(cell: Any) -> Any:
+        return cell.isoformat() if isinstance(cell, datetime) else None if cell != cell else cell
+
+    return [dict(zip(columns, map(plain, row), strict=True)) for row in rows]

@@ -1,0 +1,195 @@
+"""Settling what a real asset did, and setting that against its twin and the operator's statement."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import date
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Unpack, cast, get_args
+
+import pandas as pd
+
+from markets.errors import InputError, suggest
+from scenarios.actuals.rows import RecordOptions, TableSource
+from scenarios.actuals.statement import read_statement
+from scenarios.inputs import input_hashes
+from scenarios.load import load_scenario
+from scenarios.schema.prices import PricesSpec
+from sim.engine import Progress
+from sim.figures.base import repeatable_revenue
+from sim.operating.differences import Differences, Income, differences
+from sim.operating.settling import ACTUAL, Settling
+from sim.operating.twin import TWIN, daily_foresight, twin_scenario, twin_setup
+from sim.run_setup import RunSetup
+from sim.runner import run_inputs, run_setup
+from sim.store.reader import StoreReader
+from sim.store.schema import FILE_NAME
+from sim.summary import summarize
+from tradeday.api.arguments import checked
+from tradeday.api.battery_options import BatteryOptions, asset_tables, reading_settings
+from tradeday.api.exporting import write_table
+from tradeday.api.prices import PriceSources, split_sources
+from tradeday.api.results import Run
+from tradeday.api.studies import finish
+
+TableSources = TableSource | Sequence[TableSource]
+# Without ratings, the scenario's battery only says at which node and in which markets the asset is settled.
+_UNRATED = {"power_mw": 1.0, "energy_mwh": 1.0}
+_NEED_NO_RATINGS = {"node", "markets", "products", "wear_cost_per_mwh"}
+
+
+class Settlement(Run):
+    """A run whose one resource, `actual`, is a real asset. `twin` is the run of its simulated twin, if it has one."""
+
+    def __init__(self, store: StoreReader, twin: Run | None, found: Differences | None) -> None:
+        super().__init__(store)
+        self.twin, self._found = twin, found
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """What `--json` prints: a run's summary, with `beside_twin` and `statement` where they apply."""
+        summary = summarize(self.store)
+        if summary.pop("twin_days", None):
+            summary["beside_twin"] = self.beside_twin().astype({"day": str}).to_dict("records")
+        if self._found is not None:
+            lines = self._found.lines
+            stamps = [start.isoformat() for start in lines["interval_start"]]
+            summary["notes"] += self._found.notes
+            summary["statement"] = {
+                "lines_compared": self._found.compared,
+                "difference": float(self._found.by_charge["difference"].sum()),
+                "by_charge": self._found.by_charge.to_dict("records"),
+                "differences": lines.assign(interval_start=stamps).to_dict("records"),
+            }
+        return summary
+
+    def beside_twin(self) -> pd.DataFrame:
+        """Each day's profit: `actual`, `twin`, `perfect_foresight`, and the twin's less the real one's."""
+        if self.twin is None:
+            raise InputError("this settlement has no twin. Give power_mw and energy_mwh.")
+        frame = self.daily()[["day", "profit"]].rename(columns={"profit": ACTUAL})
+        frame = frame.assign(**self.store.meta["about"]["twin_days"])
+        return frame.assign(left_on_the_table=frame[TWIN] - frame[ACTUAL])
+
+    def differences(self) -> pd.DataFrame:
+        """The statement's lines that differ. Income is positive, as is `difference` where the operator paid more."""
+        if self._found is None:
+            raise InputError("this settlement was given no statement. Set statement.")
+        return self._found.lines.copy()
+
+    def close(self) -> None:
+        super().close()
+        if self.twin is not None:
+            self.twin.close()
+
+
+def settle(
+    prices: PriceSources,
+    schedule: TableSources,
+    *,
+    power_mw: float | None = None,
+    energy_mwh: float | None = None,
+    round_trip: float | None = None,
+    initial_soc_mwh: float | None = None,
+    battery: Mapping[str, Any] | None = None,
+    twin: bool = True,
+    statement: TableSource | None = None,
+    statement_income: str | None = None,
+    tolerance: float = 0.01,
+    schedule_options: Mapping[str, Any] | None = None,
+    node: str | None = None,
+    timezone: str | None = None,
+    first_day: date | str | None = None,
+    last_day: date | str | None = None,
+    markets: str | Sequence[str] | None = None,
+    gaps: str | None = None,
+    rules: str | Path | Mapping[str, Any] | None = None,
+    settings: Mapping[str, Any] | None = None,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+    **options: Unpack[BatteryOptions],
+) -> Settlement:
+    """The ledger of what an asset really did.
+
+    `schedule` is files or DataFrames with any of the columns of the dispatch, awards and bids exports.
+    `schedule_options` settles what they leave open: `resource`, `meter_column`, `meter_unit`, `meter_positive`,
+    `schedule_stamps` and `schedule_timezone`. `battery` holds further keys of a [battery] table, such as the twin's
+    `strategy`, and `settings` any other dotted scenario keys. The rest are as for `backtest`.
+    """
+    if statement_income not in (None, *get_args(Income)):
+        raise InputError(f"--statement-income {statement_income}: {suggest(str(statement_income), get_args(Income))}")
+    if not 0 <= tolerance < float("inf"):
+        raise InputError(f"--tolerance {tolerance:g}: give an amount of 0 or more.")
+    files, frames = split_sources(prices)
+    sizes = {"power_mw": power_mw, "energy_mwh": energy_mwh, "round_trip": round_trip}
+    table = given({**sizes, "initial_soc_mwh": initial_soc_mwh, **(battery or {})})
+    rated = "energy_mwh" in table
+    if not rated and (unused := sorted(set(table) - _NEED_NO_RATINGS)):
+        raise InputError(f"{unused[0]} goes with the battery's ratings. Give --power-mw and --energy-mwh.")
+    keys = {"prices.node": node, "prices.timezone": timezone, "prices.gaps": gaps, "from": first_day, "to": last_day}
+    keys_too = {"market.layers": markets, "market.rules": rules, **reading_settings(options), **(settings or {})}
+    tables = asset_tables({ACTUAL: table if rated else _UNRATED | table}, options)
+    data = {"name": "settle", "prices": {"files": files}, **tables}
+    scenario = load_scenario(data, given({**keys, **keys_too}))
+    if len(scenario.wholesale_placements()) > 1 or "site" in tables or scenario.iso or scenario.dso:
+        raise InputError(
+            f"settle takes one meter, whose keys are under battery.{ACTUAL}. Remove the site or the other resources."
+        )
+    sources, own = table_sources(schedule), checked(RecordOptions, **given(schedule_options or {}))
+    settling = Settling(scenario, rated, sources, own)
+    setup, folder = settling.setup(frames), None if out is None else Path(out)
+    stated = None if statement is None else read_statement(statement, settling.reading, own.resource)
+    if folder is not None and (folder / FILE_NAME).exists() and not overwrite:
+        raise InputError(f"{folder} already holds a run. Add --overwrite to replace it, or choose another --out.")
+    inputs, twin_run = run_inputs(scenario, frames), None
+    if rated and twin:
+        simulated = twin_scenario(scenario, setup)
+        played = twin_setup(simulated, settling.prices, setup.days)
+        where = None if folder is None else folder / TWIN
+        twin_run = Run(run_setup(played, simulated, inputs, where, overwrite=overwrite, progress=progress))
+        _add_twin(setup, twin_run, daily_foresight(simulated, settling.prices, setup))
+        if where is not None:
+            finish(twin_run)
+    own_files = PricesSpec(files=tuple(Path(x) for x in sources if not isinstance(x, pd.DataFrame)))
+    stored = scenario if rated else scenario.model_copy(update={"battery": {}})
+    store = run_setup(setup, stored, inputs | input_hashes(own_files), folder, overwrite=overwrite, progress=progress)
+    found = None if stated is None else differences(store, stated, cast(Income | None, statement_income), tolerance)
+    result = Settlement(store, twin_run, found)
+    if folder is not None:
+        finish(result)
+        (folder / "differences.csv").unlink(missing_ok=True)
+        if found is not None:
+            write_table(found.lines, folder / "differences.csv")
+    return result
+
+
+def given(keys: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: item for key, item in keys.items() if item is not None}
+
+
+def table_sources(sources: TableSources | None) -> list[TableSource]:
+    if isinstance(sources, str | Path | pd.DataFrame):
+        return [sources]
+    listed = [] if sources is None else list(sources) if isinstance(sources, list | tuple) else [sources]
+    for source in listed:
+        if not isinstance(source, str | Path | pd.DataFrame):
+            raise InputError(f"a schedule is a file or a DataFrame, not {type(source).__name__}.")
+    return cast(list[TableSource], listed)
+
+
+def _add_twin(setup: RunSetup, twin: Run, foresight: list[float]) -> None:
+    """The real run keeps its twin's figures, so that they are there when it is opened again."""
+    venue, figures = setup.venues[0], twin.resources[TWIN]
+    ((agent, (asset,)),) = venue.members
+    facts = {
+        "twin_strategy": figures["strategy"],
+        "twin_profit": figures["profit"],
+        "twin_adjusted_profit": repeatable_revenue(figures) - figures["own_costs"],
+    }
+    venue.members = [(agent, (replace(asset, about={**asset.about, **facts}),))]
+    daily = twin.daily()
+    setup.about["twin_days"] = {TWIN: daily["profit"].tolist(), "perfect_foresight": foresight}
+    setup.notes += [f"Its {warning}" for warning in twin.summary["warnings"] if warning.startswith(TWIN)]
+    if figures.get("foresight"):
+        setup.notes.append("Its twin bids with perfect foresight: no real bidder could earn that.")

@@ -1,0 +1,235 @@
+"""`tradeday bid` and `tradeday settle`."""
+
+from contextlib import closing
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option, Typer
+
+from markets.errors import InputError
+from tradeday.commands import options
+from tradeday.commands.output import print_json, progress_bar, warn
+
+PowerMw = Annotated[float | None, Option("--power-mw", help="Charge and discharge power at the grid.")]
+EnergyMwh = Annotated[float | None, Option("--energy-mwh", help="Stored energy when full.")]
+Plugin = Annotated[str | None, Option(metavar="NAME", help="A name or file.py:Class.")]
+Rebid = Annotated[str | None, Option(metavar="hourly|interval", help="When real-time bids close.")]
+Resource = Annotated[str | None, Option(metavar="NAME", help="Whose rows to read, if your files hold several.")]
+MeterColumn = Annotated[str | None, Option(metavar="NAME", help="The meter's column, if its name does not tell.")]
+MeterUnit = Annotated[str | None, Option(metavar="mw|kw|mwh|kwh", help="The meter's unit, if its name does not tell.")]
+MeterPositive = Annotated[
+    str | None, Option(metavar="discharge|charge", help="What the meter counts as positive.  [default: discharge]")
+]
+ScheduleStamps = Annotated[str | None, Option(metavar="start|end", help="As --stamps, for the asset's own files.")]
+ScheduleTimezone = Annotated[str | None, Option(metavar="ZONE", help="As --stamp-timezone, for the asset's own files.")]
+
+
+def register(app: Typer) -> None:
+    app.command()(bid)
+    app.command()(settle)
+
+
+@options.reads_prices
+@options.describes_asset
+def bid(
+    sources: Annotated[
+        list[Path], Argument(metavar="FILE...|SCENARIO", help="Price files or folders, or one scenario.")
+    ],
+    at: Annotated[str, Option(metavar="INSTANT", help="The present, such as 2025-06-02T09:30, or now.")],
+    soc_mwh: Annotated[
+        list[str] | None, Option(metavar="MWH", help="The present charge. For each of several batteries, NAME=MWH.")
+    ] = None,
+    awards: Annotated[
+        list[Path] | None, Option(metavar="FILE", help="Standing awards, and any meter or open bids. Repeatable.")
+    ] = None,
+    gate: Annotated[
+        str | None, Option(metavar="MARKET", help="Pass over other markets' gates, as in --gate da.")
+    ] = None,
+    to: Annotated[Path | None, Option(metavar="FILE", help="Write the bids as .csv, .xlsx or .json.")] = None,
+    mw_step: Annotated[float, Option(help="The step in which the market takes MW.")] = 0.01,
+    state: Annotated[
+        list[str] | None, Option(metavar="KEY=VALUE", help="Other telemetry, such as discharged_today_mwh. Repeatable.")
+    ] = None,
+    power_mw: PowerMw = None,
+    energy_mwh: EnergyMwh = None,
+    round_trip: options.RoundTrip = None,
+    initial_soc_mwh: options.InitialSoc = None,
+    strategy: Plugin = None,
+    forecaster: Plugin = None,
+    wear_cost_per_mwh: options.WearCost = None,
+    cycles_per_day: options.CyclesPerDay = None,
+    node: options.Node = None,
+    timezone: options.Timezone = None,
+    first_day: Annotated[
+        str | None, Option("--from", metavar="DAY", help="Play the strategy from this day on.  [default: yesterday]")
+    ] = None,
+    markets: options.Markets = None,
+    products: options.Products = None,
+    gaps: options.Gaps = None,
+    rules: options.Rules = None,
+    rebid: Rebid = None,
+    resource: Resource = None,
+    meter_column: MeterColumn = None,
+    meter_unit: MeterUnit = None,
+    meter_positive: MeterPositive = None,
+    schedule_stamps: ScheduleStamps = None,
+    schedule_timezone: ScheduleTimezone = None,
+    settings: options.Settings = None,
+    as_json: options.Json = False,
+    **more: Any,
+) -> None:
+    """Make the bids for the next gate, from the prices so far. Nothing is submitted."""
+    own_files = _schedule_options(locals())
+    from rich.console import Console
+
+    from scenarios.load import parse_setting
+    from tradeday.api import bidding
+    from tradeday.operating_terminal import print_bids
+
+    if to is not None and not to.suffix and to.name[:4].isdigit():
+        raise InputError(f"--to {to}: here --to names the file for the bids, such as bids.csv. --at picks the day.")
+    with progress_bar("days") as progress:
+        result = bidding.bid(
+            sources[0] if len(sources) == 1 else sources,
+            at=at,
+            soc_mwh=_by_name(soc_mwh),
+            awards=awards,
+            gate=gate,
+            state=_by_name(state),
+            mw_step=mw_step,
+            power_mw=power_mw,
+            energy_mwh=energy_mwh,
+            round_trip=round_trip,
+            initial_soc_mwh=initial_soc_mwh,
+            strategy=strategy,
+            forecaster=forecaster,
+            products=products,
+            battery={"wear_cost_per_mwh": wear_cost_per_mwh, "cycles_per_day": cycles_per_day},
+            schedule_options=own_files,
+            node=node,
+            timezone=timezone,
+            first_day=first_day,
+            markets=markets,
+            gaps=gaps,
+            rebid=rebid,
+            rules=rules,
+            settings=dict(map(parse_setting, settings or ())),
+            progress=progress,
+            **more,
+        )
+    if to is not None:
+        result.write(to)
+    if as_json:
+        warn(result.summary["notes"])
+        print_json(result.summary)
+    else:
+        print_bids(result.summary, Console())
+    warn(result.summary["warnings"])
+
+
+@options.reads_prices
+@options.describes_asset
+def settle(
+    files: options.PriceFiles,
+    schedule: Annotated[
+        list[Path], Option(metavar="FILE", help="A meter, awards or bids, in the exports' columns. Repeatable.")
+    ],
+    awards: Annotated[list[Path] | None, Option(metavar="FILE", help="Read as --schedule is.")] = None,
+    statement: Annotated[
+        Path | None, Option(metavar="FILE", help="The operator's lines of interval, charge code and amount.")
+    ] = None,
+    statement_income: Annotated[
+        str | None, Option(metavar="negative|positive", help="The sign of a payment to you.  [default: what fits]")
+    ] = None,
+    tolerance: Annotated[float, Option(help="The largest difference from the statement that is not listed.")] = 0.01,
+    power_mw: PowerMw = None,
+    energy_mwh: EnergyMwh = None,
+    round_trip: options.RoundTrip = None,
+    initial_soc_mwh: Annotated[float | None, Option(help="Charge at the start.  [default: the meter's]")] = None,
+    no_twin: Annotated[bool, Option("--no-twin", help="Do not backtest the same battery beside it.")] = False,
+    strategy: Plugin = None,
+    forecaster: Plugin = None,
+    wear_cost_per_mwh: options.WearCost = None,
+    cycles_per_day: options.CyclesPerDay = None,
+    node: options.Node = None,
+    timezone: options.Timezone = None,
+    first_day: options.FirstDay = None,
+    last_day: options.LastDay = None,
+    markets: options.Markets = None,
+    products: Annotated[str | None, Option(help="What the twin may sell.  [default: what the real one sold]")] = None,
+    gaps: Annotated[
+        str | None, Option(metavar="error|fill|skip", help="What to do about missing prices and readings.")
+    ] = None,
+    rules: options.Rules = None,
+    rebid: Rebid = None,
+    resource: Resource = None,
+    meter_column: MeterColumn = None,
+    meter_unit: MeterUnit = None,
+    meter_positive: MeterPositive = None,
+    schedule_stamps: ScheduleStamps = None,
+    schedule_timezone: ScheduleTimezone = None,
+    settings: options.Settings = None,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+    **more: Any,
+) -> None:
+    """Settle what a real asset did, beside its simulated twin and the operator's statement."""
+    own_files = _schedule_options(locals())
+    from rich.console import Console
+
+    from scenarios.load import parse_setting
+    from tradeday.api import settling
+    from tradeday.operating_terminal import print_comparisons
+    from tradeday.terminal import caveats, print_summary
+
+    twin_keys = {"strategy": strategy, "forecaster": forecaster, "products": products}
+    with progress_bar("days") as progress:
+        result = settling.settle(
+            files,
+            [*schedule, *(awards or ())],
+            power_mw=power_mw,
+            energy_mwh=energy_mwh,
+            round_trip=round_trip,
+            initial_soc_mwh=initial_soc_mwh,
+            battery={"wear_cost_per_mwh": wear_cost_per_mwh, "cycles_per_day": cycles_per_day, **twin_keys},
+            twin=not no_twin,
+            statement=statement,
+            statement_income=statement_income,
+            tolerance=tolerance,
+            schedule_options=own_files,
+            node=node,
+            timezone=timezone,
+            first_day=first_day,
+            last_day=last_day,
+            markets=markets,
+            gaps=gaps,
+            rules=rules,
+            settings={"market.rebid": rebid, **dict(map(parse_setting, settings or ()))},
+            out=out,
+            overwrite=overwrite,
+            progress=progress,
+            **more,
+        )
+    with closing(result):
+        summary = result.summary
+    if as_json:
+        warn(caveats(summary))
+        print_json(summary)
+    else:
+        print_summary(summary, Console())
+        print_comparisons(summary, Console())
+        if out:
+            print(f"Stored in {out}. Open {out / 'report.html'} in a browser.")
+    warn(summary["warnings"])
+
+
+def _schedule_options(flags: dict[str, Any]) -> dict[str, Any]:
+    from scenarios.actuals.rows import RecordOptions
+
+    return {name: flags[name] for name in RecordOptions.model_fields}
+
+
+def _by_name(flags: list[str] | None) -> dict[str, Any]:
+    """NAME=VALUE, or a VALUE under the name ''."""
+    return {name.strip(): value for name, _, value in (flag.rpartition("=") for flag in flags or ())}
