@@ -11,6 +11,7 @@ from scenarios.inputs import input_hashes
 from scenarios.schema.scenario import Scenario
 from sim.assembly import build_setup
 from sim.engine import Progress, simulate
+from sim.run_setup import RunSetup
 from sim.store.reader import StoreReader
 from sim.store.writer import StoreWriter
 
@@ -29,10 +30,27 @@ def run_scenario(
         raise InputError("--resume needs the run's folder. Add --out DIR.")
     if resume and overwrite:
         raise InputError("--resume keeps a stored run and --overwrite replaces it. Choose one.")
-    setup = build_setup(scenario, frames)
+    setup, inputs = build_setup(scenario, frames), run_inputs(scenario, frames)
+    return run_setup(setup, scenario, inputs, out, resume=resume, overwrite=overwrite, progress=progress)
+
+
+def run_inputs(scenario: Scenario, frames: Sequence[pd.DataFrame]) -> dict[str, str]:
     inputs = input_hashes(scenario)
     for number, frame in enumerate(frames, 1):
         inputs[f"DataFrame {number}"] = hashlib.sha256(pd.util.hash_pandas_object(frame).to_numpy()).hexdigest()
+    return inputs
+
+
+def run_setup(
+    setup: RunSetup,
+    scenario: Scenario,
+    inputs: dict[str, str],
+    out: Path | None = None,
+    *,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> StoreReader:
     store = StoreWriter.open(out, setup, scenario, inputs, resume=resume, overwrite=overwrite)
     try:
         simulate(setup, store, progress)
