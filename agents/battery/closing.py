@@ -6,6 +6,7 @@ decides is the closing charge, and it need not lose alike by a value that is too
 
 import numpy as np
 
+from agents.battery.curves import price_tick
 from agents.battery.outlook import stages, whole_scenarios
 from agents.battery.values import Programme
 from agents.protocols import Forecaster
@@ -47,7 +48,8 @@ def best_limit(costs: Floats, worth: Floats) -> float | None:
     gains = np.add.reduceat((worth - costs)[order], firsts)
     taken = int(np.argmax(np.concatenate([[0.0], gains.cumsum()])))
     # Between two costs any limit does as well, and the middle is safest.
+    tick = price_tick(float(np.abs(limits).max()))
     edges = np.concatenate(
-        [[min(worth[order[0]], limits[0] - 0.01)], limits, [max(worth[order[-1]], limits[-1] + 0.01)]]
+        [[min(worth[order[0]], limits[0] - tick)], limits, [max(worth[order[-1]], limits[-1] + tick)]]
     )
     return float(edges[taken] + edges[taken + 1]) / 2

@@ -1,12 +1,44 @@
 """From the value of stored energy to a valid bid."""
 
+import math
 from collections.abc import Sequence
 from itertools import accumulate, groupby
 
 from agents.view import View
 from markets.bids import Bid, Segment
 
-_CENT = 0.01
+# A cent on a price of 100.
+_TICK_SHARE, _LEAST_TICK = 1e-4, 1e-9
+CAP_BINDS = "the bid cap lowered an energy bid's price, or kept a segment out. To change that, set market.bid_cap"
+FLOOR_BINDS = "the bid floor raised an energy bid's price, or kept a segment out. To change that, set market.bid_floor"
+
+
+def price_tick(price: float) -> float:
+    """A step too small to matter beside a price, in any currency."""
+    return max(_TICK_SHARE * abs(price), _LEAST_TICK)
+
+
+def name_limits(view: View, prices: Sequence[float]) -> None:
+    """Say so if the floor or the cap rules out any of the prices that a strategy would bid."""
+    if max(prices, default=-math.inf) > view.rules.bid_cap:
+        view.log.warn(CAP_BINDS)
+    if min(prices, default=math.inf) < view.rules.bid_floor:
+        view.log.warn(FLOOR_BINDS)
+
+
+def biddable(view: View, value: float) -> float:
+    """The nearest value of stored energy at which both sides of a day's curve keep within the floor and cap.
+
+    A market that tracks charge weighs the day's hours against each other, so this changes only the closing charge.
+    """
+    storage, rules = view.storage, view.rules
+    highest = (rules.bid_cap - price_tick(rules.bid_cap) - storage.wear_cost_per_mwh) * storage.discharge_efficiency
+    floor = rules.bid_floor + price_tick(rules.bid_floor)
+    lowest = max(floor * storage.discharge_efficiency, floor / storage.charge_efficiency)
+    if lowest <= value <= highest or lowest > highest:
+        return value
+    view.log.warn(CAP_BINDS if value > highest else FLOOR_BINDS)
+    return min(max(value, lowest), highest)
 
 
 def staircase(
@@ -38,17 +70,19 @@ def priced_staircase(
     """
     storage, rules = view.storage, view.rules
     sell, buy = list(accumulate(sell_prices, max)), list(accumulate(buy_prices, min))
+    name_limits(view, sell + buy)
+    above_floor = rules.bid_floor + price_tick(rules.bid_floor)
     if sell and buy and buy[0] >= sell[0]:
         # When room in the store is worth more than energy, losses turn the spread inside out. At one price
         # for both, the two sides would clear together and cancel.
-        middle = max((buy[0] + sell[0]) / 2, rules.bid_floor + _CENT)
+        middle = max((buy[0] + sell[0]) / 2, above_floor)
         sell, buy = (
             [max(price, middle) for price in sell],
-            [min(price, max(middle - _CENT, rules.bid_floor)) for price in buy],
+            [min(price, max(middle - price_tick(middle), rules.bid_floor)) for price in buy],
         )
     if buy and buy[0] < rules.bid_floor:
         # Room that no bid can fill again is not worth selling at the floor for.
-        sell = [max(price, rules.bid_floor + _CENT) for price in sell]
+        sell = [max(price, above_floor) for price in sell]
     if not view.gate.day_ahead and len(view.resource.products) > 1:
         sell, buy = [*map(rules.clip_price, sell)], [*map(rules.clip_price, buy)]
     return (

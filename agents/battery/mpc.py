@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from agents.battery.curves import make_bid, staircase
+from agents.battery.curves import biddable, make_bid, staircase
 from agents.battery.planner import Planner
 from agents.battery.reserves import Holding, offered_products, reserve_offers
 from agents.forecast.history import covering
@@ -48,8 +48,8 @@ class Mpc:
     def restore(self, state: dict[str, Any]) -> None:
         self._planner = None
 
-    def day_ahead(self, view: View, value: float | None = None) -> list[Bid] | None:
-        """Bid every interval at the value of the energy left at midnight, by default the plan's own.
+    def day_ahead(self, view: View, value: float | None = None, most: float = math.inf) -> list[Bid] | None:
+        """Bid every interval at the value of the energy left at midnight: by default the plan's own, up to `most`.
 
         A market that tracks state of charge then maximises revenue plus that value at its own prices,
         which no schedule fixed on a forecast can beat. Any other market gets the plan as a self-schedule.
@@ -61,16 +61,13 @@ class Mpc:
         soc_mwh = view.project().soc_mwh
         solution = planner.solve(Telemetry(day.start_s, math.nan, soc_mwh))
         if value is None:
-            value = float(planner.battery.stored_energy_duals(solution)[day.count])
+            value = min(float(planner.battery.stored_energy_duals(solution)[day.count]), most)
         offers = self._offers(
             view, planner.battery.stored_energy_duals(solution)[: day.count], planner.prices[: day.count]
         )
         if not view.rules.day_ahead_tracks_soc:
             return _self_schedules(view, planner.limits.schedule_mw(solution), offers)
-        # With real time to follow, midnight's charge is unknown, and the market carries on from its own schedule.
-        initial_soc_mwh = soc_mwh if view.layer(view.last_market).day_ahead else None
-        curve = staircase(view, [value], [value])
-        return [make_bid(view, curve, reserves, initial_soc_mwh) for reserves in offers]
+        return bids_at_value(view, value, offers)
 
     def _real_time(self, view: View) -> Bid | None:
         """Price each step of the curve at what the plan would make of the charge that the step leaves."""
@@ -130,6 +127,15 @@ class Mpc:
             )
             for n, trade in enumerate(zip(sell, buy, strict=True))
         ]
+
+
+def bids_at_value(view: View, value: float, offers: list[dict[str, Segment]]) -> list[Bid]:
+    """A day's bids at one value of stored energy, with each interval's ancillary offers."""
+    # With real time to follow, midnight's charge is unknown, and the market carries on from its own schedule.
+    initial_soc_mwh = view.project().soc_mwh if view.layer(view.last_market).day_ahead else None
+    value = biddable(view, value)
+    curve = staircase(view, [value], [value])
+    return [make_bid(view, curve, reserves, initial_soc_mwh) for reserves in offers]
 
 
 def _self_schedules(view: View, plan_mw: Floats, offers: list[dict[str, Segment]]) -> list[Bid]:

@@ -1,17 +1,17 @@
-"""From what a battery sees at a gate to the stages of its dynamic programme, and back through them."""
+"""From what a battery sees at a gate to the stages of its dynamic programme."""
 
 from collections.abc import Sequence
 from itertools import groupby, pairwise
 
 import numpy as np
 
-from agents.battery.values import Programme, Stage, Values
+from agents.battery.values import Programme, Stage
 from agents.forecast.scenarios import price_scenarios
 from agents.protocols import Forecaster, Scenarios
 from agents.view import View
 from markets.arrays import Floats
 from markets.bids import Bid
-from markets.calendar import DAY_S, HOUR_S, Window
+from markets.calendar import HOUR_S, Window
 from markets.rules.layers import IFM
 from markets.rules.products import ENERGY
 
@@ -32,40 +32,29 @@ def hour_start_s(view: View, instant_s: int) -> int:
     return instant_s - (instant_s - view.calendar.instant(view.calendar.day_of(instant_s))) % HOUR_S
 
 
-def stages(view: View, prices: Floats, window: Window, cut_s: int | None = None) -> dict[int, Stage]:
-    """A window's clock hours by their start, cut once more at `cut_s`, with their outages and ancillary awards."""
+def stages(view: View, prices: Floats, window: Window) -> dict[int, Stage]:
+    """A window's clock hours by their start, with their outages and ancillary awards."""
     first_s = hour_start_s(view, window.start_s)
     hours = Window(first_s, HOUR_S, -(-(window.end_s - first_s) // HOUR_S))
-    edges = sorted({window.start_s, window.end_s, cut_s or window.start_s, *hours.starts[1:].tolist()})
+    edges = sorted({window.start_s, window.end_s, *hours.starts[1:].tolist()})
     limits, prices = _limits(view, hours), _as_ramp_allows(view, prices, window.step_s)
     built = {}
     for start_s, end_s in pairwise(edges):
         first, end = ((at_s - window.start_s) // window.step_s for at_s in (start_s, end_s))
-        length_h = (end_s - start_s) / HOUR_S
-        low_mw, high_mw, moved_mw, charge_mwh, up_rate, room_mwh, down_rate = limits[(start_s - first_s) // HOUR_S]
-        backing = (charge_mwh, up_rate * length_h), (room_mwh, down_rate * length_h)
-        built[start_s] = Stage(
-            length_h, prices[:, first:end], low_mw, high_mw, moved_mw, backing if charge_mwh or room_mwh else None
-        )
+        built[start_s] = _stage((end_s - start_s) / HOUR_S, prices[:, first:end], limits[(start_s - first_s) // HOUR_S])
     return built
 
 
-def solve(
-    view: View, programme: Programme, by_start: dict[int, Stage], last: Values, horizon_s: int
-) -> dict[int, Values]:
-    """The values at each stage's start. `last` holds at the end of the last; `horizon_s` is where the plan ends."""
-    solved, values = {}, last
-    for start_s, stage in reversed(by_start.items()):
-        end_s = start_s + round(stage.hours * HOUR_S)
-        values = solved[start_s] = programme.before(stage, leaving(view, programme, values, end_s, horizon_s))
-    return solved
+def one_stage(view: View, prices: Floats, window: Window) -> Stage:
+    """A window as a single stage, wherever the clock's hours fall."""
+    whole = Window(window.start_s, window.end_s - window.start_s, 1)
+    return _stage(whole.step_h, _as_ramp_allows(view, prices, window.step_s), _limits(view, whole)[0])
 
 
-def leaving(view: View, programme: Programme, values: Values, at_s: int, horizon_s: int) -> Values:
-    """The values at an instant as the stage that ends there sees them: midnight renews the cycle budget."""
-    if len(values.cycle_prices) > 1 and at_s == view.calendar.instant(view.calendar.day_of(at_s)):
-        return programme.across_midnight(values, min(horizon_s - at_s, DAY_S) / HOUR_S)
-    return values
+def _stage(hours: float, prices: Floats, limits: list[float]) -> Stage:
+    low_mw, high_mw, moved_mw, charge_mwh, up_rate, room_mwh, down_rate = limits
+    backing = (charge_mwh, up_rate * hours), (room_mwh, down_rate * hours)
+    return Stage(hours, prices, low_mw, high_mw, moved_mw, backing if charge_mwh or room_mwh else None)
 
 
 def opening_charge(view: View, programme: Programme, prices: Floats, lead: Window) -> tuple[Floats, float]:

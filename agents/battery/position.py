@@ -1,4 +1,4 @@
-"""The day-ahead position of a battery that also trades in real time.
+"""The day-ahead position of a battery that bets on the gap to real time, as `trade_spread` asks.
 
 Real time buys back whatever the battery then does not do, so a day-ahead award earns only the gap between
 the two prices. It can, though, steady the day's profit.
@@ -33,9 +33,7 @@ from markets.solver import Model, SolverOptions
 _LEAST_FADE = 0.1
 
 
-def day_ahead_bids(
-    view: View, forecaster: Forecaster, programme: Programme, risk: Risk, trade_spread: bool
-) -> list[Bid] | None:
+def day_ahead_bids(view: View, forecaster: Forecaster, programme: Programme, risk: Risk) -> list[Bid] | None:
     """Prices from which the market picks the position. Under CVaR, the position itself."""
     day, last, following = view.window, view.last_market, real_time_market(view) or view.last_market
     ahead = view.gate.layers[0].name
@@ -50,7 +48,7 @@ def day_ahead_bids(
     fee = 2 * view.rules.market_services_fee_per_mwh
     offers: list[dict[str, Segment]] = [{}] * day.count
     if trades_scenarios:
-        earlier = scenarios[following] if trade_spread and following != last else None
+        earlier = scenarios[following] if following != last else None
         profits, holdings = trade_scenarios(view, programme, scenarios[last], earlier, grid)
         offers = [reserve_offers(view, holdings[hour]) for hour in (day.starts - day.start_s) // HOUR_S]
     if hedges:
@@ -76,7 +74,7 @@ def break_even_prices(day_ahead: Floats, real_time: Floats) -> Floats:
     expected, gaps = day_ahead.mean(axis=0), real_time - day_ahead
     surprises = day_ahead - expected
     variance = float((surprises**2).sum())
-    fade = -float((surprises * gaps).sum()) / variance if variance > 1e-9 else 1.0
+    fade = -float((surprises * gaps).sum()) / variance if variance > 1e-12 * float((day_ahead**2).sum()) else 1.0
     prices: Floats = expected + gaps.mean(axis=0) / min(max(fade, _LEAST_FADE), 1.0)
     return prices
 
@@ -91,6 +89,7 @@ def choose_position(
     risk: Risk,
     fee_per_mwh: float = 0.0,
     solver: SolverOptions | None = None,
+    wear_per_mwh: float = 0.0,
 ) -> tuple[Floats, Floats]:
     """The schedule with the best expected profit plus weighted CVaR, and each scenario's profit under it.
 
@@ -102,7 +101,7 @@ def choose_position(
     assert battery is not None
     limits.limit(available)
     limits.start_from(Telemetry(0, math.nan, soc_mwh))
-    selling, buying = (gains - fee_per_mwh) * step_h, (-gains - fee_per_mwh) * step_h
+    selling, buying = (gains - fee_per_mwh - wear_per_mwh) * step_h, (-gains - fee_per_mwh) * step_h
     model.set_cost(battery.discharge, selling.mean(axis=0))
     model.set_cost(battery.charge, buying.mean(axis=0))
     edge = model.variables(1, -np.inf, cost=risk.weight)

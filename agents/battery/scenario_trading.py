@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from agents.battery.outlook import leaving, solve, stages
+from agents.battery.lattice import Lattice
+from agents.battery.outlook import stages
 from agents.battery.reserves import Holding
 from agents.battery.two_markets import TwoMarkets
 from agents.battery.values import Programme, Stage
 from agents.view import View
 from markets.arrays import Bools, Floats
-from markets.calendar import DAY_S, HOUR_S, Window
+from markets.calendar import DAY_S, Window
 
 
 def trade_scenarios(
@@ -18,15 +19,14 @@ def trade_scenarios(
 
     `earlier` holds the prices of a market that clears the same curve first. The day after is taken to be like this.
     """
-    storage, by_start, horizon_s = view.storage, stages(view, prices, day), day.end_s + DAY_S
-    after = solve(view, programme, by_start, programme.final(prices), day.end_s)[day.start_s]
-    values = solve(view, programme, by_start, after, horizon_s)
-    values[day.end_s] = leaving(view, programme, after, day.end_s, horizon_s)
+    storage, by_start = view.storage, stages(view, prices, day)
+    after = Lattice(view, programme, by_start, programme.final(prices), day.end_s).opening[day.start_s]
+    lattice = Lattice(view, programme, by_start, after, day.end_s + DAY_S)
     half_mwh = storage.soc_min_mwh + storage.usable_mwh / 2
-    cycle_price = programme.cycle_price(values[day.start_s], half_mwh, storage.daily_discharge_mwh)
+    cycle_price = programme.cycle_price(lattice.opening[day.start_s], half_mwh, storage.daily_discharge_mwh)
     soc_mwh, profits, holdings = np.full(len(prices), half_mwh), np.zeros(len(prices)), []
     for start_s, stage in by_start.items():
-        slopes = values[start_s + HOUR_S].at(cycle_price)
+        slopes = lattice.closing[start_s].at(cycle_price).mean(axis=0)
         sell_prices, buy_prices = np.empty((2, *stage.prices.shape))
         for column, price in enumerate(stage.prices.T):
             value = programme.marginal(slopes, soc_mwh)
@@ -40,7 +40,7 @@ def trade_scenarios(
             both = TwoMarkets(earlier[:, first : first + stage.prices.shape[1]].ravel(), stage.prices.ravel())
             holding = holding.plus(*both.spread_earned(sell_prices.ravel(), buy_prices.ravel()))
         holdings.append(holding)
-    left = (soc_mwh - half_mwh) * programme.marginal(values[day.end_s].at(cycle_price), (soc_mwh + half_mwh) / 2)
+    left = (soc_mwh - half_mwh) * programme.marginal(slopes, (soc_mwh + half_mwh) / 2)
     return profits + left, holdings
 
 

@@ -7,36 +7,26 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from agents.battery.closing import closing_value
+from agents.battery.break_even import break_even_curve, in_reach, within_limits
 from agents.battery.curves import make_bid, priced_staircase
+from agents.battery.deliverable import cautious_schedule, deliverable_bids
 from agents.battery.economic_plan import Risk
-from agents.battery.mpc import Mpc
-from agents.battery.outlook import hour_start_s, leaving, opening_charge, solve, stages, whole_scenarios
+from agents.battery.lattice import Lattice
+from agents.battery.outlook import hour_start_s, one_stage, opening_charge, stages, whole_scenarios
 from agents.battery.position import day_ahead_bids
 from agents.battery.reserves import Holding, offered_products, reserve_offers
 from agents.battery.two_markets import TwoMarkets
-from agents.battery.values import Programme, Values
+from agents.battery.values import Programme, Stage
 from agents.forecast.history import covering
 from agents.protocols import NO_HISTORY, Bids, Forecaster
 from agents.view import View
-from markets.arrays import Floats
 from markets.bids import Bid
-from markets.calendar import HOUR_S, Window
+from markets.calendar import DAY_S, HOUR_S, Window
 from markets.rules.layers import IFM
 from markets.rules.products import ENERGY
 
-# Every gate solves this many hours anew. The hours after them are solved less often, as new prices matter less to them.
-_NEAR_H, _FAR_EVERY_H = 4, 6
-_SEGMENTS_A_SIDE = 3
-
-
-@dataclass(frozen=True, slots=True)
-class _Far:
-    """Values by the hour, and the information that they rest on."""
-
-    known_then: object
-    values: dict[int, Values]
-    end_s: int
+# The programme is solved anew after so many hours, and sooner on news.
+_SOLVE_EVERY_H = 6
 
 
 @dataclass
@@ -52,28 +42,14 @@ class Stochastic:
     default_forecaster: ClassVar[str] = "regression"
 
     def __post_init__(self) -> None:
-        self._programme: Programme | None = None
-        self._far: _Far | None = None
-        self._near_end_s = 0
+        self.restore({})
 
     def bid(self, view: View) -> Bids:
         if self.cvar_weight and (view.last_market == IFM or IFM not in view.resource.markets):
             view.log.warn("cvar_weight has no effect unless the battery is in both a day-ahead and a real-time market")
         if self._programme is None or self._programme.storage != view.storage:
-            self._programme, self._far = Programme(view.storage, view.rules), None
-        bids: Bids
-        if view.gate.day_ahead and not view.rules.day_ahead_tracks_soc:
-            # Such a market would award any position, whether or not the battery could deliver it.
-            bids = Mpc(self.forecaster).day_ahead(view)
-        elif view.layer(view.last_market).day_ahead or (
-            view.gate.day_ahead and not (self.trade_spread or self.cvar_weight)
-        ):
-            bids = self._day_ahead_only(view, self._programme)
-        elif view.gate.day_ahead:
-            risk = Risk(self.cvar_weight, self.cvar_level)
-            bids = day_ahead_bids(view, self.forecaster, self._programme, risk, self.trade_spread)
-        else:
-            bids = self._real_time(view, self._programme)
+            self._programme, self._lattice = Programme(view.storage, view.rules), None
+        bids = self._day_ahead(view, self._programme) if view.gate.day_ahead else self._real_time(view, self._programme)
         if bids is None:
             view.log.warn(NO_HISTORY)
         return bids
@@ -82,91 +58,91 @@ class Stochastic:
         return {}
 
     def restore(self, state: dict[str, Any]) -> None:
-        self._programme, self._far, self._near_end_s = None, None, 0
+        self._programme: Programme | None = None
+        self._lattice: Lattice | None = None
+        # When the lattice was solved, and the announcements that it rests on.
+        self._solved_s = 0
+        self._known_then: object = None
 
-    def _day_ahead_only(self, view: View, programme: Programme) -> list[Bid] | None:
-        """As `mpc` bids. Its plan also sets the closing value where limits bind that cells of charge cannot express."""
-        storage, resource = view.storage, view.resource
-        plain = math.isinf(min(storage.cycles_per_day, resource.ramp_mw_per_min)) and not storage.self_discharge_per_h
-        value = closing_value(view, self.forecaster, programme) if plain and resource.products == (ENERGY,) else None
-        return Mpc(self.forecaster).day_ahead(view, value)
+    def _day_ahead(self, view: View, programme: Programme) -> list[Bid] | None:
+        risk, real_time = Risk(self.cvar_weight, self.cvar_level), not view.layer(view.last_market).day_ahead
+        if real_time and self.trade_spread and view.rules.day_ahead_tracks_soc:
+            return day_ahead_bids(view, self.forecaster, programme, risk)
+        if real_time and risk.weight and view.resource.products == (ENERGY,):
+            return cautious_schedule(view, self.forecaster, risk)
+        return deliverable_bids(view, self.forecaster, programme)
 
     def _real_time(self, view: View, programme: Programme) -> Bid | None:
         last, gate = view.last_market, view.window
         first = next(layer.name for layer in view.gate.layers if layer.name in view.resource.markets)
+        sells_reserves = bool(offered_products(view))
+        both = first != last and (self.trade_spread or sells_reserves)
         step_s, from_s = view.layer(last).step_s, view.telemetry.at_s
-        # Gates of different markets alternate, so the near hours never end before those of an earlier gate did.
-        near_end_s = self._near_end_s = max(self._near_end_s, hour_start_s(view, gate.start_s) + (1 + _NEAR_H) * HOUR_S)
-        span = covering(Window(from_s, near_end_s - from_s, 1), gate.start_s, step_s)
-        scenarios = whole_scenarios(self.forecaster, view, [first, last], span)
+        # A bid for less than an hour looks at the hour after it too.
+        end_s = gate.end_s + (HOUR_S if gate.step_s < HOUR_S else 0)
+        span = covering(Window(from_s, end_s - from_s, 1), gate.start_s, step_s)
+        scenarios = whole_scenarios(self.forecaster, view, [first, last] if both else [last], span)
         if scenarios is None:
             return None
         opens, closes = ((at_s - span.start_s) // step_s for at_s in (gate.start_s, gate.end_s))
-        prices = scenarios[last]
+        prices, final = scenarios[last], scenarios[last][:, opens:closes]
         soc_mwh, spent_mwh = opening_charge(view, programme, prices, Window(span.start_s, step_s, opens))
-        near = Window(gate.start_s, step_s, span.count - opens)
-        slopes, cycle_price = self._values(view, programme, prices[:, opens:], near, float(soc_mwh.mean()), spent_mwh)
-        markets = TwoMarkets(scenarios[first][:, opens:closes].ravel(), prices[:, opens:closes].ravel())
-        break_even, in_reach = _segments(view, programme, slopes, cycle_price, soc_mwh)
+        hour = Window.between(end_s - HOUR_S, end_s, step_s)
+        stage = one_stage(view, prices[:, -hour.count :], hour)
+        lattice = self._solved(view, programme, hour.start_s, stage)
+        budget_mwh = view.storage.daily_discharge_mwh - spent_mwh
+        cycle_price = lattice.cycle_price(gate.start_s, soc_mwh, budget_mwh)
+        if hour.start_s == gate.start_s:
+            slopes = lattice.after(hour.start_s, stage).at(cycle_price)
+        else:
+            slopes = lattice.before(view, hour.start_s, stage, cycle_price)
+        break_even = break_even_curve(view, programme, slopes, cycle_price, soc_mwh, final)
+        markets = TwoMarkets(scenarios[first if both else last][:, opens:closes].ravel(), final.ravel())
         dispatches = any(layer.name == last for layer in view.gate.layers)
-        if first == last or not self.trade_spread:
+        if not (both and self.trade_spread):
             curve = break_even
         elif dispatches:
-            curve = markets.prices(break_even.ravel(), in_reach.ravel()).reshape(2, -1)
+            curve = markets.prices(break_even.ravel(), in_reach(view, soc_mwh).ravel()).reshape(2, -1)
         else:
             # A later gate decides what the battery does, so this award earns only the gap between the prices.
             fee = 2 * view.rules.market_services_fee_per_mwh
             curve = markets.final.mean() + np.array([[fee], [-fee]])
         offers = {}
-        if offered_products(view):
+        if sells_reserves:
             holding = Holding.expected(markets.final, *break_even.mean(axis=1))
             if dispatches:
                 # The market that buys reserves weighs them against the curve at its own price.
                 sides = curve.mean(axis=1)
                 holding = holding.plus(*markets.spread_earned(*sides)).beyond(Holding.expected(markets.earlier, *sides))
             offers = reserve_offers(view, holding)
-        return make_bid(view, priced_staircase(view, *curve.tolist()), offers)
+        return make_bid(view, priced_staircase(view, *within_limits(view, curve, final)), offers)
 
-    def _values(
-        self, view: View, programme: Programme, prices: Floats, near: Window, soc_mwh: float, spent_mwh: float
-    ) -> tuple[Floats, float]:
-        """The slopes at the end of the window being bid, and what the cycle limit adds to each MWh sold."""
+    def _solved(self, view: View, programme: Programme, start_s: int, stage: Stage) -> Lattice:
+        """The lattice in hand, unless it is old, there is news, or the latest forecast of a stage lies outside it."""
         known_then = view.outages, view.has(IFM) and view.published_until_s(IFM)
-        if self._far is None or self._far.known_then != known_then or near.end_s not in self._far.values:
-            self._far = self._solve_far(view, programme, near, prices, known_then)
-        end_s, horizon_s = view.window.end_s, self._far.end_s
-        solved = solve(view, programme, stages(view, prices, near, end_s), self._far.values[near.end_s], horizon_s)
-        cycle_price = programme.cycle_price(solved[near.start_s], soc_mwh, view.storage.daily_discharge_mwh - spent_mwh)
-        return leaving(view, programme, solved[end_s], end_s, horizon_s).at(cycle_price), cycle_price
+        age_s, lattice = view.now_s - self._solved_s, self._lattice
+        if (
+            lattice is None
+            or known_then != self._known_then
+            or age_s >= _SOLVE_EVERY_H * HOUR_S
+            or not lattice.covers(view.window.start_s, start_s)
+            or (age_s >= HOUR_S and not lattice.foresaw(start_s, stage))
+        ):
+            lattice = self._lattice = self._solve(view, programme, start_s, stage)
+            self._solved_s, self._known_then = view.now_s, known_then
+        return lattice
 
-    def _solve_far(
-        self, view: View, programme: Programme, near: Window, near_prices: Floats, known_then: object
-    ) -> _Far:
+    def _solve(self, view: View, programme: Programme, start_s: int, stage: Stage) -> Lattice:
         storage, last = view.storage, view.last_market
         hours = self.horizon_h or min(max(24, math.ceil(4 * storage.cycle_mwh / storage.discharge_mw)), 96)
+        # Gates of different markets alternate, so a later one may be for an earlier interval.
+        from_s = hour_start_s(view, view.window.start_s if view.window.step_s == HOUR_S else view.now_s)
+        length_s = hour_start_s(view, start_s) - from_s + (hours + _SOLVE_EVERY_H) * HOUR_S
         # However short the horizon, what is left at its end is valued on a whole day's prices.
-        far_h = max(hours - _NEAR_H, 0) + _FAR_EVERY_H
-        far, seen = (Window(near.end_s, near.step_s, h * HOUR_S // near.step_s) for h in (far_h, max(far_h, 24)))
+        planned, seen = (
+            Window.between(from_s, from_s + s, view.layer(last).step_s) for s in (length_s, max(length_s, DAY_S))
+        )
         scenarios = whole_scenarios(self.forecaster, view, [last], seen)
-        prices = scenarios[last] if scenarios else np.full((1, seen.count), near_prices.mean())
-        solved = solve(view, programme, stages(view, prices[:, : far.count], far), programme.final(prices), far.end_s)
-        kept = {at_s: values for at_s, values in solved.items() if at_s < far.start_s + _FAR_EVERY_H * HOUR_S}
-        return _Far(known_then, kept, far.end_s)
-
-
-def _segments(
-    view: View, programme: Programme, slopes: Floats, cycle_price: float, soc_mwh: Floats
-) -> tuple[Floats, Floats]:
-    """Shaped [sell or buy, segment]: the price at which each breaks even, and the chance that the store allows it.
-
-    A segment is worth the charge that it would leave, over all the charges that the window may open with.
-    """
-    storage = view.storage
-    count = max(min(_SEGMENTS_A_SIDE, view.rules.max_segments // 2), 1)
-    full_mw = [[storage.discharge_mw / storage.discharge_efficiency], [-storage.charge_mw * storage.charge_efficiency]]
-    drawn_mwh = np.array(full_mw) * ((np.arange(count) + 0.5) * (view.window.step_h / count))
-    opening_mwh = soc_mwh[:, None, None]
-    selling, buying = programme.marginal(slopes, opening_mwh - drawn_mwh).sum(axis=0) / len(soc_mwh)
-    spare_mwh = opening_mwh - np.array([[storage.soc_min_mwh], [storage.soc_max_mwh]])
-    in_reach = np.minimum(spare_mwh / drawn_mwh, 1.0).sum(axis=0) / len(soc_mwh)
-    return np.array([programme.sell_price(selling, cycle_price), programme.buy_price(buying)]), in_reach
+        prices = scenarios[last] if scenarios else np.full((1, seen.count), stage.prices.mean())
+        by_start = stages(view, prices[:, : planned.count], planned)
+        return Lattice(view, programme, by_start, programme.final(prices), planned.end_s)

@@ -2,8 +2,8 @@
 
 The value of the store is concave, so it is held as its slopes over equal cells. An hour's trades are also a set
 of slopes, one for each cell that can be bought or sold, and the best use of both is their merger by sorting.
-One sort therefore solves an hour for every state of charge and every scenario. The mean over scenarios
-is then taken hour by hour, so the programme never counts on knowing a later hour's prices.
+One sort therefore solves an hour for every state of charge and every scenario. Scenarios are mixed between
+hours, so the programme never counts on knowing a later hour's prices.
 """
 
 import math
@@ -40,9 +40,8 @@ class Stage:
 
 @dataclass(frozen=True, slots=True)
 class Values:
-    """Row by row for each cycle price: $ per MWh in each cell, fullest first, and the value of an empty store.
-
-    Without a cycle limit there is one row, with no cycle_price.
+    """$ per MWh in store, shaped [cycle price, scenario, cell] with the fullest cell first, and for each cycle price
+    the mean value of an empty store. One scenario stands for all. Without a cycle limit the only cycle price is 0.
     """
 
     cycle_prices: Floats
@@ -57,6 +56,16 @@ class Values:
         row = min(int(place), len(self.cycle_prices) - 2)
         between: Floats = self.slopes[row] + (place - row) * (self.slopes[row + 1] - self.slopes[row])
         return between
+
+    def towards(self, later: "Values", share: float) -> "Values":
+        """A share of the way from these values to those of a later instant."""
+        if not share:
+            return self
+        slopes, empty = (
+            self.slopes + share * (later.slopes - self.slopes),
+            self.empty + share * (later.empty - self.empty),
+        )
+        return Values(self.cycle_prices, slopes, empty)
 
 
 class Programme:
@@ -77,8 +86,17 @@ class Programme:
         return value * self.storage.charge_efficiency - self._fee
 
     def marginal(self, slopes: Floats, soc_mwh: Floats) -> Floats:
-        """$ per MWh in store at any states of charge."""
+        """$ per MWh in store at any states of charge, from one row of slopes."""
         value: Floats = np.interp(self.storage.soc_max_mwh - soc_mwh, self._room_mwh, slopes)
+        return value
+
+    def marginal_each(self, slopes: Floats, soc_mwh: Floats) -> Floats:
+        """The same for each scenario: `slopes` is shaped [scenario, cell] and `soc_mwh` [scenario or 1, any]."""
+        place = np.minimum(np.maximum((self.storage.soc_max_mwh - soc_mwh) / self.cell_mwh - 0.5, 0.0), self.cells - 1)
+        place = place + self.cells * np.arange(len(slopes))[:, None]
+        cell = place.astype(np.int64)
+        fuller = slopes.take(cell)
+        value: Floats = fuller + (place - cell) * (slopes.take(cell + 1, mode="clip") - fuller)
         return value
 
     def final(self, prices: Floats) -> Values:
@@ -94,39 +112,36 @@ class Programme:
         high = ordered[-math.ceil(emptying_h * per_hour) :].mean()
         cycle_prices = np.zeros(1)
         if np.isfinite(self.storage.cycles_per_day):
-            cycle_prices = _CYCLE_PRICES * max(
-                float(np.ptp(np.percentile(prices, [5, 95]))), 0.01 * float(np.ptp(prices)), 1e-3
-            )
+            usual_range = float(np.ptp(np.percentile(prices, [5, 95])))
+            cycle_prices = _CYCLE_PRICES * (max(usual_range, 0.01 * float(np.abs(prices).max())) or 1.0)
         # Energy that would not pay for its wear can simply be kept.
         top = max((high - self.storage.wear_cost_per_mwh) * self.storage.discharge_efficiency, min(high, 0.0))
         slopes = np.linspace(min(low, top), top, self.cells)
-        return Values(cycle_prices, np.tile(slopes, (len(cycle_prices), 1)), np.zeros(len(cycle_prices)))
+        return Values(cycle_prices, np.tile(slopes, (len(cycle_prices), 1, 1)), np.zeros(len(cycle_prices)))
 
     def before(self, stage: Stage, after: Values) -> Values:
-        """The values at a stage's start, from those at its end."""
+        """Each scenario's values at a stage's start, from those that it expects at the end."""
         storage, cells, rows = self.storage, self.cells, len(after.cycle_prices)
         least, idle, most = self._reach(stage)
         costs, earned = self._trades(stage, idle - least, most - idle, after.cycle_prices)
         merged = np.empty((rows, len(costs), cells + most - least))
-        merged[:, :, :cells] = self.backed(stage, after.slopes)[:, None]
+        merged[:, :, :cells] = self.backed(stage, after.slopes)
         merged[:, :, cells : cells + idle - least], merged[:, :, cells + idle - least :] = costs, earned
         merged.sort(axis=2)
-        chances = np.full(len(costs), 1 / len(costs))
-        mean = chances @ merged
         if least <= 0 <= most:
-            slopes = mean[:, most : most + cells]
+            slopes = merged[:, :, most : most + cells]
             if not idle and stage.prices.shape[1] > 1:
-                slopes = slopes + _BAD_ORDER * (chances @ _held_ready(merged[:, :, most : most + cells], costs, earned))
+                _hold_ready(slopes, costs, earned)
         else:
-            slopes = mean.take(most + np.arange(cells), axis=1, mode="clip")
+            slopes = merged.take(most + np.arange(cells), axis=2, mode="clip")
         empty = after.empty
         if rows > 1:
             # What buying all that it can would cost is the same in every row, and only differences are used.
-            empty = empty + mean[:, most + cells :].sum(axis=1) * self.cell_mwh
+            empty = empty + merged[:, :, most + cells :].sum(axis=2).mean(axis=1) * self.cell_mwh
         if storage.self_discharge_per_h:
             kept = storage.decay(stage.hours)[0]
             left_mwh = storage.soc_min_mwh + (storage.usable_mwh - self._room_mwh) * kept
-            slopes = kept * np.array([self.marginal(row, left_mwh) for row in slopes])
+            slopes = kept * self.marginal_each(slopes.reshape(-1, cells), left_mwh[None]).reshape(slopes.shape)
         return Values(after.cycle_prices, self.backed(stage, slopes), empty)
 
     def merge_each(self, stage: Stage, slopes: Floats) -> Floats:
@@ -148,7 +163,7 @@ class Programme:
         if len(values.cycle_prices) == 1:
             return 0.0
         held = self._room_mwh > self.storage.soc_max_mwh - soc_mwh
-        worth = values.empty + values.slopes[:, held].sum(axis=1) * self.cell_mwh
+        worth = values.empty + values.slopes[:, :, held].sum(axis=2).mean(axis=1) * self.cell_mwh
         # A cycle price takes from the value exactly what is discharged.
         discharged_mwh = np.minimum.accumulate(-np.diff(worth) / np.diff(values.cycle_prices))
         if discharged_mwh[0] <= budget_mwh:
@@ -163,7 +178,7 @@ class Programme:
         cycle_price = self.cycle_price(values, half_mwh, self.storage.daily_discharge_mwh * min(hours / 24, 1.0))
         return Values(
             values.cycle_prices,
-            np.tile(values.at(cycle_price), (len(values.cycle_prices), 1)),
+            np.tile(values.at(cycle_price), (len(values.cycle_prices), 1, 1)),
             np.zeros(len(values.cycle_prices)),
         )
 
@@ -202,19 +217,18 @@ class Programme:
         return round(min(max(cells, -4 * self.cells), 4 * self.cells))
 
 
-def _held_ready(slopes: Floats, costs: Floats, earned: Floats) -> Floats:
-    """What the cells at either end gain if the stage's prices come in the wrong order.
+def _hold_ready(slopes: Floats, costs: Floats, earned: Floats) -> None:
+    """Add what the cells at either end gain if the stage's prices come in the wrong order.
 
     The merger lets an empty store buy first and then sell into a spike. If the spike comes first, only energy
     already there can take it; and a dip can be taken only by room already there.
     """
-    cells, gains = slopes.shape[2], np.zeros_like(slopes)
+    cells = slopes.shape[2]
     buys, sells = min(costs.shape[-1], cells), min(earned.shape[-1], cells)
-    gains[:, :, :buys] = np.minimum(costs[:, :buys] - slopes[:, :, :buys], 0.0)
-    gains[:, :, cells - sells :] += np.maximum(
-        earned[:, :, earned.shape[-1] - sells :] - slopes[:, :, cells - sells :], 0.0
-    )
-    return gains
+    fullest, emptiest = slopes[:, :, :buys], slopes[:, :, cells - sells :]
+    room_gains = np.minimum(costs[:, :buys] - fullest, 0.0)
+    emptiest += _BAD_ORDER * np.maximum(earned[:, :, earned.shape[-1] - sells :] - emptiest, 0.0)
+    fullest += _BAD_ORDER * room_gains
 
 
 @lru_cache(maxsize=512)

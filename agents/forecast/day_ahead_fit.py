@@ -13,12 +13,14 @@ from markets.calendar import DAY_S, Window
 from markets.rules.layers import IFM
 
 _WEEK = 7
+# As a share of the price level.
+_LEAST_MOVE = 1e-3
 
 
 @dataclass(frozen=True, slots=True)
 class DayFit:
     mean: Floats
-    # Row n is what the same forecast missed by n days earlier; NaN where that day has no prices.
+    # Row n is what the same forecast missed by n days earlier, scaled to today's unrest. NaN in a gap.
     errors: Floats
 
 
@@ -53,12 +55,17 @@ def fit_day(view: View, day: Window, product: str, training_days: int, penalty: 
     moves = np.abs(np.where(known, targets, 0.0)).mean(axis=1, keepdims=True) + np.abs(latest).mean(
         axis=1, keepdims=True
     )
-    usual = max(float(np.median(moves[known.any(axis=1)])), 1e-6) if known.any() else 1.0
+    # Prices that never move give no unit of their own.
+    least = _LEAST_MOVE * float(np.abs(week).mean()) or 1.0
+    usual = max(float(np.median(moves[known.any(axis=1)])) if known.any() else 0.0, least)
+    features[..., :-2] /= usual
     scale = 1 / np.maximum(moves / (2 * usual), 1.0)
     inputs, outputs = (features * scale[..., None])[known], (targets * scale)[known]
     slopes = ridge(inputs.T @ inputs, inputs.T @ outputs, penalty, known.sum() / day.count)
     fitted = week + features @ slopes
-    return DayFit(fitted[0], past[:rows] - fitted)
+    # After a day that moved far, the next may too. So errors grow and shrink with the latest day's move.
+    unrest = usual / 2 + np.abs(latest).mean(axis=1, keepdims=True)
+    return DayFit(fitted[0], (past[:rows] - fitted) * (unrest[0] / unrest))
 
 
 def _carried_over(past: Floats) -> Floats:

@@ -1,150 +1,127 @@
-"""A regression for how far real-time prices will depart from the day-ahead price."""
+"""A regression for how far real-time prices will depart from their anchor, from what is known before the day.
+
+The anchor is the day-ahead price or, without one, the last days' profile. Departures grow with the price, so they are
+measured as shares of the anchor plus its usual level. A cold snap then lends a calm day no more than its due,
+and a calm day lends a cold snap enough.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
+from agents.forecast.day_table import by_hour, centred, day_tables, lately, tails
+from agents.forecast.history import column_means, filled, usable_rows
 from agents.forecast.ridge import ridge
 from agents.view import View
 from markets.arrays import Floats, Ints
-from markets.calendar import DAY_S, HOUR_S, MINUTE_S, Window
+from markets.calendar import DAY_S, HOUR_S, Window
 from markets.rules.layers import IFM
+from markets.rules.products import ENERGY
 
-# The features are the mean departures over these spans, each ending at the latest price.
-_SPANS_S = (15 * MINUTE_S, HOUR_S, 6 * HOUR_S, DAY_S)
-# Each hour ahead has its own slopes. Further out, only the day-ahead price's slope is kept.
-_LEADS = 40
 # Features and targets are cut to these quantiles, so that one spike does not set the slopes for months.
-_FEATURE_TAIL, _TARGET_TAIL = 0.05, 0.001
+FEATURE_TAIL, TARGET_TAIL = 0.02, 0.001
+# The half-lives of the means of earlier days' departures at the same hour, and of the profile.
+_LATELY_DAYS, _PROFILE_DAYS = (0.5, 5.0), 2.0
+
+
+@dataclass(frozen=True, slots=True)
+class RealTimeDay:
+    """One trade day's real-time prices, as they look before any of them is out."""
+
+    window: Window
+    # Shaped [scenario, interval], and [market, scenario, interval].
+    anchors: Floats
+    prices: Floats
+    # For each interval: the money in one unit of departure, and the price with no residual in each market.
+    scale: Floats
+    fitted: Floats
+    # No scenario goes beyond these.
+    lowest: Floats
+    highest: Floats
 
 
 class DepartureFit:
-    """Holds one product's published history on the finest market's grid, and serves until midnight.
+    """Fitted on one product's days before today, on the finest market's grid."""
 
-    Without day-ahead prices, a departure is the price itself.
-    """
-
-    def __init__(self, view: View, product: str, training_days: int, penalty: float) -> None:
-        self._product = product
-        self._layers = [layer for layer in view.layers if layer.name != IFM]
-        self._row = {layer.name: row for row, layer in enumerate(self._layers)}
-        self.step_s = self._layers[-1].step_s
+    def __init__(self, view: View, product: str, training_days: int, scenario_days: int, penalty: float) -> None:
+        self.markets = [layer.name for layer in view.layers if layer.name != IFM]
+        self.step_s = view.layers[-1].step_s
         self._per_hour = HOUR_S // self.step_s
-        self._spans = np.maximum(np.array(_SPANS_S) // self.step_s, 1)
-        midnight_s = view.calendar.instant(view.calendar.day_of(view.now_s))
-        hours = Window(midnight_s - (training_days + 1) * DAY_S, HOUR_S, (training_days + 4) * 24)
-        self.start_s = hours.start_s
-        self._wall_s = view.calendar.wall_s(hours)
-        self._offsets_s = self._wall_s - hours.starts
-        size = hours.count * self._per_hour
-        self._anchor = self._read(view, IFM, 0, size) if view.has(IFM) else np.full(size, np.nan)
-        self.anchored = not np.isnan(self._anchor).all()
+        tables = day_tables(view, self.markets + [IFM] * view.has(IFM), product, training_days, self.step_s)
+        tables = tables[:, min(int(np.isnan(tables).all(axis=(0, 2)).argmin()), training_days - 1) :]
+        prices, anchors = tables[: len(self.markets)], tables[-1]
+        self.anchored = view.has(IFM) and len(view.recent_prices(IFM, training_days, product)) > 0
+        self.profile = np.full(DAY_S // self.step_s, np.nan)
         if not self.anchored:
-            self._anchor = np.zeros(size)
-        self._departures = np.full((len(self._layers), size), np.nan)
-        self._until = [0] * len(self._layers)
-        self._read_published(view)
-        known = self._departures[-1][~np.isnan(self._departures[-1])]
-        shares = [_TARGET_TAIL, _FEATURE_TAIL, 0.5, 1 - _FEATURE_TAIL, 1 - _TARGET_TAIL]
-        self._quantiles = np.sort(known)[(np.array(shares) * len(known)).astype(int)] if len(known) else np.zeros(5)
-        self._sums = np.zeros(size + 1)
-        self._add_sums(0)
-        self._slopes = self._fit(penalty)
+            anchors, self.profile = self._profiles(prices)
+        sizes = np.abs(by_hour(anchors))
+        sizes = sizes[sizes > 0]
+        self._level = float(np.median(sizes)) if len(sizes) else 0.0
+        departures = (prices - anchors) / self._scale(anchors)
+        self._usual = tails(departures[-1], FEATURE_TAIL)
+        self._seen = np.fmin.reduce(prices, axis=None), np.fmax.reduce(prices, axis=None)
+        self._bid_limits = (view.rules.bid_floor, view.rules.bid_cap) if product == ENERGY else (0.0, np.inf)
+        tamed = by_hour(departures[-1].clip(*self._usual))
+        earlier = np.array([filled(lately(tamed, days), 0.0) for days in _LATELY_DAYS])
+        self._lately = earlier[:, -1]
+        features = np.concatenate([self._shape(by_hour(anchors), 1), earlier[:, :-1]])
+        self._slopes = _fit(features, by_hour(departures.clip(*tails(departures, TARGET_TAIL))), penalty)
+        explained = np.tensordot(self._slopes, np.nan_to_num(features), (0, 0))
+        # Shaped [market, day, interval]: what the regression leaves unexplained.
+        self.residuals: Floats = departures - explained.repeat(self._per_hour, axis=2)
+        self._rows = np.flatnonzero(usable_rows(*self.residuals))[-scenario_days:]
+        self._lent = np.array([filled(table[self._rows], 0.0) for table in self.residuals])
 
-    def update(self, view: View) -> None:
-        summed = self._until[-1]
-        self._read_published(view)
-        self._add_sums(summed)
+    def lags(self, days_ahead: int) -> Ints:
+        """How many days before a coming one lies the day that lends each scenario its residuals."""
+        return self.residuals.shape[1] + days_ahead - np.roll(self._rows, -days_ahead)
 
-    def past(self, markets: list[str], grid: Window, lags: Ints) -> tuple[list[Floats], Floats]:
-        """Each market's departures so many days before a window, and that day's day-ahead prices."""
-        first = (grid.start_s - self.start_s) // self.step_s
-        index = (first - self._shifts(grid, lags))[:, None] + np.arange(grid.count)
-        inside = index.min() >= 0 and index.max() < len(self._anchor)
-        if not inside:
-            # The last slot is days ahead, so it holds no real-time price.
-            index = np.where((index < 0) | (index >= len(self._anchor)), -1, index)
-        return [self._departures[self._row[market]].take(index) for market in markets], self._anchor.take(index)
+    def lent(self, days_ahead: int) -> Floats:
+        """Residuals shaped [market, scenario, time of day]. A scenario plays the last whole days in their order,
+        skipping gaps, and goes on from the latest to the oldest.
+        """
+        return np.roll(self._lent, -days_ahead, axis=1)
 
-    def adjustments(self, markets: list[str], grid: Window, lags: Ints, anchor_rise: Floats) -> list[Floats]:
-        """What to add to those days' departures, for the ways in which today differs from them."""
-        shifts = np.concatenate([[0], self._shifts(grid, lags)])
-        features = self._features([until - shifts for until in self._until])
-        differences = features[0] - features[1:]
-        ahead = (grid.start_s - self.start_s) // self.step_s - self._until[-1] + np.arange(grid.count)
-        slopes = self._slopes[np.minimum(np.maximum(ahead // self._per_hour, 0), _LEADS)]
-        rows = (slopes[:, :, self._row[market]] for market in markets)
-        return [differences @ row[:, :-1].T + anchor_rise * row[:, -1] for row in rows]
+    def day(self, window: Window, columns: Ints, days_ahead: int, anchors: Floats) -> RealTimeDay:
+        """`anchors` has a row for each scenario, or one for all."""
+        mean = anchors.mean(axis=0)
+        scale, shape = self._scale(mean), self._shape(anchors, self._per_hour)
+        explained = np.tensordot(self._slopes[: len(shape)], np.nan_to_num(shape), (0, 0))
+        explained += (self._slopes[len(shape) :].T @ self._lately)[:, None, columns // self._per_hour]
+        fitted = anchors + scale * explained
+        prices = fitted + scale * self.lent(days_ahead)[:, :, columns]
+        # Scaled up, a past spike could pass any price there has been. Only the usual departures may, within the limits.
+        (low, high), (floor, cap) = self._usual, self._bid_limits
+        least, most = anchors.min(axis=0), anchors.max(axis=0)
+        lowest = np.fmin(np.minimum(np.maximum(least + scale * low, floor), least), self._seen[0])
+        highest = np.fmax(np.maximum(np.minimum(most + scale * high, cap), most), self._seen[1])
+        anchors = np.broadcast_to(anchors, prices.shape[1:])
+        return RealTimeDay(window, anchors, prices, scale, fitted.mean(axis=1), lowest, highest)
 
-    def _shifts(self, grid: Window, lags: Ints) -> Ints:
-        """Slots back to the same local time on earlier days."""
-        hour = min(max((grid.start_s - self.start_s) // HOUR_S, 0), len(self._offsets_s) - 1)
-        moved_s = self._offsets_s[hour] - self._offsets_s[np.maximum(hour - 24 * lags, 0)]
-        shifts: Ints = (lags * DAY_S - moved_s) // self.step_s
-        return shifts
+    def _scale(self, anchors: Floats) -> Floats:
+        # With no anchor but 0 to go by, the unit is the same everywhere, and so does not matter.
+        return self._level + np.abs(anchors) if self._level else np.ones_like(anchors)
 
-    def _read(self, view: View, market: str, first: int, end: int) -> Floats:
-        """Slots from `first` to `end`, both on boundaries of the market's own intervals."""
-        step_s = view.layer(market).step_s
-        repeats = step_s // self.step_s
-        window = Window(self.start_s + first * self.step_s, step_s, (end - first) // repeats)
-        return view.prices(market, window, self._product).repeat(repeats)
+    def _shape(self, anchors: Floats, per_hour: int) -> Floats:
+        """Each row's height, and how far it stands out from the hours on either side."""
+        padded = np.concatenate([anchors[:, :per_hour], anchors, anchors[:, -per_hour:]], axis=1)
+        around = (padded[:, : -2 * per_hour] + padded[:, 2 * per_hour :]) / 2
+        shape: Floats = np.array([anchors, anchors - around]) / self._scale(anchors) * bool(self._level)
+        return shape
 
-    def _read_published(self, view: View) -> None:
-        for row, layer in enumerate(self._layers):
-            first, end = self._until[row], (view.published_until_s(layer.name) - self.start_s) // self.step_s
-            if end > first:
-                self._departures[row, first:end] = self._read(view, layer.name, first, end) - self._anchor[first:end]
-                self._until[row] = end
-
-    def _tamed(self, departures: Floats) -> Floats:
-        _, low, median, high, _ = self._quantiles
-        return np.where(np.isnan(departures), median, np.minimum(np.maximum(departures, low), high))
-
-    def _add_sums(self, first: int) -> None:
-        end = self._until[-1]
-        if end > first:
-            self._sums[first + 1 : end + 1] = self._sums[first] + self._tamed(self._departures[-1, first:end]).cumsum()
-
-    def _features(self, untils: list[Ints]) -> Floats:
-        """One row for each moment at which the markets had published up to these slots."""
-        ends = np.maximum(untils[-1], self._spans[-1])[:, None]
-        means = (self._sums[ends] - self._sums[ends - self._spans]) / self._spans
-        earlier = (self._tamed(self._departures[row, np.maximum(at - 1, 0)]) for row, at in enumerate(untils[:-1]))
-        return np.column_stack([means, *earlier])
-
-    def _fit(self, penalty: float) -> Floats:
-        """Slopes shaped [lead, feature, market], from one forecast an hour. The day-ahead price is the last feature."""
-        per_hour, count = self._per_hour, self._until[-1] // self._per_hour
-        hourly = self._departures[:, : count * per_hour].clip(*self._quantiles[[0, -1]])
-        hourly = hourly.reshape(len(hourly), count, per_hour) @ np.full(per_hour, 1 / per_hour)
-        anchors = self._anchor[: count * per_hour].reshape(count, per_hour) @ np.full(per_hour, 1 / per_hour)
-        # A market that publishes earlier already has a price for a later interval.
-        finest = self._layers[-1]
-        ahead = [0 if x.day_ahead else (x.publish_s - finest.publish_s) // self.step_s for x in self._layers]
-        features = self._features([np.arange(count) * per_hour + slots for slots in ahead])
-        seen = ~np.isnan(hourly[-1])
-        features[~np.roll(seen, 1)] = np.nan
-        hours = self._wall_s[:count] % DAY_S // HOUR_S
-        inputs = np.array([_centred(column, hours) for column in features.T])
-        series = np.array([_centred(row, hours) for row in (*hourly, np.where(seen, anchors, np.nan))])
-        later = sliding_window_view(np.pad(series, ((0, 0), (0, _LEADS - 1))), count, axis=1)
-        cross = (later.reshape(-1, count) @ inputs.T).reshape(len(series), _LEADS, -1)
-        size = len(inputs) + 1
-        gram, moments = np.empty((_LEADS, size, size)), np.empty((_LEADS, size, len(hourly)))
-        gram[:, :-1, :-1] = inputs @ inputs.T
-        gram[:, -1, :-1] = gram[:, :-1, -1] = cross[-1]
-        gram[:, -1, -1] = series[-1] @ series[-1]
-        moments[:, :-1] = cross[:-1].transpose(1, 2, 0)
-        moments[:, -1] = series[:-1] @ series[-1]
-        slopes = ridge(gram, moments, penalty, seen.sum() / 24)
-        beyond = np.zeros_like(slopes[-1:])
-        beyond[:, -1] = slopes[-1, -1]
-        return np.concatenate([slopes, beyond])
+    def _profiles(self, prices: Floats) -> tuple[Floats, Floats]:
+        """The anchor of each past day, and today's. An hour counts by its median, which a short spike leaves alone."""
+        finest = next((table for table in prices[::-1] if not np.isnan(table).all()), prices[-1])
+        hours = np.median(finest.reshape(len(finest), 24, -1), axis=2)
+        profiles = lately(hours, _PROFILE_DAYS)
+        profiles[:-1] = np.where(np.isnan(profiles[:-1]), hours, profiles[:-1])
+        profiles[-1] = np.where(np.isnan(profiles[-1]), column_means(profiles[-1:].T), profiles[-1])
+        profiles = profiles.repeat(self._per_hour, axis=1)
+        return profiles[:-1], profiles[-1]
 
 
-def _centred(values: Floats, hours: Ints) -> Floats:
-    """Less the mean at the same hour of the day. A gap becomes 0, and so counts for nothing."""
-    known = ~np.isnan(values)
-    counts = np.bincount(hours[known], minlength=24)
-    means = np.bincount(hours[known], values[known], 24) / np.maximum(counts, 1)
-    return np.where(known, values - means[hours], 0.0)
+def _fit(features: Floats, targets: Floats, penalty: float) -> Floats:
+    """Slopes shaped [feature, market], which all hours share."""
+    seen = ~np.isnan(targets).all(axis=0)
+    inputs = centred(np.where(seen, features, np.nan)).reshape(len(features), -1)
+    return ridge(inputs @ inputs.T, inputs @ centred(targets).reshape(len(targets), -1).T, penalty, seen.sum() / 24)

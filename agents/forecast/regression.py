@@ -1,6 +1,6 @@
 """The `regression` forecaster: ridge regressions, refitted on the run's own past, and their errors as scenarios."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Annotated, Any
@@ -9,8 +9,10 @@ import numpy as np
 from pydantic import Field
 
 from agents.forecast.day_ahead_fit import DayFit, fit_day
-from agents.forecast.departure_fit import DepartureFit
+from agents.forecast.day_table import columns_of
+from agents.forecast.departure_fit import DepartureFit, RealTimeDay
 from agents.forecast.history import covering, filled, onto, recent_lags, usable_rows, with_published
+from agents.forecast.persistence_fit import PersistenceFit
 from agents.protocols import Scenarios
 from agents.view import View
 from markets.arrays import Floats, Ints
@@ -24,7 +26,7 @@ from markets.rules.products import ENERGY
 class Regression:
     """A scenario is today's forecast plus all that the same forecast missed on one of the last days.
 
-    So spikes keep their size, their length and their hour, and the markets move together as they did.
+    So spikes keep their length and their hour, and the markets move together as they did.
     """
 
     training_days: Annotated[int, Field(ge=2, le=1100)] = 120
@@ -42,31 +44,24 @@ class Regression:
 
     def scenarios(self, view: View, markets: Sequence[str], window: Window, product: str = ENERGY) -> Scenarios:
         self._expire(view)
-        lags = recent_lags(view, markets, window, self.scenario_days)
-        real_time = [market for market in markets if market != IFM]
-        if not real_time:
+        if all(market == IFM for market in markets):
             grid = covering(window, view.published_until_s(IFM), view.layer(IFM).step_s)
-            mean, errors = self._day_ahead(view, grid, lags, product)
+            mean, errors = self._day_ahead(view, grid, recent_lags(view, markets, window, self.scenario_days), product)
             return {IFM: onto(mean + _centred(errors[usable_rows(errors)]), grid, window)}
-        fit = self._departure_fit(view, product)
-        grid = covering(window, fit.start_s, fit.step_s)
-        departures, past_anchors = fit.past(real_time, grid, lags)
-        if any(np.isnan(rows).any() for rows in (*departures, past_anchors)):
-            kept = usable_rows(*departures)
-            departures = [filled(rows[kept], 0.0 if fit.anchored else np.nan) for rows in departures]
-            lags, past_anchors = lags[kept], past_anchors[kept]
-        anchors = np.zeros((len(lags), grid.count))
-        if fit.anchored:
-            mean, errors = self._day_ahead(view, grid, lags, product)
-            anchors = mean + _centred(errors)
-        rise = anchors - past_anchors
-        rise[np.isnan(rise)] = 0.0
-        scenarios = {IFM: anchors if fit.anchored else anchors + np.nan}
-        for market, past, change in zip(
-            real_time, departures, fit.adjustments(real_time, grid, lags, rise), strict=True
-        ):
-            scenarios[market] = with_published(view, market, grid, product, anchors + past + change)
-        return {market: onto(scenarios[market], grid, window) for market in markets}
+        fit, persistence = self._real_time_fits(view, product)
+        grid = covering(window, view.published_until_s(fit.markets[-1]), fit.step_s)
+        parts = list(self._parts(view, fit, grid, product))
+        scenarios = {}
+        for market in markets:
+            if market == IFM:
+                prices = np.hstack([day.anchors[:, part] for day, part in parts]) + (0.0 if fit.anchored else np.nan)
+            else:
+                row = fit.markets.index(view.layer(market).name)
+                prices = with_published(
+                    view, market, grid, product, _adjusted(parts, row, persistence.lasting(row, grid))
+                )
+            scenarios[market] = onto(prices, grid, window)
+        return scenarios
 
     def snapshot(self) -> dict[str, Any]:
         return {}
@@ -74,19 +69,49 @@ class Regression:
     def restore(self, state: dict[str, Any]) -> None:
         self._fitted_on: tuple[object, ...] = ()
         self._days: dict[tuple[str, date], DayFit] = {}
-        self._departures: dict[str, DepartureFit] = {}
+        self._real_time: dict[str, tuple[DepartureFit, PersistenceFit]] = {}
+        self._real_time_days: dict[tuple[str, date], RealTimeDay] = {}
 
     def _expire(self, view: View) -> None:
-        """Refit each day, and when new day-ahead prices come out."""
-        known_then = view.calendar.day_of(view.now_s), view.has(IFM) and view.published_until_s(IFM), view.resource.node
+        """Refit each day. New day-ahead prices change the anchors, but not what real time has taught."""
+        known_then = view.calendar.day_of(view.now_s), view.resource.node, view.has(IFM) and view.published_until_s(IFM)
         if known_then != self._fitted_on:
-            self._fitted_on, self._days, self._departures = known_then, {}, {}
+            same_day = known_then[:2] == self._fitted_on[:2]
+            self._real_time = {
+                product: fits for product, fits in self._real_time.items() if same_day and fits[0].anchored
+            }
+            self._fitted_on, self._days, self._real_time_days = known_then, {}, {}
 
-    def _departure_fit(self, view: View, product: str) -> DepartureFit:
-        if product not in self._departures:
-            self._departures[product] = DepartureFit(view, product, self.training_days, self.penalty)
-        self._departures[product].update(view)
-        return self._departures[product]
+    def _real_time_fits(self, view: View, product: str) -> tuple[DepartureFit, PersistenceFit]:
+        if product not in self._real_time:
+            fit = DepartureFit(view, product, self.training_days, self.scenario_days, self.penalty)
+            today = self._real_time_day(view, fit, view.calendar.day_of(view.now_s), product)
+            self._real_time[product] = fit, PersistenceFit(view, product, fit, today, self.penalty)
+        self._real_time[product][1].update(view)
+        return self._real_time[product]
+
+    def _parts(self, view: View, fit: DepartureFit, grid: Window, product: str) -> Iterator[tuple[RealTimeDay, slice]]:
+        """The trade days that a window touches, and its intervals in each."""
+        start_s = grid.start_s
+        while True:
+            day = self._real_time_day(view, fit, view.calendar.day_of(start_s), product)
+            yield day, slice(*((at_s - day.window.start_s) // grid.step_s for at_s in (start_s, grid.end_s)))
+            if (start_s := day.window.end_s) >= grid.end_s:
+                return
+
+    def _real_time_day(self, view: View, fit: DepartureFit, day: date, product: str) -> RealTimeDay:
+        if (product, day) not in self._real_time_days:
+            window, ahead = view.calendar.day(day, fit.step_s), (day - view.calendar.day_of(view.now_s)).days
+            columns = columns_of(view.calendar, window)
+            anchors = fit.profile[None, columns]
+            if fit.anchored:
+                coarse = view.calendar.day(day, view.layer(IFM).step_s)
+                mean, errors = self._day_ahead(view, coarse, np.maximum(fit.lags(ahead), 0), product)
+                anchors = (mean + _centred(errors) if errors.any() else mean[None]).repeat(
+                    window.count // coarse.count, 1
+                )
+            self._real_time_days[product, day] = fit.day(window, columns, ahead, anchors)
+        return self._real_time_days[product, day]
 
     def _day_ahead(self, view: View, grid: Window, lags: Ints, product: str) -> tuple[Floats, Floats]:
         """The day-ahead price, and the errors of its forecast on earlier days: none where it is published."""
@@ -106,6 +131,19 @@ class Regression:
             mean[inside] = fit.mean[index]
             errors[:, inside] = fit.errors[np.minimum(lags, len(fit.errors) - 1)][:, index]
         return mean, errors
+
+
+def _adjusted(parts: list[tuple[RealTimeDay, slice]], market: int, lasting: Floats) -> Floats:
+    """One market's scenarios, once the departures that are expected to last are added."""
+    first = 0
+    for day, part in parts:
+        scale = day.scale[part]
+        prices = lasting[:, first : first + len(scale)]
+        prices *= scale
+        prices += day.prices[market, :, part]
+        np.minimum(np.maximum(prices, day.lowest[part]), day.highest[part], out=prices)
+        first += len(scale)
+    return lasting
 
 
 def _centred(errors: Floats) -> Floats:

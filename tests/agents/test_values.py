@@ -13,15 +13,18 @@ from tradeday import Bid, Resource, Rules, Storage
 
 def solve(storage, hourly_prices, cycle_prices=(0.0,), **stage):
     programme = Programme(storage, Rules())
-    values = Values(np.array(cycle_prices), np.zeros((len(cycle_prices), programme.cells)), np.zeros(len(cycle_prices)))
+    values = Values(
+        np.array(cycle_prices), np.zeros((len(cycle_prices), 1, programme.cells)), np.zeros(len(cycle_prices))
+    )
     limits = {"low_mw": -storage.charge_mw, "high_mw": storage.discharge_mw} | stage
     for prices in reversed(hourly_prices):
         values = programme.before(Stage(1.0, np.array(prices, dtype=float).reshape(len(prices), -1), **limits), values)
+        values = Values(values.cycle_prices, values.slopes.mean(axis=1, keepdims=True), values.empty)
     return programme, values
 
 
 def marginal(programme, values, *soc_mwh):
-    return programme.marginal(values.slopes[0], np.array(soc_mwh)).tolist()
+    return programme.marginal(values.slopes[0, 0], np.array(soc_mwh)).tolist()
 
 
 def best_profit(storage, prices, soc_mwh):
@@ -39,7 +42,7 @@ def test_with_one_scenario_the_values_are_a_linear_programmes(seed):
     storage = Storage(1.0, 1.5, 4.0, charge_efficiency=0.75, discharge_efficiency=0.75, wear_cost_per_mwh=3.0)
     prices = np.random.default_rng(seed).uniform(5, 100, 12)
     programme, values = solve(storage, prices[:, None])
-    worth = np.cumsum(values.slopes[0, ::-1]) * programme.cell_mwh
+    worth = np.cumsum(values.slopes[0, 0, ::-1]) * programme.cell_mwh
     for soc_mwh in (0.5, 2.0, 4.0):
         expected = best_profit(storage, prices, soc_mwh) - best_profit(storage, prices, 0.0)
         assert worth[round(soc_mwh / programme.cell_mwh) - 1] == pytest.approx(expected)
@@ -64,7 +67,7 @@ def test_energy_that_leaks_is_worth_what_is_left_of_it():
     storage = Storage(1, 1, 1, self_discharge_per_h=0.1)
     _, later = solve(Storage(1e-9, 1, 1), [[50]])
     waiting = Programme(storage, Rules())
-    later = Values(later.cycle_prices, later.slopes[:, : waiting.cells], later.empty)
+    later = Values(later.cycle_prices, later.slopes[..., : waiting.cells], later.empty)
     values = waiting.before(Stage(2.0, np.array([[50.0]]), 0.0, 0.0), later)
     assert marginal(waiting, values, 0.5) == pytest.approx([50 * 0.81])
 

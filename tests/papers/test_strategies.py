@@ -18,6 +18,7 @@ DESIGNS = ["self-schedule", "economic-independent", "economic-dependent", "real-
 HISTORY = 8
 EMPTY = {"energy_mwh": 1, "initial_soc_mwh": 0}
 PAPERS_MARKET = {"market.day_ahead_tracks_soc": False}
+PAPERS_RESERVES = {"market.energy_bid_share": 0, "market.net_regulation_calls": True, "market.fmm_reserve_share": 1}
 
 
 def shape(cheap, dear):
@@ -176,6 +177,7 @@ def test_robust_sells_regulation_that_it_can_back():
     battery = {"products": "energy,reg_up,reg_down", "options": {"band": 0.03}}
     result = run(
         "robust",
+        settings=PAPERS_RESERVES,
         battery=battery,
         IFM={"lmp": 30, "reg_up": 8, "reg_down": 5},
         FMM={"lmp": 30, "reg_up": 0, "reg_down": 0},
