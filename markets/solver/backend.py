@@ -3,7 +3,7 @@
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from markets.arrays import Floats
 from markets.solver.options import SolverOptions
 from markets.solver.program import Program
 
-_SOLVER_IDS = {"glop": "GLOP", "clp": "CLP", "scip": "SCIP", "highs": "HIGHS", "cp-sat": "CP_SAT"}
+_SOLVER_IDS = {"glop": "GLOP", "clp": "CLP", "scip": "SCIP", "cp-sat": "CP_SAT"}
 _STATUS = {
     pywraplp.Solver.OPTIMAL: "optimal",
     pywraplp.Solver.FEASIBLE: "feasible",
@@ -43,7 +43,7 @@ class Backend:
         self.name = name
         self.changed_terms = set(program.matrix)
         self._program = program
-        self._is_milp = name in ("scip", "highs", "cp-sat")
+        self._is_milp = name in ("scip", "cp-sat")
         self._solver = pywraplp.Solver.CreateSolver(_SOLVER_IDS[name])
         self._objective = self._solver.Objective()
         self._objective.SetOptimizationDirection(program.maximize)
@@ -63,8 +63,7 @@ class Backend:
             self._send_switches()
         if self._with_cuts:
             self._send_cuts()
-        with _standard_output_closed() if self.name == "highs" else nullcontext():
-            status = _STATUS.get(self._solver.Solve(self._parameters), "not solved")
+        status = _STATUS.get(self._solver.Solve(self._parameters), "not solved")
         if status not in ("optimal", "feasible"):
             return Answer(status)
         if self._is_milp:
@@ -89,7 +88,6 @@ class Backend:
         specific = {
             "scip": f"limits/totalnodes = {options.node_limit}\nmisc/catchctrlc = FALSE\n"
             + (_BRANCH_ONLY if options.branch_only else ""),
-            "highs": f"mip_max_nodes={options.node_limit}\nthreads=1\nmip_rel_gap={options.relative_gap}",
             "cp-sat": (
                 f"num_workers:1 max_deterministic_time:{options.node_limit / 50_000} linearization_level:2 "
                 f"relative_gap_limit:{max(options.relative_gap, 1e-4)} mip_max_bound:1e9 "
@@ -152,8 +150,8 @@ class Backend:
 
 
 @contextmanager
-def _standard_output_closed() -> Iterator[None]:
-    """HiGHS prints a banner from C++, which would corrupt `--json`."""
+def standard_output_closed() -> Iterator[None]:
+    """HiGHS may print from C++, which would corrupt `--json`."""
     sys.stdout.flush()
     saved = os.dup(1)
     with open(os.devnull, "wb") as sink:

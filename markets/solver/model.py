@@ -10,6 +10,7 @@ from markets.errors import SolveError
 from markets.solver.backend import Answer, Backend
 from markets.solver.branching import branch_on_pairs
 from markets.solver.cp_sat import solve_with_cp_sat
+from markets.solver.highs import solve_with_highs
 from markets.solver.options import SolverOptions
 from markets.solver.program import TOLERANCE, Numbers, Program, Terms
 from markets.solver.solution import Solution, Violation
@@ -91,6 +92,13 @@ class Model:
         self._slacks.append((name, slack))
         return slack
 
+    def costs(self, variables: Ints) -> Floats:
+        costs: Floats = self._program.variables.data[2, variables]
+        return costs
+
+    def bounds(self, variables: Ints) -> tuple[Floats, Floats]:
+        return self._program.variables.data[0, variables], self._program.variables.data[1, variables]
+
     def set_cost(self, variables: Ints, cost: Numbers) -> None:
         self._program.variables.data[2, variables] = cost
 
@@ -121,12 +129,21 @@ class Model:
                 return solution
         if self.options.milp == "cp-sat":
             mixed = solve_with_cp_sat(program, self.options)
+        elif self.options.milp == "highs":
+            mixed, _ = solve_with_highs(program, self.options.relative_gap, self.options.node_limit)
         else:
             mixed = self._backend(self.options.milp).solve(variables)
         if not len(mixed.values):
             raise SolveError(f"{self.options.milp} ended {mixed.status}")
         answer = self._finish(mixed.values, first_is_free=mixed.values[variables.shape[1] :] > 0.5)
         return self._solution(answer, used_milp=True, proven=mixed.status == "optimal")
+
+    def solve_integers(self, relative_gap: float) -> tuple[Solution, float]:
+        """The best values found with exclusive pairs left free, without duals; and a bound on the optimum."""
+        answer, bound = solve_with_highs(self._program, relative_gap, self.options.node_limit, pairs=False)
+        if not len(answer.values):
+            raise SolveError(f"highs ended {answer.status}")
+        return self._solution(answer, used_milp=True, proven=answer.status == "optimal"), bound
 
     def solve_relaxation(self) -> Solution:
         """The optimum with every integer condition dropped: a bound, not a schedule."""
