@@ -1,29 +1,30 @@
 """The agent that bids for all of a fleet's units at once."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import islice
 from typing import Any, Literal
 
 import numpy as np
 
 from agents.fleet.choice import choose_regime
 from agents.fleet.complementarity import add_optimality
-from agents.fleet.curves import back_off, staircase
+from agents.fleet.curves import meets_a_limit, plan_bids, standing_curve
 from agents.fleet.horizon import Horizon, horizon
 from agents.fleet.market import MarketHour
-from agents.fleet.outlook import Evidence, Outlook
+from agents.fleet.outlook import Evidence, Known, Outlook
 from agents.fleet.planner import plan
 from agents.fleet.problem import Design, Plan, Problem, Unit
 from agents.fleet.regimes import find_regimes
-from agents.fleet.response import Responder, take_prices
+from agents.fleet.response import Responder, given_prices, take_prices
+from agents.fleet.trial import Bids, Trial
 from agents.view import View
 from markets.arrays import Floats
 from markets.bids import Bid
 from markets.calendar import Window
 from markets.errors import SolveError
-from markets.iso.network import Network
 from markets.rules.layers import IFM, Layer
 from markets.solver import SolverOptions
 
@@ -31,6 +32,9 @@ Formulation = Literal["regimes", "complementarity", "price-taker"]
 
 # Undoing a day-ahead award past the horizon is taken to cost this share of its price.
 _UNWIND_SHARE = 0.2
+# Of the standing curves that it tries.
+_MARGINS = 0.1, 0.6
+_CLIPPED = "market.bid_cap or market.bid_floor changed a bid, as its price would lie beyond them"
 _UNPROVEN = "the search was cut short, by fleet.node_limit or by too many price regimes, so a better plan may exist"
 
 
@@ -56,6 +60,8 @@ class Settings:
     look_ahead_h: int
     day_ahead: GateSettings
     real_time: GateSettings
+    # How many sets of day-ahead bids it may try.
+    trials: int = 0
 
     def at(self, view: View) -> GateSettings:
         return self.day_ahead if view.gate.day_ahead else self.real_time
@@ -64,42 +70,91 @@ class Settings:
 class FleetAgent:
     resumable = True
 
-    def __init__(self, name: str, members: Mapping[str, Member], outlook: Outlook, settings: Settings) -> None:
+    def __init__(
+        self, name: str, members: Mapping[str, Member], outlook: Outlook, settings: Settings, trial: Trial | None = None
+    ) -> None:
         self.name = name
         self._members = dict(sorted(members.items()))
-        self._outlook, self._settings = outlook, settings
+        self._outlook, self._settings, self._trial = outlook, settings, trial
         # By unit and interval: the price at which its open real-time bids are expected to clear.
         self._expected: dict[str, dict[int, float]] = {name: {} for name in members}
         # Consecutive real-time gates share most of their hours.
-        self._responders: dict[tuple[Window, str, Network], list[Responder]] = {}
+        self._responders: dict[tuple[object, ...], list[Responder]] = {}
 
     def bid(self, views: Mapping[str, View]) -> Mapping[str, Sequence[Bid | None]]:
         units = [views[name] for name in self._members]
         view, settings = units[0], self._settings
+        span = horizon(view, settings.look_ahead_h)
         try:
-            problem = self._problem(units, horizon(view, settings.look_ahead_h))
-            planned = plan(problem, settings.design, view.rules, settings.at(view).options)
+            problem = self._problem(units, span)
+            if self._trial and view.gate.day_ahead:
+                planned, bids = self._best_tried(self._trial, units, span, problem)
+            else:
+                planned, bids = self._planned(units, self._with_markets(units, span, problem), settings.design)
         except SolveError as error:
             view.log.failed_solve(f"{error}; no bid was made, so the earlier schedule stands")
             return {}
         self._report(units, planned)
-        return self._bids(units, problem, planned)
+        if not view.gate.day_ahead:
+            for one, prices in zip(units, planned.prices.transpose(1, 0, 2), strict=True):
+                self._expect(one, float(np.median(prices)))
+        return bids
 
     def snapshot(self) -> dict[str, Any]:
-        return {"expected": self._expected}
+        return {"expected": self._expected, "trial": self._trial and self._trial.snapshot()}
 
     def restore(self, state: dict[str, Any]) -> None:
         self._expected, self._responders = state["expected"], {}
+        if self._trial and state.get("trial"):
+            self._trial.restore(state["trial"])
+
+    def _best_tried(self, trial: Trial, views: Sequence[View], span: Horizon, problem: Problem) -> tuple[Plan, Bids]:
+        """A price-taker plans on the prices of the market without it. A price-maker tries that and other bids on it."""
+        alone = trial.clear(views, problem.units, {})
+        prices = np.zeros((1 + max(unit.site for unit in problem.units), problem.bid_count))
+        prices[[unit.site for unit in problem.units]] = alone.plan.prices[0]
+        taking = replace(problem, markets=[[partial(given_prices, hour) for hour in prices.T]])
+        taken, taken_bids = self._planned(views, taking, Design("self-schedule"))
+        if self._settings.formulation == "price-taker":
+            trial.settle_on(alone)
+            return taken, taken_bids
+        design, rules, proven = self._settings.design, views[0].rules, []
+
+        def price_making(committed: bool) -> Bids:
+            planned, bids = self._planned(views, self._with_markets(views, span, problem, committed), design)
+            proven.append(planned.proven)
+            return bids
+
+        def candidates() -> Iterator[Bids]:
+            yield taken_bids
+            yield price_making(committed=True)
+            for margin in _MARGINS if design.bids == "economic" and rules.day_ahead_tracks_soc else ():
+                each = zip(problem.units, taken.output_mw[0], taken.prices[0], strict=True)
+                yield _opening(views, problem, [standing_curve(*own, margin, rules) for own in each])
+            yield price_making(committed=False)
+            yield _opening(views, problem, [[Bid(mw / 2) for mw in own.round(9)] for own in taken.output_mw[0]])
+
+        trial.expect(alone)
+        tried = [alone]
+        for bids in islice(candidates(), self._settings.trials):
+            if all(bids != other.bids for other in tried):
+                tried.append(trial.clear(views, problem.units, bids))
+        best = max(tried, key=lambda one: one.worth)
+        trial.settle_on(best)
+        return replace(best.plan, proven=all(proven)), best.bids
 
     def _problem(self, views: Sequence[View], span: Horizon) -> Problem:
-        view = views[0]
-        by_interval = [self._markets(views, interval) for interval in span.intervals[: span.priced]]
+        """Without its markets yet."""
         published = np.array([[_day_ahead_price(one, interval) for interval in span.intervals] for one in views])
-        refill_price = view.rules.bid_cap
+        refill_price = views[0].rules.bid_cap
         if not np.isnan(published).any():
             refill_price = (1 + _UNWIND_SHARE) * float(np.abs(published).max())
         units = [self._unit(one, span, prices) for one, prices in zip(views, published, strict=True)]
-        return Problem(units, span.step_h, span.days, span.bid_count, [*zip(*by_interval, strict=True)], refill_price)
+        return Problem(units, span.step_h, span.days, span.bid_count, [], refill_price)
+
+    def _with_markets(self, views: Sequence[View], span: Horizon, problem: Problem, committed: bool = True) -> Problem:
+        by_interval = [self._markets(views, interval, committed) for interval in span.intervals[: span.priced]]
+        return replace(problem, markets=[*zip(*by_interval, strict=True)])
 
     def _unit(self, view: View, span: Horizon, day_ahead_prices: Floats) -> Unit:
         name = view.resource.name
@@ -118,14 +173,16 @@ class FleetAgent:
             later_prices + _UNWIND_SHARE * np.abs(later_prices) * np.sign(standing_mw[span.priced :]),
         )
 
-    def _markets(self, views: Sequence[View], interval: Window) -> list[Responder]:
-        view = views[0]
-        layer = _layer(view)
-        (network,) = self._outlook.system.networks(interval, view.now_s)
-        key = interval, layer.name, network
+    def _markets(self, views: Sequence[View], interval: Window, committed: bool) -> list[Responder]:
+        view, system = views[0], self._outlook.system
+        layer, (network,) = _layer(view), system.networks(interval, view.now_s)
+        running = self._trial.running(interval, view.layers[0].step_s) if self._trial and committed else None
+        # What is known of generators' outages may change from one gate to the next.
+        key = interval, layer.name, network, running is None, any(x.outages for x in system.units) and view.now_s
         if key not in self._responders:
             window = Window.between(interval.start_s, interval.end_s, layer.step_s)
-            scenarios = self._outlook.scenarios(window, layer.name, network, self._evidence(views, interval))
+            known = Known(view.now_s, network, running, not layer.day_ahead)
+            scenarios = self._outlook.scenarios(window, layer.name, known, self._evidence(views, interval))
             self._responders[key] = [self._responder(market, view.solver) for market in scenarios]
         return self._responders[key]
 
@@ -146,24 +203,14 @@ class FleetAgent:
         regimes = find_regimes(market, options) if formulation == "regimes" else None
         return partial(choose_regime, regimes) if regimes else partial(add_optimality, market)
 
-    def _bids(self, views: Sequence[View], problem: Problem, planned: Plan) -> dict[str, list[Bid]]:
-        settings, day_ahead = self._settings, views[0].gate.day_ahead
-        tolerance = settings.at(views[0]).price_tolerance
-        largest_mw = max(max(unit.storage.charge_mw, unit.storage.discharge_mw) for unit in problem.units)
-        bids = {}
-        for index, (view, unit) in enumerate(zip(views, problem.units, strict=True)):
-            output_mw = back_off(planned.output_mw[:, index], unit.standing_mw[: problem.bid_count], largest_mw)
-            prices = planned.prices[:, index]
-            if settings.design.bids == "economic":
-                own = [staircase(*pair, tolerance, view.rules) for pair in zip(output_mw.T, prices.T, strict=True)]
-            else:
-                own = [Bid(mw) for mw in output_mw[0].round(9)]
-            if day_ahead:
-                own[0] = replace(own[0], initial_soc_mwh=unit.soc_mwh)
-            else:
-                self._expect(view, float(np.median(prices)))
-            bids[view.resource.name] = own
-        return bids
+    def _planned(self, views: Sequence[View], problem: Problem, design: Design) -> tuple[Plan, Bids]:
+        view, gate = views[0], self._settings.at(views[0])
+        planned = plan(problem, design, view.rules, gate.options)
+        bids = plan_bids(problem, planned, design, gate.price_tolerance, view.rules)
+        for own in bids if design.bids == "economic" else ():
+            for _ in filter(partial(meets_a_limit, rules=view.rules), own):
+                view.log.warn(_CLIPPED)
+        return planned, _opening(views, problem, bids)
 
     def _expect(self, view: View, price: float) -> None:
         name, window = view.resource.name, view.window
@@ -184,6 +231,14 @@ class FleetAgent:
             for view, means in zip(views, values.mean(axis=0), strict=True):
                 for start_s, mean in zip(gate.window.starts.tolist(), means, strict=True):
                     log.record(start_s, view.resource.name, name, mean)
+
+
+def _opening(views: Sequence[View], problem: Problem, bids: Sequence[Sequence[Bid]]) -> Bids:
+    """By unit's name. A day's first day-ahead bid says what the store will hold."""
+    return {
+        view.resource.name: [replace(own[0], initial_soc_mwh=unit.soc_mwh), *own[1:]] if view.gate.day_ahead else own
+        for view, unit, own in zip(views, problem.units, bids, strict=True)
+    }
 
 
 def _layer(view: View) -> Layer:

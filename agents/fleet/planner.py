@@ -5,7 +5,7 @@ from itertools import permutations
 
 import numpy as np
 
-from agents.fleet.problem import CENT, Design, Plan, Problem
+from agents.fleet.problem import CENT, Design, Plan, Problem, revenue_per_h
 from agents.fleet.response import Response
 from agents.fleet.schedule import Schedule
 from markets.arrays import Floats, Ints
@@ -88,9 +88,7 @@ class _Bilevel:
         by_interval = [[solution[response.prices[sites]] for response in one[bid]] for one in self._responses]
         prices = np.array(by_interval).transpose(0, 2, 1)
         standing_mw = np.array([unit.standing_mw[bid] for unit in problem.units])
-        per_h = prices * (output_mw - standing_mw)
-        per_h -= rules.market_services_fee_per_mwh * np.abs(output_mw - standing_mw)
-        per_h -= rules.system_operations_fee_per_mwh * (np.abs(output_mw) - np.abs(standing_mw))
+        per_h = revenue_per_h(output_mw, standing_mw, prices, rules)
         return Plan(output_mw, prices, per_h.sum(axis=1) @ problem.step_h[bid], solution.proven)
 
     def _add_profit(self, schedule: Schedule, responses: list[Response]) -> Ints:

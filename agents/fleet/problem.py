@@ -4,8 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
 from agents.fleet.response import Responder
 from markets.arrays import Floats, Ints
+from markets.rules import Rules
 from markets.storage import Storage
 
 Objective = Literal["expected", "worst-case", "cvar"]
@@ -68,3 +71,9 @@ class Plan:
     revenue: Floats
     # False if a better plan, by more than the gap allowed, was not ruled out.
     proven: bool
+
+
+def revenue_per_h(output_mw: Floats, standing_mw: Floats, prices: Floats, rules: Rules) -> Floats:
+    """What a market pays for the change from the standing schedule, after fees."""
+    per_h = prices * (output_mw - standing_mw) - rules.market_services_fee_per_mwh * np.abs(output_mw - standing_mw)
+    return per_h - rules.system_operations_fee_per_mwh * (np.abs(output_mw) - np.abs(standing_mw))

@@ -44,5 +44,8 @@ def price_variables(model: Model, lowest: Floats, highest: Floats) -> tuple[Ints
 
 def take_prices(market: MarketHour, options: SolverOptions, model: Model, injection: Ints) -> Response:
     """The prices of the market without the fleet, whatever it does."""
-    taken = Dispatch(market, options).clear(np.zeros(len(injection))).prices
+    return given_prices(Dispatch(market, options).clear(np.zeros(len(injection))).prices, model, injection)
+
+
+def given_prices(taken: Floats, model: Model, injection: Ints) -> Response:
     return Response([(taken, injection)], model.variables(len(taken), taken, taken), taken, taken)

@@ -1,7 +1,7 @@
 """Ledger lines for the system's own units and loads, cost recovery, and the ISO's side of every payment."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -9,13 +9,16 @@ from markets.arrays import Floats
 from markets.iso.outturn import METER, Outturn
 from markets.iso.parties import OPERATOR, ClearedDay, served_mw, system_books
 from markets.iso.schedule import ON, RESERVE_FIELDS, STARTED
-from markets.iso.system import Offers, System
+from markets.iso.system import System
+from markets.iso.units import Offers
 from markets.ledger import Lines
 from markets.log import SYSTEM, Log
+from markets.resources import availability
 from markets.rules import Rules
 from markets.settlement import DayBook, settle
 
 GENERATION_COST = "generation_cost"
+_STAGES = "ifm", "rt"
 _RECOVERY = "_bid_cost_recovery"
 # A shortfall under a cent is the solver's noise.
 _LEAST_RECOVERY = 0.005
@@ -28,16 +31,25 @@ def settle_system(
     bidders_lines: Sequence[Lines],
     rules: Rules,
     log: Log,
+    stores: Mapping[str, Floats] | None = None,
 ) -> list[Lines]:
-    """With the bidders' lines, these sum to zero."""
+    """With the bidders' lines, these sum to zero. `stores` has each one's surplus over its bids, by layer."""
     system, day = outturn.system, cleared[-1].window
     units, loads = system_books(outturn, cleared, bidders)
     by_unit = [settle(book, rules) for book in units]
     metered_mw = np.array([book.metered_mw for book in units])
     # The FMM is the last layer that commits.
-    cost = _cost(system, outturn.offers(day, METER), metered_mw, cleared[-1], cleared[:2][-1])
+    actual = system.less_outages(outturn.offers(day, METER), day, None)
+    cost = _cost(system, actual, metered_mw, cleared[-1], cleared[:2][-1])
     lines = [line for own in by_unit for line in own] + [line for book in loads for line in settle(book, rules)]
-    lines += _cost_recovery(outturn, cleared, by_unit, cost)
+    shortfalls = dict(_shortfalls(outturn, cleared, by_unit, cost, log))
+    for name, surplus in (stores or {}).items():
+        shortfalls[name] = -surplus[0], -surplus[1:].sum()
+        for stage, shortfall in zip(_STAGES, shortfalls[name], strict=True):
+            log.record(day.start_s, name, f"{stage}_bid_shortfall", shortfall)
+    lines += _cost_recovery(cleared, shortfalls)
+    markets = {one.layer.market for one in cleared}
+    bidders_lines = [line for line in bidders_lines if line.market in markets]
     own = [*_energy_accounts(outturn, cleared, [*bidders, *units, *loads]), *_other_accounts([*bidders_lines, *lines])]
 
     supplies = np.array([unit.kind != "demand" for unit in system.units])
@@ -56,28 +68,24 @@ def settle_system(
 
 def _cost(system: System, offers: Offers, output_mw: Floats, run: ClearedDay, committed: ClearedDay) -> Floats:
     """Each unit's bid cost of a day's output, starts and minimum load included."""
-    on = run.units[ON]
-    below_mw = offers.step_mw.copy()
-    for unit in range(len(system.units)):
-        steps = slice(*np.searchsorted(offers.step_unit, [unit, unit + 1]))
-        below_mw[steps] = offers.step_mw[steps].cumsum(axis=0) - offers.step_mw[steps]
-    used_mw = np.clip((output_mw - on * offers.min_mw)[offers.step_unit] - below_mw, 0.0, offers.step_mw)
-    running = (offers.by_unit(used_mw * offers.step_price) + on * offers.min_load_cost).sum(axis=1) * run.window.step_h
+    on = run.units[ON] * offers.can_run
+    running = offers.cost_per_h(on, output_mw - on * offers.min_mw).sum(axis=1) * run.window.step_h
     start_cost = np.array([unit.commitment.start_cost if unit.commitment else 0.0 for unit in system.units])
-    cost: Floats = running + start_cost * committed.units[STARTED].sum(axis=1)
+    cost: Floats = running + start_cost * committed.units[STARTED].sum(axis=1) + committed.colder_starts
     return cost
 
 
-def _cost_recovery(
-    outturn: Outturn, cleared: Sequence[ClearedDay], by_unit: Sequence[Sequence[Lines]], final_cost: Floats
-) -> Iterator[Lines]:
-    """Makes a generator whole over the day, day-ahead and real time apart. The minimum of a unit that is
-    always on was not the ISO's choice, so neither its cost nor its revenue counts.
+def _shortfalls(
+    outturn: Outturn, cleared: Sequence[ClearedDay], by_unit: Sequence[Sequence[Lines]], final_cost: Floats, log: Log
+) -> Iterator[tuple[str, tuple[float, float]]]:
+    """Each generator's bid cost less its revenue, day-ahead and real time apart. The minimum of a unit that
+    is always on was not the ISO's choice, so neither its cost nor its revenue counts.
     """
     system, first, last = outturn.system, cleared[0], cleared[-1]
     offers = outturn.offers(first.window, first.layer.name)
-    planned_cost = _cost(system, offers, first.units[0], first, first)
-    minimum_loss = offers.min_load_cost - offers.min_mw * first.prices.values[system.unit_bus, 0]
+    planned_cost = _cost(system, offers, first.units[0], first, first) - first.mitigated
+    final_cost = final_cost - last.mitigated
+    minimum_loss = (offers.min_load_cost - offers.min_mw * first.prices.values[system.unit_bus, 0]) * first.units[ON]
     for index, unit in enumerate(system.units):
         if unit.kind != "generator":
             continue
@@ -86,15 +94,28 @@ def _cost_recovery(
             cost[index] + prices @ one.units[RESERVE_FIELDS, index].sum(axis=1) * one.window.step_h
             for cost, one in ((planned_cost, first), (final_cost, last))
         )
-        excluded = 0.0 if unit.commitment else minimum_loss[index].sum() * first.window.step_h
-        shortfalls = {"ifm": planned - excluded, "rt": final - planned}
-        for line in by_unit[index]:
-            if not line.charge.endswith("_fee"):
-                shortfalls["ifm" if line.charge.startswith("ifm_") else "rt"] -= line.amount.sum()
-        for (stage, shortfall), one in zip(shortfalls.items(), (first, last), strict=True):
+        chosen = unit.commitment is not None and not unit.commitment.must_run
+        excluded = 0.0 if chosen else minimum_loss[index].sum() * first.window.step_h
+        owed = {"ifm": planned - excluded, "rt": final - planned}
+        # Buying back what an outage kept it from delivering is its owner's loss.
+        if unit.outages and availability(unit.outages, last.window).min() < 1:
+            owed["rt"] = min(owed["rt"], sum(x.amount.sum() for x in by_unit[index] if _stage(x) == "rt"))
+        for stage, cost in owed.items():
+            log.record(first.window.start_s, unit.name, f"{stage}_bid_cost", cost)
+            owed[stage] -= sum(line.amount.sum() for line in by_unit[index] if _stage(line) == stage)
+        yield unit.name, (owed["ifm"], owed["rt"])
+
+
+def _stage(line: Lines) -> str | None:
+    return None if line.charge.endswith("_fee") else "ifm" if line.charge.startswith("ifm_") else "rt"
+
+
+def _cost_recovery(cleared: Sequence[ClearedDay], shortfalls: Mapping[str, tuple[float, float]]) -> Iterator[Lines]:
+    for name, owed in shortfalls.items():
+        for stage, shortfall, one in zip(_STAGES, owed, (cleared[0], cleared[-1]), strict=True):
             if shortfall > _LEAST_RECOVERY:
                 start_s = one.window.starts[:1]
-                yield Lines.of(unit.name, one.layer.market, stage + _RECOVERY, start_s, np.ones(1), float(shortfall))
+                yield Lines.of(name, one.layer.market, stage + _RECOVERY, start_s, np.ones(1), float(shortfall))
 
 
 def _energy_accounts(outturn: Outturn, cleared: Sequence[ClearedDay], books: Sequence[DayBook]) -> Iterator[Lines]:
@@ -146,6 +167,17 @@ def _record(
         ]
         if unit.commitment:
             series.append((unit.name, "committed", last, last.units[ON, index]))
+        earlier_mw = np.zeros((len(system.ancillary.names), 1))
+        for one in cleared if unit.reserves else ():
+            held_mw = one.units[RESERVE_FIELDS, index]
+            added_mw = held_mw - np.repeat(earlier_mw, one.window.count // earlier_mw.shape[1], axis=1)
+            for product, interval in np.argwhere(added_mw > 1e-9).tolist():
+                name = f"{one.layer.name.lower()}_{system.ancillary.names[product]}_mw"
+                log.record(
+                    one.window.start_s + interval * one.window.step_s, unit.name, name, added_mw[product, interval]
+                )
+            earlier_mw = held_mw
+    series += [(book.resource.name, "consumed_mw", last, -book.metered_mw) for book in loads]
     for subject, name, one, values in series:
         for start_s, value in zip(one.window.starts.tolist(), values.tolist(), strict=True):
             log.record(start_s, subject, name, value)

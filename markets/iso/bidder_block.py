@@ -35,6 +35,8 @@ class Bidder:
     available: Floats
     # Each interval's trade day, counted from the first one's.
     days: Ints
+    # The ISO has added to its bids, so it keeps to its state of charge even in a market that is blind to that.
+    extended: bool = False
 
     @property
     def segments(self) -> int:
@@ -53,7 +55,7 @@ class BidderBlock:
             np.full(len(bidder.bids), step_h),
             rules,
             rules.durations_h(layer.day_ahead),
-            track_soc=rules.day_ahead_tracks_soc or not layer.day_ahead,
+            track_soc=rules.day_ahead_tracks_soc or not layer.day_ahead or bidder.extended,
             one_way=lossy,
         )
         self.bids = BidBlock(limits, bidder.segments, bidder.segments)

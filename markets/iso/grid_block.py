@@ -63,29 +63,43 @@ class GridBlock:
         model.add_terms(self._balance, [(1.0, self._injection)])
         self._watched: dict[Network, _Watched] = {}
         self._intervals: dict[Network, Ints] = {}
-        self._fixed_mw = self._weights = np.empty((0, count))
+        self._fixed_mw = self._weights = self._limit_mw = np.empty((0, count))
+        self.slacks = np.concatenate([self._shortage, self._surplus])
 
     def inject(self, buses: Ints, variables: Ints, coefficients: Floats | float = 1.0) -> None:
         """Set how many MW each variable, shaped [one per bus given, interval], puts into its bus."""
-        self._model.set_coefficients(self._links[np.searchsorted(self._buses, buses)], variables, coefficients)
+        links = self._links[np.searchsorted(self._buses, buses), : variables.shape[1]]
+        self._model.set_coefficients(links, variables, coefficients)
 
-    def load(self, networks: Sequence[Network], load_mw: Floats, other_mw: Floats | float = 0.0) -> None:
-        """Set each interval's network, its fixed demand and any other fixed injection, shaped [bus, interval]."""
+    def load(
+        self,
+        networks: Sequence[Network],
+        load_mw: Floats,
+        other_mw: Floats | float = 0.0,
+        limit_mw: Floats | float = np.inf,
+    ) -> None:
+        """Set each interval's network, its fixed demand and any other fixed injection, shaped [bus, interval].
+
+        `limit_mw`, shaped [line, interval], holds both ways beside a network's own limits.
+        """
+        self._limit_mw = np.broadcast_to(limit_mw, (len(networks[0].lines), len(networks)))
         self._fixed_mw, self._weights = other_mw - load_mw, load_weights(load_mw)
         self._intervals = {one: np.flatnonzero([other is one for other in networks]) for one in dict.fromkeys(networks)}
-        need_mw = -self._fixed_mw.sum(axis=0)
-        self._model.set_row_bounds(self._balance, need_mw, need_mw)
+        self.ease(0.0)
         for network in self._watched:
             self._set_limits(network)
+
+    def ease(self, mw: float) -> None:
+        """Ask for a little less than the load."""
+        need_mw = -self._fixed_mw.sum(axis=0) - mw
+        self._model.set_row_bounds(self._balance, need_mw, need_mw)
 
     def watch_overloads(self, solution: Solution, share: float = 1.0) -> bool:
         """Add the lines that a solution loads beyond a share of their limits. False if there are none to add."""
         flow_mw, found = self._flow_mw(solution), False
         for network, intervals in self._intervals.items():
-            flows_mw = flow_mw[:, intervals]
-            over_mw = np.maximum(
-                flows_mw.max(axis=1) - share * network.max_flow_mw, share * network.min_flow_mw - flows_mw.min(axis=1)
-            )
+            flows_mw, (low_mw, high_mw) = flow_mw[:, intervals], self._range_mw(network)
+            over_mw = np.maximum(flows_mw - share * high_mw, share * low_mw - flows_mw).max(axis=1)
             if network in self._watched:
                 over_mw[self._watched[network].lines] = 0.0
             lines = np.flatnonzero(over_mw > TOLERANCE_MW)
@@ -107,7 +121,7 @@ class GridBlock:
         flow_mw = self._flow_mw(solution)
         low_mw, high_mw = np.empty((2, *flow_mw.shape))
         for network, intervals in self._intervals.items():
-            low_mw[:, intervals], high_mw[:, intervals] = network.min_flow_mw[:, None], network.max_flow_mw[:, None]
+            low_mw[:, intervals], high_mw[:, intervals] = self._range_mw(network)
         return GridFlows(
             flow_mw,
             np.where(flow_mw < 0, -low_mw, high_mw),
@@ -115,6 +129,11 @@ class GridBlock:
             _material(solution[self._shortage]),
             _material(solution[self._surplus]),
         )
+
+    def _range_mw(self, network: Network) -> tuple[Floats, Floats]:
+        """The lowest and highest flow, shaped [line, interval that has this network]."""
+        limit_mw = self._limit_mw[:, self._intervals[network]]
+        return np.maximum(network.min_flow_mw[:, None], -limit_mw), np.minimum(network.max_flow_mw[:, None], limit_mw)
 
     def _flow_mw(self, solution: Solution) -> Floats:
         injection_mw = self._fixed_mw + self._weights * (solution[self._shortage] - solution[self._surplus])
@@ -132,7 +151,9 @@ class GridBlock:
         rows = model.rows((len(lines), count))
         model.add_terms(rows[:, None], [(factors[:, self._buses, None], self._injection[None])])
         for sign in (1.0, -1.0):
-            model.add_terms(rows, [(sign, model.variables(rows.shape, cost=self._penalties.overload * self._step_h))])
+            overload = model.variables(rows.shape, cost=self._penalties.overload * self._step_h)
+            model.add_terms(rows, [(sign, overload)])
+            self.slacks = np.append(self.slacks, overload)
         watched.lines = np.concatenate([watched.lines, lines])
         watched.rows = np.concatenate([watched.rows, rows])
         watched.factors = np.concatenate([watched.factors, factors])
@@ -146,9 +167,8 @@ class GridBlock:
             return
         intervals, lines = self._intervals[network], watched.lines
         rows, fixed_mw = watched.rows[:, intervals], network.flows_mw(self._fixed_mw[:, intervals])[lines]
-        model.set_row_bounds(
-            rows, network.min_flow_mw[lines, None] - fixed_mw, network.max_flow_mw[lines, None] - fixed_mw
-        )
+        low_mw, high_mw = self._range_mw(network)
+        model.set_row_bounds(rows, low_mw[lines] - fixed_mw, high_mw[lines] - fixed_mw)
         spread = (watched.factors @ self._weights[:, intervals]).round(11)
         model.set_coefficients(rows, self._shortage[intervals], spread)
         model.set_coefficients(rows, self._surplus[intervals], -spread)

@@ -14,6 +14,16 @@ from markets.arrays import Floats, Ints
 from markets.errors import InputError, suggest
 
 
+@dataclass(frozen=True, slots=True)
+class DcLine:
+    """A link whose flow the ISO chooses, either way and without losses. Its buses go by position."""
+
+    name: str
+    from_bus: int
+    to_bus: int
+    limit_mw: float
+
+
 @dataclass(frozen=True, eq=False)
 class Network:
     """One connected network. `buses` and `lines` hold the user's numbers; all else goes by position in them.
@@ -36,6 +46,11 @@ class Network:
     def __post_init__(self) -> None:
         self._refuse_islands()
         self._angles(np.zeros(len(self.buses)))
+
+    @classmethod
+    def single(cls, bus: int) -> "Network":
+        no_lines, nothing = np.empty(0, dtype=np.int64), np.empty(0)
+        return cls(np.array([bus]), no_lines, no_lines, no_lines, nothing, nothing, nothing, nothing)
 
     @cached_property
     def nodes(self) -> tuple[str, ...]:

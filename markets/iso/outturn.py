@@ -1,15 +1,19 @@
 """What really happens to loads, renewables and offers, and what each layer knows of it."""
 
 import zlib
-from dataclasses import dataclass, replace
-from functools import lru_cache
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from markets.arrays import Floats
+from markets.arrays import Floats, Ints
 from markets.calendar import DAY_S, HOUR_S, MINUTE_S, Window
-from markets.iso.system import Offers, System
-from markets.rules.layers import LAYER_NAMES
+from markets.iso.profiles import Profile, Stack
+from markets.iso.system import System
+from markets.iso.units import Offers
+from markets.rules.layers import IFM, LAYER_NAMES
 
 METER = "meter"
 _STAGES = (*LAYER_NAMES, METER)
@@ -24,36 +28,95 @@ Errors = tuple[float, float, float]
 
 
 @dataclass(frozen=True, eq=False)
-class Outturn:
-    """Each stage (a layer's name, or METER) adds independent news to the forecast before it, so no
-    forecast says anything about its own error. Never hand this to a bidder.
+class Forecast:
+    """A system in which all goes as forecast. This much is public. A stage is a layer's name, or METER.
 
-    A run has the news of its first `binding` intervals only, and expects it to fade over the rest.
+    `binding` is for one run over its horizon. Without it, each interval is as its own run knew it.
     """
 
     system: System
+
+    def values(self, window: Window, stage: str, binding: int | None = None) -> Floats:
+        """The system's series, shaped [series, interval]."""
+        return self.system.forecast(window)
+
+    def load_mw(self, window: Window, stage: str, binding: int | None = None) -> Floats:
+        """Fixed demand, shaped [bus, interval]."""
+        return self.system.load_mw(window, self.values(window, stage, binding))
+
+    def offers(self, window: Window, stage: str, binding: int | None = None) -> Offers:
+        return self.system.offers(window, self.values(window, stage, binding))
+
+
+@dataclass(frozen=True, eq=False)
+class Outturn(Forecast):
+    """Never hand this to a bidder.
+
+    A series with `actuals` is metered as those. A real-time run has them up to when it runs, and expects the
+    forecast's latest error to last. For the other series, each stage adds independent, seeded news to the forecast
+    before it, so no forecast says anything about its own error. A run has the news of its binding intervals only,
+    and expects it to fade over the rest.
+    """
+
     seed: int = 0
     load_error: Errors = (0.0, 0.0, 0.0)
     renewable_error: Errors = (0.0, 0.0, 0.0)
     offer_error: float = 0.0
+    # By the key of their forecast.
+    actuals: Mapping[str, Profile] = field(default_factory=dict)
+    # By real-time layer: how long before its interval it runs. One that is left out sees the interval's actuals.
+    lead_s: Mapping[str, int] = field(default_factory=dict)
+
+    def values(self, window: Window, stage: str, binding: int | None = None) -> Floats:
+        values = self.system.forecast(window)
+        if stage == IFM:
+            return values
+        for step_s, rows, actuals in self._measured:
+            if stage == METER:
+                values[rows] = actuals.over(window)
+                continue
+            if stage in self.lead_s:
+                run_s = (window.starts[:1] if binding else window.starts) - self.lead_s[stage]
+                midnight_s = self.system.calendar.instant(self.system.first_day)
+                last_s = run_s - (run_s - midnight_s) % step_s - step_s
+                seen = Window.between(int(last_s[0]), int(last_s[-1]) + step_s, step_s)
+                latest = (last_s - last_s[0]) // step_s
+            else:
+                seen = replace(window, count=binding or window.count)
+                latest = np.minimum(np.arange(window.count), seen.count - 1)
+            errors = actuals.over(seen) - self.system.forecast(seen)[rows]
+            values[rows] = np.maximum(values[rows] + errors[:, latest], 0.0)
+        for unit in self.system.units if any(self.renewable_error) else ():
+            if unit.kind == "renewable" and unit.shape and unit.shape not in self.actuals:
+                factor = self._factor(f"output of {unit.name}", self.renewable_error, window, stage, binding)
+                values[self.system.rows([unit.shape])] *= factor
+        return values
 
     def load_mw(self, window: Window, stage: str, binding: int | None = None) -> Floats:
-        """Fixed demand, shaped [bus, interval]. All buses err together."""
-        return self.system.load_mw(window) * self._factor("load", self.load_error, window, stage, binding)
+        """All buses err together."""
+        return super().load_mw(window, stage, binding) * self._factor("load", self.load_error, window, stage, binding)
 
     def offers(self, window: Window, stage: str, binding: int | None = None) -> Offers:
-        listed = self.system.offers(window)
-        step_mw, step_price = listed.step_mw.copy(), listed.step_price.copy()
-        hours = self._hours(window) if self.offer_error else []
+        listed = super().offers(window, stage, binding)
+        if not self.offer_error:
+            return listed
+        step_price, hours = listed.step_price.copy(), self._hours(window)
         for index, unit in enumerate(self.system.units):
-            if unit.kind == "renewable":
-                steps = listed.step_unit == index
-                factor = self._factor(f"output of {unit.name}", self.renewable_error, window, stage, binding)
-                step_mw[steps] = np.minimum(step_mw[steps] * factor, unit.capacity_mw)
-            elif unit.kind == "generator" and self.offer_error:
+            if unit.kind == "generator":
                 noise = self._noise(f"offer of {unit.name}", HOUR_S, hours)
                 step_price[listed.step_unit == index] *= np.maximum(1 + self.offer_error * noise, _LEAST_OFFER_FACTOR)
-        return replace(listed, step_mw=step_mw, step_price=step_price)
+        return replace(listed, step_price=step_price)
+
+    @cached_property
+    def _measured(self) -> list[tuple[int, Ints, Stack]]:
+        """The actuals of each step, and their rows among the series."""
+        system, by_step = self.system, defaultdict(list)
+        for key, profile in self.actuals.items():
+            by_step[profile.step_s].append(key)
+        return [
+            (step_s, system.rows(keys), Stack([self.actuals[key] for key in keys], system.calendar, system.first_day))
+            for step_s, keys in by_step.items()
+        ]
 
     def _hours(self, window: Window) -> list[int]:
         """A number for each interval's local hour, which in some zones does not start on a UTC hour."""

@@ -10,6 +10,7 @@ from markets.calendar import Window
 from markets.iso.outturn import METER, Outturn
 from markets.iso.schedule import PRODUCT_FIELDS, RESERVE_FIELDS
 from markets.iso.system import System, load_weights
+from markets.iso.units import Offers
 from markets.prices import PriceTable
 from markets.resources import Resource
 from markets.rules.layers import Layer
@@ -29,6 +30,9 @@ class ClearedDay:
     units: Floats
     shortage_mw: Floats
     surplus_mw: Floats
+    # By unit, in $: what starts cost beyond a hot one, and what mitigation took off the bid cost of the dispatch.
+    colder_starts: Floats | float = 0.0
+    mitigated: Floats | float = 0.0
 
     @property
     def window(self) -> Window:
@@ -39,10 +43,10 @@ class ClearedDay:
         return np.repeat(values, self.layer.step_s // day.step_s, axis=-1)
 
 
-def party_kinds(system: System) -> list[tuple[str, str]]:
-    """The name and kind of everyone whom the ISO settles on its own."""
-    loads = system.network.buses[system.hourly_load_mw.any(axis=1)].tolist()
-    return [*((unit.name, unit.kind) for unit in system.units), *((f"{LOAD}{bus}", LOAD) for bus in loads)]
+def parties(system: System) -> list[tuple[str, str, int]]:
+    """The name, kind and bus of everyone whom the ISO settles on its own."""
+    loads = [(f"{LOAD}{bus}", LOAD, bus) for bus in system.network.buses[system.load_buses].tolist()]
+    return [*((unit.name, unit.kind, unit.bus) for unit in system.units), *loads]
 
 
 def served_mw(outturn: Outturn, cleared: ClearedDay) -> tuple[Floats, Floats]:
@@ -63,11 +67,13 @@ def system_books(
     cut_mw = outturn.load_mw(day, last.layer.name) - loads_mw[-1]
     actual_mw = outturn.load_mw(day, METER)
     metered_load_mw = actual_mw - np.minimum(cut_mw, np.maximum(actual_mw, 0.0))
-    output_mw = _output_mw(outturn, last)
+    actual = system.less_outages(outturn.offers(day, METER), day, None)
+    output_mw = _output_mw(outturn, last, actual)
     excess_mw = (output_mw - last.units[0]).sum(axis=0) - (metered_load_mw - loads_mw[-1]).sum(axis=0)
     excess_mw += sum(book.metered_mw - book.schedule_mw[-1, 0] for book in bidders if not book.resource.virtual)
     ancillary = system.ancillary
     up_mw, down_mw = (mw + np.zeros_like(output_mw) for mw in ancillary.regulation_mw(last.units[RESERVE_FIELDS]))
+    up_mw, down_mw = up_mw * actual.can_run, down_mw * actual.can_run
     regulation_mw = _shared(-excess_mw, up_mw) - _shared(excess_mw, down_mw)
 
     schedules_mw = np.array([one.spread(one.units[PRODUCT_FIELDS], day) for one in cleared])
@@ -77,7 +83,7 @@ def system_books(
         metered_mw = output_mw[index] + regulation_mw[index]
         units.append(_book(resource, ancillary, cleared, schedules_mw[:, :, index], metered_mw, regulation_mw[index]))
     loads = []
-    for index in np.flatnonzero(system.hourly_load_mw.any(axis=1)).tolist():
+    for index in system.load_buses.tolist():
         node, schedule_mw = system.network.nodes[index], np.zeros((len(cleared), len(ancillary.traded), day.count))
         schedule_mw[:, 0] = -loads_mw[:, index]
         resource = Resource(f"{LOAD}{node}", LOAD, node, -np.inf, np.inf)
@@ -85,13 +91,13 @@ def system_books(
     return units, loads
 
 
-def _output_mw(outturn: Outturn, last: ClearedDay) -> Floats:
-    """Units follow their instructions. A renewable gives what it has, unless it was told to hold back."""
-    expected, actual = outturn.offers(last.window, last.layer.name), outturn.offers(last.window, METER)
-    told_mw, actual_mw = last.units[0], actual.by_unit(actual.step_mw)
-    curtailed = told_mw < expected.by_unit(expected.step_mw) - 1e-6
-    renewable = np.array([unit.kind == "renewable" for unit in outturn.system.units])[:, None]
-    return np.where(renewable, np.where(curtailed, np.minimum(told_mw, actual_mw), actual_mw), told_mw)
+def _output_mw(outturn: Outturn, last: ClearedDay, actual: Offers) -> Floats:
+    """Units follow their instructions as far as they can. A renewable gives what it has, unless told to hold back."""
+    system, told_mw = outturn.system, last.units[0]
+    curtailed = told_mw < outturn.offers(last.window, last.layer.name).max_mw - 1e-6
+    within_mw = np.minimum(told_mw, actual.max_mw)
+    renewable_mw = np.where(curtailed, np.maximum(within_mw, actual.min_mw * actual.can_run), actual.max_mw)
+    return np.where(system.is_kind("renewable")[:, None], renewable_mw, within_mw)
 
 
 def _shared(wanted_mw: Floats, awards_mw: Floats) -> Floats:

@@ -5,7 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from markets.arrays import Floats
-from markets.iso.auction_model import Outcome, Problem
+from markets.calendar import Window
+from markets.iso.clearer import Cleared
+from markets.iso.problem import Outcome, Problem
 from markets.iso.system import System
 from markets.log import SYSTEM, Log
 from markets.prices import PriceTable
@@ -17,7 +19,7 @@ _FEW_LINES, _NEARLY_FULL = 50, 0.9
 
 
 def price_table(system: System, problem: Problem, outcome: Outcome) -> PriceTable:
-    """The binding intervals' prices. Ancillary prices are the same at every bus."""
+    """The binding intervals' prices."""
     prices = outcome.prices
     columns = {"lmp": prices.lmp, "energy": prices.energy, "congestion": prices.lmp - prices.energy}
     columns |= dict(zip(system.ancillary.names, outcome.reserve_prices, strict=False))
@@ -34,6 +36,7 @@ def report(system: System, layer: Layer, problem: Problem, outcome: Outcome, log
         log.about_s = start_s
         log.record(start_s, SYSTEM, f"{label}_load_mw", problem.load_mw[:, interval].sum())
         _report_lines(system, layer, outcome, interval, log)
+        _report_dc_lines(system, layer, outcome, interval, log)
         if _report_shortfalls(system, layer, outcome, interval, log) or _at_price_limit(system, outcome, interval):
             log.add(PRICE_LIMIT_INTERVALS, 1)
         if overload_mw := outcome.flows.overload_mw[:, interval].sum():
@@ -41,6 +44,37 @@ def report(system: System, layer: Layer, problem: Problem, outcome: Outcome, log
     log.about_s = first_s
     for name in outcome.forced_ramps:
         log.warn(f"{layer.market}: {name} had to fall faster than its ramp rate, to stop or to keep within its offer")
+
+
+def report_mitigation(layer: Layer, cleared: Cleared, log: Log) -> None:
+    """Each capped bid, and what every bidder lost in this auction against the bids as they were submitted."""
+    problem, first = cleared.problem, cleared.unmitigated
+    if first is None:
+        return
+    window, first_s = replace(problem.window, count=problem.binding), log.about_s
+    for name, caps in cleared.caps.items():
+        for start_s, cap in zip(window.starts.tolist(), caps.tolist(), strict=False):
+            if not np.isnan(cap):
+                log.about_s = start_s
+                log.record(start_s, name, f"{layer.market.lower()}_mitigated_price", cap)
+                log.add("mitigated_bids", 1, name)
+                log.warn(f"{layer.market}: the bid of {name} was capped for local market power, by iso.mitigation")
+    log.about_s = first_s
+    for index, bidder in enumerate(problem.bidders):
+        before, after = (
+            ((one.awards_mw[index][0] - bidder.standing_mw[0]) * one.prices.lmp[bidder.bus] * bidder.cleared)
+            for one in (first.outcome, cleared.outcome)
+        )
+        lost = (before - after)[: window.count].sum() * window.step_h
+        log.add("mitigation_cost", lost, bidder.resource.name)
+        log.record(window.start_s, bidder.resource.name, "mitigation_cost", lost)
+
+
+def report_residual(system: System, window: Window, added: Floats, log: Log) -> None:
+    for index, interval in np.argwhere(added > 0.5).tolist():
+        log.record(window.start_s + interval * window.step_s, system.units[index].name, "residual_committed", 1.0)
+    if added.any():
+        log.add("residual_unit_hours", added.sum() * window.step_h)
 
 
 def _report_lines(system: System, layer: Layer, outcome: Outcome, interval: int, log: Log) -> None:
@@ -64,6 +98,15 @@ def _report_lines(system: System, layer: Layer, outcome: Outcome, interval: int,
             log.warn(f"{layer.market}: {subject} is overloaded, at iso.overload_price = {system.penalties.overload:g}")
 
 
+def _report_dc_lines(system: System, layer: Layer, outcome: Outcome, interval: int, log: Log) -> None:
+    lmp = outcome.prices.lmp[:, interval]
+    for line, flow_mw in zip(system.dc_lines, outcome.dc_flow_mw[:, interval].tolist(), strict=True):
+        shadow = abs(lmp[line.to_bus] - lmp[line.from_bus])
+        for name, value in (("flow_mw", flow_mw), ("limit_mw", line.limit_mw), ("shadow_price", shadow)):
+            if name == "flow_mw" or value > 1e-9:
+                log.record(log.about_s, f"line {line.name}", f"{layer.market.lower()}_{name}", value)
+
+
 def _report_shortfalls(system: System, layer: Layer, outcome: Outcome, interval: int, log: Log) -> bool:
     flows, penalties, label = outcome.flows, system.penalties, layer.market.lower()
     found = False
@@ -81,7 +124,7 @@ def _report_shortfalls(system: System, layer: Layer, outcome: Outcome, interval:
 
 
 def _at_price_limit(system: System, outcome: Outcome, interval: int) -> bool:
-    """A penalty can set the price with nothing short, when supply ends exactly at demand."""
+    """A penalty can set the price with nothing short, as when a line is exactly full."""
     prices, penalties, near = outcome.prices, system.penalties, 1 - 1e-7
     within = -penalties.surplus * near < prices.energy[interval] < penalties.shortage * near
     return not within or bool(prices.shadow[:, interval].max(initial=0.0) >= penalties.overload * near)

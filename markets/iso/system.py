@@ -1,24 +1,24 @@
-"""A power system as everyone knows it beforehand: network, offers, the load forecast and the price limits.
+"""A power system as everyone knows it beforehand: network, offers, forecasts and the price limits.
 
 What really happens is in `markets.iso.outturn`, which only the clearing house holds.
 """
 
-import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
 
-from markets.arrays import Floats, Ints
-from markets.bids import Segment
-from markets.calendar import DAY_S, HOUR_S, Calendar, Window
-from markets.iso.network import Network
+from markets.arrays import Bools, Floats, Ints
+from markets.calendar import DAY_S, Calendar, Window
+from markets.iso.network import DcLine, Network
+from markets.iso.profiles import Profile, Stack
+from markets.iso.units import Offers, Unit
+from markets.resources import Outage, announced, availability
 from markets.rules.products import CAISO_ANCILLARY, Ancillary
 
-UnitKind = Literal["generator", "renewable", "demand"]
+_HOURLY = ("min_mw", "min_load_cost", "step_mw", "step_price")
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,117 +41,94 @@ class Penalties:
 
 
 @dataclass(frozen=True, slots=True)
-class Commitment:
-    """What the ISO weighs when it switches a unit on and off."""
+class Load:
+    """Fixed demand shaped [bus, hour], times the series that `shape` names."""
 
-    start_cost: float = 0.0
-    min_up_h: float = 0.0
-    min_down_h: float = 0.0
-    # The FMM may start it, and it may sell non-spinning reserve while off.
-    fast_start: bool = False
-    # Its state before the first day, and for how long. With None the first hour's state is free.
-    initially_on: bool | None = None
-    initial_state_h: float = math.inf
-
-
-@dataclass(frozen=True, eq=False)
-class Unit:
-    """A generator, a renewable or price-sensitive demand that bids its cost.
-
-    Output is `min_mw` plus what clears of its steps, which are shaped [step, hour] with prices rising.
-    Demand has a negative minimum, and its steps give consumption up. Hours repeat; see `System.hours`.
-    """
-
-    name: str
-    kind: UnitKind
-    bus: int
-    step_mw: Floats
-    step_price: Floats
-    min_mw: Floats = field(default_factory=lambda: np.zeros(1))
-    # $/h while it is on: the no-load cost and the cost of the minimum output.
-    min_load_cost: Floats = field(default_factory=lambda: np.zeros(1))
-    ramp_mw_per_min: float = math.inf
-    # None for a unit that is always on.
-    commitment: Commitment | None = None
-    reserves: Mapping[str, Segment] = field(default_factory=dict)
-    # What a renewable cannot exceed, however the forecast errs.
-    capacity_mw: float = math.inf
+    mw: Profile
+    shape: str | None = None
 
 
 @dataclass(frozen=True, slots=True)
-class Offers:
-    """All units' offers over a window. Minimums are [unit, interval]; steps are [step, interval], unit by unit."""
+class Requirement:
+    """`mw` times the series that `shape` names, and a share of load on top. With `buses`, it must be held there."""
 
-    unit_bus: Ints
-    min_mw: Floats
-    min_load_cost: Floats
-    step_unit: Ints
-    step_mw: Floats
-    step_price: Floats
-
-    def by_unit(self, per_step: Floats) -> Floats:
-        """Sums over each unit's steps."""
-        sums = np.zeros(self.min_mw.shape)
-        np.add.at(sums, self.step_unit, per_step)
-        return sums
-
-
-@dataclass(frozen=True, slots=True)
-class LineOutage:
-    """A forced one is known to nobody until it starts."""
-
-    line: int
-    start_s: int
-    end_s: int
-    forced: bool = False
+    product: str
+    mw: float = 0.0
+    load_share: float = 0.0
+    shape: str | None = None
+    buses: frozenset[int] | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """`units` are sorted by name. `hourly_load_mw` is the fixed demand forecast, shaped [bus, hour]."""
+    """`units` are sorted by name. `series` holds the day-ahead forecast of all that changes with time.
+
+    Methods that take `values`, shaped as `forecast` gives them, answer for those in place of the forecast.
+    """
 
     network: Network
     units: tuple[Unit, ...]
-    hourly_load_mw: Floats
+    loads: tuple[Load, ...]
     calendar: Calendar
     first_day: date
     penalties: Penalties = field(default_factory=Penalties)
-    line_outages: tuple[LineOutage, ...] = ()
-    # By ancillary product: MW, and a share of load on top.
-    requirements: Mapping[str, tuple[float, float]] = field(default_factory=dict)
-    # Within the hour, load and renewables run straight from one hour's middle to the next.
-    interpolate: bool = True
+    series: Mapping[str, Profile] = field(default_factory=dict)
+    requirements: tuple[Requirement, ...] = ()
+    dc_lines: tuple[DcLine, ...] = ()
+    # By line number: its outages, and the series of its limit in MW.
+    line_outages: Mapping[int, tuple[Outage, ...]] = field(default_factory=dict)
+    line_limits: Mapping[int, str] = field(default_factory=dict)
+    # How much longer a forced outage is expected to last.
+    outage_h: float = 0.0
     ancillary: Ancillary = CAISO_ANCILLARY
+    # Products that are held day-ahead so that real time can dispatch them, at no penalty.
+    released: frozenset[str] = frozenset()
+    # Upward reserves must fit in the interval's ramp beside the change of output, in place of a response time.
+    reserves_share_ramp: bool = False
 
-    def hours(self, window: Window) -> Ints:
-        """Each interval's hour on the wall clock, counted from the first day. Hourly data repeats when it ends."""
-        return (self.calendar.wall_s(window) - (self.first_day - date(1970, 1, 1)).days * DAY_S) // HOUR_S
+    def forecast(self, window: Window) -> Floats:
+        """Shaped [series, interval], with a last row of ones for whatever has no series."""
+        return self._series.over(window)
 
-    def load_mw(self, window: Window) -> Floats:
-        """The day-ahead forecast of fixed demand, shaped [bus, interval]."""
-        return self._blended(self.hourly_load_mw, window)
+    def rows(self, keys: Iterable[str | None]) -> Ints:
+        return np.array([-1 if key is None else self._series_rows[key] for key in keys], dtype=np.int64)
 
-    def offers(self, window: Window) -> Offers:
-        """Offers, with renewables at their day-ahead forecast."""
-        hours = self.hours(window)
-        step_mw = [_at(unit.step_mw, hours) for unit in self.units]
-        for index, unit in enumerate(self.units):
-            if unit.kind == "renewable":
-                step_mw[index] = self._blended(unit.step_mw, window)
-        return Offers(
-            self.unit_bus,
-            np.array([_at(unit.min_mw, hours) for unit in self.units]),
-            np.array([_at(unit.min_load_cost, hours) for unit in self.units]),
-            self.step_unit,
-            np.vstack(step_mw),
-            np.vstack([_at(unit.step_price, hours) for unit in self.units]),
+    def load_mw(self, window: Window, values: Floats | None = None) -> Floats:
+        """Fixed demand, shaped [bus, interval]."""
+        shapes = (self.forecast(window) if values is None else values)[self.rows(load.shape for load in self.loads)]
+        parts_mw = self._loads.over(window).reshape(len(self.loads), len(self.network.buses), window.count)
+        load_mw: Floats = (parts_mw * shapes[:, None]).sum(axis=0)
+        return load_mw
+
+    def offers(self, window: Window, values: Floats | None = None) -> Offers:
+        values, step_unit = self.forecast(window) if values is None else values, self.step_unit
+        min_mw, min_load_cost, step_mw, step_price = (stack.over(window) for stack in self._offers)
+        share, floor = (values[self.rows(getattr(one, key) for one in self.units)] for key in ("shape", "must_take"))
+        generator, demand = self.is_kind("generator")[:, None], self.is_kind("demand")[:, None]
+        share = np.where(demand, share, np.minimum(share, 1.0))
+        scale = np.where(generator, 1.0, share)
+        floor = np.minimum(floor, share) * np.array([unit.must_take is not None for unit in self.units])[:, None]
+        listed = Offers(self.unit_bus, min_mw, min_load_cost, step_unit, step_mw, step_price, np.ones_like(share, bool))
+        offers = replace(
+            listed,
+            min_mw=min_mw * scale + floor * listed.range_mw,
+            min_load_cost=min_load_cost + floor * listed.by_unit(step_mw * step_price),
+            step_mw=step_mw * (scale - floor)[step_unit],
         )
+        return offers.derated(np.where(generator, share, 1.0)) if (generator & (share < 1)).any() else offers
+
+    def less_outages(self, offers: Offers, window: Window, now_s: int | None) -> Offers:
+        """After the outages known at an instant, or with None after those that really happen."""
+        if not any(unit.outages for unit in self.units):
+            return offers
+        known = (unit.outages if now_s is None else self._known(unit.outages, now_s) for unit in self.units)
+        return offers.derated(np.array([availability(outages, window) for outages in known]))
 
     def networks(self, window: Window, now_s: int) -> list[Network]:
         """Each interval's network as known at an instant. A line is out in every interval its outage touches."""
-        known = [outage for outage in self.line_outages if not outage.forced or outage.start_s <= now_s]
+        known = [(line, one) for line, outages in self.line_outages.items() for one in self._known(outages, now_s)]
         return [
-            self.network_without(frozenset(o.line for o in known if o.start_s < s + window.step_s and o.end_s > s))
+            self.network_without(frozenset(line for line, o in known if o.start_s < s + window.step_s and o.end_s > s))
             for s in window.starts.tolist()
         ]
 
@@ -160,18 +137,45 @@ class System:
             self._topologies[lines] = self.network.without(lines)
         return self._topologies[lines]
 
-    def required_mw(self, load_mw: Floats) -> Floats:
-        """Ancillary requirements, shaped [reserve, interval], for loads shaped [bus, interval]."""
-        mw, share = (
-            np.array([self.requirements.get(name, (0.0, 0.0)) for name in self.ancillary.names]).reshape(-1, 2).T
-        )
-        required_mw: Floats = mw[:, None] + share[:, None] * np.maximum(load_mw, 0.0).sum(axis=0)
+    def limits_mw(self, values: Floats) -> Floats:
+        """What series leave of the lines' limits, shaped [line, interval]. Infinite for a line that has none."""
+        limits_mw = np.full((len(self.network.lines), values.shape[1]), np.inf)
+        for line, row in zip(self.line_limits, self.rows(self.line_limits.values()), strict=True):
+            limits_mw[self.network.line_index(line)] = values[row]
+        return limits_mw
+
+    def required_mw(self, load_mw: Floats, values: Floats) -> Floats:
+        """Shaped [zone, reserve, interval]. The whole system needs at least what its zones do together."""
+        required_mw = np.zeros((len(self.zones), len(self.ancillary.rows), load_mw.shape[1]))
+        zone_load_mw = self.zones @ np.maximum(load_mw, 0.0)
+        for one, row in zip(self.requirements, self.rows(one.shape for one in self.requirements), strict=True):
+            zone, product = self._zone_buses.index(one.buses), self.ancillary.names.index(one.product)
+            required_mw[zone, product] += one.mw * values[row] + one.load_share * zone_load_mw[zone]
+        required_mw[0] = np.maximum(required_mw[0], required_mw[1:].sum(axis=0))
         return required_mw
+
+    def is_kind(self, kind: str) -> Bools:
+        return np.array([unit.kind == kind for unit in self.units], dtype=bool)
+
+    @property
+    def profiles(self) -> list[Profile]:
+        hourly = (Profile(getattr(unit, name)) for unit in self.units for name in _HOURLY)
+        return [*self.series.values(), *(load.mw for load in self.loads), *hourly]
 
     @property
     def repeats_daily(self) -> bool:
-        hourly = [self.hourly_load_mw, *(data for unit in self.units for data in (unit.step_mw, unit.step_price))]
-        return all(data.shape[1] <= 24 for data in hourly)
+        return all(profile.start_s is None and profile.span_s <= DAY_S for profile in self.profiles)
+
+    @cached_property
+    def zones(self) -> Bools:
+        """Shaped [zone, bus]. The first is the whole system."""
+        buses = self.network.buses
+        return np.array([np.isin(buses, buses if own is None else list(own)) for own in self._zone_buses])
+
+    @cached_property
+    def load_buses(self) -> Ints:
+        """The positions of the buses that have fixed demand."""
+        return np.flatnonzero(np.any([load.mw.values.any(axis=1) for load in self.loads], axis=0))
 
     @cached_property
     def unit_bus(self) -> Ints:
@@ -182,20 +186,35 @@ class System:
         steps = np.array([len(unit.step_mw) for unit in self.units], dtype=np.int64)
         return np.repeat(np.arange(len(self.units)), steps)
 
+    def _known(self, outages: tuple[Outage, ...], now_s: int) -> tuple[Outage, ...]:
+        return announced(outages, now_s, self.outage_h)
+
+    @cached_property
+    def _zone_buses(self) -> list[frozenset[int] | None]:
+        return list(dict.fromkeys([None, *(one.buses for one in self.requirements)]))
+
     @cached_property
     def _topologies(self) -> dict[frozenset[int], Network]:
         return {frozenset(): self.network}
 
-    def _blended(self, hourly: Floats, window: Window) -> Floats:
-        own = _at(hourly, self.hours(window))
-        if not self.interpolate or window.step_s >= HOUR_S:
-            return own
-        past_middle = (self.calendar.wall_s(window) % HOUR_S + window.step_s / 2) / HOUR_S - 0.5
-        later, earlier = (
-            self.hours(replace(window, start_s=window.start_s + shift_s)) for shift_s in (HOUR_S, -HOUR_S)
-        )
-        blended: Floats = own + (_at(hourly, np.where(past_middle > 0, later, earlier)) - own) * np.abs(past_middle)
-        return blended
+    @cached_property
+    def _series_rows(self) -> dict[str, int]:
+        return {key: row for row, key in enumerate(self.series)}
+
+    @cached_property
+    def _series(self) -> Stack:
+        return Stack([*self.series.values(), Profile(np.ones(1))], self.calendar, self.first_day)
+
+    @cached_property
+    def _loads(self) -> Stack:
+        return Stack([load.mw for load in self.loads], self.calendar, self.first_day)
+
+    @cached_property
+    def _offers(self) -> list[Stack]:
+        return [
+            Stack([Profile(getattr(unit, name)) for unit in self.units], self.calendar, self.first_day)
+            for name in _HOURLY
+        ]
 
 
 def load_weights(load_mw: Floats) -> Floats:
@@ -204,7 +223,3 @@ def load_weights(load_mw: Floats) -> Floats:
     demand_mw[:, demand_mw.sum(axis=0) == 0] = 1.0
     weights: Floats = demand_mw / demand_mw.sum(axis=0)
     return weights
-
-
-def _at(hourly: Floats, hours: Ints) -> Floats:
-    return hourly[..., hours % hourly.shape[-1]]

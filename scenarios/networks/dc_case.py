@@ -43,7 +43,7 @@ def dc_case(raw: m.MatpowerCase, susceptance: Susceptance = "reactance") -> Case
     notes = tuple(
         f"{raw.path.name}: its {what} (mpc.{name}) are left out." for name, what in _IGNORED.items() if name in fields
     )
-    return Case(network, generators, bus[:, m.PD], bus[:, m.GS], notes)
+    return Case(network, generators, bus[:, m.PD], bus[:, m.GS], (*notes, *raw.three_phase_notes))
 
 
 def _network(raw: m.MatpowerCase, buses: Floats, susceptance: Susceptance) -> Network:

@@ -45,9 +45,15 @@ class MatpowerCase:
     # Further fields that the file sets, such as `dcline`.
     other_fields: tuple[str, ...] = ()
 
+    @property
+    def three_phase_notes(self) -> tuple[str, ...]:
+        """Version 8 keeps unbalanced parts of a network in tables of their own, which nothing here reads."""
+        tables = [f"mpc.{name}" for name in self.other_fields if name.endswith("3p") or name in ("buslink", "lc")]
+        return (f"{self.path.name}: its three-phase tables ({', '.join(tables)}) are left out.",) if tables else ()
+
 
 def read_matpower(path: Path) -> MatpowerCase:
-    text = _text(path)
+    text = case_text(path)
     try:
         reader = _Reader()
         for line, statement in _statements(text):
@@ -92,7 +98,7 @@ class _Reader:
         if name in _LEAST_COLUMNS:
             self._tables[name] = _table(line, name, value)
         elif name == "baseMVA":
-            self._scalars[name] = _number(value) if _NUMBER.fullmatch(value) else math.nan
+            self._scalars[name] = _product(value)
             if not 1e-6 <= self._scalars[name] <= 1e9:
                 raise InputError(f"line {line}: baseMVA is {value[:30]!r}. Write a positive number, such as 100.")
         elif name == "version":
@@ -132,7 +138,7 @@ class _Reader:
         return True
 
 
-def _text(path: Path) -> str:
+def case_text(path: Path) -> str:
     """UTF-8 or UTF-16 with any line ending. Other bytes are taken as Latin-1: they occur only in names and comments."""
     try:
         if path.stat().st_size > _LARGEST_BYTES:
@@ -145,7 +151,7 @@ def _text(path: Path) -> str:
     except UnicodeDecodeError:
         text = raw.removeprefix(b"\xef\xbb\xbf").decode("latin-1")
     if "\0" in text:
-        raise InputError(f"{path} is not a text file. Name a MATPOWER case file (.m).")
+        raise InputError(f"{path} is not a text file. Name a MATPOWER (.m) or PGLib-UC (.json) case file.")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -202,6 +208,17 @@ def _table(first_line: int, name: str, value: str) -> Floats:
 
 def _number(text: str) -> float:
     return float(text.replace("d", "e").replace("D", "e"))
+
+
+def _product(text: str) -> float:
+    """A number, or numbers joined by * and /, such as 50/3. NaN for anything else."""
+    terms = [term.strip() for term in re.split(r"([*/])", text)]
+    if not all(_NUMBER.fullmatch(term) for term in terms[::2]):
+        return math.nan
+    value = _number(terms[0])
+    for operator, number in zip(terms[1::2], map(_number, terms[2::2]), strict=True):
+        value = value * number if operator == "*" else value / number if number else math.nan
+    return value
 
 
 def _check_buses(bus: Floats, gen: Floats, branch: Floats) -> None:

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from markets.arrays import Bools, Floats, Ints
 from markets.errors import InputError, suggest
 from markets.iso.network import Network
-from markets.iso.system import Unit
+from markets.iso.units import Unit
 from scenarios.tables import Table, key, numbers, read_table
 
 BUNDLED_CASES = {"ieee30": Path(__file__).parent / "ieee30"}
@@ -22,15 +22,15 @@ _LARGEST = 1e9
 
 def read_lines(path: Path) -> Network:
     table = _read(path, "line", "from_bus", "to_bus", "reactance_pu", "limit_mw")
-    lines, from_bus, to_bus = (_whole(table, name) for name in ("line", "from_bus", "to_bus"))
-    reactance_pu = _numbers(table, "reactance_pu")
+    lines, from_bus, to_bus = (whole_numbers(table, name) for name in ("line", "from_bus", "to_bus"))
+    reactance_pu = bounded_numbers(table, "reactance_pu")
     limit_mw = np.full(len(table), np.inf)
     if column := table.find("limit_mw"):
         limit_mw = np.nan_to_num(numbers(table, column), nan=np.inf)
-        _refuse(table, "limit_mw", limit_mw <= 0, "is not positive. Leave it empty for no limit.")
-    _refuse(table, "line", _repeats(lines), "is listed twice. Give each line a number of its own.")
-    _refuse(table, "to_bus", from_bus == to_bus, "is also where the line starts. Correct one end.")
-    _refuse(table, "reactance_pu", np.abs(reactance_pu) < 1e-9, "is no reactance. Give it one, or merge the buses.")
+        refuse(table, "limit_mw", limit_mw <= 0, "is not positive. Leave it empty for no limit.")
+    refuse(table, "line", repeats(lines), "is listed twice. Give each line a number of its own.")
+    refuse(table, "to_bus", from_bus == to_bus, "is also where the line starts. Correct one end.")
+    refuse(table, "reactance_pu", np.abs(reactance_pu) < 1e-9, "is no reactance. Give it one, or merge the buses.")
     buses, order = np.union1d(from_bus, to_bus), np.argsort(lines)
     starts, ends = np.searchsorted(buses, [from_bus[order], to_bus[order]])
     susceptance_mw, limit_mw = _BASE_MVA / reactance_pu[order], limit_mw[order]
@@ -44,7 +44,7 @@ def read_offers(path: Path, network: Network) -> list[Unit]:
     """A row is one step. Rows without a `name` make one generator for each bus, `gen` and the bus number."""
     table = _read(path, "bus", "hour_ending", "mw", "price", "name")
     buses, hours = _buses(table, network).tolist(), _hours(table).tolist()
-    mw, price = _numbers(table, "mw", least=0.0).tolist(), _numbers(table, "price").tolist()
+    mw, price = bounded_numbers(table, "mw", least=0.0).tolist(), bounded_numbers(table, "price").tolist()
     names = table.text(column) if (column := table.find("name")) else [""] * len(table)
     steps: dict[str, dict[int, list[tuple[float, float]]]] = defaultdict(lambda: defaultdict(list))
     bus_of: dict[str, int] = {}
@@ -63,11 +63,25 @@ def read_loads(path: Path, network: Network) -> Floats:
     """Fixed demand, shaped [bus, hour]."""
     table = _read(path, "bus", "hour_ending", "mw")
     buses, hours = _buses(table, network), _hours(table)
-    _refuse(table, "bus", _repeats(buses * _MOST_HOURS + hours), "has a load for that hour already. Add the two up.")
+    refuse(table, "bus", repeats(buses * _MOST_HOURS + hours), "has a load for that hour already. Add the two up.")
     count = _hour_count(path, {f"bus {bus}": set(hours[buses == bus].tolist()) for bus in np.unique(buses).tolist()})
     load_mw = np.zeros((len(network.buses), count))
-    load_mw[[network.bus_index(bus) for bus in buses.tolist()], hours] = _numbers(table, "mw")
+    load_mw[[network.bus_index(bus) for bus in buses.tolist()], hours] = bounded_numbers(table, "mw")
     return load_mw
+
+
+def rising_starts(
+    starts: Sequence[tuple[float, float]], min_down_h: float
+) -> tuple[float, tuple[tuple[float, float], ...]]:
+    """From (hours off, cost) in order: the cost of the soonest start that can be made, and the dearer ones after it."""
+    kept: list[tuple[float, float]] = []
+    for hours, cost in starts:
+        hours = max(hours, min_down_h) if kept else min_down_h
+        if kept and hours <= kept[-1][0]:
+            kept.pop()
+        if not kept or cost > kept[-1][1]:
+            kept.append((hours, cost))
+    return kept[0][1], tuple(kept[1:])
 
 
 def _unit(name: str, bus: int, steps: Mapping[int, list[tuple[float, float]]], hours: int) -> Unit:
@@ -100,21 +114,21 @@ def _read(path: Path, *known: str) -> Table:
     return table
 
 
-def _numbers(table: Table, name: str, least: float = -_LARGEST) -> Floats:
+def bounded_numbers(table: Table, name: str, least: float = -_LARGEST) -> Floats:
     values = numbers(table, table.need(name), required=True)
-    _refuse(table, name, ~((values >= least) & (values <= _LARGEST)), f"must be from {least:g} to 1e9.")
+    refuse(table, name, ~((values >= least) & (values <= _LARGEST)), f"must be from {least:g} to 1e9.")
     return values
 
 
-def _whole(table: Table, name: str, least: int = 0) -> Ints:
-    values = _numbers(table, name, least)
-    _refuse(table, name, values != values.round(), "is not a whole number. Correct it.")
+def whole_numbers(table: Table, name: str, least: int = 0) -> Ints:
+    values = bounded_numbers(table, name, least)
+    refuse(table, name, values != values.round(), "is not a whole number. Correct it.")
     return values.astype(np.int64)
 
 
 def _buses(table: Table, network: Network) -> Ints:
-    buses = _whole(table, "bus")
-    _refuse(table, "bus", ~np.isin(buses, network.buses), f"is not in the network. {suggest('', network.nodes)}")
+    buses = whole_numbers(table, "bus")
+    refuse(table, "bus", ~np.isin(buses, network.buses), f"is not in the network. {suggest('', network.nodes)}")
     return buses
 
 
@@ -122,15 +136,15 @@ def _hours(table: Table) -> Ints:
     """Counted from 0. A table without hours holds one, which repeats."""
     if not table.find("hour_ending"):
         return np.zeros(len(table), dtype=np.int64)
-    hours = _whole(table, "hour_ending", least=1)
-    _refuse(table, "hour_ending", hours > _MOST_HOURS, f"is past the {_MOST_HOURS} hours that a table may hold.")
+    hours = whole_numbers(table, "hour_ending", least=1)
+    refuse(table, "hour_ending", hours > _MOST_HOURS, f"is past the {_MOST_HOURS} hours that a table may hold.")
     return hours - 1
 
 
-def _repeats(values: Ints) -> Bools:
+def repeats(values: Ints) -> Bools:
     return ~np.isin(np.arange(len(values)), np.unique(values, return_index=True)[1])
 
 
-def _refuse(table: Table, name: str, faulty: Bools, problem: str) -> None:
+def refuse(table: Table, name: str, faulty: Bools, problem: str) -> None:
     if faulty.any():
         raise table.error(int(faulty.argmax()), table.need(name), problem)

@@ -57,6 +57,8 @@ class FleetSpec(Spec):
     risk_weight: Share = _DESIGN.risk_weight
     rank_scenarios: bool = _DESIGN.rank_scenarios
     look_ahead_h: Annotated[int, Field(ge=0, le=48, strict=True)] = 3
+    # By default 6 where the ISO commits units, has DC lines or mitigates, and else 0.
+    trials: Annotated[int, Field(ge=0, le=6, strict=True)] | None = None
     formulation: Literal["regimes", "complementarity"] = "regimes"
     relative_gap: Share | None = None
     node_limit: Annotated[int, Field(ge=1, le=2_000_000_000, strict=True)] | None = None

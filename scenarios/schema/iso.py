@@ -10,26 +10,21 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, mod
 from markets.errors import suggest
 from markets.iso.system import Penalties
 from scenarios.networks.tables import BUNDLED_CASES
-from scenarios.schema.base import InputPath, Name, NonNegative, Number, Positive, Share, Spec, locate
+from scenarios.schema.base import InputPath, Name, NonNegative, Number, OutageSpec, Positive, Share, Spec, locate
+from scenarios.schema.iso_series import Limit, SeriesSpec, Shape, Shares
 
 _PENALTIES = Penalties()
 
 
 def _case(value: Any, info: ValidationInfo) -> str | Path:
     if not isinstance(value, str | Path):
-        raise ValueError("name a MATPOWER file or a bundled case")
+        raise ValueError("name a MATPOWER or PGLib-UC file, an RTS-GMLC folder or a bundled case")
     if value in BUNDLED_CASES:
         return value
     path = locate(Path(value), info)
-    if not path.is_file():
-        raise ValueError(f"it is neither a MATPOWER file nor a bundled case. {suggest(str(value), BUNDLED_CASES)}")
+    if not path.exists():
+        raise ValueError(f"it is no file, folder or bundled case. {suggest(str(value), BUNDLED_CASES)}")
     return path
-
-
-def _whole_days(shape: tuple[float, ...]) -> tuple[float, ...]:
-    if not shape or len(shape) % 24:
-        raise ValueError(f"it has {len(shape)} values. Give one for each hour of one or more days: 24, 48 and so on")
-    return shape
 
 
 def _rising(steps: tuple[tuple[float, float], ...]) -> tuple[tuple[float, float], ...]:
@@ -46,7 +41,6 @@ def _not_a_number(value: Any) -> Any:
 
 Count = Annotated[int, Field(ge=0, strict=True)]
 Moment = Annotated[datetime, BeforeValidator(_not_a_number)]
-Shape = Annotated[tuple[NonNegative, ...], AfterValidator(_whole_days)]
 Steps = tuple[tuple[Positive, Number], ...]
 # The name of one of the rule set's ancillary products.
 Reserve = str
@@ -67,6 +61,8 @@ class OperationSpec(Spec):
 
     commit: bool | None = None
     start_cost: NonNegative | None = None
+    # [hours off, cost] of dearer starts.
+    colder_starts: tuple[tuple[Positive, NonNegative], ...] | None = None
     no_load_cost: NonNegative | None = None
     min_up_h: Hours | None = None
     min_down_h: Hours | None = None
@@ -74,6 +70,10 @@ class OperationSpec(Spec):
     initially_on: bool | None = None
     initial_state_h: Hours | None = None
     ramp_mw_per_min: Positive | None = None
+    ramp_down_mw_per_min: Positive | None = None
+    start_mw: NonNegative | None = None
+    stop_mw: NonNegative | None = None
+    owner: Name | None = None
     # By product, [MW, price].
     reserves: dict[Reserve, tuple[NonNegative, NonNegative]] | None = None
 
@@ -84,19 +84,30 @@ class GeneratorSpec(OperationSpec):
     bus: Count | None = None
     offer: Annotated[Steps, Field(min_length=1), AfterValidator(_rising)] | None = None
     min_mw: NonNegative | None = None
+    initial_mw: NonNegative | None = None
+    available: Shares | None = None
+    outages: tuple[OutageSpec, ...] = ()
 
 
 class RenewableSpec(Spec):
     bus: Count
     capacity_mw: Positive
-    shape: Annotated[tuple[Share, ...], AfterValidator(_whole_days)]
+    shape: Shares
     price: Number = 0.0
+    must_take: bool = False
+    owner: Name | None = None
 
 
 class LoadSpec(Spec):
     bus: Count
-    mw: Number
+    mw: Number | None = None
     shape: Shape | None = None
+
+    @model_validator(mode="after")
+    def _has_a_size(self) -> Self:
+        if self.mw is None and not (isinstance(self.shape, SeriesSpec) and self.shape.in_mw):
+            raise ValueError("mw is missing. Add it, or give a shape with in_mw = true")
+        return self
 
 
 class DemandSpec(Spec):
@@ -110,6 +121,20 @@ class DemandSpec(Spec):
 class RequirementSpec(Spec):
     mw: NonNegative = 0.0
     load_share: Share = 0.0
+    shape: Shape | None = None
+
+
+class ZoneSpec(Spec):
+    """Reserves that must be held at these buses."""
+
+    buses: Annotated[tuple[Count, ...], Field(min_length=1)]
+    requirements: Annotated[dict[Reserve, RequirementSpec], Field(min_length=1)]
+
+
+class DcLineSpec(Spec):
+    from_bus: Count
+    to_bus: Count
+    limit_mw: NonNegative
 
 
 class ErrorSpec(Spec):
@@ -134,7 +159,7 @@ class IsoSpec(Spec):
     loads: InputPath | None = None
     susceptance: Literal["reactance", "admittance"] | None = None
     offer_steps: Annotated[int, Field(ge=1, le=100)] | None = None
-    line_limits_mw: dict[int, Positive] = Field(default_factory=dict)
+    line_limits_mw: dict[int, Limit] = Field(default_factory=dict)
     line_outages: tuple[LineOutageSpec, ...] = ()
     load_scale: NonNegative = 1.0
     load_shape: Shape | None = None
@@ -145,6 +170,12 @@ class IsoSpec(Spec):
     load: dict[Name, LoadSpec] = Field(default_factory=dict)
     demand: dict[Name, DemandSpec] = Field(default_factory=dict)
     requirements: dict[Reserve, RequirementSpec] = Field(default_factory=dict)
+    zone: dict[Name, ZoneSpec] = Field(default_factory=dict)
+    # False leaves out the requirements and reserve offers of the case.
+    case_reserves: bool = True
+    dc_line: dict[Name, DcLineSpec] = Field(default_factory=dict)
+    # Each real-time run sees its own interval's actuals. This is foresight.
+    foresee_actuals: bool = False
     load_error: ErrorSpec = ErrorSpec()
     renewable_error: ErrorSpec = ErrorSpec()
     # The standard deviation of each generator's real offer prices around the listed ones, as a share, hour by hour.
@@ -155,9 +186,26 @@ class IsoSpec(Spec):
     reserve_shortage_price: Annotated[Positive, Field(le=1e6)] = _PENALTIES.reserve_shortage
     fmm_intervals: Annotated[int, Field(ge=1, le=24)] = 4
     rtd_intervals: Annotated[int, Field(ge=1, le=36)] = 13
-    commitment_gap: Share = 1e-3
+    # The next two default to what suits the case.
+    look_ahead_h: Annotated[int, Field(ge=0, le=48, strict=True)] | None = None
+    commitment_gap: Share | None = None
     commitment_nodes: Annotated[int, Field(ge=0, le=2_000_000_000)] = 200
     history_days: Annotated[int, Field(ge=0, le=60)] = 2
+    penalty_margin: Share = 0.005
+    mitigation: bool = False
+    pivotal_suppliers: Annotated[int, Field(ge=1, le=100, strict=True)] = 3
+    default_bid_factor: Annotated[Positive, Field(ge=1, le=100)] = 1.1
+    residual_commitment: bool = True
+    residual_margin: Share = 0.0
+    storage_cost_recovery: bool = True
+
+    @model_validator(mode="after")
+    def _every_key_counts(self) -> Self:
+        switches = {"pivotal_suppliers": "mitigation", "default_bid_factor": "mitigation"}
+        for key, switch in (switches | {"residual_margin": "residual_commitment"}).items():
+            if not getattr(self, switch) and getattr(self, key) != type(self).model_fields[key].default:
+                raise ValueError(f"{key} has no effect unless {switch} = true. Set that, or remove it")
+        return self
 
     def penalties(self) -> Penalties:
         return Penalties(self.shortage_price, self.surplus_price, self.overload_price, self.reserve_shortage_price)

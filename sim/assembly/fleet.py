@@ -6,21 +6,28 @@ from dataclasses import replace
 import numpy as np
 
 from agents.fleet.agent import FleetAgent, GateSettings, Member, Settings
-from agents.fleet.outlook import Beliefs, FullInformation, Outlook, Sites
+from agents.fleet.outlook import Beliefs, Believed, FullInformation, Outlook, Sites
+from agents.fleet.trial import Trial
 from markets.errors import InputError
+from markets.iso.operator import Operator
 from markets.resources import Resource
 from scenarios.schema.fleet import FleetSpec
 from scenarios.schema.scenario import Scenario
-from sim.assembly.iso import outturn_of, system_of
+from sim.assembly.iso import house_of, outturn_of, system_of
 from sim.assembly.placing import about_key, outages
 from sim.plants.battery import BatteryPlant
 from sim.run_setup import Asset, RunSetup
 
 FLEET = "fleet"
 FULL_INFORMATION = "The fleet has full information: it knew the generators' offers and the loads before it bid."
+_SURE_FORECAST = (
+    "Loads and renewables turn out exactly as in the forecast that the fleet is given, which flatters it. "
+    "Set iso.load_error, or give the series their actuals."
+)
 
 _PRICE_TOLERANCE = 0.2
 _NODES = 10_000
+_TRIALS = 6
 # A few drawn scenarios are a rough picture of the market, and closing the last of a gap on them buys nothing.
 # In real time the objective is mostly the value of awards already held, so the same dollars are a smaller share.
 _DAY_AHEAD_GAP, _REAL_TIME_GAP, _BELIEF_NODES = 1e-2, 1e-3, 2000
@@ -47,7 +54,27 @@ def add_fleet(setup: RunSetup, scenario: Scenario) -> None:
         members[name] = Member(nodes.index(node), final_soc_mwh)
     outlook = _outlook(setup, spec, _sites(setup, nodes, assets), scenario.iso.offer_error)
     with about_key(FLEET):
-        setup.add(venue, FleetAgent(FLEET, members, outlook, _settings(setup, spec)), *assets)
+        settings = replace(_settings(setup, spec), trials=_trials(setup, spec))
+        trial = _trial(setup, outlook) if settings.trials else None
+        setup.add(venue, FleetAgent(FLEET, members, outlook, settings, trial), *assets)
+
+
+def _trials(setup: RunSetup, spec: FleetSpec) -> int:
+    """Trials are worth their time where the market has much that the fleet's own model lacks."""
+    house = house_of(setup)
+    if spec.trials is not None:
+        return spec.trials
+    commits = any(unit.commitment for unit in house.system.units)
+    return _TRIALS if commits or house.system.dc_lines or house.options.mitigation else 0
+
+
+def _trial(setup: RunSetup, outlook: Outlook) -> Trial:
+    house, venue = house_of(setup), setup.venues[0]
+    if not isinstance(outlook, Beliefs):
+        return Trial(house.system, lambda: house.operator, own=False)
+    believed, start_s = Believed(house.system, outlook), setup.calendar.instant(setup.days[0])
+    operator = Operator(believed, venue.layers[:1], venue.rules, house.options, start_s)
+    return Trial(house.system, lambda: operator, own=True)
 
 
 def _sites(setup: RunSetup, nodes: list[str], assets: list[Asset]) -> Sites:
@@ -63,6 +90,11 @@ def _outlook(setup: RunSetup, spec: FleetSpec, sites: Sites, private_error: floa
     if spec.full_information:
         setup.notes.append(FULL_INFORMATION)
         return FullInformation(system_of(setup), sites, outturn_of(setup))
+    outturn = outturn_of(setup)
+    if len(setup.venues[0].layers) > 1 and not (
+        outturn.actuals or any((*outturn.load_error, *outturn.renewable_error))
+    ):
+        setup.notes.append(_SURE_FORECAST)
     # Where rivals keep close to their listed offers, scenarios centred on those would average out to the truth.
     shared_error = math.sqrt(max(spec.offer_error**2 - private_error**2, 0.0))
     errors = spec.offer_error, shared_error, spec.load_error

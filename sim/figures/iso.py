@@ -6,11 +6,15 @@ from markets.iso.reporting import PRICE_LIMIT_INTERVALS
 from sim.figures.base import Figures, Labels
 from sim.store.reader import StoreReader
 
-LABELS: Labels = ()
+LABELS: Labels = (
+    ("mitigated_bids", "Mitigated bids", ",.0f"),
+    ("mitigation_cost", "  revenue that mitigation took", ",.0f"),
+)
 
 
 def add(store: StoreReader, summary: Figures) -> None:
     kinds = summary.pop("iso_parties", None)
+    summary.pop("iso_buses", None)
     if kinds is None:
         return
     for name, kind in {**kinds, OPERATOR: "operator"}.items():

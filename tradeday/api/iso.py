@@ -129,6 +129,8 @@ class EconomicDispatch:
         for name, value in numbers.items():
             if not 0 < value <= LARGEST:
                 raise InputError(f"{name} is {value:g}. It must be above 0 and at most 1e9.")
+        if Path(case).suffix.lower() == ".json":
+            raise InputError(f"{case} is no MATPOWER file. For a PGLib-UC case, use tradeday.CommittedCase.")
         read = dc_case(read_matpower(Path(case)), susceptance)
         if not read.generators:
             raise InputError(f"{case} has no generator in service. Set the status of one to 1.")

@@ -1,7 +1,7 @@
 """`tradeday clear`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option, Typer
 
@@ -21,7 +21,7 @@ def register(app: Typer) -> None:
 
 
 def clear(
-    case: Annotated[Path, Argument(metavar="CASE.m", help="A MATPOWER case file.")],
+    case: Annotated[Path, Argument(metavar="CASE", help="A MATPOWER (.m) or PGLib-UC (.json) case file.")],
     susceptance: Annotated[
         str, Option(metavar="reactance|admittance", help="MATPOWER's 1/(x * tap), or PGLib's x/(r^2 + x^2).")
     ] = "reactance",
@@ -32,11 +32,23 @@ def clear(
     surplus_price: Annotated[float | None, Option(help=_PENALTY.format("power that nobody takes"))] = None,
     overload_price: Annotated[float | None, Option(help=_PENALTY.format("flow beyond a limit"))] = None,
     as_json: Json = False,
+    gap: Annotated[
+        float | None,
+        Option(min=0, max=1, help="For PGLib-UC: the share by which the cost may exceed the least.  [default: 0.01]"),
+    ] = None,
 ) -> None:
-    """Clear one DC economic dispatch and print its LMPs."""
+    """Clear one DC economic dispatch, or one unit commitment, and print its LMPs."""
     from tradeday.api.iso import EconomicDispatch
 
     penalties = {"shortage_price": shortage_price, "surplus_price": surplus_price, "overload_price": overload_price}
+    if case.suffix.lower() == ".json":
+        if line_limit or line_out or overload_price or susceptance != "reactance":
+            raise InputError(f"{case} is a PGLib-UC case, which has no lines. Remove the options about lines.")
+        given = {name: value for name, value in (penalties | {"gap": gap}).items() if value is not None}
+        _commit(case, given | {"load_scale": load_scale}, as_json)
+        return
+    if gap is not None:
+        raise InputError("--gap applies to a PGLib-UC case only. Remove it.")
     dispatch = EconomicDispatch(
         case,
         susceptance=susceptance,
@@ -50,6 +62,21 @@ def clear(
         print_json(cleared.summary)
     else:
         _print(cleared)
+
+
+def _commit(case: Path, options: dict[str, Any], as_json: bool) -> None:
+    from tradeday.api.commitment import CommittedCase
+
+    solved = CommittedCase(case, **options)
+    warn(solved.warnings)
+    if as_json:
+        print_json(solved.summary)
+        return
+    print(f"Cost {solved.objective:,.2f} $ over {len(solved.lmp)} hours, at most {solved.gap:.2%} above the least.\n")
+    table = solved.lmp.to_frame().assign(
+        output_mw=solved.output_mw.sum(axis=1), running=(solved.output_mw > 0).sum(axis=1)
+    )
+    print(table.reset_index().to_string(index=False, float_format="{:z,.2f}".format))
 
 
 def _line_limit(text: str) -> tuple[int, float]:

@@ -178,7 +178,7 @@ def burning_market():
 
 
 def test_a_search_for_directions_that_is_cut_short_says_so(monkeypatch):
-    monkeypatch.setattr("markets.iso.operator._DIRECTION_NODES", 1)
+    monkeypatch.setattr("markets.iso.clearer._DIRECTION_NODES", 1)
     assert "was cut short" in " ".join(play(burning_market()).summary["warnings"])
 
 

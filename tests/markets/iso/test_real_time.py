@@ -77,11 +77,12 @@ def test_a_forced_outage_surprises_the_day_ahead_market_and_a_planned_one_does_n
         outage = {"line": 2, "start": "2025-06-02T12:00", "end": "2025-06-02T14:00", "forced": forced}
         iso = {"case": write_case(tmp_path, *TRIANGLE_CASE), "line_outages": [outage]}
         run = play({"from": "2025-06-02", "market": {"layers": "ifm,fmm"}, "iso": iso})
-        return price(run, "IFM", node="3")[11:15].tolist(), price(run, "FMM", node="3")[47:57].tolist()
+        return price(run, "IFM", node="3")[11:15].tolist(), price(run, "FMM", node="3")[47:60].tolist()
 
-    assert lmps(False) == ([50, 10, 10, 50], [50] + [10] * 8 + [50])
-    # The FMM runs 37.5 minutes ahead, so its first run that knows is the one for 12:45.
-    assert lmps(True) == ([50] * 4, [50] * 4 + [10] * 5 + [50])
+    assert lmps(False) == ([50, 10, 10, 50], [50] + [10] * 8 + [50] * 4)
+    # The FMM runs 37.5 minutes ahead, so its first run that knows is the one for 12:45, and the first that knows
+    # of its end the one for 14:45.
+    assert lmps(True) == ([50] * 4, [50] * 4 + [10] * 8 + [50])
 
 
 def test_a_virtual_bid_moves_the_day_ahead_price_only():
