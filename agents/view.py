@@ -6,6 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
+from agents.site import OutputOutlook, SiteOutlook
 from markets.arrays import Floats
 from markets.bids import Bid
 from markets.calendar import DAY_S, Calendar, Window
@@ -47,6 +48,12 @@ class View:
     log: Log
     _price_feed: PublishedPrices
     _position: Position
+    # For a battery that shares an interconnection.
+    site: SiteOutlook | None = None
+    # For a solar or wind plant.
+    _output: OutputOutlook | None = None
+    # What a budget of cycles adds to the battery's wear cost today, per MWh. `storage` has it added.
+    cycle_price: float = 0.0
 
     @property
     def window(self) -> Window:
@@ -107,6 +114,27 @@ class View:
     def availability(self, window: Window) -> Floats:
         """The share of rated power left by the outages announced so far."""
         return availability(self.outages, window)
+
+    def power_range_mw(self, window: Window) -> tuple[Floats, Floats]:
+        """The lowest and highest output that outages and its site are expected to leave it."""
+        low_mw, high_mw = self.resource.range_mw(self.availability(window))
+        if self.site is None:
+            return low_mw, high_mw
+        site_low_mw, site_high_mw = self.site.room_mw(window)
+        return np.maximum(low_mw, site_low_mw), np.minimum(high_mw, site_high_mw)
+
+    def battery_prices(self, window: Window, prices: Floats) -> Floats:
+        """Prices as a battery meets them: output that would be curtailed costs it less than the grid's."""
+        if self.site is None:
+            return prices
+        free_share = np.minimum(self.site.surplus_mw(window) / self.storage.charge_mw, 1.0)
+        met: Floats = prices - free_share * np.maximum(prices - self.site.curtail_below, 0.0)
+        return met
+
+    def expected_output(self, window: Window) -> Floats:
+        """The forecast MW of a solar or wind plant, or of all those at a battery's site."""
+        outlook = self._output or (self.site and self.site.generation)
+        return outlook.over(window) if outlook else np.zeros(window.count)
 
     def project(self, expected_price: Callable[[int], float] | None = None) -> Telemetry:
         """The state at the start of `window` if the standing awards are delivered.

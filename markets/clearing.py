@@ -17,7 +17,10 @@ from markets.settlement import DayBook
 
 @dataclass(frozen=True, slots=True)
 class Entry:
-    """One resource as the market sees it when an auction runs. `outages` holds the announced ones only."""
+    """One resource as the market sees it when an auction runs. `outages` holds the announced ones only.
+
+    For solar and wind in real time, it also holds the operator's forecast of output, as derates.
+    """
 
     resource: Resource
     position: Position
@@ -31,6 +34,14 @@ class Result:
 
     prices: PriceTable
     awards: Mapping[str, Floats]
+
+
+def by_site(entries: Sequence[Entry]) -> list[list[Entry]]:
+    """Those that share an interconnection together, and each of the others alone."""
+    groups: dict[object, list[Entry]] = {}
+    for entry in entries:
+        groups.setdefault(entry.resource.site or entry.resource.name, []).append(entry)
+    return list(groups.values())
 
 
 class ClearingHouse(Protocol):

@@ -15,7 +15,17 @@ from markets.rules.products import ENERGY
 from markets.storage import Storage
 
 VIRTUAL, CHP = "virtual", "chp"
+SOLAR, WIND = "solar", "wind"
 Share = TypeVar("Share", float, Floats)
+
+
+@dataclass(frozen=True, slots=True)
+class Interconnection:
+    """The one connection to the grid that a site's resources share."""
+
+    name: str
+    export_mw: float = math.inf
+    import_mw: float = math.inf
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,6 +44,9 @@ class Resource:
     storage: Storage | None = None
     # Units of one owner, such as a fleet's, are reported together under this name.
     group: str | None = None
+    site: Interconnection | None = None
+    # For solar and wind: the price below which a MWh loses money, once credits and contracts are counted.
+    curtail_below: float = 0.0
 
     @property
     def account(self) -> str:
@@ -42,6 +55,18 @@ class Resource:
     @property
     def virtual(self) -> bool:
         return self.kind == VIRTUAL
+
+    @property
+    def renewable(self) -> bool:
+        return self.kind in (SOLAR, WIND)
+
+    def with_cycle_price(self, price_per_mwh: float) -> "Resource":
+        """As if each MWh discharged cost so much more in wear: how a budget of cycles enters a plan."""
+        if self.storage is None or not price_per_mwh:
+            return self
+        return replace(
+            self, storage=replace(self.storage, wear_cost_per_mwh=self.storage.wear_cost_per_mwh + price_per_mwh)
+        )
 
     def range_mw(self, available: Share) -> tuple[Share, Share]:
         """What an outage leaves of the registered range. A CHP's site can still buy while its unit is out."""

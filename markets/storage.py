@@ -22,10 +22,11 @@ class Storage:
     cycles_per_day: float = math.inf
     # The owner's cost per MWh delivered to the grid.
     wear_cost_per_mwh: float = 0.0
-    # What it may still deliver to the grid in its life. A strategy may budget for it; the plant does not stop.
+    # What it may still deliver to the grid in its life.
     lifetime_throughput_mwh: float = math.inf
     # Under Regulation Energy Management the market, not the owner, looks after the state of charge.
     managed: bool = False
+    cycles_per_year: float = math.inf
 
     @property
     def usable_mwh(self) -> float:

@@ -1,27 +1,38 @@
 """One resource's running books: its position, what it has been told of it, and its meter."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import date
 from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 
+from agents.site import OutputOutlook
 from markets.arrays import Floats
 from markets.bids import Bid
 from markets.calendar import Window
 from markets.clearing import Entry
+from markets.contracts import Accruals
+from markets.ledger import Lines
 from markets.log import REJECTED_BID, WARNING, Event, Log
 from markets.position import Position, PositionState
-from markets.resources import Outage, Telemetry, announced, available_share
+from markets.prices import PriceTable
+from markets.resources import Outage, Resource, Telemetry, announced, availability, available_share
 from markets.rules import Rules
-from markets.rules.layers import Gate, Layer
+from markets.rules.layers import Auction, Gate
 from markets.rules.products import MILEAGE
 from markets.settlement import DayBook, physical_value
+from markets.storage import LIFETIME_DISCHARGE
 from markets.validation import in_own_products, rejection, within_award_limits
 from sim.conduct import misdeclared, undeliverable
+from sim.contract_book import ContractBook
+from sim.cycle_budget import BudgetState, budget_of
+from sim.outlooks import as_derates, expected_output, is_held_back
 from sim.plants.base import Instruction, Reading
+from sim.plants.battery import BatteryPlant
 from sim.plants.regulation import Call, Deployment, SteadyDeployment
 from sim.records import DayRecord, Row, bid_row
-from sim.run_setup import Asset
+from sim.run_setup import Asset, RunSetup, Venue
 
 _NO_CALL = Call(0.0, 0.0, 0.0, 0.0)
 
@@ -45,10 +56,14 @@ class AccountState(TypedDict):
     segments: dict[int, int]
     # Each kind of plant keeps its own.
     plant: dict[str, Any]
+    held_back: list[int]
+    budget: BudgetState | None
+    accruals: Accruals | None
 
 
 class Account:
-    def __init__(self, asset: Asset, layers: Sequence[Layer], rules: Rules, log: Log, origin_s: int) -> None:
+    def __init__(self, asset: Asset, setup: RunSetup, venue: Venue, log: Log) -> None:
+        layers, rules, origin_s = venue.layers, venue.rules, setup.calendar.instant(setup.days[0])
         self.asset, self.resource, self.log = asset, asset.resource, log
         self._layers, self._rules = layers, rules
         # The market's copy holds awards from the moment they clear; the agent's, only once they are published.
@@ -57,6 +72,11 @@ class Account:
         self._segments: dict[int, int] = {}
         self._bid_rows: list[Row] = []
         self.meter: list[Metered] = []
+        self._calendar = setup.calendar
+        # The finest intervals in which the market has told solar or wind to give no more than its award.
+        self._held_back: set[int] = set()
+        self._budget = budget_of(asset, setup, venue)
+        self._contracts = ContractBook(asset.contracts, setup.days) if asset.contracts else None
         self.start_day(origin_s)
 
     @property
@@ -66,8 +86,39 @@ class Account:
     def known_outages(self, now_s: int) -> tuple[Outage, ...]:
         return announced(self.asset.outages, now_s, self._rules.expected_outage_h)
 
-    def entry(self, now_s: int) -> Entry:
-        return Entry(self.resource, self.cleared, self.telemetry, self.known_outages(now_s))
+    def expected_output(self, now_s: int) -> OutputOutlook | None:
+        return expected_output(self.asset, self.known_outages(now_s), now_s) if self.resource.renewable else None
+
+    def cycle_price(self, now_s: int) -> float:
+        return self._budget.cycle_price(self._calendar.day_of(now_s)) if self._budget else 0.0
+
+    def resource_for(self, window: Window) -> Resource:
+        """Its registration. A budget of cycles leaves tomorrow only what today's schedule does not use."""
+        if self._budget is None or (day := self._calendar.day_of(window.start_s)) == self._budget.day:
+            return self.resource
+        state = self.telemetry
+        rest = Window.between(state.at_s, window.start_s, self.published.step_s)
+        spent_mwh = state.discharged_today_mwh + float(self.published.schedule(rest).clip(0).sum()) * rest.step_h
+        return replace(self.resource, storage=self._budget.limited(day, spent_mwh))
+
+    def entry(self, auction: Auction) -> Entry:
+        outages = self.known_outages(auction.run_at_s)
+        if auction.layer.day_ahead:
+            return Entry(self.resource_for(auction.window), self.cleared, self.telemetry, outages)
+        if (outlook := self.expected_output(auction.run_at_s)) is not None:
+            outages += as_derates(outlook, self.resource, auction.window)
+        return Entry(self.resource, self.cleared, self.telemetry, outages)
+
+    def award(self, auction: Auction, entry: Entry, awards_mw: Floats, prices: PriceTable) -> None:
+        window = auction.window
+        self.cleared.award(auction.layer.name, window, awards_mw)
+        if self.resource.renewable:
+            bids, lmp = self.cleared.bids(auction.layer.name, window), prices.at(self.resource.node)["lmp"]
+            expected_mw = self.resource.max_mw * availability(entry.outages, window)
+            held_back = map(is_held_back, bids, awards_mw[0], expected_mw, lmp)
+            for start_s, held in zip(window.starts.tolist(), held_back, strict=True):
+                starts = range(start_s, start_s + window.step_s, self.cleared.step_s)
+                (self._held_back.update if held else self._held_back.difference_update)(starts)
 
     def submit(self, gate: Gate, bids: Sequence[Bid | None], rules: Rules) -> None:
         """File each valid bid. A bad one is recorded with its reason, and the earlier schedule stands."""
@@ -75,6 +126,9 @@ class Account:
         markets = "+".join(layer.market for layer in gate.layers if layer.name in resource.markets)
         starts = range(gate.window.start_s, gate.window.end_s, gate.window.step_s)
         for start_s, bid in zip(starts, bids, strict=True):
+            if self._contracts is not None:
+                standing_mw = self.published.schedule(Window(start_s, gate.window.step_s, 1)).item()
+                bid = self._contracts.with_duty(bid, standing_mw, rules, self.log)
             if bid is None:
                 continue
             if bid.reserves:
@@ -95,11 +149,11 @@ class Account:
             self.cleared.place(gate, start_s, bid, resource.markets)
             self.published.place(gate, start_s, bid, resource.markets)
 
-    def deliver(self, start_s: int, step_s: int, deployment: Deployment) -> None:
-        plant, outages = self.asset.plant, self.asset.outages
+    def instruction(self, start_s: int, step_s: int, deployment: Deployment) -> tuple[Instruction, Call]:
+        """What the market and the regulation signal ask of the plant in one finest interval."""
+        outages = self.asset.outages
         energy_mw, reserves_mw = self.cleared.standing(start_s)
-        ancillary = self._rules.ancillary
-        up_mw, down_mw = ancillary.regulation_mw(reserves_mw) if any(reserves_mw) else (0.0, 0.0)
+        up_mw, down_mw = self._rules.ancillary.regulation_mw(reserves_mw) if any(reserves_mw) else (0.0, 0.0)
         call = deployment.call(start_s, step_s) if up_mw or down_mw else _NO_CALL
         regulation_mw = call.up_share * up_mw - call.down_share * down_mw
         if call is not _NO_CALL and not isinstance(deployment, SteadyDeployment):
@@ -107,11 +161,15 @@ class Account:
             for column, moved in zip(MILEAGE, (call.up_mileage, call.down_mileage), strict=True):
                 self.log.record(start_s, self.resource.name, f"{column}_per_mw", moved)
         available = available_share(outages, start_s, start_s + step_s) if outages else 1.0
+        held_back = start_s in self._held_back
+        return Instruction(start_s, step_s, energy_mw, regulation_mw, reserves_mw, available, held_back), call
+
+    def deliver(self, instruction: Instruction, call: Call) -> None:
+        plant, start_s = self.asset.plant, instruction.start_s
         if plant is None:
             reading, soc_mwh = Reading(0.0), np.nan
         else:
-            reading = plant.deliver(Instruction(start_s, step_s, energy_mw, regulation_mw, reserves_mw, available))
-            soc_mwh = plant.telemetry.soc_mwh
+            reading, soc_mwh = plant.deliver(instruction), plant.telemetry.soc_mwh
         for name, value in reading.details.items():
             self.log.record(start_s, self.resource.name, name, value)
         for message in reading.warnings:
@@ -120,10 +178,10 @@ class Account:
             Metered(
                 soc_mwh=soc_mwh,
                 cost=reading.cost,
-                available=available,
+                available=instruction.available,
                 metered_mw=reading.metered_mw,
-                regulation_mw=regulation_mw,
-                backed_mw=reading.backed_mw or ancillary.none,
+                regulation_mw=instruction.regulation_mw,
+                backed_mw=reading.backed_mw or self._rules.ancillary.none,
                 mileage=(call.up_mileage, call.down_mileage),
             )
         )
@@ -151,6 +209,7 @@ class Account:
         )
         record.add_dispatch(book, meter.soc_mwh, meter.cost, meter.available)
         record.add_awards(book)
+        self._available = meter.available
         record.tables["bids"] += self._bid_rows
         self.log.about_s = day.start_s
         if (storage := self.resource.storage) is not None and self._layers[0].day_ahead:
@@ -164,12 +223,28 @@ class Account:
         self.meter, self._bid_rows = [], []
         return book
 
+    def contract_lines(self, day: date, book: DayBook, lines: Sequence[Lines]) -> list[Lines]:
+        """`lines` are the day's in the markets, everyone's."""
+        if self._contracts is None:
+            return []
+        own = [charge for charge in lines if charge.resource == self.resource.name]
+        return self._contracts.settle(day, book, self._available, self.cleared, own, self.log)
+
     def start_day(self, start_s: int) -> None:
         self.cleared.roll(start_s)
         self.published.roll(start_s)
         if self.asset.plant:
             self.asset.plant.start_day(start_s)
+        self._held_back = {at_s for at_s in self._held_back if at_s >= start_s}
+        if self._budget is not None:
+            self._budget.start_day(self._calendar.day_of(start_s), self.telemetry.details.get(LIFETIME_DISCHARGE, 0.0))
+        self._open_day()
+
+    def _open_day(self) -> None:
         self._opening_mwh = self.telemetry.soc_mwh
+        if self._budget is not None and isinstance(self.asset.plant, BatteryPlant):
+            self.resource = replace(self.asset.resource, storage=self._budget.limited())
+            self.asset.plant.limit_cycles(self._budget.limited())
 
     def snapshot(self) -> AccountState:
         return AccountState(
@@ -177,6 +252,9 @@ class Account:
             published=self.published.snapshot(),
             segments=self._segments,
             plant=self.asset.plant.snapshot() if self.asset.plant else {},
+            held_back=sorted(self._held_back),
+            budget=self._budget.state if self._budget else None,
+            accruals=self._contracts.accruals if self._contracts else None,
         )
 
     def restore(self, state: AccountState) -> None:
@@ -185,4 +263,9 @@ class Account:
         self._segments = state["segments"]
         if self.asset.plant:
             self.asset.plant.restore(state["plant"])
-        self._opening_mwh = self.telemetry.soc_mwh
+        self._held_back = set(state["held_back"])
+        if self._budget and state["budget"]:
+            self._budget.restore(state["budget"])
+        if self._contracts and state["accruals"]:
+            self._contracts.accruals = state["accruals"]
+        self._open_day()

@@ -8,6 +8,7 @@ from typing import Any
 from agents.protocols import Agent
 from markets.calendar import ONE_DAY, Calendar
 from markets.clearing import ClearingHouse
+from markets.contracts import Contracts
 from markets.errors import InputError, suggest
 from markets.log import SYSTEM
 from markets.prices import Filled
@@ -19,6 +20,7 @@ from scenarios.prices.price_set import PriceSet
 from sim.plants.base import Plant
 from sim.plants.regulation import Deployment, SteadyDeployment
 from sim.price_feed import PriceFeed
+from sim.years import Allowance
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,10 @@ class Asset:
     outages: tuple[Outage, ...] = ()
     # JSON-ready facts for the results: `strategy`, `forecaster`, `foresight`, `background` and the like.
     about: Mapping[str, Any] = field(default_factory=dict)
+    contracts: Contracts | None = None
+    # By contract year, what a battery's warranty lets it discharge; and whether its strategy is told a price for that.
+    allowances: Sequence[Allowance] = ()
+    prices_cycles: bool = True
 
 
 @dataclass
@@ -76,6 +82,15 @@ class Venue:
         return self.rules.ancillary.choose(wanted, self.rules.name)
 
 
+@dataclass(frozen=True)
+class Twin:
+    """What `resources` earn in `setup` joins the results of the run that it is a twin of, as `figure`."""
+
+    figure: str
+    setup: "RunSetup"
+    resources: tuple[str, ...]
+
+
 @dataclass
 class RunSetup:
     """`venues[0]` is the wholesale market. A later venue is metered before an earlier one, so that a
@@ -97,6 +112,9 @@ class RunSetup:
     notes: list[str] = field(default_factory=list)
     # How many days before the first a simulated market can give prices for.
     history_days: int = 2
+    # Whether its days may lie beyond the data, as when only the next gate's bids are wanted.
+    unplayed: bool = False
+    twins: list[Twin] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         first_day = self.days[0] - max(self.history_days, 2) * ONE_DAY

@@ -4,12 +4,12 @@ from collections import defaultdict
 
 from markets.calendar import HOUR_S
 from markets.log import FAILED_SOLVE, REJECTED_BID, SYSTEM
-from sim.figures import chp, dso, fleet, forecast, foresight, iso, stock, wear
+from sim.figures import chp, dso, fleet, forecast, foresight, iso, site, stock, wear
 from sim.figures.base import Figures, Labels, repeatable_revenue
 from sim.store.reader import StoredUnit, StoreReader
 
 HOURS_PER_YEAR = 8760
-_FAMILIES = (foresight, forecast, wear, chp, iso, fleet, dso)
+_FAMILIES = (foresight, forecast, wear, site, chp, iso, fleet, dso)
 LABELS: Labels = (
     ("physical_value", "  energy: physical value", ",.0f"),
     ("spread_value", "  energy: spread between markets", ",.0f"),
@@ -73,7 +73,14 @@ def _blank(units: list[StoredUnit]) -> Figures:
     first = units[0] if units else None
     return {
         "kind": first.resource.kind if first else "operator",
-        **({"markets": list(first.resource.markets), **first.about} if first else {}),
+        **(
+            {
+                "markets": list(first.resource.markets),
+                **{key: value for key, value in first.about.items() if key != "allowances_mwh"},
+            }
+            if first
+            else {}
+        ),
         "net_revenue": 0.0,
         "profit": 0.0,
         "own_costs": 0.0,
@@ -141,6 +148,10 @@ def _derive(figures: Figures, units: list[StoredUnit], hours: float) -> None:
         energy = (amount for name, amount in figures["by_charge"].items() if is_energy(name))
         figures["spread_value"] = sum(energy) - figures["physical_value"]
     power_mw = sum(max(unit.resource.max_mw, 0.0) for unit in units)
+    if units:
+        energy_mwh = sum(unit.resource.storage.soc_max_mwh for unit in units if unit.resource.storage)
+        nodes = list(dict.fromkeys(unit.resource.node for unit in units))
+        figures |= {"power_mw": power_mw, "energy_mwh": float(energy_mwh), "nodes": nodes}
     if power_mw and hours:
         figures["revenue_per_kw_year"] = repeatable_revenue(figures) / (power_mw * 1000) * HOURS_PER_YEAR / hours
     if cycle_mwh := sum(unit.resource.storage.cycle_mwh for unit in units if unit.resource.storage):

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Iterator
 from datetime import date
 from operator import attrgetter
-from typing import Any, TypedDict
+from typing import Any, TypedDict, cast
 
 import numpy as np
 
@@ -13,11 +13,14 @@ from markets.calendar import ONE_DAY, Window, days_between
 from markets.clearing import Result
 from markets.log import SYSTEM, Log
 from markets.prices import PriceTable
+from markets.resources import Interconnection
 from markets.rules import Rules
 from markets.rules.layers import Auction, Gate, Layer, auctions, gate_groups, gates, published_until
 from markets.settlement import settle
 from sim.account import Account, AccountState
 from sim.clock import Clock, Phase
+from sim.outlooks import site_outlook
+from sim.plants.site import SitePlant, controlled
 from sim.records import DayRecord
 from sim.run_setup import RunSetup, Venue
 
@@ -37,15 +40,18 @@ class Timeline:
         self._trade_days = {setup.calendar.instant(day) for day in setup.days}
         self._deployment = setup.regulation(venue)
         self._log = Log(SYSTEM)
-        origin_s = min(self._trade_days)
         # Sorted by name, so that the order of a scenario's tables changes nothing.
         self._members = []
         for agent, assets in sorted(venue.members, key=lambda member: member[0].name):
             log = Log(agent.name)
-            accounts = [Account(asset, venue.layers, venue.rules, log, origin_s) for asset in assets]
+            accounts = [Account(asset, setup, venue, log) for asset in assets]
             self._members.append((agent, log, accounts))
         every_account = (account for _, _, accounts in self._members for account in accounts)
         self.accounts = {one.resource.name: one for one in sorted(every_account, key=attrgetter("resource.name"))}
+        self._sites: dict[Interconnection, list[Account]] = {}
+        for account in self.accounts.values():
+            if account.resource.site is not None:
+                self._sites.setdefault(account.resource.site, []).append(account)
         # By layer: results that have cleared but are not out, and prices whose day is not settled yet.
         self._embargoed: dict[str, deque[Result]] = {layer.name: deque() for layer in venue.layers}
         self._unstored: dict[str, list[PriceTable]] = {layer.name: [] for layer in venue.layers}
@@ -92,7 +98,10 @@ class Timeline:
         ]
         lines = [charge for book in books for charge in settle(book, venue.rules)]
         self._log.about_s = calendar.instant(day)
-        for charge in (*lines, *venue.house.close_day(books, lines, self._log)):
+        lines += venue.house.close_day(books, list(lines), self._log)
+        for account, book in zip(self.accounts.values(), books, strict=True):
+            lines += account.contract_lines(day, book, lines)
+        for charge in lines:
             record.add_lines(charge)
         for log in (self._log, *(log for _, log, _ in self._members)):
             record.add_log(log, calendar)
@@ -142,11 +151,19 @@ class Timeline:
                     self.accounts[name].submit(gate, bids, rules)
 
     def _view(self, account: Account, gate: Gate, rules: Rules) -> View:
-        setup = self._setup
+        setup, now_s, site = self._setup, gate.close_at_s, None
+        resource, cycle_price = (
+            account.resource_for(gate.window) if gate.day_ahead else account.resource,
+            account.cycle_price(now_s),
+        )
+        if resource.site is not None and resource.storage is not None:
+            site = site_outlook(
+                resource, [(x.resource, x.expected_output(now_s)) for x in self._sites[resource.site]], now_s
+            )
         return View(
             now_s=gate.close_at_s,
             gate=gate,
-            resource=account.resource,
+            resource=resource.with_cycle_price(cycle_price),
             telemetry=account.telemetry,
             outages=account.known_outages(gate.close_at_s),
             layers=self._venue.layers,
@@ -157,14 +174,17 @@ class Timeline:
             log=account.log,
             _price_feed=self._price_feed,
             _position=account.published,
+            site=site,
+            _output=account.expected_output(now_s),
+            cycle_price=cycle_price,
         )
 
     def _clear(self, auction: Auction) -> None:
         self._log.about_s = auction.window.start_s
-        entries = [account.entry(auction.run_at_s) for account in self.accounts.values()]
-        result = self._venue.house.clear(auction, entries, self._log)
+        entries = {name: account.entry(auction) for name, account in self.accounts.items()}
+        result = self._venue.house.clear(auction, list(entries.values()), self._log)
         for name, awards_mw in result.awards.items():
-            self.accounts[name].cleared.award(auction.layer.name, auction.window, awards_mw)
+            self.accounts[name].award(auction, entries[name], awards_mw, result.prices)
         self._embargoed[auction.layer.name].append(result)
         self._unstored[auction.layer.name].append(result.prices)
 
@@ -181,8 +201,19 @@ class Timeline:
             self.accounts[name].published.award(layer.name, auction.window, awards_mw)
 
     def _deliver(self, start_s: int) -> None:
+        step_s = self._venue.layers[-1].step_s
         for account in self.accounts.values():
-            account.deliver(start_s, self._venue.layers[-1].step_s, self._deployment)
+            if account.resource.site is None:
+                account.deliver(*account.instruction(start_s, step_s, self._deployment))
+        for site, accounts in self._sites.items():
+            told, calls = zip(
+                *(account.instruction(start_s, step_s, self._deployment) for account in accounts), strict=True
+            )
+            parts = [(cast(SitePlant, account.asset.plant), one) for account, one in zip(accounts, told, strict=True)]
+            for account, order, call in zip(
+                accounts, controlled(site, parts, self._venue.rules.ancillary), calls, strict=True
+            ):
+                account.deliver(order, call)
 
     def _days_prices(self, layer: Layer, day: Window) -> PriceTable:
         tables = self._unstored[layer.name]

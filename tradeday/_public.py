@@ -43,6 +43,7 @@ from tradeday.api.papers import (
     rainflow_cycles,
 )
 from tradeday.api.prices import check_prices, convert_prices, fetch_prices, read_prices
+from tradeday.api.projects import Project, project
 from tradeday.api.results import Run, open_run
 from tradeday.api.running import backtest, run
 from tradeday.api.studies import Sweep, open_sweep, report, sweep
@@ -64,6 +65,7 @@ __all__ = [
     "InputError",
     "Mpc",
     "Product",
+    "Project",
     "Recent",
     "Regression",
     "Resource",
@@ -108,6 +110,7 @@ __all__ = [
     "plan_robust_day",
     "plan_robust_life",
     "price_scenarios",
+    "project",
     "rainflow_cycles",
     "read_feeder",
     "read_prices",

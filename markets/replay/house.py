@@ -1,4 +1,4 @@
-"""Clearing against historical prices. Every resource is a price-taker and clears on its own."""
+"""Clearing against historical prices. Every resource, or site, is a price-taker and clears on its own."""
 
 import math
 from collections import defaultdict
@@ -13,25 +13,29 @@ from markets.bids import Bid
 from markets.blocks.bid import BidBlock
 from markets.blocks.regulation import leave_room_for_energy_bids
 from markets.blocks.resource import ResourceBlock
+from markets.blocks.site import limit_site
 from markets.calendar import Window
-from markets.clearing import Entry, Result
+from markets.clearing import Entry, Result, by_site
 from markets.day_ahead import DayAheadStart
 from markets.errors import SolveError
 from markets.ledger import Lines
 from markets.log import Log
 from markets.prices import Filled, PriceSeries, PriceTable
 from markets.projection import clip, dispatch_range, project, soc_for_later_awards
-from markets.replay.increments import clear_directly, most_added_mw, open_offers, within_increment
+from markets.replay.increments import clear_directly, open_offers
 from markets.replay.managed import managed_awards, steering_mw
+from markets.replay.site import Award, share_interconnection
+from markets.replay.tradable import TradableBids
 from markets.resources import Resource, Telemetry, availability, available_share
 from markets.rules import Rules
 from markets.rules.layers import Auction, Layer
 from markets.rules.products import Reserves, in_column_order
 from markets.settlement import DayBook
-from markets.solver import Model, SolverOptions
+from markets.solver import Model, Solution, SolverOptions
 
 # Without a cap, bid prices count as different up to this far beyond a hundred times the day's largest price.
 _WIDEST_BID_RANGE = 1e5
+Bids = Sequence[Bid | None]
 
 
 def with_bounded_search(solver: SolverOptions) -> SolverOptions:
@@ -46,7 +50,7 @@ class Replay:
         self, series: Sequence[PriceSeries], rules: Rules, solver: SolverOptions, filled: Filled | None = None
     ) -> None:
         self._rules, self._solver = rules, with_bounded_search(solver)
-        self._filled = {place: set(starts_s.tolist()) for place, starts_s in (filled or {}).items()}
+        self._tradable = TradableBids(rules, filled or {})
         self._cut_short = False
         self._series: dict[str, list[PriceSeries]] = {}
         for one in sorted(series, key=lambda one: one.node):
@@ -60,19 +64,17 @@ class Replay:
         prices = self._prices(auction)
         if auction.layer.dispatches == "never":
             return Result(prices, {})
-        clear_one = self._clear_day if auction.layer.day_ahead else self._clear_interval
+        clear_together = self._clear_day if auction.layer.day_ahead else self._clear_interval
         awards = {}
-        for entry in entries:
-            bids = self._bids(auction, entry)
-            if entry.resource.storage is not None and entry.resource.storage.managed:
-                awards[entry.resource.name] = self._clear_managed(auction, entry, bids, prices.at(entry.resource.node))
-                continue
-            if not any(bids):
-                continue
-            try:
-                awards[entry.resource.name] = clear_one(auction, entry, bids, prices.at(entry.resource.node))
-            except SolveError as error:
-                log.failed_solve(f"{entry.resource.name}: {error}; its earlier schedule stands")
+        for group in by_site(entries):
+            first, bids = group[0].resource, [self._tradable.of(entry, auction) for entry in group]
+            if first.storage is not None and first.storage.managed:
+                awards[first.name] = self._clear_managed(auction, group[0], bids[0], prices.at(first.node))
+            elif any(map(any, bids)):
+                try:
+                    awards |= clear_together(auction, group, bids, prices.at(first.node))
+                except SolveError as error:
+                    log.failed_solve(f"{first.name}: {error}; its earlier schedule stands")
         if self._cut_short:
             self._cut_short = False
             log.warn("a clearing took the best schedule found within solver.quick_nodes, without proving it the best")
@@ -94,30 +96,6 @@ class Replay:
         self._starts = defaultdict(DayAheadStart, {name: DayAheadStart(one) for name, one in state["closing"].items()})
         self._blocks = {}
 
-    def _bids(self, auction: Auction, entry: Entry) -> list[Bid | None]:
-        """The bids as far as they can clear. Nothing is traded at a price that was filled in."""
-        layer, window, node = auction.layer, auction.window, entry.resource.node
-        bids = entry.position.bids(layer.name, window)
-        if not layer.day_ahead and bids[0] is not None and bids[0].reserves:
-            most_mw = most_added_mw(entry.resource, layer, self._rules)
-            bids = [
-                within_increment(bids[0], entry.position.standing(window.start_s)[1], most_mw, self._rules.ancillary)
-            ]
-        if not self._filled:
-            return bids
-
-        def real(bid: Bid | None, start_s: int) -> Bid | None:
-            if bid is None or start_s in self._filled.get((layer.name, node, "lmp"), ()):
-                return None
-            offers = {
-                x: offer
-                for x, offer in bid.reserves.items()
-                if start_s not in self._filled.get((layer.name, node, x), ())
-            }
-            return bid if len(offers) == len(bid.reserves) else replace(bid, reserves=offers)
-
-        return list(map(real, bids, window.starts.tolist()))
-
     def _prices(self, auction: Auction) -> PriceTable:
         day = self._today.get(auction.layer.name)
         if day is None or day.window != auction.day:
@@ -127,26 +105,44 @@ class Replay:
         return PriceTable(auction.window, day.nodes, day.columns, values)
 
     def _clear_day(
-        self, auction: Auction, entry: Entry, bids: Sequence[Bid | None], prices: Mapping[str, Floats]
-    ) -> Floats:
+        self, auction: Auction, group: Sequence[Entry], bids: Sequence[Bids], prices: Mapping[str, Floats]
+    ) -> dict[str, Floats]:
         """Maximise the day's bid surplus within the registered limits."""
-        resource, rules, starts = entry.resource, self._rules, self._starts[auction.layer.name]
-        state = starts.opening(entry, bids, auction.window)
-        sell_segments = max(len(bid.sell) for bid in bids if bid)
-        buy_segments = max(len(bid.buy) for bid in bids if bid)
-        block = self._block(resource, auction, sell_segments, buy_segments)
-        awards_mw = self._solve(block, auction, entry, bids, state, prices, entry.position.schedules(auction.window))
-        starts.close(resource, state, auction.window, awards_mw, rules)
-        return awards_mw
+        model, window, starts = Model(self._solver), auction.window, self._starts[auction.layer.name]
+        states = [starts.opening(entry, own, window) for entry, own in zip(group, bids, strict=True)]
+        blocks = []
+        for entry, own, state in zip(group, bids, states, strict=True):
+            sell, buy = (max((len(getattr(bid, side)) for bid in own if bid), default=0) for side in ("sell", "buy"))
+            blocks.append(self._block(model, entry.resource, auction, sell, buy))
+            self._load(blocks[-1], auction, entry, own, state, prices, entry.position.schedules(window))
+        if (site := group[0].resource.site) is not None:
+            limit_site(model, site, [block.limits for block in blocks])
+        solution, awards = self._solve(model), {}
+        for entry, own, state, block in zip(group, bids, states, blocks, strict=True):
+            if any(own):
+                awards[entry.resource.name] = block.awards_mw(solution)
+                starts.close(entry.resource, state, window, awards[entry.resource.name], self._rules)
+        return awards
 
     def _clear_interval(
-        self, auction: Auction, entry: Entry, bids: Sequence[Bid | None], prices: Mapping[str, Floats]
-    ) -> Floats:
+        self, auction: Auction, group: Sequence[Entry], bids: Sequence[Bids], prices: Mapping[str, Floats]
+    ) -> dict[str, Floats]:
+        parts = [self._clear_curve(auction, entry, own[0], prices) for entry, own in zip(group, bids, strict=True)]
+        if (site := group[0].resource.site) is not None:
+            share_interconnection(site, parts, self._rules.ancillary)
+        return {
+            entry.resource.name: np.array([part.energy_mw, *part.reserves_mw])[:, None]
+            for entry, own, part in zip(group, bids, parts, strict=True)
+            if own[0] is not None
+        }
+
+    def _clear_curve(self, auction: Auction, entry: Entry, bid: Bid | None, prices: Mapping[str, Floats]) -> Award:
         """Clear one curve at one price, from the state that is projected when the market runs."""
         resource, window, rules = entry.resource, auction.window, self._rules
-        bid = bids[0] or Bid()
+        standing_mw, reserves = entry.position.standing(window.start_s)
+        if bid is None:
+            return Award(Bid(standing_mw), standing_mw, (standing_mw, standing_mw), reserves, reserves)
         state = self._projected(auction, entry)
-        reserves = entry.position.standing(window.start_s)[1]
         available = available_share(entry.outages, window.start_s, window.end_s)
         bought = {
             name: price
@@ -158,6 +154,7 @@ class Replay:
             reserves = tuple(
                 0.0 if name in bought else mw for name, mw in zip(rules.ancillary.names, reserves, strict=True)
             )
+        held = reserves
         if bought and (offers := open_offers(bid, reserves, bought, rules.ancillary)):
             # The ramp is measured between energy awards, as regulation comes on top of both.
             start = replace(state, output_mw=state.output_mw - rules.called_mw(reserves))
@@ -170,7 +167,7 @@ class Replay:
         allowed = dispatch_range(
             resource, state, window.step_s, available, bid.award_range_mw, bid.limits_mw, reserves, rules, ahead_mwh
         )
-        return np.array([clip(energy_mw, allowed), *reserves])[:, None]
+        return Award(bid, clip(energy_mw, allowed), allowed, reserves, held)
 
     def _solve_interval(
         self, auction: Auction, entry: Entry, bid: Bid, state: Telemetry, prices: Mapping[str, Floats], held: Reserves
@@ -179,16 +176,17 @@ class Replay:
         block = self._blocks.get(key)
         if block is None or len(block.sell) < len(bid.sell) or len(block.buy) < len(bid.buy):
             sell, buy = (len(block.sell), len(block.buy)) if block else (0, 0)
-            block = self._block(entry.resource, auction, max(sell, len(bid.sell)), max(buy, len(bid.buy)))
+            block = self._block(
+                Model(self._solver), entry.resource, auction, max(sell, len(bid.sell)), max(buy, len(bid.buy))
+            )
             self._blocks[key] = block
         standing_mw = np.array([entry.position.standing(auction.window.start_s)[0], *held])[:, None]
-        awards_mw = self._solve(block, auction, entry, [bid], state, prices, standing_mw)
+        self._load(block, auction, entry, [bid], state, prices, standing_mw)
+        awards_mw = block.awards_mw(self._solve(block.limits.model))
         energy_mw, *reserves_mw = awards_mw[:, 0].tolist()
         return energy_mw, tuple(reserves_mw)
 
-    def _clear_managed(
-        self, auction: Auction, entry: Entry, bids: Sequence[Bid | None], prices: Mapping[str, Floats]
-    ) -> Floats:
+    def _clear_managed(self, auction: Auction, entry: Entry, bids: Bids, prices: Mapping[str, Floats]) -> Floats:
         """Regulation clears on its price alone, and the last layer steers the charge with an energy award."""
         resource, window, rules = entry.resource, auction.window, self._rules
         bought = {name: prices[name] for name in auction.layer.products if name in prices}
@@ -206,10 +204,12 @@ class Replay:
             entry.resource, entry.position, entry.telemetry, entry.outages, self._rules, start_s, day_start_s
         )
 
-    def _block(self, resource: Resource, auction: Auction, sell_segments: int, buy_segments: int) -> BidBlock:
+    def _block(
+        self, model: Model, resource: Resource, auction: Auction, sell_segments: int, buy_segments: int
+    ) -> BidBlock:
         day_ahead = auction.layer.day_ahead
         limits = ResourceBlock(
-            Model(self._solver),
+            model,
             resource,
             np.full(auction.window.count, auction.window.step_h),
             self._rules,
@@ -220,16 +220,16 @@ class Replay:
             leave_room_for_energy_bids(limits.model, resource, limits.held("up"), limits.held("down"), self._rules)
         return BidBlock(limits, sell_segments, buy_segments)
 
-    def _solve(
+    def _load(
         self,
         block: BidBlock,
         auction: Auction,
         entry: Entry,
-        bids: Sequence[Bid | None],
+        bids: Bids,
         state: Telemetry,
         prices: Mapping[str, Floats],
         standing_mw: Floats,
-    ) -> Floats:
+    ) -> None:
         model, hours = block.limits.model, auction.window.step_h
         priced = (name for name in self._rules.ancillary.names if name in prices and np.isfinite(prices[name]).all())
         sold = [name for name in priced if name in auction.layer.products]
@@ -244,6 +244,8 @@ class Replay:
         model.set_cost(block.limits.energy, -prices["lmp"] * hours)
         for name, reserve in block.limits.reserves.items():
             model.set_cost(reserve, -prices[name] * hours if name in sold else 0.0)
+
+    def _solve(self, model: Model) -> Solution:
         solution = model.solve()
         self._cut_short |= not solution.proven
-        return block.awards_mw(solution)
+        return solution

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -11,6 +11,8 @@ from markets.errors import InputError
 from markets.storage import Storage
 from scenarios.schema.base import AssetSpec, Efficiency, NonNegative, Number, Positive, Share, Spec
 from scenarios.schema.bidder import BidderSpec
+from scenarios.schema.contracts import ContractsSpec
+from scenarios.schema.reliability import ReliabilitySpec
 
 DEFAULT_ROUND_TRIP = 0.9025
 
@@ -33,6 +35,8 @@ class StorageSpec(Spec):
     wear_cost_per_mwh: NonNegative = 0.0
     # Capacity as a share of the new battery's. Every key in MWh above is the new battery's, and shrinks with it.
     state_of_health: Efficiency = 1.0
+    # "delivered" counts those keys at the meter, so that 4 MWh keep up 1 MW for four whole hours.
+    energy_basis: Literal["stored", "delivered"] = "stored"
 
     @model_validator(mode="after")
     def _possible(self) -> Self:
@@ -54,12 +58,13 @@ class StorageSpec(Spec):
         return self
 
     def storage(self) -> Storage:
-        new, health = self._when_new(), self.state_of_health
+        new = self._when_new()
+        scale = self.state_of_health / (new.discharge_efficiency if self.energy_basis == "delivered" else 1.0)
         return replace(
             new,
-            soc_max_mwh=new.soc_max_mwh * health,
-            soc_min_mwh=new.soc_min_mwh * health,
-            initial_soc_mwh=new.initial_soc_mwh * health,
+            soc_max_mwh=new.soc_max_mwh * scale,
+            soc_min_mwh=new.soc_min_mwh * scale,
+            initial_soc_mwh=new.initial_soc_mwh * scale,
         )
 
     def _when_new(self) -> Storage:
@@ -146,7 +151,8 @@ class LifeSpec(Spec):
         return revenue - present_value(self.fixed_cost_per_year, years, rate) - self.capital_cost
 
 
-class BatterySpec(StorageSpec, LifeSpec, AssetSpec, BidderSpec):
+class BatterySpec(StorageSpec, LifeSpec, AssetSpec, ReliabilitySpec, ContractsSpec, BidderSpec):
+    cycles_per_year: Positive | None = None
     ramp_mw_per_min: Positive | None = None
     regulation_energy_management: bool = False
 
@@ -166,5 +172,6 @@ class BatterySpec(StorageSpec, LifeSpec, AssetSpec, BidderSpec):
         return replace(
             super().storage(),
             lifetime_throughput_mwh=self.lifetime_throughput_mwh or math.inf,
+            cycles_per_year=self.cycles_per_year or math.inf,
             managed=self.regulation_energy_management,
         )

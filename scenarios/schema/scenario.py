@@ -1,6 +1,6 @@
 """A whole scenario."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
@@ -13,6 +13,7 @@ from scenarios.schema.iso import IsoSpec
 from scenarios.schema.market import MarketSpec, SolverSpec
 from scenarios.schema.prices import PricesSpec
 from scenarios.schema.regulation import RegulationSpec
+from scenarios.schema.renewable import RenewableSpec, SiteSpec
 from scenarios.schema.virtual import VirtualSpec
 
 FORMAT_VERSION = 1
@@ -33,11 +34,16 @@ class Scenario(Spec):
     last_day: Day | None = Field(None, alias="to")
     # The zone of the trade day. By default that of the price files' market.
     timezone: str | None = None
+    # Values that real owners live with, for the keys that are not set.
+    preset: Literal["typical"] | None = None
     market: MarketSpec = MarketSpec()
     prices: PricesSpec = PricesSpec()
     regulation: RegulationSpec = RegulationSpec()
     solver: SolverSpec = SolverSpec()
     battery: dict[Name, BatterySpec] = Field(default_factory=dict)
+    solar: dict[Name, RenewableSpec] = Field(default_factory=dict)
+    wind: dict[Name, RenewableSpec] = Field(default_factory=dict)
+    site: dict[Name, SiteSpec] = Field(default_factory=dict)
     chp: dict[Name, ChpSpec] = Field(default_factory=dict)
     virtual: dict[Name, VirtualSpec] = Field(default_factory=dict)
     iso: IsoSpec | None = None
@@ -53,6 +59,6 @@ class Scenario(Spec):
     def wholesale_placements(self) -> dict[str, Placement]:
         """Everything that trades in the wholesale market, by its key in the scenario."""
         placed: dict[str, Placement] = {"dso": self.dso} if self.dso else {}
-        for kind in ("battery", "chp", "virtual"):
+        for kind in ("battery", "solar", "wind", "chp", "virtual"):
             placed |= {f"{kind}.{name}": spec for name, spec in getattr(self, kind).items()}
         return {key: spec for key, spec in placed.items() if not (isinstance(spec, AssetSpec) and spec.feeder_bus)}

@@ -6,27 +6,41 @@ import pandas as pd
 
 from markets.errors import InputError
 from scenarios.doubts import unit_doubts
+from scenarios.presets import with_preset
+from scenarios.prices.price_set import PriceSet
 from scenarios.schema.prices import PricesSpec
 from scenarios.schema.scenario import Scenario
 from sim.assembly.battery import add_batteries
 from sim.assembly.chp import add_chp
 from sim.assembly.dso import add_dso
 from sim.assembly.fleet import add_fleet
+from sim.assembly.generators_alone import add_generators_alone
 from sim.assembly.iso import iso_setup
 from sim.assembly.regulation import deployment
+from sim.assembly.renewable import add_renewables
 from sim.assembly.replay import Covering, replay_setup
 from sim.assembly.virtual import add_virtual
 from sim.run_setup import RunSetup
 
 
-def build_setup(scenario: Scenario, frames: Sequence[pd.DataFrame] = (), covering: Covering | None = None) -> RunSetup:
+def build_setup(
+    scenario: Scenario,
+    frames: Sequence[pd.DataFrame] = (),
+    covering: Covering | None = None,
+    read: PriceSet | None = None,
+) -> RunSetup:
     if scenario.iso and (frames or scenario.prices != PricesSpec()):
         raise InputError("an [iso] market sets its own prices. Remove [iso] or [prices].")
     if scenario.fleet and not scenario.iso:
         raise InputError("a [fleet] moves prices, so it needs a market to move. Add an [iso] table.")
-    setup = iso_setup(scenario) if scenario.iso else replay_setup(scenario, frames, covering)
+    scenario, preset = with_preset(scenario)
+    setup = iso_setup(scenario) if scenario.iso else replay_setup(scenario, frames, covering, read)
+    setup.unplayed = covering is not None
+    if preset:
+        setup.about["preset"] = [setting._asdict() for setting in preset]
     setup.deployment = deployment(scenario, setup)
-    for add in (add_dso, add_batteries, add_chp, add_virtual, add_fleet):
+    for add in (add_dso, add_batteries, add_renewables, add_chp, add_virtual, add_fleet):
         add(setup, scenario)
     setup.notes += unit_doubts(scenario)
+    add_generators_alone(setup, scenario, build_setup)
     return setup

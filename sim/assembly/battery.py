@@ -1,6 +1,7 @@
 """Adds a scenario's batteries to a run's setup."""
 
 import math
+from dataclasses import replace
 
 from agents.catalogue import DEFAULT_STRATEGY, STRATEGIES
 from markets.errors import InputError
@@ -9,23 +10,45 @@ from markets.rules.products import ENERGY
 from scenarios.schema.battery import BatterySpec
 from scenarios.schema.scenario import Scenario
 from sim.assembly.bidder import make_agent
-from sim.assembly.placing import about_key, outages, place
+from sim.assembly.placing import about_key, all_outages, place
+from sim.assembly.sites import sites_by_part
 from sim.plants.battery import BatteryPlant
 from sim.run_setup import Asset, RunSetup, Venue
+from sim.years import Allowance, allowances
 
 
 def add_batteries(setup: RunSetup, scenario: Scenario) -> None:
+    sites = sites_by_part(scenario)
     for name, spec in scenario.battery.items():
         with about_key(f"battery.{name}"):
             venue, node = place(setup, spec)
-            resource = battery_resource(name, spec, node, venue)
+            resource = replace(battery_resource(name, spec, node, venue), site=sites.get(name))
             default = DEFAULT_STRATEGY
             if spec.regulation_energy_management:
                 _check_managed(setup, venue, resource)
                 default = "regulation-only"
             agent, about = make_agent(setup, venue, name, node, spec, STRATEGIES, default)
             plant = BatteryPlant(resource, venue.rules, setup.regulation(venue))
-            setup.add(venue, agent, Asset(resource, plant, outages(spec.outages, setup.calendar), about))
+            # The `robust` strategy shares out a lifetime's throughput by its own options.
+            own_budget = hasattr(agent.strategy, "planned_years")
+            asset = Asset(
+                resource,
+                plant,
+                all_outages(setup, name, spec, spec),
+                about,
+                contracts=spec.contracts(spec.storage()),
+                allowances=_allowances(setup, name, spec, None if own_budget else spec.life_years),
+                prices_cycles=not own_budget or spec.cycles_per_year is not None,
+            )
+            setup.add(venue, agent, asset)
+
+
+def _allowances(setup: RunSetup, name: str, spec: BatterySpec, life_years: float | None) -> list[Allowance]:
+    if not (spec.cycles_per_year or spec.lifetime_throughput_mwh):
+        return []
+    if spec.lifetime_throughput_mwh and not spec.life_years and spec.strategy != "robust":
+        setup.notes.append(f"{name}: this run may use all of lifetime_throughput_mwh. To spread it, set life_years.")
+    return allowances(spec.storage(), setup.days, life_years)
 
 
 def battery_resource(name: str, spec: BatterySpec, node: str, venue: Venue) -> Resource:

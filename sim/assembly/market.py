@@ -38,15 +38,7 @@ def replayed_market(
     if not set(_priced_layers(prices, nodes)) <= set(rule_set.layer_names):
         rule_set = load_rule_set(GENERIC)
     note = f"The rule set {rule_set.name} is played, as it suits these files. To change that, set --rules."
-    market = _market(scenario, rule_set, prices, nodes, calendar, [note] * (rule_set.name != CAISO))
-    last = market.layers[-1]
-    if scenario.dso and not last.day_ahead and last.publish_s <= 0 and rule_set.name != CAISO:
-        note = (
-            "A feeder is re-dispatched on prices that are known before their interval, so the rule set caiso is "
-            f"played and not {rule_set.name}. That may be foresight in this market. To change that, set --rules."
-        )
-        return _market(scenario, load_rule_set(CAISO), prices, nodes, calendar, [note])
-    return market
+    return _market(scenario, rule_set, prices, nodes, calendar, [note] * (rule_set.name != CAISO))
 
 
 def _own_file_notes(scenario: Scenario, rule_set: RuleSet) -> list[str]:

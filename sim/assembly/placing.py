@@ -1,14 +1,18 @@
 """What all kinds of resource need when they join a run's setup."""
 
+import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime
 
-from markets.calendar import Calendar
+import numpy as np
+
+from markets.calendar import HOUR_S, ONE_DAY, Calendar
 from markets.errors import InputError
 from markets.resources import Outage
 from markets.rules.products import ENERGY
 from scenarios.schema.base import AssetSpec, OutageSpec
+from scenarios.schema.reliability import ReliabilitySpec
 from sim.run_setup import RunSetup, Venue
 
 
@@ -43,6 +47,23 @@ def outages(specs: Sequence[OutageSpec], calendar: Calendar) -> tuple[Outage, ..
         if outage.end_s <= outage.start_s:
             raise InputError(f"the outage from {calendar.label(outage.start_s)} must end after it starts.")
     return built
+
+
+def all_outages(setup: RunSetup, name: str, spec: AssetSpec, reliability: ReliabilitySpec) -> tuple[Outage, ...]:
+    """Those that are listed, and forced ones drawn from the seed. Times in and out of service are exponential."""
+    drawn, calendar, share = [], setup.calendar, reliability.availability
+    if share < 1:
+        number = zlib.crc32(name.encode()) if reliability.outage_seed is None else reliability.outage_seed
+        random, out_s = np.random.default_rng([setup.seed, number]), reliability.mean_outage_h * HOUR_S
+        at_s, end_s = calendar.instant(setup.days[0]), calendar.instant(setup.days[-1] + ONE_DAY)
+        while (at_s := at_s + 60 * round(random.exponential(out_s * share / (1 - share)) / 60)) < end_s:
+            drawn.append(Outage(at_s, at_s := at_s + 60 * max(round(random.exponential(out_s) / 60), 1), forced=True))
+        hours = sum(min(outage.end_s, end_s) - outage.start_s for outage in drawn) / HOUR_S
+        setup.notes.append(
+            f"{name}: an availability of {share:.1%} drew {len(drawn)} forced outages, {hours:,.0f} hours in all. "
+            "Another seed draws others."
+        )
+    return *outages(spec.outages, calendar), *drawn
 
 
 def instant(moment: datetime, calendar: Calendar) -> int:

@@ -34,13 +34,19 @@ _LONGEST_SYNTHETIC_DAYS = 40 * 366
 Covering = Callable[[PriceSet, Sequence[Need], Calendar, Market], Coverage]
 
 
-def replay_setup(scenario: Scenario, frames: Sequence[pd.DataFrame] = (), covering: Covering | None = None) -> RunSetup:
-    """A run's setup with its wholesale venue and no resources yet."""
+def replay_setup(
+    scenario: Scenario,
+    frames: Sequence[pd.DataFrame] = (),
+    covering: Covering | None = None,
+    read: PriceSet | None = None,
+) -> RunSetup:
+    """A run's setup with its wholesale venue and no resources yet. `read` saves reading the prices again."""
     placements = scenario.wholesale_placements()
     if not placements:
         raise InputError("the scenario has no resource. Add a table such as [battery.main].")
     named = load_rule_set(scenario.market.rules) if scenario.market.rules else None
-    prices = _prices(scenario, named, frames, [spec.node or scenario.prices.node for spec in placements.values()])
+    wanted = [spec.node or scenario.prices.node for spec in placements.values()]
+    prices = read or _prices(scenario, named, frames, wanted)
     calendar = Calendar(scenario.timezone or prices.timezone)
     node_of = {key: prices.node(spec.node or scenario.prices.node) for key, spec in placements.items()}
     nodes = sorted(set(node_of.values()))

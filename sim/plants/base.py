@@ -10,6 +10,14 @@ from markets.resources import Telemetry
 from markets.rules.products import Ancillary, Reserves
 
 
+class SiteOrder(NamedTuple):
+    """What a site's controller allows one of its plants: its output, and the room around its base for reserves."""
+
+    output_mw: float
+    up_mw: float
+    down_mw: float
+
+
 class Instruction(NamedTuple):
     start_s: int
     step_s: int
@@ -19,6 +27,9 @@ class Instruction(NamedTuple):
     reserves_mw: Reserves
     # The share of rated power that outages leave.
     available: float
+    # Whether the market awarded solar or wind less than it expected of it, so that it may give no more.
+    held_back: bool = False
+    site: SiteOrder | None = None
 
 
 class Reading(NamedTuple):

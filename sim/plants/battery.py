@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from markets.calendar import HOUR_S
-from markets.projection import clip
+from markets.projection import clip, narrow
 from markets.resources import Resource, Telemetry
 from markets.rules import Rules
 from markets.rules.products import Reserves
-from markets.storage import LIFETIME_DISCHARGE
+from markets.storage import LIFETIME_DISCHARGE, Storage
 from sim.plants.base import Instruction, Reading, Room, backed
 from sim.plants.regulation import Deployment
 
@@ -34,14 +34,22 @@ class BatteryPlant:
     def start_day(self, start_s: int) -> None:
         self.telemetry = replace(self.telemetry, at_s=start_s, discharged_today_mwh=0.0)
 
+    def limit_cycles(self, storage: Storage) -> None:
+        """Take up the battery as a budget of cycles leaves it for the day."""
+        self._storage = storage
+
+    def output_range(self, instruction: Instruction) -> tuple[float, float]:
+        before, reach_mw = self.telemetry, self._resource.ramp_mw(instruction.step_s)
+        hours = instruction.step_s / HOUR_S
+        physical = self._storage.output_range(before.soc_mwh, hours, before.discharged_today_mwh, instruction.available)
+        return narrow(physical, (before.output_mw - reach_mw, before.output_mw + reach_mw))
+
+    def wanted_mw(self, instruction: Instruction) -> float:
+        return clip(instruction.energy_mw + instruction.regulation_mw, self.output_range(instruction))
+
     def deliver(self, instruction: Instruction) -> Reading:
         storage, before, hours = self._storage, self.telemetry, instruction.step_s / HOUR_S
-        reach_mw = self._resource.ramp_mw(instruction.step_s)
-        wanted_mw = instruction.energy_mw + instruction.regulation_mw
-        output_mw = clip(
-            clip(wanted_mw, (before.output_mw - reach_mw, before.output_mw + reach_mw)),
-            storage.output_range(before.soc_mwh, hours, before.discharged_today_mwh, instruction.available),
-        )
+        output_mw = self.wanted_mw(instruction) if instruction.site is None else instruction.site.output_mw
         soc_mwh = storage.clip_soc(storage.soc_after(before.soc_mwh, output_mw, hours))
         discharged_mwh = max(output_mw, 0.0) * hours
         holds_reserves = any(instruction.reserves_mw)
@@ -114,6 +122,8 @@ class BatteryPlant:
         budget_mwh = max(storage.daily_discharge_mwh - before.discharged_today_mwh, 0.0)
         highest_mw = min(storage.discharge_mw * instruction.available, budget_mwh * HOUR_S / instruction.step_s)
         up_mw, down_mw = highest_mw - base_mw, storage.charge_mw * instruction.available + base_mw
+        if instruction.site is not None:
+            up_mw, down_mw = min(up_mw, instruction.site.up_mw), min(down_mw, instruction.site.down_mw)
         if storage.managed:
             return Room(up_mw), Room(down_mw)
         stored_mwh = min(before.soc_mwh, after.soc_mwh) - storage.soc_min_mwh

@@ -9,7 +9,7 @@ from typing import Any
 
 from scenarios.schema.scenario import Scenario
 from sim.records import Row
-from sim.run_setup import RunSetup
+from sim.run_setup import Asset, RunSetup
 
 
 def run_meta(setup: RunSetup, scenario: Scenario, inputs: dict[str, str]) -> dict[str, Any]:
@@ -39,7 +39,7 @@ def unit_rows(setup: RunSetup) -> list[Row]:
             venue.name,
             json.dumps(asdict(asset.resource, dict_factory=_without_infinities)),
             json.dumps([asdict(outage) for outage in asset.outages]),
-            json.dumps(dict(asset.about)),
+            json.dumps({**asset.about, **_terms(asset)}),
         )
         for venue, asset in setup.assets
     ]
@@ -53,6 +53,22 @@ def versions() -> dict[str, str]:
         except PackageNotFoundError:
             found[package] = "source"
     return found
+
+
+def _terms(asset: Asset) -> dict[str, Any]:
+    """Its contracts, and the cycles that its warranty allows over the run."""
+    terms: dict[str, Any] = {"contracts": asdict(asset.contracts)} if asset.contracts else {}
+    if asset.allowances and asset.resource.storage:
+        allowed_mwh = min(sum(one.in_year_mwh for one in asset.allowances), asset.allowances[-1].so_far_mwh)
+        terms["cycle_budget"] = allowed_mwh / asset.resource.storage.cycle_mwh
+        terms["allowances_mwh"] = [
+            [
+                one.year.days[-1].isoformat(),
+                *(mwh if math.isfinite(mwh) else None for mwh in (one.in_year_mwh, one.so_far_mwh)),
+            ]
+            for one in asset.allowances
+        ]
+    return terms
 
 
 def _without_infinities(fields: list[tuple[str, Any]]) -> dict[str, Any]:

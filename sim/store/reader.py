@@ -18,7 +18,7 @@ import pandas as pd
 from markets.arrays import Floats
 from markets.calendar import Calendar
 from markets.errors import InputError
-from markets.resources import Outage, Resource
+from markets.resources import Interconnection, Outage, Resource
 from markets.rules import Rules
 from markets.rules.bidding import BidLimit
 from markets.rules.layers import Layer
@@ -140,5 +140,6 @@ class StoreReader:
 
 def _resource(plain: dict[str, Any]) -> Resource:
     storage = plain["storage"] and Storage(**plain["storage"])
+    site = plain.get("site") and Interconnection(**plain["site"])
     sequences = {key: tuple(plain[key]) for key in ("markets", "products")}
-    return Resource(**{**plain, **sequences, "storage": storage})
+    return Resource(**{**plain, **sequences, "storage": storage, "site": site})

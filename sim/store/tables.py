@@ -8,6 +8,7 @@ import pandas as pd
 
 from markets.rules.layers import LAYER_NAMES
 from markets.rules.products import ENERGY
+from sim.store.no_pay import with_no_pay
 from sim.store.reader import StoreReader
 
 _BID_COLUMNS = ["start_s", "unit", "market", "submitted_s", "product", "kind", "mw", "price", "rejection"]
@@ -36,8 +37,8 @@ def prices(store: StoreReader) -> pd.DataFrame:
 
 
 def awards(store: StoreReader) -> pd.DataFrame:
-    """Each layer's whole schedule by product, where it is not 0."""
-    return _finish(store, store.frame("SELECT * FROM awards ORDER BY start_s, unit, rowid"))
+    """Each layer's whole schedule by product, where it is not 0. A run with no-pay adds its mean MW, `no_pay_mw`."""
+    return _finish(store, with_no_pay(store, store.frame("SELECT * FROM awards ORDER BY start_s, unit, rowid")))
 
 
 def bids(store: StoreReader) -> pd.DataFrame:

@@ -64,6 +64,8 @@ class DayPlan:
     gap: float = 0.0
     # An interval's start and what went wrong in it.
     warnings: Sequence[tuple[int, str]] = ()
+    # All that counts against a battery's budget of cycles.
+    discharged_mwh: float = 0.0
 
     @classmethod
     def of_positions(cls, day: Window, positions_mw: Floats, metered_mw: Floats) -> "DayPlan":

@@ -15,7 +15,7 @@ from markets.errors import InputError
 from markets.replay.house import with_bounded_search
 from markets.resources import Outage, Resource, Telemetry, availability
 from markets.rules.products import ENERGY
-from markets.solver import Model
+from markets.solver import Model, Solution
 from markets.storage import Storage
 from sim.valuation import arbitrage
 from sim.valuation.base import Access, DayPlan, Valuer
@@ -45,9 +45,11 @@ class _Battery:
         self.storage: Storage = resource.storage
         self.step_s = access.layers[-1].step_s
 
-    def _finish(self, plan: DayPlan, discharge_mw: Floats, soc_mwh: Floats, gap: float = 0.0) -> DayPlan:
-        wear_cost = float(discharge_mw.sum()) * plan.day.step_h * self.storage.wear_cost_per_mwh
-        return replace(plan, own_cost=wear_cost, details={"soc_mwh": soc_mwh}, gap=gap)
+
+def _finish(storage: Storage, plan: DayPlan, discharge_mw: Floats, soc_mwh: Floats, gap: float = 0.0) -> DayPlan:
+    discharged_mwh = float(discharge_mw.sum()) * plan.day.step_h
+    wear_cost = discharged_mwh * storage.wear_cost_per_mwh
+    return replace(plan, own_cost=wear_cost, details={"soc_mwh": soc_mwh}, gap=gap, discharged_mwh=discharged_mwh)
 
 
 class _EnergyOnly(_Battery):
@@ -68,44 +70,51 @@ class _EnergyOnly(_Battery):
             output_mw.tolist(), lambda soc, mw: storage.soc_after(soc, mw, day.step_h), initial=storage.initial_soc_mwh
         )
         soc_mwh = np.array(list(levels_mwh)[1:]).clip(storage.soc_min_mwh, storage.soc_max_mwh)
-        return self._finish(DayPlan.of_positions(day, positions_mw, output_mw), output_mw.clip(0), soc_mwh)
+        return _finish(self.storage, DayPlan.of_positions(day, positions_mw, output_mw), output_mw.clip(0), soc_mwh)
 
 
 class _NetFlow(_Battery):
-    """The market's own resource model, under the trades of every layer."""
-
     def __init__(self, resource: Resource, outages: tuple[Outage, ...], access: Access) -> None:
-        super().__init__(replace(resource, products=(ENERGY, *access.reserves)), outages, access)
+        super().__init__(resource, outages, access)
         self._models: dict[int, tuple[ResourceBlock, Trades]] = {}
 
     def plan(self, day: Window) -> DayPlan:
         if day.count not in self._models:
-            self._models[day.count] = self._build(day)
+            model = Model(with_bounded_search(self.access.solver), maximize=True)
+            self._models[day.count] = battery_under_trades(model, self.resource, self.access, day)
         block, trades = self._models[day.count]
-        battery, available = block.battery, availability(self.outages, day)
-        assert battery is not None
+        available = availability(self.outages, day)
+        assert block.battery is not None
         block.limit(available)
         trades.load(day)
-        solution, gap = solve_one_way(battery, available, exact=day.step_s == HOUR_S)
-        plan = trades.plan(solution, day, battery.output_mw(solution))
-        return self._finish(plan, solution[battery.gross_discharge].sum(axis=0), solution[battery.soc], gap)
+        solution, gap = solve_one_way(block.battery, available, exact=day.step_s == HOUR_S)
+        return battery_plan(block, trades, solution, day, gap)
 
-    def _build(self, day: Window) -> tuple[ResourceBlock, Trades]:
-        access, storage = self.access, self.storage
-        model = Model(with_bounded_search(access.solver), maximize=True)
-        reserve_h = {
-            product.name: min(access.rules.sustain_h(product, layer.day_ahead) for layer in access.layers)
-            for product in access.rules.ancillary.rows
-        }
-        block = ResourceBlock(model, self.resource, np.full(day.count, day.step_h), access.rules, reserve_h)
-        assert block.battery is not None
-        block.start_from(Telemetry(day.start_s, math.nan, storage.initial_soc_mwh))
-        block.battery.end_at(storage.initial_soc_mwh)
-        block.battery.tighten_relaxation()
-        model.set_cost(block.battery.gross_discharge, -storage.wear_cost_per_mwh * day.step_h)
-        trades = Trades(model, access, self.resource, day)
-        trades.deliver(block.energy, block.reserves)
-        return block, trades
+
+def battery_under_trades(model: Model, resource: Resource, access: Access, day: Window) -> tuple[ResourceBlock, Trades]:
+    """The market's own resource model, under the trades of every layer."""
+    resource = replace(resource, products=(ENERGY, *access.reserves))
+    reserve_h = {
+        product.name: min(access.rules.sustain_h(product, layer.day_ahead) for layer in access.layers)
+        for product in access.rules.ancillary.rows
+    }
+    block = ResourceBlock(model, resource, np.full(day.count, day.step_h), access.rules, reserve_h)
+    assert block.battery is not None
+    storage = block.battery.storage
+    block.start_from(Telemetry(day.start_s, math.nan, storage.initial_soc_mwh))
+    block.battery.end_at(storage.initial_soc_mwh)
+    block.battery.tighten_relaxation()
+    model.set_cost(block.battery.gross_discharge, -storage.wear_cost_per_mwh * day.step_h)
+    trades = Trades(model, access, resource, day)
+    trades.deliver(block.energy, block.reserves)
+    return block, trades
+
+
+def battery_plan(block: ResourceBlock, trades: Trades, solution: Solution, day: Window, gap: float) -> DayPlan:
+    battery = block.battery
+    assert battery is not None
+    plan = trades.plan(solution, day, battery.output_mw(solution))
+    return _finish(battery.storage, plan, solution[battery.gross_discharge].sum(axis=0), solution[battery.soc], gap)
 
 
 class _GrossLosses(_Battery):
@@ -128,7 +137,7 @@ class _GrossLosses(_Battery):
         trades.load(day)
         solution = battery.model.solve()
         plan = trades.plan(solution, day, battery.output_mw(solution))
-        return self._finish(plan, solution[battery.discharge], solution[battery.soc])
+        return _finish(self.storage, plan, solution[battery.discharge], solution[battery.soc])
 
     def _build(self, day: Window) -> tuple[StorageBlock, Trades, Ints]:
         model, storage = Model(self.access.solver, maximize=True), self.storage

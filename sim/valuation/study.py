@@ -1,8 +1,9 @@
 """The valuation of every resource in a run's setup that replays prices, alone or as a table of markets by products."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -13,12 +14,15 @@ from markets.rules.products import ENERGY
 from sim.engine import Progress
 from sim.figures.base import Figures
 from sim.figures.chp import site_figures, stay_out_warning
+from sim.figures.site import lost_energy, site_totals
 from sim.plants.chp import ChpPlant
 from sim.run_setup import Asset, RunSetup
 from sim.valuation.base import Access, Conventions, Valuer
 from sim.valuation.battery import battery_valuer
 from sim.valuation.chp import ChpValuer
 from sim.valuation.filled import without_filled_spread
+from sim.valuation.joint import Planned, Plans, joint_plans
+from sim.valuation.site import Part
 from sim.valuation.tally import Tally
 from sim.valuation.virtual import VirtualValuer
 
@@ -40,8 +44,11 @@ def value_setup(
 ) -> Study:
     assets = [asset for venue, asset in setup.assets if venue is setup.venues[0] and _is_valued(asset)]
     if not assets:
-        raise InputError("value needs a battery, a CHP or virtual bids in the wholesale market. Add one, or use run.")
+        raise InputError(
+            "value needs a battery, solar, wind, a CHP or virtual bids in the wholesale market. Add one, or use run."
+        )
     jobs = {asset.resource.name: _Job(setup, asset, conventions, matrix) for asset in assets}
+    _join_sites(jobs, conventions, matrix)
     total, done = len(setup.days) * sum(len(job.cells) for job in jobs.values()), 0
     for job in jobs.values():
         for cell in job.cells:
@@ -57,6 +64,14 @@ def value_setup(
     resources = {name: job.figures() for name, job in jobs.items()}
     left_out = [asset.resource.name for venue, asset in setup.assets if venue is not setup.venues[0]]
     notes = {
+        "Contracts, credits and fees are left out: this is merchant revenue.": any(x.contracts for x in assets)
+        or any(
+            (
+                setup.venues[0].rules.market_services_fee_per_mwh,
+                setup.venues[0].rules.system_operations_fee_per_mwh,
+                setup.venues[0].rules.bid_segment_fee,
+            )
+        ),
         _PAPER_NOTE: conventions == "paper",
         "Resources on the feeder are left out, as their prices are simulated.": left_out,
     }
@@ -75,6 +90,8 @@ def value_setup(
         "warnings": [warning for job in jobs.values() for warning in job.warnings()],
         "resources": resources,
     }
+    if sites := _site_figures(setup, jobs, resources):
+        summary["sites"] = sites
     return Study(summary, {name: job.tallies[job.own] for name, job in jobs.items()})
 
 
@@ -93,14 +110,19 @@ class _Job:
         prices = without_filled_spread(setup.prices.at(resource.node), layers, setup.filled)
         self._access = Access(layers, resource.products, prices, rules, setup.solver, conventions)
         self.own = self._cell(layers, resource.products)
-        self._table = self._matrix(layers) if matrix and not resource.virtual else {}
+        self._table = self._matrix(layers) if matrix and not (resource.virtual or resource.renewable) else {}
         baseline = [_STAYING_OUT] if isinstance(asset.plant, ChpPlant) else []
         self.cells = list(dict.fromkeys([self.own, *baseline, *self._table.values()]))
         self.tallies: dict[Cell, Tally] = {}
+        # For a part of a site: the plans of all its parts, made once.
+        self.site_plans: Callable[[], Plans] | None = None
+
+    def part(self, cell: Cell) -> Part:
+        return self.asset, replace(self._access, layers=cell[0], products=cell[1])
 
     def start(self, cell: Cell) -> tuple[Valuer, Tally]:
         asset, last_layer = self.asset, self._venue.layers[-1]
-        access = replace(self._access, layers=cell[0], products=cell[1])
+        _, access = self.part(cell)
         tally = self.tallies[cell] = Tally(asset.resource, access, last_layer, keep_plans=cell == self.own)
         if asset.resource.virtual:
             return VirtualValuer(asset.resource, access), tally
@@ -109,7 +131,10 @@ class _Job:
             end_s = calendar.day(self.setup.days[-1], last_layer.step_s).end_s
             site = asset.plant.site.chp, asset.plant.actuals
             return ChpValuer(asset.resource, asset.outages, access, *site, last_layer.step_s, calendar, end_s), tally
-        return battery_valuer(asset.resource, asset.outages, access), tally
+        if self.site_plans is None and not asset.allowances and not asset.resource.renewable:
+            return battery_valuer(asset.resource, asset.outages, access), tally
+        plans = self.site_plans or partial(joint_plans, [self.part(cell)], self.setup.days, self.setup.calendar)
+        return Planned(access.layers[-1].step_s, lambda: plans()[asset.resource.name]), tally
 
     def figures(self) -> Figures:
         figures = {"kind": self.asset.resource.kind, **self._figures(self.own)}
@@ -151,6 +176,12 @@ class _Job:
     def _figures(self, cell: Cell) -> Figures:
         tally = self.tallies[cell]
         figures = tally.figures()
+        if self.asset.resource.renewable:
+            figures |= lost_energy(tally.sums, cell[0][-1].step_s / HOUR_S)
+            if tally.injected_mwh:
+                figures["capture_price"] = figures["physical_value"] / tally.injected_mwh
+        if (storage := self.asset.resource.storage) is not None:
+            figures["cycles"] = tally.discharged_mwh / storage.cycle_mwh
         if _STAYING_OUT in self.tallies:
             stay_out_cost = -self.tallies[_STAYING_OUT].figures()["profit"]
             step_h = self._venue.layers[-1].step_s / HOUR_S
@@ -179,8 +210,43 @@ class _Job:
         }
 
 
+def _join_sites(jobs: Mapping[str, _Job], conventions: Conventions, matrix: bool) -> None:
+    for site in {job.asset.resource.site for job in jobs.values()} - {None}:
+        members = [job for job in jobs.values() if job.asset.resource.site == site]
+        if matrix or conventions == "paper":
+            raise InputError("a site is valued whole, by physical conventions. Remove --matrix and --conventions.")
+        if len({job.own[0] for job in members}) > 1:
+            raise InputError("to be valued, a site's parts must trade in the same markets. Remove their own markets.")
+        setup = members[0].setup
+        plans = cache(partial(joint_plans, [job.part(job.own) for job in members], setup.days, setup.calendar))
+        for job in members:
+            job.site_plans = plans
+
+
+def _site_figures(setup: RunSetup, jobs: Mapping[str, _Job], resources: dict[str, Figures]) -> dict[str, Figures]:
+    site_of = {name: job.asset.resource.site.name for name, job in jobs.items() if job.asset.resource.site}
+    sites = site_totals(site_of, resources, ("revenue", "profit", "curtailed_mwh", "clipped_mwh", "recovered_mwh"))
+    for totals in sites.values():
+        generators = [jobs[name] for name in totals["parts"] if jobs[name].asset.resource.renewable]
+        if 0 < len(generators) < len(totals["parts"]):
+            alone = joint_plans([job.part(job.own) for job in generators], setup.days, setup.calendar)
+            totals["generators_alone"] = 0.0
+            for job in generators:
+                tally = Tally(job.asset.resource, job.part(job.own)[1], setup.venues[0].layers[-1], keep_plans=False)
+                for plan in alone[job.asset.resource.name]:
+                    tally.add(plan)
+                totals["generators_alone"] += tally.figures()["revenue"]
+            totals["battery_adds"] = totals["revenue"] - totals["generators_alone"]
+    return sites
+
+
 def _is_valued(asset: Asset) -> bool:
-    return asset.resource.virtual or asset.resource.storage is not None or isinstance(asset.plant, ChpPlant)
+    return (
+        asset.resource.virtual
+        or asset.resource.renewable
+        or asset.resource.storage is not None
+        or isinstance(asset.plant, ChpPlant)
+    )
 
 
 def _explained(error: SolveError, asset: Asset, day: str) -> Exception:

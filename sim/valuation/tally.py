@@ -31,6 +31,7 @@ class Tally:
         self._by_charge: dict[str, float] = defaultdict(float)
         self._by_market: dict[str, float] = defaultdict(float)
         self._physical_value = self._own_costs = self._gap = 0.0
+        self.injected_mwh = self.discharged_mwh = 0.0
         # Each further series, summed over all intervals.
         self.sums: dict[str, float] = defaultdict(float)
         self._warned: dict[str, list[int]] = defaultdict(list)
@@ -50,6 +51,8 @@ class Tally:
             volumes += np.column_stack([traded_mwh.sum(axis=1), traded_mwh @ book.fine_price(row)])
         self._own_costs += plan.own_cost
         self._gap += plan.gap
+        self.injected_mwh += float(plan.metered_mw.clip(0).sum()) * plan.day.step_h
+        self.discharged_mwh += plan.discharged_mwh
         for name, values in plan.details.items():
             self.sums[name] += float(values.sum())
         for start_s, message in plan.warnings:

@@ -43,7 +43,7 @@ class Trades:
         else:
             self._limit_awards(resource)
             for row in range(len(counts) - 1):
-                self._limit_position(resource, row, counts[row])
+                self._limit_position(resource, row)
 
     @property
     def sales(self) -> Terms:
@@ -123,22 +123,30 @@ class Trades:
                     self.model.constrain([(1.0, mw)], upper=most_mw)
                     self.model.constrain(self.reserve(name), upper=most_mw)
 
-    def _limit_position(self, resource: Resource, row: int, count: int) -> None:
-        """An earlier layer's whole schedule keeps to the registered range, with the reserves sold so far.
+    def position(self, row: int) -> tuple[Terms, Terms]:
+        """The highest and the lowest output that a layer's whole schedule, with the reserves sold so far, may call for.
 
-        It may include the energy that regulation is expected to move, so that a later layer never takes away
-        the chance to sell that at this one's price.
+        The schedule may include the energy that regulation is expected to move, so that a later layer never takes
+        away the chance to sell that at this one's price.
         """
-        rules = self.access.rules
+        rules, count = self.access.rules, len(self._sold[row])
         position = [(1.0, _spread(mw, count)) for mw in self._sold[: row + 1]]
         position += [(-1.0, _spread(mw, count)) for mw in self._bought[: row + 1]]
-        held = [(name, _spread(mw, count)) for added in self._added[: row + 1] for name, mw in added.items()]
-        for name in self._added[row] if self.access.layers[row].buys_back else ():
-            self.model.constrain([(1.0, mw) for product, mw in held if product == name], lower=0.0)
+        held = self._held(row)
         up = [(1 - rules.called_share(name), mw) for name, mw in held if rules.ancillary[name].up]
         down = [(-rules.called_share(name) - 1, mw) for name, mw in held if rules.ancillary[name].down]
-        self.model.constrain([*position, *up], upper=resource.max_mw)
-        self.model.constrain([*position, *down], lower=resource.min_mw)
+        return [*position, *up], [*position, *down]
+
+    def _held(self, row: int) -> list[tuple[str, Ints]]:
+        count = len(self._sold[row])
+        return [(name, _spread(mw, count)) for added in self._added[: row + 1] for name, mw in added.items()]
+
+    def _limit_position(self, resource: Resource, row: int) -> None:
+        for name in self._added[row] if self.access.layers[row].buys_back else ():
+            self.model.constrain([(1.0, mw) for product, mw in self._held(row) if product == name], lower=0.0)
+        highest, lowest = self.position(row)
+        self.model.constrain(highest, upper=resource.max_mw)
+        self.model.constrain(lowest, lower=resource.min_mw)
 
 
 def _spread(variables: Ints, count: int) -> Ints:

@@ -5,13 +5,11 @@ from datetime import date
 from pathlib import Path
 from typing import Any, Unpack
 
-from agents.catalogue import DEFAULT_STRATEGY
 from scenarios.load import ScenarioSource, load_scenario
-from scenarios.schema.bidder import plugin_name
-from scenarios.schema.scenario import Scenario
 from sim.engine import Progress
 from sim.runner import run_scenario
-from tradeday.api.prices import PriceSources, ReadOptions, price_settings, split_sources
+from tradeday.api.battery_options import BatteryOptions, battery_scenario
+from tradeday.api.prices import PriceSources, split_sources
 from tradeday.api.results import Run
 from tradeday.api.studies import finish
 
@@ -64,14 +62,15 @@ def backtest(
     resume: bool = False,
     overwrite: bool = False,
     progress: Progress | None = None,
-    **reading: Unpack[ReadOptions],
+    **options: Unpack[BatteryOptions],
 ) -> Run:
     """Replay price files, folders or DataFrames with one independent battery per strategy, named after it.
 
     `rules` is a bundled rule set or a file; by default that of the prices' publisher.
     `strategy` is a name, `file.py:Class`, a class or an instance, or a list of them. `battery` holds
     further keys of a [battery] table, and `settings` any other dotted scenario keys. Further keywords are
-    keys of [prices], such as `date_order`.
+    keys of [prices], such as `date_order`, and `preset`, `cycles_per_year`, `solar`, `solar_mw`, `wind`, `wind_mw`,
+    `interconnection_mw` and `no_grid_charging`.
     """
     files, frames = split_sources(prices)
     table = {
@@ -92,24 +91,7 @@ def backtest(
         "market.layers": markets,
         "market.rebid": rebid,
         "market.rules": rules,
-        **price_settings(reading),
         **(settings or {}),
     }
-    scenario = battery_scenario(files, table, keys, strategy)
+    scenario = battery_scenario(files, table, keys, strategy, options)
     return run(scenario, prices=[*files, *frames], out=out, resume=resume, overwrite=overwrite, progress=progress)
-
-
-def battery_scenario(
-    files: Sequence[Path], battery: Mapping[str, Any], settings: Mapping[str, Any], strategy: Any = None
-) -> Scenario:
-    """The scenario that `backtest` stands for. A value of None leaves its key at the default."""
-    strategies = strategy if isinstance(strategy, list | tuple) else [strategy]
-    table = {key: value for key, value in battery.items() if value is not None}
-    batteries: dict[str, Any] = {}
-    for chosen in strategies or [None]:
-        name = base = plugin_name(DEFAULT_STRATEGY if chosen is None else chosen)
-        while name in batteries:
-            name = f"{base}-{len(batteries) + 1}"
-        batteries[name] = {**table, "strategy": DEFAULT_STRATEGY if chosen is None else chosen}
-    data = {"name": "backtest", "prices": {"files": list(files)}, "battery": batteries}
-    return load_scenario(data, {key: value for key, value in settings.items() if value is not None})

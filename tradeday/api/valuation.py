@@ -17,7 +17,8 @@ from sim.assembly import build_setup
 from sim.engine import Progress
 from sim.valuation.base import Conventions
 from sim.valuation.study import Study, value_setup
-from tradeday.api.prices import PriceSources, ReadOptions, price_settings, split_sources
+from tradeday.api.battery_options import BatteryOptions, asset_options, asset_tables, reading_settings
+from tradeday.api.prices import PriceSources, split_sources
 
 
 class Valuation:
@@ -98,7 +99,7 @@ def value(
     conventions: str = "physical",
     matrix: bool = False,
     progress: Progress | None = None,
-    **reading: Unpack[ReadOptions],
+    **options: Unpack[BatteryOptions],
 ) -> Valuation:
     """The most that could have been earned with every price known in advance.
 
@@ -113,10 +114,10 @@ def value(
     keys: dict[str, Any]
     keys = {"prices.node": node, "prices.timezone": timezone, "prices.gaps": gaps, "market.layers": markets}
     keys |= {"market.rules": rules}
-    overrides = _given({**keys, "from": first_day, "to": last_day, **price_settings(reading), **(settings or {})})
+    overrides = _given({**keys, "from": first_day, "to": last_day, **reading_settings(options), **(settings or {})})
     if _is_scenario(source):
-        if table or virtual_mw is not None:
-            flag = next(iter(table), "virtual_mw").replace("_", "-")
+        if (given := table | asset_options(options)) or virtual_mw is not None:
+            flag = next(iter(given), "virtual_mw").replace("_", "-")
             raise InputError(f"--{flag} goes with price files. Change a scenario's resources with --set KEY=VALUE.")
         files, frames = split_sources(prices)
         overrides |= {} if prices is None else {"prices.files": files}
@@ -125,7 +126,7 @@ def value(
         if prices is not None:
             raise InputError("prices replaces a scenario's price files. Without a scenario, give them first.")
         files, frames = split_sources(cast(PriceSources, source))
-        scenario = load_scenario(_from_flags(files, table, virtual_mw), overrides)
+        scenario = load_scenario(_from_flags(files, table, virtual_mw, options), overrides)
     if scenario.iso:
         raise InputError("value takes prices as given, and an [iso] market sets its own. Use run.")
     setup = build_setup(_adjusted(scenario, products, conventions == "paper"), frames)
@@ -142,18 +143,20 @@ def _is_scenario(source: object) -> bool:
     return isinstance(source, Scenario | Mapping)
 
 
-def _from_flags(files: Sequence[Path], battery: Mapping[str, Any], virtual_mw: float | None) -> dict[str, Any]:
+def _from_flags(
+    files: Sequence[Path], battery: Mapping[str, Any], virtual_mw: float | None, options: Mapping[str, Any]
+) -> dict[str, Any]:
     data: dict[str, Any] = {"name": "value", "prices": {"files": list(files)}}
     if virtual_mw is not None:
         data["virtual"] = {"virtual": {"power_mw": virtual_mw}}
-    if battery or virtual_mw is None:
+    if battery or virtual_mw is None or asset_options(options):
         if "energy_mwh" not in battery or not {"power_mw", "charge_mw"} & set(battery):
             near = f" {suggest(str(files[0]), example_names())}" if len(files) == 1 and not files[0].exists() else ""
             raise InputError(
                 "price files need a resource to value: give --power-mw and --energy-mwh, or --virtual-mw. "
                 f"Or name one scenario instead, a .toml file or a bundled name.{near}"
             )
-        data["battery"] = {"battery": dict(battery)}
+        data |= asset_tables({"battery": battery}, options)
     return data
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from inspect import Parameter, Signature, signature
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, BadParameter, Option
 
@@ -73,11 +73,34 @@ _READING = {
 }
 
 
-def reads_prices(command: Callable[..., None]) -> Callable[..., None]:
+# The flags of `AssetOptions`, by keyword.
+_ASSET = {
+    "preset": Annotated[str | None, Option(metavar="typical", help="Real owners' losses, warranty, fees and outages.")],
+    "cycles_per_year": Annotated[float | None, Option(help="A warranty's full cycles a year, spent on the best days.")],
+    "solar": Annotated[Path | None, Option(metavar="FILE", help="Output of solar that shares the battery's site.")],
+    "solar_mw": Annotated[float | None, Option(help="That plant's rating.")],
+    "wind": Annotated[Path | None, Option(metavar="FILE", help="Output of wind that shares the battery's site.")],
+    "wind_mw": Annotated[float | None, Option(help="That plant's rating.")],
+    "interconnection_mw": Annotated[float | None, Option(help="The most that the site may export or import.")],
+    "no_grid_charging": Annotated[bool | None, Option("--no-grid-charging", help="The site never imports.")],
+}
+Command = Callable[..., None]
+
+
+def reads_prices(command: Command) -> Command:
     """Give a command that ends in `**reading` a flag for each way to settle how price files are read."""
-    own = [one for one in signature(command).parameters.values() if one.kind != one.VAR_KEYWORD]
     kinds = dict.fromkeys(_READING, str | None) | {"interval_minutes": int | None}
     flags = {name: Annotated[kinds[name], Option(metavar=value, help=text)] for name, (value, text) in _READING.items()}
+    return _with_flags(command, flags)
+
+
+def describes_asset(command: Command) -> Command:
+    """Below `reads_prices`: give the command the flags of the battery's warranty, preset and site too."""
+    return _with_flags(command, _ASSET)
+
+
+def _with_flags(command: Command, flags: dict[str, Any]) -> Command:
+    own = [one for one in signature(command).parameters.values() if one.kind != one.VAR_KEYWORD]
     added = [Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=flag) for name, flag in flags.items()]
     command.__signature__ = Signature([*own, *added])  # type: ignore[attr-defined]
     command.__annotations__.update(flags)

@@ -40,6 +40,7 @@ def run(
 
 
 @options.reads_prices
+@options.describes_asset
 def backtest(
     files: options.PriceFiles,
     power_mw: options.PowerMw,
@@ -67,7 +68,7 @@ def backtest(
     resume: options.Resume = False,
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
-    **reading: Any,
+    **more: Any,
 ) -> None:
     """Backtest a battery on your price files."""
     from scenarios.load import parse_setting
@@ -97,7 +98,7 @@ def backtest(
             resume=resume,
             overwrite=overwrite,
             progress=progress,
-            **reading,
+            **more,
         )
     _show(result, out, as_json)
 

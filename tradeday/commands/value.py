@@ -14,6 +14,7 @@ def register(app: Typer) -> None:
 
 
 @options.reads_prices
+@options.describes_asset
 def value(
     sources: Annotated[
         list[Path], Argument(metavar="FILE...|SCENARIO", help="Price files or folders, or one scenario.")
@@ -39,7 +40,7 @@ def value(
     ] = "physical",
     settings: options.Settings = None,
     as_json: options.Json = False,
-    **reading: Any,
+    **more: Any,
 ) -> None:
     """Value a battery, a CHP or virtual bids with perfect foresight."""
     from rich.console import Console
@@ -69,7 +70,7 @@ def value(
             conventions=conventions,
             matrix=matrix,
             progress=progress,
-            **reading,
+            **more,
         )
     if as_json:
         warn(caveats(result.summary))

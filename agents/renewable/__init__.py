@@ -1,0 +1,1 @@
+"""Solar and wind plants as bidders."""

@@ -1,0 +1,1 @@
+"""Solar and wind output: from a user's file, or invented."""

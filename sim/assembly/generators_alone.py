@@ -1,0 +1,48 @@
+"""The twin of a run in which its sites have no batteries, which tells what those add."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from markets.replay.house import Replay
+from scenarios.schema.scenario import Scenario
+from sim.assembly.renewable import add_renewables
+from sim.assembly.sites import site_parts
+from sim.figures.site import ALONE
+from sim.run_setup import RunSetup, Twin
+
+
+def add_generators_alone(setup: RunSetup, scenario: Scenario, build: Callable[[Scenario], RunSetup]) -> None:
+    parts = site_parts(scenario)
+    alone = {site: tuple(name for name in names if name not in scenario.battery) for site, names in parts.items()}
+    alone = {site: names for site, names in alone.items() if 0 < len(names) < len(parts[site])}
+    if not alone or setup.unplayed:
+        return
+    generators = tuple(name for names in alone.values() for name in names)
+    gone = {name for site in alone for name in parts[site]} - set(generators)
+    if setup.prices is not None:
+        # Nothing else moves a replayed price, so nothing else need be played.
+        gone = {*scenario.battery, *scenario.solar, *scenario.wind} - set(generators)
+        parts = {}
+    kept = {
+        kind: {name: spec for name, spec in getattr(scenario, kind).items() if name not in gone}
+        for kind in ("battery", "solar", "wind")
+    }
+    sites = {site: scenario.site[site].model_copy(update={"parts": names}) for site, names in (parts | alone).items()}
+    others = [] if setup.prices is not None else [*scenario.chp.values(), *scenario.virtual.values()]
+    specs = [*(spec for specs in kept.values() for spec in specs.values()), *others]
+    if not all(isinstance(spec.strategy, str | None) for spec in specs):
+        setup.notes.append(
+            "What a site's batteries add is left out, since a strategy given as an object cannot bid twice."
+        )
+        return
+    without = scenario.model_copy(update={**kept, "site": sites})
+    setup.twins.append(Twin(ALONE, build(without) if setup.prices is None else _replayed(setup, without), generators))
+
+
+def _replayed(setup: RunSetup, scenario: Scenario) -> RunSetup:
+    assert setup.prices is not None
+    venue = setup.venues[0]
+    house = Replay(setup.prices.series, venue.rules, setup.solver, setup.filled)
+    twin = replace(setup, venues=[replace(venue, house=house, members=[])], about={}, notes=[], twins=[])
+    add_renewables(twin, scenario)
+    return twin
