@@ -2,6 +2,7 @@ from dataclasses import replace
 from datetime import date, timedelta
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, strategies as st
 
@@ -118,3 +119,14 @@ def test_only_prices_that_the_run_needs_can_be_gaps():
 def test_skipping_every_day_is_refused():
     with pytest.raises(InputError, match="leaves none"):
         covered(with_gaps(price_frame(days=3, IFM=30), "IFM", [5, 30, 60]), "skip")
+
+
+def test_dates_that_only_the_last_market_lacks_are_refused_with_the_markets_that_have_them():
+    frame = pd.concat([price_frame(days=3, IFM=30, FMM=30), price_frame(RTD=30)])
+    days = {"from": DAY, "to": DAY + timedelta(days=2)}
+    with pytest.raises(InputError, match="With --markets ifm,fmm, no price is missing"):
+        run_battery(frame, lambda view: None, days)
+    assert run_battery(frame, lambda view: None, {**days, "market.layers": "ifm,fmm"}).summary["days"] == 3
+    with pytest.raises(InputError) as refusal:
+        run_battery(frame, lambda view: None, {**days, "to": DAY + timedelta(days=5)})
+    assert "--markets" not in str(refusal.value)

@@ -275,3 +275,28 @@ def test_stamps_on_another_clock_than_the_markets_are_not_taken_for_its_own(save
 def test_rows_that_a_spreadsheet_wrapped_in_quotation_marks_are_unwrapped(saved):
     rows = [f'"{start},""{price}"",""a, b"""' for start, _, price in HOURS]
     assert_counts_up(read(saved(['"time,""price"",""remark"""', *rows])), JUNE, PACIFIC)
+
+
+@pytest.mark.parametrize(
+    ("zone", "day", "standard"), [("America/Toronto", SHORT, "Etc/GMT+5"), (EUROPE, date(2024, 3, 31), "Etc/GMT-1")]
+)
+@pytest.mark.parametrize("edge", ["start", "end"])
+def test_standard_time_stamps_are_refused_with_their_own_zone(saved, zone, day, standard, edge):
+    rows = [f"{row[edge == 'end'].tz_convert(standard):%F %T},{row[2]}" for row in intervals(day, zone)]
+    with pytest.raises(InputError) as refusal:
+        read(saved([f"{edge},price", *rows]), timezone=zone)
+    assert f"--stamp-timezone {standard}." in str(refusal.value) and "--duplicates" not in str(refusal.value)
+
+
+def test_standard_time_is_not_advised_for_stamps_that_repeat_an_hour_in_autumn(saved):
+    with pytest.raises(InputError, match=r"clocks skip in America/Los_Angeles\. Remove the row\.$"):
+        read(saved(["time,price", "2024-03-10 02:00,0", *naive(SHORT), *naive(LONG)]), timezone=PACIFIC)
+
+
+def test_keeping_one_price_is_not_advised_where_it_would_drop_a_series(saved):
+    one, other = saved(["time,price", *naive()]), saved(["time,price", *(f"{row}1" for row in naive())], "b.csv")
+    slots = saved(["date,slot,price", *(f"2024-06-1{day},{n},{n}.5" for day in (5, 6) for n in range(48))], "c.csv")
+    for files in ((one, other), (slots,)):
+        with pytest.raises(InputError) as refusal:
+            read(*files, timezone=PACIFIC)
+        assert "--" not in str(refusal.value)
