@@ -1,26 +1,64 @@
 """Checks a stored run's physics and books from its tables alone, without the code that produced them."""
 
-from sim.audit import books, chp, dso, iso, physics, trading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from sim.audit import bidding, books, capacity, chp, clearing, day_ahead, dso, iso, physics, trading, whole
 from sim.audit.evidence import Evidence
+from sim.audit.figures import Tally
 from sim.audit.findings import Audit, Finding
 from sim.audit.ledger import Auditor
 from sim.store.reader import StoreReader
 
 __all__ = ["Audit", "Finding", "audit_store"]
 
-_PER_UNIT = (*physics.CHECKS, *trading.CHECKS, *books.CHECKS, *chp.CHECKS)
+_WHOLE = (whole.rows_match_their_digests, whole.rows_have_an_owner, whole.lines_add_up, dso.check, iso.check)
+_BOOKS = (trading.awards_are_the_schedules, *books.CHECKS)
+# These need bids, or a plant that keeps to our model.
+_SIMULATED = tuple(x for part in (physics, bidding, trading, clearing, day_ahead, capacity, chp) for x in part.CHECKS)
 
 
-def audit_store(store: StoreReader) -> Audit:
+def audit_store(store: StoreReader, summarize: Callable[[], Mapping[str, Any]] | None = None) -> Audit:
+    """`summarize` gives the figures that are shown of the run, to be checked as well."""
     if not store.days:
         return Audit(store.calendar)
-    audit = Auditor(store)
-    books.check_whole_ledger(store, audit)
-    dso.check(store, audit)
-    iso.check(store, audit)
+    audit, tally = Auditor(store), Tally(store)
+    for check in _WHOLE:
+        with _reading(audit, store, "the run"):
+            check(store, audit)
     for name in store.units:
-        evidence = Evidence(store, name)
-        if physics.every_interval_once(evidence, audit):
-            for check in _PER_UNIT:
-                check(evidence, audit)
+        with _reading(audit, store, name):
+            _audit_unit(Evidence(store, name), audit, tally)
+    whole.every_line_is_explained(store, audit)
+    with _reading(audit, store, "the summary"):
+        tally.check_days(audit)
+        if summarize is not None:
+            tally.check_summary(summarize(), audit)
     return audit.result()
+
+
+def _audit_unit(unit: Evidence, audit: Auditor, tally: Tally) -> None:
+    if not physics.every_interval_once(unit, audit):
+        return
+    tally.add(unit)
+    if unit.settled:
+        audit.skipped.append(
+            f"{unit.name} was settled from a real plant's records: its physics and bids are not checked."
+        )
+    for check in _BOOKS if unit.settled else (*_BOOKS, *_SIMULATED):
+        with _reading(audit, unit.store, unit.name):
+            check(unit, audit)
+
+
+@contextmanager
+def _reading(audit: Auditor, store: StoreReader, subject: str) -> Iterator[None]:
+    """Damage may leave rows that make no sense at all, such as a bid that is no JSON. That is a finding too."""
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+        start_s = np.array([store.calendar.instant(store.days[0])])
+        audit.fail("the stored rows can be read", f"{subject} ({type(error).__name__}: {error})", start_s, np.nan)

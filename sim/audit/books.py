@@ -1,81 +1,140 @@
-"""The ledger against a recomputation from schedules, meters and prices."""
+"""A unit's ledger lines and own costs against a recomputation from schedules, meters, bids and prices."""
 
 import numpy as np
 
 from markets.arrays import Floats
 from markets.rules.layers import Layer, closing_layer
-from sim.audit.evidence import Evidence
-from sim.audit.findings import Audit
-from sim.store.reader import StoreReader
-
-_WHOLE = "the whole ledger"
-
-
-def check_whole_ledger(store: StoreReader, audit: Audit) -> None:
-    starts, product, amount = store.numbers("SELECT start_s, quantity * price, amount FROM ledger")
-    start_s = starts.astype(np.int64)
-    audit.require("quantity x price = amount", _WHOLE, start_s, np.abs(product - amount))
-    day_start_s, day_end_s = np.array(store.rows("SELECT start_s, end_s FROM days ORDER BY day"), dtype=np.int64).T
-    day = np.maximum(np.searchsorted(day_start_s, start_s, side="right") - 1, 0)
-    stray = (start_s < day_start_s[day]) | (start_s >= day_end_s[day])
-    audit.require("every line lies in a stored day", _WHOLE, start_s, stray.astype(float))
-    if store.meta["scenario"].get("iso"):
-        # A simulated ISO has every party on its books. A replay has only one side of each trade.
-        net, gross = (np.bincount(day, values, len(day_start_s)) for values in (amount, np.abs(amount)))
-        audit.require(
-            "what is paid equals what is received", _WHOLE, day_start_s, np.abs(net), gross.astype(float) * 1e-3
-        )
+from markets.rules.products import MILEAGE
+from sim.audit.evidence import Evidence, format_of
+from sim.audit.ledger import Auditor
+from sim.audit.model import Weights
+from sim.audit.physics import discharged_mwh
 
 
-def energy_is_settled(unit: Evidence, audit: Audit) -> None:
+def energy_is_settled(unit: Evidence, audit: Auditor) -> None:
     if unit.resource.virtual:
         return
-    earlier_mw = np.zeros(len(unit.start_s))
-    for layer in unit.layers:
-        _compare(unit, audit, layer, f"{layer.name.lower()}_energy", unit.energy_mw(layer) - earlier_mw)
-        earlier_mw = unit.energy_mw(layer)
-    regulation_mw = unit.column("regulation_mw")
-    _compare(unit, audit, unit.layers[-1], "regulation_energy", regulation_mw)
-    _compare(
-        unit, audit, unit.layers[-1], "uninstructed_energy", unit.column("metered_mw") - earlier_mw - regulation_mw
-    )
+    for row, layer in enumerate(unit.layers):
+        added_mwh = (unit.energy_mw(layer) - unit.energy_before(row)) * unit.hours
+        _explain(unit, audit, layer, f"{layer.name.lower()}_energy", added_mwh, unit.price(layer))
+    last, regulation_mw = unit.layers[-1], unit.column("regulation_mw")
+    imbalance_mw = unit.column("metered_mw") - unit.energy_mw(last) - regulation_mw
+    _explain(unit, audit, last, "regulation_energy", regulation_mw * unit.hours, unit.price(last))
+    _explain(unit, audit, last, "uninstructed_energy", imbalance_mw * unit.hours, unit.price(last), "meter x price")
 
 
-def capacity_is_settled(unit: Evidence, audit: Audit) -> None:
+def capacity_is_settled(unit: Evidence, audit: Auditor) -> None:
     for product in (product.name for product in unit.reserves):
         paid = np.zeros(len(unit.start_s))
         for row, layer in enumerate(unit.layers):
-            added_mw = unit.reserve_mw(row, product) - unit.reserve_mw(row - 1, product)
-            paid += _compare(unit, audit, layer, f"{layer.name.lower()}_{product}", added_mw, product)
+            held_mw, price = unit.reserve_mw(row, product), unit.price(layer, product)
+            added_mwh = (held_mw - unit.reserve_mw(row - 1, product)) * unit.hours
+            paid += _explain(unit, audit, layer, f"{layer.name.lower()}_{product}", added_mwh, price)
             if layer.buys_back and layer.name in unit.resource.markets:
-                price = unit.price(layer, product)
-                paid = np.where(np.isnan(price), paid, unit.reserve_mw(row, product) * unit.hours * price)
-        last, award_mw = unit.layers[-1], unit.reserve_mw(len(unit.layers) - 1, product)
-        missing_mw = -unit.booked(last, f"{product}_no_pay", "quantity") / unit.hours
-        share = np.divide(missing_mw, award_mw, out=np.zeros_like(paid), where=award_mw > 0)
-        wrong = np.maximum(np.abs(unit.booked(last, f"{product}_no_pay") + share * paid), missing_mw - award_mw)
-        audit.require("no-pay takes back what the missing capacity was paid", unit.name, unit.start_s, wrong, paid)
+                paid = np.where(np.isnan(price), paid, held_mw * unit.hours * price)
+        # How much was missing is for another check to say.
+        missing_mw = np.clip(charged_back_mw(unit, audit, product), 0.0, held_mw)
+        rate = np.divide(paid, held_mw * unit.hours, out=np.zeros_like(paid), where=held_mw > 0)
+        check = "no-pay takes back what the missing capacity was paid"
+        key = unit.name, unit.layers[-1].market, f"{product}_no_pay"
+        audit.explain(check, key, unit.start_s, -missing_mw * unit.hours * rate, -missing_mw * unit.hours, np.abs(paid))
 
 
-def virtual_bids_are_closed_out(unit: Evidence, audit: Audit) -> None:
+def charged_back_mw(unit: Evidence, audit: Auditor, product: str) -> Floats:
+    lines = audit.booked((unit.name, unit.layers[-1].market, f"{product}_no_pay"))
+    return lines.at(unit.start_s, "quantity") / -unit.hours
+
+
+def paid_mw(unit: Evidence, audit: Auditor) -> Floats:
+    """The ancillary awards less what was charged back, shaped [product, interval]."""
+    held_mw = unit.held_mw(len(unit.layers) - 1)
+    return held_mw - np.reshape([charged_back_mw(unit, audit, x) for x in unit.rules.ancillary.names], held_mw.shape)
+
+
+def mileage_is_settled(unit: Evidence, audit: Auditor) -> None:
+    if not any(product.regulation for product in unit.reserves):
+        return
+    spec, weights, last = unit.store.meta["scenario"].get("regulation"), Weights.of(unit.rules), unit.layers[-1]
+    backed_mw = paid_mw(unit, audit)
+    for column, side in zip(MILEAGE, (weights.regulation_up, weights.regulation_down), strict=True):
+        if unit.settled or (spec["signal"] is not None and format_of(unit.store) == 1):
+            # Neither a real plant's movement is stored, nor a signal's in a run of format 1.
+            moved_mw = audit.booked((unit.name, last.market, column)).at(unit.start_s, "quantity")
+            moved_mw = np.maximum(moved_mw, 0.0) * (side @ unit.held_mw(len(unit.layers) - 1) > 0)
+        elif spec["signal"] is not None:
+            moved_mw = side @ backed_mw * unit.reading(f"{column}_per_mw")
+        else:
+            moved_mw = side @ backed_mw * spec["mileage_per_h"] * spec["accuracy"] * unit.hours
+        price = np.full(len(moved_mw), unit.rules.mileage_price)
+        for layer in unit.layers:
+            price = np.where(np.isnan(posted := unit.price(layer, column)), price, posted)
+        _explain(unit, audit, last, column, moved_mw, price, "movement x price")
+
+
+def virtual_bids_are_closed_out(unit: Evidence, audit: Auditor) -> None:
     if not unit.resource.virtual:
         return
     day_ahead, real_time = unit.layers[0], closing_layer(unit.layers) or unit.layers[-1]
-    award_mw = unit.energy_mw(day_ahead)
-    _compare(unit, audit, day_ahead, "virtual_award", award_mw)
-    per_award = day_ahead.step_s // unit.step_s
-    owed = (-award_mw * unit.hours * unit.price(real_time)).reshape(-1, per_award).sum(axis=1)
-    booked = unit.booked(real_time, "virtual_closeout").reshape(-1, per_award).sum(axis=1)
-    wrong = np.abs(booked - owed) + np.abs(unit.column("metered_mw")).reshape(-1, per_award).sum(axis=1)
-    audit.require("a virtual position is closed out", unit.name, unit.start_s[::per_award], wrong, owed)
+    award_mwh = unit.energy_mw(day_ahead) * unit.hours
+    _explain(unit, audit, day_ahead, "virtual_award", award_mwh, unit.price(day_ahead))
+    owed = np.where(award_mwh == 0, 0.0, -award_mwh * unit.price(real_time))
+    check, key = "a virtual position is closed out", (unit.name, real_time.market, "virtual_closeout")
+    start_s = unit.start_s[unit.every(day_ahead)]
+    audit.explain(check, key, start_s, *(x.reshape(len(start_s), -1).sum(axis=1) for x in (owed, -award_mwh)))
+    audit.require(check, unit.name, unit.start_s, np.abs(unit.column("metered_mw")))
 
 
-def _compare(unit: Evidence, audit: Audit, layer: Layer, charge: str, mw: Floats, column: str = "lmp") -> Floats:
-    """Check one charge, and return what it should be in each finest interval."""
-    owed: Floats = np.where(mw == 0, 0.0, mw * unit.hours * unit.price(layer, column))
-    wrong = np.abs(unit.booked(layer, charge) - owed)
-    audit.require(f"{charge} equals schedule x price", unit.name, unit.start_s, wrong, owed)
+def fees_are_charged(unit: Evidence, audit: Auditor) -> None:
+    rules, first, basis = unit.rules, unit.layers[0], "quantity x rate"
+    if rate := rules.market_services_fee_per_mwh:
+        for row, layer in enumerate(unit.layers[:1] if unit.resource.virtual else unit.layers):
+            traded_mw = np.abs(unit.energy_mw(layer) - unit.energy_before(row))
+            traded_mw += np.abs(unit.held_mw(row) - unit.held_mw(row - 1)).sum(axis=0)
+            _explain(unit, audit, layer, "market_services_fee", traded_mw * unit.hours, -rate, basis)
+    if rate := rules.system_operations_fee_per_mwh:
+        flow_mwh = np.abs(unit.column("metered_mw")) * unit.hours
+        _explain(unit, audit, unit.layers[-1], "system_operations_fee", flow_mwh, -rate, basis)
+    if rate := rules.bid_segment_fee:
+        if unit.settled:
+            segments = audit.booked((unit.name, first.market, "bid_segment_fee")).at(unit.start_s, "quantity").clip(0)
+        else:
+            where = np.searchsorted(unit.start_s, unit.filed.start_s, side="right") - 1
+            segments = np.bincount(where.clip(0), unit.filed.offers.segments[:-1], len(unit.start_s)).astype(float)
+        _explain(unit, audit, first, "bid_segment_fee", segments, -rate, basis)
+
+
+def own_costs_are_counted(unit: Evidence, audit: Auditor) -> None:
+    """A CHP's fuel and a feeder generator's costs have checks of their own."""
+    storage = unit.resource.storage
+    if storage is None and (unit.settled or unit.resource.kind == "chp" or unit.unit.venue == "feeder"):
+        return
+    owed = discharged_mwh(unit) * (storage.wear_cost_per_mwh if storage else 0.0)
+    wrong = np.abs(unit.column("cost") - owed)
+    audit.require("own costs are the wear on what was discharged", unit.name, unit.start_s, wrong, owed)
+
+
+def _explain(
+    unit: Evidence,
+    audit: Auditor,
+    layer: Layer,
+    charge: str,
+    quantity: Floats,
+    price: Floats | float,
+    basis: str = "schedule x price",
+) -> Floats:
+    """Check one charge from its quantity in each finest interval, and return what each is owed."""
+    owed: Floats = np.where(np.abs(quantity) < 1e-9, 0.0, quantity * price)
+    start_s = unit.start_s[unit.every(layer)]
+    by_line = (values.reshape(len(start_s), -1).sum(axis=1) for values in (owed, quantity))
+    audit.explain(f"{charge} equals {basis}", (unit.name, layer.market, charge), start_s, next(by_line), next(by_line))
     return owed
 
 
-CHECKS = (energy_is_settled, capacity_is_settled, virtual_bids_are_closed_out)
+CHECKS = (
+    energy_is_settled,
+    capacity_is_settled,
+    mileage_is_settled,
+    virtual_bids_are_closed_out,
+    fees_are_charged,
+    own_costs_are_counted,
+)

@@ -1,72 +1,139 @@
 """One unit's stored rows, laid out on its finest intervals."""
 
 from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
-from markets.arrays import Floats, Ints
+from markets.arrays import Bools, Floats, Ints
 from markets.calendar import HOUR_S
+from markets.log import FAILED_SOLVE, SYSTEM
+from markets.resources import Outage
 from markets.rules.layers import Layer, price_layer
-from markets.rules.products import PRICE_COLUMNS
+from markets.rules.products import MILEAGE
+from sim.audit.offers import Offers
 from sim.store.reader import StoreReader
 
 # By key, rows that begin with `start_s`.
 _Grouped = dict[tuple[str, ...], Floats]
 
 
+@dataclass(frozen=True)
+class Filed:
+    """The accepted bids for the stored days, one entry each. `offers` ends with one more, which was not made."""
+
+    start_s: Ints
+    step_s: Ints
+    submitted_s: Ints
+    # The markets that each serves, joined by '+'.
+    markets: list[str]
+    offers: Offers
+
+    def serving(self, layer: Layer) -> Ints:
+        served = {names for names in set(self.markets) if layer.market in names.split("+")}
+        return np.flatnonzero([names in served for names in self.markets])
+
+
 class Evidence:
     def __init__(self, store: StoreReader, name: str) -> None:
         self.store, self.name, self.unit = store, name, store.units[name]
-        self.resource, self.layers = self.unit.resource, self.unit.layers
-        self.reserves = self.unit.rules.ancillary.among(self.resource.products)
-        self._price_columns = list(dict.fromkeys([*PRICE_COLUMNS, *self.unit.rules.ancillary.names]))
+        self.resource, self.layers, self.rules = self.unit.resource, self.unit.layers, self.unit.rules
+        self.reserves = self.rules.ancillary.among(self.resource.products)
+        self._price_columns = ["lmp", *self.rules.ancillary.names, *MILEAGE]
         self.step_s = self.layers[-1].step_s
         self.hours = self.step_s / HOUR_S
         self.rated_mw = max(abs(self.resource.min_mw), abs(self.resource.max_mw))
         days = [store.calendar.day(day, self.step_s) for day in store.days]
         self.start_s: Ints = np.concatenate([day.starts for day in days])
         self.day_index: Ints = np.repeat(np.arange(len(days)), [day.count for day in days])
+        self.day_start_s: Ints = np.array([day.start_s for day in days])
         self.dispatch = store.frame("SELECT * FROM dispatch WHERE unit = ? ORDER BY start_s", [name])
+        # A real plant's awards and meter, priced afterwards. It has no bids, and keeps to no model of ours.
+        self.settled = bool(self.unit.about.get("settled"))
+        self.replayed = self.unit.venue == "wholesale" and not store.meta["scenario"].get("iso")
+        self.managed = self.resource.storage is not None and self.resource.storage.managed
+        self._offers: dict[str, Offers] = {}
+        self._held_mw: dict[int, Floats] = {}
 
     def column(self, name: str) -> Floats:
         values: Floats = self.dispatch[name].to_numpy(dtype=float)
         return values
 
+    def every(self, layer: Layer) -> slice:
+        """Picks the first of the finest intervals in each of a layer's."""
+        return slice(None, None, layer.step_s // self.step_s)
+
+    def trades_in(self, layer: Layer) -> bool:
+        return layer.name in self.resource.markets and layer.dispatches != "never"
+
     def energy_mw(self, layer: Layer) -> Floats:
         return self.column(f"{layer.name.lower()}_mw")
+
+    def energy_before(self, row: int) -> Floats:
+        return self.energy_mw(self.layers[row - 1]) if row else np.zeros(len(self.start_s))
 
     def reserve_mw(self, row: int, product: str) -> Floats:
         """A product's whole schedule as of a layer. A layer that does not award it passes it on."""
         for layer in reversed(self.layers[: row + 1]):
             if product in layer.products and layer.name in self.resource.markets:
-                return self._spread(self._awards.get((layer.market, product)), 1, layer)
+                return self.awarded_mw(layer, product)
         return np.zeros(len(self.start_s))
+
+    def held_mw(self, row: int) -> Floats:
+        """Every ancillary schedule as of a layer, shaped [product, interval] in the rule set's order."""
+        if row not in self._held_mw:
+            held = [self.reserve_mw(row, name) for name in self.rules.ancillary.names]
+            self._held_mw[row] = np.reshape(held, (len(held), len(self.start_s)))
+        return self._held_mw[row]
+
+    def awarded_mw(self, layer: Layer, product: str) -> Floats:
+        return self._spread(self.awards.get((layer.market, product)), 1, layer)
 
     def price(self, layer: Layer, column: str = "lmp") -> Floats:
         """The price that pays a layer's awards."""
-        layer = price_layer(self.layers, layer) if column == "lmp" else layer
-        return self._spread(self._prices.get((layer.market,)), 1 + self._price_columns.index(column), layer, np.nan)
+        return self.clearing_price(price_layer(self.layers, layer) if column == "lmp" else layer, column)
 
-    def booked(self, layer: Layer, charge: str, column: str = "amount") -> Floats:
-        """A charge's ledger lines, each shared equally among the finest intervals that it covers."""
-        lines = self._ledger.get((layer.market, charge))
-        return self._spread(lines, 1 + ("quantity", "amount").index(column), layer) / (layer.step_s // self.step_s)
+    def clearing_price(self, layer: Layer, column: str = "lmp") -> Floats:
+        return self._spread(self._prices.get((layer.market,)), 1 + self._price_columns.index(column), layer, np.nan)
 
     def reading(self, name: str) -> Floats:
         """A measurement that the plant stored beside its meter; 0 where it stored none."""
         return self._spread(self._readings.get((name,)), 1, self.layers[-1])
 
-    @cached_property
-    def bids(self) -> pd.DataFrame:
-        query = "SELECT * FROM bids WHERE unit = ? AND rejection IS NULL AND start_s < ?"
-        return self.store.frame(query, [self.name, self.store.end_s])
+    def offers(self, layer: Layer) -> Offers:
+        """The bid that could clear in each of a layer's intervals. None can at a price that was filled in."""
+        if layer.name not in self._offers:
+            start_s, filed = self.start_s[self.every(layer)], self.filed
+            index = np.full(len(start_s), -1)
+            if len(serving := filed.serving(layer)):
+                latest = serving[np.searchsorted(filed.start_s[serving], start_s, side="right") - 1]
+                covers = (filed.start_s[latest] <= start_s) & (start_s < (filed.start_s + filed.step_s)[latest])
+                index = np.where(covers & ~self._filled(layer, "lmp"), latest, -1)
+            offers = filed.offers.take(index)
+            real = np.reshape([~self._filled(layer, name) for name in self.rules.ancillary.names], (-1, len(index)))
+            self._offers[layer.name] = replace(offers, reserves=offers.reserves * real)
+        return self._offers[layer.name]
 
     @cached_property
-    def _awards(self) -> _Grouped:
-        query = "SELECT market, product, start_s, mw FROM awards WHERE unit = ? AND product != 'energy'"
-        return self._grouped(query, self.name, 2)
+    def filed(self) -> Filed:
+        query = """SELECT start_s, step_s, submitted_s, market, bid FROM bids
+            WHERE unit = ? AND rejection IS NULL AND start_s < ? ORDER BY start_s"""
+        rows = self.store.rows(query, [self.name, self.store.end_s])
+        start_s, step_s, submitted_s = np.array([row[:3] for row in rows], dtype=np.int64).reshape(-1, 3).T
+        offers = Offers.parse([row[4] for row in rows], self.rules.ancillary.names)
+        return Filed(start_s, step_s, submitted_s, [row[3] for row in rows], offers)
+
+    @cached_property
+    def failed_s(self) -> Ints:
+        """The starts of the auctions that reported a failed solve, and so left the earlier schedule standing."""
+        rows = self.store.rows("SELECT about_s FROM events WHERE subject = ? AND kind = ?", [SYSTEM, FAILED_SOLVE])
+        return np.array(rows, dtype=np.int64).ravel()
+
+    @cached_property
+    def awards(self) -> _Grouped:
+        return self._grouped("SELECT market, product, start_s, mw FROM awards WHERE unit = ?", self.name, 2)
 
     @cached_property
     def _prices(self) -> _Grouped:
@@ -75,14 +142,13 @@ class Evidence:
         return self._grouped(query, self.resource.node, 1)
 
     @cached_property
-    def _ledger(self) -> _Grouped:
-        return self._grouped(
-            "SELECT market, charge, start_s, quantity, amount FROM ledger WHERE unit = ?", self.name, 2
-        )
-
-    @cached_property
     def _readings(self) -> _Grouped:
         return self._grouped("SELECT name, start_s, value FROM readings WHERE subject = ?", self.name, 1)
+
+    def _filled(self, layer: Layer, column: str) -> Bools:
+        place = [layer.name, self.resource.node, column]
+        filled_s = [starts for *where, starts in self.store.meta.get("untraded", ()) if where == place]
+        return np.isin(self.start_s[self.every(layer)], filled_s if self.replayed else [])
 
     def _grouped(self, query: str, parameter: str, key_columns: int) -> _Grouped:
         groups = defaultdict(list)
@@ -94,9 +160,27 @@ class Evidence:
         """Rows at a layer's step, summed by interval and repeated over the finest ones."""
         if rows is None:
             return np.full(len(self.start_s), missing)
-        per_row = layer.step_s // self.step_s
-        starts = self.start_s[::per_row]
-        rows = rows[np.isin(rows[:, 0], starts)]
-        index = np.searchsorted(starts, rows[:, 0])
-        sums = np.bincount(index, rows[:, column], len(starts))
-        return np.repeat(np.where(np.bincount(index, minlength=len(starts)) > 0, sums, missing), per_row)
+        starts = self.start_s[self.every(layer)]
+        index = np.minimum(np.searchsorted(starts, rows[:, 0]), len(starts) - 1)
+        known = starts[index] == rows[:, 0]
+        sums = np.bincount(index[known], rows[known, column], len(starts))
+        found = np.bincount(index[known], minlength=len(starts)) > 0
+        return np.repeat(np.where(found, sums, missing), layer.step_s // self.step_s)
+
+
+def share_left(outages: Sequence[Outage], start_s: Ints, step_s: int) -> Floats:
+    """The mean share of rated power that outages leave in each interval. Of overlapping ones the deepest counts."""
+    edges_s = np.unique([edge_s for outage in outages for edge_s in (outage.start_s, outage.end_s)])
+    if len(edges_s) < 2:
+        return np.ones(len(start_s))
+    lost = np.zeros(len(edges_s) - 1)
+    for outage in outages:
+        within = slice(*np.searchsorted(edges_s, [outage.start_s, outage.end_s]))
+        lost[within] = np.maximum(lost[within], 1 - outage.available)
+    lost_s = np.concatenate([[0.0], np.cumsum(lost * np.diff(edges_s))])
+    left: Floats = 1 - (np.interp(start_s + step_s, edges_s, lost_s) - np.interp(start_s, edges_s, lost_s)) / step_s
+    return left
+
+
+def format_of(store: StoreReader) -> int:
+    return int(store.rows("PRAGMA user_version")[0][0])

@@ -9,6 +9,7 @@ from markets.calendar import Calendar
 
 # Solvers meet their constraints to about 1e-7, and a ledger drops quantities below 1e-9.
 TOLERANCE = 1e-5
+_LATEST_S = 2**33
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,8 @@ class Audit:
     # How many values each check has compared.
     checked: dict[str, int] = field(default_factory=dict)
     findings: list[Finding] = field(default_factory=list)
+    # What could not be checked, and why.
+    skipped: list[str] = field(default_factory=list)
 
     @property
     def passed(self) -> bool:
@@ -42,6 +45,11 @@ class Audit:
         self.checked[check] = self.checked.get(check, 0) + len(start_s)
         bad = ~(excess <= TOLERANCE * np.maximum(np.abs(scale), 1.0))
         if bad.any():
-            first = self.calendar.label(int(start_s[bad].min()))
-            self.findings.append(Finding(check, resource, first, int(bad.sum()), float(excess[bad].max())))
+            self.fail(check, resource, start_s[bad], float(excess[bad].max()))
         return not bad.any()
+
+    def fail(self, check: str, resource: str, start_s: Ints, worst: float) -> None:
+        self.checked.setdefault(check, len(start_s))
+        # A damaged time may lie beyond any calendar.
+        first = self.calendar.label(min(max(int(start_s.min()), 0), _LATEST_S))
+        self.findings.append(Finding(check, resource, first, len(start_s), worst))

@@ -42,7 +42,8 @@ class Auditor(Audit):
         super().__init__(store.calendar)
         keys = "unit, market, charge"
         counts = store.rows(f"SELECT {keys}, count(*) FROM ledger GROUP BY {keys} ORDER BY {keys}")
-        columns = store.numbers(f"SELECT start_s, quantity, price, amount FROM ledger ORDER BY {keys}")
+        numbers = ", ".join(f"CAST({column} AS REAL)" for column in ("start_s", "quantity", "price", "amount"))
+        columns = store.numbers(f"SELECT {numbers} FROM ledger ORDER BY {keys}")
         parts = np.split(columns, np.cumsum([row[3] for row in counts], dtype=int), axis=1)
         self.ledger: dict[Key, Booked] = {row[:3]: Booked.of(part) for row, part in zip(counts, parts, strict=False)}
         self._explained = {key: np.zeros(len(lines.start_s), dtype=bool) for key, lines in self.ledger.items()}
@@ -77,4 +78,4 @@ class Auditor(Audit):
         return {key: self.ledger[key].start_s[~done] for key, done in self._explained.items() if not done.all()}
 
     def result(self) -> Audit:
-        return Audit(self.calendar, self.checked, self.findings)
+        return Audit(self.calendar, self.checked, self.findings, self.skipped)

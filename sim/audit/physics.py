@@ -6,8 +6,9 @@ import numpy as np
 
 from markets.arrays import Floats
 from markets.storage import Storage
-from sim.audit.evidence import Evidence
-from sim.audit.findings import Audit
+from sim.audit.evidence import Evidence, share_left
+from sim.audit.findings import TOLERANCE, Audit
+from sim.audit.model import Weights, drawn_mw, soc_after, steady_churn_mw
 from sim.plants.battery import CHURN
 
 
@@ -28,25 +29,42 @@ def power_within_rating(unit: Evidence, audit: Audit) -> None:
     audit.require("output is within the rating left by outages", unit.name, unit.start_s, excess_mw, unit.rated_mw)
 
 
+def outages_are_applied(unit: Evidence, audit: Audit) -> None:
+    wrong = np.abs(unit.column("available") - share_left(unit.unit.outages, unit.start_s, unit.step_s))
+    audit.require("the share available is what outages leave", unit.name, unit.start_s, wrong)
+
+
 def stored_energy_balances(unit: Evidence, audit: Audit) -> None:
     storage = unit.resource.storage
     if storage is None:
         return
-    soc_mwh, metered_mw = unit.column("soc_mwh"), unit.column("metered_mw")
+    soc_mwh = unit.column("soc_mwh")
     outside_mwh = np.maximum(soc_mwh - storage.soc_max_mwh, storage.soc_min_mwh - soc_mwh)
     audit.require("state of charge stays in range", unit.name, unit.start_s, outside_mwh)
-    # A recorded regulation signal can swing both ways within one metered interval.
-    churn_mw = unit.reading(CHURN)
-    charge_mw, discharge_mw = np.maximum(-metered_mw, 0.0) + churn_mw, np.maximum(metered_mw, 0.0) + churn_mw
-    inflow_mw = charge_mw * storage.charge_efficiency - discharge_mw / storage.discharge_efficiency
-    expected_mwh = _soc_after(storage, soc_before(unit, storage), inflow_mw, unit.hours)
+    drawn = drawn_mw(storage, unit.column("metered_mw"), unit.reading(CHURN))
+    expected_mwh = soc_after(storage, soc_before(unit, storage), drawn, unit.hours)
     audit.require("state of charge balances", unit.name, unit.start_s, np.abs(soc_mwh - expected_mwh))
     if math.isfinite(storage.cycles_per_day):
-        discharged_mwh = np.bincount(unit.day_index, discharge_mw) * unit.hours
-        day_starts = unit.start_s[np.unique(unit.day_index, return_index=True)[1]]
-        audit.require(
-            "the daily cycle limit holds", unit.name, day_starts, discharged_mwh - storage.daily_discharge_mwh
-        )
+        over_mwh = np.bincount(unit.day_index, discharged_mwh(unit)).astype(float) - storage.daily_discharge_mwh
+        audit.require("the daily cycle limit holds", unit.name, unit.day_start_s, over_mwh)
+
+
+def regulation_follows_its_calls(unit: Evidence, audit: Audit) -> None:
+    """A recorded signal is not stored, so under one the calls are only held within the awards."""
+    rules, storage, weights = unit.rules, unit.resource.storage, Weights.of(unit.rules)
+    held_mw, called_mw = unit.held_mw(len(unit.layers) - 1), unit.column("regulation_mw")
+    up_mw, down_mw, churn_mw = weights.regulation_up @ held_mw, weights.regulation_down @ held_mw, unit.reading(CHURN)
+    if unit.store.meta["scenario"]["regulation"]["signal"] is not None:
+        wrong_mw = np.maximum.reduce([called_mw - up_mw, -called_mw - down_mw, churn_mw - up_mw - down_mw, -churn_mw])
+    else:
+        wrong_mw = np.abs(called_mw - weights.called @ held_mw)
+        if storage is not None:
+            rated_mw = unit.resource.range_mw(unit.column("available"))
+            due_mw = steady_churn_mw(rules, unit.column("metered_mw") - called_mw, held_mw, *rated_mw)
+            left_mwh = np.minimum(unit.column("soc_mwh") - storage.soc_min_mwh, cycles_left_mwh(unit, storage))
+            short_mw = np.where(left_mwh > TOLERANCE, due_mw - churn_mw, -churn_mw)
+            wrong_mw = np.maximum.reduce([wrong_mw, churn_mw - due_mw, short_mw])
+    audit.require("regulation moves the energy that is called", unit.name, unit.start_s, wrong_mw, unit.rated_mw)
 
 
 def ramps_hold(unit: Evidence, audit: Audit) -> None:
@@ -66,12 +84,21 @@ def soc_before(unit: Evidence, storage: Storage) -> Floats:
     return np.concatenate([[storage.initial_soc_mwh], unit.column("soc_mwh")[:-1]])
 
 
-def _soc_after(storage: Storage, soc_mwh: Floats, inflow_mw: Floats, hours: float) -> Floats:
-    # Written apart from Storage.soc_after on purpose: an audit that shared its code would share its faults.
-    kept = (1 - storage.self_discharge_per_h) ** hours
-    flow_h = hours if kept > 1 - 1e-9 else hours * (kept - 1) / math.log(kept)
-    after_mwh: Floats = storage.soc_min_mwh + (soc_mwh - storage.soc_min_mwh) * kept + inflow_mw * flow_h
-    return after_mwh
+def discharged_mwh(unit: Evidence) -> Floats:
+    """With what regulation moves both ways within an interval, which the meter nets out."""
+    return (np.maximum(unit.column("metered_mw"), 0.0) + unit.reading(CHURN)) * unit.hours
 
 
-CHECKS = (power_within_rating, stored_energy_balances, ramps_hold)
+def spent_today_mwh(unit: Evidence) -> Floats:
+    """What the day has discharged by each interval's end."""
+    total_mwh = np.concatenate([[0.0], np.cumsum(discharged_mwh(unit))])
+    spent_mwh: Floats = total_mwh[1:] - total_mwh[np.searchsorted(unit.start_s, unit.day_start_s)][unit.day_index]
+    return spent_mwh
+
+
+def cycles_left_mwh(unit: Evidence, storage: Storage) -> Floats:
+    """What may still be discharged at each interval's end."""
+    return np.maximum(storage.daily_discharge_mwh - spent_today_mwh(unit), 0.0)
+
+
+CHECKS = (power_within_rating, outages_are_applied, stored_energy_balances, regulation_follows_its_calls, ramps_hold)

@@ -74,7 +74,9 @@ def test_a_battery_that_bids_in_the_last_market_has_no_imbalance_it_could_have_b
 
     surprises = ("outages", "ramp_mw_per_min")
     battery = {key: value for key, value in case.battery.items() if key not in surprises}
-    dispatch = replace(case, battery=battery).run(AlwaysBids(seed, bad_share=0)).dispatch()
+    # A day-ahead market that is blind to charge would award what cannot be delivered, and may be the last.
+    run = replace(case, battery=battery).run(AlwaysBids(seed, bad_share=0), {"market.day_ahead_tracks_soc": True})
+    dispatch = run.dispatch()
     np.testing.assert_allclose(dispatch["metered_mw"], dispatch["rtd_mw"], atol=1e-5 * battery["discharge_mw"])
 
 

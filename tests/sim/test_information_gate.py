@@ -1,12 +1,15 @@
 import gc
 import types
+from dataclasses import replace
+from datetime import timedelta
 
 import numpy as np
 import pytest
 
 import tradeday
 from markets.calendar import Calendar
-from tests.support import DAY, price_frame, run_battery
+from markets.rules.layers import Layer
+from tests.support import DAY, Script, price_frame, run_battery
 from tradeday import Bid, InputError, Window
 from tradeday.testing import Case, check_no_look_ahead
 
@@ -89,7 +92,10 @@ def test_a_forced_outage_is_unknown_until_it_starts_and_a_planned_one_is_known()
         lambda view: view.availability(Window(MIDNIGHT_S + 11 * 3600, 3600, 4)).tolist(), outages=[forced, planned]
     )
     assert seen["02 07:45:00", "RTD"] == [1, 1, 1, 0.75]
-    assert seen["02 08:45:00", "RTD"] == [0, 1, 1, 0.75]
+    assert seen["02 08:45:00", "RTD"] == [0, 0, 0, 0]
+    # Nobody knows its end until it has come.
+    assert seen["02 11:45:00", "RTD"][1:] == [0, 0, 0]
+    assert seen["02 12:45:00", "RTD"] == [0, 1, 1, 0.75]
 
 
 def reachable_numbers(root):
@@ -134,10 +140,41 @@ def test_a_strategy_that_writes_into_its_arrays_changes_nothing():
 
 
 def test_the_look_ahead_check_catches_the_perfect_forecaster():
-    prices = price_frame(EVE, days=3, IFM=lambda starts: 30 + starts.hour, RTD=lambda starts: 60 - starts.hour)
-    case = Case(DAY, 1, {"power_mw": 1, "energy_mwh": 4, "forecaster": "perfect"}, "hourly", prices)
+    case = replace(steady_case(), battery={"power_mw": 1, "energy_mwh": 4, "forecaster": "perfect"})
     with pytest.raises(AssertionError, match="published later"):
         check_no_look_ahead(case, "mpc")
+
+
+def steady_case():
+    prices = price_frame(EVE, days=3, IFM=lambda starts: 30 + starts.hour, RTD=lambda starts: 60 - starts.hour)
+    return Case(DAY, 1, {"power_mw": 1, "energy_mwh": 4}, "hourly", prices)
+
+
+class BidsTheLatestPrice:
+    def bid(self, view):
+        return Bid(sell=[(1, view.recent_prices("RTD", 1)[-1])])
+
+
+@pytest.mark.parametrize("bid", [None, Bid(sell=[(1, 5000)])])
+def test_the_look_ahead_check_does_not_pass_a_strategy_that_makes_no_valid_bid(bid):
+    with pytest.raises(AssertionError, match="made no bid"):
+        check_no_look_ahead(steady_case(), Script(lambda view: bid))
+
+
+def test_the_look_ahead_check_catches_a_simulator_that_publishes_too_early(monkeypatch):
+    check_no_look_ahead(steady_case(), BidsTheLatestPrice)
+    check_no_look_ahead(steady_case(), BidsTheLatestPrice, settings={"market.rtd.publish_min": 6})
+    monkeypatch.setattr(Layer, "at_step", lambda layer, step_s: replace(layer, publish_s=max(layer.publish_s, 360)))
+    with pytest.raises(AssertionError, match="published later"):
+        check_no_look_ahead(steady_case(), BidsTheLatestPrice)
+
+
+def test_the_look_ahead_check_takes_publication_times_from_its_caller():
+    def an_hour_late(market, starts):
+        return starts + timedelta(hours=1)
+
+    with pytest.raises(AssertionError, match="published later"):
+        check_no_look_ahead(steady_case(), BidsTheLatestPrice, published=an_hour_late)
 
 
 def test_foresight_marks_the_results():

@@ -3,11 +3,13 @@
 from pathlib import Path
 
 from sim.audit import Audit, Finding, audit_store
+from sim.summary import summarize
 from tradeday.api.results import Run, open_run
 
 __all__ = ["Audit", "Finding", "audit"]
 
 
 def audit(run: Run | str | Path) -> Audit:
-    """Recompute a run's state of charge, limits, awards and ledger from its stored tables."""
-    return audit_store((run if isinstance(run, Run) else open_run(run)).store)
+    """Recompute a run's state of charge, limits, awards, ledger and summary from its stored tables."""
+    store = (run if isinstance(run, Run) else open_run(run)).store
+    return audit_store(store, lambda: summarize(store, yardsticks=False))

@@ -1,15 +1,19 @@
 """Invariants that any run, and any honest strategy, must keep. Each raises AssertionError."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from markets.rules.layers import published_until
+from scenarios.rule_sets import load_rule_set
 from tradeday.api.auditing import audit
 from tradeday.api.results import Run
 from tradeday.testing.generators import Case
+
+# From a market's key and the starts of its intervals, the times at which their prices come out.
+Published = Callable[[str, pd.DatetimeIndex], pd.DatetimeIndex]
 
 
 def check_run(run: Run, *, every_bid_accepted: bool = False) -> None:
@@ -23,28 +27,60 @@ def check_run(run: Run, *, every_bid_accepted: bool = False) -> None:
 
 
 def check_no_look_ahead(
-    case: Case, strategy: Any = None, share: float = 0.5, settings: Mapping[str, Any] | None = None
+    case: Case,
+    strategy: Any = None,
+    share: float = 0.5,
+    settings: Mapping[str, Any] | None = None,
+    *,
+    published: Published | None = None,
 ) -> None:
     """Changing every price not yet published at some instant changes no bid made by then.
 
-    The instant is the gate that lies `share` of the way through the strategy's bids.
+    The instant is the gate that lies `share` of the way through the strategy's bids. When a price comes out is
+    not taken from the simulator, but from `published`, or else from the rule set's text and the prices' own step.
     """
     first = case.run(strategy, settings)
     before = first.bids()
-    if before.empty:
-        return
+    if not first.store.rows("SELECT 1 FROM bids WHERE rejection IS NULL LIMIT 1"):
+        raise AssertionError("the strategy made no bid that was accepted, so this case shows nothing about look-ahead")
     gates = before["submitted"].drop_duplicates().sort_values()
     moment = gates.iloc[round(share * (len(gates) - 1))]
+    published = published or _as_stated(first)
+    starts = pd.DatetimeIndex(pd.to_datetime(case.prices["interval_start"], utc=True)).tz_convert(moment.tz)
+    hidden = np.zeros(len(starts), dtype=bool)
+    for market in case.prices["market"].unique():
+        rows = (case.prices["market"] == market).to_numpy()
+        hidden[rows] = published(market, starts[rows]) > moment
+    numbers = case.prices.select_dtypes("number")
+    noise = np.random.default_rng(int(moment.timestamp())).uniform(1, 300, (len(numbers), 1))
     changed = case.prices.copy()
-    columns = list(changed.select_dtypes("number"))
-    start_s = changed["interval_start"].dt.as_unit("s").astype("int64")
-    for layer in first.store.layers():
-        until_s = published_until(layer, first.store.calendar, int(moment.timestamp()))
-        hidden = (changed["market"] == layer.name) & (start_s >= until_s)
-        noise = np.random.default_rng(until_s).uniform(1, 300, (hidden.sum(), 1))
-        changed.loc[hidden, columns] = changed.loc[hidden, columns] * 0.5 + noise
+    changed[numbers.columns] = np.where(hidden[:, None], numbers * 0.5 + noise, numbers)
     after = replace(case, prices=changed).run(strategy, settings).bids()
     made, remade = (bids[bids["submitted"] <= moment].to_csv(index=False).splitlines() for bids in (before, after))
     if made != remade:
         differing = sorted(set(made) ^ set(remade))[:2]
         raise AssertionError(f"bids made by {moment} depend on prices published later: {differing}")
+
+
+def _as_stated(run: Run) -> Published:
+    """Worked out apart from the simulator's timetable, whose faults the check would otherwise share."""
+    chosen = run.store.meta["scenario"]["market"]
+    rule_set = load_rule_set(chosen["rules"] or run.store.rules().name)
+
+    def published(market: str, starts: pd.DatetimeIndex) -> pd.DatetimeIndex:
+        layer, own_times = rule_set.layer(rule_set.choose_layers([market])[0]), chosen.get(market.lower()) or {}
+        if layer.day_ahead:
+            clock = pd.Timedelta(own_times.get("publish") or f"{layer.publish_s}s")
+            eves = starts.tz_localize(None).normalize() - pd.Timedelta(days=1) + clock
+            return eves.tz_localize(starts.tz, ambiguous=np.ones(len(eves), dtype=bool), nonexistent="shift_forward")
+        lead_s = layer.publish_s if own_times.get("publish_min") is None else 60 * own_times["publish_min"]
+        step_s = int(min(np.diff(np.unique(starts.as_unit("s").astype("int64"))), default=layer.step_s))
+        if lead_s <= -layer.step_s:
+            # It comes out some time after its interval's end, however long that is.
+            lead_s += layer.step_s - step_s
+        elif step_s > layer.step_s:
+            # A mean over several of the market's intervals is not known until the last has passed.
+            lead_s = -step_s
+        return starts - pd.Timedelta(seconds=lead_s)
+
+    return published

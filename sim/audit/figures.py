@@ -1,0 +1,103 @@
+"""The summary's figures against sums of the audited rows."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from markets.arrays import Floats
+from markets.calendar import HOUR_S
+from sim.audit.evidence import Evidence
+from sim.audit.ledger import Auditor
+from sim.audit.physics import discharged_mwh
+from sim.store.reader import StoreReader
+
+_HOURS_PER_YEAR = 8760
+
+
+class Tally:
+    """What each resource's figures should be. Units are added one at a time, so that none is kept in memory."""
+
+    def __init__(self, store: StoreReader) -> None:
+        self._store = store
+        self._sums: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
+        self._physical_value: dict[str, Floats] = defaultdict(lambda: np.zeros(len(store.days)))
+
+    def add(self, unit: Evidence) -> None:
+        resource, metered_mw, last = unit.resource, unit.column("metered_mw"), unit.layers[-1]
+        sums, price = self._sums[resource.account], unit.price(last)
+        value = np.where(metered_mw == 0, 0.0, metered_mw * price * unit.hours)
+        self._physical_value[resource.account] += np.bincount(unit.day_index, value)
+        sums["physical_value"] += value.sum()
+        sums["own_costs"] += unit.column("cost").sum()
+        if not resource.virtual:
+            imbalance_mw = metered_mw - unit.energy_mw(last) - unit.column("regulation_mw")
+            sums["injected_mwh"] += metered_mw.clip(min=0).sum() * unit.hours
+            sums["withdrawn_mwh"] -= metered_mw.clip(max=0).sum() * unit.hours
+            sums["imbalance_mwh"] += np.abs(imbalance_mw).sum() * unit.hours
+        sums["_kw"] += 1000 * max(resource.max_mw, 0.0)
+        if (storage := resource.storage) is not None and not unit.settled:
+            closing_mwh = unit.column("soc_mwh")[-1]
+            sums["opening_soc_mwh"] += storage.initial_soc_mwh
+            sums["closing_soc_mwh"] += closing_mwh
+            deliverable_mwh = (closing_mwh - storage.initial_soc_mwh) * storage.discharge_efficiency
+            sums["stored_energy_value"] += deliverable_mwh * np.nanmean(price)
+            sums["_cycle_mwh"] += storage.cycle_mwh
+            sums["_discharged_mwh"] += discharged_mwh(unit).sum()
+
+    def check_days(self, audit: Auditor) -> None:
+        """The stored figures of each day, which the summary and the report add up."""
+        store, days = self._store, {day.isoformat(): index for index, day in enumerate(self._store.days)}
+        stored: dict[str, Floats] = defaultdict(lambda: np.zeros(len(days)))
+        query = "SELECT subject, day, total(value) FROM figures WHERE name = 'physical_value' GROUP BY 1, 2"
+        for subject, day, value in store.rows(query):
+            if day in days:
+                stored[store.account(subject)][days[day]] += value
+        start_s = np.array([store.calendar.instant(day) for day in store.days])
+        for name, owed in self._physical_value.items():
+            audit.require("physical value is meter x price", name, start_s, np.abs(stored[name] - owed), owed)
+
+    def check_summary(self, summary: Mapping[str, Any], audit: Auditor) -> None:
+        lines: dict[str, dict[tuple[str, str], float]] = defaultdict(lambda: defaultdict(float))
+        for (unit, market, charge), booked in audit.ledger.items():
+            lines[self._store.account(unit)][market, charge] += booked.amount.sum()
+        start_s = np.array([self._store.calendar.instant(self._store.days[0])])
+        for name in dict.fromkeys([*self._sums, *lines]):
+            shown = _flat(summary["resources"].get(name, {}))
+            due = self._due(name, lines[name], shown)
+            scale = sum(abs(amount) for amount in lines[name].values()) * 1e-3
+            for key in due.keys() | {key for key in shown if key.startswith(("by_charge.", "by_market."))}:
+                wrong = np.array([abs(shown.get(key, 0.0) - due.get(key, 0.0))])
+                size = max(abs(due.get(key, 0.0)) * 1e-2, scale if key in _MONEY else 0.0)
+                audit.require("the summary adds up the stored rows", f"{name}'s {key}", start_s, wrong, size)
+
+    def _due(self, name: str, lines: Mapping[tuple[str, str], float], shown: Mapping[str, float]) -> dict[str, float]:
+        sums = self._sums.get(name, {})
+        due = defaultdict(float, {key: value for key, value in sums.items() if not key.startswith("_")})
+        for (market, charge), amount in lines.items():
+            due[f"by_market.{market}"] += amount
+            due[f"by_charge.{charge}"] += amount
+        revenue = due["net_revenue"] = sum(lines.values())
+        # A simulated ISO's own generators have no meter rows. Their costs are checked with the ISO.
+        due["profit"] = revenue - sums.get("own_costs", shown.get("own_costs", 0.0))
+        if not sums:
+            return due
+        energy = (x for (_, charge), x in lines.items() if charge.endswith("_energy") or charge.startswith("virtual_"))
+        due["spread_value"] = sum(energy) - sums["physical_value"]
+        if "stored_energy_value" in shown:
+            revenue = due["adjusted_revenue"] = revenue + sums.get("stored_energy_value", shown["stored_energy_value"])
+        if sums["_kw"] and "revenue_per_kw_year" in shown:
+            hours = self._store.rows("SELECT total(end_s - start_s) FROM days")[0][0] / HOUR_S
+            due["revenue_per_kw_year"] = revenue / sums["_kw"] * _HOURS_PER_YEAR / hours
+        if sums.get("_cycle_mwh"):
+            due["cycles"] = sums["_discharged_mwh"] / sums["_cycle_mwh"]
+        return due
+
+
+_MONEY = ("net_revenue", "profit", "spread_value", "adjusted_revenue", "physical_value")
+
+
+def _flat(figures: Mapping[str, Any]) -> dict[str, float]:
+    flat = {key: value for key, value in figures.items() if isinstance(value, int | float)}
+    return flat | {f"{key}.{part}": x for key in ("by_charge", "by_market") for part, x in figures.get(key, {}).items()}
