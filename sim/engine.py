@@ -12,7 +12,7 @@ from sim.records import DayRecord
 from sim.run_setup import RunSetup
 from sim.store.columns import OwnColumns
 from sim.store.writer import StoreWriter
-from sim.timeline import Timeline
+from sim.twins import timelines
 
 # Called with the number of days stored and the number in all.
 Progress = Callable[[int, int], None]
@@ -32,7 +32,7 @@ class Simulation:
     ) -> None:
         self._setup, self._store, self._progress, self._on_day = setup, store, progress, on_day
         self._stored_days = store.days() if store else []
-        self.timelines = [Timeline(setup, venue) for venue in setup.venues]
+        self.timelines = timelines(setup)
         self._resumable = all(timeline.resumable for timeline in self.timelines)
         states = store.checkpoint() if store and self._resumable else None
         calendar = setup.calendar
