@@ -1,5 +1,6 @@
 """The public names of `tradeday`."""
 
+from agents.policy import Policy
 from agents.protocols import Bids, Forecaster, Resumable, Strategy
 from agents.view import View
 from markets.bids import Bid
@@ -15,7 +16,9 @@ from scenarios.feeders import read_feeder
 from scenarios.load import load_scenario
 from scenarios.rule_sets import rule_set_text, rule_sets
 from scenarios.schema.scenario import Scenario
+from sim.operating.stepping import Step
 from tradeday.api.auditing import Audit, Finding, audit
+from tradeday.api.bidding import GateBids, bid
 from tradeday.api.dso import FeederAuction, clear_feeder, feeder_power_flow
 from tradeday.api.fleet import compare_fleet, fleet_plan
 from tradeday.api.forecasting import (
@@ -46,6 +49,8 @@ from tradeday.api.prices import check_prices, convert_prices, fetch_prices, read
 from tradeday.api.projects import Project, project
 from tradeday.api.results import Run, open_run
 from tradeday.api.running import backtest, run
+from tradeday.api.settling import Settlement, settle
+from tradeday.api.stepping import SteppedRun
 from tradeday.api.studies import Sweep, open_sweep, report, sweep
 from tradeday.api.valuation import Valuation, value
 
@@ -62,8 +67,10 @@ __all__ = [
     "FeederAuction",
     "Finding",
     "Forecaster",
+    "GateBids",
     "InputError",
     "Mpc",
+    "Policy",
     "Product",
     "Project",
     "Recent",
@@ -77,7 +84,10 @@ __all__ = [
     "Scenario",
     "ScenarioForecaster",
     "Scenarios",
+    "Settlement",
     "SolveError",
+    "Step",
+    "SteppedRun",
     "Stochastic",
     "Storage",
     "Strategy",
@@ -89,6 +99,7 @@ __all__ = [
     "annuity_factor",
     "audit",
     "backtest",
+    "bid",
     "check_prices",
     "clear",
     "clear_feeder",
@@ -118,6 +129,7 @@ __all__ = [
     "rule_set_text",
     "rule_sets",
     "run",
+    "settle",
     "sweep",
     "value",
 ]

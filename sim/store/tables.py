@@ -47,7 +47,7 @@ def bids(store: StoreReader) -> pd.DataFrame:
     rows = [
         (*head, *part, rejection)
         for *head, rejection, text in store.rows(query, [store.end_s])
-        for part in _parts(json.loads(text))
+        for part in bid_parts(json.loads(text))
     ]
     frame = pd.DataFrame(rows, columns=_BID_COLUMNS)
     frame["submitted_s"] = local_times(store, frame["submitted_s"])
@@ -70,7 +70,7 @@ def local_times(store: StoreReader, seconds: pd.Series) -> pd.Series:
     return pd.to_datetime(seconds.astype("int64"), unit="s", utc=True).dt.tz_convert(store.calendar.zone)
 
 
-def _parts(bid: dict[str, Any]) -> Iterator[tuple[str, str, float, float | None]]:
+def bid_parts(bid: dict[str, Any]) -> Iterator[tuple[str, str, float, float | None]]:
     if "self_schedule_mw" in bid or not ("sell" in bid or "buy" in bid):
         yield ENERGY, "self_schedule", bid.get("self_schedule_mw", 0.0), None
     for side in ("sell", "buy"):

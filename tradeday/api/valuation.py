@@ -115,7 +115,7 @@ def value(
     keys = {"prices.node": node, "prices.timezone": timezone, "prices.gaps": gaps, "market.layers": markets}
     keys |= {"market.rules": rules}
     overrides = _given({**keys, "from": first_day, "to": last_day, **reading_settings(options), **(settings or {})})
-    if _is_scenario(source):
+    if is_scenario(source):
         if (given := table | asset_options(options)) or virtual_mw is not None:
             flag = next(iter(given), "virtual_mw").replace("_", "-")
             raise InputError(f"--{flag} goes with price files. Change a scenario's resources with --set KEY=VALUE.")
@@ -137,7 +137,7 @@ def _given(keys: Mapping[str, Any]) -> dict[str, Any]:
     return {key: item for key, item in keys.items() if item is not None}
 
 
-def _is_scenario(source: object) -> bool:
+def is_scenario(source: object) -> bool:
     if isinstance(source, str | Path):
         return Path(source).suffix.lower() == ".toml" or (str(source) in example_names() and not Path(source).exists())
     return isinstance(source, Scenario | Mapping)

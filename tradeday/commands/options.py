@@ -91,15 +91,15 @@ def reads_prices(command: Command) -> Command:
     """Give a command that ends in `**reading` a flag for each way to settle how price files are read."""
     kinds = dict.fromkeys(_READING, str | None) | {"interval_minutes": int | None}
     flags = {name: Annotated[kinds[name], Option(metavar=value, help=text)] for name, (value, text) in _READING.items()}
-    return _with_flags(command, flags)
+    return with_flags(command, flags)
 
 
 def describes_asset(command: Command) -> Command:
     """Below `reads_prices`: give the command the flags of the battery's warranty, preset and site too."""
-    return _with_flags(command, _ASSET)
+    return with_flags(command, _ASSET)
 
 
-def _with_flags(command: Command, flags: dict[str, Any]) -> Command:
+def with_flags(command: Command, flags: dict[str, Any]) -> Command:
     own = [one for one in signature(command).parameters.values() if one.kind != one.VAR_KEYWORD]
     added = [Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=flag) for name, flag in flags.items()]
     command.__signature__ = Signature([*own, *added])  # type: ignore[attr-defined]
