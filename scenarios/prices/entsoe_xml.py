@@ -10,6 +10,7 @@ from markets.errors import InputError
 from scenarios.prices.rows import NotPricesError
 from scenarios.tables import Table, limits
 
+INTRADAY = "intraday auctions"
 _COLUMNS = ("DateTime", "ResolutionCode", "Area", "Sequence", "Price", "Currency")
 _DAY_AHEAD, _EVERY_POINT = "A01", "A01"
 
@@ -40,7 +41,7 @@ def entsoe_tables(label: str, elements: Iterator[tuple[str, str]]) -> Iterator[T
         )
     yield Table(label, pd.DataFrame(rows[True], pd.RangeIndex(1, len(rows[True]) + 1), _COLUMNS))
     if rows[False]:
-        yield Table(label, pd.DataFrame({"auction": ["intraday"]}), section="intraday auctions")
+        yield Table(label, pd.DataFrame({"auction": ["intraday"]}), section=INTRADAY)
 
 
 def _period(label: str, fields: dict[str, str], points: dict[str, str], room: int) -> Iterator[tuple[object, ...]]:

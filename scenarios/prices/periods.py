@@ -36,7 +36,8 @@ def numbered(
     start_s, end_s = (passes(wall_s, local)[0] for wall_s in (day_s, day_s + DAY_S))
     if step_s is None:
         step_s = 60 * (spec.interval_minutes or 0) or _counted_step_s(table, period_column, day_s, place)
-    at_s, length_s = start_s + place * step_s, np.broadcast_to(step_s, len(table)).astype(np.int64)
+    length_s = np.broadcast_to(step_s, len(table)).astype(np.int64)
+    at_s: Ints = (start_s + place * length_s).astype(np.int64)
     if (outside := (place < 0) | (at_s >= end_s)).any():
         row = int(outside.argmax())
         count = (end_s - start_s)[row] // length_s[row]

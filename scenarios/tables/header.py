@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import accumulate, zip_longest
+from itertools import zip_longest
 
 import numpy as np
 import pandas as pd
@@ -108,7 +108,9 @@ def _groups(above: Sequence[str], names: Sequence[str]) -> bool:
 def _spread(row: Sequence[str], width: int) -> list[str]:
     """A merged cell is saved as its text and then empty cells. The first column's name is its own."""
     cells = [*row, *[""] * (width - len(row))]
-    return [*cells[:1], *accumulate(cells[1:], lambda left, cell: cell or left)]
+    for place in range(2, len(cells)):
+        cells[place] = cells[place] or cells[place - 1]
+    return cells
 
 
 def _joined(upper: Sequence[str], lower: Sequence[str]) -> list[str]:

@@ -105,7 +105,7 @@ def days_meant(text: str) -> list[date]:
     days = set()
     for order in ("dmy", "mdy") if not re.fullmatch(r"\d+\. ?\d+\. ?\d{4}", text) else ("dmy",):
         with suppress(StampError):
-            stamps = parse_stamps([text], order, None, "")  # type: ignore[arg-type]
+            stamps = parse_stamps([text], order, None, "")
             if not stamps.has_clock:
                 days.add(date(1970, 1, 1) + timedelta(seconds=int(stamps.wall_s[0])))
     return sorted(days)

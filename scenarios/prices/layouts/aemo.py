@@ -34,9 +34,9 @@ def read(table: Table, spec: PricesSpec) -> Iterator[Rows]:
         return
     table, notes = _settled(table)
     times = stamped(table, spec, end, zone=MARKET_TIME, usual="dmy", ending=True, by=(region,))
-    if len(np.unique(times.at_s[:1000])) == 1 and not np.ptp(times.at_s):
+    is_dispatch = table.section.upper().startswith(("DISPATCH", "DREGION"))
+    if is_dispatch or not np.ptp(times.at_s):
         # A report of one interval does not show its step.
-        is_dispatch = table.section.upper().startswith("D") or table.find("DISPATCHINTERVAL", "INTERVENTION")
         step_s = 300 if is_dispatch or times.at_s[0] > _LAST_HALF_HOUR_S or times.at_s[0] % 1800 else 1800
         times = replace(times, length_s=np.full(len(table), step_s))
     known = _REGULATION | own_products(spec)

@@ -10,6 +10,7 @@ from markets.arrays import Bools
 from markets.calendar import HOUR_S
 from markets.rules.layers import IFM
 from markets.rules.rule_set import GENERIC
+from scenarios.prices.entsoe_xml import INTRADAY
 from scenarios.prices.layouts.bidding_zones import BIDDING_ZONES
 from scenarios.prices.rows import Labels, NotPricesError, Rows, Times, prices_in
 from scenarios.prices.times import CENTRAL_EUROPE, stamped
@@ -21,6 +22,8 @@ _BIDDING_ZONE = re.compile(r"^(?:BZN|MBA|CTA|CTY)\s*\|\s*", re.IGNORECASE)
 
 
 def read(table: Table, spec: PricesSpec) -> Iterator[Rows]:
+    if table.section == INTRADAY:
+        raise NotPricesError(f"{table.label} holds intraday prices. Ask for the day-ahead ones.")
     resolution = table.find("ResolutionCode")
     start = table.matching("mtu") or (resolution and table.matching("datetime"))
     if not start:

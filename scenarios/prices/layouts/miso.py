@@ -45,7 +45,7 @@ def _is_misos(table: Table) -> bool:
         return True
     kinds = set(map(key, Labels.of(table, table.find("Type")).names))
     says_so = re.search("eastern standard", " ".join(table.titles), re.IGNORECASE)
-    return bool(table.find("Node") and table.find("Value") and (says_so or kinds & _NODE_TYPES))
+    return bool(table.find("Node") and (says_so or kinds & _NODE_TYPES))
 
 
 def _hourly(table: Table, spec: PricesSpec) -> Rows:
@@ -53,7 +53,7 @@ def _hourly(table: Table, spec: PricesSpec) -> Rows:
     day = table.find("MARKET_DAY", "Date")
     if day is None:
         raise NotPricesError(f"{table.label} has lost the date above its header. Download it again, or add a column.")
-    item, node = service or table.need("Value"), table.find("Node", "EPNode", "Pnode") or table.columns[0]
+    item, node = service or table.find("Value"), table.find("Node", "EPNode", "Pnode") or table.columns[0]
     notes: tuple[str, ...] = ()
     if service:
         kinds = Labels.of(table, service)
@@ -61,10 +61,12 @@ def _hourly(table: Table, spec: PricesSpec) -> Rows:
         table, notes = table.where(kinds.mask(lambda name: name.upper() in _SERVICES)), left_out("MISO", others)
         if not len(table):
             raise NotPricesError(f"{table.label} holds no ancillary prices for generators. Download asm_expost_damcp.")
+    if (unnamed := Labels.of(table, node).mask(lambda name: not name)).any() and not unnamed.all():
+        table, notes = table.where(~unnamed), (*notes, "MISO's rows that name no node are not used.")
     table = with_hours_down(table)
     values = prices_in(table, spec, {"price": table.need("price")})["price"]
     times = dated(table, spec, day, "hour", zone=MARKET_TIME, usual="mdy", ending=True, blank=np.isnan(values))
-    items = Labels.of(table, item).map(lambda name: _SERVICES.get(name.upper()) or price_named(name))
+    items = Labels.of(table, item, "LMP").map(lambda name: _SERVICES.get(name.upper()) or price_named(name))
     nodes = Labels.of(table, node).map(lambda name: SYSTEM if key(name) == "misowide" else name)
     rows = Rows(table, times, nodes, Labels.all(table, market_told(table, spec)), spread(values, items))
     return replace(rows, timezone=MARKET_TIME, currency="USD", rules=GENERIC, notes=notes)

@@ -118,7 +118,8 @@ def _with_prices(table: Table, spec: PricesSpec, roles: Roles, columns: list[str
     described = [_described(name, own) for name in columns]
     numeric = [price for price in described if _is_numeric(table, price.column)]
     asked = [price for price in numeric if spec.node and price.node.casefold() == spec.node.casefold()]
-    priced = [price for price in described if price.kind and (price in numeric or not price.node)]
+    is_numeric = set(numeric).__contains__
+    priced = [price for price in described if price.kind and (is_numeric(price) or not price.node)]
     notes = roles.notes
     if not any(price.kind == "lmp" for price in priced):
         priced = [price for price in priced if price.kind not in LMP_COMPONENTS]
@@ -130,7 +131,7 @@ def _with_prices(table: Table, spec: PricesSpec, roles: Roles, columns: list[str
     else:
         priced += [replace(price, kind="lmp") for price in asked if not _is_other(table, price)]
         is_guess = False
-    priced = _in_one_currency(spec, [x for x in priced if x in asked or not _is_derived(x, priced, bool(roles.node))])
+    priced = _in_one_currency(spec, _underived(priced, asked, bool(roles.node)))
     taken = [price.column for price in priced]
     left = [price.column for price in numeric if price.column not in taken and not _is_counter(table, price.column)]
     if is_guess or left:
@@ -149,16 +150,12 @@ def _with_prices(table: Table, spec: PricesSpec, roles: Roles, columns: list[str
     return replace(roles, prices=tuple(priced), notes=notes)
 
 
-def _is_derived(price: Price, prices: list[Price], is_long: bool) -> bool:
+def _underived(prices: list[Price], asked: list[Price], is_long: bool) -> list[Price]:
     """A version is no price. An average or a forecast is one only where its market has no other."""
-
-    def says(pattern: re.Pattern[str], one: Price) -> bool:
-        return any(map(pattern.fullmatch, words(one.node)))
-
-    plain = [one for one in prices if one.kind == "lmp" and not says(_DERIVED, one) and not says(_LABEL, one)]
-    if says(_LABEL, price):
-        return bool(plain)
-    return says(_DERIVED, price) and any(is_long or price.market in ("", one.market) for one in plain)
+    labels, derived = ({x for x in prices if any(map(kind.fullmatch, words(x.node)))} for kind in (_LABEL, _DERIVED))
+    markets = {x.market for x in prices if x.kind == "lmp" and x not in labels and x not in derived}
+    dropped = labels | {x for x in derived if is_long or not x.market or x.market in markets} if markets else set()
+    return [x for x in prices if x not in dropped or x.column in (one.column for one in asked)]
 
 
 def _in_one_currency(spec: PricesSpec, prices: list[Price]) -> list[Price]:

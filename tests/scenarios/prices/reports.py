@@ -51,7 +51,7 @@ def miso_five_minutes(day):
 
 
 def miso_ancillary(day):
-    head = ["Dayahead Market MCPs.", f"{day:%m/%d/%Y}", "", ",,,All Hours-Ending are Eastern Standard Time (EST)"]
+    head = ["Dayahead Market MCPs.", "", f"{day:%m/%d/%Y},,,All Hours-Ending are Eastern Standard Time (EST)", ""]
     wide = [f",,MCP Type,{HOURS}", "MISO Wide,-,DEMREGMCP" + ",1" * 24, "MISO Wide,-,GENREGMCP" + ",9" * 24]
     return [*head, *wide, "", "", f"Pnode,Zone,MCP Type,{HOURS}", "A.HUB,Zone 1,GENSPINMCP" + ",4" * 24]
 
