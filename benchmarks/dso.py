@@ -65,15 +65,15 @@ def large_case(day, seed):
     return {"dso": dso}, {"buses": pd.DataFrame(buses), "lines": pd.DataFrame(lines)}
 
 
-def measure(label, scenario, price, feeder=None):
+def measure(label, scenario, price, feeder=None, losses=False):
     started = time.process_time()
-    auction = tradeday.clear_feeder(scenario, price, feeder=feeder)
+    auction = tradeday.clear_feeder(scenario, price, feeder=feeder, settings={"dso.losses": losses})
     seconds = time.process_time() - started
     hours = [(auction.buses[part].abs() > 0.01).groupby(auction.buses.interval).any().sum() for part in PARTS]
     print(
         f"{label}: {seconds:.2f} s of CPU; surplus {auction.surplus:,.2f}, "
         f"within {auction.gap:.2f} of the best; "
-        f"ratings set prices in {hours[0]} hours and voltage limits in {hours[1]}"
+        f"ratings set prices in {hours[0]} hours and voltage limits in {hours[1]}; {len(auction.warnings)} warnings"
     )
 
 
@@ -82,9 +82,11 @@ def main(seeds=(1, 2, 3)):
     price = day["prices"]["hourly"]["ifm"]
     del day["prices"]
     measure("13 buses, 2 stores", day, price)
+    measure("the same with losses", day, price, losses=True)
     for seed in seeds:
         scenario, feeder = large_case(day, seed)
         measure(f"{BUSES:,} buses, {STORES} stores, seed {seed}", scenario, price, feeder)
+        measure("the same with losses", scenario, price, feeder, losses=True)
 
 
 if __name__ == "__main__":

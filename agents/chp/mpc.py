@@ -15,7 +15,8 @@ from agents.view import View
 from markets.arrays import Floats, Ints
 from markets.bids import Bid
 from markets.calendar import DAY_S, HOUR_S, Window
-from markets.rules.layers import IFM
+from markets.replay.increments import most_added_mw
+from markets.rules.layers import IFM, Layer
 from markets.solver import Model
 
 FUEL_PRICE = "fuel_price_per_mmbtu"
@@ -119,7 +120,10 @@ class ChpMpc:
             pay = pays[name]
             block.model.set_cost(reserve, np.nan_to_num(pay) + view.rules.called_share(name) * prices)
             awarded_mw = view.awards(horizon, name)
-            block.model.set_row_bounds(standing[name], awarded_mw, np.where(np.isnan(pay), awarded_mw, np.inf))
+            layer = _buyer(view, name)
+            added_mw = np.where(np.isnan(pay), 0.0, most_added_mw(view.resource, layer, view.rules) if layer else 0.0)
+            most_mw = np.minimum(awarded_mw + added_mw, view.rules.award_limit_mw(name))
+            block.model.set_row_bounds(standing[name], awarded_mw, np.maximum(most_mw, awarded_mw))
         solution = block.model.solve()
         if not solution.proven:
             view.log.warn(UNPROVEN)
@@ -146,11 +150,16 @@ class ChpMpc:
 
     def _reserve_prices(self, view: View, product: str, window: Window) -> Floats:
         """NaN where no market that is still open to the plant buys the product."""
-        for layer in view.layers:
-            is_open = layer.name in view.resource.markets and (view.gate.day_ahead or not layer.day_ahead)
-            if is_open and product in layer.products:
-                return self.forecaster.forecast(view, layer.name, window, product)
-        return np.full(window.count, np.nan)
+        layer = _buyer(view, product)
+        return self.forecaster.forecast(view, layer.name, window, product) if layer else np.full(window.count, np.nan)
+
+
+def _buyer(view: View, product: str) -> Layer | None:
+    """The first market that is still open to the plant and buys a product."""
+    still_open = (
+        x for x in view.layers if x.name in view.resource.markets and (view.gate.day_ahead or not x.day_ahead)
+    )
+    return next((layer for layer in still_open if product in layer.products), None)
 
 
 def _hour_start(view: View, instant_s: int) -> int:

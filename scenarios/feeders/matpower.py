@@ -12,6 +12,7 @@ from scenarios.networks import matpower as m
 def matpower_feeder(path: Path) -> Feeder:
     """A reference bus is a substation. A phase shift changes nothing on a radial feeder."""
     case, parts = m.read_matpower(path), Parts(str(path))
+    parts.notes += case.three_phase_notes
     if "dcline" in case.other_fields:
         raise InputError(f"{path} has DC lines, which a feeder cannot hold. Replace them with loads or generators.")
     live = {row[m.BUS_I]: row for row in case.bus.tolist() if row[m.BUS_TYPE] != m.ISOLATED_BUS}

@@ -158,6 +158,14 @@ def test_a_reserve_is_paid_only_for_the_part_of_an_hour_in_which_it_is_there(tmp
     assert kept(power_demand_mw=[0.7, 0, 0, 0] * 24) == approx(18, abs=1e-3)
 
 
+@pytest.mark.parametrize(("share", "mode"), [(0, 0), (1, 1)])
+def test_no_fuel_is_burnt_to_spin_for_a_reserve_that_is_not_bought(share, mode):
+    settings = {"market.fmm_reserve_share": share, "from": str(DAY + pd.Timedelta(days=2))}
+    keys = MERCHANT | {"products": "energy,spin", "spinning_fuel_mw": 0.1}
+    result = run_chp(price_frame(days=3, FMM={"lmp": 0, "spin": 10}), settings, **keys)
+    assert set(series(result)["mode"]) == {mode}
+
+
 @BOTH
 def test_an_idle_unit_holds_no_reserve_whose_steam_would_have_nowhere_to_go(solve):
     def revenue(vent_mw):
