@@ -25,7 +25,7 @@ def closing_value(view: View, forecaster: Forecaster, programme: Programme) -> f
         return None
     prices = scenarios[IFM]
     by_start = stages(view, prices, both)
-    worth = np.tile(programme.final(prices).slopes[0], (len(prices), 1))
+    worth = np.tile(programme.final(prices).slopes[0, 0], (len(prices), 1))
     for start_s, stage in reversed(by_start.items()):
         if start_s >= day.end_s:
             worth = programme.merge_each(stage, worth)
@@ -35,7 +35,9 @@ def closing_value(view: View, forecaster: Forecaster, programme: Programme) -> f
     for start_s, stage in by_start.items():
         if start_s < day.end_s:
             costs = programme.merge_each(stage, costs)
-    return best_limit(costs.ravel(), worth[:, ::-1].ravel())
+    # Energy kept overnight is a bet on the next day's level, so it must promise more than that level's uncertainty.
+    doubt = float((prices[:, day.count :].mean(axis=1) - prices[:, : day.count].mean(axis=1)).std())
+    return best_limit(costs.ravel(), worth[:, ::-1].ravel() - doubt)
 
 
 def best_limit(costs: Floats, worth: Floats) -> float | None:

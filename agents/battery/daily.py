@@ -84,7 +84,7 @@ def real_time_market(view: View) -> str | None:
 
 def aim_for(battery: StorageBlock, low_mwh: float, high_mwh: float, largest_price: float) -> None:
     """End within a range of charge, or as near as outages and budgets allow. No price pays for missing it."""
-    penalty = 100 * (largest_price + battery.storage.wear_cost_per_mwh + 1) / battery.storage.round_trip
+    penalty = 100 * (largest_price + battery.storage.wear_cost_per_mwh or 1.0) / battery.storage.round_trip
     row = battery.model.constrain([(1.0, battery.soc[-1:])], low_mwh, high_mwh)
     for sign in (1.0, -1.0):
         battery.model.soften(row, "final state of charge", penalty, sign)

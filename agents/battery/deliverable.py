@@ -20,11 +20,9 @@ from markets.rules.products import ENERGY
 def deliverable_bids(view: View, forecaster: Forecaster, programme: Programme) -> list[Bid] | None:
     """One value of stored energy for a market that tracks charge, and for any other a plan as a self-schedule."""
     storage, resource = view.storage, view.resource
-    if not view.rules.day_ahead_tracks_soc or resource.products != (ENERGY,):
-        return Mpc(forecaster).day_ahead(view)
-    value = closing_value(view, forecaster, programme)
-    if value is None:
-        return Mpc(forecaster).day_ahead(view)
+    value = closing_value(view, forecaster, programme) if resource.products == (ENERGY,) else None
+    if value is None or not view.rules.day_ahead_tracks_soc:
+        return Mpc(forecaster).day_ahead(view, value)
     if math.isinf(min(storage.cycles_per_day, resource.ramp_mw_per_min)) and not storage.self_discharge_per_h:
         return bids_at_value(view, value, [{}] * view.window.count)
     # Cells of charge cannot express these limits, and a plan can. Of two values, the lower risks less.

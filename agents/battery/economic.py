@@ -1,12 +1,13 @@
 """The strategies of Mohsenian-Rad (2016): plan the day once, bid it day-ahead, and finish it in real time."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field
 
+from agents.battery.curves import name_limits
 from agents.battery.daily import Plans, real_time_market
 from agents.battery.economic_plan import Design, Risk, choose_quantities, price_bids
 from agents.forecast.scenarios import price_scenarios
@@ -73,6 +74,10 @@ class _DayPlanner:
             view.log.warn(NO_HISTORY)
             return None
         pricing = price_bids(design, scenarios[markets[0]], scenarios[markets[-1]], view.rules)
+        if design.startswith("economic"):
+            unlimited = replace(view.rules, bid_floor=-math.inf, bid_cap=math.inf)
+            wanted = price_bids(design, scenarios[markets[0]], scenarios[markets[-1]], unlimited).sell_from
+            name_limits(view, wanted[np.isfinite(wanted)].tolist())
         opening, risk = self._plans.opening(view, day), Risk(self.cvar_weight, self.cvar_level)
         chosen = choose_quantities(
             view.resource, pricing, day.step_h, opening, view.availability(day), risk, self.final_soc_mwh, view.solver

@@ -59,6 +59,8 @@ class Mpc:
         if not planner.load(view, self.forecaster, view.gate.layers[0].name, day.start_s):
             return None
         soc_mwh = view.project().soc_mwh
+        if value is not None:
+            planner.end_with_horizon(value)
         solution = planner.solve(Telemetry(day.start_s, math.nan, soc_mwh))
         if value is None:
             value = min(float(planner.battery.stored_energy_duals(solution)[day.count]), most)

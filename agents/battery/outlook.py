@@ -37,7 +37,7 @@ def stages(view: View, prices: Floats, window: Window) -> dict[int, Stage]:
     first_s = hour_start_s(view, window.start_s)
     hours = Window(first_s, HOUR_S, -(-(window.end_s - first_s) // HOUR_S))
     edges = sorted({window.start_s, window.end_s, *hours.starts[1:].tolist()})
-    limits, prices = _limits(view, hours), _as_ramp_allows(view, prices, window.step_s)
+    limits, prices = _limits(view, hours), _as_met(view, prices, window)
     built = {}
     for start_s, end_s in pairwise(edges):
         first, end = ((at_s - window.start_s) // window.step_s for at_s in (start_s, end_s))
@@ -48,7 +48,7 @@ def stages(view: View, prices: Floats, window: Window) -> dict[int, Stage]:
 def one_stage(view: View, prices: Floats, window: Window) -> Stage:
     """A window as a single stage, wherever the clock's hours fall."""
     whole = Window(window.start_s, window.end_s - window.start_s, 1)
-    return _stage(whole.step_h, _as_ramp_allows(view, prices, window.step_s), _limits(view, whole)[0])
+    return _stage(whole.step_h, _as_met(view, prices, window), _limits(view, whole)[0])
 
 
 def _stage(hours: float, prices: Floats, limits: list[float]) -> Stage:
@@ -92,9 +92,8 @@ def cleared_mw(bid: Bid, prices: Floats) -> Floats:
 def _limits(view: View, window: Window) -> list[list[float]]:
     """For each interval: the lowest and highest energy award, regulation's expected MW, and `Stage.backing`."""
     storage, rules, resource = view.storage, view.rules, view.resource
-    if not view.outages and resource.products == (ENERGY,):
+    if not (view.outages or view.site) and resource.products == (ENERGY,):
         return [[resource.min_mw, resource.max_mw, 0.0, 0.0, 0.0, 0.0, 0.0]] * window.count
-    available = view.availability(window) * (ENERGY in resource.products)
     ancillary = rules.ancillary
     held_mw, paid = np.zeros((2, len(ancillary.rows), window.count))
     for row, product in enumerate(ancillary.names):
@@ -102,7 +101,7 @@ def _limits(view: View, window: Window) -> list[list[float]]:
             held_mw[row] = view.awards(window, product)
             if view.has(IFM) and held_mw[row].any():
                 paid[row] = np.fmax(view.prices(IFM, window, product), 0.0)
-    lowest_mw, highest_mw = resource.min_mw * available, resource.max_mw * available
+    lowest_mw, highest_mw = (mw * (ENERGY in resource.products) for mw in view.power_range_mw(window))
     high_mw = np.maximum(highest_mw - ancillary.up_mw(held_mw), lowest_mw)
     up_mwh, down_mwh = rules.backing_mwh(held_mw)
     charge_mwh, room_mwh = up_mwh / storage.discharge_efficiency, down_mwh * storage.charge_efficiency
@@ -119,9 +118,10 @@ def _limits(view: View, window: Window) -> list[list[float]]:
     return table
 
 
-def _as_ramp_allows(view: View, prices: Floats, step_s: int) -> Floats:
-    """A battery that takes several intervals to reach full power earns about their mean price, not a spike's."""
-    intervals = min(round(view.resource.max_mw / view.resource.ramp_mw(step_s)), prices.shape[1])
+def _as_met(view: View, prices: Floats, window: Window) -> Floats:
+    """Prices behind its site. A battery that takes several intervals to reach full power earns about their mean."""
+    prices = view.battery_prices(window, prices)
+    intervals = min(round(view.resource.max_mw / view.resource.ramp_mw(window.step_s)), prices.shape[1])
     if intervals < 2:
         return prices
     sums = np.pad(prices, ((0, 0), (intervals // 2 + 1, (intervals - 1) // 2)), mode="edge").cumsum(axis=1)

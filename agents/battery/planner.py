@@ -7,6 +7,7 @@ import numpy as np
 from agents.protocols import Forecaster
 from agents.view import View
 from markets.arrays import Floats
+from markets.blocks.regulation import leave_room_for_energy_bids
 from markets.blocks.resource import ResourceBlock
 from markets.blocks.storage import StorageBlock
 from markets.calendar import DAY_S, HOUR_S, Window
@@ -51,6 +52,8 @@ class Planner:
         elif view.gate.day_ahead:
             resource = replace(resource, products=(ENERGY,))
         self.limits = ResourceBlock(self.model, resource, self.step_h, rules, durations_h)
+        if self._chooses_reserves:
+            leave_room_for_energy_bids(self.model, resource, self.limits.held("up"), self.limits.held("down"), rules)
         assert self.limits.battery is not None
         self.battery: StorageBlock = self.limits.battery
         self.prices = np.zeros(len(self.step_h))
@@ -60,20 +63,24 @@ class Planner:
         """Set prices, awards and outages for a horizon. False if there is no forecast to plan on."""
         horizon = Window(start_s, self.step_s, self.count)
         windows = horizon, Window(horizon.end_s, HOUR_S, sum(TAIL_STEPS_H))
-        prices = self._per_step(*(forecaster.forecast(view, market, window) for window in windows))
+        prices = self._per_step(*(view.battery_prices(x, forecaster.forecast(view, market, x)) for x in windows))
         known = ~np.isnan(prices)
         if not known[0]:
             return False
         self.prices = np.where(known, prices, prices[known].mean())
         storage, model = view.storage, self.model
         model.set_cost(self.battery.charge, -self.prices * self.step_h)
+        # Only the net flow is sold, but all that regulation calls discharge wears the battery.
+        model.set_cost(self.battery.gross_discharge, -storage.wear_cost_per_mwh * self.step_h)
         model.set_cost(self.battery.discharge, (self.prices - storage.wear_cost_per_mwh) * self.step_h)
         mean_price = float(self.prices[self.count :] @ self.step_h[self.count :]) / sum(TAIL_STEPS_H)
         model.set_cost(
             self.battery.soc[-1:], max(mean_price - storage.wear_cost_per_mwh, 0.0) * storage.discharge_efficiency
         )
-        if view.outages:
-            self.limits.limit(self._per_step(*(view.availability(window) for window in windows)))
+        if view.outages or view.site:
+            low_mw, high_mw = map(self._per_step, *(view.power_range_mw(window) for window in windows))
+            self.limits.limit(self._per_step(*(view.availability(window) for window in windows)), low_mw, high_mw)
+            model.set_bounds(self.limits.energy, low_mw, high_mw)
         for product, held in self.limits.reserves.items():
             most_mw = self._per_step(*(view.awards(window, product) for window in windows))
             paid = self._per_step(*(forecaster.forecast(view, market, window, product) for window in windows))
@@ -87,6 +94,12 @@ class Planner:
             wall_s = int(view.calendar.wall_s(Window(start_s, HOUR_S, 1))[0])
             self._days = ((wall_s % DAY_S + self._offsets_s) // DAY_S).astype(np.int64)
         return True
+
+    def end_with_horizon(self, value: float) -> None:
+        """Put a price on the charge left at the horizon, in place of what the tail would make of it."""
+        for variables in (self.battery.charge, self.battery.discharge, self.battery.soc):
+            self.model.set_cost(variables[self.count :], 0.0)
+        self.model.set_cost(self.battery.soc[self.count - 1 : self.count], value)
 
     def solve(self, state: Telemetry) -> Solution:
         self.limits.start_from(state, self._days)

@@ -4,12 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from agents.battery.curves import price_tick
 from agents.view import View
 from markets.arrays import Floats
 from markets.bids import Segment
 
-# An offer at 0 would clear at a price of 0, and tie up the battery for nothing.
-_LEAST_PRICE = 0.01
+RESERVE_CAP_BINDS = (
+    "an ancillary offer was left out, as its cost was above the cap. To change that, set market.reserve_bid_cap"
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,10 +44,17 @@ def offered_products(view: View) -> list[str]:
     return [product for product in view.rules.ancillary.names if product in resource.products and product in bought]
 
 
+def usual_price(view: View) -> float:
+    """The mean size of the last day's energy prices in the gate's first market, or 0 if there are none."""
+    prices = view.recent_prices(view.gate.layers[0].name, 1)
+    return float(np.abs(prices).mean()) if len(prices) else 0.0
+
+
 def reserve_offers(view: View, holding: Holding) -> dict[str, Segment]:
     """An offer for each product that the gate's markets buy, unless its cost is above the cap."""
     rules, resource = view.rules, view.resource
-    offers = {}
+    # An offer at 0 would clear at a price of 0, and tie up the battery for nothing.
+    offers, least = {}, price_tick(usual_price(view))
     for product in rules.ancillary.among(offered_products(view)):
         up_share, down_share = rules.called_shares(product)
         cost = holding.up * product.up + holding.down * product.down
@@ -53,6 +62,8 @@ def reserve_offers(view: View, holding: Holding) -> dict[str, Segment]:
         if cost <= rules.reserve_bid_cap:
             offers[product.name] = (
                 resource.max_mw - resource.min_mw,
-                min(max(cost, _LEAST_PRICE), rules.reserve_bid_cap),
+                min(max(cost, least), rules.reserve_bid_cap),
             )
+        else:
+            view.log.warn(RESERVE_CAP_BINDS)
     return offers

@@ -10,6 +10,7 @@ import numpy as np
 
 from agents.battery.daily import aim_for
 from markets.arrays import Floats, Ints
+from markets.blocks.regulation import leave_room_for_energy_bids
 from markets.blocks.resource import ResourceBlock
 from markets.resources import Resource, Telemetry
 from markets.rules import Rules
@@ -98,8 +99,9 @@ def schedule_day(
     limits.limit(available)
     limits.start_from(opening)
     traded = _add_energy(limits, terms) | _add_regulation(limits, terms)
+    leave_room_for_energy_bids(model, resource, limits.held("up"), limits.held("down"), terms.rules)
     _add_profit(model, traded, prices)
-    model.set_cost(battery.discharge, -battery.storage.wear_cost_per_mwh * hours)
+    model.set_cost(battery.gross_discharge, -battery.storage.wear_cost_per_mwh * hours)
     if np.isfinite(budget_mwh):
         model.constrain_sum([traded[name] for name in ("sell", "up_energy") if name in traded], upper=budget_mwh)
     largest = sum(float(np.abs(prices[name]).max()) for name in traded)
@@ -110,7 +112,7 @@ def schedule_day(
     solution = model.solve()
     volumes = {name: np.zeros(len(available)) for name in RECEIVED}
     volumes |= {name: per_mw * solution[mw] for name, (per_mw, mw) in traded.items()}
-    wear_cost = battery.storage.wear_cost_per_mwh * hours * float(solution[battery.discharge].sum())
+    wear_cost = battery.storage.wear_cost_per_mwh * hours * float(solution[battery.gross_discharge].sum())
     return Schedule(limits.schedule_mw(solution), solution[battery.soc], volumes, wear_cost, solution.proven)
 
 

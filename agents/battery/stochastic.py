@@ -136,7 +136,7 @@ class Stochastic:
         storage, last = view.storage, view.last_market
         hours = self.horizon_h or min(max(24, math.ceil(4 * storage.cycle_mwh / storage.discharge_mw)), 96)
         # Gates of different markets alternate, so a later one may be for an earlier interval.
-        from_s = hour_start_s(view, view.window.start_s if view.window.step_s == HOUR_S else view.now_s)
+        from_s = hour_start_s(view, view.window.start_s if view.window.step_s >= HOUR_S else view.now_s)
         length_s = hour_start_s(view, start_s) - from_s + (hours + _SOLVE_EVERY_H) * HOUR_S
         # However short the horizon, what is left at its end is valued on a whole day's prices.
         planned, seen = (

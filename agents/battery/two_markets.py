@@ -29,7 +29,7 @@ class TwoMarkets:
         """
         final, gaps = np.sort(self.final), self.gaps()
         width = (final[len(final) * 3 // 4] - final[len(final) // 4]) / 3
-        if width < 1e-6:
+        if width <= 1e-8 * np.abs(final).max():
             return break_even
         edges = np.linspace(break_even.min() - 3 * width, break_even.max() + 3 * width, _TRIED_PRICES)
         shares = _near(final, edges, width).mean(axis=1) + _LEAST_SHARE

@@ -13,6 +13,9 @@ from markets.calendar import DAY_S, Window
 from markets.rules.layers import IFM
 
 _WEEK = 7
+# Until the history says otherwise: the shares of the latest day's move that last, at that hour and as a whole, and how
+# they fade with each further day. This weighs as much as so many days of history.
+_LASTING, _FADING, _PRIOR_DAYS = (0.3, 0.5), 0.7, 40
 # As a share of the price level.
 _LEAST_MOVE = 1e-3
 
@@ -26,7 +29,8 @@ class DayFit:
 
 def fit_day(view: View, day: Window, product: str, training_days: int, penalty: float) -> DayFit:
     """Everything is measured from the latest week's mean at the same time of day, so that the penalty pulls
-    towards that week, and not towards the price level of months ago. All intervals share their slopes.
+    towards that week and the latest day, and not towards the price level of months ago.
+    All intervals share their slopes.
     """
     lead = int(recent_lags(view, [IFM], Window(day.start_s, day.step_s, 1), 1)[0])
     rows = lead + training_days
@@ -38,17 +42,23 @@ def fit_day(view: View, day: Window, product: str, training_days: int, penalty: 
     latest = whole[lead : lead + rows] - week
     same_weekday = -(-lead // _WEEK) * _WEEK
     weekend = is_weekend(view.calendar.wall_s(day)[0] // DAY_S - np.arange(rows + lead))[:, None] - 2 / _WEEK
+    level = latest.mean(axis=1, keepdims=True)
     features = np.stack(
         np.broadcast_arrays(
             latest,
+            level,
+            np.minimum(level, 0.0),
             whole[same_weekday : same_weekday + rows] - week,
-            latest.mean(axis=1, keepdims=True),
             latest[:, -1:],
             weekend[:rows],
             weekend[lead:],
         ),
         axis=2,
     )
+    hour_lasts, level_lasts = np.array(_LASTING) * _FADING ** (lead - 1)
+    # A rise fades and a fall lasts: after a cold snap, prices do not go back up to that week's mean.
+    prior = np.array([hour_lasts, level_lasts, 1 - hour_lasts - level_lasts, 0, 0, 0, 0])
+    expected = week + features @ prior
     targets = past[:rows] - week
     known = ~np.isnan(targets + past[lead : lead + rows])
     # A day's weight falls with how far it moved, so that one cold snap does not set the slopes for months.
@@ -60,9 +70,9 @@ def fit_day(view: View, day: Window, product: str, training_days: int, penalty: 
     usual = max(float(np.median(moves[known.any(axis=1)])) if known.any() else 0.0, least)
     features[..., :-2] /= usual
     scale = 1 / np.maximum(moves / (2 * usual), 1.0)
-    inputs, outputs = (features * scale[..., None])[known], (targets * scale)[known]
-    slopes = ridge(inputs.T @ inputs, inputs.T @ outputs, penalty, known.sum() / day.count)
-    fitted = week + features @ slopes
+    inputs, outputs = (features * scale[..., None])[known], ((past[:rows] - expected) * scale)[known]
+    slopes = ridge(inputs.T @ inputs, inputs.T @ outputs, penalty, known.sum() / day.count / _PRIOR_DAYS)
+    fitted = expected + features @ slopes
     # After a day that moved far, the next may too. So errors grow and shrink with the latest day's move.
     unrest = usual / 2 + np.abs(latest).mean(axis=1, keepdims=True)
     return DayFit(fitted[0], (past[:rows] - fitted) * (unrest[0] / unrest))

@@ -12,5 +12,5 @@ def ridge(gram: Floats, moments: Floats, penalty: float, days: float) -> Floats:
     gives small coefficients. A feature that never varies gets none.
     """
     variances = np.diagonal(gram, axis1=-2, axis2=-1)
-    added = np.where(variances > 1e-9, variances * (penalty + 1 / max(days, 1.0)), 1.0)
+    added = np.where(variances > 1e-9, variances * (penalty + 1 / max(days, 1e-3)), 1.0)
     return np.asarray(np.linalg.solve(gram + added[..., None] * np.eye(gram.shape[-1]), moments), dtype=np.float64)

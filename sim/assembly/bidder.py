@@ -6,12 +6,15 @@ from typing import Any
 
 from agents.catalogue import DEFAULT_FORECASTER, FORECASTERS
 from agents.forecast.checked import Checked
-from agents.forecast.issued import Issued
+from agents.forecast.issued import Issued, Issues
+from agents.forecast.leaks import holds_outcomes
 from agents.forecast.perfect import Perfect
 from agents.plugins import accepts, construct, find_class, is_built_in
 from agents.protocols import Forecaster
 from agents.single import SingleAgent
+from markets.calendar import ONE_DAY, Window
 from markets.errors import InputError
+from markets.rules.products import price_column
 from scenarios.forecasts import read_forecasts
 from scenarios.schema.bidder import BidderSpec, ForecastFile, ForecastUser, plugin_name
 from sim.run_setup import RunSetup, Venue
@@ -39,6 +42,12 @@ def make_agent(
         raise InputError(f"strategy {about['strategy']} takes no forecaster. Remove the forecaster.")
     strategy = _instance(cls, spec.options, "bid", supplied)
     about["foresight"] |= isinstance(getattr(strategy, "forecaster", None), Perfect)
+    if getattr(strategy, "trade_spread", False):
+        about["trade_spread"] = True
+        setup.notes.append(
+            f"{name} bets on the gaps between markets, with awards that it need not mean to deliver. A market's "
+            "conduct rules may forbid that, and the gaps may not last. To stop it, set options.trade_spread = false."
+        )
     return SingleAgent(name, strategy, supplied.get("forecaster")), about
 
 
@@ -60,8 +69,30 @@ def make_forecaster(
             raise InputError("the perfect forecaster needs replayed prices. Choose another for a simulated market.")
         supplied["true_prices"] = setup.prices.at(node)
     forecaster: Forecaster = _instance(cls, options, "forecast", supplied)
-    facts = {"forecaster": plugin_name(chosen), "foresight": isinstance(forecaster, Perfect)}
+    leaks = cls is Issued and _leaks(setup, venue, node, supplied["issues"])
+    facts = {"forecaster": plugin_name(chosen), "foresight": leaks or isinstance(forecaster, Perfect)}
     return forecaster if is_built_in(forecaster) else Checked(forecaster), facts
+
+
+def _leaks(setup: RunSetup, venue: Venue, node: str, issues: Mapping[tuple[str, str], Issues]) -> bool:
+    """Whether a forecast file holds replayed prices before they were published. If so, a note says which."""
+    if setup.prices is None or venue is not setup.venues[0]:
+        return False
+    calendar, leaked = setup.calendar, []
+    start_s, end_s = calendar.instant(setup.days[0]), calendar.instant(setup.days[-1] + ONE_DAY)
+    for (market, product), forecasts in issues.items():
+        for layer in (layer for layer in venue.layers if layer.name == market):
+            grid = Window.between(start_s, end_s, layer.step_s)
+            prices = setup.prices.at(node)[market].over(grid, price_column(product))
+            if holds_outcomes(forecasts, layer, calendar, grid, prices):
+                leaked.append(f"{market} {product}")
+    note = (
+        f"The forecast file holds the {' and '.join(leaked)} prices that came, before they were published, so the run "
+        "has foresight. Check its issued_at column, or set forecaster_options.path to real forecasts."
+    )
+    if leaked and note not in setup.notes:
+        setup.notes.append(note)
+    return bool(leaked)
 
 
 def _instance(cls: Any, options: Mapping[str, Any], method: str, supplied: Mapping[str, Any]) -> Any:

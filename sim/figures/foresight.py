@@ -4,28 +4,29 @@ from dataclasses import replace
 
 import numpy as np
 
+from markets.arrays import Floats
+from markets.calendar import HOUR_S
 from markets.errors import SolveError
 from markets.resources import availability
 from markets.rules.layers import Layer, price_layer
 from markets.rules.products import ENERGY
 from sim.figures.base import Figures, Labels
+from sim.figures.comparison import batteries, least_yardstick, market_revenue, split_by_day, stored_prices
 from sim.store.reader import StoredUnit, StoreReader
 from sim.valuation.yardstick import best_profit
 
 LABELS: Labels = (
     ("perfect_foresight_revenue", "Perfect foresight, less wear", ",.0f"),
     ("perfect_foresight_yardstick", "  yardstick", ""),
-    ("share_of_perfect_foresight", "Share of perfect foresight", ".1%"),
-    ("physical_share_of_perfect_foresight", "  from physical value alone", ".1%"),
+    ("like_for_like_share", "  share of it, like for like", ".1%"),
+    ("share_of_perfect_foresight", "  all profit over it, spreads and reserves included", ".1%"),
 )
 
 
 def add(store: StoreReader, summary: Figures) -> None:
-    solved: dict[object, float] = {}
-    for name, unit in store.units.items():
+    solved: dict[object, tuple[Floats, float]] = {}
+    for name, unit in batteries(store):
         resource = unit.resource
-        if not store.days or resource.storage is None or resource.group or unit.about.get("background"):
-            continue
         last = next(layer for layer in reversed(unit.layers) if layer.name in resource.markets)
         layer = price_layer(unit.layers, last)
         alike = replace(resource, name="", markets=(), products=()), layer, unit.outages
@@ -35,23 +36,32 @@ def add(store: StoreReader, summary: Figures) -> None:
             except SolveError as error:
                 summary["warnings"].append(f"{name}: no share of perfect foresight, as {error}")
                 continue
-        best, figures = solved[alike], summary["resources"][name]
+        (prices, best), figures = solved[alike], summary["resources"][name]
         figures["perfect_foresight_revenue"] = best
         figures["perfect_foresight_yardstick"] = f"best physical dispatch at {layer.label} prices"
-        # With nothing to earn there is no share to speak of.
-        if best >= 0.005:
-            figures["share_of_perfect_foresight"] = figures["profit"] / best
-            if last == unit.layers[-1] and (len(resource.markets) > 1 or resource.products != (ENERGY,)):
-                physical_profit = figures["physical_value"] - figures["own_costs"]
-                figures["physical_share_of_perfect_foresight"] = physical_profit / best
+        # The yardstick knows nothing of a site's limits, nor of the output that its battery saves.
+        if best <= least_yardstick(unit, prices, layer) or resource.site:
+            continue
+        figures["share_of_perfect_foresight"] = (market_revenue(figures) - figures["own_costs"]) / best
+        is_finest = last == unit.layers[-1]
+        physical = figures["physical_value"] if is_finest else _metered_value(store, unit, prices)
+        # Both sides are metered energy at one market's prices, less wear, so this cannot pass 1.
+        figures["like_for_like_share"] = (physical - figures["own_costs"]) / best
+        if is_finest and (len(resource.markets) > 1 or resource.products != (ENERGY,)):
+            figures["physical_share_of_perfect_foresight"] = figures["like_for_like_share"]
 
 
-def _yardstick(store: StoreReader, unit: StoredUnit, layer: Layer) -> float:
+def _yardstick(store: StoreReader, unit: StoredUnit, layer: Layer) -> tuple[Floats, float]:
+    """A market's prices, and the most that could be made at them."""
     days = [store.calendar.day(day, layer.step_s) for day in store.days]
-    query = "SELECT lmp FROM prices WHERE market = ? AND node = ? AND start_s < ? ORDER BY start_s"
-    (prices,) = store.numbers(query, [layer.market, unit.resource.node, store.end_s])
-    ends = np.cumsum([day.count for day in days])
-    if len(prices) != ends[-1] or not np.isfinite(prices).all():
+    prices = stored_prices(store, layer, unit.resource.node)
+    if len(prices) != sum(day.count for day in days) or not np.isfinite(prices).all():
         raise SolveError(f"some {layer.market} intervals have no price")
     available = [availability(unit.outages, day) for day in days]
-    return best_profit(unit.resource, np.split(prices, ends[:-1]), available, days[0].step_h)
+    return prices, best_profit(unit.resource, split_by_day(store, layer, prices), available, days[0].step_h)
+
+
+def _metered_value(store: StoreReader, unit: StoredUnit, prices: Floats) -> float:
+    query = "SELECT metered_mw FROM dispatch WHERE unit = ? ORDER BY start_s"
+    (metered_mw,) = store.numbers(query, [unit.resource.name])
+    return float(metered_mw.reshape(len(prices), -1).sum(axis=1) @ prices) * unit.layers[-1].step_s / HOUR_S
