@@ -16,9 +16,10 @@ import numpy as np
 from markets.errors import InputError, suggest
 from scenarios.documents import read_toml
 from scenarios.examples import BUNDLED_SWEEPS, example_names, sweep_names
-from scenarios.load import ScenarioSource, load_scenario, parse_value
+from scenarios.load import ScenarioSource, parse_value
 from scenarios.schema.bidder import plugin_name
 from scenarios.schema.scenario import Scenario
+from scenarios.sweep_keys import case_scenario, is_duration
 
 MOST_CASES = 100_000
 # The column that names a sweep file's [cases.NAME] tables.
@@ -47,6 +48,7 @@ class Grid:
     variants: dict[str, dict[str, Any]] = field(default_factory=dict)
     # By key, where its relative paths start, if not in the working folder.
     folders: dict[str, Path] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
 
     @property
     def keys(self) -> list[str]:
@@ -63,7 +65,7 @@ class Grid:
         return cases
 
     def scenario(self, case: Case) -> Scenario:
-        return load_scenario(self.base, case.overrides, self.folders)
+        return case_scenario(self.base, case.overrides, self.folders)
 
 
 def load_grid(
@@ -85,8 +87,10 @@ def load_grid(
     for name, changes in grid.variants.items():
         for key in sorted(changes.keys() & {*given, *grid.vary}):
             raise InputError(f"{key} is set by the sweep's case '{name}', so it cannot be varied or set as well.")
+    if any(map(is_duration, grid.vary)) and any(key.endswith("energy_mwh") for key in grid.vary):
+        raise InputError("a duration sets energy_mwh, so the two cannot both be varied. Keep one.")
     if not grid.keys:
-        raise InputError("nothing is varied. Add --vary KEY=V1,V2, such as --vary battery.main.energy_mwh=20,40.")
+        raise InputError("nothing is varied. Add --vary KEY=V1,V2, such as --vary duration_h=2,4.")
     count = math.prod(map(len, grid.vary.values())) * max(len(grid.variants), 1)
     if count > MOST_CASES:
         raise InputError(f"the grid has {count:,} cases, and a sweep takes at most {MOST_CASES:,}. Split it.")

@@ -1,5 +1,7 @@
-"""A run's summary for the terminal."""
+"""A run's summary for the terminal: the answer first, then what it is made of."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from rich import box
@@ -8,78 +10,138 @@ from rich.table import Table
 from rich.text import Text
 
 from sim.summary import LABELS
+from tradeday.reports import answer, words
+from tradeday.reports.subjects import subjects
+from tradeday.text_tables import print_lines, print_tiles, typed
 
 _MOST_COLUMNS = 5
+# A 0 is news in these.
+_CHECKS = ("imbalance_mwh", "rejected_bids", "failed_solves")
+# The answer shows these already, or the report does.
+_TOLD = {
+    *("revenue_per_kw_year", "own_costs", "profit", "net_present_value", "cycles", "cycles_per_day", "left_out"),
+    *("opening_soc_mwh", "closing_soc_mwh", "stored_energy_value", "adjusted_revenue", "physical_value"),
+    *("spread_value", "merchant_revenue", "contract_revenue", "curtailed_mwh", "clipped_mwh", "capture_price"),
+    *("plain_schedule_revenue", "gain_over_plain_schedule", "top_bottom_spread", "top_bottom_hours"),
+    *("share_of_top_bottom_spread", "like_for_like_share", "planned_revenue", "saving", "stay_out_cost"),
+    *("net_operating_cost", "overall_efficiency", "perfect_foresight_revenue", "perfect_foresight_yardstick"),
+    *("share_of_perfect_foresight", "physical_share_of_perfect_foresight", "rainflow_cycles", "rainflow_full_cycles"),
+}
 
 
 def print_summary(summary: dict[str, Any], console: Console) -> None:
-    currency = "$" if summary["currency"] == "USD" else summary["currency"]
-    days = f"{summary['first_day']} to {summary['last_day']} ({summary['days']} days)"
-    console.print(Text(f"{summary['name']}: {days}, rules {summary['rules']}, {gate_rule(summary)}", "bold"))
-    for caveat in caveats(summary):
-        console.print(Text(caveat, "yellow"))
-    shown = [(name, figures) for name, figures in summary["resources"].items() if not figures.get("background")]
+    print_lines([answer.title(summary)], console, "bold")
+    print_lines([f"{period(summary)}, rules {summary['rules']}, {answer.gate_rule(summary)}"], console)
+    print_lines(caveats(summary), console, "yellow")
+    resources = summary["resources"]
+    told = subjects(resources)
+    answers = answer.answers(summary, told)
+    if len(answers) > 1 and len({resources.get(one.name, {}).get("kind") for one in answers}) == 1:
+        for first in range(0, len(answers), _MOST_COLUMNS):
+            _print_side_by_side(answers[first : first + _MOST_COLUMNS], summary, console)
+    else:
+        for one in answers:
+            console.print()
+            heading = typed(_marked(one.heading, one.foresight), "bold")
+            console.print(Text.assemble(heading, ": ", typed(one.about)), soft_wrap=True)
+            print_tiles(_all_tiles(one, summary), console)
+    if preset := answer.preset_tiles(summary):
+        console.print(Text("\nSet by the preset", "bold"))
+        print_tiles(preset, console, strong=0)
+    shown = [name for name, figures in resources.items() if not figures.get("background")]
     for first in range(0, len(shown), _MOST_COLUMNS):
-        console.print(_table(dict(shown[first : first + _MOST_COLUMNS]), currency, summary))
+        names = shown[first : first + _MOST_COLUMNS]
+        rows = list(_details(summary, [resources[name] for name in names], set(names) <= set(told)))
+        head = [_marked(name, resources[name].get("foresight")) for name in names] if shown[1:] else [""]
+        _print_table([f"In detail, {words.sign(summary['currency'])}", *head], rows, console)
     for name, value in summary["system"].items():
-        if value:
+        if value and not isinstance(value, dict | list):
             console.print(Text(f"System {name.replace('_', ' ')}: {_plain(value)}"))
 
 
-def flatters(summary: dict[str, Any]) -> bool:
-    """Whether bids were renewed before every run in a market that does not allow it."""
-    return bool(summary["rebid"] == "interval" and summary.get("usual_rebid") != "interval")
-
-
-def gate_rule(summary: dict[str, Any]) -> str:
-    if summary["rebid"] == "hourly":
-        return "real-time bids once an hour"
-    return "new bids before every real-time run" + (", which flatters revenue" if flatters(summary) else "")
-
-
-def market_name(summary: dict[str, Any], key: str) -> str:
-    """The market's own name, beside the key that files and flags use."""
-    title = summary.get("market_names", {}).get(key, key)
-    return key if title == key else f"{title} ({key})"
+def period(summary: dict[str, Any]) -> str:
+    days = summary["first_day"] + (f" to {summary['last_day']}" if summary["days"] > 1 else "")
+    return f"{days} ({words.counted(summary['days'], 'day')})"
 
 
 def caveats(summary: dict[str, Any]) -> list[str]:
     """What must be read beside a run's figures, wherever they are shown."""
     seers = [name for name, figures in summary["resources"].items() if figures.get("foresight")]
+    filled, skipped = summary.get("filled_intervals") or 0, len(summary.get("skipped_days", ()))
     lines = {
         "The run is unfinished; these figures cover its stored days.": not summary["complete"],
         "Synthetic prices: these figures say nothing about a real market.": summary["synthetic_prices"],
         f"Perfect foresight ({', '.join(seers)}): no real bidder could earn this.": seers,
-        f"{summary.get('filled_intervals')} missing prices were filled in.": summary.get("filled_intervals"),
-        f"{len(summary.get('skipped_days', ()))} days with gaps were left out.": summary.get("skipped_days"),
+        f"{filled} missing price{' was' if filled == 1 else 's were'} filled in.": filled,
+        f"{words.counted(skipped, 'day')} with gaps {'was' if skipped == 1 else 'were'} left out.": skipped,
     }
     return [*(line for line, applies in lines.items() if applies), *summary["notes"]]
 
 
-def _table(resources: dict[str, dict[str, Any]], currency: str, summary: dict[str, Any]) -> Table:
-    table = Table(box=box.SIMPLE_HEAD)
-    table.add_column(Text(currency))
-    for name, figures in resources.items():
-        table.add_column(Text(name + (" (foresight)" if figures.get("foresight") else "")), justify="right")
+def _all_tiles(one: answer.Answer, summary: dict[str, Any]) -> list[words.Tile]:
+    """A label stands at the start of a line here, so it names its figure in full."""
+    per_kw = f"Revenue, {words.sign(summary['currency'])}/kW-year"
+    return [replace(tile, label=per_kw) if tile.label == answer.PER_KW else tile for tile in (*one.tiles, *one.facts)]
 
-    def row(label: str, values: list[Any], form: str, style: str = "") -> None:
-        if any(value is not None for value in values):
-            cells = ("" if value is None else format(value, f"z{form}" if "f" in form else form) for value in values)
-            table.add_row(Text(label), *map(Text, cells), style=style)
 
-    everyone = list(resources.values())
-    for key in ("strategy", "forecaster"):
-        row(key.capitalize(), [figures.get(key) for figures in everyone], "")
-    for group in ("by_charge", "by_market"):
-        table.add_section()
-        for part in dict.fromkeys(part for figures in everyone for part in figures[group]):
-            label = f"{market_name(summary, part)} total" if group == "by_market" else part
-            row(label, [figures[group].get(part) for figures in everyone], ",.0f")
-    table.add_section()
-    row("Net revenue", [figures["net_revenue"] for figures in everyone], ",.0f", "bold")
+def _print_side_by_side(answers: list[answer.Answer], summary: dict[str, Any], console: Console) -> None:
+    """A remark that they share stands once, below the table. One that differs stands under its figure's name."""
+    tiles = [{tile.label: tile for tile in _all_tiles(one, summary)} for one in answers]
+    rows, remarks = [], []
+    for label in dict.fromkeys(label for own in tiles for label in own):
+        rows.append([label, *(own[label].value if label in own else "" for own in tiles)])
+        notes = {one.name: own[label].note for one, own in zip(answers, tiles, strict=True) if label in own}
+        if len(set(notes.values())) > 1:
+            remarks += [f"{label}, {name}: {note}" for name, note in notes.items() if note]
+        else:
+            remarks += [f"{label}: {note}" for note in set(notes.values()) if note]
+    if len(abouts := {one.about.partition("; strategy")[0] for one in answers}) > 1:
+        remarks = [*(f"{one.name}: {one.about}" for one in answers), *remarks]
+    elif answer.title(summary) == summary["name"]:
+        remarks = [*abouts, *remarks]
+    _print_table(["", *(_marked(one.name, one.foresight) for one in answers)], rows, console)
+    print_lines((f"  {remark}" for remark in remarks), console, "dim")
+
+
+def _details(summary: dict[str, Any], everyone: list[dict[str, Any]], answered: bool) -> Iterator[list[str]]:
+    """Markets, then the charges that are not a whole market's, then every figure that was not told and is not 0."""
+
+    def row(label: str, values: list[Any], form: str = ",.0f", even_if_0: bool = False) -> Iterator[list[str]]:
+        if any(words.figure(value, form).strip("" if even_if_0 else "0.%") for value in values):
+            yield [label, *(words.figure(value, form) for value in values)]
+
+    def parts(group: str) -> dict[str, list[Any]]:
+        keys = dict.fromkeys(part for figures in everyone for part in figures[group])
+        return {key: [figures[group].get(key) for figures in everyone] for key in keys}
+
+    markets = parts("by_market")
+    if not answered:
+        yield from row("Net revenue", [figures["net_revenue"] for figures in everyone])
+    for key, amounts in markets.items() if len(markets) > 1 else ():
+        yield from row(f"By market: {answer.market_name(summary, key)}", amounts)
+    for charge, amounts in parts("by_charge").items():
+        if amounts not in markets.values():
+            yield from row(f"By charge: {charge}", amounts)
     for key, label, form in LABELS:
-        row(label.format(currency=currency), [figures.get(key) for figures in everyone], form)
-    return table
+        if key not in _TOLD or (not answered and key in ("profit", "revenue_per_kw_year")):
+            text = label.format(currency=words.sign(summary["currency"]))
+            yield from row(text, [figures.get(key) for figures in everyone], form, key in _CHECKS)
+
+
+def _print_table(head: list[str], rows: list[list[str]], console: Console) -> None:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False)
+    for place, label in enumerate(head):
+        widest = max((len(word) for row in rows for word in row[place].split()), default=0)
+        table.add_column(typed(label), justify="right" if place else "left", min_width=widest, overflow="fold")
+    for row in rows:
+        table.add_row(*map(typed, row))
+    if rows:
+        console.print()
+        console.print(table)
+
+
+def _marked(name: str, foresight: object) -> str:
+    return name + (" (foresight)" if foresight else "")
 
 
 def _plain(value: Any) -> str:

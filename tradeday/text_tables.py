@@ -55,3 +55,9 @@ def print_columns(columns: Sequence[Column], console: Console, labels: int = 1, 
     (console if console.is_terminal else Console(file=console.file, width=whole_width() + 2)).print(table)
     if left_out := [label for label, _ in columns if label not in dict(shown)]:
         console.print(Text(f"Too wide to show here: {'; '.join(left_out)}.", "dim"))
+
+
+def print_lines(lines: Iterable[str], console: Console, style: str = "") -> None:
+    """Each stays one line in a file, however long."""
+    for line in lines:
+        console.print(typed(line, style), soft_wrap=True)

@@ -11,6 +11,7 @@ from rich.text import Text
 from sim.figures import chp
 from sim.figures.base import Figures
 from tradeday import terminal
+from tradeday.reports import answer
 
 _LABELS = (
     ("revenue", "Revenue", ",.2f"),
@@ -39,13 +40,13 @@ def caveats(summary: Figures) -> list[str]:
 
 def print_valuation(summary: Figures, console: Console) -> None:
     currency = "$" if summary["currency"] == "USD" else summary["currency"]
-    days = f"{summary['first_day']} to {summary['last_day']} ({summary['days']} days)"
+    days = terminal.period(summary)
     console.print(Text(f"Perfect foresight: {days}, rules {summary['rules']}. No real bidder could earn this.", "bold"))
     for caveat in caveats(summary):
         console.print(Text(caveat, "yellow"))
     for name, figures in summary["resources"].items():
         rows = [
-            ("Markets", ", ".join(terminal.market_name(summary, key) for key in figures["markets"])),
+            ("Markets", ", ".join(answer.market_name(summary, key) for key in figures["markets"])),
             ("Products", ", ".join(figures["products"])),
         ]
         rows += [(label, _number(figures[key], form)) for key, label, form in _LABELS if key in figures]

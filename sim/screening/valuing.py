@@ -26,7 +26,7 @@ from sim.valuation.top_bottom import daily_spread
 # A battery with no other keys than these is valued many days at once. Any other goes through `value` itself.
 _PLAIN_KEYS = {
     *("energy_mwh", "power_mw", "charge_mw", "discharge_mw", "round_trip", "charge_efficiency", "discharge_efficiency"),
-    *("soc_min_mwh", "soc_max_mwh", "initial_soc_mwh", "state_of_health", "products"),
+    *("soc_min_mwh", "soc_max_mwh", "initial_soc_mwh", "state_of_health", "products", "outage_seed"),
     *BidderSpec.model_fields,
     *(key for key in LifeSpec.model_fields if key != "lifetime_throughput_mwh"),
 }

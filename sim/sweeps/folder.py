@@ -2,6 +2,7 @@
 
 import json
 import zlib
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,10 @@ SWEEP_FILE = "sweep.json"
 SWEEP_FORMAT = 1
 
 
+class _NewerError(InputError):
+    """A folder that this version must neither read nor write."""
+
+
 class SweepFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -23,6 +28,12 @@ class SweepFolder:
             raise InputError(
                 f"{self.path} holds a single run, whose report a sweep would replace. Choose another --out."
             )
+        try:
+            self.read()
+        except _NewerError:
+            raise
+        except InputError:
+            pass
         try:
             (self.path / "cases").mkdir(parents=True, exist_ok=True)
         except OSError as error:
@@ -41,9 +52,14 @@ class SweepFolder:
         whole = isinstance(result, dict) and result.keys() >= {"summary", "days", "daily_profit"}
         return result if whole and (not with_run or (folder / FILE_NAME).is_file()) else None
 
+    def stored_run(self, fingerprint: str) -> str | None:
+        return f"cases/{fingerprint}" if (self.case_folder(fingerprint) / FILE_NAME).is_file() else None
+
     def keep(self, fingerprint: str, outcome: Outcome) -> None:
-        folder = self.case_folder(fingerprint)
-        for stale in ("result.json", FILE_NAME, "report.html"):
+        """A run that was kept earlier stays, unless its result is now another."""
+        folder, earlier = self.case_folder(fingerprint), self.finished(fingerprint, with_run=False)
+        outdated = outcome.store is not None or earlier not in (None, outcome.result)
+        for stale in ("result.json", FILE_NAME, "report.html") if outdated else ():
             (folder / stale).unlink(missing_ok=True)
         if outcome.store is not None:
             write_bytes(folder / FILE_NAME, zlib.decompress(outcome.store))
@@ -51,6 +67,24 @@ class SweepFolder:
 
     def write(self, sweep: dict[str, Any]) -> None:
         write_bytes(self.path / SWEEP_FILE, json.dumps({"format": SWEEP_FORMAT, **sweep}).encode())
+
+    def set_aside(self, coming: dict[str, Any]) -> Path | None:
+        """Copy an earlier sweep to a folder of its own, unless the coming one holds all of its results."""
+        try:
+            earlier = self.read()
+        except InputError:
+            return None
+        held = {_identity(case) for case in coming["cases"]}
+        if all(case["error"] or _identity(case) in held for case in earlier["cases"]):
+            return None
+        aside = next(path for number in count(1) if not (path := self.path / "earlier" / str(number)).exists())
+        for case in earlier["cases"]:
+            case["run"] = case["run"] and f"../../{case['run']}"
+        SweepFolder(aside).write(earlier)
+        for name in ("sweep.csv", "report.html"):
+            if (self.path / name).is_file():
+                write_bytes(aside / name, (self.path / name).read_bytes())
+        return aside
 
     def read(self) -> dict[str, Any]:
         path = self.path / SWEEP_FILE
@@ -63,7 +97,11 @@ class SweepFolder:
         except (ValueError, KeyError, TypeError, AttributeError):
             newer = whole = False
         if newer:
-            raise InputError(f"{path} has a newer format than this tradeday reads. Upgrade tradeday.")
+            raise _NewerError(f"{path} has a newer format than this tradeday reads. Upgrade tradeday.")
         if not whole:
             raise InputError(f"{path} is damaged. Run the sweep again; its finished cases are kept.")
         return sweep
+
+
+def _identity(case: dict[str, Any]) -> str:
+    return json.dumps([case["settings"], case.get("summary"), case["run"]], sort_keys=True)

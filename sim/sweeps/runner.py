@@ -50,23 +50,26 @@ def run_sweep(
     _run_due(due, outcomes, folder, jobs, scheduler, progress or (lambda done, total: None))
     if all(outcome.bad_input for outcome in outcomes.values()):
         raise InputError(outcomes[fingerprints[0]].error)
-    sweep = {
+    sweep: dict[str, Any] = {
         "name": grid.name or next(iter(distinct.values())).scenario.get("name", "sweep"),
         "description": grid.description,
         "keys": grid.keys,
+        "notes": list(grid.notes),
         "cases": [
             {
                 "case": number,
                 "settings": case.labels,
                 "error": outcomes[fingerprint].error,
                 "reused": fingerprint in reused,
-                "run": f"cases/{fingerprint}" if keep_runs and outcomes[fingerprint].result else None,
+                "run": folder.stored_run(fingerprint) if folder and outcomes[fingerprint].result else None,
                 **(outcomes[fingerprint].result or {}),
             }
             for number, (case, fingerprint) in enumerate(zip(cases, fingerprints, strict=True), 1)
         ],
     }
     if folder:
+        if aside := folder.set_aside(sweep):
+            sweep["notes"] = [*grid.notes, f"The sweep that this folder held before is now in {aside}."]
         folder.write(sweep)
     return sweep
 

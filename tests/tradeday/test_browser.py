@@ -67,7 +67,7 @@ def test_the_charts_draw_and_the_explorer_responds_and_names_stay_text(browser, 
     prices = price_frame(date(2025, 11, 1), 3, IFM=price, RTD=price).assign(node=NAMES[0])
     tradeday.run({"name": NAMES[0], "description": NAMES[1], "battery": batteries}, prices=prices, out=tmp_path)
     with opened(browser, tmp_path / "report.html") as page:
-        assert page.locator("[data-card]").count() == 5
+        assert page.locator("[data-card]").count() == 4
         assert page.inner_text("h1") == NAMES[0]
         assert page.locator("[data-card=side_by_side] .legendtext").all_text_contents() == NAMES
         assert page.locator("main img, .plot a[href], .plot svg a").count() == 0
@@ -97,6 +97,8 @@ def test_the_charts_draw_and_the_explorer_responds_and_names_stay_text(browser, 
 
         page.set_viewport_size({"width": 375, "height": 700})
         page.wait_for_function("() => document.documentElement.scrollWidth <= 375")
+        whole = "[...document.querySelectorAll('.scroll')].every(one => one.scrollWidth <= one.clientWidth + 1)"
+        page.wait_for_function(f"() => {whole}")
 
 
 def test_a_sweeps_report_draws_and_switches_figures(browser, tmp_path):
@@ -105,7 +107,10 @@ def test_a_sweeps_report_draws_and_switches_figures(browser, tmp_path):
     tradeday.sweep(scenario, vary, prices=price_frame(days=2, IFM=10), jobs=1, out=tmp_path)
     with opened(browser, tmp_path / "report.html") as page:
         plot = page.locator("[data-card=comparison] .plot")
+        page.select_option("[data-choice=Figure]", "Profit, $")
         assert plot.evaluate("plot => plot.data[0].y") == [480, 240]
+        colors = "plots => plots.flatMap(plot => plot.data.map(one => [one.name.includes('href'), one.line.color]))"
+        assert len({tuple(pair) for pair in page.eval_on_selector_all(".plot", colors)}) == 2
         page.select_option("[data-choice=Figure]", "Net revenue, $")
         assert plot.evaluate("plot => plot.data[0].y") == [480, 480]
         assert page.locator("main img, .plot a[href], .plot svg a").count() == 0

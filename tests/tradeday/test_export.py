@@ -164,3 +164,17 @@ def test_bad_requests_are_refused(folder, tmp_path):
     ]:
         outcome = cli("export", *arguments)
         assert outcome.code == 2 and message in outcome.err
+
+
+def test_the_workbook_has_real_numbers_and_dates_a_chart_and_names_as_text(folder, tmp_path):
+    assert cli("export", folder, "workbook", "--to", tmp_path / "w.xlsx").code == 0
+    book = openpyxl.load_workbook(tmp_path / "w.xlsx")
+    assert book.sheetnames == ["Summary", "Months", "Yardsticks", "Days", "Assumptions"]
+    assert len(book["Summary"]._charts) == 1
+    assert {row[1].value for row in book["Summary"].iter_rows() if row[0].value == "Net revenue"} == {-750}
+    assert [cell.value for cell in book["Months"][3][:3]] == [datetime(2025, 11, 1), 1, -750]
+    assert [cell.value for cell in book["Days"][2]][:4] == [datetime(2025, 11, 2), "=1+1", 25, -750]
+    formulas = [(sheet.title, x.value[:5]) for sheet in book for row in sheet for x in row if x.data_type == "f"]
+    assert set(formulas) == {("Months", "=SUM(")}
+    outcome = cli("export", folder, "workbook", "--to", tmp_path / "w.csv")
+    assert outcome.code == 2 and "must end in .xlsx" in outcome.err

@@ -234,3 +234,25 @@ def test_terms_come_from_a_file_and_bad_ones_are_refused(run, tmp_path):
     ]:
         with pytest.raises(InputError, match=message):
             tradeday.project(runs, terms)
+
+
+def test_under_a_toll_the_owner_has_neither_the_markets_luck_nor_its_outlook():
+    tolled = cycling(lambda starts: 100 + 80 * (starts.day % 2), toll={"price_per_kw_month": 5})
+    project = tradeday.project(tolled, BASIC | {"revenue_curve": [1, 0.5], "contract_years": 4})
+    # June's four days pay 4/30 of a month.
+    toll = 5000 / 30 * 365
+    assert line(project, "merchant_revenue")[1:3] == pytest.approx([140 * 365, 70 * 365])
+    assert line(project, "revenue")[1:] == pytest.approx([toll] * 4 + [70 * 365])
+    assert project.summary["revenue_p90"] == pytest.approx(toll)
+    month = tolled.monthly().iloc[0]
+    assert [month["merchant_revenue"], month["contract_revenue"]] == pytest.approx([560, toll * 4 / 365 - 560])
+
+
+def test_price_files_are_backtested_first(tmp_path):
+    price_frame(days=3, IFM=lambda starts: starts.hour * 4).to_csv(tmp_path / "p.csv", index=False)
+    battery = ["--power-mw", 1, "--energy-mwh", 2, "--strategy", "mpc", "--to", "2025-06-03"]
+    terms = [part for key, value in BASIC.items() for part in ("--set", f"{key}={value}")]
+    assert cli("backtest", tmp_path / "p.csv", *battery, "--out", tmp_path / "run").code == 0
+    direct = cli("project", tmp_path / "p.csv", *battery, *terms, "--json").json
+    assert direct["history_days"] == 2 and direct == cli("project", tmp_path / "run", *terms, "--json").json
+    assert "give --power-mw" in cli("project", tmp_path / "p.csv", *terms).err

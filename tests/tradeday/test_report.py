@@ -12,6 +12,7 @@ import tradeday
 from tests.support import DAY, Script, cli, price_frame, run_battery
 from tradeday import Bid, InputError
 from tradeday.reports.revenue import product_of
+from tradeday.reports.words import readable
 
 SPRING, AUTUMN = date(2025, 3, 9), date(2025, 11, 2)
 
@@ -35,20 +36,60 @@ def steady(mw):
     return Script(lambda view: Bid(mw))
 
 
+def at_six(mw, back_at=None):
+    """Sells at 18:00, and buys as much at another hour."""
+
+    def bid(view):
+        hours = [view.calendar.local(int(start)).hour for start in view.gate.window.starts]
+        return [Bid(mw * ((hour == 18) - (hour == back_at))) for hour in hours]
+
+    return Script(bid)
+
+
 def test_the_report_leads_with_the_answer_and_its_assumptions(tmp_path):
-    prices = price_frame(days=2, IFM=50).assign(currency="EUR")
-    run_battery(prices, steady(1), out=tmp_path, energy_mwh=1000, wear_cost_per_mwh=5)
+    prices = price_frame(days=2, IFM=lambda starts: np.where(starts.hour == 18, 120, 0)).assign(currency="EUR")
+    size = {"power_mw": 1, "energy_mwh": 4, "round_trip": 1, "battery": {"wear_cost_per_mwh": 5}}
+    run = tradeday.backtest(prices, strategy=at_six(1), out=tmp_path, **size)
     top = words_of(tmp_path / "report.html").partition("Where the money came from")[0]
-    # 48 MWh at 50, which is 50 x 8,760 / 1,000 a kW-year.
+    # It sells the 2 MWh that it began with for 240. At the mean price they were worth 10, which leaves 115 a day.
     for fact in (
-        "Net revenue €2,400",
-        "Per kW-year €438",
-        "from 2 days",
-        "Profit €2,160",
-        "Share of perfect foresight",
+        "1 MW, 4 MWh battery at N",
+        "Net revenue €240",
+        "Per kW-year €41.98 scaled to a year from 2 days",
+        "Profit €230",
+        "Cycles a day 0.25",
+        "2.00 to 0.00 MWh a change worth \N{MINUS SIGN}€10.00",
+        "Rule set generic",
+        "Gate rule Day-ahead bids only",
+        "100% round trip",
     ):
         assert fact in top
-    assert "Gate rule" in top and "Forecaster" in top and "$" not in top
+    assert "$" not in top and "backtest" not in top
+    assert "Net revenue €240" in " ".join(re.sub("<[^>]*>", " ", run._repr_html_()).split())
+    inline = html.unescape(re.fullmatch(r'<iframe [^>]*srcdoc="([^"]*)"></iframe>', run.show()._repr_html_())[1])
+    assert inline == (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_the_report_has_the_months_and_the_project_and_no_empty_chart(tmp_path):
+    prices = price_frame(date(2025, 6, 29), 4, IFM=lambda starts: np.where(starts.hour == 18, 100, 0))
+    costs = {"capital_cost": 30_000, "life_years": 1, "discount_rate": 0}
+    run = run_battery(prices, at_six(1, back_at=3), out=tmp_path, **costs)
+    text = words_of(tmp_path / "report.html")
+    assert "Jun 2025 2 200 3.00 Jul 2025 2 200 3.10 Total 4 400" in text
+    assert "Net present value $6,500 at 0%" in text and "Internal rate of return 21.7%" in text
+    assert "daily_profit/Battery" not in run.figures() and "Imbalance" not in lines(run.day_figure("2025-06-29"))
+    (tmp_path / "terms.toml").write_text("capital_cost = 36000")
+    assert cli("report", tmp_path, "--terms", tmp_path / "terms.toml").code == 0
+    assert "Net present value $500 at 0%" in words_of(tmp_path / "report.html")
+
+
+def test_an_interval_wider_than_its_days_is_not_shown_and_notes_read_as_prose(tmp_path):
+    peaks = np.array([10, 10, 10, 50, 90, 90, 90])
+    prices = price_frame(days=7, IFM=lambda starts: np.where(starts.hour == 18, peaks[starts.day - 2], 0))
+    run_battery(prices, at_six(1, back_at=3), out=tmp_path)
+    assert "$50 too few days $10 $90" in words_of(tmp_path / "report.html")
+    note = "from 2025-11-02T01:00-07:00; `tradeday prices check` lists them"
+    assert readable(note) == "from 2 Nov 2025 01:00; \u201ctradeday prices check\u201d lists them"
 
 
 def test_what_flatters_the_figures_stands_above_them(tmp_path):
@@ -91,11 +132,10 @@ def test_charges_fall_under_their_products():
 
 @pytest.mark.parametrize(("day", "hours"), [(SPRING, 23), (AUTUMN, 25)])
 def test_local_times_are_right_on_the_days_that_clocks_change(day, hours):
-    def at_six(view):
-        return [Bid(float(view.calendar.local(int(start)).hour == 18)) for start in view.gate.window.starts]
-
-    run = run_battery(price_frame(day, 2, IFM=lambda starts: starts.hour), at_six)
-    (cells,) = run.figures()["dispatch/b/Output"].data
+    run = run_battery(price_frame(day, 2, IFM=lambda starts: starts.hour), at_six(1))
+    (cells,), clock = (figure := run.figures()["dispatch/b/Output"]).data, figure.layout.xaxis
+    # A cell is drawn around its place, so the label of its start belongs half a place earlier.
+    assert clock.tickvals[clock.ticktext.index("18:00")] == cells.x.index("18:00") - 0.5
     assert [cells.x[np.nanargmax(row)] for row in cells.z] == ["18:00", "18:00"]
     assert np.isnan(cells.z).sum() == (hours == 23)
     traces = {trace.name: trace for trace in run.day_figure(day).data}
@@ -119,8 +159,11 @@ def test_a_day_shows_the_bids_awards_and_imbalance_behind_it():
 
 def test_strategies_are_compared_day_by_day(tmp_path):
     sizes = {"one": 1, "two": 2, "twin": 2}
-    batteries = {name: {"power_mw": 2, "energy_mwh": 9000, "strategy": steady(mw)} for name, mw in sizes.items()}
-    tradeday.run({"battery": batteries}, prices=price_frame(days=12, IFM=10), out=tmp_path)
+    batteries = {
+        name: {"power_mw": 2, "energy_mwh": 9000, "round_trip": 1, "strategy": at_six(mw, 3)}
+        for name, mw in sizes.items()
+    }
+    tradeday.run({"battery": batteries}, prices=price_frame(days=12, IFM=lambda starts: 16 * starts.hour), out=tmp_path)
     text = words_of(tmp_path / "report.html")
     assert (tmp_path / "report.html").read_text(encoding="utf-8").count('class="clear"') == 2
     assert "two over one $240 $240 to $240 12 of 12 Clear difference" in text

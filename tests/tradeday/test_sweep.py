@@ -1,5 +1,8 @@
 import json
+import shutil
+from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -173,3 +176,78 @@ def test_a_case_of_each_bundled_study_earns_money(name):
     figures = tradeday.run(grid.scenario(grid.cases()[0])).resources["fleet" if "fleet" in name else "main"]
     assert figures["profit"] > 0
     assert figures["rejected_bids"] == figures["failed_solves"] == 0
+
+
+def test_which_duration_at_which_node_is_one_command_and_its_first_line_answers(tmp_path):
+    """Two hours a day are dear, so a third and a fourth hour of storage earn little and cost as much."""
+    shape = np.zeros(24)
+    shape[16:20] = 100, 100, 5, 5
+    nodes = [price_frame(IFM=shape * scale).assign(node=node) for node, scale in (("North", 0.5), ("South", 1))]
+    pd.concat(nodes).to_csv(tmp_path / "p.csv", index=False)
+    battery = [
+        "--power-mw",
+        1,
+        "--round-trip",
+        1,
+        "--initial-soc-mwh",
+        0,
+        "--strategy",
+        "mpc",
+        "--forecaster",
+        "perfect",
+    ]
+    costs = ["--set", "capital_cost_per_kwh=20", "--set", "battery.life_years=1", "--set", "discount_rate=0"]
+    vary = ["--vary", "duration_h=1,2,4", "--vary", "prices.node=*"]
+    outcome = cli("sweep", tmp_path / "p.csv", *battery, *costs, *vary, "--jobs", 1, "--out", tmp_path / "out")
+    # It also ends the day full, with 2 MWh that cost nothing and are worth the mean price.
+    first, worth = outcome.out.splitlines()[0], 365 * (200 + 2 * shape.mean()) - 40_000
+    assert first.startswith("Best: 2 hours, South") and f"net present value of ${worth:,.0f}." in first
+    table = tradeday.open_sweep(tmp_path / "out").table
+    assert table.loc[table["profit"].idxmax(), "duration_h"] == 4
+    by_value = table.sort_values("net_present_value", ascending=False)
+    assert by_value["rank"].tolist() == [1, 2, 3, 4, 5, 6]
+    assert [int(line.split()[0]) for line in outcome.out.splitlines()[-7:-1]] == by_value["case"].tolist()
+    assert "Highest net present value" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+
+
+def test_selling_the_opening_charge_does_not_win_a_sweep(scenario):
+    result = tradeday.sweep(scenario, {MW: [0, 2]}, settings={"battery.b.wear_cost_per_mwh": 1}, jobs=1)
+    assert result.table["profit"].tolist() == pytest.approx([0, 2784])
+    assert result.table["rank"].tolist() == [1, 2]
+    assert "Best: mw = 0" in result._repr_html_()
+
+
+def test_a_key_that_changes_nothing_is_said_to(scenario):
+    outcome = cli("sweep", scenario, "--vary", "seed=1..2", "--vary", f"{MW}=1,2", "--jobs", 1)
+    assert "The seed changes nothing" in outcome.out and outcome.out.count("changes nothing") == 1
+    invented = {"to": "2025-06-02", "market.layers": "IFM", "battery.main.strategy": "mpc"}
+    assert "changes nothing" not in str(tradeday.sweep("demo", {"seed": [1, 2]}, settings=invented, jobs=1).summary)
+
+
+def test_a_sweep_into_the_folder_of_a_released_one_loses_nothing(scenario, tmp_path):
+    out = shutil.copytree(Path(__file__).parents[1] / "compatibility" / "format-1" / "sweep", tmp_path / "out")
+    before = {path.read_bytes() for path in out.rglob("*") if path.is_file() and path.name != "sweep.json"}
+    released = tradeday.open_sweep(out).table
+    result = tradeday.sweep(scenario, {MW: [1]}, jobs=1, out=out, keep_runs=True)
+    assert str(out / "earlier" / "1") in result.summary["caveats"][-1]
+    assert before <= {path.read_bytes() for path in out.rglob("*") if path.is_file()}
+    pd.testing.assert_frame_equal(tradeday.open_sweep(out / "earlier" / "1").table, released)
+    assert tradeday.report(out / "earlier" / "1").is_file()
+    # A wider grid holds all of the last one, and its run stays although none is asked for.
+    wider = tradeday.sweep(scenario, {MW: [1, 2]}, jobs=1, out=out)
+    assert [bool(case["run"]) for case in wider.summary["cases"]] == [True, False]
+    assert not (out / "earlier" / "2").exists()
+
+
+def test_flags_and_sources_that_do_not_fit_are_refused(scenario, tmp_path):
+    prices, size = tmp_path / "prices.csv", ["--power-mw", 1]
+    for arguments, message in [
+        ([scenario, *size, "--vary", "seed=1"], "--power-mw goes with price files"),
+        ([prices, "--vary", "seed=1"], "Give --power-mw and --energy-mwh"),
+        ([prices, *size, "--vary", "duration_h=2", "--vary", "energy_mwh=4"], "cannot both be varied"),
+        ([prices, *size, "--vary", "duration_h=long"], "give hours as a number"),
+        ([prices, *size, "--vary", "duration_h=2", "--vary", "node=TH_*"], "no node in the prices fits 'TH_*'"),
+        (["demo", "--vary", "prices.node=*"], "the scenario has none"),
+    ]:
+        outcome = cli("sweep", *arguments)
+        assert outcome.code == 2 and message in outcome.err

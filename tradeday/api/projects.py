@@ -3,21 +3,26 @@
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import pandas as pd
 
 from markets.errors import InputError
+from scenarios.schema.project import Terms
 from scenarios.terms import TermsSource, load_terms
 from sim.engine import Progress
 from sim.finance.appraisal import Appraisal, appraise
 from sim.finance.fading import Workers
 from sim.finance.history import History, choices, record_of
+from sim.runner import run_scenario
+from sim.store.schema import FILE_NAME
+from tradeday.api.backtest_options import BacktestOptions, backtest_scenario, flag_of, given
 from tradeday.api.exporting import write_table
+from tradeday.api.prices import split_sources
 from tradeday.api.results import Run, open_run
 from tradeday.terminal import caveats
 
-RunSource = Run | str | Path
+RunSource = Run | str | Path | pd.DataFrame
 
 
 class Project:
@@ -73,17 +78,23 @@ def project(
     resource: str | None = None,
     jobs: int | None = None,
     progress: Progress | None = None,
+    **options: Unpack[BacktestOptions],
 ) -> Project:
     """The yearly pro forma of a battery or a site, from one or more runs of it or their folders.
 
     `terms` is a TOML file or a dict. It replaces the battery's own keys, and `settings` replaces both. Where
-    capacity fades, the runs are played again at smaller capacities, in `jobs` processes.
+    capacity fades, the runs are played again at smaller capacities, in `jobs` processes. With the keywords of
+    `backtest`, such as `power_mw`, it takes prices in place of runs and backtests them first.
     """
-    sources = [runs] if isinstance(runs, Run | str | Path) else list(runs)
+    sources = [runs] if isinstance(runs, RunSource) else list(runs)
     if not sources:
         raise InputError("a project needs a run. Name the folder that was given to --out.")
     with ExitStack() as stack:
-        opened = [one if isinstance(one, Run) else stack.enter_context(open_run(one)) for one in sources]
+        if given(options):
+            backtested, settings = _backtest(sources, terms, settings or {}, options, progress)
+            opened = [stack.enter_context(backtested)]
+        else:
+            opened = [one if isinstance(one, Run) else stack.enter_context(_open(one)) for one in sources]
         history = History([record_of(run.store, run.summary, resource) for run in opened])
         tables = opened[0].store.meta["scenario"]["battery"]
         agreed = load_terms((tables[name] for name in history.asset.batteries), terms, settings)
@@ -99,3 +110,46 @@ def project(
     if len(names := dict.fromkeys(record.asset.name for record in history.records)) > 1:
         summary["notes"].insert(0, f"The runs' {' and '.join(names)} are taken to be one asset.")
     return Project(appraisal)
+
+
+def _open(source: str | Path | pd.DataFrame) -> Run:
+    try:
+        if isinstance(source, pd.DataFrame):
+            raise InputError("a DataFrame is no run.")
+        return open_run(source)
+    except InputError as error:
+        raise InputError(f"{error} For price files, give --power-mw and --energy-mwh.") from None
+
+
+def _backtest(
+    sources: Sequence[RunSource],
+    terms: TermsSource | None,
+    settings: Mapping[str, Any],
+    options: Mapping[str, Any],
+    progress: Progress | None,
+) -> tuple[Run, dict[str, Any]]:
+    """The run, and the settings that are terms of the project and not keys of the run."""
+    for one in sources:
+        if isinstance(one, Run) or (not isinstance(one, pd.DataFrame) and (Path(one) / FILE_NAME).exists()):
+            flag = flag_of(next(iter(given(options))))
+            raise InputError(f"{flag} goes with price files. A stored run has its own battery, so remove it.")
+    of_the_run = {key: value for key, value in settings.items() if _is_of_the_run(key)}
+    own = {key: value for key, value in settings.items() if key not in of_the_run}
+    files, frames = split_sources(sources)
+    scenario = backtest_scenario(files, options, of_the_run)
+    # Bad terms are refused before the long part.
+    load_terms([next(iter(scenario.battery.values())).model_dump()], terms, own)
+    return Run(run_scenario(scenario, frames, progress=progress)), own
+
+
+def _is_of_the_run(key: str) -> bool:
+    return key.rpartition(".")[2] not in Terms.model_fields and ("." in key or key in ("from", "to", "seed"))
+
+
+def own_project(run: Run) -> Project | None:
+    """Of the first battery whose own keys make one. With fade it would take further runs, so that waits to be asked."""
+    for name in choices(run.summary):
+        table = run.store.meta["scenario"]["battery"].get(name, {})
+        if table.get("discount_rate") is not None and not (table["fade_per_year"] or table["fade_per_cycle"]):
+            return project(run, resource=name) if run.store.days else None
+    return None

@@ -16,11 +16,14 @@ from sim.store.files import write_bytes
 from sim.store.reader import StoreReader
 from sim.store.statement import statement
 from sim.summary import summarize
-from tradeday.api.exporting import write_table
+from tradeday.api.exporting import workbook_path, write_table
 
 if TYPE_CHECKING:
+    from tradeday.api.projects import Project
+    from tradeday.reports.notebook import InlinePage
     from tradeday.reports.source import Source
 
+WORKBOOK = "workbook"
 REPORT_MB = 14.5
 TABLES = ("ledger", "dispatch", "prices", "bids", "awards", "statement", "daily", "monthly", "readings", "events")
 _FIXED_COLUMNS = {
@@ -79,9 +82,15 @@ class Run:
         """Revenue by calendar month and resource: in all, by the kW-month, by market and by product."""
         return periods.months(self.store, periods.days(self.store, summarize(self.store, yardsticks=False)))
 
-    def export(self, table: str, to: str | Path, detail: bool = False) -> None:
-        """Write a table as .csv, .parquet or .xlsx, as `tradeday export` does."""
-        write_table(table_of(self, table, detail), Path(to), table)
+    def export(self, table: str, to: str | Path, detail: bool = False, *, project: "Project | None" = None) -> None:
+        """Write a table as .csv, .parquet or .xlsx, or the "workbook", which may hold a `project` too."""
+        if table == WORKBOOK:
+            from tradeday.workbooks.run import write_run
+
+            path, project = workbook_path(to), project or self._own_project()
+            write_run(self._source, project and project._appraisal, path)
+        else:
+            write_table(table_of(self, table, detail), Path(to), table)
 
     def figures(self) -> dict[str, Any]:
         """The report's charts as Plotly figures, by name."""
@@ -100,20 +109,48 @@ class Run:
             raise InputError(f"'{day}' is not a day. Write YYYY-MM-DD.") from None
         return day_figure(self._source, chosen, resource)
 
-    def report(self, to: str | Path | None = None, max_mb: float = REPORT_MB) -> Path:
+    def report(
+        self, to: str | Path | None = None, max_mb: float = REPORT_MB, *, project: "Project | None" = None
+    ) -> Path:
         """Write the HTML report, by default into the run's folder. To stay within `max_mb`, the day explorer
-        may hold only some of the days, and then says so.
+        may hold only some of the days, and then says so. `project` replaces the one of the battery's own keys.
         """
         from tradeday.reports.page import report_path
+
+        path = report_path(to, self.store.path and self.store.path.parent)
+        write_bytes(path, self._page(max_mb, project).encode())
+        return path
+
+    def show(self, height: int = 900, max_mb: float = 4.0, *, project: "Project | None" = None) -> "InlinePage":
+        """The whole report, for a notebook's cell to end with."""
+        from tradeday.reports.notebook import InlinePage
+
+        return InlinePage(self._page(max_mb, project), height)
+
+    def __repr__(self) -> str:
+        return (
+            f"Run({self.store.meta['scenario']['name']!r}, days={len(self.store.days)}, units={len(self.store.units)})"
+        )
+
+    def _repr_html_(self) -> str:
+        from tradeday.reports.notebook import run_html
+
+        return run_html(self.summary)
+
+    def _page(self, max_mb: float, project: "Project | None") -> str:
         from tradeday.reports.run_page import run_page
 
         if not 0 < max_mb <= 500:
             raise InputError(
                 f"--max-mb {max_mb:g}: it must be above 0, and at most 500 for a browser to open the file."
             )
-        path = report_path(to, self.store.path and self.store.path.parent)
-        write_bytes(path, run_page(self._source, int(max_mb * 1e6)).encode())
-        return path
+        source, project = self._source, project or self._own_project()
+        return run_page(source, int(max_mb * 1e6), project and project.summary)
+
+    def _own_project(self) -> "Project | None":
+        from tradeday.api.projects import own_project
+
+        return own_project(self)
 
     def close(self) -> None:
         self.store.close()
@@ -141,7 +178,7 @@ def open_run(folder: str | Path) -> Run:
 def table_of(run: Run, name: str, detail: bool = False) -> pd.DataFrame:
     """With `detail`, a fleet's units are told apart and dispatch shows the regulation that was called."""
     if name not in TABLES:
-        raise InputError(f"a run has no table '{name}'. {suggest(name, TABLES)}")
+        raise InputError(f"a run has no table '{name}'. {suggest(name, [*TABLES, WORKBOOK])}")
     frame = run.dispatch(by_unit=detail) if name == "dispatch" else getattr(run, name)()
     if name == "prices":
         return frame.assign(**_price_facts(run, frame["node"].unique().tolist()))

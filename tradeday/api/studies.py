@@ -3,21 +3,28 @@
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import pandas as pd
 
 from markets.errors import InputError
 from scenarios.load import ScenarioSource
-from scenarios.sweep import load_grid
 from sim.engine import Progress
 from sim.store.files import write_bytes
 from sim.store.schema import FILE_NAME
 from sim.sweeps.folder import SWEEP_FILE, SweepFolder
 from sim.sweeps.runner import run_sweep
+from tradeday.api.backtest_options import BacktestOptions
 from tradeday.api.exporting import write_table
-from tradeday.api.prices import PriceSources, split_sources
+from tradeday.api.prices import PriceSources
+from tradeday.api.projects import Project
 from tradeday.api.results import REPORT_MB, Run, open_run
+from tradeday.api.sweep_grid import sweep_grid
+
+if TYPE_CHECKING:
+    from tradeday.reports.notebook import InlinePage
+
+_OF_A_CASE = ("first_day", "last_day", "resources", "sites", "system", "warnings")
 
 
 class Sweep:
@@ -29,25 +36,29 @@ class Sweep:
     @cached_property
     def summary(self) -> dict[str, Any]:
         """What `--json` prints."""
-        from tradeday.reports.sweep_table import sweep_caveats, table_rows
+        from tradeday.reports.sweep_caveats import sweep_caveats
+        from tradeday.reports.sweep_table import table_rows
+        from tradeday.reports.sweep_words import answer
 
         cases = [
             {key: case.get(key) for key in ("case", "settings", "error", "reused", "run")}
-            | {key: case.get("summary", {}).get(key) for key in ("resources", "system", "warnings")}
+            | {key: case.get("summary", {}).get(key) for key in _OF_A_CASE}
             for case in self._results["cases"]
         ]
+        rows = table_rows(self._results)
         return {
+            "answer": answer(rows, self._results["keys"]),
             **{key: self._results[key] for key in ("name", "description", "keys")},
             "failed": len(self.failures),
             "reused": sum(case["reused"] for case in cases),
             "caveats": sweep_caveats(self._results),
-            "table": table_rows(self._results),
+            "table": rows,
             "cases": cases,
         }
 
     @property
     def table(self) -> pd.DataFrame:
-        """A row per case and resource. A case that failed has one row, with its `error`."""
+        """A row per case and resource, with its `rank`. A case that failed has one row, with its `error`."""
         rows = self.summary["table"]
         frame = pd.DataFrame(rows)
         # Counts stay whole numbers beside a failed case's empty cells.
@@ -92,9 +103,21 @@ class Sweep:
         write_bytes(path, sweep_page(self._results).encode())
         return path
 
+    def show(self, height: int = 900) -> "InlinePage":
+        """The whole report, for a notebook's cell to end with."""
+        from tradeday.reports.notebook import InlinePage
+        from tradeday.reports.sweep_page import sweep_page
+
+        return InlinePage(sweep_page(self._results), height)
+
+    def _repr_html_(self) -> str:
+        from tradeday.reports.notebook import sweep_html
+
+        return sweep_html(self.summary)
+
 
 def sweep(
-    scenario: ScenarioSource,
+    scenario: ScenarioSource | PriceSources,
     vary: Mapping[str, Iterable[Any]] | None = None,
     *,
     settings: Mapping[str, Any] | None = None,
@@ -105,15 +128,18 @@ def sweep(
     keep_runs: bool = False,
     overwrite: bool = False,
     progress: Progress | None = None,
+    **options: Unpack[BacktestOptions],
 ) -> Sweep:
     """Run a scenario for every combination of the values in `vary`, or run a sweep file or bundled sweep.
+
+    In place of a scenario it takes price files or DataFrames, with the keywords of `backtest`. `duration_h` varies
+    a battery's hours, and "*" as a value of `prices.node` stands for every node.
 
     `jobs` is the number of local processes, by default one per core; 1 runs the cases in this process.
     `scheduler` is a Dask scheduler's address, or a `distributed.Client`. Cases that `out` already holds
     are not run again, unless `overwrite` is set.
     """
-    files, frames = split_sources(prices)
-    grid = load_grid(scenario, vary, {**(settings or {}), **({} if prices is None else {"prices.files": files})})
+    grid, frames = sweep_grid(scenario, vary or {}, settings or {}, prices, options)
     folder = None if out is None else Path(out)
     results = run_sweep(
         grid,
@@ -137,13 +163,15 @@ def open_sweep(folder: str | Path) -> Sweep:
     return Sweep(SweepFolder(Path(folder)).read(), Path(folder))
 
 
-def report(folder: str | Path, to: str | Path | None = None, max_mb: float = REPORT_MB) -> Path:
-    """Write the report of a stored run or sweep, and return its path."""
+def report(
+    folder: str | Path, to: str | Path | None = None, max_mb: float = REPORT_MB, *, project: Project | None = None
+) -> Path:
+    """Write the report of a stored run or sweep, and return its path. A run's may show a `project`."""
     if (Path(folder) / SWEEP_FILE).is_file() and not (Path(folder) / FILE_NAME).exists():
         return open_sweep(folder).report(to)
     run = open_run(folder)
     try:
-        return run.report(to, max_mb)
+        return run.report(to, max_mb, project=project)
     finally:
         run.close()
 

@@ -7,6 +7,7 @@ from typing import Annotated
 from typer import Argument, Option, Typer
 
 from tradeday.commands.output import warn, write_data
+from tradeday.commands.project import Terms, project_on
 
 
 def register(app: Typer) -> None:
@@ -16,15 +17,28 @@ def register(app: Typer) -> None:
 def export(
     folder: Annotated[Path, Argument(metavar="DIR", help="A run's --out folder.")],
     table: Annotated[
-        str, Argument(help="ledger, dispatch, prices, bids, awards, statement, daily, monthly, readings or events.")
+        str,
+        Argument(
+            help="ledger, dispatch, prices, bids, awards, statement, daily, monthly, readings, events or workbook."
+        ),
     ],
     to: Annotated[Path | None, Option(metavar="FILE", help="Write a .csv, .parquet or .xlsx file.")] = None,
     detail: Annotated[bool, Option("--detail", help="Add a fleet's units, and the regulation called.")] = False,
+    terms: Terms = None,
 ) -> None:
-    """Print one of a stored run's tables as CSV, or write it to a file."""
+    """Print one of a stored run's tables as CSV, or write it to a file. The workbook goes to DIR/workbook.xlsx."""
+    from markets.errors import InputError
     from tradeday.api.exporting import SHEET_ROWS, checked_suffix, write_csv, write_table
-    from tradeday.api.results import open_run, table_of
+    from tradeday.api.results import WORKBOOK, open_run, table_of
 
+    if table == WORKBOOK:
+        with open_run(folder) as run:
+            to = to or (folder if folder.is_dir() else folder.parent) / "workbook.xlsx"
+            run.export(table, to, project=project_on(folder, terms))
+        print(to)
+        return
+    if terms:
+        raise InputError("--terms goes with the workbook. Remove it, or export workbook.")
     suffix = to and checked_suffix(to)
     with open_run(folder) as run:
         frame = table_of(run, table, detail)

@@ -1,23 +1,34 @@
 """`tradeday project`."""
 
+import re
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option, Typer
 
 from tradeday.commands import options
+from tradeday.commands.backtest_flags import as_backtest
 from tradeday.commands.output import print_json, progress_bar, warn
+
+if TYPE_CHECKING:
+    from tradeday.api.projects import Project
+
+Terms = Annotated[
+    Path | None, Option(metavar="FILE", help="A project's costs, contracts, fade, tax and debt, as TOML.")
+]
 
 
 def register(app: Typer) -> None:
     app.command()(project)
 
 
+@as_backtest("last_day")
 def project(
     sources: Annotated[
-        list[Path] | None, Argument(metavar="DIR...", help="The --out folders of runs of one asset.")
+        list[Path] | None,
+        Argument(metavar="DIR...|FILE...", help="The --out folders of runs of one asset, or price files to backtest."),
     ] = None,
-    terms: Annotated[Path | None, Option(metavar="FILE", help="Costs, contracts, fade, tax and debt, as TOML.")] = None,
+    terms: Terms = None,
     settings: Annotated[
         list[str] | None, Option("--set", metavar="KEY=VALUE", help="Set one of the terms. Repeatable.")
     ] = None,
@@ -28,6 +39,7 @@ def project(
     jobs: Annotated[int | None, Option(metavar="N", help="Processes that play faded capacities.")] = None,
     example: Annotated[bool, Option("--example", help="Print a file of terms to edit.")] = False,
     as_json: options.Json = False,
+    **flags: Any,
 ) -> None:
     """Build a yearly pro forma: net present value, rate of return, payback, and the downside."""
     from scenarios.load import parse_setting
@@ -39,11 +51,16 @@ def project(
     from tradeday.api import projects
     from tradeday.api.exporting import checked_suffix
 
+    if to and re.fullmatch(r"\d{4}-\d\d-\d\d", str(to)):
+        # In every other command that takes price files, --to is their last day.
+        flags["last_day"], to = str(to), None
     if to:
         checked_suffix(to)
     given = dict(map(parse_setting, settings or ()))
-    with progress_bar("capacities") as progress:
-        result = projects.project(sources or (), terms, settings=given, resource=resource, jobs=jobs, progress=progress)
+    with progress_bar("runs or days") as progress:
+        result = projects.project(
+            sources or (), terms, settings=given, resource=resource, jobs=jobs, progress=progress, **flags
+        )
     if to:
         result.export(to)
     if as_json:
@@ -55,18 +72,26 @@ def project(
     warn(result.summary["warnings"])
 
 
+def project_on(folder: Path, terms: Path | None) -> "Project | None":
+    """For a report or a workbook that was given --terms."""
+    if terms is None:
+        return None
+    from tradeday.api import projects
+
+    with progress_bar("capacities") as progress:
+        return projects.project(folder, terms, progress=progress)
+
+
 def _print(summary: dict[str, Any]) -> None:
     from rich.console import Console
-    from rich.text import Text
 
     from tradeday.reports import project_words
-    from tradeday.text_tables import print_columns, print_tiles
+    from tradeday.text_tables import print_columns, print_lines, print_tiles
 
     console = Console()
-    console.print(Text(project_words.title(summary), "bold"), soft_wrap=True)
+    print_lines([project_words.title(summary)], console, "bold")
     print_tiles(project_words.tiles(summary), console)
     head, rows = project_words.year_table(summary)
     columns = [(label, [row[index] for row in rows]) for index, label in enumerate(head)]
     print_columns(columns, console, keep={"Cash flow"})
-    for line in [*summary["caveats"], *summary["notes"]]:
-        console.print(Text(line, "yellow"), soft_wrap=True)
+    print_lines([*summary["caveats"], *summary["notes"]], console, "yellow")

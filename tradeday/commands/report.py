@@ -5,6 +5,8 @@ from typing import Annotated
 
 from typer import Argument, Option, Typer
 
+from tradeday.commands.project import Terms, project_on
+
 
 def register(app: Typer) -> None:
     app.command()(report)
@@ -16,8 +18,10 @@ def report(
     max_mb: Annotated[
         float | None, Option(help="Leave days out of the day explorer to stay within this size.  [default: 14.5]")
     ] = None,
+    terms: Terms = None,
 ) -> None:
     """Write a stored run's or sweep's report: one HTML file that works offline."""
     from tradeday.api import results, studies
 
-    print(studies.report(folder, to, results.REPORT_MB if max_mb is None else max_mb))
+    size_mb = results.REPORT_MB if max_mb is None else max_mb
+    print(studies.report(folder, to, size_mb, project=project_on(folder, terms)))

@@ -117,7 +117,12 @@ def rounded(values: Any, decimals: int = 2) -> list[float | None]:
     return listed
 
 
-def time_axis(calendar: Calendar, starts_s: Sequence[int]) -> tuple[list[str], dict[str, Any]]:
+def edge_ticks(labels: dict[int, str]) -> dict[str, Any]:
+    """By the place of a cell or a bar, its start. It is drawn around its place, so it starts half a step before."""
+    return {"tickvals": [place - 0.5 for place in labels], "ticktext": list(labels.values()), "ticks": "outside"}
+
+
+def time_axis(calendar: Calendar, starts_s: Sequence[int], cells: bool = False) -> tuple[list[str], dict[str, Any]]:
     """Local labels, and an axis that spaces them evenly. A date axis would fold autumn's repeated hour."""
     moments = [calendar.local(start_s) for start_s in starts_s]
     span_s = starts_s[-1] - starts_s[0]
@@ -129,6 +134,7 @@ def time_axis(calendar: Calendar, starts_s: Sequence[int]) -> tuple[list[str], d
         firsts = [n for n, at in enumerate(moments) if n == 0 or at.date() != moments[n - 1].date()]
         ticks = {n: f"{moments[n].day} {moments[n]:%b}" for n in firsts[:: math.ceil(len(firsts) / 6)]}
     axis = {"type": "category", "tickvals": [labels[n] for n in ticks], "ticktext": list(ticks.values())}
+    axis |= edge_ticks(ticks) if cells else {}
     return labels, {**axis, "tickangle": 0, "ticks": "outside", "tickcolor": "#c5ccd6"}
 
 

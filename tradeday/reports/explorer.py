@@ -123,17 +123,9 @@ def _panels(source: Source, unit: StoredUnit) -> dict[str, Figure]:
     ]
     prices.append(_steps("sell_from", "Sells from", PALETTE[3], 1.3, dash="dot"))
     prices.append(_steps("buy_up_to", "Buys up to", PALETTE[4], 1.3, dash="dot"))
-    # An earlier award is wider and paler, so that it stays in sight under a later one that equals it.
-    power = [
-        _steps(f"award {x.market} {ENERGY}", f"{words.plain(x.label)} award", layer_color(x.name), 1.6 + 1.8 * later)
-        | {"opacity": 0.45 if later else 1}
-        for later, x in reversed(list(enumerate(reversed(bid_layers(unit)))))
-    ]
-    if not unit.resource.virtual:
-        power.insert(0, _filled(_steps("metered", "Metered", "#aab3c0", 0.5), "rgba(122,133,148,0.25)"))
     panels = {
         f"Prices, and the bid for {last}": _panel(prices, f"{source.sign}/MWh", 270, hoverformat=",.2f"),
-        "Energy awards and output": _panel(power, "MW", 210),
+        **_award_panels(unit),
     }
     reserves = [
         _steps(f"award {layers[-1].market} {product}", words.plain(source.products[product]), color(index + 5), 1.5)
@@ -148,10 +140,26 @@ def _panels(source: Source, unit: StoredUnit) -> dict[str, Figure]:
     for title, lines in plant_lines(source, unit.resource.name).items():
         traces = [{**trace, "meta": f"reading {key}"} for key, trace in lines.items()]
         panels[title] = _panel(traces, "MW", 170 if traces[1:] else 130, rangemode="tozero")
-    if not unit.resource.virtual:
+    if source.resources[unit.resource.account].get("imbalance_mwh", 0.0) >= 0.005:
         imbalance = _filled(_steps("imbalance", "Imbalance", PALETTE[7], 1.2), "rgba(200,69,47,0.2)")
         panels["Imbalance: metered less instructed"] = _panel([imbalance], "MW", 110)
     return panels
+
+
+def _award_panels(unit: StoredUnit) -> dict[str, Figure]:
+    """A panel for each market's schedule, over the output. The last market's is the output less any imbalance,
+    so it waits in a legend.
+    """
+    metered = _filled(_steps("metered", "Metered", "#aab3c0", 0.5), "rgba(122,133,148,0.25)")
+    awards = {
+        x.label: _steps(f"award {x.market} {ENERGY}", f"{words.plain(x.label)} award", layer_color(x.name), 1.8)
+        for x in bid_layers(unit)
+    }
+    hidden = [awards.popitem()[1] | {"visible": "legendonly"}] if len(awards) > 1 else []
+    panels = {label: [award] if unit.resource.virtual else [metered, award] for label, award in awards.items()}
+    panels[list(panels)[-1]] += hidden
+    title = "{} schedule" if unit.resource.virtual else "{} schedule, and the output"
+    return {title.format(label): _panel(traces, "MW", 170) for label, traces in panels.items()}
 
 
 def _steps(key: str, name: str, shade: str, width: float, **style: Any) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """The top of a report: the answer, the assumptions behind it, and every figure side by side."""
 
-from collections.abc import Iterator
+import math
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import PurePath
@@ -8,19 +8,12 @@ from typing import Any
 
 from sim.figures.base import Figures
 from sim.summary import LABELS
-from tradeday.reports import words
+from tradeday.reports import answer, words
+from tradeday.reports.charts import INK
 from tradeday.reports.source import Source
-from tradeday.terminal import gate_rule
+from tradeday.reports.words import Tile
 
-_MOST_TILES, _MOST_TILED = 4, 5
-_DAYS_LIKE_A_YEAR = 360
-
-
-@dataclass(frozen=True)
-class Tile:
-    label: str
-    value: str
-    note: str = ""
+_MOST_TILED = 5
 
 
 @dataclass(frozen=True)
@@ -39,25 +32,18 @@ def period(summary: Figures) -> str:
 
 
 def answers(source: Source) -> list[dict[str, Any]]:
-    """A row of tiles for each resource that the study is about. A remark is not repeated in the next row."""
-    rows = []
-    above: dict[str, list[str]] = {}
-    for name in _tiled(source):
-        figures = source.resources[name]
-        tiles = list(_tiles(source, figures))[:_MOST_TILES]
-        remarks = {tile.label: tile.note.split("; ") for tile in tiles}
-        fresh = {label: [one for one in said if one not in above.get(label, ())] for label, said in remarks.items()}
-        rows.append(
-            {
-                "name": name,
-                "color": source.color(name),
-                "about": _about(source, name),
-                "foresight": figures.get("foresight", False),
-                "tiles": [replace(tile, note="; ".join(fresh[tile.label])) for tile in tiles],
-            }
-        )
-        above = remarks
-    return rows
+    """A card for each site and resource that the study is about. A remark is not repeated on the next card."""
+    cards = []
+    above: dict[str, str] = {}
+
+    def fresh(tiles: list[Tile]) -> list[Tile]:
+        return [replace(tile, note="") if above.get(tile.label) == tile.note else tile for tile in tiles]
+
+    for one in answer.answers(source.summary, _tiled(source)):
+        shade = source.color(one.name) if one.name in source.charted else INK
+        cards.append({**vars(one), "color": shade, "tiles": fresh(one.tiles), "facts": fresh(one.facts)})
+        above = {tile.label: tile.note for tile in (*one.tiles, *one.facts)}
+    return cards
 
 
 def league(source: Source) -> dict[str, Any]:
@@ -66,12 +52,18 @@ def league(source: Source) -> dict[str, Any]:
     columns = {
         "net_revenue": (f"Net revenue, {source.currency}", ",.0f"),
         "revenue_per_kw_year": ("Per kW-year", ",.1f"),
-        "share_of_perfect_foresight": ("Share of perfect foresight", ".0%"),
+        "gain_over_plain_schedule": ("Against a plain schedule", "+.1%"),
+        "share_of_top_bottom_spread": ("Spread captured", ".0%"),
+        "like_for_like_share": ("Share of perfect foresight", ".0%"),
         "profit": (f"Profit, {source.currency}", ",.0f"),
     }
     held = {key: look for key, look in columns.items() if any(key in source.resources[name] for name in names)}
     rows = [
-        (name, _about(source, name), [words.figure(source.resources[name].get(key), held[key][1]) for key in held])
+        (
+            name,
+            answer.about(source.resources[name]),
+            [words.figure(source.resources[name].get(key), held[key][1]) for key in held],
+        )
         for name in names
     ]
     return {"head": [label for label, _ in held.values()], "rows": rows, "leads": not _tiled(source)}
@@ -92,7 +84,6 @@ def assumptions(source: Source) -> list[tuple[str, str]]:
     summary, store = source.summary, source.store
     subjects = [source.resources[name] for name in source.foreground]
     forecasters = dict.fromkeys(str(figures["forecaster"]) for figures in subjects if figures.get("forecaster"))
-    real_time = any(not layer.day_ahead for layer in source.layers.values())
     seers = any(figures.get("foresight") for figures in source.resources.values())
     facts = {
         "Prices": _prices(source),
@@ -101,12 +92,13 @@ def assumptions(source: Source) -> list[tuple[str, str]]:
             f"{layer.label}, {'day-ahead' if layer.day_ahead else f'{layer.step_s / 60:g} min'}"
             for layer in source.layers.values()
         ),
-        "Gate rule": gate_rule(summary).capitalize() if real_time else "Day-ahead bids only",
+        "Gate rule": answer.gate_rule(summary).capitalize(),
         "Forecaster": ", ".join(forecasters) or "None",
         "Foresight": "Yes, where marked" if seers else "None: bids used only what was published",
+        "Battery": _batteries(source),
         "Times and money": f"{store.calendar.timezone}; {source.currency}",
     }
-    return list(facts.items())
+    return [(label, text) for label, text in facts.items() if text]
 
 
 def figure_tables(source: Source, names: list[str]) -> dict[str, list[TableRow]]:
@@ -147,67 +139,19 @@ def _tiled(source: Source) -> list[str]:
     return source.subjects if len(source.subjects) <= _MOST_TILED else []
 
 
-def _feeder_tiles(figures: Figures) -> Iterator[Tile]:
-    if "highest_line_loading" in figures:
-        yield Tile("Highest line loading", words.figure(figures["highest_line_loading"], ".0%"), "of its rating")
-    if "lowest_voltage_pu" in figures:
-        highest = f"the highest was {figures['highest_voltage_pu']:.3f}"
-        yield Tile("Lowest voltage", f"{figures['lowest_voltage_pu']:.3f} p.u.", highest)
-    yield Tile("Load shed", f"{figures.get('shed_mwh', 0.0):,.2f} MWh")
-
-
-def _tiles(source: Source, figures: Figures) -> Iterator[Tile]:
-    def money(key: str) -> str:
-        return words.money(figures[key], source.currency)
-
-    if figures["kind"] == "dso":
-        yield Tile("Net revenue", money("net_revenue"), "what the feeder paid it, less the wholesale market's bill")
-        yield from _feeder_tiles(figures)
-        return
-    split = ""
-    if abs(figures.get("spread_value", 0.0)) >= 0.5:
-        split = f"with {words.money(figures['spread_value'], source.currency, 0)} from spreads between markets"
-    yield Tile("Net revenue", money("net_revenue"), split)
-    if "planned_revenue" in figures:
-        yield Tile("Planned revenue", money("planned_revenue"), "what its own model expected")
-    if "saving" in figures:
-        yield Tile("Saving", money("saving"), f"against staying out of the market, at {money('stay_out_cost')}")
-        yield Tile("Net operating cost", money("net_operating_cost"), "fuel and other own costs, less net revenue")
-        if "overall_efficiency" in figures:
-            yield Tile(
-                "Overall efficiency", words.figure(figures["overall_efficiency"], ".0%"), "steam and power over fuel"
-            )
-    if "revenue_per_kw_year" in figures:
-        days = source.summary["days"]
-        scaled = f"scaled to a year from {words.counted(days, 'day')}" if days < _DAYS_LIKE_A_YEAR else ""
-        yield Tile("Per kW-year", words.money(figures["revenue_per_kw_year"], source.currency), scaled)
-    if "share_of_perfect_foresight" in figures:
-        note = f"profit against {money('perfect_foresight_revenue')}, the {figures['perfect_foresight_yardstick']}"
-        if (physical := figures.get("physical_share_of_perfect_foresight")) is not None:
-            note += f"; {words.figure(physical, '.0%')} on delivered energy alone"
-        if figures["share_of_perfect_foresight"] > 1:
-            note += "; spreads and ancillary services can take it past 100%"
-        yield Tile("Share of perfect foresight", words.figure(figures["share_of_perfect_foresight"], ".0%"), note)
-    costs = f"after {money('own_costs')} of own costs" if figures["own_costs"] else "no wear or fuel cost is counted"
-    yield Tile("Profit", money("profit"), costs)
-
-
-def _about(source: Source, name: str) -> str:
-    figures, resources = source.resources[name], [unit.resource for unit in source.units(name)]
-    parts = [words.spelled(figures["kind"])]
-    if figures["kind"] == "dso":
-        return "The feeder's operator"
-    if len(resources) > 1:
-        parts.append(words.counted(len(resources), "unit"))
-    if power_mw := sum(max(resource.max_mw, 0.0) for resource in resources):
-        parts.append(f"{power_mw:,.6g} MW")
-    if energy_mwh := sum(resource.storage.soc_max_mwh for resource in resources if resource.storage):
-        parts.append(f"{energy_mwh:,.6g} MWh")
-    if 0 < len(nodes := dict.fromkeys(resource.node for resource in resources)) <= 6:
-        place = "feeder bus" if source.units(name)[0].venue == "feeder" else "nodes" if len(nodes) > 1 else "node"
-        parts.append(f"{place} {', '.join(nodes)}")
-    parts += [f"{key} {figures[key]}" for key in ("strategy", "forecaster") if figures.get(key)]
-    return " · ".join(parts)
+def _batteries(source: Source) -> str:
+    """What they share, as one that differs is a matter of the study."""
+    told = set()
+    for name in (name for name in source.subjects if source.resources[name]["kind"] == "battery"):
+        resource = source.units(name)[0].resource
+        assert resource.storage is not None
+        parts = [f"{100 * resource.storage.round_trip:.4g}% round trip"]
+        if math.isfinite(resource.storage.cycles_per_day):
+            parts.append(f"at most {resource.storage.cycles_per_day:g} cycles a day")
+        if wear := resource.storage.wear_cost_per_mwh:
+            parts.append(f"wear of {words.money(wear, source.currency)}/MWh")
+        told.add(words.joined(*parts, f"sells {', '.join(source.product(key).lower() for key in resource.products)}"))
+    return told.pop() if len(told) == 1 else ""
 
 
 def _prices(source: Source) -> str:

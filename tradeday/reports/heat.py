@@ -9,7 +9,18 @@ import numpy as np
 from markets.arrays import Floats
 from markets.calendar import DAY_S, HOUR_S, Window, days_between
 from sim.store.reader import StoredUnit
-from tradeday.reports.charts import DIVERGING, RISING, WARMING, Card, Figure, chart, day_axis, heat_map, titled
+from tradeday.reports.charts import (
+    DIVERGING,
+    RISING,
+    WARMING,
+    Card,
+    Figure,
+    chart,
+    day_axis,
+    edge_ticks,
+    heat_map,
+    titled,
+)
 from tradeday.reports.source import Source
 
 # Cells in one map, and in the output maps of all resources together. Finer data is averaged.
@@ -91,7 +102,8 @@ class _Grid:
         fraction, exponent = np.frexp(values)
         values = np.ldexp(np.round(fraction * 2**16) / 2**16, exponent)
         times = [f"{second // 3600:02}:{second // 60 % 60:02}" for second in range(0, DAY_S, self.step_s)]
-        clock = titled("Local time", type="category", tickvals=times[:: len(times) // 4], showgrid=False, tickangle=0)
+        ticks = edge_ticks({index: times[index] for index in range(0, len(times), len(times) // 4)})
+        clock = titled("Local time", type="category", showgrid=False, tickangle=0, **ticks)
         days = [str(day) for day in self._days]
         dates = {**day_axis(len(days)), "showgrid": False}
         look: dict[str, Any] = {"showlegend": False, "hovermode": "closest", "meta": "days"}

@@ -18,8 +18,8 @@ from tradeday.reports.charts import (
     Card,
     Figure,
     chart,
-    color,
     heat_map,
+    layer_color,
     line,
     rounded,
     time_axis,
@@ -81,7 +81,11 @@ def _prices(source: Source, key: str, title: str, layers: Sequence[Layer]) -> Ca
     for layer in layers:
         for column, label in _PRICE_PARTS.items():
             table = _table(source, layer, "node", f"avg({column})", "prices WHERE market = ?", layer.market)
-            if column == "lmp":
+            if column == "lmp" and ((table.max() - table.min()).fillna(0) < 0.005).all():
+                labels, axis = time_axis(source.store.calendar, table.columns.tolist())
+                trace = line("Every bus", labels, rounded(table.mean()), layer_color(layer.name), shape="hv")
+                figures[layer.market, label] = chart([trace], axis, titled(unit, hoverformat=",.2f"), 240)
+            elif column == "lmp":
                 # The dearest and the cheapest, and an even choice of those between.
                 ranks = table.mean(axis=1).rank(method="first") - 1
                 shown = table[ranks.isin(np.linspace(0, len(table) - 1, _MOST_ROWS).round())]
@@ -96,6 +100,8 @@ def _prices(source: Source, key: str, title: str, layers: Sequence[Layer]) -> Ca
         "Where a column is not all one colour, a limit has split the price. The highest and lowest 1% share the end "
         "colours."
     )
+    if all(figure["data"][0]["type"] != "heatmap" for figure in figures.values()):
+        note = "Every bus had the same price."
     return Card(key, title, note, figures, ("Market", "Part"), wide=True)
 
 
@@ -111,13 +117,13 @@ def _loading(source: Source, layer: Layer, flow: str, limit: str) -> Figures:
 
 def _load(source: Source, layers: Sequence[Layer]) -> Figures:
     traces, axis = [], None
-    for index, layer in enumerate(layers):
+    for layer in layers:
         table = _readings(source, layers[-1], f"{layer.market.lower()}_load_mw", "avg(value)")
         if not table.empty:
             labels, axis = time_axis(source.store.calendar, table.columns.tolist())
             held = table.iloc[0].ffill(limit=layer.step_s // layers[-1].step_s)
             traces.append(
-                line(words.plain(layer.market), labels, rounded(held), color((0, 2, 1)[index]), 1.5, shape="hv")
+                line(words.plain(layer.market), labels, rounded(held), layer_color(layer.name), 1.5, shape="hv")
             )
     return {(): chart(traces, axis, titled("MW", hoverformat=",.0f"), 260)} if traces else {}
 
@@ -145,7 +151,7 @@ def _top(table: pd.DataFrame, score: pd.Series) -> pd.DataFrame:
 
 
 def _map(source: Source, table: pd.DataFrame, noun: str, unit: str, scale: Any, of: int = 0, **limits: float) -> Figure:
-    labels, axis = time_axis(source.store.calendar, table.columns.tolist())
+    labels, axis = time_axis(source.store.calendar, table.columns.tolist(), cells=True)
     names = [f"{noun} {words.plain(re.sub(r'^(feeder )?(bus|line) ', '', name))}" for name in table.index]
     step_min = (table.columns[1] - table.columns[0]) // 60
     step = f"{step_min // 60}-hour" if step_min % 60 == 0 else f"{step_min}-minute"

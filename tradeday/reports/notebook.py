@@ -3,8 +3,12 @@
 import html
 
 from sim.figures.base import Figures
-from tradeday.reports import project_words
+from tradeday.reports import answer, project_words, screen_words, sweep_words
 from tradeday.reports.page import render
+from tradeday.reports.subjects import subjects
+from tradeday.terminal import caveats, period
+
+_MOST_ROWS = 25
 
 
 class InlinePage:
@@ -23,3 +27,27 @@ def project_html(project: Figures) -> str:
     notes = [*project["caveats"], *project_words.remarks(project)]
     blocks = [{"name": "", "about": "", "tiles": project_words.tiles(project)}]
     return render("cell.html", title=project_words.title(project), blocks=blocks, head=head, rows=rows, notes=notes)
+
+
+def run_html(summary: Figures) -> str:
+    answers = answer.answers(summary, subjects(summary["resources"]))
+    blocks = [{"name": one.heading, "about": one.about, "tiles": [*one.tiles, *one.facts]} for one in answers]
+    if preset := answer.preset_tiles(summary):
+        blocks.append({"name": "Set by the preset", "about": "", "tiles": preset})
+    title = f"{answer.title(summary)}: {period(summary)}, rules {summary['rules']}, {answer.gate_rule(summary)}"
+    return render("cell.html", title=title, blocks=blocks, rows=[], notes=[*caveats(summary), *summary["warnings"]])
+
+
+def sweep_html(summary: Figures) -> str:
+    labels, figures = sweep_words.columns(summary, _MOST_ROWS)
+    return _table(summary["answer"], [*labels, *figures], [sweep_words.basis(summary), *summary["caveats"]])
+
+
+def screen_html(summary: Figures) -> str:
+    notes = [screen_words.basis(summary), *screen_words.caveats(summary)]
+    return _table(screen_words.answer(summary), screen_words.columns(summary, _MOST_ROWS), notes)
+
+
+def _table(title: str, columns: sweep_words.Columns, notes: list[str]) -> str:
+    rows = list(zip(*(cells for _, cells in columns), strict=True))
+    return render("cell.html", title=title, blocks=[], head=[label for label, _ in columns], rows=rows, notes=notes)

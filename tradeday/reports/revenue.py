@@ -84,7 +84,7 @@ class _Periods:
                 for day in days
                 for start_s in range(calendar.instant(day), calendar.instant(day + ONE_DAY), 3600)
             ]
-            self.labels, self.axis = time_axis(calendar, starts)
+            self.labels, self.axis = time_axis(calendar, starts, cells=by_month)
         elif by_month and len(days) > _MOST_DAILY_BARS:
             self.noun = "month"
             months = {day.replace(day=1): None for day in days}

@@ -11,17 +11,10 @@ from sim.store import earnings, periods
 from sim.store.reader import StoredUnit, StoreReader
 from tradeday.reports import words
 from tradeday.reports.charts import color
+from tradeday.reports.subjects import foreground, site_figures, subjects
 
 # More resources than this are only listed in tables.
 MOST_CHARTED = 20
-# Kinds that make up a network, and are seldom what a study asks about.
-_SUPPORTING = ("generator", "load", "demand", "renewable", "storage")
-
-
-def foreground(resources: dict[str, dict[str, Any]]) -> list[str]:
-    """The resources that a study is about. If it has none, every participant is."""
-    participants = [name for name, figures in resources.items() if figures["kind"] != "operator"]
-    return [name for name in participants if not resources[name].get("background")] or participants
 
 
 class Source:
@@ -32,26 +25,35 @@ class Source:
         self.sign = words.plain(words.sign(self.currency))
         self.foreground = foreground(self.resources)
         # The study's subjects come first, then a feeder's storage, and then those with most at stake.
-        subjects = [name for name in self.foreground if self.resources[name]["kind"] not in _SUPPORTING]
-        subjects.sort(key=lambda name: self.resources[name]["kind"] == "dso")
-        self.subjects = subjects[:MOST_CHARTED]
+        studied = subjects(self.resources)
+        self.subjects = studied[:MOST_CHARTED]
         # By kind. Only these are compared, as a fleet of gigawatts would flatten a small battery's line.
         self.peers: dict[str, list[str]] = {}
         for name in self.subjects:
             self.peers.setdefault(words.spelled(self.resources[name]["kind"]), []).append(name)
         others = sorted(
-            (name for name in self.foreground if name not in subjects),
+            (name for name in self.foreground if name not in studied),
             key=lambda name: (self.resources[name]["kind"] != "storage", -abs(self.resources[name]["net_revenue"])),
         )
-        self.charted = [*subjects, *others][:MOST_CHARTED]
+        self.charted = [*studied, *others][:MOST_CHARTED]
 
     @cached_property
     def hours(self) -> pd.DataFrame:
         return earnings.by_hour(self.store)
 
     @cached_property
-    def daily(self) -> pd.DataFrame:
-        return earnings.by_day(self.store, self.hours)
+    def days(self) -> pd.DataFrame:
+        return periods.days(self.store, self.summary, self.hours)
+
+    @cached_property
+    def monthly(self) -> pd.DataFrame:
+        return periods.months(self.store, self.days)
+
+    @cached_property
+    def accounts(self) -> dict[str, list[str]]:
+        """Each site and each subject, with the resources that it is made of."""
+        sites = {name: site["parts"] for name, site in site_figures(self.summary).items()}
+        return sites | {name: [name] for name in self.subjects or self.charted}
 
     @cached_property
     def layers(self) -> dict[str, Layer]:
@@ -65,7 +67,16 @@ class Source:
 
     def market(self, key: str) -> str:
         """The market's own name, beside its key."""
-        return self.layers[key].label if key in self.layers else key
+        return self.layers[key].label if key in self.layers else "Contracts" if key == periods.CONTRACT else key
+
+    def product(self, key: str) -> str:
+        return self.products.get(key) or words.spelled(key)
+
+    def heading(self, name: str) -> str:
+        """Of a site or a resource, as plain text."""
+        figures = self.resources.get(name) or site_figures(self.summary)[name]
+        own = f"{words.spelled(figures['kind'])} with {name}" if name == figures.get("strategy") else name
+        return own + (" (foresight)" if figures.get("foresight") else "")
 
     def readings(self, name: str) -> set[str]:
         """The names of a plant's readings, less those that are always 0."""
@@ -75,7 +86,13 @@ class Source:
         return {reading for (reading,) in self.store.rows(query, [name])}
 
     def profit(self, name: str) -> Floats:
-        values: Floats = self.daily.loc[self.daily["resource"] == name, "profit"].to_numpy(dtype=float)
+        values: Floats = self.days.loc[self.days["resource"] == name, "profit"].to_numpy(dtype=float)
+        return values
+
+    def repeatable_profit(self, name: str) -> Floats:
+        """By day, with the value of the day's change in charge."""
+        own = self.days[self.days["resource"] == name]
+        values: Floats = (own["adjusted_revenue"] - own["own_costs"]).to_numpy(dtype=float)
         return values
 
     def units(self, name: str) -> list[StoredUnit]:

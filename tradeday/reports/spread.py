@@ -17,7 +17,8 @@ _BEST_DAYS = 10
 
 
 def spread_card(source: Source) -> Card:
-    note = "Each dot is a trade day, after wear and fuel; click one to explore it. The box holds the middle half."
+    note = "Each dot is a trade day, after wear, fuel and its change in charge; click one to explore it."
+    note += " The box holds the middle half."
     if any(source.resources[name]["kind"] == "chp" for name in source.subjects):
         note += " A CHP's profit counts all its fuel, that for the site too, so it is usually negative."
     boxes: dict[tuple[str, ...], Figure] = {(kind,): _boxes(source, names) for kind, names in source.peers.items()}
@@ -30,7 +31,7 @@ def _boxes(source: Source, names: list[str]) -> Figure:
         {
             "type": "box",
             "name": source.label(name),
-            "x": rounded(source.profit(name)),
+            "x": rounded(source.repeatable_profit(name)),
             "customdata": days,
             "meta": name,
             "boxpoints": "all",
@@ -56,10 +57,10 @@ def _boxes(source: Source, names: list[str]) -> Figure:
 
 def spread_rows(source: Source) -> list[dict[str, Any]]:
     rows = []
-    decimals = _decimals(*(float(np.abs(source.profit(name)).mean()) for name in source.subjects))
+    decimals = _decimals(*(float(np.abs(source.repeatable_profit(name)).mean()) for name in source.subjects))
     for name in source.subjects:
-        profit = source.profit(name)
-        interval, total = mean_interval(profit), profit.sum()
+        profit = source.repeatable_profit(name)
+        interval, total = _interval(profit), profit.sum()
         concentrated = len(profit) >= 3 * _BEST_DAYS and total > 0
         trades_only = source.resources[name]["kind"] != "chp"
         rows.append(
@@ -82,15 +83,15 @@ def difference_rows(source: Source) -> list[dict[str, Any]]:
     for alike in source.peers.values():
         pairs = combinations(alike, 2) if len(alike) <= _MOST_PAIRED else ((alike[0], name) for name in alike[1:])
         for pair in pairs:
-            ahead, behind = sorted(pair, key=lambda name: -source.resources[name]["profit"])
-            gain = source.profit(ahead) - source.profit(behind)
+            ahead, behind = sorted(pair, key=lambda name: -source.repeatable_profit(name).sum())
+            gain = source.repeatable_profit(ahead) - source.repeatable_profit(behind)
             rows.append({"first": ahead, "second": behind, **difference(gain, source.currency)})
     return with_bars(rows)
 
 
 def difference(gain: Floats, currency: str) -> dict[str, Any]:
     """Days are paired, so what both gained from the same prices drops out."""
-    interval = mean_interval(gain)
+    interval = _interval(gain)
     decimals = _decimals(interval.mean, interval.low or 0.0, interval.high or 0.0)
     if np.abs(gain).max() < 0.005:
         verdict = "The same every day"
@@ -121,6 +122,14 @@ def with_bars(rows: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
         {**row, "zero": place(0.0), "bar": [place(three[1] if end is None else end) for end in three]}
         for row, three in zip(rows, ends, strict=True)
     ]
+
+
+def _interval(values: Floats) -> Interval:
+    """One that is wider than the range of the days themselves says only that they are too few."""
+    interval = mean_interval(values)
+    if interval.low is None or interval.high is None or interval.high - interval.low > np.ptp(values) + 0.005:
+        return Interval(interval.mean, None, None)
+    return interval
 
 
 def _decimals(*amounts: float) -> int:

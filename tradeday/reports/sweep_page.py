@@ -6,24 +6,28 @@ from typing import Any
 
 import numpy as np
 
-from scenarios.sweep import VARIANT
-from tradeday.reports import headline, spread, words
-from tradeday.reports.charts import Card, Figure, chart, color, day_axis, line, rounded, titled
+from tradeday.reports import headline, spread, sweep_words, words
+from tradeday.reports.charts import PALETTE, Card, Figure, chart, color, day_axis, line, rounded, titled
 from tradeday.reports.page import packed_cards, render
+from tradeday.reports.subjects import site_figures
+from tradeday.reports.sweep_caveats import sweep_caveats
 from tradeday.reports.sweep_table import (
+    best_first,
     currency_sign,
     is_number,
     main_columns,
     marks,
     measures,
+    ranking,
     short_names,
-    sweep_caveats,
     table_rows,
     value_text,
 )
+from tradeday.reports.words import Tile
 
 Row = dict[str, Any]
 _MOST_LINES, _MOST_RESOURCES, _MOST_DIFFERENCES, _MOST_ROWS = 10, 12, 60, 2000
+_DASHES = ("solid", "dash", "dashdot", "longdash", "longdashdot")
 
 
 class Comparison:
@@ -34,29 +38,44 @@ class Comparison:
         self.rows = [row for row in self.all_rows if not row["error"]]
         self.resources = [name for name in dict.fromkeys(row["resource"] for row in self.rows) if name]
         self.measures, self.short = measures(self.rows), short_names(self.keys)
+        self.ranking = ranking(self.rows)
+        # Numbers make the better axis, so they come first, and the last key has the colours.
+        self.axes = sorted(self.keys, key=lambda key: not all(is_number(row[key]) for row in self.rows))
+        self.color_key = self.axes[-1]
+        self._colored = list(dict.fromkeys(row[self.color_key] for row in best_first(self.rows)))
 
     def of(self, resource: str) -> list[Row]:
         return [row for row in self.rows if row["resource"] == resource]
 
     def describe(self, row: Row, keys: Iterable[str] | None = None) -> str:
-        """A name, such as a strategy's, speaks for itself. Any other value needs its key."""
-        parts = []
-        for key in self.keys if keys is None else keys:
-            named = key == VARIANT or (isinstance(row[key], str) and row[key][:1].isalpha())
-            parts.append(row[key] if named else f"{self.short[key]} = {value_text(row[key])}")
-        return ", ".join(parts)
+        return sweep_words.describe(row, self.keys, keys)
+
+    def shade(self, row: Row) -> str:
+        """A colour stands for one value of one key, in every chart. Values beyond the palette are grey."""
+        place = self._colored.index(row[self.color_key])
+        return color(place) if place < len(PALETTE) else "#b5bcc7"
+
+    def dash(self, row: Row, keys: list[str]) -> str:
+        """Tells apart the lines of one colour."""
+        others = [key for key in keys if key != self.color_key]
+        kinds = list(dict.fromkeys(self.describe(one, others) for one in self.rows))
+        return "dot" if row["foresight"] else _DASHES[kinds.index(self.describe(row, others)) % len(_DASHES)]
 
     def marked(self, row: Row) -> str:
         return self.describe(row) + (f" ({', '.join(marks(row))})" if marks(row) else "")
 
     def daily_profit(self, row: Row) -> Any:
-        return np.array(self.cases[row["case"]]["daily_profit"].get(row["resource"], [0.0] * row["days"]))
+        """Net of the change in charge, if the sweep stored that."""
+        case = self.cases[row["case"]]
+        profits = case.get("daily_adjusted_profit", case["daily_profit"])
+        site = site_figures(case["summary"]).get(row["resource"])
+        return np.sum(
+            [profits.get(name, [0.0] * row["days"]) for name in (site["parts"] if site else [row["resource"]])], axis=0
+        )
 
 
 def sweep_cards(comparison: Comparison) -> list[Card]:
     resources = comparison.resources[:_MOST_RESOURCES]
-    # Numbers make the better axis, so they come first.
-    keys = sorted(comparison.keys, key=lambda key: not all(is_number(row[key]) for row in comparison.rows))
     against: dict[tuple[str, ...], Figure] = {
         (name, label, comparison.short[key]): _against(comparison, rows, key, measure)
         for name in resources
@@ -64,14 +83,16 @@ def sweep_cards(comparison: Comparison) -> list[Card]:
         # A very large sweep keeps to its main figures, so that the page stays light.
         for measure, (label, _) in list(comparison.measures.items())[: 3 if len(rows) > 500 else None]
         if any(is_number(row[measure]) for row in rows)
-        for key in keys
+        for key in comparison.axes
     }
     running: dict[tuple[str, ...], Figure] = {
         (name,): _cumulative(comparison, comparison.of(name))
         for name in resources
         if any(row["days"] > 1 for row in comparison.of(name))
     }
-    note = f"With more than {_MOST_LINES} cases, an even choice from the best to the worst."
+    note = "Before any capital cost." + " An even choice from the best to the worst." * (
+        len(comparison.cases) > _MOST_LINES
+    )
     cards = [
         Card("comparison", "What changes with what", "", against, ("Resource", "Figure", "Against"), wide=True),
         Card("cumulative_profit", "Cumulative profit", note, running, ("Resource",), wide=True),
@@ -84,18 +105,21 @@ def sweep_page(sweep: dict[str, Any]) -> str:
     cards, columns = sweep_cards(comparison), main_columns(comparison.rows)
     finished = [case for case in sweep["cases"] if not case["error"]]
     periods = {headline.period(case["summary"]) for case in finished}
+    rules = dict.fromkeys(f"rules {row['rules']}" for row in comparison.rows if row["rules"])
     return render(
         "sweep.html",
-        title=sweep["name"],
+        title=sweep_words.title(sweep["name"], sweep["keys"]),
         description=sweep["description"],
-        period=", ".join([words.counted(len(sweep["cases"]), "case"), *(periods if len(periods) == 1 else ())]),
+        period=", ".join([words.counted(len(sweep["cases"]), "case"), *(periods if len(periods) == 1 else ()), *rules]),
         caveats=sweep_caveats(sweep),
-        answers=[_answer(comparison, name) for name in comparison.resources[:4]],
+        answer=sweep_words.answer(comparison.rows, comparison.keys),
+        tiles=_answer(comparison),
+        by_value=comparison.ranking.key == "net_present_value",
         failures=[(row["case"], comparison.describe(row), row["error"]) for row in comparison.all_rows if row["error"]],
         warnings=[f"Case {case['case']}: {text}" for case in finished for text in case["summary"]["warnings"]][:50],
         charts=cards,
         differences=[found for name in comparison.resources[:4] if (found := _differences(comparison, name))],
-        head=[*comparison.keys, "Resource", *(comparison.measures[key][0] for key in columns)],
+        head=[*comparison.short.values(), "Resource", *(comparison.measures[key][0] for key in columns)],
         rows=[
             {
                 "case": row["case"],
@@ -105,25 +129,27 @@ def sweep_page(sweep: dict[str, Any]) -> str:
                 "cells": [words.figure(row[key], comparison.measures[key][1]) for key in columns],
                 "run": comparison.cases[row["case"]]["run"],
             }
-            for row in comparison.rows[:_MOST_ROWS]
+            for row in best_first(comparison.rows)[:_MOST_ROWS]
         ],
         row_count=len(comparison.rows),
         cards=packed_cards(cards),
     )
 
 
-def _answer(comparison: Comparison, name: str) -> dict[str, Any]:
-    rows = sorted(comparison.of(name), key=lambda row: row["profit"])
-
-    def tile(label: str, row: Row) -> headline.Tile:
-        note = f"case {row['case']}: {comparison.marked(row)}"
-        return headline.Tile(label, words.money(row["profit"], row["currency"]), note)
-
-    tiles = [tile("Highest profit", rows[-1]), tile("Lowest profit", rows[0])]
-    if len(rows) > 2:
-        tiles.insert(1, tile("Middle case", rows[len(rows) // 2]))
-    about = "Profit is net revenue less wear and fuel, before any capital cost"
-    return {"name": name, "color": color(0), "about": about, "foresight": False, "tiles": tiles}
+def _answer(comparison: Comparison) -> list[Tile]:
+    """The best case, the next and the worst."""
+    ranked = [row for row in best_first(comparison.rows) if row["rank"]]
+    measure, several = comparison.ranking, len({row["resource"] for row in ranked}) > 1
+    places = {len(ranked) - 1: "Lowest", 1: "Next", 0: "Highest"} if len(ranked) > 1 else {0: "The"}
+    return [
+        Tile(
+            f"{places[place]} {measure.name}",
+            words.money(measure.of(row), row["currency"]),
+            f"case {row['case']}: {comparison.marked(row)}" + (f", {row['resource']}" if several else ""),
+        )
+        for place, row in enumerate(ranked)
+        if place in places
+    ]
 
 
 def _against(comparison: Comparison, rows: list[Row], key: str, measure: str) -> Figure:
@@ -138,38 +164,55 @@ def _against(comparison: Comparison, rows: list[Row], key: str, measure: str) ->
     traces = []
     for index, (name, group) in enumerate({"": rows}.items() if crowded else groups.items()):
         seers = all(row["foresight"] for row in group)
+        if crowded or key == comparison.color_key:
+            shade, look = _grey(index, 1 if crowded else len(groups)), "dot" if seers else "solid"
+        else:
+            shade, look = comparison.shade(group[0]), comparison.dash(group[0], others)
         trace = {
             "name": words.plain(name) + (" (foresight)" if seers else ""),
             "x": [row[key] if numeric else words.plain(value_text(row[key])) for row in group],
             "y": [row[measure] for row in group],
             "customdata": [_case_name(comparison, row) for row in group],
             "hovertemplate": f"%{{customdata}}<br><b>%{{y:{form}}}</b><extra></extra>",
-            "marker": {"color": color(index)},
+            "marker": {"color": shade},
         }
         if numeric or crowded:
             trace |= {"type": "scatter", "mode": "markers" if crowded else "lines+markers"}
-            trace |= {"line": {"color": color(index), "dash": "dot" if seers else "solid"}}
+            trace |= {"line": {"color": shade, "dash": look}}
         traces.append({"type": "bar", **trace} if "type" not in trace else trace)
     values = sorted({row[key] for row in rows}) if numeric else []
     even = len(values) <= 12 and min(np.diff(values), default=1) >= np.ptp(values or [0]) / 25
     x = {"tickvals": values} if numeric and even else {} if numeric else {"type": "category"}
     y = titled(words.plain(label), **({"tickformat": ".0%"} if form.endswith("%") else {}))
     legend = bool(others) and not crowded
-    return chart(traces, titled(words.plain(key), **x), y, 380, hovermode="closest", showlegend=legend, barmode="group")
+    return chart(
+        traces,
+        titled(words.plain(comparison.short[key]), **x),
+        y,
+        380,
+        hovermode="closest",
+        showlegend=legend,
+        barmode="group",
+    )
+
+
+def _grey(index: int, count: int) -> str:
+    """From dark to light, for lines that the key with the colours does not tell apart."""
+    return f"hsl(215, 18%, {25 + 50 * index // max(count - 1, 1)}%)"
 
 
 def _cumulative(comparison: Comparison, rows: list[Row]) -> Figure:
-    ranked = sorted(rows, key=lambda row: -row["profit"])
+    ranked = sorted(rows, key=lambda row: -row["adjusted_profit"])
     picks = dict.fromkeys(np.linspace(0, len(ranked) - 1, _MOST_LINES).round().astype(int).tolist())
     traces = [
         line(
             _case_name(comparison, ranked[pick]),
             comparison.cases[ranked[pick]["case"]]["days"],
             rounded(comparison.daily_profit(ranked[pick]).cumsum()),
-            color(index),
-            dash="dot" if ranked[pick]["foresight"] else "solid",
+            comparison.shade(ranked[pick]),
+            dash=comparison.dash(ranked[pick], comparison.keys),
         )
-        for index, pick in enumerate(picks)
+        for pick in picks
     ]
     y = titled(f"Profit, {words.plain(currency_sign(rows))}", hoverformat=",.0f", rangemode="tozero")
     return chart(traces, day_axis(max(row["days"] for row in rows)), y, 420)

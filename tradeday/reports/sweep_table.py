@@ -1,68 +1,104 @@
 """A sweep's results as one tidy table: a row per case and resource."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
-from sim.figures.base import Figures
+from sim.figures.base import Figures, repeatable_revenue
 from sim.summary import LABELS
 from tradeday.reports import words
-from tradeday.reports.source import foreground
-from tradeday.terminal import caveats, flatters
+from tradeday.reports.subjects import SITE, SUPPORTING, foreground, site_figures
 
 _FIRST = ("net_revenue", "profit")
 # The figures that a short table shows, where a sweep has them.
 _MAIN = (
-    *_FIRST,
+    "net_present_value",
+    "adjusted_profit",
+    "net_revenue",
+    "merchant_revenue",
+    "contract_revenue",
+    "battery_adds",
     "saving",
     "planned_revenue",
     "system.generation_cost",
-    "net_present_value",
-    "expected_life_years",
     "revenue_per_kw_year",
-    "share_of_perfect_foresight",
-    "cycles",
+    "plain_schedule_revenue",
+    "share_of_top_bottom_spread",
+    "like_for_like_share",
+    "cycles_per_day",
+    "expected_life_years",
 )
 _FACTS = ("days", "currency", "rules", "rebid", "synthetic_prices", "filled_intervals")
 
 
+@dataclass(frozen=True)
+class Ranking:
+    """What makes one case better than another."""
+
+    key: str
+    name: str
+    by_the_day: bool = False
+
+    def of(self, row: Figures) -> float:
+        return float(row[self.key] / (row["days"] if self.by_the_day else 1))
+
+
 def table_rows(sweep: dict[str, Any]) -> list[dict[str, Any]]:
-    """Every row has every column. A case that failed has one row, with its `error`."""
+    """In the grid's order, with each contender's `rank`. A case that failed has one row, with its `error`."""
     rows = [row for case in sweep["cases"] for row in _rows(case)]
-    head = ["case", *sweep["keys"], "resource", *_FIRST]
+    head = ["case", *sweep["keys"], "resource", *_FIRST, "rank"]
     tail = [*_FACTS, "error"]
     columns = dict.fromkeys([*head, *(key for row in rows for key in row if key not in tail), *tail])
-    return [{column: row.get(column) for column in columns} for row in rows]
+    table = [{column: row.get(column) for column in columns} for row in rows]
+    measure = ranking(table)
+    # What no real bidder could earn never wins.
+    for rank, row in enumerate(sorted(_contenders(table), key=lambda row: (row["foresight"], -measure.of(row))), 1):
+        row["rank"] = rank
+    return table
 
 
-def sweep_caveats(sweep: dict[str, Any]) -> list[str]:
-    """What must be read beside the figures, each with the cases that it concerns, unless that is all of them."""
-    finished = [case for case in sweep["cases"] if not case["error"]]
-    concerned: dict[str, list[int]] = {}
-    for case in finished:
-        summary = case["summary"]
-        lines = caveats(summary)
-        if flatters(summary):
-            lines.append("Bids are renewed before every real-time run, which flatters revenue.")
-        if summary["system"].get("price_limit_binding"):
-            lines.append("A price limit binds, so revenue depends on that limit.")
-        for key in ("rejected_bids", "failed_solves"):
-            if any(figures.get(key) for figures in (summary["system"], *summary["resources"].values())):
-                lines.append(f"There were {key.replace('_', ' ')}; the table counts them.")
-        for line in dict.fromkeys(lines):
-            concerned.setdefault(line, []).append(case["case"])
-    lines = [line if len(cases) == len(finished) else f"{_cases(cases)}: {line}" for line, cases in concerned.items()]
-    if len({tuple(case["days"]) for case in finished}) > 1:
-        lines.append("The cases cover different days, so their totals do not compare directly.")
-    if len(currencies := sorted({case["summary"]["currency"] for case in finished})) > 1:
-        lines.append(f"The cases are in different currencies ({', '.join(currencies)}), and nothing is converted.")
-    return lines
+def ranking(rows: list[Figures]) -> Ranking:
+    """Net present value if every contender has one. Otherwise profit, net of the change in charge."""
+    rivals = _contenders(rows)
+    if rivals and all(is_number(row.get("net_present_value")) for row in rivals):
+        return Ranking("net_present_value", "net present value")
+    uneven = len({row["days"] for row in rivals}) > 1
+    return Ranking("adjusted_profit", "daily profit" if uneven else "profit", uneven)
+
+
+def best_first(rows: list[Figures]) -> list[Figures]:
+    """A case's other resources follow its best one. Cases that failed come last."""
+    last = len(rows) + 1
+    best: dict[int, int] = {}
+    for row in rows:
+        best[row["case"]] = min(best.get(row["case"], last), row["rank"] or last)
+    return sorted(rows, key=lambda row: (row["rank"] or best[row["case"]], not row["rank"]))
+
+
+def _contenders(rows: list[Figures]) -> list[Figures]:
+    """The rows that are alternatives to each other: sites, or else those of the kind that the study is about."""
+    named = [row for row in rows if row["resource"]]
+    kinds = [row["kind"] for row in named if is_number(row.get("net_present_value"))] or [x["kind"] for x in named]
+    if any(row["kind"] == SITE for row in named):
+        kinds = [SITE]
+    chosen = min(kinds, key=lambda kind: kind in (*SUPPORTING, "dso"), default=None)
+    return [row for row in named if row["kind"] == chosen]
 
 
 def measures(rows: list[dict[str, Any]]) -> dict[str, tuple[str, str]]:
     """The label and format of each numeric column worth showing."""
     sign = currency_sign(rows)
-    known = {"profit": (f"Profit, {sign}", ",.0f"), "net_revenue": (f"Net revenue, {sign}", ",.0f")}
-    for key, label, form in LABELS:
+    labels = {
+        "net_present_value": "Net present value",
+        "adjusted_profit": "Profit with change in charge",
+        "profit": "Profit",
+        "net_revenue": "Net revenue",
+        "battery_adds": "The battery adds",
+    }
+    if not any(row.get("stored_energy_value") for row in rows):
+        labels["adjusted_profit"] = labels.pop("profit")
+    known = {key: (f"{label}, {sign}", ",.0f") for key, label in labels.items()}
+    for key, label, form in (look for look in LABELS if look[0] != "profit"):
         known.setdefault(key, (words.spelled(key) if label.startswith(" ") else label.format(currency=sign), form))
     for key in rows[0] if rows else ():
         if key.startswith("system."):
@@ -76,8 +112,9 @@ def measures(rows: list[dict[str, Any]]) -> dict[str, tuple[str, str]]:
 
 def main_columns(rows: list[dict[str, Any]]) -> list[str]:
     """Profit is left out where it is net revenue over again."""
-    costs = any(row["profit"] != row["net_revenue"] for row in rows)
-    return [key for key in _MAIN if any(is_number(row.get(key)) for row in rows) and (costs or key != "profit")]
+    differs = any(row.get("adjusted_profit") != row["net_revenue"] for row in rows)
+    known = measures(rows)
+    return [key for key in _MAIN if key in known and (differs or key != "adjusted_profit")]
 
 
 def currency_sign(rows: list[dict[str, Any]]) -> str:
@@ -114,8 +151,14 @@ def _rows(case: dict[str, Any]) -> Iterator[dict[str, Any]]:
         return
     summary = case["summary"]
     shared = {key: summary.get(key) for key in _FACTS} | _flat(summary["system"], "system.")
-    for name in foreground(summary["resources"]) or [""]:
-        figures = {"foresight": False, **summary["resources"].get(name, {})}
+    subjects = [
+        *site_figures(summary).items(),
+        *((x, summary["resources"][x]) for x in foreground(summary["resources"])),
+    ]
+    for name, own in subjects or [("", {})]:
+        figures = {"foresight": False, **own}
+        if own:
+            figures["adjusted_profit"] = own["profit"] + repeatable_revenue(own) - own["net_revenue"]
         yield {**_flat(figures), **shared, **start, "resource": name or None}
 
 
@@ -128,8 +171,3 @@ def _flat(figures: Figures, prefix: str = "") -> Figures:
         elif not isinstance(value, list):
             flat[f"{prefix}{key}"] = value
     return flat
-
-
-def _cases(numbers: list[int]) -> str:
-    listed = ", ".join(map(str, numbers[:12])) + (f" and {len(numbers) - 12} more" if numbers[12:] else "")
-    return f"Case{'s' if numbers[1:] else ''} {listed}"

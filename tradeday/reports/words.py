@@ -10,6 +10,8 @@ MINUS = "\N{MINUS SIGN}"
 _SIGNS = {"USD": "$", "EUR": "€", "GBP": "£"}
 _UNITS = {"mmbtu": "MMBtu", "mwh": "MWh", "mw": "MW", "mvar": "Mvar", "pu": "p.u."}
 _CAPITALS = {"ifm", "fmm", "rtd", "dso", "iso", "chp", "lmp", "soc"}
+# A figure as `money` or `figure` writes it: its sign, its currency, its digits and its unit.
+NUMBER = re.compile(rf"([+{MINUS}]?)([^\d\"]{{0,4}})(\d[\d,]*\.?\d*)([^\d\"]{{0,6}})")
 _STAMP = re.compile(r"(\d{4}-\d\d-\d\d)T(\d\d:\d\d)(?::\d\d)?[+-]\d\d:\d\d")
 
 
@@ -42,7 +44,9 @@ def figure(value: Any, form: str) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, int | float):
-        return format(value, f"z{form}" if form.endswith(("f", "%")) else form).replace("-", MINUS)
+        return format(value, re.sub(r"^\+?", r"\g<0>z", form) if form.endswith(("f", "%")) else form).replace(
+            "-", MINUS
+        )
     return ", ".join(map(str, value)) if isinstance(value, list) else str(value)
 
 
@@ -91,3 +95,8 @@ def readable(note: str) -> str:
     return _STAMP.sub(
         spoken, re.sub(r"`([^`]*)`", "\N{LEFT DOUBLE QUOTATION MARK}\\1\N{RIGHT DOUBLE QUOTATION MARK}", note)
     )
+
+
+def top_bottom(hours: float) -> str:
+    """The trade's name for the top-bottom spread."""
+    return f"TB{round(hours, 2):g}"

@@ -127,12 +127,14 @@ def writing(path: Path, streamed: bool = False) -> Iterator[Book]:
 
 
 def on_the_local_clock(frame: pd.DataFrame) -> pd.DataFrame:
-    """Excel's dates have no zone. Where autumn's repeated hour makes one ambiguous, a last column has its offset."""
+    """Excel's dates have no zone. A last column has the offset where autumn's repeated hour makes a time ambiguous,
+    and in prices, which are read back.
+    """
     local = frame.copy()
     for name, dtype in frame.dtypes.items():
         if isinstance(dtype, pd.DatetimeTZDtype):
             local[name] = wall = frame[name].dt.tz_localize(None)
-            if (wall.dt.tz_localize(dtype.tz, ambiguous="NaT").isna() & wall.notna()).any():
+            if "lmp" in frame or (wall.dt.tz_localize(dtype.tz, ambiguous="NaT").isna() & wall.notna()).any():
                 column = "utc_offset_h" if name == "interval_start" else f"{name}_utc_offset_h"
                 local[column] = (wall - frame[name].dt.tz_convert(None)).dt.total_seconds() / 3600
     return local

@@ -144,10 +144,7 @@ class Explorer {
       Object.assign(layout.xaxis, { categoryorder: "array", categoryarray: clock, tickvals, range: [0, last] });
       if (place === 0) layout.yaxis.range = this.priceRange();
       const idle = filled.length === 1 && filled[0].meta === "imbalance" && !filled[0].y.some(Boolean);
-      if (idle) {
-        layout.yaxis = { ...layout.yaxis, range: [-1, 1], tickvals: [0] };
-        layout.annotations = [{ text: "none that day", x: 0.5, y: 0.8, xref: "paper", yref: "paper", showarrow: false }];
-      }
+      this.plots[place].hidden = this.plots[place].previousSibling.hidden = idle;
       const plot = await draw(this.plots[place], filled, layout);
       plot.removeAllListeners("plotly_click");
       plot.removeAllListeners("plotly_relayout");

@@ -75,6 +75,20 @@ class Card {
   }
 }
 
+function fitTables() {
+  for (const holder of document.querySelectorAll(".scroll")) {
+    holder.classList.remove("stacked");
+    if (holder.scrollWidth <= holder.clientWidth + 1) continue;
+    const labels = [...holder.querySelectorAll("thead th")].map((cell) => cell.textContent);
+    for (const cell of holder.querySelectorAll("td")) cell.dataset.label = labels[cell.cellIndex] ?? "";
+    holder.classList.add("stacked");
+  }
+}
+
+fitTables();
+addEventListener("resize", fitTables);
+document.addEventListener("toggle", fitTables, true);
+
 function showTrouble(error) {
   byId("trouble").hidden = false;
   byId("trouble").textContent = `The charts could not be drawn (${error}). Try a current browser.`;

@@ -1,0 +1,103 @@
+"""The grid of a sweep, from a scenario or from price files and a battery's keywords."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from markets.errors import InputError, suggest
+from scenarios.examples import example_names, sweep_names
+from scenarios.load import load_scenario
+from scenarios.schema.scenario import Scenario
+from scenarios.sweep import Grid, load_grid
+from scenarios.sweep_keys import in_full, is_duration
+from sim.screening.study import read_all
+from tradeday.api.backtest_options import backtest_scenario, beside_a_scenario, given, scenario_settings
+from tradeday.api.prices import PriceSources, split_sources
+
+# Stands in for a size that every case sets for itself. It is large enough for any charge that the user gave.
+_ANY_SIZE = 1e9
+
+
+def sweep_grid(
+    source: Any,
+    vary: Mapping[str, Iterable[Any]],
+    settings: Mapping[str, Any],
+    prices: PriceSources | None,
+    options: Mapping[str, Any],
+) -> tuple[Grid, list[pd.DataFrame]]:
+    vary = {key: [values] if isinstance(values, str) and "*" in values else values for key, values in vary.items()}
+    if _is_scenario(source, options):
+        files, frames = split_sources(prices)
+        keys = {**beside_a_scenario(options), **settings, **({} if prices is None else {"prices.files": files})}
+        grid = load_grid(source, vary, keys)
+    elif prices is not None:
+        raise InputError("prices replaces a scenario's price files. Without a scenario, give them first.")
+    else:
+        files, frames = split_sources(source)
+        grid = _of_backtests(files, vary, settings, given(options))
+    return _with_every_node(grid, frames), frames
+
+
+def _is_scenario(source: Any, options: Mapping[str, Any]) -> bool:
+    if not isinstance(source, str | Path):
+        return isinstance(source, Scenario | Mapping)
+    path = Path(source)
+    if path.suffix.lower() == ".toml" or (str(source) in (*example_names(), *sweep_names()) and not path.is_file()):
+        return True
+    # A scenario's file may have any name, and one that is not found is taken for a misspelt bundled one.
+    return not given(options) and not path.is_dir() and path.suffix.lower() not in (".csv", ".gz", ".zip", ".xlsx")
+
+
+def _of_backtests(
+    files: list[Path], vary: Mapping[str, Iterable[Any]], settings: Mapping[str, Any], options: dict[str, Any]
+) -> Grid:
+    notes = []
+    for key in (*vary, *settings):
+        keyword = "energy_mwh" if is_duration(key) else key.rpartition(".")[2]
+        if key in vary and (keyword in options or in_full(key) in scenario_settings(options)):
+            notes.append(f"{key} is varied, so the flag that also sets it is not used.")
+    for key in (*vary, *settings):
+        if (size := "energy_mwh" if is_duration(key) else key.rpartition(".")[2]) in ("energy_mwh", "power_mw"):
+            options.setdefault(size, _ANY_SIZE)
+    base = backtest_scenario(files, options)
+    if len(base.battery) == 1 and any(key.rpartition(".")[2] == "strategy" for key in vary):
+        base = _renamed(base)
+    return replace(load_grid(base, vary, settings), notes=tuple(notes))
+
+
+def _renamed(scenario: Scenario) -> Scenario:
+    """A backtest's battery is named after its strategy, which would mislead where that is varied."""
+    ((name, battery),) = scenario.battery.items()
+    sites = {
+        key: site.model_copy(update={"parts": tuple("main" if part == name else part for part in site.parts)})
+        for key, site in scenario.site.items()
+    }
+    return scenario.model_copy(update={"battery": {"main": battery}, **({"site": sites} if sites else {})})
+
+
+def _with_every_node(grid: Grid, frames: Sequence[pd.DataFrame]) -> Grid:
+    """A node's name with a `*` in it stands for all the nodes in the price files that fit it."""
+    vary = dict(grid.vary)
+    for key, values in grid.vary.items():
+        if key.rpartition(".")[2] == "node" and any("*" in str(value) for value in values):
+            own = {name: value for name, value in grid.settings.items() if name.startswith(("prices.", "market."))}
+            scenario = load_scenario(grid.base, {**own, "prices.node": None}, grid.folders)
+            if not scenario.prices.files and not frames:
+                raise InputError(f"{key}=* takes the nodes of price files, and the scenario has none. Name the nodes.")
+            nodes = sorted({one.node for one in read_all(scenario, frames).series if "lmp" in one.columns})
+            vary[key] = list(dict.fromkeys(node for value in values for node in _fitting(value, nodes)))
+    return replace(grid, vary=vary)
+
+
+def _fitting(pattern: Any, nodes: list[str]) -> list[Any]:
+    if "*" not in str(pattern):
+        return [pattern]
+    # Only the star is special, as brackets are common in names.
+    wanted = pattern.casefold().replace("[", "[[]").replace("?", "[?]")
+    if not (found := [node for node in nodes if fnmatchcase(node.casefold(), wanted)]):
+        raise InputError(f"no node in the prices fits '{pattern}'. {suggest(pattern, nodes)}")
+    return found

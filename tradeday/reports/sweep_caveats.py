@@ -1,0 +1,58 @@
+"""What must be read beside a sweep's figures."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from sim.figures.base import Figures
+from tradeday.reports.answer import flatters
+from tradeday.terminal import caveats
+
+
+def sweep_caveats(sweep: Figures) -> list[str]:
+    """Each with the cases that it concerns, unless that is all of them."""
+    finished = [case for case in sweep["cases"] if not case["error"]]
+    concerned: dict[str, list[int]] = {}
+    for case in finished:
+        for line in dict.fromkeys(_of_one(case["summary"])):
+            concerned.setdefault(line, []).append(case["case"])
+    lines = [line if len(cases) == len(finished) else f"{_cases(cases)}: {line}" for line, cases in concerned.items()]
+    if len({tuple(case["days"]) for case in finished}) > 1:
+        lines.append("The cases cover different days, so their totals do not compare directly.")
+    if len(currencies := sorted({case["summary"]["currency"] for case in finished})) > 1:
+        lines.append(f"The cases are in different currencies ({', '.join(currencies)}), and nothing is converted.")
+    return [*_idle_keys(sweep["keys"], finished), *lines, *sweep.get("notes", ())]
+
+
+def _of_one(summary: Figures) -> Iterator[str]:
+    yield from caveats(summary)
+    if flatters(summary):
+        yield "Bids are renewed before every real-time run, which flatters revenue."
+    if summary["system"].get("price_limit_binding"):
+        yield "A price limit binds, so revenue depends on that limit."
+    for key in ("rejected_bids", "failed_solves"):
+        if any(figures.get(key) for figures in (summary["system"], *summary["resources"].values())):
+            yield f"There were {key.replace('_', ' ')}; the table counts them."
+
+
+def _idle_keys(keys: list[str], cases: list[Figures]) -> Iterator[str]:
+    """Keys whose every value gave the same figures, whatever the other keys were."""
+    for key in keys:
+        alike = defaultdict(list)
+        for case in cases:
+            others = tuple(repr(value) for name, value in case["settings"].items() if name != key)
+            figures = (case["summary"]["system"], *case["summary"]["resources"].values())
+            numbers = [[value for value in one.values() if isinstance(value, float)] for one in figures]
+            alike[others].append((case["daily_profit"], numbers))
+        if len(alike) < len(cases) and all(one == group[0] for group in alike.values() for one in group):
+            if key == "seed":
+                yield (
+                    "The seed changes nothing here: it draws only what is invented, such as synthetic prices and "
+                    "forced outages. For the luck of real prices, vary the days or the node."
+                )
+            else:
+                yield f"{key} changes nothing here: all its values give the same figures."
+
+
+def _cases(numbers: list[int]) -> str:
+    listed = ", ".join(map(str, numbers[:12])) + (f" and {len(numbers) - 12} more" if numbers[12:] else "")
+    return f"Case{'s' if numbers[1:] else ''} {listed}"

@@ -1,0 +1,173 @@
+"""A run's workbook, for a reader who will not open a terminal."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from xlsxwriter.utility import xl_range
+
+from sim.finance.appraisal import Appraisal
+from sim.store.periods import MONEY
+from sim.summary import LABELS
+from tradeday.reports import answer, headline, words
+from tradeday.reports.charts import color
+from tradeday.reports.months import month_table
+from tradeday.reports.source import Source
+from tradeday.terminal import caveats
+from tradeday.workbooks.book import CENTS, MONTH, PROSE, TITLE, TOTAL, WHOLE, Book, Formula, writing
+from tradeday.workbooks.project import add_project
+
+_QUIET = {"font_color": "#5B6676"}
+_MOST_MONTHLY = 20
+
+
+def write_run(source: Source, project: Appraisal | None, path: Path) -> None:
+    with writing(path) as book:
+        front = book.sheet("Summary", (30, 22, 72))
+        chart, title = _months(book, source)
+        _front(book, front, source, chart, title)
+        _figures(book, source)
+        _days(book, source)
+        _assumptions(book, source)
+        if project:
+            add_project(book, project, "Project")
+
+
+def _front(book: Book, sheet: Any, source: Source, chart: Any, chart_title: str) -> None:
+    summary = source.summary
+    sheet.hide_gridlines(2)
+    sheet.set_portrait()
+    book.put(sheet, 0, 0, answer.title(summary), **TITLE)
+    book.put(sheet, 1, 0, f"{headline.period(summary)}, rules {summary['rules']}, {answer.gate_rule(summary)}")
+    row = 2
+    for text in (line for line in caveats(summary) if line not in summary["notes"]):
+        book.put(sheet, row, 0, text, bold=True, font_color="#9A5B00")
+        row += 1
+    for one in answer.answers(summary, source.subjects):
+        book.put(sheet, row + 1, 0, one.heading + (" (foresight)" if one.foresight else ""), bold=True, bottom=1)
+        book.put(sheet, row + 1, 1, one.about, bottom=1, **_QUIET)
+        row += 2
+        for tile in (*one.tiles, *one.facts):
+            book.put(sheet, row, 0, tile.label)
+            book.put(sheet, row, 1, *_number(tile.value), bold=tile in one.tiles, align="right")
+            book.put(sheet, row, 2, tile.note, indent=1, **_QUIET)
+            row += 1
+    row = book.chart(sheet, row + 1, chart, chart_title, MONTH) if chart else row + 1
+    for below, text in enumerate([*summary["notes"], *summary["warnings"]], row):
+        book.paragraph(sheet, below, 3, words.readable(text))
+
+
+def _number(shown: str) -> tuple[Any, str]:
+    """A tile's figure as a number in the format that it was shown in. One made of words stays text."""
+    parts = words.NUMBER.fullmatch(shown)
+    if not parts:
+        return shown, ""
+    sign, prefix, digits, suffix = parts.groups()
+    decimals = len(digits.partition(".")[2])
+    value = float(digits.replace(",", "")) * (-1 if sign == words.MINUS else 1) / (100 if suffix == "%" else 1)
+    form = f'"{prefix}"#,##0{"." + "0" * decimals if decimals else ""}' + ("%" if suffix == "%" else f'"{suffix}"')
+    return value, f"{'+' * (sign == '+')}{form};-{form}".replace('""', "")
+
+
+def _months(book: Book, source: Source) -> tuple[Any, str]:
+    """A table for each site and resource, one below the other. Returns a chart of the first."""
+    sheet, row, chart, title = book.sheet("Months", (14, 8, *[15] * 30)), 0, None, ""
+    for name, parts in list(source.accounts.items())[:_MOST_MONTHLY]:
+        table = month_table(source, parts)
+        labels, first, last = table.attrs["labels"], row + 2, row + 1 + len(table)
+        book.put(sheet, row, 0, f"{source.heading(name)}: revenue by month, {source.currency}", bold=True)
+        book.head(sheet, row + 1, ["Month", *labels.values()])
+        book.put(sheet, last + 1, 0, "Total", **TOTAL)
+        for place, month in enumerate(table.index, first):
+            book.put(sheet, place, 0, month, MONTH)
+        for column, key in enumerate(table, 1):
+            rate = key == "revenue_per_kw_month"
+            for place, value in enumerate(table[key].tolist(), first):
+                book.put(sheet, place, column, value, CENTS if rate else WHOLE)
+            total = Formula(f"=SUM({xl_range(first, column, last, column)})", float(table[key].sum()))
+            book.put(sheet, last + 1, column, None if rate else total, WHOLE, **TOTAL)
+        if chart is None:
+            chart, title = _chart(book, table, first), f"Revenue by month, {source.currency}"
+        row = last + 3
+    note = (
+        "Markets and products are two splits of one sum. A kW-month is net of the change in charge, for a whole month."
+    )
+    book.put(sheet, row, 0, note, **_QUIET)
+    return chart, title
+
+
+def _chart(book: Book, table: pd.DataFrame, first: int) -> Any:
+    keys, last = list(table), first + len(table) - 1
+    chart = book.workbook.add_chart({"type": "column", "subtype": "stacked"})
+    stacked = ["merchant_revenue", "contract_revenue"] if "contract_revenue" in keys else ["net_revenue"]
+    for index, key in enumerate(stacked):
+        column = keys.index(key) + 1
+        cells = {"categories": ["Months", first, 0, last, 0], "values": ["Months", first, column, last, column]}
+        chart.add_series({"name": table.attrs["labels"][key], **cells, "fill": {"color": color(index)}, "gap": 60})
+    return chart
+
+
+def _figures(book: Book, source: Source) -> None:
+    names = source.subjects or source.charted
+    sheet = book.sheet("Yardsticks", (52, *[20] * len(names)))
+    sheet.freeze_panes(1, 1)
+    book.head(sheet, 0, [f"Every figure, money in {source.currency}", *map(source.heading, names)])
+    looks = [("net_revenue", "Net revenue", ",.0f"), *LABELS]
+    # The comparisons come first.
+    looks.sort(key=lambda look: not any(part in look[0] for part in ("net_rev", "plain", "top_bottom", "like_for")))
+    held = [look for look in looks if any(look[0] in source.resources[name] for name in names)]
+    for row, (key, label, form) in enumerate(held, 1):
+        book.put(sheet, row, 0, label.format(currency=words.sign(source.currency)))
+        decimals = "0" * int(form[-2]) if form.endswith(("f", "%")) else ""
+        excel = f"#,##0.{decimals}".rstrip(".") + "%" * form.endswith("%")
+        for column, name in enumerate(names, 1):
+            value = source.resources[name].get(key)
+            cell = words.figure(value, "") if isinstance(value, list) else value
+            book.put(sheet, row, column, cell, excel, align="right", text_wrap=isinstance(cell, str))
+
+
+def _days(book: Book, source: Source) -> None:
+    days = source.days[source.days["resource"].isin(source.charted)]
+    money = [
+        key for key in MONEY if key == "net_revenue" or (days[key].any() and not days[key].equals(days["net_revenue"]))
+    ]
+    labels = {key: words.spelled(key) for key in ("day", "resource", "hours", *money)}
+    if "adjusted_revenue" in labels:
+        labels["adjusted_revenue"] = "With change in charge"
+    markets = (key for key in days if key.startswith("by_market.") and days[key].any())
+    labels |= {key: f"In {source.market(key.removeprefix('by_market.'))}" for key in markets}
+    forms = dict.fromkeys(list(labels.values())[3:], CENTS) | {"Hours": "0"}
+    book.table("Days", days[list(labels)].rename(columns=labels), forms)
+
+
+def _assumptions(book: Book, source: Source) -> None:
+    sheet, meta = book.sheet("Assumptions", (46, 90)), source.store.meta
+    preset = [(f"Preset: {tile.label}", f"{tile.value} ({tile.note})") for tile in answer.preset_tiles(source.summary)]
+    scenario = {key: value for key, value in meta["scenario"].items() if key != "market"}
+    # The rules that were played, as the scenario's own table does not say which of its keys were set.
+    rules = {
+        key: value for key, value in meta["venues"]["wholesale"]["rules"].items() if not isinstance(value, dict | list)
+    }
+    groups = {
+        "Assumption": [*headline.assumptions(source), *preset],
+        "Scenario key": list(_leaves(scenario)),
+        "Rule of the market": list(_leaves(rules)),
+        "Input file, and its SHA-256": list(meta["inputs"].items()),
+        "Version": list(meta["versions"].items()),
+    }
+    row = 0
+    for heading, pairs in groups.items():
+        book.head(sheet, row, [heading, ""], 2)
+        for place, (label, value) in enumerate(pairs, row + 1):
+            book.put(sheet, place, 0, label, **PROSE)
+            book.put(sheet, place, 1, value, **PROSE)
+        row += len(pairs) + 2
+
+
+def _leaves(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in table.items():
+        if isinstance(value, Mapping):
+            yield from _leaves(value, f"{prefix}{key}.")
+        elif value not in (None, [], ""):
+            yield f"{prefix}{key}", ", ".join(map(str, value)) if isinstance(value, list) else value
