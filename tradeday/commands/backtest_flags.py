@@ -20,6 +20,6 @@ def as_backtest(*left_out: str) -> Callable[[options.Command], options.Command]:
             if name not in unwanted:
                 kind, option = get_args(parameter.annotation)
                 flags[name] = Annotated[kind | None, option]
-        return options._with_flags(command, flags)
+        return options.with_flags(command, flags)
 
     return decorated
