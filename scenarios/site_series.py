@@ -29,6 +29,8 @@ class SeriesGrid:
     days: Sequence[date]
     # What had to be assumed, each under its key.
     notes: list[str] = field(default_factory=list)
+    # Before a real gate the days are still to come, so a file may end early.
+    may_end_early: bool = False
 
     def demand(self, spec: SeriesSpec, key: str, interpolate: bool, column: str | None = None) -> Floats:
         """Each row of a file lasts the file's usual step, so a missing row is a gap."""
@@ -41,7 +43,7 @@ class SeriesGrid:
         # Daily or monthly rows differ in length.
         longest_s = step_s if step_s < DAY_S - HOUR_S else int(step_s * 1.11)
         ends = np.append(np.where(np.diff(starts) > longest_s, starts[:-1] + step_s, starts[1:]), starts[-1] + step_s)
-        return self._on_grid(table, starts, ends, values, interpolate)
+        return self._on_grid(key, table, starts, ends, values, interpolate)
 
     def price(self, spec: SeriesSpec, key: str) -> Floats:
         """Each row of a file lasts until the next, as over a weekend, and the last as long as the longest."""
@@ -49,7 +51,7 @@ class SeriesGrid:
             return self._daily(spec, key, False)
         table, starts, values = self._rows(spec, key, spec.column)
         ends = np.append(starts[1:], starts[-1] + max(int(np.diff(starts).max(initial=0)), DAY_S + HOUR_S))
-        grid = self._on_grid(table, starts, ends, values, False)
+        grid = self._on_grid(key, table, starts, ends, values, False)
         usual_s = self._step_s(spec, table, starts) if len(starts) > 1 or spec.step_min else DAY_S
         first_s, last_s = self.calendar.instant(self.days[0]), self.calendar.instant(self.days[-1], DAY_S)
         # A clock change or a long month stretches a row by up to a ninth.
@@ -112,7 +114,7 @@ class SeriesGrid:
             words = "was read as each interval's start. If it holds ends, every value is one step late"
             self._note(key, f"column '{time_column}' {words}: name the starts with time_column")
 
-    def _on_grid(self, table: Table, starts: Ints, ends: Ints, values: Floats, interpolate: bool) -> Floats:
+    def _on_grid(self, key: str, table: Table, starts: Ints, ends: Ints, values: Floats, interpolate: bool) -> Floats:
         window = self.window
         edges = np.append(window.starts, window.end_s)
 
@@ -127,6 +129,9 @@ class SeriesGrid:
             if not covered[first:last].all():
                 times = edges[first + covered[first:].argmin()], starts[0], starts[-1]
                 missing, earliest, latest = (self.calendar.label(int(instant_s)) for instant_s in times)
+                if self.may_end_early and times[0] >= ends[-1] and covered.any():
+                    self._note(key, f"{table.label} has no value from {missing} on, so its last days stand in")
+                    break
                 raise InputError(
                     f"{table.label} has no value for {missing}; its rows run from {earliest} to {latest}. "
                     "Add the missing rows, or change from and to."

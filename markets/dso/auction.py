@@ -138,7 +138,15 @@ class AuctionModel:
             def dlmps(solution: Solution) -> Floats:
                 return np.take(self._prices(solution)[0][:, 0], buses, axis=0)
 
-            return search(list(stores.values()), self._relax, dlmps, self._step_h, self._model.options)
+            if not self._losses:
+                return search(list(stores.values()), self._relax, dlmps, self._step_h, self._model.options)
+            # The stores choose on the tangents of the relaxation, and the losses settle again once they have.
+            self._relax()
+            found, gap = search(
+                list(stores.values()), self._model.solve_relaxation, dlmps, self._step_h, self._model.options
+            )
+            settled = self._settle(self._model.solve)
+            return settled, max(gap + settled.objective - found.objective, 0.0)
         rounds = 0
         while True:
             relaxed, rounds = self._relax(), rounds + 1
@@ -190,7 +198,7 @@ class AuctionModel:
         if self._ac_rounds > _MOST_AC_ROUNDS:
             return False
         redrawn = self._limits.redraw(ac, solution)
-        return self._limits.add_broken(injected, ac) | self._losses.refine(solution, ac) | redrawn
+        return self._limits.add_broken(injected, ac) | self._losses.refine(solution, ac, self._ac_rounds) | redrawn
 
     def _pricing_run(self, schedule: Solution) -> Solution:
         """The LP with the integers fixed. The schedule's own last LP is that already, unless a penalty would set

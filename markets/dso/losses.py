@@ -16,6 +16,8 @@ from markets.solver import Model, Solution
 
 # How near the variable must come to the AC losses. A tangent that near is off by a few parts in 10,000 of the price.
 _SETTLED_MW = 3e-7
+# With many bids at the margin the last digits come slowly, so after some rounds this share of the losses will do.
+_STRICT_ROUNDS, _LOOSEST_SHARE = 20, 1e-3
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,9 +38,11 @@ class Losses:
         model.add_terms(balance, [(-1.0, self._mw)])
         self._tangents: list[list[_Tangent]] = [[] for _ in balance]
 
-    def refine(self, solution: Solution, ac: AcFlow) -> bool:
+    def refine(self, solution: Solution, ac: AcFlow, rounds: int) -> bool:
         """Add a tangent in each interval whose losses the model has wrong. False if there is none."""
-        off = np.abs(solution[self._mw] - ac.loss_mw) > _SETTLED_MW
+        loosest_mw = np.maximum(_LOOSEST_SHARE * ac.loss_mw, _SETTLED_MW)
+        allowed_mw = np.minimum(_SETTLED_MW * 2.0 ** max(rounds - _STRICT_ROUNDS, 0), loosest_mw)
+        off = np.abs(solution[self._mw] - ac.loss_mw) > allowed_mw
         intervals = np.flatnonzero(off | [not tangents for tangents in self._tangents])
         if not len(intervals):
             return False

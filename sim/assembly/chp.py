@@ -59,7 +59,7 @@ def add_chp(setup: RunSetup, scenario: Scenario) -> None:
 def _grid(setup: RunSetup, step_s: int) -> SeriesGrid:
     first, last = setup.days[0] - (MEMORY_DAYS + 1) * ONE_DAY, setup.days[-1] + SPARE_DAYS * ONE_DAY
     window = Window.between(setup.calendar.instant(first), setup.calendar.instant(last), math.gcd(step_s, 300))
-    return SeriesGrid(window, setup.calendar, setup.days)
+    return SeriesGrid(window, setup.calendar, setup.days, may_end_early=setup.unplayed)
 
 
 def _first_gate_s(setup: RunSetup, venue: Venue) -> int:
