@@ -6,19 +6,49 @@ from typing import Any
 
 import numpy as np
 
-from sim.audit import bidding, books, capacity, chp, clearing, day_ahead, dso, iso, physics, trading, whole
+from sim.audit import (
+    bidding,
+    books,
+    capacity,
+    chp,
+    clearing,
+    contracts,
+    day_ahead,
+    dso,
+    iso,
+    physics,
+    site,
+    trading,
+    whole,
+)
 from sim.audit.evidence import Evidence
 from sim.audit.figures import Tally
 from sim.audit.findings import Audit, Finding
+from sim.audit.iso_ledger import IsoLedger
 from sim.audit.ledger import Auditor
 from sim.store.reader import StoreReader
 
 __all__ = ["Audit", "Finding", "audit_store"]
 
-_WHOLE = (whole.rows_match_their_digests, whole.rows_have_an_owner, whole.lines_add_up, dso.check, iso.check)
-_BOOKS = (trading.awards_are_the_schedules, *books.CHECKS)
+
+def _iso_lines(store: StoreReader, audit: Auditor) -> None:
+    if store.meta["scenario"].get("iso"):
+        IsoLedger(store, audit).check()
+
+
+_WHOLE = (
+    whole.rows_match_their_digests,
+    whole.rows_have_an_owner,
+    whole.lines_add_up,
+    dso.check,
+    iso.check,
+    _iso_lines,
+)
+_BOOKS = (trading.awards_are_the_schedules, *books.CHECKS, *contracts.CHECKS)
 # These need bids, or a plant that keeps to our model.
-_SIMULATED = tuple(x for part in (physics, bidding, trading, clearing, day_ahead, capacity, chp) for x in part.CHECKS)
+_SIMULATED = tuple(
+    x for part in (physics, bidding, trading, clearing, day_ahead, capacity, site, chp) for x in part.CHECKS
+)
 
 
 def audit_store(store: StoreReader, summarize: Callable[[], Mapping[str, Any]] | None = None) -> Audit:
@@ -32,7 +62,7 @@ def audit_store(store: StoreReader, summarize: Callable[[], Mapping[str, Any]] |
     for name in store.units:
         with _reading(audit, store, name):
             _audit_unit(Evidence(store, name), audit, tally)
-    whole.every_line_is_explained(store, audit)
+    whole.every_line_is_explained(audit)
     with _reading(audit, store, "the summary"):
         tally.check_days(audit)
         if summarize is not None:

@@ -8,7 +8,6 @@ from markets.rules.products import MILEAGE
 from sim.audit.evidence import Evidence, format_of
 from sim.audit.ledger import Auditor
 from sim.audit.model import Weights
-from sim.audit.physics import discharged_mwh
 
 
 def energy_is_settled(unit: Evidence, audit: Auditor) -> None:
@@ -108,7 +107,7 @@ def own_costs_are_counted(unit: Evidence, audit: Auditor) -> None:
     storage = unit.resource.storage
     if storage is None and (unit.settled or unit.resource.kind == "chp" or unit.unit.venue == "feeder"):
         return
-    owed = discharged_mwh(unit) * (storage.wear_cost_per_mwh if storage else 0.0)
+    owed = unit.discharged_mwh * (storage.wear_cost_per_mwh if storage else 0.0)
     wrong = np.abs(unit.column("cost") - owed)
     audit.require("own costs are the wear on what was discharged", unit.name, unit.start_s, wrong, owed)
 

@@ -8,7 +8,8 @@ from sim.audit.books import paid_mw
 from sim.audit.evidence import Evidence, format_of
 from sim.audit.ledger import Auditor
 from sim.audit.model import Weights
-from sim.audit.physics import cycles_left_mwh, discharged_mwh, soc_before
+from sim.audit.physics import cycles_left_mwh, soc_before
+from sim.audit.site import room_for_reserves_mw
 
 
 def paid_capacity_was_there(unit: Evidence, audit: Auditor) -> None:
@@ -44,10 +45,10 @@ def _room(unit: Evidence, weights: Weights, held_mw: Floats) -> tuple[Floats, Fl
     low_mw, high_mw = resource.range_mw(np.ones_like(available) if resource.kind == "chp" else available)
     room_mwh = np.full((2, len(base_mw)), np.inf)
     if storage is not None:
-        high_mw = np.minimum(high_mw, (cycles_left_mwh(unit, storage) + discharged_mwh(unit)) / unit.hours)
+        high_mw = np.minimum(high_mw, (cycles_left_mwh(unit, storage) + unit.discharged_mwh) / unit.hours)
         if not storage.managed:
             room_mwh = _stored_room_mwh(unit, storage, weights, held_mw, base_mw)
-    return np.array([high_mw - base_mw, base_mw - low_mw]), room_mwh
+    return np.minimum([high_mw - base_mw, base_mw - low_mw], room_for_reserves_mw(unit)), room_mwh
 
 
 def _stored_room_mwh(unit: Evidence, storage: Storage, weights: Weights, held_mw: Floats, base_mw: Floats) -> Floats:

@@ -23,14 +23,14 @@ def tie(unit: Evidence) -> float:
 def priced_alone(unit: Evidence, layer: Layer) -> Bools:
     """The intervals of a layer in which the price at the unit's node is all that its awards answer to."""
     start_s = unit.start_s[unit.every(layer)]
-    alone = ~np.isin(start_s, unit.failed_s)
+    alone = ~np.isin(start_s, unit.failed_s) & ~unit.mitigated(layer)
     if not unit.replayed:
         # A price at one of its limits may have been cut to it.
         price, (floor, cap) = unit.clearing_price(layer)[unit.every(layer)], unit.rules.widest_limits
         alone &= (floor < price) & (price < cap)
     if unit.unit.venue == "feeder" and unit.resource.kind not in ("battery", "chp"):
-        # Where a limit binds, the reactive power that comes with an award has a value too.
-        query = "SELECT DISTINCT start_s FROM prices WHERE market = ? AND abs(congestion) + abs(voltage) > 1e-6"
+        # Where a limit binds or losses count, the reactive power that comes with an award has a value too.
+        query = "SELECT DISTINCT start_s FROM prices WHERE market = ? AND abs(lmp - energy) > 1e-6"
         alone &= ~np.isin(start_s, unit.store.rows(query, [layer.market]))
     return alone
 

@@ -9,11 +9,14 @@ from markets.arrays import Floats
 from markets.calendar import HOUR_S, ONE_DAY
 from markets.log import SYSTEM
 from markets.resources import Outage
+from markets.rules.layers import Layer
 from sim.audit.clearing import priced_alone, tie
 from sim.audit.evidence import Evidence, format_of, share_left
 from sim.audit.findings import Audit
 from sim.audit.model import Weights, drawn_mw, leak, steady_churn_mw
 from sim.audit.rival import Auctioned, surplus_forgone
+from sim.audit.site import left_by_others_mw
+from sim.audit.years import budget_left_mwh
 
 _BEST = "no other day-ahead schedule suits the bids better"
 _FITS = "a day-ahead schedule fits the store"
@@ -50,8 +53,12 @@ def _days(unit: Evidence, row: int) -> Iterator[Auctioned]:
     prices[1:][[name not in layer.products for name in rules.ancillary.names]] = np.nan
     query = "SELECT about_s FROM events WHERE subject = ? AND message LIKE '%without proving it the best%'"
     unproven_s = {about_s for (about_s,) in unit.store.rows(query, [SYSTEM])}
+    # A feeder's auction may stop short of the best, and then says by how much.
+    short = {day for (day,) in unit.store.rows("SELECT day FROM figures WHERE name = 'auction_gap' AND value > 0")}
+    site_mw = left_by_others_mw(unit, row)[:, every]
+    budgets_mwh = _surely_left_mwh(unit, layer)
     edges, closing_mwh = [*np.searchsorted(start_s, unit.day_start_s).tolist(), len(start_s)], None
-    for date, first, end in zip(unit.store.days, edges, edges[1:], strict=False):
+    for date, budget_mwh, first, end in zip(unit.store.days, budgets_mwh, edges, edges[1:], strict=False):
         span, run_at_s = slice(first, end), unit.store.calendar.instant(date - ONE_DAY, layer.run_s)
         if not offers.made[span].any() or start_s[first] in unit.failed_s:
             continue
@@ -68,7 +75,9 @@ def _days(unit: Evidence, row: int) -> Iterator[Auctioned]:
             held_mw=held_mw[:, span],
             standing_mw=standing_mw[:, span],
             before_mw=float(energy_mw[first - 1]) if follows_on else None,
-            priced_alone=bool(alone[span].all()),
+            site_mw=site_mw[:, span],
+            budget_mwh=budget_mwh,
+            priced_alone=bool(alone[span].all()) and not (unit.unit.venue == "feeder" and date.isoformat() in short),
             proven=unit.replayed and start_s[first] not in unproven_s,
         )
         if storage is not None:
@@ -78,6 +87,18 @@ def _days(unit: Evidence, row: int) -> Iterator[Auctioned]:
             closing_mwh = _levels_mwh(day, opening_mwh, clipped=True)[-1]
             day = replace(day, soc_mwh=float(opening_mwh) if rules.day_ahead_tracks_soc else None)
         yield day
+
+
+def _surely_left_mwh(unit: Evidence, layer: Layer) -> Floats:
+    """What each day may discharge. Of a budget, the market sets aside what is still scheduled for the day before."""
+    if (storage := unit.resource.storage) is None:
+        return np.zeros(len(unit.day_start_s))
+    scheduled_mwh = np.max([unit.energy_mw(x) for x in unit.layers], axis=0).clip(min=0) * unit.hours
+    run_at_s = np.array([unit.store.calendar.instant(day - ONE_DAY, layer.run_s) for day in unit.store.days])
+    so_far_mwh = np.concatenate([[0.0], scheduled_mwh.cumsum()])
+    first, end = (np.searchsorted(unit.start_s, at_s) for at_s in (run_at_s - unit.step_s, unit.day_start_s))
+    left_mwh: Floats = budget_left_mwh(unit, storage) - (so_far_mwh[end] - so_far_mwh[first])
+    return left_mwh.clip(0.0, storage.daily_discharge_mwh)
 
 
 def _levels_mwh(day: Auctioned, soc_mwh: float, *, clipped: bool = False, churn_mw: Floats | None = None) -> Floats:

@@ -14,6 +14,7 @@ from markets.resources import Outage
 from markets.rules.layers import Layer, price_layer
 from markets.rules.products import MILEAGE
 from sim.audit.offers import Offers
+from sim.plants.battery import CHURN
 from sim.store.reader import StoreReader
 
 # By key, rows that begin with `start_s`.
@@ -105,16 +106,37 @@ class Evidence:
     def offers(self, layer: Layer) -> Offers:
         """The bid that could clear in each of a layer's intervals. None can at a price that was filled in."""
         if layer.name not in self._offers:
-            start_s, filed = self.start_s[self.every(layer)], self.filed
-            index = np.full(len(start_s), -1)
-            if len(serving := filed.serving(layer)):
-                latest = serving[np.searchsorted(filed.start_s[serving], start_s, side="right") - 1]
-                covers = (filed.start_s[latest] <= start_s) & (start_s < (filed.start_s + filed.step_s)[latest])
-                index = np.where(covers & ~self._filled(layer, "lmp"), latest, -1)
-            offers = filed.offers.take(index)
+            index = np.where(self._filled(layer, "lmp"), -1, self.standing_bid(layer))
+            offers = self.filed.offers.take(index)
             real = np.reshape([~self._filled(layer, name) for name in self.rules.ancillary.names], (-1, len(index)))
             self._offers[layer.name] = replace(offers, reserves=offers.reserves * real)
         return self._offers[layer.name]
+
+    def standing_bid(self, layer: Layer) -> Ints:
+        """For each of a layer's intervals, the index of its bid among those filed; -1 without one."""
+        start_s, filed = self.start_s[self.every(layer)], self.filed
+        if not len(serving := filed.serving(layer)):
+            return np.full(len(start_s), -1)
+        latest = serving[np.searchsorted(filed.start_s[serving], start_s, side="right") - 1]
+        covers = (filed.start_s[latest] <= start_s) & (start_s < (filed.start_s + filed.step_s)[latest])
+        return np.where(covers, latest, -1)
+
+    def mitigated(self, layer: Layer) -> Bools:
+        """The intervals in which a simulated ISO capped its bid, and offered for it what it had left out."""
+        rows = self._readings.get((f"{layer.market.lower()}_mitigated_price",), np.zeros((0, 2)))
+        return np.isin(self.start_s[self.every(layer)], rows[:, 0])
+
+    @cached_property
+    def discharged_mwh(self) -> Floats:
+        """With what regulation moves both ways within an interval, which the meter nets out."""
+        return (np.maximum(self.column("metered_mw"), 0.0) + self.reading(CHURN)) * self.hours
+
+    @cached_property
+    def site_parts(self) -> list["Evidence"]:
+        """Those behind its interconnection, itself among them, by name."""
+        site = self.resource.site
+        names = sorted(name for name, unit in self.store.units.items() if site and unit.resource.site == site)
+        return [self if name == self.name else Evidence(self.store, name) for name in names]
 
     @cached_property
     def filed(self) -> Filed:
@@ -146,9 +168,16 @@ class Evidence:
         return self._grouped("SELECT name, start_s, value FROM readings WHERE subject = ?", self.name, 1)
 
     def _filled(self, layer: Layer, column: str) -> Bools:
-        place = [layer.name, self.resource.node, column]
+        place, lag_s = [layer.name, self.resource.node, column], 0
+        if self.unit.venue == "feeder":
+            if self.resource.kind in ("generator", "load", "renewable") or "dso" not in self.store.units:
+                return np.zeros(len(self.start_s[self.every(layer)]), dtype=bool)
+            # A feeder clears at the substation's price: in real time, the latest that is out before the interval.
+            followed = self.store.layers()[0 if layer.day_ahead else -1]
+            place = [followed.name, self.store.units["dso"].resource.node, column]
+            lag_s = 0 if layer.day_ahead else max(-(followed.publish_s // followed.step_s), 0) * followed.step_s
         filled_s = [starts for *where, starts in self.store.meta.get("untraded", ()) if where == place]
-        return np.isin(self.start_s[self.every(layer)], filled_s if self.replayed else [])
+        return np.isin(self.start_s[self.every(layer)] - lag_s, filled_s)
 
     def _grouped(self, query: str, parameter: str, key_columns: int) -> _Grouped:
         groups = defaultdict(list)

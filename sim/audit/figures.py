@@ -8,12 +8,13 @@ import numpy as np
 
 from markets.arrays import Floats
 from markets.calendar import HOUR_S
+from markets.contracts import CONTRACT
 from sim.audit.evidence import Evidence
 from sim.audit.ledger import Auditor
-from sim.audit.physics import discharged_mwh
 from sim.store.reader import StoreReader
 
 _HOURS_PER_YEAR = 8760
+_SUMMARY = "the summary adds up the stored rows"
 
 
 class Tally:
@@ -44,7 +45,7 @@ class Tally:
             deliverable_mwh = (closing_mwh - storage.initial_soc_mwh) * storage.discharge_efficiency
             sums["stored_energy_value"] += deliverable_mwh * np.nanmean(price)
             sums["_cycle_mwh"] += storage.cycle_mwh
-            sums["_discharged_mwh"] += discharged_mwh(unit).sum()
+            sums["_discharged_mwh"] += unit.discharged_mwh.sum()
 
     def check_days(self, audit: Auditor) -> None:
         """The stored figures of each day, which the summary and the report add up."""
@@ -66,11 +67,20 @@ class Tally:
         for name in dict.fromkeys([*self._sums, *lines]):
             shown = _flat(summary["resources"].get(name, {}))
             due = self._due(name, lines[name], shown)
-            scale = sum(abs(amount) for amount in lines[name].values()) * 1e-3
+            scale = sum(abs(amount) for amount in lines[name].values())
             for key in due.keys() | {key for key in shown if key.startswith(("by_charge.", "by_market."))}:
                 wrong = np.array([abs(shown.get(key, 0.0) - due.get(key, 0.0))])
-                size = max(abs(due.get(key, 0.0)) * 1e-2, scale if key in _MONEY else 0.0)
-                audit.require("the summary adds up the stored rows", f"{name}'s {key}", start_s, wrong, size)
+                # The same numbers are added in another order, so far less than the usual rounding is allowed.
+                size = 1e-4 * max(abs(due.get(key, 0.0)), scale)
+                audit.require(_SUMMARY, f"{name}'s {key}", start_s, wrong, size)
+        for site, totals in summary.get("sites", {}).items():
+            parts = (name for name, x in self._store.units.items() if x.resource.site and x.resource.site.name == site)
+            revenue = sum(sum(lines[name].values()) for name in parts)
+            errors = (
+                totals["net_revenue"] - revenue,
+                totals.get("battery_adds", revenue) + totals.get("generators_alone", 0.0) - revenue,
+            )
+            audit.require(_SUMMARY, f"the site {site}", start_s, np.abs(errors).max(keepdims=True), revenue * 1e-4)
 
     def _due(self, name: str, lines: Mapping[tuple[str, str], float], shown: Mapping[str, float]) -> dict[str, float]:
         sums = self._sums.get(name, {})
@@ -85,6 +95,11 @@ class Tally:
             return due
         energy = (x for (_, charge), x in lines.items() if charge.endswith("_energy") or charge.startswith("virtual_"))
         due["spread_value"] = sum(energy) - sums["physical_value"]
+        if "contract_revenue" in shown:
+            due["contract_revenue"] = sum(x for (market, _), x in lines.items() if market == CONTRACT)
+            due["merchant_revenue"] = revenue - due["contract_revenue"]
+        if "capture_price" in shown:
+            due["capture_price"] = sums["physical_value"] / sums["injected_mwh"]
         if "stored_energy_value" in shown:
             revenue = due["adjusted_revenue"] = revenue + sums.get("stored_energy_value", shown["stored_energy_value"])
         if sums["_kw"] and "revenue_per_kw_year" in shown:
@@ -93,9 +108,6 @@ class Tally:
         if sums.get("_cycle_mwh"):
             due["cycles"] = sums["_discharged_mwh"] / sums["_cycle_mwh"]
         return due
-
-
-_MONEY = ("net_revenue", "profit", "spread_value", "adjusted_revenue", "physical_value")
 
 
 def _flat(figures: Mapping[str, Any]) -> dict[str, float]:

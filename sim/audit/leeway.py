@@ -15,6 +15,8 @@ from markets.storage import Storage
 from sim.audit.evidence import Evidence
 from sim.audit.model import Weights, drawn_mw, leak, output_ending_at, soc_after
 from sim.audit.physics import soc_before, spent_today_mwh
+from sim.audit.site import left_by_others_mw
+from sim.audit.years import daily_limit_mwh
 
 
 @dataclass(frozen=True)
@@ -33,8 +35,10 @@ class Leeway:
 class _State:
     output_mw: Floats
     soc_mwh: Floats
+    # What the day may discharge, and what it has.
+    limit_mwh: Floats
     spent_mwh: Floats
-    # How far calls both ways may have moved the other two from what is worked out here.
+    # How far calls both ways may have moved the charge from what is worked out here.
     doubt_mwh: Floats
 
 
@@ -49,9 +53,17 @@ def leeway(unit: Evidence, row: int, horizon_s: int = 0) -> Leeway:
     available = unit.column("available").reshape(len(start_s), -1).mean(axis=1)
     low_mw, high_mw = resource.range_mw(available)
     limits_mw, called_mw = unit.offers(layer).limits_mw, weights.called @ held_mw
-    low_mw = np.maximum(low_mw, limits_mw[0]) + weights.down @ held_mw
-    high_mw = np.minimum(high_mw, limits_mw[1]) - weights.up @ held_mw
+    needed_mw = np.array([weights.down, -weights.up]) @ held_mw
+    site_mw = left_by_others_mw(unit, row)[:, every] + needed_mw
+    low_mw = np.maximum(np.maximum(low_mw, limits_mw[0]) + needed_mw[0], site_mw[0])
+    high_mw = np.minimum(np.minimum(high_mw, limits_mw[1]) + needed_mw[1], site_mw[1])
+    if resource.renewable:
+        # It is held to the operator's forecast, which is not stored.
+        high_mw = np.full(len(start_s), -np.inf)
     unsure = _near_a_forced_outage(unit, start_s - layer.run_s - unit.step_s, start_s + layer.step_s + horizon_s)
+    # On a full line it may have left room for an ancillary award that the site then could not take.
+    spare_mw = ((site_mw - unit.energy_mw(layer)[every]) * [[-1.0], [1.0]]).min(axis=0)
+    unsure |= (spare_mw < 1e-6 * unit.rated_mw) & unit.offers(layer).reserves[0].any(axis=0)
     if np.isfinite(reach_mw := resource.ramp_mw(layer.step_s)):
         low_mw, high_mw = (
             np.maximum(low_mw, state.output_mw - reach_mw),
@@ -87,7 +99,7 @@ def _by_energy_mw(unit: Evidence, storage: Storage, row: int, state: _State, hor
     in_mwh = down_mwh + fills_mw * span_h + storage.charge_mw * bids_h + state.doubt_mwh / storage.round_trip
     emptiest_mwh = storage.soc_min_mwh + out_mwh / storage.discharge_efficiency / leak(storage, span_h)[0]
     fullest_mwh = storage.soc_max_mwh - in_mwh * storage.charge_efficiency
-    left_mwh = storage.daily_discharge_mwh - state.spent_mwh - out_mwh
+    left_mwh = state.limit_mwh - state.spent_mwh - out_mwh
     high_mw = np.minimum(output_ending_at(storage, state.soc_mwh, emptiest_mwh, hours), left_mwh / hours)
     low_mw = output_ending_at(storage, state.soc_mwh, fullest_mwh, hours)
     # A store that is already within such a margin may be moved as far as it goes, to make room.
@@ -108,6 +120,7 @@ def _projected(unit: Evidence, row: int) -> _State:
     state = _State(
         np.concatenate([[0.0], unit.column("metered_mw")])[first],
         soc_before(unit, storage)[first] if storage else np.zeros(len(first)),
+        daily_limit_mwh(unit, storage)[first] if storage else np.zeros(len(first)),
         np.concatenate([[0.0], spent_today_mwh(unit)])[first] * ~opens_day[first],
         np.zeros(len(first)),
     )
@@ -121,7 +134,7 @@ def _projected(unit: Evidence, row: int) -> _State:
         latest = _latest_to_have_run(unit, row, at, run_at_s[live])
         low_mw, high_mw = unit.resource.range_mw(available[at])
         if storage is not None:
-            soc_mwh, left_mwh = state.soc_mwh[live], storage.daily_discharge_mwh - state.spent_mwh[live]
+            soc_mwh, left_mwh = state.soc_mwh[live], state.limit_mwh[live] - state.spent_mwh[live]
             low_mw = np.maximum(low_mw, output_ending_at(storage, soc_mwh, storage.soc_max_mwh, unit.hours)).clip(max=0)
             emptying_mw = output_ending_at(storage, soc_mwh, storage.soc_min_mwh, unit.hours)
             high_mw = np.minimum.reduce([high_mw, emptying_mw, left_mwh / unit.hours]).clip(min=0)

@@ -9,6 +9,7 @@ from markets.storage import Storage
 from sim.audit.evidence import Evidence, share_left
 from sim.audit.findings import TOLERANCE, Audit
 from sim.audit.model import Weights, drawn_mw, soc_after, steady_churn_mw
+from sim.audit.years import budget_left_mwh, daily_limit_mwh
 from sim.plants.battery import CHURN
 
 
@@ -44,9 +45,13 @@ def stored_energy_balances(unit: Evidence, audit: Audit) -> None:
     drawn = drawn_mw(storage, unit.column("metered_mw"), unit.reading(CHURN))
     expected_mwh = soc_after(storage, soc_before(unit, storage), drawn, unit.hours)
     audit.require("state of charge balances", unit.name, unit.start_s, np.abs(soc_mwh - expected_mwh))
-    if math.isfinite(storage.cycles_per_day):
-        over_mwh = np.bincount(unit.day_index, discharged_mwh(unit)).astype(float) - storage.daily_discharge_mwh
-        audit.require("the daily cycle limit holds", unit.name, unit.day_start_s, over_mwh)
+    daily_mwh = np.bincount(unit.day_index, unit.discharged_mwh).astype(float)
+    for check, limit_mwh in (
+        ("the daily cycle limit holds", storage.daily_discharge_mwh),
+        ("the yearly and lifetime budgets of cycles hold", budget_left_mwh(unit, storage)),
+    ):
+        if np.isfinite(limit_mwh).any():
+            audit.require(check, unit.name, unit.day_start_s, daily_mwh - limit_mwh)
 
 
 def regulation_follows_its_calls(unit: Evidence, audit: Audit) -> None:
@@ -84,21 +89,16 @@ def soc_before(unit: Evidence, storage: Storage) -> Floats:
     return np.concatenate([[storage.initial_soc_mwh], unit.column("soc_mwh")[:-1]])
 
 
-def discharged_mwh(unit: Evidence) -> Floats:
-    """With what regulation moves both ways within an interval, which the meter nets out."""
-    return (np.maximum(unit.column("metered_mw"), 0.0) + unit.reading(CHURN)) * unit.hours
-
-
 def spent_today_mwh(unit: Evidence) -> Floats:
     """What the day has discharged by each interval's end."""
-    total_mwh = np.concatenate([[0.0], np.cumsum(discharged_mwh(unit))])
+    total_mwh = np.concatenate([[0.0], np.cumsum(unit.discharged_mwh)])
     spent_mwh: Floats = total_mwh[1:] - total_mwh[np.searchsorted(unit.start_s, unit.day_start_s)][unit.day_index]
     return spent_mwh
 
 
 def cycles_left_mwh(unit: Evidence, storage: Storage) -> Floats:
     """What may still be discharged at each interval's end."""
-    return np.maximum(storage.daily_discharge_mwh - spent_today_mwh(unit), 0.0)
+    return np.maximum(daily_limit_mwh(unit, storage) - spent_today_mwh(unit), 0.0)
 
 
 CHECKS = (power_within_rating, outages_are_applied, stored_energy_balances, regulation_follows_its_calls, ramps_hold)

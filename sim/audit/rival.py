@@ -40,6 +40,9 @@ class Auctioned:
     standing_mw: Floats
     # The award just before the day, if there is one.
     before_mw: float | None
+    # The lowest and highest MW that the other parts of its site leave, and what it may discharge.
+    site_mw: Floats
+    budget_mwh: float
     priced_alone: bool
     # False where the market may have stopped its search early, or set prices with each direction of flow fixed.
     proven: bool
@@ -116,7 +119,8 @@ def _at_most_zero(day: Auctioned, steps: _Steps, energy: Floats, held: Floats) -
     resource, rules, weights = day.resource, day.rules, Weights.of(day.rules, day_ahead=True)
     up, down = np.tensordot(weights.up, held, 1), np.tensordot(weights.down, held, 1)
     low_mw, high_mw = resource.range_mw(day.available)
-    low_mw, high_mw = np.maximum(low_mw, day.offers.limits_mw[0]), np.minimum(high_mw, day.offers.limits_mw[1])
+    low_mw = np.maximum.reduce([low_mw, day.offers.limits_mw[0], day.site_mw[0]])
+    high_mw = np.minimum.reduce([high_mw, day.offers.limits_mw[1], day.site_mw[1]])
     rows = [_less(energy + up, high_mw), _less(down - energy, -low_mw)]
     if np.isfinite(resource.ramp_mw_per_min):
         change = np.diff(energy, axis=0)
@@ -162,7 +166,7 @@ def _store_rows(
     if held.any():
         # The market does not count on regulation's losses to make room within an interval.
         rows.append(_less(levels[:-1] * kept - net * storage.charge_efficiency * flow_h, storage.usable_mwh))
-    return [*rows, _less(discharged.cumsum(axis=0) * day.hours + up_mwh, storage.daily_discharge_mwh)]
+    return [*rows, _less(discharged.cumsum(axis=0) * day.hours + up_mwh, day.budget_mwh)]
 
 
 def _less(quantity: Floats, constant: Floats | float) -> Floats:

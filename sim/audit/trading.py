@@ -37,7 +37,8 @@ def awards_are_within_bids(unit: Evidence, audit: Audit) -> None:
         every = unit.every(layer)
         energy_mw, earlier_mw = unit.energy_mw(layer)[every], unit.energy_before(row)[every]
         offers = unit.offers(layer).or_standing(earlier_mw)
-        excess_mw = np.maximum(energy_mw - offers.highest_mw.clip(min=0), offers.lowest_mw.clip(max=0) - energy_mw)
+        highest_mw = np.where(unit.mitigated(layer), unit.resource.max_mw, offers.highest_mw)
+        excess_mw = np.maximum(energy_mw - highest_mw.clip(min=0), offers.lowest_mw.clip(max=0) - energy_mw)
         if unit.replayed and not layer.day_ahead and not unit.resource.virtual:
             excess_mw = np.where(offers.made, excess_mw, np.abs(energy_mw - earlier_mw))
         if unit.managed and layer is unit.layers[-1]:

@@ -50,12 +50,10 @@ def lines_add_up(store: StoreReader, audit: Auditor) -> None:
         audit.require("what is paid equals what is received", _WHOLE, day_start_s, np.abs(net), gross * 1e-3)
 
 
-def every_line_is_explained(store: StoreReader, audit: Auditor) -> None:
+def every_line_is_explained(audit: Auditor) -> None:
     """This comes last. A line's size is no excuse: even one of no amount must have a reason."""
     check = "every ledger line is explained"
     audit.checked[check] = sum(len(lines.start_s) for lines in audit.ledger.values())
     for (unit, market, charge), start_s in audit.unexplained().items():
-        if unit not in store.units or charge == "feeder_settlement" or charge.endswith("_recovery"):
-            continue  # PENDING
         worst = np.abs(audit.booked((unit, market, charge)).at(np.unique(start_s))).max()
         audit.fail(check, f"{unit} ({market} {charge})", start_s, float(worst))
