@@ -9,8 +9,7 @@ from markets.arrays import Floats
 from markets.calendar import HOUR_S
 from markets.errors import InputError
 from scenarios.actuals.rows import RecordOptions, amounts
-from scenarios.prices.layouts.plain_times import listed
-from scenarios.prices.rows import words
+from scenarios.prices.rows import listed, words
 from scenarios.schema.prices import PricesSpec
 from scenarios.tables import Table
 

@@ -1,6 +1,7 @@
 """What the readers of an asset's own files share: their options, their limits, and each row's time."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Literal, TypeAlias
 
@@ -12,8 +13,8 @@ from markets.arrays import Floats, Ints
 from markets.calendar import HOUR_S, Window, resample
 from markets.errors import InputError
 from scenarios.prices.hours import dated, says_ending
-from scenarios.prices.layouts.plain_times import listed, time_columns, with_date
-from scenarios.prices.rows import Labels, NotPricesError, Times
+from scenarios.prices.layouts.plain_times import time_columns, with_date
+from scenarios.prices.rows import Labels, NotPricesError, Times, listed
 from scenarios.prices.times import stamped
 from scenarios.schema.base import Spec
 from scenarios.schema.prices import PricesSpec, Zone
@@ -38,6 +39,15 @@ class RecordOptions(Spec):
     meter_positive: Annotated[Literal["discharge", "charge"], _Lower] = "discharge"
     schedule_stamps: Annotated[Literal["start", "end"] | None, _Lower] = None
     schedule_timezone: Zone | None = None
+
+
+@dataclass(frozen=True)
+class OwnFiles:
+    """An asset's files, and how to read them."""
+
+    schedules: Sequence[TableSource] = ()
+    awards: Sequence[TableSource] = ()
+    options: RecordOptions = field(default_factory=RecordOptions)
 
 
 @dataclass(frozen=True)

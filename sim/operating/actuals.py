@@ -43,7 +43,9 @@ def recorded_days(records: Records, calendar: Calendar) -> tuple[date, date]:
         return (first, last) if first <= last else (calendar.day_of(meter.first_s), calendar.day_of(meter.end_s - 1))
     given = [*records.columns.values(), *records.awards.values()]
     if not given:
-        raise InputError("the schedule holds no meter and no awards. Give a file with metered_mw, or the awards.")
+        raise InputError(
+            "the schedule holds no meter and no awards. Give --schedule a file with metered_mw, or the awards."
+        )
     return calendar.day_of(min(x.first_s for x in given)), calendar.day_of(max(x.end_s for x in given) - 1)
 
 
@@ -103,7 +105,7 @@ def lay_out(
     if meter is not None and not (records.columns or records.awards):
         schedule_mw[-1, 0], markets = np.nan_to_num(metered_mw), [last.name]
         records.notes.append(f"There are no awards, so the meter alone is settled, in {last.label}.")
-    held = (name for name, mw in zip(ancillary.names, schedule_mw[:, 1:].any(axis=(0, 2)), strict=True) if mw)
+    held = (name for row, name in enumerate(ancillary.names, 1) if schedule_mw[:, row].any())
     return Actuals(span, schedule_mw, metered_mw, tuple(markets) or (last.name,), (ENERGY, *held))
 
 

@@ -5,22 +5,21 @@ from dataclasses import dataclass, field
 from datetime import date, datetime
 from functools import partial
 
-import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from agents.view import View
 from markets.arrays import Floats
 from markets.bids import Bid
-from markets.calendar import HOUR_S, ONE_DAY, Calendar, Window, days_between
+from markets.calendar import HOUR_S, ONE_DAY, Calendar, Window
 from markets.errors import InputError, suggest
 from markets.log import Event, Value
 from markets.replay.house import Replay
 from markets.resources import Resource
-from markets.rules.layers import IFM, Layer
+from markets.rules.layers import IFM
 from markets.solver import SolverOptions
-from scenarios.actuals.records import RecordReader, Records
-from scenarios.actuals.rows import RecordOptions, TableSource
+from scenarios.actuals.reader import RecordReader
+from scenarios.actuals.rows import OwnFiles
 from scenarios.prices.coverage import Coverage, Need
 from scenarios.prices.price_set import PriceSet
 from scenarios.schema.scenario import Scenario
@@ -30,6 +29,7 @@ from sim.assembly.placing import about_key, instant
 from sim.assembly.replay import replay_setup
 from sim.clock import Phase
 from sim.engine import Progress, Simulation
+from sim.operating import assumptions
 from sim.operating.lead_up import ChargeTrack, LeadUpHouse, Listener, first_stated_s, past_soc_mwh, set_state
 from sim.operating.present import Published, next_gate
 from sim.run_setup import RunSetup, Venue
@@ -53,8 +53,7 @@ class Bidding:
     at: datetime
     # By resource and then by field of its telemetry. The resource '' stands for the only one that has that field.
     states: Mapping[str, Mapping[str, float]]
-    sources: Sequence[TableSource] = ()
-    options: RecordOptions = field(default_factory=RecordOptions)
+    files: OwnFiles
     wanted_gate: str | None = None
     # Whether to play from the scenario's first day, for a strategy with a long memory.
     from_first_day: bool = False
@@ -63,6 +62,7 @@ class Bidding:
     def offers(self, frames: Sequence[pd.DataFrame], progress: Progress | None = None) -> list[Offer]:
         if self.scenario.iso or self.scenario.dso:
             raise InputError("bid is for a real market's prices, and [iso] and [dso] simulate their own. Use run.")
+        self.scenario = assumptions.in_service(self.scenario)
         # The first setup only finds the gate and the days. Agents are made on the published prices alone.
         replay_setup(self.scenario, frames, self._cover)
         with threadpool_limits(1):
@@ -88,12 +88,14 @@ class Bidding:
             )
         published = self._published = Published.of(prices, layers, calendar, at_s)
         self.notes += published.lag_notes(self.gate, layers, needs, scenario.prices.gaps == "fill")
-        reader = RecordReader(market.rule_set, layers, calendar, scenario.prices, self.options)
-        self._records = reader.read_each(self.sources, list(placed))
+        reader = RecordReader(market.rule_set, layers, calendar, scenario.prices, self.files)
+        self._records = reader.read(list(placed))
         for name, records in self._records.items():
             records.drop_after(published.until_s)
             self.notes += records.notes
-            self.notes += _position_notes(name, records, [x for x in layers if x.name in markets[name]], published)
+            self.notes += assumptions.position_notes(
+                name, records, [x for x in layers if x.name in markets[name]], published
+            )
         first = self._first_day(today, gate_day, markets, market)
         first = min(max(first, published.first_day, scenario.first_day or first), gate_day, today + ONE_DAY)
         last = min(published.last_day(self.gate, layers), scenario.last_day or date.max)
@@ -119,8 +121,18 @@ class Bidding:
         setup = self.setup = build_setup(self.scenario, (), lambda *_: self._coverage, self._published.prices)
         venue, at_s = setup.venues[0], self.at_s
         if seers := [asset.resource.name for _, asset in setup.assets if asset.about.get("foresight")]:
-            raise InputError(f"{seers[0]} bids with foresight, which no real gate allows. Choose another forecaster.")
+            told = [note for note in setup.notes if "oresight" in note]
+            raise InputError(
+                " ".join(
+                    [
+                        f"{seers[0]} bids with foresight, which no real gate allows.",
+                        *(told or ["Choose another forecaster."]),
+                    ]
+                )
+            )
         states = self._states(setup)
+        self.notes += assumptions.spread_budgets(setup, self.scenario, self.from_first_day)
+        self.notes += assumptions.past_notes(setup, self._records, states, self.gate, at_s)
         venue.house = LeadUpHouse(venue.house, self._records, venue.rules, at_s)
         listeners = [Listener(agent, self._records, at_s) for agent, _ in venue.members]
         venue.members = [(listener, assets) for listener, (_, assets) in zip(listeners, venue.members, strict=True)]
@@ -140,9 +152,9 @@ class Bidding:
         clock.run_to(at_s, Phase.GATE + self._order * (self.gate.close_at_s == at_s))
         logged = {}
         for name, account in timeline.accounts.items():
-            if account.asset.plant:
+            if account.asset.plant and name in states:
                 with about_key(name):
-                    set_state(account.asset.plant, states.get(name, {}))
+                    set_state(account.asset.plant, states[name])
             logged[name] = len(account.log.events), len(account.log.readings)
         for listener in listeners:
             listener.views = {}
@@ -194,15 +206,3 @@ def _check_charge(resource: Resource, soc_mwh: float | None) -> None:
             f"--soc-mwh {soc_mwh:g}: {resource.name} holds {storage.soc_min_mwh:g} to {storage.soc_max_mwh:g} MWh. "
             "Give the charge in MWh, not in per cent."
         )
-
-
-def _position_notes(name: str, records: Records, layers: Sequence[Layer], published: Published) -> list[str]:
-    notes, calendar = [], published.calendar
-    for layer in (layer for layer in layers if layer.day_ahead):
-        for day in days_between(calendar.day_of(published.at_s), calendar.day_of(published.until_s[layer.name] - 1)):
-            window = calendar.day(day, layer.step_s)
-            if all(np.isnan(series.over(window)).all() for series in records.of_layer(layer.name)):
-                notes.append(
-                    f"{name} is taken to hold no {layer.label} award for {day}. If it does, add it to --awards."
-                )
-    return notes

@@ -22,8 +22,9 @@ from markets.projection import churn_mw
 from markets.resources import Resource
 from markets.rules import Rules
 from markets.rules.layers import Auction, Layer
+from markets.storage import LIFETIME_DISCHARGE
 from scenarios.actuals.records import METER, SOC, Records
-from sim.operating.stated import StatedHouse, stated_mw
+from sim.operating.stated import StatedHouse, stated_bids, stated_mw
 from sim.plants.base import Plant
 
 # The share of the store by which a simulated past may miss the present charge, and still stand for the real one.
@@ -88,10 +89,8 @@ class Listener:
         for name, view in views.items():
             made = self.records[name].bids
             if made and view.now_s < self.at_s:
-                layer = next(x.name for x in view.gate.layers if x.name in view.resource.markets)
                 own = self.bids.get(name, [None] * view.window.count)
-                starts_s = view.window.starts.tolist()
-                self.bids[name] = [made.get((layer, start_s), bid) for start_s, bid in zip(starts_s, own, strict=True)]
+                self.bids[name] = [real or bid for real, bid in zip(stated_bids(made, view), own, strict=True)]
         return self.bids
 
     def snapshot(self) -> dict[str, Any]:
@@ -119,7 +118,8 @@ class ChargeTrack:
         assert storage is not None
         if not np.isnan(self._known_mwh[-2:]).any() or abs(miss_mwh) <= _NEAR_SHARE * storage.usable_mwh:
             return None
-        return (self._simulated_mwh + miss_mwh).clip(storage.soc_min_mwh, storage.soc_max_mwh)
+        shifted_mwh: Floats = self._simulated_mwh + miss_mwh
+        return shifted_mwh.clip(storage.soc_min_mwh, storage.soc_max_mwh)
 
 
 def first_stated_s(records: Records, layer: Layer) -> float:
@@ -162,9 +162,10 @@ def set_state(plant: Plant, values: Mapping[str, float]) -> None:
     """Overwrite parts of a plant's telemetry."""
     state, now = plant.snapshot(), plant.telemetry
     own = ("output_mw", *(() if math.isnan(now.soc_mwh) else ("soc_mwh", "discharged_today_mwh")))
+    known = {*own, *now.details, *([LIFETIME_DISCHARGE] if "soc_mwh" in own else [])}
     for name in values:
-        if name not in (*own, *now.details):
-            raise InputError(f"--state {name}: the plant reports no such thing. {suggest(name, [*own, *now.details])}")
+        if name not in known:
+            raise InputError(f"--state {name}: the plant reports no such thing. {suggest(name, known)}")
     fields: dict[str, Any] = {name: value for name, value in values.items() if name in own}
     details = {**now.details, **{name: value for name, value in values.items() if name not in own}}
     plant.restore({**state, "telemetry": replace(now, **fields, details=details)})

@@ -1,4 +1,4 @@
-"""A run whose one resource is a real asset: it bids nothing, and its awards and meter come from files."""
+"""A run whose one resource is a real asset: its bids, awards and meter all come from files."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -10,17 +10,19 @@ import pandas as pd
 
 from agents.view import View
 from markets.bids import Bid
-from markets.calendar import ONE_DAY, Calendar, Window, days_between
+from markets.calendar import ONE_DAY, Calendar, days_between
 from markets.clearing import ClearingHouse, Entry, Result
 from markets.errors import InputError
-from markets.ledger import Lines
 from markets.log import Log
-from markets.rules.layers import Auction
-from markets.settlement import DayBook
-from scenarios.actuals.records import METER, RecordReader
-from scenarios.actuals.rows import RecordOptions, TableSource
+from markets.resources import Resource
+from markets.rules.layers import Auction, Layer, gate_groups, gates
+from scenarios.actuals.reader import RecordReader
+from scenarios.actuals.records import METER, Records
+from scenarios.actuals.rows import OwnFiles
+from scenarios.presets import with_preset
 from scenarios.prices.coverage import Coverage, Need, cover
 from scenarios.prices.price_set import PriceSet
+from scenarios.schema.battery import BatterySpec
 from scenarios.schema.scenario import Scenario
 from sim.assembly.battery import battery_resource
 from sim.assembly.market import Market
@@ -29,9 +31,9 @@ from sim.assembly.regulation import deployment
 from sim.assembly.replay import replay_setup
 from sim.operating.actuals import Actuals, lay_out, metered_days, recorded_days
 from sim.operating.delivery import delivered, opening_soc_mwh
-from sim.operating.stated import StatedHouse
+from sim.operating.stated import StatedHouse, stated_bids
 from sim.plants.metered import MeteredPlant
-from sim.run_setup import Asset, RunSetup
+from sim.run_setup import Asset, RunSetup, Venue
 
 ACTUAL = "actual"
 
@@ -42,47 +44,56 @@ class Settling:
 
     scenario: Scenario
     rated: bool
-    sources: Sequence[TableSource]
-    options: RecordOptions
+    files: OwnFiles
 
     def setup(self, frames: Sequence[pd.DataFrame]) -> RunSetup:
-        setup = replay_setup(self.scenario, frames, self._cover)
-        setup.deployment = deployment(self.scenario, setup)
-        venue, spec, records, actuals = setup.venues[0], self.scenario.battery[ACTUAL], self._records, self._actuals
-        resource = battery_resource(ACTUAL, spec, venue.node(spec.node), venue)
-        resource = replace(resource, markets=actuals.markets, products=actuals.products)
-        assert resource.storage is not None
-        wear_cost_per_mwh = resource.storage.wear_cost_per_mwh
-        if not self.rated:
-            flows_mw = np.nan_to_num(np.append(actuals.metered_mw, actuals.schedule_mw[:, 0]))
-            low_mw, high_mw = min(float(flows_mw.min()), 0.0), max(float(flows_mw.max()), 0.0)
-            resource = replace(resource, kind="asset", min_mw=low_mw, max_mw=high_mw, storage=None)
-        elif (
-            spec.initial_soc_mwh is None
-            and (soc_mwh := opening_soc_mwh(records, actuals, resource.storage)) is not None
-        ):
-            resource = replace(resource, storage=replace(resource.storage, initial_soc_mwh=soc_mwh))
-        out = outages(spec.outages, setup.calendar)
+        scenario, preset = with_preset(self.scenario)
+        setup = replay_setup(scenario, frames, self._cover)
+        setup.deployment = deployment(scenario, setup)
+        venue, spec, records, actuals = setup.venues[0], scenario.battery[ACTUAL], self._records, self._actuals
+        bids = _bids_at_gates(records, venue, setup)
+        resource, out = self._resource(spec, venue, bids), outages(spec.outages, setup.calendar)
         delivery = delivered(setup, records, actuals, resource, out)
-        setup.deployment, venue.house = delivery.deployment, _Awarded(venue.house, actuals, setup, records.bids)
-        plant = MeteredPlant(actuals.span, delivery.metered_mw, delivery.soc_mwh, delivery.backed_mw, wear_cost_per_mwh)
-        about = {"settled": True, **delivery.round_trips}
-        setup.add(venue, _Silent(), Asset(resource, plant, out, about))
-        if venue.rules.bid_segment_fee and not records.bids:
-            records.notes.append("No bid segment fee is charged, as the files hold no bids. Add them to --schedule.")
-        setup.about["settled"] = True
+        setup.deployment, venue.house = delivery.deployment, _Awarded(venue.house, actuals, venue.layers)
+        readings = delivery.metered_mw, delivery.soc_mwh, delivery.backed_mw
+        plant = MeteredPlant(actuals.span, *readings, spec.wear_cost_per_mwh)
+        about, contracts = {"settled": True, **delivery.round_trips}, spec.contracts(spec.storage())
+        setup.add(venue, _Submitted(bids), Asset(resource, plant, out, about, contracts=contracts))
+        if not bids and (venue.rules.bid_segment_fee or (contracts and contracts.resource_adequacy)):
+            records.notes.append(
+                "The files hold no bids, so fees on bids and duties to offer are not settled from the real ones. "
+                "Add them to --schedule."
+            )
+        setup.about |= {"settled": True, **({"preset": [one._asdict() for one in preset]} if preset else {})}
         setup.notes += dict.fromkeys(records.notes)
         return setup
 
-    def reader(self, market: Market, calendar: Calendar) -> RecordReader:
-        energy_mwh = self.scenario.battery[ACTUAL].energy_mwh if self.rated else None
-        return RecordReader(market.rule_set, market.layers, calendar, self.scenario.prices, self.options, energy_mwh)
+    def _resource(self, spec: BatterySpec, venue: Venue, bids: Mapping[tuple[str, int], Bid]) -> Resource:
+        """It is registered for whatever it was awarded or bid for."""
+        actuals, resource = self._actuals, battery_resource(ACTUAL, spec, venue.node(spec.node), venue)
+        bid_in = {layer for layer, _ in bids}
+        active = {*actuals.markets, *bid_in}
+        offered = {*actuals.products, *(product for bid in bids.values() for product in bid.reserves)}
+        markets = tuple(layer.name for layer in venue.layers if layer.name in active)
+        resource = replace(resource, markets=markets, products=venue.products(sorted(offered)))
+        assert resource.storage is not None
+        if not self.rated:
+            reach_mw = [mw for bid in bids.values() for mw in _reach_mw(bid)]
+            flows_mw = np.nan_to_num([0.0, *reach_mw, *actuals.metered_mw, *actuals.schedule_mw[:, 0].ravel()])
+            return replace(
+                resource, kind="asset", min_mw=min(flows_mw.tolist()), max_mw=max(flows_mw.tolist()), storage=None
+            )
+        soc_mwh = opening_soc_mwh(self._records, actuals, resource.storage)
+        if spec.initial_soc_mwh is None and soc_mwh is not None:
+            return replace(resource, storage=replace(resource.storage, initial_soc_mwh=soc_mwh))
+        return resource
 
     def _cover(self, prices: PriceSet, needs: Sequence[Need], calendar: Calendar, market: Market) -> Coverage:
         """The days that both the prices and the asset's files hold, with the ancillary prices that its awards need."""
         scenario, policy = self.scenario, self.scenario.prices.gaps
-        reader = self.reader(market, calendar)
-        self.reading, self.prices, records = reader.reading, prices, reader.read(self.sources)
+        energy_mwh = scenario.battery[ACTUAL].energy_mwh if self.rated else None
+        reader = RecordReader(market.rule_set, market.layers, calendar, scenario.prices, self.files, energy_mwh)
+        self.reading, self.prices, records = reader.reading, prices, reader.read([ACTUAL])[ACTUAL]
         recorded, priced = recorded_days(records, calendar), _priced_days(prices, needs, calendar)
         first, last = (
             scenario.first_day or max(recorded[0], priced[0]),
@@ -136,41 +147,45 @@ def _ancillary_needs(actuals: Actuals, prices: PriceSet, node: str, market: Mark
     return needs
 
 
+def _bids_at_gates(records: Records, venue: Venue, setup: RunSetup) -> dict[tuple[str, int], Bid]:
+    """The files' bids for the days that are settled."""
+    rebid, places = venue.rules.rebid, set[tuple[str, int]]()
+    for group in gate_groups(venue.layers, rebid) if records.bids else ():
+        for gate in (gate for day in setup.days for gate in gates(group, rebid, setup.calendar, day)):
+            places.update((layer.name, start_s) for layer in group for start_s in gate.window.starts.tolist())
+    days = set(setup.days)
+    if astray := sum(place not in places and setup.calendar.day_of(place[1]) in days for place in records.bids):
+        records.notes.append(f"{astray:,} bids fit no gate of this run, and are left out. Check --rebid and --markets.")
+    return {place: bid for place, bid in records.bids.items() if place in places}
+
+
+def _reach_mw(bid: Bid) -> tuple[float, ...]:
+    return bid.lowest_mw, bid.highest_mw, *(mw for mw, _ in bid.reserves.values())
+
+
 class _Awarded(StatedHouse):
-    def __init__(
-        self, house: ClearingHouse, actuals: Actuals, setup: RunSetup, bids: Mapping[tuple[str, int], Bid]
-    ) -> None:
+    def __init__(self, house: ClearingHouse, actuals: Actuals, layers: Sequence[Layer]) -> None:
         super().__init__(house)
-        venue = setup.venues[0]
-        self._actuals, self._layers, self._fee = actuals, venue.layers, float(venue.rules.bid_segment_fee)
-        self._segments = np.zeros(actuals.span.count)
-        for (_, start_s), bid in bids.items():
-            if actuals.span.start_s <= start_s < actuals.span.end_s:
-                self._segments[actuals.slot(start_s)] += len(bid.sell) + len(bid.buy)
+        self._actuals, self._layers = actuals, layers
 
     def clear(self, auction: Auction, entries: Sequence[Entry], log: Log) -> Result:
-        actuals, slots = self._actuals, self._slots(auction.window)
+        actuals, window = self._actuals, auction.window
+        slots = slice(actuals.slot(window.start_s), actuals.slot(window.end_s), window.step_s // actuals.span.step_s)
         awards_mw = actuals.schedule_mw[self._layers.index(auction.layer), :, slots]
-        per_award = auction.window.step_s // actuals.span.step_s
-        awards = {ACTUAL: awards_mw[:, ::per_award]} if auction.layer.name in actuals.markets else {}
+        awards = {ACTUAL: awards_mw} if auction.layer.name in actuals.markets else {}
         return Result(self.house.clear(auction, (), log).prices, awards)
 
-    def close_day(self, books: Sequence[DayBook], lines: Sequence[Lines], log: Log) -> Sequence[Lines]:
-        (book,) = books
-        fees = (
-            [book.lines(0, "bid_segment_fee", self._segments[self._slots(book.day)], -self._fee)] if self._fee else []
-        )
-        return [*super().close_day(books, lines, log), *fees]
 
-    def _slots(self, window: Window) -> slice:
-        return slice(self._actuals.slot(window.start_s), self._actuals.slot(window.end_s))
+class _Submitted:
+    """Hands in the bids that were really made. They are stored and charged for, but decide no award."""
 
-
-class _Silent:
     name, resumable = ACTUAL, True
 
+    def __init__(self, bids: Mapping[tuple[str, int], Bid]) -> None:
+        self._bids = bids
+
     def bid(self, views: Mapping[str, View]) -> Mapping[str, Sequence[Bid | None]]:
-        return {}
+        return {ACTUAL: stated_bids(self._bids, views[ACTUAL])}
 
     def snapshot(self) -> dict[str, Any]:
         return {}

@@ -1,11 +1,13 @@
 """A clearing house that hands out the awards that an asset really had."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from agents.view import View
 from markets.arrays import Floats
+from markets.bids import Bid
 from markets.calendar import Window
 from markets.clearing import ClearingHouse, Entry, Result
 from markets.ledger import Lines
@@ -35,6 +37,12 @@ def stated_mw(records: Records, layer: Layer, ancillary: Ancillary, window: Wind
             given_mw = column.over(window)
             mw[row] = np.where(np.isnan(given_mw), mw[row], given_mw)
     return mw
+
+
+def stated_bids(bids: Mapping[tuple[str, int], Bid], view: View) -> list[Bid | None]:
+    """Of `Records.bids`, those of a gate."""
+    by_layer = [[bids.get((x.name, start_s)) for x in view.gate.layers] for start_s in view.window.starts.tolist()]
+    return [next(filter(None, found), None) for found in by_layer]
 
 
 class StatedHouse:

@@ -96,7 +96,7 @@ class Stepper:
         self._simulation = Simulation(setup, store, on_day=lambda record: self._accrual.close_day(record))
         venue, timeline = next(
             pair
-            for pair in zip(setup.venues, self._simulation.timelines, strict=True)
+            for pair in zip(setup.venues, self._simulation.timelines, strict=False)
             if caller.name in pair[1].accounts
         )
         self._account = timeline.accounts[caller.name]

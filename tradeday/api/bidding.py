@@ -13,18 +13,16 @@ import pandas as pd
 from markets.errors import InputError
 from markets.rounding import MW_STEP, rounded
 from markets.validation import rejection
-from scenarios.actuals.rows import RecordOptions
 from scenarios.load import ScenarioSource, load_scenario
 from sim.engine import Progress
 from sim.operating.bidding import Bidding, Offer
 from sim.operating.expected import expected
 from sim.store.files import write_bytes
 from sim.store.tables import bid_parts
-from tradeday.api.arguments import checked
 from tradeday.api.battery_options import BatteryOptions, asset_options, battery_scenario, reading_settings
 from tradeday.api.exporting import write_table
 from tradeday.api.prices import PriceSources, split_sources
-from tradeday.api.settling import TableSources, given, table_sources
+from tradeday.api.settling import TableSources, given, own_files
 from tradeday.api.valuation import is_scenario
 
 _BID_COLUMNS = ["interval_start", "resource", "market", "submitted", "product", "kind", "mw", "price", "rejection"]
@@ -160,9 +158,8 @@ def bid(
             raise InputError("give price files with --power-mw and --energy-mwh, or else one scenario.")
         files, frames = split_sources(cast(PriceSources, source))
         scenario = battery_scenario(files, table, overrides, strategy, options)
-    own_files = checked(RecordOptions, **given(schedule_options or {}))
-    states = _states(soc_mwh, state or {})
-    bidding = Bidding(scenario, _moment(at), states, table_sources(awards), own_files, gate, first_day is not None)
+    own = own_files(None, awards, schedule_options)
+    bidding = Bidding(scenario, _moment(at), _states(soc_mwh, state or {}), own, gate, first_day is not None)
     return GateBids(bidding, bidding.offers(frames, progress), mw_step)
 
 

@@ -10,7 +10,7 @@ from typing import Any, Unpack, cast, get_args
 import pandas as pd
 
 from markets.errors import InputError, suggest
-from scenarios.actuals.rows import RecordOptions, TableSource
+from scenarios.actuals.rows import OwnFiles, RecordOptions, TableSource
 from scenarios.actuals.statement import read_statement
 from scenarios.inputs import input_hashes
 from scenarios.load import load_scenario
@@ -85,8 +85,9 @@ class Settlement(Run):
 
 def settle(
     prices: PriceSources,
-    schedule: TableSources,
+    schedule: TableSources | None = None,
     *,
+    awards: TableSources | None = None,
     power_mw: float | None = None,
     energy_mwh: float | None = None,
     round_trip: float | None = None,
@@ -112,7 +113,7 @@ def settle(
 ) -> Settlement:
     """The ledger of what an asset really did.
 
-    `schedule` is files or DataFrames with any of the columns of the dispatch, awards and bids exports.
+    `schedule` and `awards` are files or DataFrames with any of the columns of the dispatch, awards and bids exports.
     `schedule_options` settles what they leave open: `resource`, `meter_column`, `meter_unit`, `meter_positive`,
     `schedule_stamps` and `schedule_timezone`. `battery` holds further keys of a [battery] table, such as the twin's
     `strategy`, and `settings` any other dotted scenario keys. The rest are as for `backtest`.
@@ -136,10 +137,10 @@ def settle(
         raise InputError(
             f"settle takes one meter, whose keys are under battery.{ACTUAL}. Remove the site or the other resources."
         )
-    sources, own = table_sources(schedule), checked(RecordOptions, **given(schedule_options or {}))
-    settling = Settling(scenario, rated, sources, own)
+    own = own_files(schedule, awards, schedule_options)
+    settling = Settling(scenario, rated, own)
     setup, folder = settling.setup(frames), None if out is None else Path(out)
-    stated = None if statement is None else read_statement(statement, settling.reading, own.resource)
+    stated = None if statement is None else read_statement(statement, settling.reading, own.options.resource)
     if folder is not None and (folder / FILE_NAME).exists() and not overwrite:
         raise InputError(f"{folder} already holds a run. Add --overwrite to replace it, or choose another --out.")
     inputs, twin_run = run_inputs(scenario, frames), None
@@ -151,9 +152,9 @@ def settle(
         _add_twin(setup, twin_run, daily_foresight(simulated, settling.prices, setup))
         if where is not None:
             finish(twin_run)
-    own_files = PricesSpec(files=tuple(Path(x) for x in sources if not isinstance(x, pd.DataFrame)))
+    paths = PricesSpec(files=tuple(Path(x) for x in (*own.schedules, *own.awards) if not isinstance(x, pd.DataFrame)))
     stored = scenario if rated else scenario.model_copy(update={"battery": {}})
-    store = run_setup(setup, stored, inputs | input_hashes(own_files), folder, overwrite=overwrite, progress=progress)
+    store = run_setup(setup, stored, inputs | input_hashes(paths), folder, overwrite=overwrite, progress=progress)
     found = None if stated is None else differences(store, stated, cast(Income | None, statement_income), tolerance)
     result = Settlement(store, twin_run, found)
     if folder is not None:
@@ -168,7 +169,13 @@ def given(keys: Mapping[str, Any]) -> dict[str, Any]:
     return {key: item for key, item in keys.items() if item is not None}
 
 
-def table_sources(sources: TableSources | None) -> list[TableSource]:
+def own_files(
+    schedule: TableSources | None, awards: TableSources | None, options: Mapping[str, Any] | None
+) -> OwnFiles:
+    return OwnFiles(_listed(schedule), _listed(awards), checked(RecordOptions, **given(options or {})))
+
+
+def _listed(sources: TableSources | None) -> list[TableSource]:
     if isinstance(sources, str | Path | pd.DataFrame):
         return [sources]
     listed = [] if sources is None else list(sources) if isinstance(sources, list | tuple) else [sources]

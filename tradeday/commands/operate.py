@@ -132,9 +132,9 @@ def bid(
 def settle(
     files: options.PriceFiles,
     schedule: Annotated[
-        list[Path], Option(metavar="FILE", help="A meter, awards or bids, in the exports' columns. Repeatable.")
-    ],
-    awards: Annotated[list[Path] | None, Option(metavar="FILE", help="Read as --schedule is.")] = None,
+        list[Path] | None, Option(metavar="FILE", help="A meter, awards or bids, in the exports' columns. Repeatable.")
+    ] = None,
+    awards: Annotated[list[Path] | None, Option(metavar="FILE", help="Awards, read as --schedule is.")] = None,
     statement: Annotated[
         Path | None, Option(metavar="FILE", help="The operator's lines of interval, charge code and amount.")
     ] = None,
@@ -187,7 +187,8 @@ def settle(
     with progress_bar("days") as progress:
         result = settling.settle(
             files,
-            [*schedule, *(awards or ())],
+            schedule,
+            awards=awards,
             power_mw=power_mw,
             energy_mwh=energy_mwh,
             round_trip=round_trip,
