@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from markets.rules.layers import IFM
-from sim.figures.base import Figures, repeatable_revenue
+from sim.figures.base import Figures
 from tradeday.reports import words
 from tradeday.reports.subjects import SITE, site_figures
 from tradeday.reports.words import Tile
@@ -135,13 +135,12 @@ def _tiles(summary: Figures, figures: Figures) -> Iterator[Tile]:
 
 def yardsticks(figures: Figures, currency: str) -> Iterator[Tile]:
     if "plain_schedule_revenue" in figures:
-        plain = figures["plain_schedule_revenue"]
-        gain = figures.get("gain_over_plain_schedule")
-        ahead = (
-            words.money(repeatable_revenue(figures) - plain, currency) if gain is None else words.figure(gain, "+.1%")
-        )
-        note = f"a plain day-ahead schedule earns {words.money(plain, currency)} on the same days"
-        yield Tile("Against a plain schedule", ahead, note)
+        plain = words.money(figures["plain_schedule_revenue"], currency)
+        if (gain := figures.get("gain_over_plain_schedule")) is None:
+            yield Tile("A plain schedule earns", plain, "day-ahead alone, on the same days")
+        else:
+            note = f"a plain day-ahead schedule earns {plain} on the same days"
+            yield Tile("Against a plain schedule", words.figure(gain, "+.1%"), note)
     if "top_bottom_spread" in figures:
         name = f"top-bottom spread ({words.top_bottom(figures['top_bottom_hours'])})"
         spread = words.money(figures["top_bottom_spread"], currency)
@@ -150,9 +149,9 @@ def yardsticks(figures: Figures, currency: str) -> Iterator[Tile]:
         else:
             yield Tile("Spread captured", words.figure(share, ".0%"), f"of the {name}, {spread} per MW")
     if (share := figures.get("like_for_like_share")) is not None:
-        yield Tile(
-            "Share of perfect foresight", words.figure(share, ".0%"), "like for like: both sides count the same things"
-        )
+        best = words.money(figures["perfect_foresight_revenue"], currency)
+        note = f"delivered energy alone, against {best} from the {figures['perfect_foresight_yardstick']}"
+        yield Tile("Share of perfect foresight", words.figure(share, ".0%"), note)
 
 
 def _facts(summary: Figures, figures: Figures) -> Iterator[Tile]:
