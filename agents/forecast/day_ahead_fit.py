@@ -14,7 +14,7 @@ from markets.rules.layers import IFM
 
 _WEEK = 7
 # Until the history says otherwise: the shares of the latest day's move that last, at that hour and as a whole, and how
-# they fade with each further day. This weighs as much as so many days of history.
+# they fade with each further day. This weighs up to as much as so many days of history.
 _LASTING, _FADING, _PRIOR_DAYS = (0.3, 0.5), 0.7, 40
 # As a share of the price level.
 _LEAST_MOVE = 1e-3
@@ -71,7 +71,11 @@ def fit_day(view: View, day: Window, product: str, training_days: int, penalty: 
     features[..., :-2] /= usual
     scale = 1 / np.maximum(moves / (2 * usual), 1.0)
     inputs, outputs = (features * scale[..., None])[known], ((past[:rows] - expected) * scale)[known]
-    slopes = ridge(inputs.T @ inputs, inputs.T @ outputs, penalty, known.sum() / day.count / _PRIOR_DAYS)
+    gram, moments, days = inputs.T @ inputs, inputs.T @ outputs, known.sum() / day.count
+    # The prior gives way as far as a free fit explains the past, once there are more days than it could fit by chance.
+    missed = outputs - inputs @ ridge(gram, moments, penalty, days)
+    doubt = min((missed @ missed) / (outputs @ outputs or 1.0) + (len(prior) / max(days, 1.0)) ** 2, 1.0)
+    slopes = ridge(gram, moments, penalty, days / max(_PRIOR_DAYS * doubt, 1.0))
     fitted = expected + features @ slopes
     # After a day that moved far, the next may too. So errors grow and shrink with the latest day's move.
     unrest = usual / 2 + np.abs(latest).mean(axis=1, keepdims=True)

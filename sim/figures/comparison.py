@@ -23,7 +23,7 @@ _NOTHING = 1e-9
 
 LABELS: Labels = (
     (PLAIN_REVENUE, "Plain day-ahead schedule", ",.0f"),
-    ("gain_over_plain_schedule", "  gain over it", "+.1%"),
+    ("gain_over_plain_schedule", "  gain over it", ".1%"),
     ("top_bottom_spread", "Top-bottom spread, {currency}/MW", ",.0f"),
     ("share_of_top_bottom_spread", "  share captured", ".1%"),
     ("cycles_per_day", "Cycles a day", ".2f"),
