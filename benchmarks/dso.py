@@ -86,7 +86,6 @@ def main(seeds=(1, 2, 3)):
     for seed in seeds:
         scenario, feeder = large_case(day, seed)
         measure(f"{BUSES:,} buses, {STORES} stores, seed {seed}", scenario, price, feeder)
-        measure("the same with losses", scenario, price, feeder, losses=True)
 
 
 if __name__ == "__main__":
