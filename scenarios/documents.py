@@ -2,6 +2,7 @@
 
 import tomllib
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
@@ -9,6 +10,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from markets.errors import InputError, suggest
+from scenarios.encodings import marked_encoding
 
 Document = TypeVar("Document", bound=BaseModel)
 _LARGEST_BYTES = 16 * 2**20
@@ -18,8 +20,7 @@ def read_toml(path: Path, what: str = "scenario", printed_by: str = "tradeday ex
     try:
         if path.stat().st_size > _LARGEST_BYTES:
             raise InputError(f"{path} is over 16 MB, too large for a {what}. Is it a price file?")
-        raw = path.read_bytes()
-        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        text = _decoded(path.read_bytes())
         return tomllib.loads(text)
     except InputError:
         raise
@@ -30,6 +31,20 @@ def read_toml(path: Path, what: str = "scenario", printed_by: str = "tradeday ex
         raise InputError(f"{path} is not valid TOML: {error}.{hint} `{printed_by}` prints one.") from None
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+
+
+def _decoded(raw: bytes) -> str:
+    """Another code page does no harm in a comment. In a name or a path, it would be a guess."""
+    if marked := marked_encoding(raw[:64]):
+        return raw.decode(marked)
+    try:
+        return raw.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        one, other = (raw.decode("ascii", "replace").replace("\ufffd", letter) for letter in "ab")
+        with suppress(ValueError, RecursionError):
+            if tomllib.loads(one) == tomllib.loads(other):
+                return one
+        raise
 
 
 def validated(

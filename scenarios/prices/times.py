@@ -179,7 +179,7 @@ def repeated_flags(table: Table) -> Bools | None:
 
 def is_range(table: Table, column: str) -> bool:
     cell = table.cells[column].iloc[0]
-    return isinstance(cell, str) and bool(_RANGE.fullmatch(cell.strip()))
+    return isinstance(cell, str) and len(cell) < 200 and bool(_RANGE.fullmatch(cell.strip()))
 
 
 def _is_seasonal(table: Table, marked: Bools) -> bool:
@@ -191,7 +191,7 @@ def _split_ranges(table: Table, column: str) -> Table:
     ranges = Labels.of(table, column)
     parts = []
     for name in ranges.names:
-        if (match := _RANGE.fullmatch(name)) is None:
+        if (match := _RANGE.fullmatch(name[:200])) is None:
             raise table.error(ranges.first(name), column, "is not a start and an end, as the others are. Correct it.")
         parts.append(match.groups())
     starts, ends = np.array(parts, dtype=object)[ranges.codes].T

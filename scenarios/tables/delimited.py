@@ -12,11 +12,13 @@ from functools import partial
 from itertools import islice
 from typing import TextIO
 
+import numpy as np
 import pandas as pd
 
 from markets.errors import InputError
+from scenarios.encodings import marked_encoding
 from scenarios.tables import limits
-from scenarios.tables.header import HEAD_ROWS, find_header, without_filler
+from scenarios.tables.header import HEAD_ROWS, find_header, without_blank_columns, without_filler
 from scenarios.tables.numbers import decimal_mark_of
 from scenarios.tables.records import is_tagged, tagged_tables
 from scenarios.tables.sources import Source
@@ -63,6 +65,8 @@ def _table(source: Source, encoding: str | None, delimiter: str, head: list[list
     named = len(header.names) or max(map(len, data), default=1)
     # One column more than any row should have, to catch cells that would otherwise be lost.
     width = max([named, *map(len, data)]) + 1
+    if width > limits.COLUMNS + 1:
+        raise InputError(f"{source.label} has over the limit of {limits.COLUMNS:,} columns. Keep those that you need.")
     decimal, numeric = _plain_columns(data, named)
     try:
         cells = _cells(source, encoding, skipped, delimiter, width, numeric, decimal)
@@ -70,12 +74,13 @@ def _table(source: Source, encoding: str | None, delimiter: str, head: list[list
         cells = _cells(source, encoding, skipped, delimiter, width, set(), ".")
     cells.index = pd.RangeIndex(skipped + 1, skipped + 1 + len(cells))
     cells = without_filler(cells, header)
-    for place in range(named, width):
-        extra = cells.pop(place).dropna().str.strip()
-        for row in extra.index[extra != ""][:1]:
-            raise _too_wide(source, row)
+    extra, cells = cells.iloc[:, named:], cells.iloc[:, :named]
+    for row, place in zip(*np.nonzero(extra.notna().to_numpy()), strict=True):
+        if extra.iat[row, place].strip():
+            raise _too_wide(source, extra.index[row])
     cells.columns = header.columns(named)
     units = dict(zip(cells.columns, header.units, strict=False))
+    cells = without_blank_columns(cells, header)
     return Table(source.label, cells, header.titles, bool(header.names), delimiter, units=units)
 
 
@@ -89,24 +94,13 @@ def _unwrapped(source: Source, encoding: str | None) -> Source:
 @contextmanager
 def _text(source: Source, encoding: str | None) -> Iterator[TextIO]:
     with source.open() as stream:
-        marked = _marked_encoding(stream.read(64))
+        marked = marked_encoding(stream.read(64))
     errors = "strict" if marked or encoding else "tradeday.windows"
     with source.open() as stream:
         try:
             yield io.TextIOWrapper(stream, marked or encoding or "utf-8-sig", errors)
         except UnicodeError:
             raise InputError(f"{source.label} is not {marked or encoding} text throughout. Save it as UTF-8.") from None
-
-
-def _marked_encoding(start: bytes) -> str | None:
-    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    even, odd = start[::2].count(0), start[1::2].count(0)
-    if min(even, odd) == 0 and max(even, odd) > len(start) / 4:
-        return "utf-16-be" if even else "utf-16-le"
-    return None
 
 
 def _check_lines(source: Source, lines: list[str]) -> None:

@@ -139,6 +139,14 @@ def without_filler(cells: pd.DataFrame, header: Header) -> pd.DataFrame:
     return cells[~drop] if drop.any() else cells
 
 
+def without_blank_columns(cells: pd.DataFrame, header: Header) -> pd.DataFrame:
+    """Drop columns with neither a name nor a value, of which a spreadsheet may save thousands."""
+    unnamed = [place for place in range(cells.shape[1]) if not any(header.names[place : place + 1])]
+    if not header.names or len(unnamed) < 50:
+        return cells
+    return cells.drop(columns=cells.columns[unnamed][cells.iloc[:, unnamed].isna().to_numpy().all(axis=0)])
+
+
 def _is_void(cell: str) -> bool:
     return bool(cell) and (cell.lower() in MISSING or cell.endswith("!"))
 

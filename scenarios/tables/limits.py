@@ -8,6 +8,7 @@ ALWAYS_UNPACKED_BYTES = 32 * 2**20
 ARCHIVE_MEMBERS = 50_000
 ARCHIVE_DEPTH = 4
 LINE_CHARACTERS = 2**20
+COLUMNS = 20_000
 SHEET_CELLS = 50_000_000
 XML_DEPTH = 32
 # ENTSO-E leaves out repeated prices, so a few bytes may stand for many intervals. It serves a year at a time.

@@ -12,7 +12,7 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
 
 from markets.errors import InputError
 from scenarios.tables import limits
-from scenarios.tables.header import HEAD_ROWS, Header, find_header, without_filler
+from scenarios.tables.header import HEAD_ROWS, Header, find_header, without_blank_columns, without_filler
 from scenarios.tables.records import is_tagged, tagged_tables
 from scenarios.tables.sources import Source
 from scenarios.tables.table import Table, cell_text
@@ -46,6 +46,7 @@ def _table(label: str, sheet: str, rows: list[list[Any]], header: Header) -> Tab
     cells = pd.DataFrame(rows[header.rows :], index, header.columns(len(rows[0])), dtype=object)
     cells = without_filler(cells.mask(cells == ""), header)
     units = dict(zip(cells.columns, header.units, strict=False))
+    cells = without_blank_columns(cells, header)
     return Table(label, cells, header.titles, bool(header.names), sheet=sheet, units=units)
 
 

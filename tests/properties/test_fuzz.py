@@ -5,6 +5,7 @@ import json
 import re
 import zipfile
 from contextlib import suppress
+from datetime import date
 
 import pytest
 from hypothesis import given, strategies as st
@@ -12,6 +13,8 @@ from hypothesis import given, strategies as st
 import tradeday
 from sim.assembly import build_setup
 from tests.markets.iso.support import case_text
+from tests.properties.own_files import OWN_FILES, written
+from tests.scenarios.prices import reports
 from tests.scenarios.test_networks import CONVERSIONS
 
 WORDS = [
@@ -101,12 +104,33 @@ PRICE_FILES = [
     )
     + "</REPORT_ITEM></OASISReport>",
 ]
+REPORTS = [
+    "\n".join(lines(date(2024, 11, 3))[:40]) + "\n"
+    for lines in (
+        reports.aemo_monthly,
+        reports.aemo_report,
+        reports.miso_daily,
+        reports.miso_ancillary,
+        reports.isone_hourly,
+        reports.isone_five_minutes,
+        reports.spp_intervals,
+        reports.spp_monthly,
+        reports.omie_across,
+        reports.omie_down,
+        reports.omie_marginal,
+        reports.elexon_index,
+        reports.elexon_old,
+        reports.nyiso_rtc,
+        reports.entsoe_xml,
+    )
+] + [rows("Prices for 2024-06-15\n,North,,South,\nPeriod,DA,RT,DA,RT", "{e},{p},1,2,3")]
 CASE = case_text(
     [0, (20, {4: 3}), 150, 5],
     [(1, 2, 0.1, 0, {8: 1.05, 9: 2}), (1, 3, 0.1, 80), (2, 3, 0.1, 0), (3, 4, 0.2, 50, {2: 0.05})],
     [(1, 0, 300, [0.01, 10, 1]), (2, 10, 300, {0: 0, 100: 3000, 300: 9900}), (4, -20, 0, 40)],
 )
 SCENARIOS = [re.sub(r"(?m)\s*#.*$", "", tradeday.example(name)) for name in ("demo", "chp", "ieee13-2pm", "coupled")]
+RULE_SETS = [re.sub(r"(?m)\s*#.*$", "", tradeday.rule_set_text(name)) for name in tradeday.rule_sets()]
 
 
 @pytest.fixture(scope="module")
@@ -120,7 +144,12 @@ def test_the_undamaged_price_files_are_read(path, text):
     assert {series["intervals"] for series in tradeday.check_prices(path, timezone="America/Chicago")["series"]} == {6}
 
 
-@given(st.sampled_from(PRICE_FILES), edits, st.sampled_from(["utf-8", "utf-8", "utf-16", "zip"]), st.integers(0, 9999))
+@given(
+    st.sampled_from(PRICE_FILES + REPORTS),
+    edits,
+    st.sampled_from(["utf-8", "utf-8", "utf-16", "zip"]),
+    st.integers(0, 9999),
+)
 def test_a_damaged_price_file_is_read_or_refused(path, text, changes, form, place):
     data = damaged(text, changes).encode("utf-8" if form == "zip" else form)
     if form == "zip":
@@ -132,6 +161,22 @@ def test_a_damaged_price_file_is_read_or_refused(path, text, changes, form, plac
     with suppress(tradeday.InputError):
         checked = tradeday.check_prices(path, timezone="America/Chicago" if place % 4 else None)
         assert json.loads(json.dumps(checked, allow_nan=False))["series"]
+
+
+@pytest.mark.parametrize("kind", OWN_FILES)
+@given(changes=edits)
+def test_a_damaged_file_of_an_assets_own_is_read_or_refused(path, kind, changes):
+    read, header, cells = OWN_FILES[kind]
+    path.write_text(damaged(written(header, cells), changes), "utf-8")
+    with suppress(tradeday.InputError):
+        json.dumps(read(path), allow_nan=False)
+
+
+@given(st.sampled_from(RULE_SETS), edits)
+def test_a_damaged_rule_set_is_played_or_refused(path, text, changes):
+    path.write_text(damaged(text, changes), "utf-8")
+    with suppress(tradeday.InputError):
+        assert build_setup(tradeday.load_scenario("demo", {"market.rules": path})).days
 
 
 @given(st.sampled_from(SCENARIOS), edits)

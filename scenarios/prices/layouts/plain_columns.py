@@ -166,7 +166,7 @@ def _in_one_currency(spec: PricesSpec, prices: list[Price]) -> list[Price]:
 
 def _described(column: str, own: Mapping[str, str]) -> Price:
     """What a name such as `SP15 DA LMP ($/MWh)` tells. The kind is '' where it does not say that it is a price."""
-    bare = without_market(UNIT.sub(" ", column))
+    bare = without_market(UNIT.sub(" ", column[:300]))
     rest = " ".join(_PRICE_WORD.sub(" ", bare).split()).strip(" _-:/()[]")
     # Outside OASIS, NR is a row number and not non-spinning reserve.
     if key(column) != "nr" and (kind := own.get(key(column)) or price_named(bare, own) or price_named(rest, own)):

@@ -65,7 +65,7 @@ def hour_columns(table: Table) -> dict[str, str]:
 
 def with_title_date(table: Table) -> Table:
     """A table without dates takes the one day that its titles give, other than the day on which it was made."""
-    titles = (_MADE_ON.sub("", title) for title in table.titles)
+    titles = (_MADE_ON.sub("", title[:1000]) for title in table.titles)
     days = {text for title in titles for text in _DATE_IN_TEXT.findall(title) if looks_like_stamp(text)}
     if len(days) != 1 or stamp_columns(table) or table.find("date", "year"):
         return table
@@ -86,11 +86,9 @@ def with_hours_down(table: Table) -> Table:
 
 
 def sample(table: Table, column: str) -> list[Any]:
-    cells = table.cells[column]
-    head = cells.iloc[:50].dropna()
-    return [
-        cell for cell in (head if len(head) else cells.dropna().iloc[:50]) if cell_text(cell).lower() not in MISSING
-    ]
+    cells = table.cells[column].array
+    head = [cell for cell in cells[:50] if pd.isna(cell) is not True] or cells[~cells.isna()][:50]
+    return [cell for cell in head if cell_text(cell).lower() not in MISSING]
 
 
 def stamp_columns(table: Table) -> list[str]:
