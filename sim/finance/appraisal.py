@@ -98,7 +98,7 @@ def _notes(model: ProForma, history: History) -> Iterator[str]:
         yield f"P50 and P90 need at least {resampling.FEWEST_DAYS} days of history."
     elif history.years < 1.5:
         yield (
-            "One year or less cannot show how years differ, and they differ more than the weeks within one do. "
+            "One year or less cannot show how years differ. "
             "P90 covers only the luck of these weeks, so the real downside is larger. Add runs of other years."
         )
     else:
@@ -132,5 +132,5 @@ def _warnings(model: ProForma, history: History) -> Iterator[str]:
         yield f"less than a year is scaled up: the history has {days} of {YEAR_DAYS} days.{seasons}"
     if not model.capital_cost:
         yield "the capital cost is 0. Set capital_cost, capital_cost_per_kw or capital_cost_per_kwh."
-    elif model.asset.batteries and model.asset.parts != model.asset.batteries and not model.terms.capital_cost:
-        yield "the site's revenue is counted, and only its battery's cost. Put the generator's in capital_cost."
+    elif model.asset.batteries not in ((), model.asset.parts) and not model.terms.capital_cost:
+        yield "the whole site's revenue is counted, and only its battery's cost. Put the generator's in capital_cost."

@@ -81,7 +81,7 @@ class ProForma:
         depreciation = (capital - terms.credit_basis_reduction * credit) * shares
         income = before_debt - interest - depreciation
         carried = _losses_carried(income) * (terms.tax_losses == "carried" and terms.tax_rate > 0)
-        tax = terms.tax_rate * (income + np.diff(carried, prepend=0.0))
+        tax = terms.tax_rate * (income + np.diff(carried, prepend=0.0)) * (carried == 0)
         operation = {
             "merchant_revenue": merchant,
             "contract_revenue": contract,

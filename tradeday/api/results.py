@@ -87,8 +87,8 @@ class Run:
         if table == WORKBOOK:
             from tradeday.workbooks.run import write_run
 
-            path, project = workbook_path(to), project or self._own_project()
-            write_run(self._source, project and project._appraisal, path)
+            path, (source, project) = workbook_path(to), self._with_project(project)
+            write_run(source, project and project._appraisal, path)
         else:
             write_table(table_of(self, table, detail), Path(to), table)
 
@@ -144,13 +144,22 @@ class Run:
             raise InputError(
                 f"--max-mb {max_mb:g}: it must be above 0, and at most 500 for a browser to open the file."
             )
-        source, project = self._source, project or self._own_project()
+        source, project = self._with_project(project)
         return run_page(source, int(max_mb * 1e6), project and project.summary)
 
-    def _own_project(self) -> "Project | None":
+    def _with_project(self, given: "Project | None") -> tuple["Source", "Project | None"]:
+        """A page has one net present value: the project's, which by default is of the battery's own keys."""
         from tradeday.api.projects import own_project
 
-        return own_project(self)
+        source, project = self._source, given or own_project(self)
+        if project and (name := project.summary["resource"]) in source.resources:
+            worth = {
+                "net_present_value": project.net_present_value,
+                "expected_life_years": project.summary["life_years"],
+            }
+            source.resources = {**source.resources, name: source.resources[name] | worth}
+            source.summary = {**source.summary, "resources": source.resources}
+        return source, project
 
     def close(self) -> None:
         self.store.close()

@@ -79,14 +79,14 @@ def answers(summary: Figures, names: list[str]) -> list[Answer]:
         tiles = [*leading, *_facts(summary, figures)]
         # A short row is filled up, but a yardstick never gives way.
         count = max(min(len(tiles), MOST_TILES - 1), len(leading[:MOST_TILES]))
-        heading = _heading(name, figures, len(names) - sum(len(site["parts"]) - 1 for site in sites.values()) > 1)
+        called = heading(name, figures, several=len(names) - sum(len(x["parts"]) - 1 for x in sites.values()) > 1)
         found.append(
-            Answer(name, heading, about(figures), figures.get("foresight", False), tiles[:count], tiles[count:])
+            Answer(name, called, about(figures), figures.get("foresight", False), tiles[:count], tiles[count:])
         )
     return found
 
 
-def _heading(name: str, figures: Figures, several: bool) -> str:
+def heading(name: str, figures: Figures, several: bool) -> str:
     """A backtest's battery is named after its strategy."""
     if name != figures.get("strategy"):
         return name

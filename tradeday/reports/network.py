@@ -29,7 +29,7 @@ from tradeday.reports.source import Source
 
 Figures = dict[tuple[str, ...], Figure]
 _MOST_ROWS, _MOST_COLUMNS = 40, 400
-_PRICE_PARTS = {"lmp": "Price", "congestion": "Congestion part", "voltage": "Voltage part"}
+_PRICE_PARTS = {"lmp": "Price", "congestion": "Congestion part", "loss": "Loss part", "voltage": "Voltage part"}
 # Pale until a line is nearly full, so that congestion stands out.
 _LOADING = [[0, "#f7f9fb"], [0.6, "#cfe0ee"], [0.85, "#f6d48a"], [0.98, "#e0822a"], [1, "#8f2410"]]
 _LOADING_NOTE = "Flow as a share of the line's limit, at its highest within each step. Dark red is at the limit."
@@ -66,7 +66,7 @@ def feeder_cards(source: Source) -> list[Card]:
         if not table.empty:
             worst = _top(table, (table - 1).abs().max(axis=1))
             voltages[layer.market,] = _map(source, worst, "Bus", "p.u.", DIVERGING, zmid=1)
-    note = "By linear DistFlow, without losses. Blue is below the nominal voltage and orange above it."
+    note = "By the auction's own model of the feeder (DistFlow). Blue is below the nominal voltage and orange above it."
     cards = [
         _prices(source, "feeder_prices", "Prices by feeder bus", layers),
         Card("feeder_congestion", "Feeder congestion", _LOADING_NOTE, loading, ("Market",), wide=True),

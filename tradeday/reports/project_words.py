@@ -25,7 +25,7 @@ def title(project: Figures) -> str:
     size = words.size(project["power_mw"], project["energy_mwh"])
     life = f"{round(project['life_years'], 1):g} year{'' if project['life_years'] == 1 else 's'}"
     history = words.counted(project["history_days"], "day")
-    return f"{project['resource']}: {size} for {life}, from {history} of history, rules {project['rules']}"
+    return f"{size} for {life} ({project['resource']}), from {history} of history, rules {project['rules']}"
 
 
 def tiles(project: Figures) -> list[Tile]:

@@ -9,7 +9,7 @@ from markets.arrays import Floats
 from markets.rules.layers import Layer
 from sim.store import earnings, periods
 from sim.store.reader import StoredUnit, StoreReader
-from tradeday.reports import words
+from tradeday.reports import answer, words
 from tradeday.reports.charts import color
 from tradeday.reports.subjects import foreground, site_figures, subjects
 
@@ -75,7 +75,7 @@ class Source:
     def heading(self, name: str) -> str:
         """Of a site or a resource, as plain text."""
         figures = self.resources.get(name) or site_figures(self.summary)[name]
-        own = f"{words.spelled(figures['kind'])} with {name}" if name == figures.get("strategy") else name
+        own = answer.heading(name, figures, several=len(self.subjects) > 1)
         return own + (" (foresight)" if figures.get("foresight") else "")
 
     def readings(self, name: str) -> set[str]:

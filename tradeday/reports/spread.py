@@ -91,7 +91,8 @@ def difference_rows(source: Source) -> list[dict[str, Any]]:
 
 def difference(gain: Floats, currency: str) -> dict[str, Any]:
     """Days are paired, so what both gained from the same prices drops out."""
-    interval = _interval(gain)
+    whole = mean_interval(gain)
+    interval = whole if whole.excludes_zero else _interval(gain)
     decimals = _decimals(interval.mean, interval.low or 0.0, interval.high or 0.0)
     if np.abs(gain).max() < 0.005:
         verdict = "The same every day"

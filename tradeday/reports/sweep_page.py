@@ -112,7 +112,7 @@ def sweep_page(sweep: dict[str, Any]) -> str:
         description=sweep["description"],
         period=", ".join([words.counted(len(sweep["cases"]), "case"), *(periods if len(periods) == 1 else ()), *rules]),
         caveats=sweep_caveats(sweep),
-        answer=sweep_words.answer(comparison.rows, comparison.keys),
+        answer=sweep_words.answer(comparison.rows, comparison.keys, with_figures=False),
         tiles=_answer(comparison),
         by_value=comparison.ranking.key == "net_present_value",
         failures=[(row["case"], comparison.describe(row), row["error"]) for row in comparison.all_rows if row["error"]],

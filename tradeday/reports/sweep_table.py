@@ -90,7 +90,7 @@ def measures(rows: list[dict[str, Any]]) -> dict[str, tuple[str, str]]:
     sign = currency_sign(rows)
     labels = {
         "net_present_value": "Net present value",
-        "adjusted_profit": "Profit with change in charge",
+        "adjusted_profit": "Adjusted profit",
         "profit": "Profit",
         "net_revenue": "Net revenue",
         "battery_adds": "The battery adds",
@@ -113,8 +113,15 @@ def measures(rows: list[dict[str, Any]]) -> dict[str, tuple[str, str]]:
 def main_columns(rows: list[dict[str, Any]]) -> list[str]:
     """Profit is left out where it is net revenue over again."""
     differs = any(row.get("adjusted_profit") != row["net_revenue"] for row in rows)
-    known = measures(rows)
+    # A life that every case was given is no finding.
+    known = (
+        measures(rows).keys() - {"expected_life_years"} if _all_equal(rows, "expected_life_years") else measures(rows)
+    )
     return [key for key in _MAIN if key in known and (differs or key != "adjusted_profit")]
+
+
+def _all_equal(rows: list[Figures], key: str) -> bool:
+    return len({row.get(key) for row in rows if not row["error"]}) < 2
 
 
 def currency_sign(rows: list[dict[str, Any]]) -> str:

@@ -24,7 +24,7 @@ def describe(row: Figures, keys: list[str], among: Iterable[str] | None = None) 
     return ", ".join(parts)
 
 
-def answer(rows: list[Figures], keys: list[str]) -> str:
+def answer(rows: list[Figures], keys: list[str], with_figures: bool = True) -> str:
     """One line: the best case, by how much, and the next best."""
     ranked = [row for row in best_first(rows) if row["rank"]]
     if not ranked:
@@ -40,10 +40,10 @@ def answer(rows: list[Figures], keys: list[str]) -> str:
 
     if rest and all(abs(measure.of(row) - measure.of(best)) < 0.005 for row in rest):
         return f"Every case has the same {measure.name}: {worth(best)}."
-    line = f"Best: {told(best)}, with a {measure.name} of {worth(best)}."
+    line = f"Best: {told(best)}" + (f", with a {measure.name} of {worth(best)}." if with_figures else ".")
     if measure.key == "net_present_value" and max(map(measure.of, ranked)) < 0:
         line += " No case earns back its costs."
-    return line + "".join(f" Next: {told(row)}, with {worth(row)}." for row in rest[:1])
+    return line + "".join(f" Next: {told(row)}, with {worth(row)}." for row in rest[:1] if with_figures)
 
 
 def title(name: str, keys: list[str]) -> str:

@@ -11,7 +11,7 @@ from sim.finance.appraisal import Appraisal
 from sim.finance.capacity import held_on
 from sim.finance.pro_forma import ProForma
 from tradeday.reports import project_words, words
-from tradeday.workbooks.book import CENTS, FINE, PROSE, SHARE, TITLE, TOTAL, WHOLE, Book, Formula, writing
+from tradeday.workbooks.book import CENTS, FINE, SHARE, TITLE, TOTAL, WHOLE, Book, Formula, writing
 
 _INPUT = {"font_color": "#1F4FD8"}
 _RATE = "0.00%"
@@ -180,7 +180,7 @@ def _terms(book: Book, model: ProForma) -> None:
         book.put(sheet, row, 2, key, align="right")
         book.workbook.define_name(key, f"=Terms!$B${row + 1}")
     note = "Blue cells can be changed. Size, life and fade change the dispatch: for those, run tradeday again."
-    book.put(sheet, len(_TERMS) + 2, 0, note, **{**PROSE, "text_wrap": False})
+    book.put(sheet, len(_TERMS) + 2, 0, note, italic=True)
 
 
 def _years(book: Book, appraisal: Appraisal) -> None:

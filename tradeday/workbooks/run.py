@@ -1,12 +1,13 @@
 """A run's workbook, for a reader who will not open a terminal."""
 
 from collections.abc import Iterator, Mapping
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
 
 import pandas as pd
 from xlsxwriter.utility import xl_range
 
+from sim.figures import comparison, foresight
 from sim.finance.appraisal import Appraisal
 from sim.store.periods import MONEY
 from sim.summary import LABELS
@@ -15,7 +16,7 @@ from tradeday.reports.charts import color
 from tradeday.reports.months import month_table
 from tradeday.reports.source import Source
 from tradeday.terminal import caveats
-from tradeday.workbooks.book import CENTS, MONTH, PROSE, TITLE, TOTAL, WHOLE, Book, Formula, writing
+from tradeday.workbooks.book import CENTS, MONTH, TITLE, TOTAL, WHOLE, Book, Formula, writing
 from tradeday.workbooks.project import add_project
 
 _QUIET = {"font_color": "#5B6676"}
@@ -37,7 +38,7 @@ def write_run(source: Source, project: Appraisal | None, path: Path) -> None:
 def _front(book: Book, sheet: Any, source: Source, chart: Any, chart_title: str) -> None:
     summary = source.summary
     sheet.hide_gridlines(2)
-    sheet.set_portrait()
+    sheet.fit_to_pages(1, 1)
     book.put(sheet, 0, 0, answer.title(summary), **TITLE)
     book.put(sheet, 1, 0, f"{headline.period(summary)}, rules {summary['rules']}, {answer.gate_rule(summary)}")
     row = 2
@@ -110,13 +111,11 @@ def _chart(book: Book, table: pd.DataFrame, first: int) -> Any:
 
 def _figures(book: Book, source: Source) -> None:
     names = source.subjects or source.charted
-    sheet = book.sheet("Yardsticks", (52, *[20] * len(names)))
+    sheet = book.sheet("Yardsticks", (52, *[36] * len(names)))
     sheet.freeze_panes(1, 1)
     book.head(sheet, 0, [f"Every figure, money in {source.currency}", *map(source.heading, names)])
-    looks = [("net_revenue", "Net revenue", ",.0f"), *LABELS]
-    # The comparisons come first.
-    looks.sort(key=lambda look: not any(part in look[0] for part in ("net_rev", "plain", "top_bottom", "like_for")))
-    held = [look for look in looks if any(look[0] in source.resources[name] for name in names)]
+    looks = [("net_revenue", "Net revenue", ",.0f"), *comparison.LABELS, *foresight.LABELS, *LABELS]
+    held = [look for look in dict.fromkeys(looks) if any(look[0] in source.resources[name] for name in names)]
     for row, (key, label, form) in enumerate(held, 1):
         book.put(sheet, row, 0, label.format(currency=words.sign(source.currency)))
         decimals = "0" * int(form[-2]) if form.endswith(("f", "%")) else ""
@@ -124,7 +123,7 @@ def _figures(book: Book, source: Source) -> None:
         for column, name in enumerate(names, 1):
             value = source.resources[name].get(key)
             cell = words.figure(value, "") if isinstance(value, list) else value
-            book.put(sheet, row, column, cell, excel, align="right", text_wrap=isinstance(cell, str))
+            book.put(sheet, row, column, cell, excel, align="right")
 
 
 def _days(book: Book, source: Source) -> None:
@@ -142,26 +141,27 @@ def _days(book: Book, source: Source) -> None:
 
 
 def _assumptions(book: Book, source: Source) -> None:
-    sheet, meta = book.sheet("Assumptions", (46, 90)), source.store.meta
+    sheet, meta = book.sheet("Assumptions", (52, 100)), source.store.meta
     preset = [(f"Preset: {tile.label}", f"{tile.value} ({tile.note})") for tile in answer.preset_tiles(source.summary)]
     scenario = {key: value for key, value in meta["scenario"].items() if key != "market"}
     # The rules that were played, as the scenario's own table does not say which of its keys were set.
     rules = {
         key: value for key, value in meta["venues"]["wholesale"]["rules"].items() if not isinstance(value, dict | list)
     }
+    replaced = {tile.label for tile in answer.preset_tiles(source.summary)}
     groups = {
         "Assumption": [*headline.assumptions(source), *preset],
-        "Scenario key": list(_leaves(scenario)),
+        "Scenario key": [(key, x) for key, x in _leaves(scenario) if x and key.rpartition(".")[2] not in replaced],
         "Rule of the market": list(_leaves(rules)),
-        "Input file, and its SHA-256": list(meta["inputs"].items()),
+        "Input file, and its SHA-256": [(PurePath(path).name, digest) for path, digest in meta["inputs"].items()],
         "Version": list(meta["versions"].items()),
     }
     row = 0
     for heading, pairs in groups.items():
         book.head(sheet, row, [heading, ""], 2)
         for place, (label, value) in enumerate(pairs, row + 1):
-            book.put(sheet, place, 0, label, **PROSE)
-            book.put(sheet, place, 1, value, **PROSE)
+            book.put(sheet, place, 0, label)
+            book.put(sheet, place, 1, value, align="left")
         row += len(pairs) + 2
 
 
