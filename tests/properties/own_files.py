@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from markets.calendar import Calendar
-from scenarios.actuals.records import RecordReader
-from scenarios.actuals.rows import RecordOptions
+from scenarios.actuals.reader import RecordReader
+from scenarios.actuals.rows import OwnFiles, RecordOptions
 from scenarios.actuals.statement import read_statement
 from scenarios.renewables.read import OutputReader
 from scenarios.rule_sets import load_rule_set
@@ -26,7 +26,9 @@ def output(path):
 
 def records(path):
     rule_set = load_rule_set("caiso")
-    found = RecordReader(rule_set, rule_set.layers, CALENDAR, SPEC, RecordOptions(), 4).read([path])
+    found = RecordReader(
+        rule_set, rule_set.layers, CALENDAR, SPEC, OwnFiles(schedules=[path], awards=[], options=RecordOptions()), 4
+    ).read([""])[""]
     series = {**found.measured, **found.columns, **found.awards}
     return {str(name): (one.step_s, one.start_s.tolist(), one.values.tolist()) for name, one in series.items()}
 
