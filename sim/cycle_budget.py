@@ -1,7 +1,7 @@
 """A warranty's budget of cycles through a run: what is left of it, and what a cycle is therefore worth."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from statistics import NormalDist
@@ -18,6 +18,8 @@ from sim.valuation.arbitrage import best_round_trip_mw
 from sim.years import Allowance
 
 _HISTORY_DAYS = 365
+# Spreads stay like those of late for about this long.
+_SEASON_DAYS = 30
 # The cycle prices that are tried on each past day, as shares of its range of prices.
 _TRIED = np.array([0.0, 0.05, 0.15, 0.3, 0.45, 0.6, 0.75, 0.9])
 # Until the run has a record of its own, it counts as this many cycles on which the estimate was right.
@@ -30,8 +32,8 @@ class BudgetState(TypedDict):
     # Discharged since the run began: by the start of this day, and of its year.
     used_mwh: float
     before_year_mwh: float
-    # What the cycle prices so far were expected to let through.
-    expected_mwh: float
+    # For the latest days: the cycle price, and the MWh that were discharged at it.
+    record: dict[str, list[float]]
     cycle_price: float
 
 
@@ -45,7 +47,7 @@ class CycleBudget:
         self._allowances = {day: allowance for allowance in allowed for day in allowance.year.days}
         self._curves: dict[date, Floats] = {}
         first = allowed[0].year.days[0].isoformat()
-        self.state = BudgetState(day=first, used_mwh=0.0, before_year_mwh=0.0, expected_mwh=0.0, cycle_price=0.0)
+        self.state = BudgetState(day=first, used_mwh=0.0, before_year_mwh=0.0, record={}, cycle_price=0.0)
         self._priced_on: date | None = None
 
     @property
@@ -55,7 +57,10 @@ class CycleBudget:
     def start_day(self, day: date, used_mwh: float) -> None:
         if day not in self._allowances or day == self.day:
             return
-        self.state["expected_mwh"] += self._expected_mwh(self.day, np.array([self.state["cycle_price"]])).item()
+        kept = dict(list(self.state["record"].items())[-2 * _SEASON_DAYS :])
+        self.state["record"] = kept | {
+            self.state["day"]: [self.state["cycle_price"], used_mwh - self.state["used_mwh"]]
+        }
         if self._allowances[day] is not self._allowances[self.day]:
             self.state["before_year_mwh"] = used_mwh
         self.state["day"], self.state["used_mwh"] = day.isoformat(), used_mwh
@@ -86,30 +91,36 @@ class CycleBudget:
         daily_mwh, curves = self._left_mwh(self.day) / days_left, self._past_curves(today)
         if not curves or daily_mwh >= 24 * self._storage.discharge_mw:
             return 0.0
-        # A real bidder cycles more or less than an hourly plan with hindsight does.
-        prior_mwh = _PRIOR_CYCLES * self._storage.cycle_mwh
-        daily_mwh *= (self.state["expected_mwh"] + prior_mwh) / (self.state["used_mwh"] + prior_mwh)
-        prices = np.unique(np.quantile([curve[0] for curve in curves], np.linspace(0, 1, 100)))
-        mean_mwh = _mean_discharge_mwh(curves, prices)
-        price = np.interp(-daily_mwh, -mean_mwh, prices)
+        daily_mwh /= self._use_per_planned_mwh(curves)
+        # The next few weeks will be like the last few, and the days after those like any in the past.
+        near = np.exp(-np.arange(days_left) / _SEASON_DAYS).mean()
+        recency = np.exp(-np.array([(today - day).days for day in curves]) / _SEASON_DAYS)
+        weights = near * recency / recency.sum() + (1 - near) / len(curves)
+        prices = np.unique(np.quantile([curve[0] for curve in curves.values()], np.linspace(0, 1, 100)))
+        discharge_mwh = np.array([np.interp(prices, *curve) for curve in curves.values()])
+        mean_mwh = weights @ discharge_mwh
         # The days to come may be better or worse than the mean, so this is the mean price over both.
-        error_mwh = np.std([np.interp(price, *curve) for curve in curves]) / math.sqrt(days_left)
+        error_mwh = discharge_mwh[:, np.abs(mean_mwh - daily_mwh).argmin()].std() / math.sqrt(days_left)
         return float(np.interp(-daily_mwh + error_mwh * _NORMAL_QUANTILES, -mean_mwh, prices).mean())
 
-    def _expected_mwh(self, today: date, prices: Floats) -> Floats:
-        curves = self._past_curves(today)
-        return _mean_discharge_mwh(curves, prices) if curves else np.zeros(len(prices))
+    def _use_per_planned_mwh(self, curves: Mapping[date, Floats]) -> float:
+        """A real bidder cycles more or less than an hourly plan with hindsight does at the same cycle price."""
+        used_mwh = planned_mwh = _PRIOR_CYCLES * self._storage.cycle_mwh
+        for day, (price, mwh) in self.state["record"].items():
+            if (curve := curves.get(date.fromisoformat(day))) is not None:
+                used_mwh, planned_mwh = used_mwh + mwh, planned_mwh + float(np.interp(price, *curve))
+        return used_mwh / planned_mwh
 
-    def _past_curves(self, today: date) -> list[Floats]:
+    def _past_curves(self, today: date) -> dict[date, Floats]:
         """For each whole day before yesterday, cycle prices and what was worth discharging at each."""
         if self._past_prices is None:
-            return []
+            return {}
         # Yesterday's last prices may not be out at midnight, and a resumed run must see the same days.
         days = [today - back * ONE_DAY for back in range(2, _HISTORY_DAYS + 2)]
         for day in days:
             if day not in self._curves:
                 self._curves[day] = _curve(self._storage, self._past_prices(day))
-        return [self._curves[day] for day in days if self._curves[day].size]
+        return {day: self._curves[day] for day in days if self._curves[day].size}
 
 
 def budget_of(asset: Asset, setup: RunSetup, venue: Venue) -> CycleBudget | None:
@@ -138,8 +149,3 @@ def _curve(storage: Storage, prices: Floats) -> Floats:
     )
     discharged_mwh = [min(float(output_mw.clip(0).sum()), storage.daily_discharge_mwh) for output_mw in plans]
     return np.array([[*tried, highest], [*discharged_mwh, 0.0]])
-
-
-def _mean_discharge_mwh(curves: Sequence[Floats], prices: Floats) -> Floats:
-    mean_mwh: Floats = np.mean([np.interp(prices, *curve) for curve in curves], axis=0)
-    return mean_mwh
