@@ -1,8 +1,8 @@
-# Each target sets up what it needs in .venv. Only Python 3.11+ and make are assumed.
+# Each target sets up what it needs in .venv. Only Python 3.11 to 3.14 and make are assumed.
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-deep test-install fuzz mutate lint bench clean
+.PHONY: demo test test-deep test-install test-lowest fuzz mutate lint bench clean
 
 demo: .venv/.run
 	$(BIN)/tradeday run demo --out runs/demo --overwrite
@@ -16,6 +16,9 @@ test-deep: .venv/.dev
 
 test-install:
 	PYTHON=$(PYTHON) bash tests/check_install.sh
+
+test-lowest:
+	PYTHON=$(PYTHON) bash tests/check_lowest.sh
 
 fuzz: .venv/.dev
 	$(BIN)/python -m pytest -n auto --hypothesis-profile fuzz --durations 3 tests/properties/test_fuzz.py
@@ -37,7 +40,7 @@ clean:
 	rm -rf .venv .hypothesis .import_linter_cache .mypy_cache .pytest_cache .ruff_cache mutants
 
 $(BIN)/python:
-	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("tradeday needs Python 3.11 or newer. Try: make PYTHON=python3.12")'
+	@$(PYTHON) -c 'import sys; (3, 11) <= sys.version_info < (3, 15) or sys.exit("tradeday needs Python 3.11 to 3.14. Try: make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
 
 .venv/.run: pyproject.toml | $(BIN)/python

@@ -1,6 +1,6 @@
 """Everything that one run is made of, before the clock starts."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
@@ -89,6 +89,8 @@ class Twin:
     figure: str
     setup: "RunSetup"
     resources: tuple[str, ...]
+    # Further figures from each of its days' tables: the resource to show each under, its name and its value.
+    readout: Callable[[Mapping[str, list[tuple[Any, ...]]]], Iterable[tuple[str, str, float]]] | None = None
 
 
 @dataclass

@@ -4,12 +4,12 @@ from collections import defaultdict
 
 from markets.calendar import HOUR_S
 from markets.log import FAILED_SOLVE, REJECTED_BID, SYSTEM
-from sim.figures import chp, dso, fleet, forecast, foresight, iso, settled, site, stock, wear
+from sim.figures import chp, comparison, dso, fleet, forecast, foresight, iso, settled, site, stock, wear
 from sim.figures.base import Figures, Labels, repeatable_revenue
 from sim.store.reader import StoredUnit, StoreReader
 
 HOURS_PER_YEAR = 8760
-_FAMILIES = (foresight, settled, forecast, wear, site, chp, iso, fleet, dso)
+_FAMILIES = (comparison, foresight, settled, forecast, wear, site, chp, iso, fleet, dso)
 LABELS: Labels = (
     ("physical_value", "  energy: physical value", ",.0f"),
     ("spread_value", "  energy: spread between markets", ",.0f"),

@@ -30,6 +30,8 @@ class TwinTimeline(Timeline):
             for name in self._twin.resources
             if name in self.accounts
         ]
+        if self._twin.readout is not None:
+            record.tables["figures"] += [(day.isoformat(), *row) for row in self._twin.readout(own.tables)]
 
 
 def timelines(setup: RunSetup) -> list[Timeline]:

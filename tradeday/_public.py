@@ -49,6 +49,7 @@ from tradeday.api.prices import check_prices, convert_prices, fetch_prices, read
 from tradeday.api.projects import Project, project
 from tradeday.api.results import Run, open_run
 from tradeday.api.running import backtest, run
+from tradeday.api.screening import Screen, screen
 from tradeday.api.settling import Settlement, settle
 from tradeday.api.stepping import SteppedRun
 from tradeday.api.studies import Sweep, open_sweep, report, sweep
@@ -84,6 +85,7 @@ __all__ = [
     "Scenario",
     "ScenarioForecaster",
     "Scenarios",
+    "Screen",
     "Settlement",
     "SolveError",
     "Step",
@@ -129,6 +131,7 @@ __all__ = [
     "rule_set_text",
     "rule_sets",
     "run",
+    "screen",
     "settle",
     "sweep",
     "value",

@@ -8,12 +8,26 @@ import typer
 
 from markets.errors import InputError, SolveError
 from tradeday import __version__
-from tradeday.commands import audit, clear, examples, export, operate, prices, project, report, rules, run, sweep, value
+from tradeday.commands import (
+    audit,
+    clear,
+    examples,
+    export,
+    operate,
+    prices,
+    project,
+    report,
+    rules,
+    run,
+    screen,
+    sweep,
+    value,
+)
 from tradeday.commands.interrupts import reliable_ctrl_c
 from tradeday.commands.output import write_any_text
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for module in (run, operate, value, prices, clear, export, report, sweep, project, audit, examples, rules):
+for module in (run, operate, value, prices, clear, export, report, screen, sweep, project, audit, examples, rules):
     module.register(app)
 
 

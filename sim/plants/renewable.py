@@ -48,9 +48,9 @@ class RenewablePlant:
 
     def _resource_mw(self, instruction: Instruction) -> float:
         """What the weather gives to the part of the plant that is in service."""
-        return (
-            self.weather.actual.over(Window(instruction.start_s, instruction.step_s, 1)).item() * instruction.available
-        )
+        # A gap is left only in the days before a real gate, which are played for the bidder's sake and never settled.
+        possible_mw = self.weather.actual.over(Window(instruction.start_s, instruction.step_s, 1)).item()
+        return 0.0 if np.isnan(possible_mw) else possible_mw * instruction.available
 
 
 def losses_mw(possible_mw: Any, output_mw: Any, inverter_mw: Any) -> dict[str, Any]:
