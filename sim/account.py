@@ -14,7 +14,7 @@ from markets.calendar import Window
 from markets.clearing import Entry
 from markets.contracts import Accruals
 from markets.ledger import Lines
-from markets.log import REJECTED_BID, WARNING, Event, Log
+from markets.log import WARNING, Event, Log
 from markets.position import Position, PositionState
 from markets.prices import PriceTable
 from markets.resources import Outage, Resource, Telemetry, announced, availability, available_share
@@ -23,7 +23,7 @@ from markets.rules.layers import Auction, Gate
 from markets.rules.products import MILEAGE
 from markets.settlement import DayBook, physical_value
 from markets.storage import LIFETIME_DISCHARGE
-from markets.validation import in_own_products, rejection, within_award_limits
+from sim.bid_desk import BidDesk
 from sim.conduct import misdeclared, undeliverable
 from sim.contract_book import ContractBook
 from sim.cycle_budget import BudgetState, budget_of
@@ -31,7 +31,7 @@ from sim.outlooks import as_derates, expected_output, is_held_back
 from sim.plants.base import Instruction, Reading
 from sim.plants.battery import BatteryPlant
 from sim.plants.regulation import Call, Deployment, SteadyDeployment
-from sim.records import DayRecord, Row, bid_row
+from sim.records import DayRecord
 from sim.run_setup import Asset, RunSetup, Venue
 
 _NO_CALL = Call(0.0, 0.0, 0.0, 0.0)
@@ -52,7 +52,6 @@ class Metered(NamedTuple):
 class AccountState(TypedDict):
     cleared: PositionState
     published: PositionState
-    # Priced segments submitted, by interval.
     segments: dict[int, int]
     # Each kind of plant keeps its own.
     plant: dict[str, Any]
@@ -69,14 +68,13 @@ class Account:
         # The market's copy holds awards from the moment they clear; the agent's, only once they are published.
         self.cleared = Position(layers, origin_s, rules.ancillary)
         self.published = Position(layers, origin_s, rules.ancillary)
-        self._segments: dict[int, int] = {}
-        self._bid_rows: list[Row] = []
         self.meter: list[Metered] = []
         self._calendar = setup.calendar
         # The finest intervals in which the market has told solar or wind to give no more than its award.
         self._held_back: set[int] = set()
         self._budget = budget_of(asset, setup, venue)
         self._contracts = ContractBook(asset.contracts, setup.days) if asset.contracts else None
+        self._desk = BidDesk(self.published, self._contracts, log)
         self.start_day(origin_s)
 
     @property
@@ -121,33 +119,10 @@ class Account:
                 (self._held_back.update if held else self._held_back.difference_update)(starts)
 
     def submit(self, gate: Gate, bids: Sequence[Bid | None], rules: Rules) -> None:
-        """File each valid bid. A bad one is recorded with its reason, and the earlier schedule stands."""
-        resource = self.resource
-        markets = "+".join(layer.market for layer in gate.layers if layer.name in resource.markets)
-        starts = range(gate.window.start_s, gate.window.end_s, gate.window.step_s)
-        for start_s, bid in zip(starts, bids, strict=True):
-            if self._contracts is not None:
-                standing_mw = self.published.schedule(Window(start_s, gate.window.step_s, 1)).item()
-                bid = self._contracts.with_duty(bid, standing_mw, rules, self.log)
-            if bid is None:
-                continue
-            if bid.reserves:
-                bid, unpaired = in_own_products(bid, rules.ancillary)
-                for name in unpaired:
-                    joined = rules.ancillary.own_name(name)
-                    self.log.warn(
-                        f"an offer of {name} alone was left out, as {rules.name} buys {joined} both ways at once"
-                    )
-            reason = rejection(bid, resource, gate, rules)
-            if rules.award_limits_mw and not reason:
-                bid = within_award_limits(bid, rules)
-            self._bid_rows.append(bid_row(resource.name, gate, markets, start_s, bid, reason))
-            if reason:
-                self.log.event(REJECTED_BID, reason)
-                continue
-            self._segments[start_s] = self._segments.get(start_s, 0) + len(bid.sell) + len(bid.buy)
-            self.cleared.place(gate, start_s, bid, resource.markets)
-            self.published.place(gate, start_s, bid, resource.markets)
+        """Where a bid is rejected, the earlier schedule stands."""
+        for start_s, bid in self._desk.valid(self.resource, gate, bids, rules):
+            self.cleared.place(gate, start_s, bid, self.resource.markets)
+            self.published.place(gate, start_s, bid, self.resource.markets)
 
     def instruction(self, start_s: int, step_s: int, deployment: Deployment) -> tuple[Instruction, Call]:
         """What the market and the regulation signal ask of the plant in one finest interval."""
@@ -191,9 +166,7 @@ class Account:
         schedule_mw = self.cleared.table(day.start_s, day.end_s)
         if self.resource.virtual:
             schedule_mw[1:] = 0.0
-        segments = np.zeros(day.count)
-        for start_s in [start_s for start_s in self._segments if start_s < day.end_s]:
-            segments[(start_s - day.start_s) // day.step_s] = self._segments.pop(start_s)
+        bid_rows, segments = self._desk.close_day(day)
         book = DayBook(
             resource=self.resource,
             layers=self._layers,
@@ -210,7 +183,7 @@ class Account:
         record.add_dispatch(book, meter.soc_mwh, meter.cost, meter.available)
         record.add_awards(book)
         self._available = meter.available
-        record.tables["bids"] += self._bid_rows
+        record.tables["bids"] += bid_rows
         self.log.about_s = day.start_s
         if (storage := self.resource.storage) is not None and self._layers[0].day_ahead:
             if self._rules.day_ahead_tracks_soc:
@@ -220,7 +193,7 @@ class Account:
             if doubt:
                 self.log.warn(doubt)
         self.log.add("physical_value", physical_value(book), self.resource.account)
-        self.meter, self._bid_rows = [], []
+        self.meter = []
         return book
 
     def contract_lines(self, day: date, book: DayBook, lines: Sequence[Lines]) -> list[Lines]:
@@ -250,7 +223,7 @@ class Account:
         return AccountState(
             cleared=self.cleared.snapshot(),
             published=self.published.snapshot(),
-            segments=self._segments,
+            segments=self._desk.segments,
             plant=self.asset.plant.snapshot() if self.asset.plant else {},
             held_back=sorted(self._held_back),
             budget=self._budget.state if self._budget else None,
@@ -260,7 +233,7 @@ class Account:
     def restore(self, state: AccountState) -> None:
         self.cleared.restore(state["cleared"])
         self.published.restore(state["published"])
-        self._segments = state["segments"]
+        self._desk.segments = state["segments"]
         if self.asset.plant:
             self.asset.plant.restore(state["plant"])
         self._held_back = set(state["held_back"])

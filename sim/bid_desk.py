@@ -1,0 +1,62 @@
+"""Takes in one resource's bids: adds what a contract obliges it to offer, checks each, and keeps the record."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from markets.arrays import Floats
+from markets.bids import Bid
+from markets.calendar import Window
+from markets.log import REJECTED_BID, Log
+from markets.position import Position
+from markets.resources import Resource
+from markets.rules import Rules
+from markets.rules.layers import Gate
+from markets.validation import in_own_products, rejection, within_award_limits
+from sim.contract_book import ContractBook
+from sim.records import Row, bid_row
+
+
+class BidDesk:
+    def __init__(self, published: Position, contracts: ContractBook | None, log: Log) -> None:
+        self._published, self._contracts, self._log = published, contracts, log
+        # Priced segments submitted, by interval, on which a fee may be due.
+        self.segments: dict[int, int] = {}
+        self._rows: list[Row] = []
+
+    def valid(
+        self, resource: Resource, gate: Gate, bids: Sequence[Bid | None], rules: Rules
+    ) -> Iterator[tuple[int, Bid]]:
+        """Each valid bid, by its interval's start. A bad one is recorded with its reason, and left out."""
+        markets = "+".join(layer.market for layer in gate.layers if layer.name in resource.markets)
+        starts = range(gate.window.start_s, gate.window.end_s, gate.window.step_s)
+        for start_s, bid in zip(starts, bids, strict=True):
+            if self._contracts is not None:
+                standing_mw = self._published.schedule(Window(start_s, gate.window.step_s, 1)).item()
+                bid = self._contracts.with_duty(bid, standing_mw, rules, self._log)
+            if bid is None:
+                continue
+            if bid.reserves:
+                bid, unpaired = in_own_products(bid, rules.ancillary)
+                for name in unpaired:
+                    joined = rules.ancillary.own_name(name)
+                    self._log.warn(
+                        f"an offer of {name} alone was left out, as {rules.name} buys {joined} both ways at once"
+                    )
+            reason = rejection(bid, resource, gate, rules)
+            if rules.award_limits_mw and not reason:
+                bid = within_award_limits(bid, rules)
+            self._rows.append(bid_row(resource.name, gate, markets, start_s, bid, reason))
+            if reason:
+                self._log.event(REJECTED_BID, reason)
+                continue
+            self.segments[start_s] = self.segments.get(start_s, 0) + len(bid.sell) + len(bid.buy)
+            yield start_s, bid
+
+    def close_day(self, day: Window) -> tuple[list[Row], Floats]:
+        """The rows to store, and the segments of each of the day's intervals."""
+        segments = np.zeros(day.count)
+        for start_s in [start_s for start_s in self.segments if start_s < day.end_s]:
+            segments[(start_s - day.start_s) // day.step_s] = self.segments.pop(start_s)
+        rows, self._rows = self._rows, []
+        return rows, segments
