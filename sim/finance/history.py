@@ -31,7 +31,8 @@ class Hedge:
 
     def payment(self, merchant_revenue: Floats) -> Floats:
         above = self.merchant_share * merchant_revenue - self.floor
-        return (-above).clip(0) - self.upside_share * above.clip(0)
+        paid: Floats = (-above).clip(0) - self.upside_share * above.clip(0)
+        return paid
 
 
 @dataclass(frozen=True)

@@ -37,7 +37,8 @@ class ProForma:
     @property
     def operated(self) -> Floats:
         """The share of each year that lies within the life."""
-        return np.minimum(self.capacity.life_years - np.arange(len(self.capacity.health)), 1.0)
+        shares: Floats = np.minimum(self.capacity.life_years - np.arange(len(self.capacity.health)), 1.0)
+        return shares
 
     @property
     def debt_years(self) -> int:
@@ -124,7 +125,7 @@ class ProForma:
         loan, rate, years = self.terms.debt_share * self.capital_cost, self.terms.debt_rate, self.debt_years
         due = year <= years
         if not rate:
-            return np.zeros(len(year)), loan / years * due
+            return np.zeros(len(year)), np.where(due, loan / years, 0.0)
         return npf.ipmt(rate, year, years, -loan) * due, npf.ppmt(rate, year, years, -loan) * due
 
 

@@ -7,14 +7,15 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
+from markets.arrays import Floats
 from markets.calendar import HOUR_S
+from markets.contracts import CONTRACT
 from markets.rules.products import ENERGY
 from sim.figures.base import Figures
 from sim.store import earnings
 from sim.store.reader import StoreReader
 from sim.summary import is_energy
 
-CONTRACT = "CONTRACT"
 MONEY = ["net_revenue", "merchant_revenue", "contract_revenue", "adjusted_revenue", "own_costs", "profit"]
 
 
@@ -47,7 +48,7 @@ def days(store: StoreReader, summary: Figures, hours: pd.DataFrame | None = None
     ledger, names = hours[hours["charge"] != earnings.OWN_COSTS], product_names(store)
     ledger = ledger.assign(product=ledger["charge"].map({x: product_of(x, names) for x in ledger["charge"].unique()}))
     markets = [layer.market for venue in store.meta["venues"] for layer in store.layers(venue)]
-    parts = {}
+    parts: dict[str, Floats] = {}
     for split, usual in (("market", markets), ("product", list(names))):
         sums = ledger.groupby(["day", "resource", split])["amount"].sum().unstack(fill_value=0.0)
         sums = sums.reindex(rows, fill_value=0.0)

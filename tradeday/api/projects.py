@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any, TypeAlias, Unpack
 
 import pandas as pd
 
@@ -22,7 +22,7 @@ from tradeday.api.prices import split_sources
 from tradeday.api.results import Run, open_run
 from tradeday.terminal import caveats
 
-RunSource = Run | str | Path | pd.DataFrame
+RunSource: TypeAlias = Run | str | Path | pd.DataFrame
 
 
 class Project:
@@ -86,7 +86,7 @@ def project(
     capacity fades, the runs are played again at smaller capacities, in `jobs` processes. With the keywords of
     `backtest`, such as `power_mw`, it takes prices in place of runs and backtests them first.
     """
-    sources = [runs] if isinstance(runs, RunSource) else list(runs)
+    sources = [runs] if isinstance(runs, Run | str | Path | pd.DataFrame) else list(runs)
     if not sources:
         raise InputError("a project needs a run. Name the folder that was given to --out.")
     with ExitStack() as stack:

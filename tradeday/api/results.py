@@ -88,7 +88,7 @@ class Run:
             from tradeday.workbooks.run import write_run
 
             path, (source, project) = workbook_path(to), self._with_project(project)
-            write_run(source, project and project._appraisal, path)
+            write_run(source, project._appraisal if project else None, path)
         else:
             write_table(table_of(self, table, detail), Path(to), table)
 
@@ -145,7 +145,7 @@ class Run:
                 f"--max-mb {max_mb:g}: it must be above 0, and at most 500 for a browser to open the file."
             )
         source, project = self._with_project(project)
-        return run_page(source, int(max_mb * 1e6), project and project.summary)
+        return run_page(source, int(max_mb * 1e6), project.summary if project else None)
 
     def _with_project(self, given: "Project | None") -> tuple["Source", "Project | None"]:
         """A page has one net present value: the project's, which by default is of the battery's own keys."""

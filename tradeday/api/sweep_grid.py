@@ -75,6 +75,7 @@ def _renamed(scenario: Scenario) -> Scenario:
     sites = {
         key: site.model_copy(update={"parts": tuple("main" if part == name else part for part in site.parts)})
         for key, site in scenario.site.items()
+        if site.parts
     }
     return scenario.model_copy(update={"battery": {"main": battery}, **({"site": sites} if sites else {})})
 

@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from markets.contracts import CONTRACT
 from markets.rules.layers import IFM
 from sim.figures.base import Figures
 from tradeday.reports import words
@@ -46,7 +47,7 @@ def title(summary: Figures) -> str:
 def market_name(summary: Figures, key: str) -> str:
     """The market's own name, beside the key that files and flags use."""
     own = summary.get("market_names", {}).get(key, key)
-    return "Contracts" if key == "CONTRACT" else key if own == key else f"{own} ({key})"
+    return "Contracts" if key == CONTRACT else key if own == key else f"{own} ({key})"
 
 
 def flatters(summary: Figures) -> bool:

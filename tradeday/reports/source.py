@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from markets.arrays import Floats
+from markets.contracts import CONTRACT
 from markets.rules.layers import Layer
 from sim.store import earnings, periods
 from sim.store.reader import StoredUnit, StoreReader
@@ -67,7 +68,7 @@ class Source:
 
     def market(self, key: str) -> str:
         """The market's own name, beside its key."""
-        return self.layers[key].label if key in self.layers else "Contracts" if key == periods.CONTRACT else key
+        return self.layers[key].label if key in self.layers else "Contracts" if key == CONTRACT else key
 
     def product(self, key: str) -> str:
         return self.products.get(key) or words.spelled(key)

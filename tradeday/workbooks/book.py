@@ -16,12 +16,13 @@ from xlsxwriter.exceptions import FileCreateError
 
 from sim.store.files import replacing
 
+Look = dict[str, Any]
 WHOLE, CENTS, FINE, SHARE = "#,##0", "#,##0.00", "#,##0.000", "0.0%"
 DAY, MONTH, MINUTE = "yyyy-mm-dd", "mmm yyyy", "yyyy-mm-dd hh:mm"
-HEAD = {"bold": True, "bg_color": "#E8EBEF", "bottom": 1, "text_wrap": True, "valign": "bottom"}
-TOTAL = {"bold": True, "top": 1}
-TITLE = {"bold": True, "font_size": 15}
-PROSE = {"text_wrap": True, "valign": "top", "align": "left"}
+HEAD: Look = {"bold": True, "bg_color": "#E8EBEF", "bottom": 1, "text_wrap": True, "valign": "bottom"}
+TOTAL: Look = {"bold": True, "top": 1}
+TITLE: Look = {"bold": True, "font_size": 15}
+PROSE: Look = {"text_wrap": True, "valign": "top", "align": "left"}
 _LONGEST_TEXT = 32_767
 
 
