@@ -41,13 +41,14 @@ class AuctionModel:
         self._dc_flow = model.variables((len(ends), count), -limits_mw, limits_mw)
         for side, sign in enumerate((-1.0, 1.0)):
             self.grid.inject(ends[:, side], self._dc_flow, sign)
+        # The day-ahead look-ahead weighs energy alone, and may have a unit partly on.
         whole = problem.binding if layer.day_ahead else count
         self._units = UnitBlock(model, system, count, step_h, decided, whole, layer.day_ahead)
         # The switches, shaped [decided unit, interval], and those of them that must be whole.
         self.on, self.switches = self._units.on, self._units.on[decided, :whole]
         buys_reserves = any(name in layer.products for name in system.ancillary.names)
-        self._needs = RequirementBlock(model, system, count, step_h) if buys_reserves else None
-        self._reserves = UnitReserveBlock(model, system, self._units, step_h, rules, self._needs)
+        self._needs = RequirementBlock(model, system, whole, step_h) if buys_reserves else None
+        self._reserves = UnitReserveBlock(model, system, self._units, whole, layer, rules, self._needs)
         self._bidders = [BidderBlock(model, bidder, layer, step_h, rules) for bidder in problem.bidders]
         for block, bidder in zip(self._bidders, problem.bidders, strict=True):
             for name, added in block.bids.added.items():

@@ -3,11 +3,13 @@
 import numpy as np
 
 from markets.arrays import Bools, Floats, Ints
+from markets.calendar import HOUR_S
 from markets.iso.system import System
 from markets.iso.ties import Steps
 from markets.iso.unit_block import UnitBlock
 from markets.iso.units import Offers
 from markets.rules import Rules
+from markets.rules.layers import Layer
 from markets.rules.products import Ancillary
 from markets.solver import Model, Solution
 
@@ -50,6 +52,7 @@ class RequirementBlock:
 
     def load(self, required_mw: Floats, standing_mw: Floats) -> None:
         """Both are shaped [zone, reserve, interval]."""
+        required_mw, standing_mw = (mw[..., : self._rows.shape[-1]] for mw in (required_mw, standing_mw))
         self._required_mw = required_mw
         need_mw = self._need_mw = np.maximum(self._counts @ (required_mw - standing_mw), 0.0)
         for row in self._last:
@@ -76,8 +79,8 @@ class RequirementBlock:
 
 
 class UnitReserveBlock:
-    """Room for the awards of the units that offer reserves. An earlier award stands, and its room is called
-    on as energy only at the reserve shortage price.
+    """Room for the awards of the units that offer reserves, in the first `count` intervals. An earlier award stands,
+    and its room is called on as energy only at the reserve shortage price.
     """
 
     def __init__(
@@ -85,11 +88,12 @@ class UnitReserveBlock:
         model: Model,
         system: System,
         units: UnitBlock,
-        step_h: float,
+        count: int,
+        layer: Layer,
         rules: Rules,
         needs: RequirementBlock | None,
     ) -> None:
-        self._model, self._system = model, system
+        self._model, self._system, step_h = model, system, layer.step_s / HOUR_S
         products = self._products = system.ancillary.rows
         # Shaped [room, product].
         self._uses = np.array([(x.down, x.up and not x.offline, x.up) for x in products], dtype=float).reshape(-1, 3).T
@@ -97,56 +101,64 @@ class UnitReserveBlock:
         sellers = [system.units[index] for index in self._sellers.tolist()]
         offers = np.array([[unit.reserves.get(product.name, (0.0, 0.0)) for product in products] for unit in sellers])
         self._offered_mw, self._price = offers.reshape(len(sellers), len(products), 2).T[..., None]
-        self._on, above = units.on[self._sellers], units.above[self._sellers]
-        shape = len(products), *above.shape
-        self._open_mw = np.zeros(shape)
-        self._called = model.variables(shape, cost=system.penalties.reserve_shortage * step_h)
-        self.slacks = self._called.ravel()
-        self._added = model.variables(shape, cost=self._price * step_h) if needs else None
+        self._on, above = units.on[self._sellers, :count], units.above[self._sellers, :count]
+        offered = self._offered_mw[..., 0].any(axis=1)
+        # The products that an earlier layer may have left standing, and those that this one may add to.
+        self._held = offered & np.array([x.name not in system.released and not layer.day_ahead for x in products], bool)
+        self._bought = offered & np.array([x.name in layer.products for x in products], dtype=bool)
+        self._called = model.variables(
+            (self._held.sum(), *above.shape), cost=system.penalties.reserve_shortage * step_h
+        )
+        self._added = model.variables((self._bought.sum(), *above.shape), cost=self._price[self._bought] * step_h)
+        self.slacks, self._open_mw = self._called.ravel(), np.zeros(self._added.shape)
         self._fast = np.array([unit.fast for unit in sellers], dtype=bool)[:, None]
         response_min = np.inf if system.reserves_share_ramp else rules.reserve_response_min
-        up_mw, down_mw = (
-            np.array([unit.ramps_mw_per_min for unit in sellers]).reshape(-1, 2).T[..., None] * response_min
-        )
-        self._reach_mw = {_DOWNWARD: down_mw, _UPWARD: up_mw}
-        self._holds = np.array([name not in system.released for name in system.ancillary.names])[:, None, None]
-        self._footroom = self._add_room(_DOWNWARD, model.constrain([(-1.0, above)]))
-        self._spinning = self._add_room(_SPINNING, model.constrain([(1.0, above)]))
-        self._headroom = self._add_room(_UPWARD, model.constrain([(1.0, above)]))
-        self._response = {row: self._add_room(row, model.rows(above.shape)) for row in (_DOWNWARD, _UPWARD) if needs}
-        if needs and self._added is not None:
-            for product, added in enumerate(self._added):
-                offering = self._offered_mw[product, :, 0] > 0
-                needs.count(product, system.unit_bus[self._sellers[offering]], added[offering])
-                if self._uses[_SPINNING, product]:
-                    units.hold_room(self._sellers[offering], added[offering])
-            self._tighten(self._added, np.isin(self._sellers, units.decided))
+        ramps = np.array([unit.ramps_mw_per_min for unit in sellers]).reshape(-1, 2).T[..., None]
+        self._reach_mw = {_DOWNWARD: ramps[1] * response_min, _UPWARD: ramps[0] * response_min}
+        self._widest_mw = np.array([unit.step_mw.sum(axis=0).max() for unit in sellers])[:, None]
+        # Each kind of row exists only for the sellers that it could limit.
+        downward, spinning, _ = (self._uses @ self._offered_mw[..., 0]) > 0
+        offline = (self._uses[_UPWARD] - self._uses[_SPINNING]) @ self._offered_mw[..., 0] > 0
+        self._footroom = self._add_room(_DOWNWARD, downward, model.constrain([(-1.0, above[downward])]))
+        self._spinning = self._add_room(_SPINNING, spinning, model.constrain([(1.0, above[spinning])]))
+        self._headroom = self._add_room(_UPWARD, offline, model.constrain([(1.0, above[offline])]))
+        self._response = {}
+        for room, reach_mw in self._reach_mw.items() if self._bought.any() else ():
+            slow = reach_mw[:, 0] < np.where(offline, np.inf, self._widest_mw[:, 0])
+            self._response[room] = self._add_room(room, slow, model.rows(above[slow].shape))
+        for product, added in zip(np.flatnonzero(self._bought).tolist(), self._added, strict=True):
+            assert needs is not None
+            offering = self._offered_mw[product, :, 0] > 0
+            needs.count(product, system.unit_bus[self._sellers[offering]], added[offering])
+            if self._uses[_SPINNING, product]:
+                units.hold_room(self._sellers[offering], added[offering])
+            self._tighten(product, added, offering & np.isin(self._sellers, units.decided))
 
     def load(self, offers: Offers, standing_mw: Floats) -> None:
         """`standing_mw` is shaped [reserve, unit, interval]. A fast unit that is off still has non-spinning room."""
-        model, standing_mw = self._model, standing_mw[:, self._sellers] * self._holds
-        min_mw, range_mw = offers.min_mw[self._sellers], offers.range_mw[self._sellers]
-        can_run = offers.can_run[self._sellers]
+        model, own = self._model, np.s_[self._sellers, : self._on.shape[1]]
+        min_mw, range_mw, can_run = offers.min_mw[own], offers.range_mw[own], offers.can_run[own]
         # What an outage takes is not the market's to call on, or to pay a penalty for.
-        standing_mw = standing_mw * can_run
+        standing_mw = standing_mw[:, *own] * self._held[:, None, None] * can_run
         held_mw = np.tensordot(self._uses, standing_mw, 1)
-        model.set_bounds(self._called, upper=standing_mw)
-        model.set_row_bounds(self._footroom, upper=-held_mw[_DOWNWARD])
-        model.set_coefficients(self._spinning, self._on, -range_mw)
-        model.set_row_bounds(self._spinning, upper=-held_mw[_SPINNING])
-        model.set_coefficients(self._headroom, self._on, np.where(self._fast, min_mw, -range_mw))
-        model.set_row_bounds(self._headroom, upper=self._fast * can_run * (min_mw + range_mw) - held_mw[_UPWARD])
-        for row, rows in self._response.items():
-            model.set_row_bounds(rows, upper=np.maximum(self._reach_mw[row] - held_mw[row], 0.0))
-        if self._added is not None:
-            self._open_mw = np.maximum(self._offered_mw - standing_mw, 0.0)
-            model.set_bounds(self._added, upper=self._open_mw)
+        model.set_bounds(self._called, upper=standing_mw[self._held])
+        some, rows = self._footroom
+        model.set_row_bounds(rows, upper=-held_mw[_DOWNWARD, some])
+        some, rows = self._spinning
+        model.set_coefficients(rows, self._on[some], -range_mw[some])
+        model.set_row_bounds(rows, upper=-held_mw[_SPINNING, some])
+        some, rows = self._headroom
+        model.set_coefficients(rows, self._on[some], np.where(self._fast, min_mw, -range_mw)[some])
+        model.set_row_bounds(rows, upper=(self._fast * can_run * (min_mw + range_mw) - held_mw[_UPWARD])[some])
+        for room, (some, rows) in self._response.items():
+            model.set_row_bounds(rows, upper=np.maximum(self._reach_mw[room] - held_mw[room], 0.0)[some])
+        self._open_mw = np.maximum(self._offered_mw - standing_mw, 0.0)[self._bought]
+        model.set_bounds(self._added, upper=self._open_mw)
 
     def added_mw(self, solution: Solution) -> Floats:
         """This auction's awards, shaped [reserve, unit, interval]."""
         added_mw = np.zeros((len(self._products), len(self._system.units), self._on.shape[1]))
-        if self._added is not None:
-            added_mw[:, self._sellers] = np.where(solution[self._added] > 1e-9, solution[self._added], 0.0)
+        added_mw[np.ix_(self._bought, self._sellers)] = np.where(solution[self._added] > 1e-9, solution[self._added], 0)
         return added_mw
 
     def called_mw(self, solution: Solution) -> Floats:
@@ -155,26 +167,20 @@ class UnitReserveBlock:
         return np.where(called_mw > _LEAST_MW, called_mw, 0.0)
 
     def priced_steps(self) -> list[Steps]:
-        if self._added is None:
-            return []
-        buses, price = self._system.unit_bus[self._sellers], np.broadcast_to(self._price, self._added.shape)
+        buses, products = self._system.unit_bus[self._sellers], np.flatnonzero(self._bought).tolist()
         return [
-            Steps(1 + product, self._sellers, buses, added, self._open_mw[product], price[product])
-            for product, added in enumerate(self._added)
+            Steps(1 + product, self._sellers, buses, added, open_mw, np.broadcast_to(self._price[product], added.shape))
+            for product, added, open_mw in zip(products, self._added, self._open_mw, strict=True)
         ]
 
-    def _tighten(self, added: Ints, decided: Bools) -> None:
+    def _tighten(self, product: int, added: Ints, decided: Bools) -> None:
         """A unit that a relaxation has partly on sells only that part of its offer, which shortens the search."""
-        for product, row in enumerate(self._products):
-            offered_mw = np.minimum(self._offered_mw[product], self._reach_mw[_UPWARD if row.up else _DOWNWARD])
-            sellers = decided & (offered_mw[:, 0] > 0) & ~(self._fast[:, 0] & row.offline)
-            self._model.constrain(
-                [(1.0, added[product, sellers]), (-offered_mw[sellers], self._on[sellers])], upper=0.0
-            )
+        row = self._products[product]
+        offered_mw = np.minimum(self._offered_mw[product], self._reach_mw[_UPWARD if row.up else _DOWNWARD])
+        sellers = decided & ((offered_mw < self._widest_mw) & ~(self._fast & row.offline))[:, 0]
+        self._model.constrain([(1.0, added[sellers]), (-offered_mw[sellers], self._on[sellers])], upper=0.0)
 
-    def _add_room(self, room: int, rows: Ints) -> Ints:
-        for product in np.flatnonzero(self._uses[room]).tolist():
-            self._model.add_terms(rows, [(-1.0, self._called[product])])
-            if self._added is not None:
-                self._model.add_terms(rows, [(1.0, self._added[product])])
-        return rows
+    def _add_room(self, room: int, some: Bools, rows: Ints) -> tuple[Bools, Ints]:
+        for sign, products, variables in ((-1.0, self._held, self._called), (1.0, self._bought, self._added)):
+            self._model.add_terms(rows, [(sign, variables[self._uses[room, products] > 0][:, some])])
+        return some, rows

@@ -84,7 +84,9 @@ class UnitBlock:
         """Let an upward reserve, shaped [one per unit given, interval], share the limits that its unit's output has."""
         ramps = [(self._rising, self._rises)] if self._system.reserves_share_ramp else []
         for limited, rows in (*self._edges, *ramps):
-            self._model.add_terms(rows[np.isin(limited, units)], [(1.0, reserve[np.isin(units, limited)])])
+            self._model.add_terms(
+                rows[np.isin(limited, units), : reserve.shape[1]], [(1.0, reserve[np.isin(units, limited)])]
+            )
 
     def priced_steps(self) -> Steps:
         owner = self._system.step_unit

@@ -1,0 +1,31 @@
+"""What the benchmarks on public grids share."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+from benchmarks.measure import ROOT
+from benchmarks.peers import peer_python
+
+_PEERS = ("gridx-prescient==2.2.3", "numpy<2", "pandas<2.3", "pyomo<6.8", "setuptools")
+
+
+def case(name: str) -> Path:
+    path = Path(os.environ.get("TRADEDAY_CASES", ROOT.parent / "shared" / "cases")) / name
+    if not path.exists():
+        print(f"Skipped: {name} is not at hand. Set TRADEDAY_CASES to the folder that holds it.")
+        sys.exit(0)
+    return path.resolve()
+
+
+def peer(*arguments: object) -> Any:
+    if not shutil.which("cbc"):
+        print("Skipped: the peers need the solver CBC, which Debian has as coinor-cbc.")
+        sys.exit(0)
+    line = [peer_python("prescient", _PEERS), Path(__file__).with_name("_grid_peers.py"), *arguments]
+    done = subprocess.run(list(map(str, line)), stdout=subprocess.PIPE, text=True, check=True)
+    return json.loads(done.stdout.splitlines()[-1])
