@@ -25,7 +25,7 @@ def prescient(source: str, day: str, gap: str, output: str) -> dict:
         output_directory=output,
         start_date=day,
         num_days=1,
-        ruc_horizon=48,
+        ruc_horizon=36,
         ruc_mipgap=float(gap),
         sced_frequency_minutes=60,
         sced_horizon=4,

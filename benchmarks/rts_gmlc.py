@@ -60,7 +60,7 @@ def _for_prescient(folder: Path, hours_on: pd.DataFrame) -> Path:
 
 
 def prescient() -> None:
-    """Both commit over 48 hours from PLEXOS's state, and dispatch hourly, 4 hours ahead, on each hour's own actuals."""
+    """Both commit over 36 hours from PLEXOS's state, and dispatch hourly, 4 hours ahead, on each hour's own actuals."""
     hours_on = pd.read_csv(case(f"rts-gmlc/plexos/hours-on-{DAY}.csv"))
     units = pd.read_csv(case("rts-gmlc/RTS_Data/SourceData/gen.csv"), index_col=0)
     generators = {}
@@ -68,7 +68,13 @@ def prescient() -> None:
         hours = int(hours_on[name].iloc[0])
         state = {"initially_on": hours > 0, "initial_state_h": abs(hours), "initial_mw": min_mw * (hours > 0)}
         generators[name] = state | {"start_mw": min_mw, "stop_mw": min_mw, "fast_start": False}
-    iso = {"generator": generators, "commitment_gap": GAP, "history_days": 0, "foresee_actuals": True}
+    iso = {
+        "generator": generators,
+        "commitment_gap": GAP,
+        "history_days": 0,
+        "foresee_actuals": True,
+        "look_ahead_h": 12,
+    }
     with tempfile.TemporaryDirectory() as folder:
         rules = Path(folder, "hourly.toml")
         caiso = (Path(tradeday.__file__).parent.parent / "markets/rules/bundled/caiso.toml").read_text()

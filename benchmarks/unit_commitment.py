@@ -28,9 +28,7 @@ def small() -> None:
     path = case("pglib-uc/rts_gmlc_2020-07-06.json")
     solved, spent = _solved(path, GAP)
     theirs = peer("commitment", path, GAP)
-    print(
-        f"the reference formulation: {theirs['cost']:,.0f}, {theirs['cpu_s']:.1f} s, {theirs['cpu_s'] / spent:.1f} times ours"
-    )
+    print(f"the reference: {theirs['cost']:,.0f}, {theirs['cpu_s']:.1f} s, {theirs['cpu_s'] / spent:.1f} times ours")
     with tempfile.TemporaryDirectory() as folder:
         given = Path(folder, "on.json")
         given.write_text(json.dumps(solved.committed.astype(int).to_dict("list")))

@@ -1,12 +1,13 @@
 """One layer's optimisation over its horizon, built once and updated for each auction."""
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from markets.arrays import Floats, Ints
 from markets.errors import SolveError
-from markets.iso.bidder_block import BidderBlock
+from markets.iso.bidder_block import BidderBlock, SiteBlock
 from markets.iso.grid_block import GridBlock, GridPrices
 from markets.iso.problem import Outcome, Problem
 from markets.iso.reserve_block import RequirementBlock, UnitReserveBlock
@@ -54,6 +55,11 @@ class AuctionModel:
             for name, added in block.bids.added.items():
                 if self._needs:
                     self._needs.count(system.ancillary.names.index(name), np.array([bidder.bus]), added[None])
+        at = [bidder.resource.site for bidder in problem.bidders]
+        self._sites = [
+            SiteBlock(model, site, list(compress(self._bidders, (x == site for x in at))), 3 * penalties.last_resort)
+            for site in dict.fromkeys(filter(None, at))
+        ]
         self._ties = TieBreaker(model, step_h)
 
     @property
@@ -73,6 +79,11 @@ class AuctionModel:
         self._reserves.load(offers, problem.standing_mw)
         for block, bidder in zip(self._bidders, problem.bidders, strict=True):
             block.load(self.grid, bidder, self._system.penalties.last_resort)
+        for one in self._sites:
+            parts, absent = (
+                [x for x in some if x.resource.site == one.site] for some in (problem.bidders, problem.absent)
+            )
+            one.load(parts, absent, self._system.ancillary)
         if self._needs:
             held_mw = np.einsum("zu,rut->zrt", self._system.zones[:, self._system.unit_bus], problem.standing_mw)
             self._needs.load(problem.required_mw, held_mw + problem.given_reserves_mw)

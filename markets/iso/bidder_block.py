@@ -9,11 +9,13 @@ from markets.arrays import Bools, Floats, Ints
 from markets.bids import Bid
 from markets.blocks.bid import BidBlock
 from markets.blocks.resource import ResourceBlock
+from markets.blocks.site import limit_site
 from markets.iso.grid_block import TOLERANCE_MW, GridBlock
 from markets.iso.ties import Steps
-from markets.resources import Resource, Telemetry
+from markets.resources import Interconnection, Resource, Telemetry
 from markets.rules import Rules
 from markets.rules.layers import Layer
+from markets.rules.products import Ancillary
 from markets.solver import Model, Solution
 
 _USUAL_SEGMENTS = 10
@@ -92,3 +94,29 @@ class BidderBlock:
             owners, buses = np.full(len(table), owner), np.full(len(table), self._bus)
             steps.append(Steps(product, owners, buses, table, width_mw, price, buys=name == "buy"))
         return steps
+
+
+class SiteBlock:
+    """The bidders behind one interconnection. Its limit gives way only to schedules that the auction cannot change."""
+
+    def __init__(self, model: Model, site: Interconnection, parts: Sequence[BidderBlock], penalty: float) -> None:
+        self._model, self.site = model, site
+        self._energy = np.array([part.bids.limits.energy for part in parts])
+        self._export, self._import = limit_site(model, site, [part.bids.limits for part in parts])
+        for rows, sign in ((self._export, -1.0), (self._import, 1.0)):
+            model.soften(rows, "interconnection", penalty, sign)
+
+    def load(self, parts: Sequence[Bidder], absent: Sequence[Bidder], ancillary: Ancillary) -> None:
+        """`absent` are the site's parts that do not bid in this layer."""
+        cleared = np.array([part.cleared for part in parts])
+        given_mw = sum(part.standing_mw[0] * ~part.cleared for part in (*parts, *absent))
+        held_mw = sum((part.standing_mw[1:] for part in absent), np.zeros_like(parts[0].standing_mw[1:]))
+        open_mw = np.where(cleared.any(axis=0), 0.0, np.inf)
+        for rows in (self._export, self._import):
+            self._model.set_coefficients(rows, self._energy, cleared.astype(float))
+        self._model.set_row_bounds(
+            self._export, upper=self.site.export_mw - given_mw - ancillary.up_mw(held_mw) + open_mw
+        )
+        self._model.set_row_bounds(
+            self._import, lower=ancillary.down_mw(held_mw) - self.site.import_mw - given_mw - open_mw
+        )

@@ -129,6 +129,7 @@ class Operator:
             [bidder for bidder in bidders if layer.name in bidder.resource.markets],
             given_mw,
             given_reserves_mw,
+            [bidder for bidder in bidders if layer.name not in bidder.resource.markets],
         )
 
     def _day_ahead_choices(self, window: Window, offers: Offers, before_mw: Floats) -> Choices:

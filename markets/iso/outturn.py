@@ -71,12 +71,12 @@ class Outturn(Forecast):
         values = self.system.forecast(window)
         if stage == IFM:
             return values
-        for step_s, rows, actuals in self._measured:
+        for timing, rows, actuals in self._measured:
             if stage == METER:
                 values[rows] = actuals.over(window)
                 continue
             if stage in self.lead_s:
-                run_s = (window.starts[:1] if binding else window.starts) - self.lead_s[stage]
+                step_s, run_s = timing.step_s, (window.starts[:1] if binding else window.starts) - self.lead_s[stage]
                 midnight_s = self.system.calendar.instant(self.system.first_day)
                 last_s = run_s - (run_s - midnight_s) % step_s - step_s
                 seen = Window.between(int(last_s[0]), int(last_s[-1]) + step_s, step_s)
@@ -85,6 +85,8 @@ class Outturn(Forecast):
                 seen = replace(window, count=binding or window.count)
                 latest = np.minimum(np.arange(window.count), seen.count - 1)
             errors = actuals.over(seen) - self.system.forecast(seen)[rows]
+            # Before the actuals begin their first day stands in, and that is still to come.
+            errors *= timing.since_s(seen, self.system.calendar, self.system.first_day) >= 0
             values[rows] = np.maximum(values[rows] + errors[:, latest], 0.0)
         for unit in self.system.units if any(self.renewable_error) else ():
             if unit.kind == "renewable" and unit.shape and unit.shape not in self.actuals:
@@ -108,14 +110,18 @@ class Outturn(Forecast):
         return replace(listed, step_price=step_price)
 
     @cached_property
-    def _measured(self) -> list[tuple[int, Ints, Stack]]:
-        """The actuals of each step, and their rows among the series."""
-        system, by_step = self.system, defaultdict(list)
+    def _measured(self) -> list[tuple[Profile, Ints, Stack]]:
+        """For each step and start: one such profile, and the rows among the series and the values of all."""
+        system, alike = self.system, defaultdict(list)
         for key, profile in self.actuals.items():
-            by_step[profile.step_s].append(key)
+            alike[profile.step_s, profile.start_s, profile.on_wall_clock].append(key)
         return [
-            (step_s, system.rows(keys), Stack([self.actuals[key] for key in keys], system.calendar, system.first_day))
-            for step_s, keys in by_step.items()
+            (
+                self.actuals[keys[0]],
+                system.rows(keys),
+                Stack([self.actuals[key] for key in keys], system.calendar, system.first_day),
+            )
+            for keys in alike.values()
         ]
 
     def _hours(self, window: Window) -> list[int]:

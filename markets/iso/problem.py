@@ -33,6 +33,8 @@ class Problem:
     # The energy [bus, interval] and reserves [zone, reserve, interval] of schedules that this auction cannot change.
     given_mw: Floats
     given_reserves_mw: Floats
+    # The resources that do not bid in this layer.
+    absent: Sequence[Bidder] = ()
 
     def first(self, count: int) -> "Problem":
         timed = ("limit_mw", "load_mw", "required_mw", "standing_mw", "given_mw", "given_reserves_mw")

@@ -41,12 +41,16 @@ class Profile:
         window = Window(wall_midnight_s(day), DAY_S, 1) if self.on_wall_clock else calendar.day(day, HOUR_S)
         return self.start_s <= window.start_s and window.end_s <= self.start_s + self.span_s
 
+    def since_s(self, window: Window, calendar: Calendar, first_day: date) -> Ints:
+        """From the start of the data to that of each interval."""
+        start_s = wall_midnight_s(first_day) if self.start_s is None else self.start_s
+        return (calendar.wall_s(window) if self.on_wall_clock else window.starts) - start_s
+
     def over(self, window: Window, calendar: Calendar, first_day: date) -> Floats:
         """The mean over each interval."""
         if self.values.shape[-1] == 1:
             return np.repeat(self.values, window.count, axis=-1)
-        start_s = wall_midnight_s(first_day) if self.start_s is None else self.start_s
-        since_s = (calendar.wall_s(window) if self.on_wall_clock else window.starts) - start_s
+        since_s = self.since_s(window, calendar, first_day)
         grain_s = math.gcd(self.step_s, window.step_s, int(since_s[0]))
         step, past_s = np.divmod(since_s[:, None] + np.arange(0, window.step_s, grain_s), self.step_s)
         values = self._at(step)

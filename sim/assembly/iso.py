@@ -200,6 +200,8 @@ def _check_names(system: System, scenario: Scenario) -> None:
     own = [
         *scenario.battery,
         *scenario.chp,
+        *scenario.solar,
+        *scenario.wind,
         *scenario.virtual,
         *(key for key in ("fleet", "dso") if getattr(scenario, key)),
     ]

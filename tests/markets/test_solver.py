@@ -140,3 +140,16 @@ def test_twelve_short_steps_leak_as_much_as_one_hour():
         soc_mwh = storage.soc_after(soc_mwh, -1.0, 1 / 12)
     assert soc_mwh == pytest.approx(storage.soc_after(6.0, -1.0, 1.0))
     assert storage.output_to_reach(6.0, soc_mwh, 1.0) == pytest.approx(-1.0)
+
+
+@pytest.mark.parametrize("solver", ["scip", "highs"])
+def test_a_search_that_ends_at_its_node_limit_keeps_its_best_solution(solver):
+    """Splitting numbers into equal sums is easy to do roughly, and hard to do best."""
+    model, sizes = Model(SolverOptions(solver, node_limit=2)), np.random.default_rng(0).integers(0, 100, (4, 30))
+    rows = model.rows(4, sizes.sum(axis=1) // 2, sizes.sum(axis=1) // 2)
+    chosen, misses = model.binaries(30), model.variables((2, 4), cost=1.0)
+    model.add_terms(rows[:, None], [(sizes.astype(float), chosen)])
+    model.add_terms(rows, [(np.array([[1.0], [-1.0]]), misses)])
+    solution = model.solve()
+    assert not solution.proven
+    assert solution.objective == pytest.approx(np.abs(sizes @ solution[chosen] - sizes.sum(axis=1) // 2).sum())

@@ -1,8 +1,14 @@
 """The audit of an ISO's balance, line limits and congestion rent."""
 
+from contextlib import closing
+
 import pytest
 
 import tradeday
+from sim.audit.iso_ledger import IsoLedger
+from sim.audit.ledger import Auditor
+from sim.store.reader import StoreReader
+from tests.markets.iso.test_real_time import lively
 from tests.support import copy_and_tamper
 
 SCENARIO = {
@@ -39,3 +45,20 @@ def test_an_honest_run_with_congestion_and_overloads_passes(stored):
 def test_each_kind_of_tampering_is_found(stored, tmp_path, tampering, check):
     copy_and_tamper(stored, tmp_path, tampering)
     assert any(check in finding.check for finding in tradeday.audit(tmp_path).findings)
+
+
+@pytest.mark.slow
+def test_damage_to_any_kind_of_line_that_the_iso_writes_is_found(tmp_path):
+    """One line of each party's kind and charge pays a dollar more."""
+    scenario = lively(layers="ifm,fmm")
+    scenario["iso"]["history_days"] = 0
+    run = tradeday.run(scenario | {"battery": {}}, out=tmp_path / "run")
+    kinds = run.store.rows("SELECT min(rowid), unit, charge FROM ledger GROUP BY unit IN ('iso', 'load1'), charge")
+    assert {"uplift", "fees", "imbalance_offset", "ifm_bid_cost_recovery", "ifm_reg_up"} <= {row[2] for row in kinds}
+    for row, unit, charge in kinds:
+        (folder := tmp_path / str(row)).mkdir()
+        damage = f"UPDATE ledger SET amount = amount + 1, price = (amount + 1) / quantity WHERE rowid = {row}"
+        copy_and_tamper(tmp_path / "run", folder, damage)
+        with closing(StoreReader.open(folder)) as store:
+            IsoLedger(store, audit := Auditor(store)).check()
+        assert unit in {finding.resource for finding in audit.findings}, charge

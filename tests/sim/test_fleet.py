@@ -221,6 +221,7 @@ def test_a_fleet_that_stays_out_of_the_day_ahead_market_trades_within_its_look_a
     assert fleet["by_market"] == {"FMM": pytest.approx(4000, abs=1)}
 
 
+@pytest.mark.slow
 def test_the_closed_loop_scenario_bids_in_every_market_and_passes_the_audit():
     quick = {"fleet.scenarios": 1, "iso.history_days": 1, "iso.fmm_intervals": 1, "iso.rtd_intervals": 1}
     result = tradeday.run("ieee30-closed-loop", settings=quick | {"battery.battery.strategy": "threshold"})
