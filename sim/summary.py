@@ -9,7 +9,7 @@ from sim.figures.base import Figures, Labels, repeatable_revenue
 from sim.store.reader import StoredUnit, StoreReader
 
 HOURS_PER_YEAR = 8760
-_FAMILIES = (comparison, foresight, settled, forecast, wear, site, chp, iso, fleet, dso)
+_FAMILIES = (comparison, foresight, settled, forecast, site, wear, chp, iso, fleet, dso)
 LABELS: Labels = (
     ("physical_value", "  energy: physical value", ",.0f"),
     ("spread_value", "  energy: spread between markets", ",.0f"),

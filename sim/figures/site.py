@@ -2,14 +2,17 @@
 
 from markets.calendar import HOUR_S
 from markets.contracts import CONTRACT
-from sim.figures.base import Figures, Labels
+from sim.figures.base import Figures, Labels, repeatable_revenue
 from sim.plants.renewable import CLIPPED, CURTAILED, RECOVERED
 from sim.store.reader import StoreReader
 
 ALONE = "generators_alone"
+# A battery's share of what its site's batteries add. Its own ledger pays even for output that would have been lost.
+ADDED = "adds_to_site"
 LABELS: Labels = (
     ("merchant_revenue", "Merchant revenue", ",.0f"),
     ("contract_revenue", "Contract revenue", ",.0f"),
+    (ADDED, "Adds to the site's revenue", ",.0f"),
     ("cycle_budget", "Cycles that the warranty allowed", ",.1f"),
     ("clipped_mwh", "Clipped by the inverters, MWh", ",.1f"),
     ("recovered_mwh", "Saved from clipping, MWh", ",.1f"),
@@ -45,7 +48,12 @@ def add(store: StoreReader, summary: Figures) -> None:
     ):
         for totals in sites.values():
             if alone := [resources[name].pop(ALONE) for name in totals["parts"] if ALONE in resources[name]]:
-                totals[ALONE], totals["battery_adds"] = sum(alone), totals["net_revenue"] - sum(alone)
+                totals[ALONE] = sum(alone)
+                totals["battery_adds"] = sum(repeatable_revenue(resources[x]) for x in totals["parts"]) - sum(alone)
+                stores = {x: storage for x in totals["parts"] if (storage := store.units[x].resource.storage)}
+                for name, storage in stores.items():
+                    share = storage.usable_mwh / sum(other.usable_mwh for other in stores.values())
+                    resources[name][ADDED] = share * totals["battery_adds"]
         summary["sites"] = sites
 
 

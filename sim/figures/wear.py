@@ -9,6 +9,7 @@ from markets.arrays import Floats
 from markets.calendar import DAY_S, HOUR_S
 from scenarios.schema.battery import LifeSpec
 from sim.figures.base import Figures, Labels, repeatable_revenue
+from sim.figures.site import ADDED
 from sim.plants.battery import CHURN
 from sim.store.reader import StoreReader
 
@@ -51,6 +52,10 @@ def add(store: StoreReader, summary: Figures) -> None:
             discharged_mwh = figures["injected_mwh"] + churn_mwh
             _add_life(figures, life, table["state_of_health"], cycles / years, discharged_mwh / years, years)
             projected, fades = True, fades or life.fades
+    for totals in summary.get("sites", {}).values():
+        batteries = [summary["resources"][name] for name in totals["parts"] if name in tables]
+        if "battery_adds" in totals and all("net_present_value" in figures for figures in batteries):
+            totals["net_present_value"] = sum(figures["net_present_value"] for figures in batteries)
     if projected and years < 0.99:
         summary["notes"].append(f"Expected life and its value are scaled up from {len(store.days)} days.")
     if fades and years > 1.01:
@@ -78,5 +83,5 @@ def _add_life(
     if life.discount_rate is not None:
         # The wear cost stands for the capital that use consumes, so it is not taken off a second time.
         figures["net_present_value"] = life.net_present_value(
-            repeatable_revenue(figures) / years, life_years, fade / health
+            figures.get(ADDED, repeatable_revenue(figures)) / years, life_years, fade / health
         )

@@ -74,6 +74,13 @@ def test_a_battery_that_bids_above_the_solar_stores_what_the_line_cannot_carry(t
     assert (site["generators_alone"], site["battery_adds"]) == approx((24 * 30, 8 * 30))
 
 
+def test_a_batterys_present_value_at_a_site_rests_on_what_it_adds(tmp_path):
+    """As above it adds $240 in a day, though it buys and sells at one price."""
+    battery = {"strategy": Script(lambda view: Bid(buy=[(4, 10)], sell=[(4, 20)])), "life_years": 1, "discount_rate": 0}
+    run = site_run(sunshine(tmp_path), price_frame(IFM=30), battery, {"export_mw": 6})
+    assert run.summary["sites"]["s"]["net_present_value"] == approx(240 * 365)
+
+
 @pytest.mark.parametrize(("coupling", "clipped_mwh", "recovered_mwh"), [("ac", 12, 0), ("dc", 4, 8)])
 def test_only_a_battery_on_the_dc_side_saves_what_the_inverters_clip(tmp_path, coupling, clipped_mwh, recovered_mwh):
     strategy = Script(lambda view: Bid(buy=[(4, 10)]))
