@@ -17,6 +17,7 @@ if TYPE_CHECKING:
         Bids as Bids,
         Calendar as Calendar,
         ClearedCase as ClearedCase,
+        CommittedCase as CommittedCase,
         EconomicDispatch as EconomicDispatch,
         Feeder as Feeder,
         FeederAuction as FeederAuction,

@@ -19,6 +19,7 @@ from scenarios.schema.scenario import Scenario
 from sim.operating.stepping import Step
 from tradeday.api.auditing import Audit, Finding, audit
 from tradeday.api.bidding import GateBids, bid
+from tradeday.api.commitment import CommittedCase
 from tradeday.api.dso import FeederAuction, clear_feeder, feeder_power_flow
 from tradeday.api.fleet import compare_fleet, fleet_plan
 from tradeday.api.forecasting import (
@@ -63,6 +64,7 @@ __all__ = [
     "Bids",
     "Calendar",
     "ClearedCase",
+    "CommittedCase",
     "EconomicDispatch",
     "Feeder",
     "FeederAuction",
