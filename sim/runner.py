@@ -10,6 +10,7 @@ from markets.errors import InputError
 from scenarios.inputs import input_hashes
 from scenarios.schema.scenario import Scenario
 from sim.assembly import build_setup
+from sim.assembly.plain_schedule import add_plain_schedules
 from sim.engine import Progress, simulate
 from sim.run_setup import RunSetup
 from sim.store.reader import StoreReader
@@ -51,6 +52,7 @@ def run_setup(
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> StoreReader:
+    add_plain_schedules(setup)
     store = StoreWriter.open(out, setup, scenario, inputs, resume=resume, overwrite=overwrite)
     try:
         simulate(setup, store, progress)

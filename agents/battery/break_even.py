@@ -50,8 +50,10 @@ def meeting_prices(prices: Floats, worth: Floats) -> Floats:
     tamed -= usual
     slope = tamed.sum(axis=1) @ worth / np.vdot(tamed, tamed)
     slope = _TRUST * np.minimum(np.maximum(slope, 0.0), _STEEPEST)
-    met: Floats = mean + slope * np.minimum(np.maximum((mean - usual) / (1 - slope), low - usual), high - usual)
-    return met
+    met = mean + slope * np.minimum(np.maximum((mean - usual) / (1 - slope), low - usual), high - usual)
+    # A straight line runs on where no scenario does.
+    bounded: Floats = np.minimum(np.maximum(met, worth.min(axis=0)), worth.max(axis=0))
+    return bounded
 
 
 def in_reach(view: View, soc_mwh: Floats) -> Floats:

@@ -16,8 +16,8 @@ from agents.view import View
 from markets.arrays import Floats, Ints
 from markets.calendar import DAY_S, HOUR_S
 
-# No hour tells all about the next.
-_MOST_CORRELATION = 0.95
+# No hour tells all about the next. And a spike can follow the calmest hour, so with some chance any rank comes next.
+_MOST_CORRELATION, _FRESH_DRAW = 0.95, 0.15
 # Mean prices that agree to so many digits share a rank, so that rounding orders nothing.
 _DIGITS = 9
 
@@ -121,4 +121,4 @@ def _chances(count: int, correlation: float) -> Floats:
     for _ in range(20):
         chances /= chances.sum(axis=0)
         chances /= chances.sum(axis=1, keepdims=True)
-    return chances
+    return (1 - _FRESH_DRAW) * chances + _FRESH_DRAW / count

@@ -35,8 +35,10 @@ class Threshold:
             return None
         storage = view.storage
         low, high = np.quantile(prices, [self.buy_quantile, self.sell_quantile]).tolist()
-        buy_value = low / storage.charge_efficiency
-        sell_value = max((high - storage.wear_cost_per_mwh) * storage.discharge_efficiency, buy_value)
+        # Where the two do not cover that, each side waits for a price that would pay for the other.
+        buy_value, sell_value = sorted(
+            (low / storage.charge_efficiency, (high - storage.wear_cost_per_mwh) * storage.discharge_efficiency)
+        )
         bid = make_bid(view, staircase(view, [sell_value], [buy_value]), {})
         return (
             _deliverable(view, bid, self.days) if view.gate.day_ahead and not view.rules.day_ahead_tracks_soc else bid

@@ -163,3 +163,23 @@ def test_a_forecaster_with_only_a_mean_serves_every_strategy(strategy):
     figures = run.summary["resources"]["b"]
     assert (figures["rejected_bids"], figures["failed_solves"]) == (0, 0)
     assert figures["profit"] > 50
+
+
+def test_a_dear_days_departures_are_scaled_down_for_a_cheap_one():
+    level = lambda starts: np.where(starts.day == 8, 400.0, 40.0)  # noqa: E731
+    prices = price_frame(days=14, IFM=level, FMM=lambda starts: level(starts) + 300 * (starts.day == 8))
+    answers, _ = asked(prices, "regression", lambda f, view: price_scenarios(f, view, ["FMM"], view.window)["FMM"])
+    # 300 on a price of 400 and a usual level of 40 is 55 on a price of 40.
+    assert 40 < answers[max(answers)].max() <= 40 + 300 * 80 / 440 + 1
+
+
+def test_after_a_long_gap_the_scenarios_are_the_days_before_it():
+    prices = noisy_prices(days=20, markets=["IFM", "FMM"])
+    prices = prices[~prices["interval_start"].dt.day.between(10, 19)]
+    rows = at_day_ahead_gate(
+        prices,
+        "regression",
+        lambda f, view: price_scenarios(f, view, ["FMM"], view.window)["FMM"],
+        forecaster_options={"scenario_days": 6},
+    )
+    assert len(np.unique(rows[:, 0])) == 6
