@@ -116,6 +116,11 @@ def _backed_mw(
             per_row = max(stated.step_s // span.step_s, 1)
             agree = np.abs((gauged_mw - missing_mw).reshape(-1, per_row).sum(axis=1)) < 1e-6
             backed_mw[row] -= np.where(np.repeat(agree, per_row), gauged_mw, missing_mw)
+            if per_row > 1 and (count := int((~agree & missing_mw.reshape(-1, per_row).any(axis=1)).sum())):
+                records.notes.append(
+                    f"The no-pay of {count:,} {product} awards is spread evenly over their intervals. To place it, "
+                    f"add a column {product}_no_pay_mw beside the meter."
+                )
         elif by_ratings_mw is None:
             records.notes.append(
                 f"All {product} is paid in full, as nothing says whether it was there. "

@@ -4,11 +4,14 @@ from datetime import timedelta
 from functools import cache
 
 import numpy as np
+import pytest
 
 from tests.support import DAY, price_frame
 from tradeday import Bid
 
 RULE_SETS = ("caiso", "ercot", "nyiso", "nem", "generic")
+# Two that differ most are in every test run, and the others in the deep one.
+MAIN_RULE_SETS = [pytest.param(name, marks=[pytest.mark.slow] * (name not in ("caiso", "ercot"))) for name in RULE_SETS]
 PRODUCTS = ("reg_up", "reg_down", "spin")
 SIZE = {"power_mw": 10, "energy_mwh": 20}
 

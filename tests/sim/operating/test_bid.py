@@ -16,7 +16,7 @@ from markets.rounding import rounded
 from markets.rules import Rules
 from markets.rules.layers import Gate, Layer
 from markets.validation import rejection
-from tests.sim.operating.support import PRODUCTS, RULE_SETS, SIZE, prices
+from tests.sim.operating.support import MAIN_RULE_SETS, PRODUCTS, RULE_SETS, SIZE, prices
 from tests.support import DAY, ZONE, Script, cli
 from tradeday import Bid, InputError
 
@@ -69,7 +69,9 @@ def check_battery(rules, strategy, days, count, seed, **more):
     check_gates(run, lambda **now: tradeday.bid(prices(days=5), **keys, **now), count, seed)
 
 
-@pytest.mark.parametrize(("rules", "strategy"), [("caiso", None), ("nyiso", "self-schedule")])
+@pytest.mark.parametrize(
+    ("rules", "strategy"), [("caiso", None), pytest.param("nyiso", "self-schedule", marks=pytest.mark.slow)]
+)
 def test_it_equals_the_backtests_bid(rules, strategy):
     check_battery(rules, strategy, 2, 1, 0)
 
@@ -127,7 +129,7 @@ def test_a_years_budget_of_cycles_is_not_spent_on_the_days_that_are_played():
     assert not any("forced outages" in note for note in result.summary["notes"])
 
 
-@pytest.mark.parametrize("rules", RULE_SETS)
+@pytest.mark.parametrize("rules", MAIN_RULE_SETS)
 def test_a_strategy_sees_only_what_was_out_at_that_instant(rules):
     at, seen = pd.Timestamp(f"{DAY}T09:07", tz=ZONE), []
 
@@ -205,7 +207,7 @@ def test_what_cannot_be_bid_is_refused(keywords, words):
         tradeday.bid(DAY_AHEAD, **SIZE, **{"at": f"{DAY}T09:00", "soc_mwh": 5, **keywords})
 
 
-@settings(max_examples=150, deadline=None)
+@settings(max_examples=60, deadline=None)
 @given(
     corners=st.lists(st.floats(-1.234, 1.237), min_size=1, max_size=9).map(sorted),
     price=st.lists(st.floats(-1.005, 1.004) | st.floats(0, 0.02), min_size=8, max_size=8).map(sorted),

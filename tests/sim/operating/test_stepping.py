@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import tradeday
-from tests.sim.operating.support import PRODUCTS, RULE_SETS, SIZE, Wild, prices
+from tests.sim.operating.support import MAIN_RULE_SETS, PRODUCTS, SIZE, Wild, prices
 from tests.support import DAY, ZONE, price_frame
 from tradeday import Bid, InputError, Policy, SteppedRun
 
@@ -20,7 +20,7 @@ def scenario(rules="caiso", days=1, **battery):
     return {"from": DAY, "to": DAY + timedelta(days=days - 1), "market": market, "battery": {"b": table}}
 
 
-@pytest.mark.parametrize("rules", RULE_SETS)
+@pytest.mark.parametrize("rules", MAIN_RULE_SETS)
 def test_stepping_a_strategy_gives_its_run(rules):
     data = scenario(rules, products=["energy", *(PRODUCTS if rules != "nem" else ())], strategy=Wild)
     stepped, profits = SteppedRun(data, prices=prices()), []
@@ -82,7 +82,9 @@ def test_gymnasiums_checker_passes(action):
     check_env(gymnasium.make(gym.ENVIRONMENT_ID, **keys).unwrapped)
 
 
-@pytest.mark.parametrize(("rules", "action"), [("caiso", "prices"), ("nem", "power")])
+@pytest.mark.parametrize(
+    ("rules", "action"), [("caiso", "prices"), pytest.param("nem", "power", marks=pytest.mark.slow)]
+)
 def test_rewards_sum_to_the_profit_that_the_policy_makes_as_a_strategy(rules, action):
     env = gym.BatteryEnv(scenario(rules, days=3), prices=prices(), action=action, episode_days=1)
     weights = np.random.default_rng(1).normal(0, 0.05, (*env.action_space.shape, *env.observation_space.shape))
