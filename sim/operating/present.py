@@ -10,9 +10,9 @@ from markets.calendar import DAY_S, HOUR_S, ONE_DAY, Calendar, Window
 from markets.errors import InputError, suggest
 from markets.prices import PriceSeries
 from markets.rules.layers import Gate, Layer, gate_groups, gates, published_until
-from scenarios.load import load_scenario
 from scenarios.prices.coverage import Coverage, Need, cover
 from scenarios.prices.price_set import PriceSet
+from scenarios.schema.market import MarketSpec
 from sim.run_setup import Venue
 
 # How far real-time prices may lag, for a real-time gate and for a day-ahead one; and any prices, when told to fill.
@@ -23,8 +23,8 @@ def next_gate(venue: Venue, markets: set[str], wanted: str | None, at_s: int, ca
     """The first gate to close at or after an instant, of `markets` or the `wanted` one, and its place in line."""
     if wanted is not None:
         try:
-            named = set(venue.markets(load_scenario({"market": {"layers": wanted}}).market.layers)) & markets
-        except InputError:
+            named = set(venue.markets(MarketSpec.model_validate({"layers": wanted}).layers)) & markets
+        except ValueError:
             named = set()
         if not named:
             raise InputError(f"--gate {wanted}: there is no such gate ahead. {suggest('', map(str.lower, markets))}")
