@@ -45,9 +45,7 @@ def print_summary(summary: dict[str, Any], console: Console) -> None:
             heading = typed(_marked(one.heading, one.foresight), "bold")
             console.print(Text.assemble(heading, ": ", typed(one.about)), soft_wrap=True)
             print_tiles(_all_tiles(one, summary), console)
-    if preset := answer.preset_tiles(summary):
-        console.print(Text("\nSet by the preset", "bold"))
-        print_tiles(preset, console, strong=0)
+    print_preset(summary, console)
     shown = [name for name, figures in resources.items() if not figures.get("background")]
     for first in range(0, len(shown), _MOST_COLUMNS):
         names = shown[first : first + _MOST_COLUMNS]
@@ -57,6 +55,12 @@ def print_summary(summary: dict[str, Any], console: Console) -> None:
     for name, value in summary["system"].items():
         if value and not isinstance(value, dict | list):
             console.print(Text(f"System {name.replace('_', ' ')}: {_plain(value)}"))
+
+
+def print_preset(summary: dict[str, Any], console: Console) -> None:
+    if preset := answer.preset_tiles(summary):
+        console.print(Text("\nSet by the preset", "bold"))
+        print_lines((f"  {tile.label} = {tile.value}: {tile.note}" for tile in preset), console)
 
 
 def period(summary: dict[str, Any]) -> str:

@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from sim.figures import chp
+from sim.figures import chp, site
 from sim.figures.base import Figures
 from tradeday import terminal
 from tradeday.reports import answer
@@ -20,6 +20,7 @@ _LABELS = (
     ("ancillary_value", "  ancillary services", ",.0f"),
     ("own_costs", "Own costs (wear, fuel)", ",.0f"),
     ("profit", "Profit", ",.0f"),
+    *site.LABELS,
     *chp.LABELS,
 )
 
@@ -44,12 +45,19 @@ def print_valuation(summary: Figures, console: Console) -> None:
     console.print(Text(f"Perfect foresight: {days}, rules {summary['rules']}. No real bidder could earn this.", "bold"))
     for caveat in caveats(summary):
         console.print(Text(caveat, "yellow"))
+    for name, totals in (summary.get("sites") or {}).items():
+        rows = [(label, _number(totals[key], form)) for key, label, form in _LABELS if key in totals]
+        console.print(_table([currency, f"{name}: {' and '.join(totals['parts'])}"], rows))
     for name, figures in summary["resources"].items():
         rows = [
             ("Markets", ", ".join(answer.market_name(summary, key) for key in figures["markets"])),
             ("Products", ", ".join(figures["products"])),
         ]
-        rows += [(label, _number(figures[key], form)) for key, label, form in _LABELS if key in figures]
+        rows += [
+            (label.format(currency=currency), _number(figures[key], form))
+            for key, label, form in _LABELS
+            if key in figures
+        ]
         console.print(_table([currency, name], rows))
         if "matrix" in figures:
             console.print(_matrix(figures["matrix"], currency))
@@ -57,6 +65,7 @@ def print_valuation(summary: Figures, console: Console) -> None:
         else:
             cells = [("", figures)]
         console.print(_volumes(cells, currency))
+    terminal.print_preset(summary, console)
 
 
 def _matrix(cells: Sequence[Figures], currency: str) -> Table:

@@ -6,11 +6,12 @@ import math
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args, get_origin
 
 import numpy as np
 import pandas as pd
 from pydantic import BaseModel
+from pydantic_core import to_jsonable_python
 
 from agents.plugins import split_file_reference
 from markets.arrays import Floats
@@ -108,7 +109,7 @@ def _scenario(record: Record, notes: list[str]) -> tuple[dict[str, Any], list[pd
         stored["prices"] = {"node": stored["prices"]["node"], "timezone": store.calendar.timezone, "gaps": "skip"}
     stored |= {"to": summary["last_day"]}
     rules = stored["market"].get("rules") or (summary["rules"] if summary["rules"] in bundled_names() else None)
-    keys: dict[str, Any] = _set_keys(load_scenario(stored))
+    keys: dict[str, Any] = _set_keys(stored, Scenario)
     keys["market"] = {**keys.get("market", {}), "rules": rules} | _rule_keys(record, rules)
     return keys, frames
 
@@ -123,24 +124,27 @@ def _prices_are_lost(files: list[str], inputs: dict[str, str]) -> bool:
         return True
 
 
-def _set_keys(value: Any) -> Any:
+def _set_keys(stored: Any, kind: Any) -> Any:
     """A store lists every key. One at its default must not count as set, or it would override the rule set's."""
-    if isinstance(value, BaseModel):
-        fields = type(value).model_fields.items()
-        own = ((field.alias or name, getattr(value, name), field) for name, field in fields)
-        return {
-            key: _set_keys(item) for key, item, field in own if item != field.get_default(call_default_factory=True)
-        }
-    if isinstance(value, dict):
-        return {key: _set_keys(item) for key, item in value.items()}
-    return value
+    if isinstance(stored, dict) and get_origin(kind) is dict:
+        return {name: _set_keys(table, get_args(kind)[1]) for name, table in stored.items()}
+    if not (isinstance(kind, type) and get_origin(kind) is None and issubclass(kind, BaseModel)):
+        # A table that may be absent is one of a union.
+        tables = [one for one in get_args(kind) if isinstance(one, type) and issubclass(one, BaseModel)]
+        return _set_keys(stored, tables[0]) if tables and isinstance(stored, dict) else stored
+    fields = {field.alias or name: field for name, field in kind.model_fields.items()}
+    return {
+        key: _set_keys(value, fields[key].annotation)
+        for key, value in stored.items()
+        if fields[key].is_required() or value != to_jsonable_python(fields[key].get_default(call_default_factory=True))
+    }
 
 
 def _rule_keys(record: Record, rules: Any) -> dict[str, Any]:
     """The rules that the run was played by, where they were not its rule set's or a preset would replace them."""
     played = record.store.rules()
     usual = load_rule_set(load_scenario({"market": {"rules": rules}}).market.rules).rules
-    preset = record.store.meta["scenario"].get("preset") and "preset" in Scenario.model_fields
+    preset = record.store.meta["scenario"].get("preset")
     return {
         key: dict(value) if isinstance(value, tuple) else value
         for key in RuleKeys.model_fields

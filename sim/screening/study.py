@@ -15,6 +15,7 @@ from markets.prices import PriceSeries
 from markets.rules.layers import IFM, layer_rank
 from scenarios.inputs import input_hashes
 from scenarios.load import load_scenario
+from scenarios.presets import with_preset
 from scenarios.prices.coverage import Need, cover
 from scenarios.prices.price_set import PriceSet
 from scenarios.prices.read import read_prices
@@ -95,7 +96,10 @@ def _screened(scenario: Scenario, prices: PriceSet, calendar: Calendar) -> tuple
         notes.append(f"There are no day-ahead prices, so the value and the spread are those of {layer.label}.")
     if others := sorted({one.node for one in energy} - {one.node for one in series}):
         notes.append(f"No {layer.label} prices, so not ranked: {_listed(others)}.")
-    return series, {"rules": market.rules.name, "market": layer.market, "market_name": layer.label}, notes
+    about = {"rules": market.rules.name, "market": layer.market, "market_name": layer.label}
+    if preset := with_preset(scenario)[1]:
+        notes.append(f"The preset sets {'; '.join(f'{one.key} = {one.value:g} ({one.source})' for one in preset)}.")
+    return series, about, notes
 
 
 def _whole_days(series: PriceSeries, calendar: Calendar) -> tuple[date, date]:

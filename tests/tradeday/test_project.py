@@ -256,3 +256,18 @@ def test_price_files_are_backtested_first(tmp_path):
     direct = cli("project", tmp_path / "p.csv", *battery, *terms, "--json").json
     assert direct["history_days"] == 2 and direct == cli("project", tmp_path / "run", *terms, "--json").json
     assert "give --power-mw" in cli("project", tmp_path / "p.csv", *terms).err
+
+
+def test_a_site_is_one_project_and_is_played_again_under_its_own_rules(tmp_path):
+    keys = {"to": "2025-06-02", "market.layers": "IFM", "market.rules": "ercot", "market.bid_floor": -150}
+    keys |= {"battery.main.strategy": "mpc", "battery.main.resource_adequacy.price_per_kw_month": 8}
+
+    def yearly(health, out=None):
+        with tradeday.run("solar-storage", settings=keys | {"battery.main.state_of_health": health}, out=out) as run:
+            (site,) = run.summary["sites"].values()
+            return 365 * (site["net_revenue"] + site["stored_energy_value"]), 365 * site["contract_revenue"]
+
+    expected = np.array([yearly(1, tmp_path), yearly(0.6)])
+    years = tradeday.project(tmp_path, BASIC | {"life_years": 2, "capacity_by_year": [1, 0.6]}, jobs=1).years()
+    assert years[["revenue", "contract_revenue"]][1:].to_numpy() == pytest.approx(expected)
+    assert expected[1, 1] == pytest.approx(0.6 * expected[0, 1])

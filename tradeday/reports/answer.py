@@ -76,13 +76,12 @@ def answers(summary: Figures, names: list[str]) -> list[Answer]:
     found = []
     for name in dict.fromkeys([*grouped, *names]):
         figures = everyone[name]
-        leading = list(_tiles(summary, figures))
-        tiles = [*leading, *_facts(summary, figures)]
-        # A short row is filled up, but a yardstick never gives way.
-        count = max(min(len(tiles), MOST_TILES - 1), len(leading[:MOST_TILES]))
+        tiles = [*_tiles(summary, figures), *_facts(summary, figures)]
         called = heading(name, figures, several=len(names) - sum(len(x["parts"]) - 1 for x in sites.values()) > 1)
         found.append(
-            Answer(name, called, about(figures), figures.get("foresight", False), tiles[:count], tiles[count:])
+            Answer(
+                name, called, about(figures), figures.get("foresight", False), tiles[:MOST_TILES], tiles[MOST_TILES:]
+            )
         )
     return found
 

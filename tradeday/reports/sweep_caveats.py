@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from sim.figures.base import Figures
-from tradeday.reports.answer import flatters
+from tradeday.reports.answer import flatters, preset_tiles
 from tradeday.terminal import caveats
 
 
@@ -25,6 +25,8 @@ def sweep_caveats(sweep: Figures) -> list[str]:
 
 def _of_one(summary: Figures) -> Iterator[str]:
     yield from caveats(summary)
+    if preset := preset_tiles(summary):
+        yield f"The preset sets {'; '.join(f'{one.label} = {one.value} ({one.note})' for one in preset)}."
     if flatters(summary):
         yield "Bids are renewed before every real-time run, which flatters revenue."
     if summary["system"].get("price_limit_binding"):

@@ -95,6 +95,7 @@ def measures(rows: list[dict[str, Any]]) -> dict[str, tuple[str, str]]:
         "net_revenue": "Net revenue",
         "battery_adds": "The battery adds",
     }
+    labels |= {"merchant_revenue": "Merchant revenue", "contract_revenue": "Contract revenue"}
     if not any(row.get("stored_energy_value") for row in rows):
         labels["adjusted_profit"] = labels.pop("profit")
     known = {key: (f"{label}, {sign}", ",.0f") for key, label in labels.items()}

@@ -91,9 +91,7 @@ def _months(book: Book, source: Source) -> tuple[Any, str]:
         if chart is None:
             chart, title = _chart(book, table, first), f"Revenue by month, {source.currency}"
         row = last + 3
-    note = (
-        "Markets and products are two splits of one sum. A kW-month is net of the change in charge, for a whole month."
-    )
+    note = "Markets and products each split merchant revenue. A kW-month is net of the change in charge."
     book.put(sheet, row, 0, note, **_QUIET)
     return chart, title
 
