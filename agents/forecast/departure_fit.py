@@ -19,7 +19,7 @@ from markets.rules.layers import IFM
 from markets.rules.products import ENERGY
 
 # Features and targets are cut to these quantiles, so that one spike does not set the slopes for months.
-FEATURE_TAIL, TARGET_TAIL = 0.02, 0.001
+TAIL = 0.02
 # The half-lives of the means of earlier days' departures at the same hour, and of the profile.
 _LATELY_DAYS, _PROFILE_DAYS = (0.5, 5.0), 2.0
 
@@ -58,14 +58,14 @@ class DepartureFit:
         sizes = sizes[sizes > 0]
         self._level = float(np.median(sizes)) if len(sizes) else 0.0
         departures = (prices - anchors) / self._scale(anchors)
-        self._usual = tails(departures[-1], FEATURE_TAIL)
+        self._usual = tails(departures, TAIL)
         self._seen = np.fmin.reduce(prices, axis=None), np.fmax.reduce(prices, axis=None)
         self._bid_limits = (view.rules.bid_floor, view.rules.bid_cap) if product == ENERGY else (0.0, np.inf)
-        tamed = by_hour(departures[-1].clip(*self._usual))
-        earlier = np.array([filled(lately(tamed, days), 0.0) for days in _LATELY_DAYS])
+        tamed = by_hour(departures.clip(*self._usual))
+        earlier = np.array([filled(lately(tamed[-1], days), 0.0) for days in _LATELY_DAYS])
         self._lately = earlier[:, -1]
         features = np.concatenate([self._shape(by_hour(anchors), 1), earlier[:, :-1]])
-        self._slopes = _fit(features, by_hour(departures.clip(*tails(departures, TARGET_TAIL))), penalty)
+        self._slopes = _fit(features, tamed, penalty)
         explained = np.tensordot(self._slopes, np.nan_to_num(features), (0, 0))
         # Shaped [market, day, interval]: what the regression leaves unexplained.
         self.residuals: Floats = departures - explained.repeat(self._per_hour, axis=2)
@@ -106,7 +106,9 @@ class DepartureFit:
         """Each row's height, and how far it stands out from the hours on either side."""
         padded = np.concatenate([anchors[:, :per_hour], anchors, anchors[:, -per_hour:]], axis=1)
         around = (padded[:, : -2 * per_hour] + padded[:, 2 * per_hour :]) / 2
-        shape: Floats = np.array([anchors, anchors - around]) / self._scale(anchors) * bool(self._level)
+        # Both stay within -1 and 1, so no price, however new, takes the regression far from what it has seen.
+        scales = self._scale(anchors), self._scale(np.abs(anchors) + np.abs(around))
+        shape: Floats = np.array([anchors, anchors - around]) / scales * bool(self._level)
         return shape
 
     def _profiles(self, prices: Floats) -> tuple[Floats, Floats]:

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from agents.forecast.day_table import by_hour, centred, columns_of, finely, tails
-from agents.forecast.departure_fit import FEATURE_TAIL, TARGET_TAIL, DepartureFit, RealTimeDay
+from agents.forecast.departure_fit import TAIL, DepartureFit, RealTimeDay
 from agents.forecast.history import column_means
 from agents.forecast.ridge import ridge
 from agents.view import View
@@ -28,10 +28,10 @@ class PersistenceFit:
         step_s = fit.step_s
         self._per_hour, self._per_day = HOUR_S // step_s, DAY_S // step_s
         self._spans = np.maximum(np.array(_SPANS_S) // step_s, 1)
-        hourly = by_hour(fit.residuals.clip(*tails(fit.residuals, TARGET_TAIL)))
+        hourly = by_hour(fit.residuals.clip(*tails(fit.residuals, TAIL)))
         usual = np.array([column_means(table, 0.0) for table in hourly]).repeat(self._per_hour, axis=1)[:, None]
         surprises = fit.residuals - usual
-        self._limits = tails(surprises[-1], FEATURE_TAIL)
+        self._limits = tails(surprises[-1], TAIL)
         surprises = self._tamed(surprises)
         # A market that publishes earlier already has a price for a later interval.
         layers = [view.layer(market) for market in fit.markets]

@@ -183,3 +183,12 @@ def test_after_a_long_gap_the_scenarios_are_the_days_before_it():
         forecaster_options={"scenario_days": 6},
     )
     assert len(np.unique(rows[:, 0])) == 6
+
+
+def test_one_hour_at_the_cap_does_not_throw_the_next_days_other_hours():
+    prices = noisy_prices(days=10, markets=["RTD"])
+    starts = prices["interval_start"].dt
+    prices.loc[(starts.day == 10) & (starts.hour == 18), "lmp"] = 15_000
+    answers, _ = asked(prices, "regression", lambda f, view: f.forecast(view, "RTD", view.window).item())
+    # The usual prices at 17:00 and 19:00 are 59.
+    assert [*answers.values()][17:20:2] == pytest.approx([59, 59], abs=15)
