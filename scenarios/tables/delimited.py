@@ -26,6 +26,8 @@ from scenarios.tables.table import Table, cell_text
 
 # The comma comes last, as it may also be a decimal mark.
 _DELIMITERS = "\t;|,"
+# From version 3.1, pandas reads the last digit right by default, and warns of this option.
+_EXACT_FLOATS = {"float_precision": "round_trip"} if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else {}
 _PLAIN_NUMBER = re.compile(r"-?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?")
 # A spreadsheet that expects semicolons takes each row for one cell, and saves it inside quotation marks.
 _WRAPPED_ROW = re.compile(r'"(?=.*,)(?:[^"]|"")*+"')
@@ -172,11 +174,11 @@ def _cells(
                 index_col=False,
                 dtype={place: float if place in numeric else object for place in range(width)},
                 decimal=decimal,
-                float_precision="round_trip",
                 keep_default_na=False,
                 na_values=[""],
                 skip_blank_lines=False,
                 skipinitialspace=True,
+                **_EXACT_FLOATS,
             )
         except (pd.errors.ParserError, pd.errors.ParserWarning) as error:
             if wide := re.search(r"fields in line (\d+)", str(error)):

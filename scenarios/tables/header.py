@@ -76,6 +76,10 @@ def find_header(head: Sequence[Sequence[str]]) -> Header:
         names = _joined(_spread(head[row - 1], len(names)), names)
         del titles[row - 1]
     for n in (n for n in above if n > row and places):
+        if not head[n][0] and all(cell.lower() in MISSING for cell in head[n]):
+            # A row of units, all of which are dashes.
+            last = n
+            continue
         # A row of data has a value, or has text where the header has a name.
         if values[n] or any(map(_is_void, head[n])) or (head[n][0] and names[0]):
             break
@@ -132,7 +136,7 @@ def without_filler(cells: pd.DataFrame, header: Header) -> pd.DataFrame:
             drop[row] = is_remark or not texts or (len(texts) > 1 and set(texts) <= names)
     for row in range(len(cells) - 1, max(len(cells) - 30, 0), -1):
         texts = list(filter(None, map(cell_text, cells.iloc[row])))
-        is_note = len(texts) == 1 and counts[0] > 1 and not _is_value(texts[0]) and not texts[0][0].isdigit()
+        is_note = len(texts) == 1 and counts[:30].max() > 1 and not _is_value(texts[0]) and not texts[0][0].isdigit()
         if texts and not drop[row] and not is_note and not _SUMMARY.fullmatch(texts[0]):
             break
         drop[row] = True

@@ -21,6 +21,7 @@ CURRENCY = re.compile(
     rf"(?:(?<![A-Z])(?:US|AU?|CA?|NZ|S|R))?\$|[€£¥₹₺₩₱]|(?<![A-Z])(?:{CODES}|ZŁ|KČ)(?![A-Z])",
 )
 _DECORATION = re.compile(rf"{CURRENCY.pattern}|/\s?MWh?", re.IGNORECASE)
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF08, 0xFF1A)}
 _SPACED = re.compile(r"(?<=\d)[ '\u2019\u2009](?=\d{3}(?!\d))")
 _SIGNED = re.compile(r"\(\s*(?P<bracketed>[\d.,]+)\s*\)|(?P<trailing>[\d.,]+)-|(?P<sign>[-+]?)\s*(?P<body>\S+)")
 _EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
@@ -76,7 +77,7 @@ def _parts(cell: Any) -> float | tuple[int, str]:
     """A cell's value if it has one already; else its sign and the text of its digits."""
     if isinstance(cell, int | float | np.number) and not isinstance(cell, bool):
         return float(cell)
-    text = cell_text(cell)
+    text = cell_text(cell).translate(_FULL_WIDTH)
     if text.lower() in MISSING:
         return np.nan
     if not text.replace(".", "").replace(",", "").isdigit():

@@ -29,7 +29,7 @@ class _Section:
 
 def is_tagged(head: Sequence[Sequence[str]]) -> bool:
     """A table whose first column happens to hold such letters has no header that is tagged."""
-    tags = [row[0].upper() for row in head if any(row)]
+    tags = [row[0].upper() for row in head if any(row) and not row[0].startswith("#")]
     opening = next((place for place, tag in enumerate(tags) if tag in ("I", "H", "HDR")), None)
     if opening is None or opening > 20:
         return False

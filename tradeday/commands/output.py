@@ -3,7 +3,7 @@
 import json
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager, nullcontext, redirect_stdout
 from io import TextIOWrapper
 from typing import Any
 
@@ -19,7 +19,8 @@ def progress_bar(unit: str) -> Iterator[Callable[[int, int], None]]:
     bar = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
     task = bar.add_task(unit, total=None)
     try:
-        with redirect_stdout(sys.stderr), bar:
+        # Older versions of rich print an empty line even for a bar that is switched off.
+        with redirect_stdout(sys.stderr), nullcontext() if bar.disable else bar:
             yield lambda done, total: bar.update(task, completed=done, total=total)
     except KeyboardInterrupt as interrupt:
         print(" ".join(["Interrupted.", *getattr(interrupt, "__notes__", ())]), file=sys.stderr)

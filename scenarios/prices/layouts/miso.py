@@ -67,6 +67,7 @@ def _hourly(table: Table, spec: PricesSpec) -> Rows:
     values = prices_in(table, spec, {"price": table.need("price")})["price"]
     times = dated(table, spec, day, "hour", zone=MARKET_TIME, usual="mdy", ending=True, blank=np.isnan(values))
     items = Labels.of(table, item, "LMP").map(lambda name: _SERVICES.get(name.upper()) or price_named(name))
+    notes += left_out("MISO", [x for x in Labels.of(table, item).names if x and not (service or price_named(x))])
     nodes = Labels.of(table, node).map(lambda name: SYSTEM if key(name) == "misowide" else name)
     rows = Rows(table, times, nodes, Labels.all(table, market_told(table, spec)), spread(values, items))
     return replace(rows, timezone=MARKET_TIME, currency="USD", rules=GENERIC, notes=notes)

@@ -60,6 +60,7 @@ def test_units_count_by_row_and_in_the_products_own_format(saved):
         ["time,North,,South,", ",DA,RT,DA,RT"],
         [",North,,South,", "time,DA,RT,DA,RT"],
         [",North,North,South,South", ",DA,RT,DA,RT", "time,,,,"],
+        ["time,North DA,North RT,South DA,South RT", ",-,-,-,-"],
         ["time,North DA,North RT,South DA,South RT", "Date,Number,Number,Number,Number"],
         ["time,North DA,North RT,South DA,South RT", "yyyy-mm-dd hh:mm" + ",$/MWh" * 4],
         ["time,North DA,North RT,South DA,South RT", ',"Price (USD/MWh, USD/tCO2)"' + ",$/MWh" * 3],

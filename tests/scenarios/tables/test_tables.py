@@ -173,3 +173,11 @@ def test_a_file_over_the_size_limit_is_not_opened(tmp_path, monkeypatch):
     (tmp_path / "a").write_bytes(CLEAN.encode())
     with pytest.raises(InputError, match="over the limit"):
         read_table(tmp_path / "a")
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("mark", ".,")
+def test_numbers_are_read_to_their_last_digit_without_a_warning_from_pandas(tmp_path, mark):
+    values = [n / 7 * 10 ** (n % 5) for n in range(1, 500)]
+    (path := tmp_path / "a.csv").write_text("n;x\n" + "".join(f"1;{value!r}\n".replace(".", mark) for value in values))
+    assert numbers(read_table(path), "x").tolist() == values
