@@ -126,10 +126,15 @@ def _details(summary: dict[str, Any], everyone: list[dict[str, Any]], answered: 
     for charge, amounts in parts("by_charge").items():
         if amounts not in markets.values():
             yield from row(f"By charge: {charge}", amounts)
+    under_its_heading = False
     for key, label, form in LABELS:
-        if key not in _TOLD or (not answered and key in ("profit", "revenue_per_kw_year")):
-            text = label.format(currency=words.sign(summary["currency"]))
-            yield from row(text, [figures.get(key) for figures in everyone], form, key in _CHECKS)
+        text = label.format(currency=words.sign(summary["currency"]))
+        # An indented label makes sense only below the one before it.
+        text = words.spelled(key) if text.startswith(" ") and not under_its_heading else text
+        wanted = key not in _TOLD or (not answered and key in ("profit", "revenue_per_kw_year"))
+        rows = list(row(text, [figures.get(key) for figures in everyone], form, key in _CHECKS)) if wanted else []
+        under_its_heading = under_its_heading if label.startswith(" ") else bool(rows)
+        yield from rows
 
 
 def _print_table(head: list[str], rows: list[list[str]], console: Console) -> None:

@@ -20,6 +20,7 @@ _LABELS = (
     ("ancillary_value", "  ancillary services", ",.0f"),
     ("own_costs", "Own costs (wear, fuel)", ",.0f"),
     ("profit", "Profit", ",.0f"),
+    ("curtailed_mwh", "Curtailed, MWh", ",.1f"),
     *site.LABELS,
     *chp.LABELS,
 )

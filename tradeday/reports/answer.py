@@ -99,10 +99,15 @@ def about(figures: Figures) -> str:
     if figures["kind"] == SITE:
         return f"{' and '.join(figures['parts'])} behind one interconnection"
     size, nodes = words.size(figures.get("power_mw", 0), figures.get("energy_mwh", 0)), figures.get("nodes", ())
-    asset = f"{size} {_kind(figures)}".strip() + (f" at {', '.join(nodes)}" if 0 < len(nodes) <= 6 else "")
+    asset = f"{size} {_kind(figures)}".strip() + (f" at {_places(nodes)}" if 0 < len(nodes) <= 6 else "")
     return words.joined(
         asset, ", ".join(f"{key} {figures[key]}" for key in ("strategy", "forecaster") if figures.get(key))
     )
+
+
+def _places(nodes: list[str]) -> str:
+    numbered = f"bus{'es' if nodes[1:] else ''} " if all(node.isdigit() for node in nodes) else ""
+    return numbered + ", ".join(nodes)
 
 
 def _kind(figures: Figures) -> str:
@@ -159,6 +164,7 @@ def _facts(summary: Figures, figures: Figures) -> Iterator[Tile]:
         return words.money(amount, summary["currency"])
 
     if figures["kind"] == "dso":
+        yield from _lost_energy(figures)
         return
     if "revenue_per_kw_year" in figures:
         days = summary["days"]
@@ -181,11 +187,15 @@ def _facts(summary: Figures, figures: Figures) -> Iterator[Tile]:
         )
         note = words.joined(*pairs, f"delivered energy {money(figures['physical_value'])}")
         yield Tile("Spread between markets", money(figures["spread_value"]), note)
-    for key, label in (("curtailed_mwh", "Curtailed"), ("clipped_mwh", "Clipped")):
-        if figures.get(key, 0.0) >= 0.05:
-            yield Tile(label, f"{figures[key]:,.1f} MWh")
+    yield from _lost_energy(figures)
     if figures.get("left_out"):
         yield Tile("Left out", ", ".join(figures["left_out"]))
+
+
+def _lost_energy(figures: Figures) -> Iterator[Tile]:
+    for key, label in (("curtailed_mwh", "Curtailed"), ("clipped_mwh", "Clipped")):
+        if figures.get(key, 0.0) >= 0.005:
+            yield Tile(label, f"{figures[key]:,.2f} MWh")
 
 
 def _pair(summary: Figures, pair: str) -> str:
