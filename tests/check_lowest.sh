@@ -15,7 +15,7 @@ if index=$("$python" -m pip config get global.index-url 2>/dev/null || printenv 
   export UV_DEFAULT_INDEX=${UV_DEFAULT_INDEX:-$index}
 fi
 "$python" -m uv pip install --quiet --python "$python" --resolution lowest-direct --only-binary :all: \
-  --requirements pyproject.toml --extra parquet --extra testing 'pytest>=8.4'
+  --requirements pyproject.toml --extra parquet --extra testing 'pytest>=8.4' 'openpyxl>=3.1.5'
 
 "$python" -m tradeday run demo --out "$scratch/run" >/dev/null
 "$python" -m tradeday audit "$scratch/run" >/dev/null

@@ -89,7 +89,9 @@ def test_no_data_for_a_spans_first_day_does_not_write_off_the_rest(fetch, oasis)
     assert result["rows"] == 7 * 24 and "(72)" in result["notes"][0]
 
 
-@pytest.mark.parametrize(("first", "most_requests"), [("2024-06-01", 5), ("2023-06-01", 100)])
+@pytest.mark.parametrize(
+    ("first", "most_requests"), [("2024-06-01", 5), pytest.param("2023-06-01", 100, marks=pytest.mark.slow)]
+)
 def test_a_span_that_starts_before_retention_keeps_the_days_that_exist(fetch, oasis, first, most_requests):
     oasis.kept_from = utc(2024, 6, 3, 7)
     result = fetch(*DAY_AHEAD, first=first, last="2024-06-21").json

@@ -74,6 +74,7 @@ def test_a_report_is_read_on_its_own_clock_without_any_flag(saved, name):
         assert (prices.currency, prices.rules) == (currency, "nyiso" if "nyiso" in name else rules)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in REPORTS if "xml" not in name])
 def test_a_report_that_a_spreadsheet_saved_again_reads_the_same(saved, name):
     lines, zone, minutes, market, node = REPORTS[name]
