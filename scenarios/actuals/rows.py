@@ -14,6 +14,7 @@ from markets.calendar import HOUR_S, Window, resample
 from markets.errors import InputError
 from scenarios.prices.hours import dated, says_ending
 from scenarios.prices.layouts.plain_times import time_columns, with_date
+from scenarios.prices.periods import numbered
 from scenarios.prices.rows import Labels, NotPricesError, Times, listed
 from scenarios.prices.times import stamped
 from scenarios.schema.base import Spec
@@ -108,7 +109,9 @@ def row_times(table: Table, spec: PricesSpec, by: list[str]) -> tuple[Times, lis
         raise InputError(
             f"{table.label} has no column of times among {listed(table.columns)}. Name one interval_start."
         ) from None
-    used = [name for name in (when.time, when.end, when.hour, when.interval, when.minute) if name]
+    used = [name for name in (when.time, when.end, when.hour, when.interval, when.minute, when.period) if name]
+    if when.period:
+        return numbered(table, spec, when.time, when.period), used
     if when.hour:
         hours = dated(
             table, spec, when.time, when.hour, interval_column=when.interval, minute_column=when.minute, by=by
