@@ -105,6 +105,10 @@ def lay_out(
     if meter is not None and not (records.columns or records.awards):
         schedule_mw[-1, 0], markets = np.nan_to_num(metered_mw), [last.name]
         records.notes.append(f"There are no awards, so the meter alone is settled, in {last.label}.")
+    departs = (np.abs(metered_mw - schedule_mw[-1, 0]) > _ROUNDING_MW).any()
+    if departs and last.name not in markets and not schedule_mw[-1, 1:].any():
+        # It traded at the last price, whatever it was awarded, and that price is then its yardstick.
+        markets.append(last.name)
     held = (name for row, name in enumerate(ancillary.names, 1) if schedule_mw[:, row].any())
     return Actuals(span, schedule_mw, metered_mw, tuple(markets) or (last.name,), (ENERGY, *held))
 

@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, astuple, replace
 from datetime import date, datetime
 from pathlib import Path
 from typing import Any, Unpack, cast
@@ -36,8 +36,7 @@ class GateBids:
         setup, gate = bidding.setup, bidding.gate
         local, label = setup.calendar.local, setup.calendar.label
         self._bids: list[tuple[Any, ...]] = []
-        self._expected: list[tuple[Any, ...]] = []
-        resources, warnings = {}, []
+        resources, warnings, accepted = {}, [], []
         for offer in offers:
             view, name = offer.view, offer.view.resource.name
             markets = "+".join(layer.market for layer in gate.layers if layer.name in view.resource.markets)
@@ -52,8 +51,7 @@ class GateBids:
                 None if x is None or rejection(x, view.resource, gate, view.rules) else y
                 for x, y in zip(offer.bids, bids, strict=True)
             ]
-            for row in expected(offer, valid):
-                self._expected.append((local(row.start_s), name, row.price, row.output_mw, row.soc_mwh, row.why))
+            accepted.append(replace(offer, bids=valid))
             declared_mwh = valid[0].initial_soc_mwh if valid[0] and gate.day_ahead else None
             state = {key: value for key, value in asdict(view.telemetry).items() if key not in ("at_s", "details")}
             state = {key: value for key, value in {**state, **view.telemetry.details}.items() if not math.isnan(value)}
@@ -61,6 +59,7 @@ class GateBids:
             warnings += [f"{name}: {event.message}" for event in offer.events]
             if not any(offer.bids):
                 warnings.append(f"{name} makes no bid at this gate, so its earlier schedule stands")
+        self._expected = [(local(row.start_s), *astuple(row)[1:]) for row in expected(accepted)]
         self.summary: dict[str, Any] = {
             "at": label(bidding.at_s),
             "gate": {

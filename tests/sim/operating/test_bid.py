@@ -121,6 +121,14 @@ def test_a_plants_own_file_may_end_at_the_present(name, table, column, tmp_path)
     pd.testing.assert_frame_equal(bids(rows[starts + timedelta(hours=1) <= at]), whole)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("gate", ["da", "rt"])
+def test_a_sites_expected_schedule_keeps_to_its_interconnection(gate):
+    rows = tradeday.bid("solar-storage", at="2025-06-04T09:50", soc_mwh=100, gate=gate).expected()
+    assert set(rows["resource"]) == {"main", "pv"}
+    assert rows.groupby("interval_start")["output_mw"].sum().max() == pytest.approx(60, abs=0.01)
+
+
 def test_a_years_budget_of_cycles_is_not_spent_on_the_days_that_are_played():
     seen = []
     look = Script(lambda view: seen.append(view.storage.cycles_per_day))
