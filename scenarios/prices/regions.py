@@ -56,7 +56,12 @@ def attach(
             )
         for market in sorted({one.market for one in series}, key=layer_rank):
             parts = [regions[name][market] for name in chosen if market in regions[name]]
-            if parts and market not in own and any("lmp" in one.columns for one in own.values()):
+            priced = [name for name, one in own.items() if "lmp" in one.columns]
+            if (
+                priced
+                and market not in priced
+                and (parts or _ancillary_columns([own[market]] if market in own else []))
+            ):
                 notes.append(f"{market} ancillary prices cannot be traded without {market} energy prices. Add those.")
             if parts:
                 notes += _partial_sums(market, chosen, parts)

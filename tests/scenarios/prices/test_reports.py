@@ -143,7 +143,9 @@ def test_of_nyisos_versions_the_last_is_used(saved):
 
 def test_nyisos_custom_real_time_ancillary_report(saved):
     header = "RTD End Time Stamp,Zone Name,RTD 10 Min Sync,RTD 10 Min Non Sync,RTD 30 Min Non Sync,RTD Regulation"
-    prices = read(saved([header, *(f"{end:%Y/%m/%d %T},WEST,4,3,2,10" for _, end, _ in intervals(JUNE, EASTERN, 5))]))
+    rows = [f"{end:%Y/%m/%d %T},WEST,4,3,2,10" for _, end, _ in intervals(JUNE, EASTERN, 5)]
+    prices = read(saved([header, *rows]), saved(reports.nyiso_rtc(JUNE), "rtc.csv"))
+    assert any("cannot be traded without RTD energy prices" in note for note in prices.notes)
     found = {name: set(values) for name, values in prices.at("WEST")["RTD"].columns.items()}
     assert found == {"reg_up": {5}, "reg_down": {5}, "spin": {4}, "non_spin": {3}}
     assert any("'RTD 30 Min Non Sync' is not used" in note for note in prices.notes)
