@@ -1,0 +1,51 @@
+"""Compiles the few loops that a long run spends its time in."""
+
+from collections.abc import Callable
+from functools import wraps
+from types import FunctionType
+from typing import Any, ParamSpec, TypeVar
+
+Arguments = ParamSpec("Arguments")
+Returned = TypeVar("Returned")
+
+
+def compiled(loop: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+    """Hand a function of numbers and arrays to Numba when it is first called, so that importing it costs nothing.
+
+    It may call other compiled functions of its own module. The machine code is kept on disk where that is allowed.
+    """
+    machine_code: Callable[..., Returned] | None = None
+
+    @wraps(loop)
+    def call(*arguments: Arguments.args, **named: Arguments.kwargs) -> Returned:
+        nonlocal machine_code
+        machine_code = machine_code or _dispatcher(loop)
+        return machine_code(*arguments, **named)
+
+    return call
+
+
+_DISPATCHERS: dict[Callable[..., Any], Callable[..., Any]] = {}
+
+
+def _dispatcher(loop: Callable[..., Any]) -> Callable[..., Any]:
+    import numba
+
+    if loop not in _DISPATCHERS:
+        # Compiled code must see the others as Numba's, and not as their wrappers.
+        used = {name: loop.__globals__.get(name) for name in loop.__code__.co_names}
+        inner = {
+            name: _dispatcher(other.__wrapped__)
+            for name, other in used.items()
+            if getattr(other, "__code__", None) is _CALL
+        }
+        linked = FunctionType(loop.__code__, loop.__globals__ | inner, loop.__name__, loop.__defaults__)
+        try:
+            _DISPATCHERS[loop] = numba.njit(cache=True, error_model="numpy")(linked)
+        except RuntimeError:
+            # Neither the install nor the user's cache folder can be written to.
+            _DISPATCHERS[loop] = numba.njit(error_model="numpy")(linked)
+    return _DISPATCHERS[loop]
+
+
+_CALL = compiled(print).__code__
