@@ -74,13 +74,13 @@ class Tally:
                 size = 1e-4 * max(abs(due.get(key, 0.0)), scale)
                 audit.require(_SUMMARY, f"{name}'s {key}", start_s, wrong, size)
         for site, totals in summary.get("sites", {}).items():
-            parts = (name for name, x in self._store.units.items() if x.resource.site and x.resource.site.name == site)
+            parts = [name for name, x in self._store.units.items() if x.resource.site and x.resource.site.name == site]
             revenue = sum(sum(lines[name].values()) for name in parts)
-            errors = (
-                totals["net_revenue"] - revenue,
-                totals.get("battery_adds", revenue) + totals.get("generators_alone", 0.0) - revenue,
-            )
-            audit.require(_SUMMARY, f"the site {site}", start_s, np.abs(errors).max(keepdims=True), revenue * 1e-4)
+            wrong = np.array([abs(totals["net_revenue"] - revenue)])
+            if "battery_adds" in totals:
+                stock = sum(self._sums[name].get("stored_energy_value", 0.0) for name in parts)
+                wrong += abs(totals["battery_adds"] + totals["generators_alone"] - revenue - stock)
+            audit.require(_SUMMARY, f"the site {site}", start_s, wrong, revenue * 1e-4)
 
     def _due(self, name: str, lines: Mapping[tuple[str, str], float], shown: Mapping[str, float]) -> dict[str, float]:
         sums = self._sums.get(name, {})
