@@ -1,14 +1,21 @@
 """The terms of a project: what `tradeday project` takes from a file, from --set and from the battery's own keys."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from agents.battery.wear import LONGEST_LIFE_YEARS
 from scenarios.schema.base import Efficiency, NonNegative, Number, Positive, Share, Spec
 
+
+def _listed(value: Any) -> Any:
+    """One value, or several with commas between, as --set gives them."""
+    return value.split(",") if isinstance(value, str) else [value] if isinstance(value, int | float) else value
+
+
+Listed = BeforeValidator(_listed)
 Growth = Annotated[Number, Field(ge=-0.5, le=0.5)]
-Years = Annotated[int, Field(ge=1, le=int(LONGEST_LIFE_YEARS), strict=True)]
+Years = Annotated[int, Field(ge=1, le=int(LONGEST_LIFE_YEARS))]
 # A plant can cost more than the largest number that a solver is given.
 Money = Annotated[float, Field(ge=0, le=1e15, strict=True)]
 # The US tax code's shares by year, under its half-year convention.
@@ -52,7 +59,7 @@ class Terms(Spec):
 
     revenue_escalation: Growth = 0.0
     # Merchant revenue in each year, as a multiple of the history's.
-    revenue_curve: Annotated[tuple[Annotated[Number, Field(ge=0, le=20)], ...], Field(min_length=1)] = (1.0,)
+    revenue_curve: Annotated[tuple[Annotated[Number, Field(ge=0, le=20)], ...], Field(min_length=1), Listed] = (1.0,)
     # Beside any contract that the run itself settled.
     contract_per_year: Money = 0.0
     contract_per_kw_month: NonNegative = 0.0
@@ -62,9 +69,9 @@ class Terms(Spec):
     fade_per_year: Share = 0.0
     fade_per_cycle: Share = 0.0
     # As a share of the first day's capacity, such as a warranty's table.
-    capacity_by_year: tuple[Efficiency, ...] = ()
+    capacity_by_year: Annotated[tuple[Efficiency, ...], Listed] = ()
     augment_below: Efficiency | None = None
-    augment_years: tuple[Years, ...] = ()
+    augment_years: Annotated[tuple[Years, ...], Listed] = ()
     augmentation_cost_per_kwh: NonNegative | None = None
     augmentation_cost_escalation: Growth = 0.0
 
@@ -87,6 +94,14 @@ class Terms(Spec):
     @property
     def augments(self) -> bool:
         return bool(self.augment_below or self.augment_years)
+
+    @field_validator("depreciation", mode="before")
+    @classmethod
+    def _known_schedule(cls, given: Any) -> Any:
+        names = ["straight-line", *_MACRS_PERCENT, "none"]
+        if not isinstance(given, list | tuple) and str(given).lower() not in names:
+            raise ValueError(f"give a list of yearly shares, or one of {', '.join(names)}")
+        return given.lower() if isinstance(given, str) else given
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

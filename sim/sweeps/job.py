@@ -56,6 +56,13 @@ class Job:
         keys = _mapped(scenario.model_dump(by_alias=True, exclude_unset=True), travelling)
         return cls(keys, {Path(path).resolve().as_posix(): digest for path, digest in inputs.items()}, frames, keep_run)
 
+    @property
+    def files(self) -> frozenset[str]:
+        """The paths that its scenario names, before any folder or wildcard is opened."""
+        found: list[Any] = []
+        _mapped(self.scenario, found.append)
+        return frozenset(value.path for value in found if isinstance(value, FileName))
+
     def fingerprint(self, frame_hashes: Sequence[str]) -> str | None:
         """Equal only for jobs with the same result. None if the scenario holds an object, whose code we cannot see."""
         try:

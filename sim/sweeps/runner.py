@@ -87,11 +87,15 @@ def _plan(
     """Each case's fingerprint; by fingerprint, the jobs, and the refusals of cases that are not valid."""
     frame_hashes = [_frame_hash(frame) for frame in frames]
     fingerprints, distinct, refused = [], {}, {}
+    hashes: dict[frozenset[str], dict[str, str]] = {}
     for case in grid.cases():
         fingerprint = f"once-{uuid.uuid4().hex[:19]}"
         try:
             scenario = grid.scenario(case)
-            job = Job.of(scenario, input_hashes(scenario), frames, keep_runs)
+            # A file of many nodes is large, and most cases name the same ones.
+            named = Job.of(scenario, {}, (), False).files
+            hashes[named] = hashes.get(named) or input_hashes(scenario)
+            job = Job.of(scenario, hashes[named], frames, keep_runs)
             fingerprint = job.fingerprint(frame_hashes) or fingerprint
             distinct[fingerprint] = job
         except InputError as error:

@@ -227,6 +227,8 @@ def test_terms_come_from_a_file_and_bad_ones_are_refused(run, tmp_path):
     for runs, terms, message in [
         (run, {}, "needs a discount_rate"),
         (run, BASIC | {"discount_rate": 8}, "discount_rate = 8"),
+        (run, BASIC | {"depreciation": "macrs"}, "one of straight-line, macrs-5"),
+        (run, BASIC | {"revenue_curve": "1,x"}, "revenue_curve.1 = 'x'"),
         (run, BASIC | {"tax_rte": 0.2}, "Did you mean 'tax_rate'"),
         (run, BASIC | {"debt_share": 0.5, "debt_rate": 0.05, "debt_years": 9}, "beyond the life"),
         ([run, cycling(100, energy_mwh=8)], BASIC, "runs of one size"),

@@ -121,12 +121,13 @@ def _tiles(summary: Figures, figures: Figures) -> Iterator[Tile]:
     note = "what the feeder paid it, less the wholesale market's bill" if figures["kind"] == "dso" else ""
     if "contract_revenue" in figures:
         note = f"{money('merchant_revenue')} merchant, {money('contract_revenue')} from contracts"
-    yield Tile("Net revenue", money("net_revenue"), note)
+    as_planned = "planned_revenue" in figures and money("planned_revenue") == money("net_revenue")
+    yield Tile("Net revenue", money("net_revenue"), "as its own model planned" if as_planned else note)
     if figures["kind"] == "dso":
         yield from _feeder_tiles(figures)
     if "battery_adds" in figures:
         yield Tile("The battery adds", money("battery_adds"), "over the generator alone, behind the same limit")
-    if "planned_revenue" in figures:
+    if "planned_revenue" in figures and not as_planned:
         yield Tile("Planned revenue", money("planned_revenue"), "what its own model expected")
     if "saving" in figures:
         yield Tile("Saving", money("saving"), f"against staying out of the market, at {money('stay_out_cost')}")
