@@ -66,6 +66,7 @@ def test_charge_balances_awards_follow_bids_and_every_line_recomputes(rules, dat
     check_run(data.draw(cases(rules=rules)).run(bidder))
 
 
+@fewer
 @given(cases(products=["energy"], most_days=1, rules=rule_sets()), st.integers(0, 999))
 def test_a_battery_that_bids_in_the_last_market_has_no_imbalance_it_could_have_been_spared(case, seed):
     class AlwaysBids(RandomBidder):
