@@ -1,18 +1,21 @@
 """A resource's bid for one interval."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import chain
+from operator import itemgetter
 from types import MappingProxyType
 from typing import Any
 
 # MW and the price in $/MWh (energy) or $/MW per hour (ancillary). MW is a width, never cumulative.
 Segment = tuple[float, float]
+_WIDTH: Callable[[Segment], float] = itemgetter(0)
 
 
 def _segments(pairs: Iterable[Segment]) -> tuple[Segment, ...]:
-    return tuple((float(mw), float(price)) for mw, price in pairs if mw != 0)
+    return tuple([(float(mw), float(price)) for mw, price in pairs if mw != 0])
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,11 +55,11 @@ class Bid:
 
     @property
     def lowest_mw(self) -> float:
-        return self.self_schedule_mw - sum(mw for mw, _ in self.buy)
+        return self.self_schedule_mw - sum(map(_WIDTH, self.buy))
 
     @property
     def highest_mw(self) -> float:
-        return self.self_schedule_mw + sum(mw for mw, _ in self.sell)
+        return self.self_schedule_mw + sum(map(_WIDTH, self.sell))
 
     @property
     def award_range_mw(self) -> tuple[float, float]:
@@ -75,13 +78,8 @@ class Bid:
         return output_mw
 
     def is_finite(self) -> bool:
-        return all(map(math.isfinite, self._numbers()))
-
-    def _numbers(self) -> Iterator[float]:
-        yield self.self_schedule_mw
-        yield self.initial_soc_mwh or 0.0
-        for pair in (*self.sell, *self.buy, *self.reserves.values(), self.limits_mw or ()):
-            yield from pair
+        own = self.self_schedule_mw, self.initial_soc_mwh or 0.0
+        return all(map(math.isfinite, chain(own, *self.sell, *self.buy, *self.reserves.values(), self.limits_mw or ())))
 
     def to_plain(self) -> dict[str, Any]:
         """The fields that are set, as JSON-ready data that `Bid(**plain)` reads back."""

@@ -15,7 +15,8 @@ from markets.rules.layers import Auction, Layer
 from markets.settlement import DayBook
 
 
-@dataclass(frozen=True, slots=True)
+# These two are made for every auction, and a frozen record takes three times as long to make.
+@dataclass(slots=True)
 class Entry:
     """One resource as the market sees it when an auction runs. `outages` holds the announced ones only.
 
@@ -28,7 +29,7 @@ class Entry:
     outages: tuple[Outage, ...] = ()
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Result:
     """Awards are whole schedules, shaped [product, interval]. A resource left out keeps its earlier one."""
 
@@ -38,6 +39,8 @@ class Result:
 
 def by_site(entries: Sequence[Entry]) -> list[list[Entry]]:
     """Those that share an interconnection together, and each of the others alone."""
+    if len(entries) == 1:
+        return [list(entries)]
     groups: dict[object, list[Entry]] = {}
     for entry in entries:
         groups.setdefault(entry.resource.site or entry.resource.name, []).append(entry)

@@ -45,15 +45,17 @@ class Position:
 
     def bids(self, layer: str, window: Window) -> list[Bid | None]:
         standing = self._bids[layer]
+        if window.count == 1:
+            return [standing.get(window.start_s)]
         return [standing.get(start_s) for start_s in range(window.start_s, window.end_s, window.step_s)]
 
     def award(self, layer: str, window: Window, mw: Floats) -> None:
         """Record whole schedules, shaped [product, interval]. One published after its day has closed is past."""
         if window.start_s < self.origin_s:
             return
-        slots = self._slots(window.start_s, window.end_s)
-        spread = mw if window.count == 1 else np.repeat(mw, window.step_s // self.step_s, axis=1)
-        self._mw[self._row[layer] :, :, slots] = spread
+        first, per_award = (window.start_s - self.origin_s) // self.step_s, window.step_s // self.step_s
+        spread = mw if window.count == 1 else np.repeat(mw, per_award, axis=1)
+        self._mw[self._row[layer] :, :, first : first + per_award * window.count] = spread
 
     def schedule(self, window: Window, product: str = ENERGY, layer: str | None = None) -> Floats:
         """Mean MW per interval as of a layer, by default the latest. 0 outside today and tomorrow."""
@@ -71,6 +73,14 @@ class Position:
             return 0.0, self._ancillary.none
         energy_mw, *reserves_mw = self._mw[-1, :, slot].tolist()
         return energy_mw, tuple(reserves_mw)
+
+    def standing_between(self, start_s: int, end_s: int) -> list[list[float]]:
+        """The same for a run of finest intervals: for each, the energy award and then the ancillary ones."""
+        first, last = (start_s - self.origin_s) // self.step_s, -((self.origin_s - end_s) // self.step_s)
+        if 0 <= first <= last <= self._mw.shape[2]:
+            rows: list[list[float]] = self._mw[-1, :, first:last].T.tolist()
+            return rows
+        return [[mw, *reserves] for mw, reserves in map(self.standing, range(start_s, end_s, self.step_s))]
 
     def table(self, start_s: int, end_s: int) -> Floats:
         """A copy of all schedules, shaped [layer, product, finest interval]."""

@@ -28,7 +28,7 @@ class PriceSeries:
         return resample(self.columns[column], self.window.start_s, self.window.step_s, window)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class PriceTable:
     """The prices that an auction sets, shaped [node, column, interval].
 
@@ -42,6 +42,11 @@ class PriceTable:
 
     def at(self, node: str) -> dict[str, Floats]:
         return dict(zip(self.columns, self.values[self.nodes.index(node)], strict=True))
+
+    def first(self, node: str, column: str = "lmp") -> float:
+        """The price of the first interval, which in real time is the only one."""
+        price: float = self.values.item(self.nodes.index(node), self.columns.index(column), 0)
+        return price
 
     def until(self, end_s: int) -> "PriceTable":
         """The intervals that end by an instant."""

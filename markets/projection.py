@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from itertools import groupby
+from math import inf
 
 from markets.calendar import HOUR_S
 from markets.position import Position
@@ -40,28 +41,29 @@ def project(
     hours, reach_mw = step_s / HOUR_S, resource.ramp_mw(step_s)
     output_mw, soc_mwh = telemetry.output_mw, telemetry.soc_mwh
     discharged_mwh = telemetry.discharged_today_mwh
-    for start_s in range(telemetry.at_s, until_s, step_s):
-        energy_mw, reserves = position.standing(start_s)
+    start_s, ramps = telemetry.at_s, reach_mw != inf
+    for reserves in position.standing_between(start_s, until_s):
+        energy_mw, end_s = reserves.pop(0), start_s + step_s
         if expected_mw is not None:
             energy_mw = expected_mw(start_s, energy_mw)
-        wanted_mw = energy_mw + rules.called_mw(reserves) if any(reserves) else energy_mw
-        available = available_share(outages, start_s, start_s + step_s) if outages else 1.0
+        holds_reserves = any(reserves)
+        wanted_mw = energy_mw + rules.called_mw(reserves) if holds_reserves else energy_mw
+        available = available_share(outages, start_s, end_s) if outages else 1.0
+        output_mw = clip(wanted_mw, (output_mw - reach_mw, output_mw + reach_mw)) if ramps else wanted_mw
         if storage is None:
-            physical = resource.range_mw(available)
-        else:
-            physical = storage.output_range(soc_mwh, hours, discharged_mwh, available)
-        output_mw = clip(clip(wanted_mw, (output_mw - reach_mw, output_mw + reach_mw)), physical)
-        if storage is not None:
-            soc_mwh = storage.soc_after(soc_mwh, output_mw, hours)
-            if any(reserves) and available:
-                both_ways_mw = churn_mw(
-                    output_mw - wanted_mw + energy_mw, *rules.ancillary.regulation_mw(reserves), rules
-                )
-                soc_mwh -= storage.churn_loss_mwh(both_ways_mw, hours)
+            output_mw = clip(output_mw, resource.range_mw(available))
+        elif output_mw or holds_reserves or storage.self_discharge_per_h:
+            output_mw, soc_mwh = storage.follow(output_mw, soc_mwh, hours, discharged_mwh, available)
+            if holds_reserves and available:
+                up_mw, down_mw = rules.ancillary.regulation_mw(reserves)
+                both_ways_mw = churn_mw(output_mw - wanted_mw + energy_mw, up_mw, down_mw, rules)
+                soc_mwh = storage.clip_soc(soc_mwh - storage.churn_loss_mwh(both_ways_mw, hours))
                 discharged_mwh += both_ways_mw * hours
-            soc_mwh = storage.clip_soc(soc_mwh)
-            new_day = start_s + step_s == day_start_s
-            discharged_mwh = 0.0 if new_day else discharged_mwh + max(output_mw, 0.0) * hours
+            if output_mw > 0:
+                discharged_mwh += output_mw * hours
+        if end_s == day_start_s:
+            discharged_mwh = 0.0
+        start_s = end_s
     return Telemetry(until_s, output_mw, soc_mwh, discharged_mwh, telemetry.details)
 
 
@@ -90,9 +92,9 @@ def dispatch_range(
     if storage is not None:
         low_mw, high_mw = storage.output_range(state.soc_mwh, hours, state.discharged_today_mwh, available)
         allowed = narrow(allowed, (low_mw - moved_mw, high_mw - moved_mw))
-    reach_mw = resource.ramp_mw(step_s)
-    from_mw = state.output_mw - moved_mw
-    allowed = narrow(allowed, (from_mw - reach_mw, from_mw + reach_mw))
+    if (reach_mw := resource.ramp_mw(step_s)) != inf:
+        from_mw = state.output_mw - moved_mw
+        allowed = narrow(allowed, (from_mw - reach_mw, from_mw + reach_mw))
     if not (ahead_mwh or holds_reserves):
         return allowed
 
@@ -167,7 +169,7 @@ def soc_for_later_awards(resource: Resource, position: Position, start_s: int, r
 def _reserves_ahead(position: Position, start_s: int, length_s: int) -> list[tuple[int, Reserves]]:
     """Runs of equal ancillary awards, each with its length in seconds."""
     step_s = position.step_s
-    awards = (position.standing(at_s)[1] for at_s in range(start_s, start_s + length_s, step_s))
+    awards = (tuple(mw[1:]) for mw in position.standing_between(start_s, start_s + length_s))
     return [(step_s * len(list(run)), reserves) for reserves, run in groupby(awards)]
 
 
@@ -181,4 +183,8 @@ def narrow(firm: Range, wish: Range) -> Range:
     low, high = wish
     if low > high:
         low = high = (low + high) / 2
-    return clip(low, firm), clip(high, firm)
+    least, most = firm
+    return (
+        least if low < least else most if low > most else low,
+        least if high < least else most if high > most else high,
+    )

@@ -43,7 +43,7 @@ class Storage:
 
     @property
     def daily_discharge_mwh(self) -> float:
-        return self.cycles_per_day * self.cycle_mwh
+        return math.inf if self.cycles_per_day == math.inf else self.cycles_per_day * self.cycle_mwh
 
     def decay(self, hours: float) -> tuple[float, float]:
         """The share of stored energy left after some hours, and the hours' worth of a steady flow left.
@@ -58,7 +58,7 @@ class Storage:
 
     def soc_after(self, soc_mwh: float, output_mw: float, hours: float) -> float:
         """State of charge after a steady net output, whether or not the limits allow it."""
-        kept, flow_h = self.decay(hours)
+        kept, flow_h = self.decay(hours) if self.self_discharge_per_h else (1.0, hours)
         drawn_mw = output_mw / self.discharge_efficiency if output_mw > 0 else output_mw * self.charge_efficiency
         return self.soc_min_mwh + (soc_mwh - self.soc_min_mwh) * kept - drawn_mw * flow_h
 
@@ -72,7 +72,7 @@ class Storage:
 
     def output_to_reach(self, soc_mwh: float, target_mwh: float, hours: float) -> float:
         """The steady net output that ends at a state of charge."""
-        kept, flow_h = self.decay(hours)
+        kept, flow_h = self.decay(hours) if self.self_discharge_per_h else (1.0, hours)
         drawn_mw = (self.soc_min_mwh + (soc_mwh - self.soc_min_mwh) * kept - target_mwh) / flow_h
         return drawn_mw * self.discharge_efficiency if drawn_mw > 0 else drawn_mw / self.charge_efficiency
 
@@ -88,5 +88,22 @@ class Storage:
         )
         return min(low_mw, 0.0), max(high_mw, 0.0)
 
+    def follow(
+        self, wanted_mw: float, soc_mwh: float, hours: float, discharged_today_mwh: float = 0.0, available: float = 1.0
+    ) -> tuple[float, float]:
+        """The output in `output_range` that is nearest to the one wanted, and the state of charge after it."""
+        after_mwh = self.soc_after(soc_mwh, wanted_mw, hours)
+        # Most intervals meet no limit, and then need no range.
+        if (
+            self.soc_min_mwh <= after_mwh <= self.soc_max_mwh
+            and -self.charge_mw * available <= wanted_mw <= self.discharge_mw * available
+            and (wanted_mw <= 0 or wanted_mw <= (self.daily_discharge_mwh - discharged_today_mwh) / hours)
+        ):
+            return wanted_mw, after_mwh
+        low_mw, high_mw = self.output_range(soc_mwh, hours, discharged_today_mwh, available)
+        output_mw = low_mw if wanted_mw < low_mw else high_mw if wanted_mw > high_mw else wanted_mw
+        return output_mw, self.clip_soc(self.soc_after(soc_mwh, output_mw, hours))
+
     def clip_soc(self, soc_mwh: float) -> float:
-        return min(max(soc_mwh, self.soc_min_mwh), self.soc_max_mwh)
+        low_mwh, high_mwh = self.soc_min_mwh, self.soc_max_mwh
+        return low_mwh if soc_mwh < low_mwh else high_mwh if soc_mwh > high_mwh else soc_mwh

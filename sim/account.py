@@ -100,7 +100,7 @@ class Account:
         return replace(self.resource, storage=self._budget.limited(day, spent_mwh))
 
     def entry(self, auction: Auction) -> Entry:
-        outages = self.known_outages(auction.run_at_s)
+        outages = self.known_outages(auction.run_at_s) if self.asset.outages else ()
         if auction.layer.day_ahead:
             return Entry(self.resource_for(auction.window), self.cleared, self.telemetry, outages)
         if (outlook := self.expected_output(auction.run_at_s)) is not None:

@@ -18,23 +18,25 @@ class PriceFeed:
         self._until_s: dict[str, int] = {}
         self._step_s: dict[str, int] = {}
         self._series: dict[tuple[str, str, str], Floats] = {}
+        # For tables of one market, nodes and columns: each series that they fill, and where its prices are.
+        self._places: dict[tuple[str, tuple[str, ...], tuple[str, ...]], list[tuple[Floats, int, int]]] = {}
 
     def watch(self, markets: Iterable[str], node: str) -> None:
         """Keep a node's prices from now on."""
         for market in markets:
             self._watched.setdefault(market, set()).add(node)
+        self._places.clear()
 
     def publish(self, market: str, table: PriceTable) -> None:
-        window = table.window
-        self._step_s[market] = window.step_s
+        window, values, layout = table.window, table.values, (market, table.nodes, table.columns)
         first = (window.start_s - self.start_s) // window.step_s
-        for node in self._watched.get(market, ()):
-            for column, prices in zip(table.columns, table.values[table.nodes.index(node)], strict=True):
-                series = self._series.get((market, node, column))
-                if series is None:
-                    count = (self.end_s - self.start_s) // window.step_s
-                    series = self._series[market, node, column] = np.full(count, np.nan)
-                series[first : first + window.count] = prices
+        if (places := self._places.get(layout)) is None:
+            places = self._places[layout] = self._open_series(market, table)
+        for series, row, column in places:
+            if window.count == 1:
+                series[first] = values[row, column, 0]
+            else:
+                series[first : first + window.count] = values[row, column]
         self.advance(market, window.end_s)
 
     def advance(self, market: str, until_s: int) -> None:
@@ -50,3 +52,13 @@ class PriceFeed:
         if series is None:
             return np.full(window.count, np.nan)
         return resample(series, self.start_s, self._step_s[market], window)
+
+    def _open_series(self, market: str, table: PriceTable) -> list[tuple[Floats, int, int]]:
+        step_s = self._step_s[market] = table.window.step_s
+        places = []
+        for node in self._watched.get(market, ()):
+            for number, column in enumerate(table.columns):
+                if (market, node, column) not in self._series:
+                    self._series[market, node, column] = np.full((self.end_s - self.start_s) // step_s, np.nan)
+                places.append((self._series[market, node, column], table.nodes.index(node), number))
+        return places

@@ -1,6 +1,5 @@
 """One trade day's rows for the run store. Column order follows sim/store/schema.py."""
 
-import json
 import math
 from collections import defaultdict
 from dataclasses import dataclass, field
@@ -9,6 +8,7 @@ from itertools import repeat
 from typing import Any
 
 import numpy as np
+from pydantic_core import to_json
 
 from markets.arrays import Floats
 from markets.bids import Bid
@@ -24,7 +24,7 @@ Row = tuple[Any, ...]
 
 
 def bid_row(unit: str, gate: Gate, markets: str, start_s: int, bid: Bid, rejection: str | None) -> Row:
-    return start_s, unit, markets, gate.window.step_s, gate.close_at_s, rejection, json.dumps(bid.to_plain())
+    return start_s, unit, markets, gate.window.step_s, gate.close_at_s, rejection, to_json(bid.to_plain()).decode()
 
 
 @dataclass

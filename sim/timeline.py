@@ -3,13 +3,14 @@
 from collections import deque
 from collections.abc import Iterator
 from datetime import date
+from functools import lru_cache
 from operator import attrgetter
 from typing import Any, TypedDict, cast
 
 import numpy as np
 
 from agents.view import View
-from markets.calendar import ONE_DAY, Window, days_between
+from markets.calendar import ONE_DAY, Calendar, Window, days_between
 from markets.clearing import Result
 from markets.log import SYSTEM, Log
 from markets.prices import PriceTable
@@ -32,6 +33,12 @@ class TimelineState(TypedDict):
     accounts: dict[str, AccountState]
     embargoed: dict[str, list[Result]]
     unstored: dict[str, list[PriceTable]]
+
+
+@lru_cache(maxsize=16)
+def _auctions_of(layer: Layer, calendar: Calendar, day: date) -> tuple[Auction, ...]:
+    """Kept, since the market run, its publication and a twin's all need the same ones."""
+    return tuple(auctions(layer, calendar, day))
 
 
 class Timeline:
@@ -133,7 +140,7 @@ class Timeline:
 
     def _auctions(self, layer: Layer, days: list[date]) -> Iterator[Auction]:
         for day in days:
-            yield from auctions(layer, self._setup.calendar, day)
+            yield from _auctions_of(layer, self._setup.calendar, day)
 
     def take_bids(self, gate: Gate) -> None:
         rules = self._venue.rules

@@ -11,11 +11,7 @@ from scenarios.prices.price_set import PriceSet
 from scenarios.schema.prices import PricesSpec
 from scenarios.schema.scenario import Scenario
 from sim.assembly.battery import add_batteries
-from sim.assembly.chp import add_chp
-from sim.assembly.dso import add_dso
-from sim.assembly.fleet import add_fleet
 from sim.assembly.generators_alone import add_generators_alone
-from sim.assembly.iso import iso_setup
 from sim.assembly.regulation import deployment
 from sim.assembly.renewable import add_renewables
 from sim.assembly.replay import Covering, replay_setup
@@ -34,13 +30,32 @@ def build_setup(
     if scenario.fleet and not scenario.iso:
         raise InputError("a [fleet] moves prices, so it needs a market to move. Add an [iso] table.")
     scenario, preset = with_preset(scenario)
-    setup = iso_setup(scenario) if scenario.iso else replay_setup(scenario, frames, covering, read)
+    # Networks and steam take long to import, so a run without them does not.
+    if scenario.iso:
+        from sim.assembly.iso import iso_setup
+
+        setup = iso_setup(scenario)
+    else:
+        setup = replay_setup(scenario, frames, covering, read)
     setup.unplayed = covering is not None
     if preset:
         setup.about["preset"] = [setting._asdict() for setting in preset]
     setup.deployment = deployment(scenario, setup)
-    for add in (add_dso, add_batteries, add_renewables, add_chp, add_virtual, add_fleet):
-        add(setup, scenario)
+    if scenario.dso:
+        from sim.assembly.dso import add_dso
+
+        add_dso(setup, scenario)
+    add_batteries(setup, scenario)
+    add_renewables(setup, scenario)
+    if scenario.chp:
+        from sim.assembly.chp import add_chp
+
+        add_chp(setup, scenario)
+    add_virtual(setup, scenario)
+    if scenario.fleet:
+        from sim.assembly.fleet import add_fleet
+
+        add_fleet(setup, scenario)
     setup.notes += unit_doubts(scenario)
     add_generators_alone(setup, scenario, build_setup)
     return setup

@@ -45,13 +45,16 @@ class BatteryPlant:
         return narrow(physical, (before.output_mw - reach_mw, before.output_mw + reach_mw))
 
     def wanted_mw(self, instruction: Instruction) -> float:
-        return clip(instruction.energy_mw + instruction.regulation_mw, self.output_range(instruction))
+        return self._follow(instruction)[0]
 
     def deliver(self, instruction: Instruction) -> Reading:
         storage, before, hours = self._storage, self.telemetry, instruction.step_s / HOUR_S
-        output_mw = self.wanted_mw(instruction) if instruction.site is None else instruction.site.output_mw
-        soc_mwh = storage.clip_soc(storage.soc_after(before.soc_mwh, output_mw, hours))
-        discharged_mwh = max(output_mw, 0.0) * hours
+        if instruction.site is not None:
+            output_mw = instruction.site.output_mw
+            soc_mwh = storage.clip_soc(storage.soc_after(before.soc_mwh, output_mw, hours))
+        else:
+            output_mw, soc_mwh = self._follow(instruction)
+        discharged_mwh = output_mw * hours if output_mw > 0 else 0.0
         holds_reserves = any(instruction.reserves_mw)
         churn_mw = self._churn_mw(instruction, output_mw, soc_mwh) if holds_reserves else 0.0
         if churn_mw:
@@ -75,6 +78,13 @@ class BatteryPlant:
 
     def restore(self, state: dict[str, Any]) -> None:
         self.telemetry, self._lifetime_mwh = state["telemetry"], state["lifetime_mwh"]
+
+    def _follow(self, instruction: Instruction) -> tuple[float, float]:
+        before, reach_mw = self.telemetry, self._resource.ramp_mw(instruction.step_s)
+        wanted_mw = instruction.energy_mw + instruction.regulation_mw
+        wanted_mw = clip(wanted_mw, (before.output_mw - reach_mw, before.output_mw + reach_mw))
+        hours, spent_mwh = instruction.step_s / HOUR_S, before.discharged_today_mwh
+        return self._storage.follow(wanted_mw, before.soc_mwh, hours, spent_mwh, instruction.available)
 
     def _churn_mw(self, instruction: Instruction, output_mw: float, soc_mwh: float) -> float:
         """Regulation swings both ways within an interval, and each swing costs losses and wear."""

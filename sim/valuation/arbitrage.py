@@ -15,11 +15,9 @@ import numpy as np
 from markets.arrays import Floats
 from markets.resources import Resource
 from markets.storage import Storage
+from sim.valuation.envelope import TINY, envelope
 
-# Energy is counted in shares of one interval's move. Less than this is rounding.
-_TINY = 1e-9
 _MOST_MOVES = 600
-_PAIRS = np.triu_indices(5, 1)
 
 
 class _Move(NamedTuple):
@@ -112,7 +110,7 @@ def _moves(storage: Storage, prices: Floats, step_h: float, available: Floats, u
 
 def _advance(curve: _Curve, move: _Move, full: float) -> None:
     fall, sale, rise, purchase = move
-    if min(fall, rise) < 10 * _TINY:
+    if min(fall, rise) < 10 * TINY:
         return
     first, last = curve.tangle
     if purchase < sale or first <= sale < last or first <= purchase < last:
@@ -141,53 +139,11 @@ def _advance(curve: _Curve, move: _Move, full: float) -> None:
 
 
 def _take_envelope(curve: _Curve, move: _Move, full: float) -> None:
-    """The general step: between neighbouring corners, the cheapest of five straight lines."""
-    charges, costs = curve.corners()
-    shifts = np.array([[-move.fall], [0.0], [move.rise]])
-    grid = _distinct((charges + shifts).ravel().clip(0.0, full))
-    offsets, slopes = _lines(curve, move, charges, costs, shifts, (grid[:-1] + grid[1:]) / 2)
-    one, other = _PAIRS
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        crossings = (offsets[one] - offsets[other]) / (slopes[other] - slopes[one])
-    fine = _distinct(np.concatenate([grid, crossings[(crossings > grid[:-1]) & (crossings < grid[1:])]]))
-    middles = (fine[:-1] + fine[1:]) / 2
-    cells = grid[1:-1].searchsorted(middles)
-    best = (offsets[:, cells] + slopes[:, cells] * middles).argmin(axis=0)
-    chosen = slopes[best, cells]
-    turns = np.concatenate([[True], chosen[1:] != chosen[:-1], [True]]).nonzero()[0]
-    chosen, edges = chosen[turns[:-1]], fine[turns]
-    curve.low, curve.high = fine.item(0), fine.item(-1)
-    curve.cost = offsets.item(best[0], cells[0]) + chosen.item(0) * curve.low
+    edges, chosen, curve.cost = envelope(*curve.corners(), np.array(curve.slopes, dtype=float), (*move,), full)
+    curve.low, curve.high = edges.item(0), edges.item(-1)
     curve.widths, curve.slopes = (edges[1:] - edges[:-1]).tolist(), chosen.tolist()
     falls = (chosen[1:] < chosen[:-1]).nonzero()[0]
     curve.tangle = (float(chosen[falls + 1].min()), float(chosen[falls].max())) if len(falls) else (0.0, 0.0)
-
-
-def _lines(
-    curve: _Curve, move: _Move, charges: Floats, costs: Floats, shifts: Floats, middles: Floats
-) -> tuple[Floats, Floats]:
-    """The ways to reach each cell: selling in full, idling, buying in full, and selling or buying in part."""
-    offsets, slopes = np.empty((2, 5, len(middles)))
-    around = np.array([0.0, *curve.slopes, 0.0])
-    at_zero = np.concatenate([[np.inf], costs[:-1] - around[1:-1] * charges[:-1], [np.inf]])
-    pieces = charges.searchsorted(middles - shifts)
-    slopes[:3] = around[pieces]
-    offsets[:3] = at_zero[pieces] + (np.array([[move.sale], [0.0], [move.purchase]]) - slopes[:3]) * shifts
-    # A part move can only be best from a corner where the curve's slope rises through the move's.
-    around[0], around[-1] = -np.inf, np.inf
-    for row, slope, back, ahead in ((3, move.sale, move.fall, 0.0), (4, move.purchase, 0.0, move.rise)):
-        corners = ((around[:-1] <= slope) & (slope <= around[1:])).nonzero()[0][:, None]
-        origins = charges[corners]
-        in_reach = (origins - back < middles) & (middles < origins + ahead)
-        offsets[row] = np.where(in_reach, costs[corners] - slope * origins, np.inf).min(axis=0)
-        slopes[row] = slope
-    return offsets, slopes
-
-
-def _distinct(points: Floats) -> Floats:
-    points.sort()
-    kept: Floats = points[np.concatenate([[True], points[1:] - points[:-1] > _TINY])]
-    return kept
 
 
 def _came_from(level: float, move: _Move, charges: Floats, costs: Floats) -> float:
