@@ -7,7 +7,7 @@ from datetime import date
 import pytest
 
 import tradeday
-from tests.support import Script, price_frame
+from tests.support import Script, price_frame, run_battery
 from tradeday import Bid
 
 sync_api = pytest.importorskip("playwright.sync_api")
@@ -99,6 +99,16 @@ def test_the_charts_draw_and_the_explorer_responds_and_names_stay_text(browser, 
         page.wait_for_function("() => document.documentElement.scrollWidth <= 375")
         whole = "[...document.querySelectorAll('.scroll')].every(one => one.scrollWidth <= one.clientWidth + 1)"
         page.wait_for_function(f"() => {whole}")
+
+
+@pytest.mark.slow
+def test_a_report_draws_within_a_notebooks_frame(browser, tmp_path):
+    run = run_battery(price_frame(IFM=10), lambda view: Bid(0.05))
+    (tmp_path / "cell.html").write_text(f'<meta charset="utf-8">{run.show()._repr_html_()}', encoding="utf-8")
+    page = browser.new_page(offline=True)
+    page.goto((tmp_path / "cell.html").as_uri())
+    expect(page.frame_locator("iframe").locator("#day-profit")).to_contain_text("$12.00")
+    page.close()
 
 
 def test_a_sweeps_report_draws_and_switches_figures(browser, tmp_path):
