@@ -13,7 +13,7 @@ from markets.errors import SolveError
 from markets.log import FAILED_SOLVE, Log
 from markets.position import Position
 from markets.prices import PriceSeries
-from markets.replay import house as replay
+from markets.replay import models as replay
 from markets.resources import Outage, Resource, Telemetry
 from markets.rules import Rules
 from markets.rules.layers import Auction, Gate, Layer
