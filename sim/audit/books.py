@@ -41,7 +41,8 @@ def capacity_is_settled(unit: Evidence, audit: Auditor) -> None:
 
 def charged_back_mw(unit: Evidence, audit: Auditor, product: str) -> Floats:
     lines = audit.booked((unit.name, unit.layers[-1].market, f"{product}_no_pay"))
-    return lines.at(unit.start_s, "quantity") / -unit.hours
+    missing_mw: Floats = lines.at(unit.start_s, "quantity") / -unit.hours
+    return missing_mw
 
 
 def paid_mw(unit: Evidence, audit: Auditor) -> Floats:

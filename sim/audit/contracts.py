@@ -1,5 +1,6 @@
 """A unit's contract lines against a recomputation from its terms, its meter, its bids and its merchant revenue."""
 
+from calendar import monthrange
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -81,7 +82,7 @@ def _daily_mean(unit: Evidence, values: Floats) -> Floats:
 
 
 def _month_share(unit: Evidence) -> Floats:
-    return 1 / pd.DatetimeIndex(unit.store.days).days_in_month.to_numpy(dtype=float)
+    return np.array([1 / monthrange(day.year, day.month)[1] for day in unit.store.days])
 
 
 CHECKS = (contracts_are_settled,)

@@ -124,10 +124,13 @@ class World:
         return str(path)
 
     def _outages(self):
-        """A forced derate is under way. In the other future it lasts longer, and another follows."""
-        spans = [(-50, 200), (300, 900)] if "outages" in self.changed else [(-50, 20)]
-        edges = [[(self.now + pd.Timedelta(minutes=edge)).isoformat() for edge in span] for span in spans]
-        return [{"start": start, "end": end, "available": 0.6, "forced": True} for start, end in edges]
+        """A forced derate is under way. In the other future it lasts longer, and a full outage follows."""
+        spans = [(-50, 200, 0.6), (300, 900, 0.0)] if "outages" in self.changed else [(-50, 20, 0.6)]
+
+        def at(minutes):
+            return (self.now + pd.Timedelta(minutes=minutes)).isoformat()
+
+        return [{"start": at(start), "end": at(end), "available": left, "forced": True} for start, end, left in spans]
 
     def _store(self):
         return {"power_mw": self.size, "energy_mwh": 4 * self.size, "wear_cost_per_mwh": 2 * self.money}
