@@ -13,7 +13,7 @@ from markets.errors import SolveError
 from markets.log import FAILED_SOLVE, Log
 from markets.position import Position
 from markets.prices import PriceSeries
-from markets.replay import models as replay
+from markets.replay import house as replay, models as replay_models
 from markets.resources import Outage, Resource, Telemetry
 from markets.rules import Rules
 from markets.rules.layers import Auction, Gate, Layer
@@ -180,7 +180,7 @@ def test_an_award_that_stands_is_kept_when_the_solver_clears_the_interval():
 
 def test_a_resources_model_is_kept_until_a_longer_curve_or_a_restore(monkeypatch):
     built = []
-    monkeypatch.setattr(replay, "Model", lambda options: built.append(options) or Model(options))
+    monkeypatch.setattr(replay_models, "Model", lambda options: built.append(options) or Model(options))
     market, two_sells, two_buys = house(), [(0.5, 5), (1.5, 10)], [(1, 2), (1, 1)]
     for one, models in (
         (scarce(), 1),
