@@ -14,14 +14,22 @@ PowerMw = Annotated[float | None, Option("--power-mw", help="Charge and discharg
 EnergyMwh = Annotated[float | None, Option("--energy-mwh", help="Stored energy when full.")]
 Plugin = Annotated[str | None, Option(metavar="NAME", help="A name or file.py:Class.")]
 Rebid = Annotated[str | None, Option(metavar="hourly|interval", help="When real-time bids close.")]
-Resource = Annotated[str | None, Option(metavar="NAME", help="Whose rows to read, if your files hold several.")]
-MeterColumn = Annotated[str | None, Option(metavar="NAME", help="The meter's column, if its name does not tell.")]
-MeterUnit = Annotated[str | None, Option(metavar="mw|kw|mwh|kwh", help="The meter's unit, if its name does not tell.")]
-MeterPositive = Annotated[
-    str | None, Option(metavar="discharge|charge", help="What the meter counts as positive.  [default: discharge]")
-]
-ScheduleStamps = Annotated[str | None, Option(metavar="start|end", help="As --stamps, for the asset's own files.")]
-ScheduleTimezone = Annotated[str | None, Option(metavar="ZONE", help="As --stamp-timezone, for the asset's own files.")]
+# The flags of `RecordOptions`, by keyword.
+_OWN_FILES = {
+    name: Annotated[str | None, Option(metavar=value, help=text)]
+    for name, (value, text) in {
+        "resource": ("NAME", "Whose rows to read, if your files hold several."),
+        "meter_column": ("NAME", "The meter's column, if its name does not tell."),
+        "meter_unit": ("mw|kw|mwh|kwh", "The meter's unit, if its name does not tell."),
+        "meter_positive": ("discharge|charge", "What the meter counts as positive.  [default: discharge]"),
+        "schedule_stamps": ("start|end", "As --stamps, for the asset's own files."),
+        "schedule_timezone": ("ZONE", "As --stamp-timezone, for the asset's own files."),
+    }.items()
+}
+
+
+def _reads_own_files(command: options.Command) -> options.Command:
+    return options.with_flags(command, _OWN_FILES)
 
 
 def register(app: Typer) -> None:
@@ -31,6 +39,7 @@ def register(app: Typer) -> None:
 
 @options.reads_prices
 @options.describes_asset
+@_reads_own_files
 def bid(
     sources: Annotated[
         list[Path], Argument(metavar="FILE...|SCENARIO", help="Price files or folders, or one scenario.")
@@ -68,18 +77,12 @@ def bid(
     gaps: options.Gaps = None,
     rules: options.Rules = None,
     rebid: Rebid = None,
-    resource: Resource = None,
-    meter_column: MeterColumn = None,
-    meter_unit: MeterUnit = None,
-    meter_positive: MeterPositive = None,
-    schedule_stamps: ScheduleStamps = None,
-    schedule_timezone: ScheduleTimezone = None,
     settings: options.Settings = None,
     as_json: options.Json = False,
     **more: Any,
 ) -> None:
     """Make the bids for the next gate, from the prices so far. Nothing is submitted."""
-    own_files = _schedule_options(locals())
+    own_files = {name: more.pop(name) for name in _OWN_FILES}
     from rich.console import Console
 
     from scenarios.load import parse_setting
@@ -129,6 +132,7 @@ def bid(
 
 @options.reads_prices
 @options.describes_asset
+@_reads_own_files
 def settle(
     files: options.PriceFiles,
     schedule: Annotated[
@@ -162,12 +166,6 @@ def settle(
     ] = None,
     rules: options.Rules = None,
     rebid: Rebid = None,
-    resource: Resource = None,
-    meter_column: MeterColumn = None,
-    meter_unit: MeterUnit = None,
-    meter_positive: MeterPositive = None,
-    schedule_stamps: ScheduleStamps = None,
-    schedule_timezone: ScheduleTimezone = None,
     settings: options.Settings = None,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
@@ -175,7 +173,7 @@ def settle(
     **more: Any,
 ) -> None:
     """Settle what a real asset did, beside its simulated twin and the operator's statement."""
-    own_files = _schedule_options(locals())
+    own_files = {name: more.pop(name) for name in _OWN_FILES}
     from rich.console import Console
 
     from scenarios.load import parse_setting
@@ -223,12 +221,6 @@ def settle(
         if out:
             print(f"Stored in {out}. Open {out / 'report.html'} in a browser.")
     warn(summary["warnings"])
-
-
-def _schedule_options(flags: dict[str, Any]) -> dict[str, Any]:
-    from scenarios.actuals.rows import RecordOptions
-
-    return {name: flags[name] for name in RecordOptions.model_fields}
 
 
 def _by_name(flags: list[str] | None) -> dict[str, Any]:
