@@ -48,7 +48,9 @@ def charged_back_mw(unit: Evidence, audit: Auditor, product: str) -> Floats:
 def paid_mw(unit: Evidence, audit: Auditor) -> Floats:
     """The ancillary awards less what was charged back, shaped [product, interval]."""
     held_mw = unit.held_mw(len(unit.layers) - 1)
-    return held_mw - np.reshape([charged_back_mw(unit, audit, x) for x in unit.rules.ancillary.names], held_mw.shape)
+    missing_mw = [charged_back_mw(unit, audit, name) for name in unit.rules.ancillary.names]
+    backed_mw: Floats = held_mw - np.reshape(missing_mw, held_mw.shape)
+    return backed_mw
 
 
 def mileage_is_settled(unit: Evidence, audit: Auditor) -> None:
