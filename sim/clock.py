@@ -26,8 +26,14 @@ class Phase(IntEnum):
 class _At(simpy.Event):
     def __init__(self, env: simpy.Environment, instant_s: int, priority: int) -> None:
         super().__init__(env)
-        self._ok, self._value = True, None
-        env.schedule(self, EventPriority(priority), instant_s - env.now)
+        self._ok, self._value, self._priority = True, None, EventPriority(priority)
+        env.schedule(self, self._priority, instant_s - env.now)
+
+    def again(self, instant_s: int) -> "_At":
+        """Once it has happened it can happen anew, which spares a long run millions of objects."""
+        self.callbacks = []
+        self.env.schedule(self, self._priority, instant_s - self.env.now)
+        return self
 
 
 class Clock:
@@ -51,10 +57,12 @@ class Clock:
         """Start a process that waits for each item's instant in turn and acts on it."""
 
         def process() -> Generator[simpy.Event, None, None]:
+            event = None
             for item in items:
                 instant_s = when_s(item)
                 if (instant_s, priority) > self._start:
-                    yield _At(self._env, instant_s, priority)
+                    event = event.again(instant_s) if event else _At(self._env, instant_s, priority)
+                    yield event
                     action(item)
 
         self._env.process(process())
