@@ -193,6 +193,7 @@ class World:
         limits = {"shed_price": 10_000 * money, "curtail_price": -150 * money, "export": True, "bus_load": {"shape": 0}}
         dso = {
             "feeder": "ieee13",
+            "max_voltage_pu": 1.3,
             "shape_files": [load],
             "load": {"town": town},
             "generator": {"engine": engine},
