@@ -55,12 +55,18 @@ def _for_prescient(folder: Path, hours_on: pd.DataFrame) -> Path:
         for old, new in changes.items():
             text = text.replace(old, new)
         (source / name).write_text(text)
+    (source / "reserves.csv").unlink()
+    pointers = pd.read_csv(source / "timeseries_pointers.csv")
+    pointers[pointers["Category"] != "Reserve"].to_csv(source / "timeseries_pointers.csv", index=False)
     hours_on.to_csv(source / "initial_status.csv", index=False)
     return source
 
 
 def prescient() -> None:
-    """Both commit over 36 hours from PLEXOS's state, and dispatch hourly, 4 hours ahead, on each hour's own actuals."""
+    """Both commit over 36 hours from PLEXOS's state, and dispatch hourly, 4 hours ahead, on each hour's own actuals.
+
+    Neither has reserves: with them, CBC had not finished Prescient's first commitment after seven minutes.
+    """
     hours_on = pd.read_csv(case(f"rts-gmlc/plexos/hours-on-{DAY}.csv"))
     units = pd.read_csv(case("rts-gmlc/RTS_Data/SourceData/gen.csv"), index_col=0)
     generators = {}
@@ -79,7 +85,12 @@ def prescient() -> None:
         rules = Path(folder, "hourly.toml")
         caiso = (Path(tradeday.__file__).parent.parent / "markets/rules/bundled/caiso.toml").read_text()
         rules.write_text(caiso.replace("step_min = 15", "step_min = 60"))
-        run, spent = _run(DAY, DAY, iso | {"shortage_price": 10_000}, market={"rules": rules, "layers": "ifm,fmm"})
+        run, spent = _run(
+            DAY,
+            DAY,
+            iso | {"shortage_price": 10_000, "case_reserves": False},
+            market={"rules": rules, "layers": "ifm,fmm"},
+        )
         system, resources = run.summary["system"], pd.DataFrame(run.resources).T
         ledger = run.ledger().merge(resources["kind"], left_on="resource", right_index=True)
         mwh = ledger[ledger["charge"].str.endswith("_energy")].groupby("kind")["quantity"].sum()
