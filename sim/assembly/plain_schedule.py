@@ -19,8 +19,10 @@ from sim.figures.comparison import PLAIN_CLOSING, PLAIN_COSTS, PLAIN_REVENUE
 from sim.plants.battery import BatteryPlant
 from sim.records import Row
 from sim.run_setup import Asset, RunSetup, Twin
+from sim.store.schema import TABLES
 
 _DAYS = 7
+_SOC, _COST = map([column.split()[0] for column in TABLES["dispatch"].split(",")].index, ("soc_mwh", "cost"))
 
 
 def add_plain_schedules(setup: RunSetup) -> None:
@@ -66,10 +68,10 @@ def _alone(setup: RunSetup, asset: Asset) -> RunSetup:
 
 
 def _readout(names: list[str], tables: Mapping[str, list[Row]]) -> Iterator[tuple[str, str, float]]:
-    soc_and_cost = [row[7:9] for row in tables["dispatch"]]
+    dispatch = tables["dispatch"]
     figures = {
         PLAIN_REVENUE: sum(amount for *_, amount in tables["ledger"]),
-        PLAIN_COSTS: sum(cost for _, cost in soc_and_cost),
-        PLAIN_CLOSING: soc_and_cost[-1][0],
+        PLAIN_COSTS: sum(row[_COST] for row in dispatch),
+        PLAIN_CLOSING: dispatch[-1][_SOC],
     }
     return ((name, figure, float(value)) for name in names for figure, value in figures.items())
