@@ -1,11 +1,14 @@
 """From each scenario's value of stored energy to the prices of a real-time curve."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from agents.battery.curves import name_limits
 from agents.battery.values import Programme
 from agents.view import View
 from markets.arrays import Floats
+from markets.compiled import compiled
 
 _SEGMENTS_A_SIDE = 3
 # Prices are cut to these quantiles before they are set against values, as a spike says little about later hours.
@@ -14,7 +17,7 @@ _PRICE_TAIL = 0.02
 _TRUST, _STEEPEST = 0.6, 0.8
 # A trade that just breaks even is made. This share of its price keeps rounding from deciding otherwise.
 _ROUNDING = 1e-9
-_SIDES = np.array([[1.0], [-1.0]])
+_SHADING = np.array([[_ROUNDING], [-_ROUNDING]])
 
 
 def break_even_curve(
@@ -24,36 +27,64 @@ def break_even_curve(
 
     A segment is worth the charge that it would leave, in the scenarios in which the price comes to its own.
     """
-    drawn_mwh = _drawn_mwh(view)
-    slopes = slopes if len(slopes) == len(soc_mwh) else slopes.repeat(len(soc_mwh), axis=0)
-    worth = programme.marginal_each(slopes, soc_mwh[:, None] - drawn_mwh.ravel())
-    selling, buying = worth[:, : drawn_mwh.shape[1]], worth[:, drawn_mwh.shape[1] :]
+    storage = view.storage
+    room = (storage.soc_max_mwh - soc_mwh) / programme.cell_mwh
+    values = _values_left(slopes, room, _drawn_mwh(view).ravel() / programme.cell_mwh)
+    selling, buying = values[: len(values) // 2], values[len(values) // 2 :]
     selling[:], buying[:] = programme.sell_price(selling, cycle_price), programme.buy_price(buying)
-    curve = meeting_prices(prices, worth).reshape(2, -1)
-    shaded: Floats = curve - _ROUNDING * _SIDES * np.abs(curve)
+    curve = meeting_prices(prices, values).reshape(2, -1)
+    shaded: Floats = curve - _SHADING * np.abs(curve)
     return shaded
 
 
+@compiled
+def _values_left(slopes: Floats, room: Floats, drawn: Floats) -> Floats:
+    """Shaped [draw, scenario]. `room` and `drawn` are in cells, and one row of slopes may stand for all."""
+    values, last = np.empty((len(drawn), len(room))), slopes.shape[1] - 1
+    for scenario in range(len(room)):
+        row = min(scenario, len(slopes) - 1)
+        for n in range(len(drawn)):
+            place = min(max(room[scenario] + drawn[n] - 0.5, 0.0), last)
+            cell = min(int(place), last - 1)
+            values[n, scenario] = slopes[row, cell] + (place - cell) * (slopes[row, cell + 1] - slopes[row, cell])
+    return values
+
+
 def meeting_prices(prices: Floats, worth: Floats) -> Floats:
-    """For each column of `worth`, the price that equals what is to be expected of it at that price.
+    """For each row of `worth` by scenario, the price that equals what is to be expected of it at that price.
 
     A bid is made before its price is known, but clears only once it is. If a high price now foretells high prices
     later, the sale is worth making only further above the usual price, and the purchase further below.
     """
-    mean: Floats = worth.sum(axis=0) / len(worth)
-    ordered, cut = np.sort(prices, axis=None), int(_PRICE_TAIL * prices.size)
-    low, high = ordered.item(cut), ordered.item(-1 - cut)
-    if high - low <= _ROUNDING * abs(high):
-        return mean
-    tamed = np.minimum(np.maximum(prices, low), high)
-    usual = tamed.sum() / tamed.size
-    tamed -= usual
-    slope = tamed.sum(axis=1) @ worth / np.vdot(tamed, tamed)
-    slope = _TRUST * np.minimum(np.maximum(slope, 0.0), _STEEPEST)
-    met = mean + slope * np.minimum(np.maximum((mean - usual) / (1 - slope), low - usual), high - usual)
-    # A straight line runs on where no scenario does.
-    bounded: Floats = np.minimum(np.maximum(met, worth.min(axis=0)), worth.max(axis=0))
-    return bounded
+    ordered, cut = prices.flatten(), int(_PRICE_TAIL * prices.size)
+    ordered.sort()
+    return _meet(np.ascontiguousarray(prices), worth, ordered.item(cut), ordered.item(-1 - cut))
+
+
+@compiled
+def _meet(prices: Floats, worth: Floats, low: float, high: float) -> Floats:
+    count, intervals = prices.shape
+    # Measured from `low`, so that a small spread on a high price keeps its digits.
+    sums, total, squares = np.zeros(count), 0.0, 0.0
+    for scenario in range(count):
+        for n in range(intervals):
+            tamed = min(max(prices[scenario, n], low), high) - low
+            sums[scenario] += tamed
+            total, squares = total + tamed, squares + tamed * tamed
+    rise = total / prices.size
+    usual, met = low + rise, np.empty(len(worth))
+    for row in range(len(worth)):
+        mean, moment, least, most = 0.0, 0.0, worth[row, 0], worth[row, 0]
+        for scenario in range(count):
+            value = worth[row, scenario]
+            mean, least, most = mean + value / count, min(least, value), max(most, value)
+            moment += (sums[scenario] - rise * intervals) * value
+        if high - low > _ROUNDING * abs(high):
+            slope = _TRUST * min(max(moment / (squares - rise * total), 0.0), _STEEPEST)
+            mean += slope * min(max((mean - usual) / (1 - slope), low - usual), high - usual)
+        # A straight line runs on where no scenario does.
+        met[row] = min(max(mean, least), most)
+    return met
 
 
 def in_reach(view: View, soc_mwh: Floats) -> Floats:
@@ -84,6 +115,10 @@ def within_limits(view: View, curve: Floats, prices: Floats) -> tuple[list[float
 def _drawn_mwh(view: View) -> Floats:
     """What the middle of each segment takes from the store."""
     storage, hours = view.storage, view.window.step_h
-    count = max(min(_SEGMENTS_A_SIDE, view.rules.max_segments // 2), 1)
-    full_mw = [[storage.discharge_mw / storage.discharge_efficiency], [-storage.charge_mw * storage.charge_efficiency]]
-    return np.array(full_mw) * ((np.arange(count) + 0.5) * (hours / count))
+    selling, buying = storage.discharge_mw / storage.discharge_efficiency, storage.charge_mw * storage.charge_efficiency
+    return _middles(selling * hours, -buying * hours, max(min(_SEGMENTS_A_SIDE, view.rules.max_segments // 2), 1))
+
+
+@lru_cache(maxsize=256)
+def _middles(one_end: float, other_end: float, count: int) -> Floats:
+    return np.outer((one_end, other_end), (np.arange(count) + 0.5) / count)

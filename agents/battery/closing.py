@@ -25,7 +25,7 @@ def closing_value(view: View, forecaster: Forecaster, programme: Programme) -> f
         return None
     prices = scenarios[IFM]
     by_start = stages(view, prices, both)
-    worth = np.tile(programme.final(prices).slopes[0, 0], (len(prices), 1))
+    worth = programme.final(prices).slopes[0].repeat(len(prices), axis=0)
     for start_s, stage in reversed(by_start.items()):
         if start_s >= day.end_s:
             worth = programme.merge_each(stage, worth)

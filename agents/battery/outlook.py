@@ -1,17 +1,19 @@
 """From what a battery sees at a gate to the stages of its dynamic programme."""
 
+import math
 from collections.abc import Sequence
-from itertools import groupby, pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
 
-from agents.battery.values import Programme, Stage
+from agents.battery.values import Stage
 from agents.forecast.scenarios import price_scenarios
 from agents.protocols import Forecaster, Scenarios
 from agents.view import View
 from markets.arrays import Floats
 from markets.bids import Bid
 from markets.calendar import HOUR_S, Window
+from markets.compiled import compiled
 from markets.rules.layers import IFM
 from markets.rules.products import ENERGY
 
@@ -20,10 +22,12 @@ def whole_scenarios(forecaster: Forecaster, view: View, markets: list[str], wind
     """Intervals with nothing to go on take the mean of the rest. None if a market has nothing at all."""
     whole = {}
     for market, prices in price_scenarios(forecaster, view, list(dict.fromkeys(markets)), window).items():
-        gaps = np.isnan(prices)
-        if gaps.all():
-            return None
-        whole[market] = np.where(gaps, prices[~gaps].mean(), prices) if gaps.any() else prices
+        whole[market] = prices = np.asarray(prices, dtype=np.float64)
+        if math.isnan(prices.sum()):
+            gaps = np.isnan(prices)
+            if gaps.all():
+                return None
+            whole[market] = np.where(gaps, prices[~gaps].mean(), prices)
     return whole
 
 
@@ -41,14 +45,16 @@ def stages(view: View, prices: Floats, window: Window) -> dict[int, Stage]:
     built = {}
     for start_s, end_s in pairwise(edges):
         first, end = ((at_s - window.start_s) // window.step_s for at_s in (start_s, end_s))
-        built[start_s] = _stage((end_s - start_s) / HOUR_S, prices[:, first:end], limits[(start_s - first_s) // HOUR_S])
+        built[start_s] = _stage(
+            (end_s - start_s) / HOUR_S, prices[:, first:end].copy(), limits[(start_s - first_s) // HOUR_S]
+        )
     return built
 
 
 def one_stage(view: View, prices: Floats, window: Window) -> Stage:
     """A window as a single stage, wherever the clock's hours fall."""
     whole = Window(window.start_s, window.end_s - window.start_s, 1)
-    return _stage(whole.step_h, _as_met(view, prices, window), _limits(view, whole)[0])
+    return _stage(whole.step_h, _as_met(view, prices, window).copy(), _limits(view, whole)[0])
 
 
 def _stage(hours: float, prices: Floats, limits: list[float]) -> Stage:
@@ -57,36 +63,63 @@ def _stage(hours: float, prices: Floats, limits: list[float]) -> Stage:
     return Stage(hours, prices, low_mw, high_mw, moved_mw, backing if charge_mwh or room_mwh else None)
 
 
-def opening_charge(view: View, programme: Programme, prices: Floats, lead: Window) -> tuple[Floats, float]:
+def opening_charge(view: View, prices: Floats, lead: Window) -> tuple[Floats, float]:
     """Each scenario's state of charge once the bids already made have cleared, and the mean MWh of the day's
     cycle budget spent by then. `lead` runs from the last meter reading to the window being bid.
     """
     storage, market = view.storage, view.last_market
-    soc_mwh, spent_mwh = np.full(len(prices), view.telemetry.soc_mwh), view.telemetry.discharged_today_mwh
+    soc_mwh, spent_mwh = np.full(len(prices), float(view.telemetry.soc_mwh)), view.telemetry.discharged_today_mwh
     midnight_s = view.calendar.instant(view.calendar.day_of(view.window.start_s))
     if view.telemetry.at_s < midnight_s:
         spent_mwh = 0.0
-    first = 0
-    for bid, run in groupby(view.open_bid(market, start_s) for start_s in range(lead.start_s, lead.end_s, lead.step_s)):
-        part = Window(lead.start_s + first * lead.step_s, lead.step_s, len(list(run)))
-        wanted_mw = view.awards(part)[None] if bid is None else cleared_mw(bid, prices[:, first : first + part.count])
-        first += part.count
-        low_mw, high_mw, moved_mw = _limits(view, Window(part.start_s, part.end_s - part.start_s, 1))[0][:3]
-        output_mw = np.minimum(np.maximum(wanted_mw, low_mw), high_mw) + moved_mw
-        kept = storage.decay(part.count * part.step_h)[0]
-        stored_mwh = (soc_mwh - storage.soc_min_mwh) * kept - programme.drawn_mwh(output_mw, part.step_h)
-        soc_mwh = storage.soc_min_mwh + np.minimum(np.maximum(stored_mwh, 0.0), storage.usable_mwh)
-        if part.start_s >= midnight_s and np.isfinite(storage.cycles_per_day):
-            short_mwh = np.minimum(stored_mwh, 0.0) * storage.discharge_efficiency
-            spent_mwh += float(np.maximum(np.maximum(output_mw, 0.0).sum(axis=1) * part.step_h + short_mwh, 0.0).mean())
+    first, efficiencies = 0, (float(storage.charge_efficiency), float(storage.discharge_efficiency))
+    # One bid serves each window of the last market's gates.
+    gate_s = HOUR_S if view.rules.rebid == "hourly" else lead.step_s
+    while first < lead.count:
+        start_s = lead.start_s + first * lead.step_s
+        count = ((lead.end_s - start_s - 1) % gate_s) // lead.step_s + 1
+        part, bid = Window(start_s, lead.step_s, count), view.open_bid(market, start_s)
+        wanted_mw = view.awards(part)[None] if bid is None else cleared_mw(bid, prices[:, first : first + count])
+        first += count
+        low_mw, high_mw, moved_mw = _limits(view, Window(start_s, count * lead.step_s, 1))[0][:3]
+        span = float(storage.soc_min_mwh), float(storage.soc_max_mwh), storage.decay(count * part.step_h)[0]
+        limits_mw = float(low_mw), float(high_mw), moved_mw
+        sold_mwh = _deliver(soc_mwh, wanted_mw, part.step_h, limits_mw, span, efficiencies)
+        spent_mwh += sold_mwh * (start_s >= midnight_s)
     return soc_mwh, spent_mwh
+
+
+@compiled
+def _deliver(
+    soc_mwh: Floats,
+    wanted_mw: Floats,
+    step_h: float,
+    limits_mw: tuple[float, float, float],
+    span: tuple[float, float, float],
+    efficiencies: tuple[float, float],
+) -> float:
+    """Move each scenario's charge on by its row of awards, or by one row for all, and return the mean MWh sold.
+
+    `limits_mw` is as `_limits` begins. `span` holds the least and most charge, and the share that does not leak.
+    """
+    (low_mw, high_mw, moved_mw), (least_mwh, most_mwh, kept), (charging, discharging) = limits_mw, span, efficiencies
+    total_mwh = 0.0
+    for scenario in range(len(soc_mwh)):
+        stored_mwh, sold_mwh = (soc_mwh[scenario] - least_mwh) * kept, 0.0
+        for n in range(wanted_mw.shape[1]):
+            mwh = (min(max(wanted_mw[min(scenario, len(wanted_mw) - 1), n], low_mw), high_mw) + moved_mw) * step_h
+            stored_mwh -= max(mwh / discharging, mwh * charging)
+            sold_mwh += max(mwh, 0.0)
+        soc_mwh[scenario] = min(least_mwh + max(stored_mwh, 0.0), most_mwh)
+        total_mwh += max(sold_mwh + min(stored_mwh, 0.0) * discharging, 0.0)
+    return total_mwh / len(soc_mwh)
 
 
 def cleared_mw(bid: Bid, prices: Floats) -> Floats:
     """`Bid.cleared_mw` for many prices at once."""
     steps: Sequence[tuple[float, float]] = [*reversed(bid.buy), *bid.sell]
-    levels = np.cumsum([bid.lowest_mw, *(mw for mw, _ in steps)])
-    return levels[np.searchsorted([price for _, price in steps], prices)]
+    levels = np.array([*accumulate((mw for mw, _ in steps), initial=bid.lowest_mw)])
+    return levels.take(np.array([price for _, price in steps]).searchsorted(prices))
 
 
 def _limits(view: View, window: Window) -> list[list[float]]:

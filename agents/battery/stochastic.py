@@ -20,13 +20,14 @@ from agents.battery.values import Programme, Stage
 from agents.forecast.history import covering
 from agents.protocols import NO_HISTORY, Bids, Forecaster
 from agents.view import View
+from markets.arrays import Floats
 from markets.bids import Bid
 from markets.calendar import DAY_S, HOUR_S, Window
 from markets.rules.layers import IFM
 from markets.rules.products import ENERGY
 
-# The programme is solved anew after so many hours, and sooner on news.
-_SOLVE_EVERY_H = 6
+# The programme is solved anew after so many hours, and sooner on news. It looks a little past the horizon, to last.
+_SOLVE_EVERY_H, _SPARE_H = 13, 9
 
 
 @dataclass
@@ -86,17 +87,19 @@ class Stochastic:
             return None
         opens, closes = ((at_s - span.start_s) // step_s for at_s in (gate.start_s, gate.end_s))
         prices, final = scenarios[last], scenarios[last][:, opens:closes]
-        soc_mwh, spent_mwh = opening_charge(view, programme, prices, Window(span.start_s, step_s, opens))
+        soc_mwh, spent_mwh = opening_charge(view, prices, Window(span.start_s, step_s, opens))
         hour = Window.between(end_s - HOUR_S, end_s, step_s)
         stage = one_stage(view, prices[:, -hour.count :], hour)
-        lattice = self._solved(view, programme, hour.start_s, stage)
+        lattice, ranks = self._solved(view, programme, hour.start_s, stage)
         budget_mwh = view.storage.daily_discharge_mwh - spent_mwh
         cycle_price = lattice.cycle_price(gate.start_s, soc_mwh, budget_mwh)
         if hour.start_s == gate.start_s:
-            slopes = lattice.after(hour.start_s, stage).at(cycle_price)
+            slopes = lattice.after(hour.start_s, ranks).at(cycle_price)
         else:
-            slopes = lattice.before(view, hour.start_s, stage, cycle_price)
+            slopes = lattice.before(view, hour.start_s, stage, ranks, cycle_price)
         break_even = break_even_curve(view, programme, slopes, cycle_price, soc_mwh, final)
+        if not (both or sells_reserves):
+            return make_bid(view, priced_staircase(view, *within_limits(view, break_even, final)), {})
         markets = TwoMarkets(scenarios[first if both else last][:, opens:closes].ravel(), final.ravel())
         dispatches = any(layer.name == last for layer in view.gate.layers)
         if not (both and self.trade_spread):
@@ -117,27 +120,25 @@ class Stochastic:
             offers = reserve_offers(view, holding)
         return make_bid(view, priced_staircase(view, *within_limits(view, curve, final)), offers)
 
-    def _solved(self, view: View, programme: Programme, start_s: int, stage: Stage) -> Lattice:
-        """The lattice in hand, unless it is old, there is news, or the latest forecast of a stage lies outside it."""
+    def _solved(self, view: View, programme: Programme, start_s: int, stage: Stage) -> tuple[Lattice, Floats]:
+        """A lattice, and a stage's ranks in it. The last serves unless it is old, or there is news or a surprise."""
         known_then = view.outages, view.has(IFM) and view.published_until_s(IFM)
         age_s, lattice = view.now_s - self._solved_s, self._lattice
-        if (
-            lattice is None
-            or known_then != self._known_then
-            or age_s >= _SOLVE_EVERY_H * HOUR_S
-            or not lattice.covers(view.window.start_s, start_s)
-            or (age_s >= HOUR_S and not lattice.foresaw(start_s, stage))
-        ):
-            lattice = self._lattice = self._solve(view, programme, start_s, stage)
-            self._solved_s, self._known_then = view.now_s, known_then
-        return lattice
+        is_current = known_then == self._known_then and age_s < min(_SOLVE_EVERY_H, self.horizon_h or 24) * HOUR_S
+        if lattice is not None and is_current and lattice.covers(view.window.start_s, start_s):
+            ranks = lattice.ranks(start_s, stage)
+            if age_s < HOUR_S or lattice.foresaw(ranks):
+                return lattice, ranks
+        lattice = self._lattice = self._solve(view, programme, start_s, stage)
+        self._solved_s, self._known_then = view.now_s, known_then
+        return lattice, lattice.ranks(start_s, stage)
 
     def _solve(self, view: View, programme: Programme, start_s: int, stage: Stage) -> Lattice:
         storage, last = view.storage, view.last_market
         hours = self.horizon_h or min(max(24, math.ceil(4 * storage.cycle_mwh / storage.discharge_mw)), 96)
         # Gates of different markets alternate, so a later one may be for an earlier interval.
         from_s = hour_start_s(view, view.window.start_s if view.window.step_s >= HOUR_S else view.now_s)
-        length_s = hour_start_s(view, start_s) - from_s + (hours + _SOLVE_EVERY_H) * HOUR_S
+        length_s = hour_start_s(view, start_s) - from_s + (hours + _SPARE_H) * HOUR_S
         # However short the horizon, what is left at its end is valued on a whole day's prices.
         planned, seen = (
             Window.between(from_s, from_s + s, view.layer(last).step_s) for s in (length_s, max(length_s, DAY_S))

@@ -1,18 +1,18 @@
 """What stored energy is worth when prices are uncertain: a dynamic programme over state of charge.
 
 The value of the store is concave, so it is held as its slopes over equal cells. An hour's trades are also a set
-of slopes, one for each cell that can be bought or sold, and the best use of both is their merger by sorting.
-One sort therefore solves an hour for every state of charge and every scenario. Scenarios are mixed between
-hours, so the programme never counts on knowing a later hour's prices.
+of slopes, one for each cell that can be bought or sold, and the best use of both is their merger in order.
+One merger therefore solves an hour for every state of charge. Scenarios are mixed between hours,
+so the programme never counts on knowing a later hour's prices.
 """
 
 import math
-from dataclasses import dataclass
-from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from markets.arrays import Floats
+from agents.battery.merger import merge_stage
+from markets.arrays import Floats, Ints
 from markets.rules import Rules
 from markets.storage import Storage
 
@@ -24,8 +24,7 @@ _BAD_ORDER = 0.25
 _CYCLE_PRICES = np.array([0.0, 0.01, 0.1, 0.25, 0.5, 1.0, 2.0, 5.0, 15.0])
 
 
-@dataclass(frozen=True, slots=True)
-class Stage:
+class Stage(NamedTuple):
     """An hour, or part of one. `prices` is shaped [scenario, interval]."""
 
     hours: float
@@ -38,8 +37,7 @@ class Stage:
     backing: tuple[tuple[float, float], tuple[float, float]] | None = None
 
 
-@dataclass(frozen=True, slots=True)
-class Values:
+class Values(NamedTuple):
     """$ per MWh in store, shaped [cycle price, scenario, cell] with the fullest cell first, and for each cycle price
     the mean value of an empty store. One scenario stands for all. Without a cycle limit the only cycle price is 0.
     """
@@ -72,6 +70,9 @@ class Programme:
     def __init__(self, storage: Storage, rules: Rules) -> None:
         self.storage = storage
         self._fee = rules.system_operations_fee_per_mwh + rules.market_services_fee_per_mwh
+        efficiencies = float(storage.charge_efficiency), float(storage.discharge_efficiency)
+        self._terms = (*efficiencies, float(self._fee), float(storage.wear_cost_per_mwh))
+        self._reaches: dict[tuple[float, ...], tuple[int, int, int]] = {}
         hours = storage.usable_mwh / min(storage.charge_mw, storage.discharge_mw)
         self.cells = min(max(round(_CELLS_PER_HOUR * hours), _FEWEST_CELLS), _MOST_CELLS)
         self.cell_mwh = storage.usable_mwh / self.cells
@@ -88,15 +89,6 @@ class Programme:
     def marginal(self, slopes: Floats, soc_mwh: Floats) -> Floats:
         """$ per MWh in store at any states of charge, from one row of slopes."""
         value: Floats = np.interp(self.storage.soc_max_mwh - soc_mwh, self._room_mwh, slopes)
-        return value
-
-    def marginal_each(self, slopes: Floats, soc_mwh: Floats) -> Floats:
-        """The same for each scenario: `slopes` is shaped [scenario, cell] and `soc_mwh` [scenario or 1, any]."""
-        place = np.minimum(np.maximum((self.storage.soc_max_mwh - soc_mwh) / self.cell_mwh - 0.5, 0.0), self.cells - 1)
-        place = place + self.cells * np.arange(len(slopes))[:, None]
-        cell = place.astype(np.int64)
-        fuller = slopes.take(cell)
-        value: Floats = fuller + (place - cell) * (slopes.take(cell + 1, mode="clip") - fuller)
         return value
 
     def final(self, prices: Floats) -> Values:
@@ -119,36 +111,30 @@ class Programme:
         slopes = np.linspace(min(low, top), top, self.cells)
         return Values(cycle_prices, np.tile(slopes, (len(cycle_prices), 1, 1)), np.zeros(len(cycle_prices)))
 
-    def before(self, stage: Stage, after: Values) -> Values:
-        """Each scenario's values at a stage's start, from those that it expects at the end."""
-        storage, cells, rows = self.storage, self.cells, len(after.cycle_prices)
-        least, idle, most = self._reach(stage)
-        costs, earned = self._trades(stage, idle - least, most - idle, after.cycle_prices)
-        merged = np.empty((rows, len(costs), cells + most - least))
-        merged[:, :, :cells] = self.backed(stage, after.slopes)
-        merged[:, :, cells : cells + idle - least], merged[:, :, cells + idle - least :] = costs, earned
-        merged.sort(axis=2)
-        if least <= 0 <= most:
-            slopes = merged[:, :, most : most + cells]
-            if not idle and stage.prices.shape[1] > 1:
-                _hold_ready(slopes, costs, earned)
-        else:
-            slopes = merged.take(most + np.arange(cells), axis=2, mode="clip")
-        empty = after.empty
-        if rows > 1:
-            # What buying all that it can would cost is the same in every row, and only differences are used.
-            empty = empty + merged[:, :, most + cells :].sum(axis=2).mean(axis=1) * self.cell_mwh
+    def before(self, stage: Stage, after: Values, order: Ints | None = None) -> Values:
+        """Each scenario's values at a stage's start, from those that it expects at the end, in any order of them."""
+        storage, reach = self.storage, self._reach(stage)
+        has_order = reach[0] <= 0 <= reach[2] and not reach[1] and stage.prices.shape[1] > 1
+        order = np.arange(len(stage.prices)) if order is None else order
+        backed = self.backed(stage, after.slopes)
+        slopes, passed = merge_stage(
+            backed, stage.prices, order, reach, self._terms, after.cycle_prices, _BAD_ORDER * has_order
+        )
+        # What buying all that it can would cost is the same at every cycle price, and only differences are used.
+        empty = after.empty + passed * self.cell_mwh if len(passed) > 1 else after.empty
         if storage.self_discharge_per_h:
             kept = storage.decay(stage.hours)[0]
             left_mwh = storage.soc_min_mwh + (storage.usable_mwh - self._room_mwh) * kept
-            slopes = kept * self.marginal_each(slopes.reshape(-1, cells), left_mwh[None]).reshape(slopes.shape)
+            fuller, share = np.divmod(self.marginal(np.arange(self.cells, dtype=float), left_mwh), 1.0)
+            low, high = (slopes.take(fuller.astype(int) + n, axis=2, mode="clip") for n in (0, 1))
+            slopes = kept * (low + share * (high - low))
         return Values(after.cycle_prices, self.backed(stage, slopes), empty)
 
     def merge_each(self, stage: Stage, slopes: Floats) -> Floats:
         """One step for a row of slopes in each scenario, as if it were known which one holds. For energy alone."""
-        least, idle, most = self._reach(stage)
-        costs, earned = self._trades(stage, idle - least, most - idle, np.zeros(1))
-        return np.sort(np.hstack([slopes, costs, earned[0]]), axis=1)[:, most : most + self.cells]
+        order, reach = np.arange(len(slopes)), self._reach(stage)
+        merged: Floats = merge_stage(slopes[None], stage.prices, order, reach, self._terms, np.zeros(1), 0.0)[0][0]
+        return merged
 
     def backed(self, stage: Stage, slopes: Floats) -> Floats:
         """Add the no-pay that the last MWh of charge, or of room, keeps away: half at each end of the stage."""
@@ -191,49 +177,17 @@ class Programme:
 
     def _reach(self, stage: Stage) -> tuple[int, int, int]:
         """The cells drawn at the lowest award, at the one nearest to idle, and at the highest."""
-        awards_mw = stage.low_mw, 0.0, stage.high_mw
-        least, idle, most = (self._cells_drawn(mw + stage.regulation_mw, stage.hours) for mw in awards_mw)
-        return least, min(max(idle, least), most), most
-
-    def _trades(self, stage: Stage, buys: int, sells: int, cycle_prices: Floats) -> tuple[Floats, Floats]:
-        """$ per MWh in store, rising: the cost of each cell bought, and by cycle price what each cell sold earns."""
-        storage, ordered = self.storage, np.sort(stage.prices, axis=1)
-        bought, sold = (ordered @ _shares(ordered.shape[1], cells) for cells in (buys, sells))
-        earned = (
-            sold - (storage.wear_cost_per_mwh + self._fee + cycle_prices[:, None, None])
-        ) * storage.discharge_efficiency
-        # Below 0 the losses would pay for charging and discharging at once, which no battery may do.
-        return self._cost(bought), np.minimum(earned, self._cost(sold))
-
-    def _cost(self, prices: Floats) -> Floats:
-        return (prices + self._fee) / self.storage.charge_efficiency
+        limits = stage.hours, stage.low_mw, stage.high_mw, stage.regulation_mw
+        if limits not in self._reaches:
+            awards_mw = stage.low_mw, 0.0, stage.high_mw
+            least, idle, most = (self._cells_drawn(mw + stage.regulation_mw, stage.hours) for mw in awards_mw)
+            self._reaches[limits] = least, min(max(idle, least), most), most
+        return self._reaches[limits]
 
     def _cells_drawn(self, output_mw: float, hours: float) -> int:
         storage = self.storage
         cells = (
             max(output_mw / storage.discharge_efficiency, output_mw * storage.charge_efficiency) * hours / self.cell_mwh
         )
-        # A store that fills within minutes gains little from each further cell, and the sort grows.
+        # A store that fills within minutes gains little from each further cell, and the merger grows.
         return round(min(max(cells, -4 * self.cells), 4 * self.cells))
-
-
-def _hold_ready(slopes: Floats, costs: Floats, earned: Floats) -> None:
-    """Add what the cells at either end gain if the stage's prices come in the wrong order.
-
-    The merger lets an empty store buy first and then sell into a spike. If the spike comes first, only energy
-    already there can take it; and a dip can be taken only by room already there.
-    """
-    cells = slopes.shape[2]
-    buys, sells = min(costs.shape[-1], cells), min(earned.shape[-1], cells)
-    fullest, emptiest = slopes[:, :, :buys], slopes[:, :, cells - sells :]
-    room_gains = np.minimum(costs[:, :buys] - fullest, 0.0)
-    emptiest += _BAD_ORDER * np.maximum(earned[:, :, earned.shape[-1] - sells :] - emptiest, 0.0)
-    fullest += _BAD_ORDER * room_gains
-
-
-@lru_cache(maxsize=512)
-def _shares(intervals: int, parts: int) -> Floats:
-    """The matrix that takes the means of equal parts of a row of intervals."""
-    edges, starts = np.linspace(0, intervals, parts + 1), np.arange(intervals)[:, None]
-    overlap: Floats = np.maximum(np.minimum(edges[1:], starts + 1) - np.maximum(edges[:-1], starts), 0.0)
-    return overlap * parts / intervals

@@ -64,6 +64,13 @@ def onto(rows: Floats, grid: Window, window: Window) -> Floats:
     """Each row's time-weighted mean over the intervals of a window that lies within its grid."""
     if grid == window:
         return rows
+    if (
+        (grid.start_s, grid.end_s) == (window.start_s, window.end_s)
+        and window.count
+        and not window.step_s % grid.step_s
+    ):
+        whole: Floats = rows.reshape(len(rows), window.count, -1).sum(axis=2) / (window.step_s // grid.step_s)
+        return whole
     offset_s = window.start_s - grid.start_s
     grain_s = math.gcd(grid.step_s, window.step_s, offset_s)
     per_interval = window.step_s // grain_s

@@ -1,7 +1,6 @@
 """A regression for how much of the latest hours' surprise will last."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from agents.forecast.day_table import by_hour, centred, columns_of, finely, tails
 from agents.forecast.departure_fit import TAIL, DepartureFit, RealTimeDay
@@ -10,6 +9,7 @@ from agents.forecast.ridge import ridge
 from agents.view import View
 from markets.arrays import Floats, Ints
 from markets.calendar import DAY_S, HOUR_S, MINUTE_S, Window
+from markets.compiled import compiled
 
 # The features are the mean surprises over these spans, each ending at the latest price.
 _SPANS_S = (15 * MINUTE_S, HOUR_S, 6 * HOUR_S, DAY_S)
@@ -28,11 +28,11 @@ class PersistenceFit:
         step_s = fit.step_s
         self._per_hour, self._per_day = HOUR_S // step_s, DAY_S // step_s
         self._spans = np.maximum(np.array(_SPANS_S) // step_s, 1)
-        hourly = by_hour(fit.residuals.clip(*tails(fit.residuals, TAIL)))
+        hourly = by_hour(fit.residuals, *tails(fit.residuals, TAIL))
         usual = np.array([column_means(table, 0.0) for table in hourly]).repeat(self._per_hour, axis=1)[:, None]
         surprises = fit.residuals - usual
         self._limits = tails(surprises[-1], TAIL)
-        surprises = self._tamed(surprises)
+        self._tamed(surprises)
         # A market that publishes earlier already has a price for a later interval.
         layers = [view.layer(market) for market in fit.markets]
         ahead = [0 if x.day_ahead else (x.publish_s - layers[-1].publish_s) // step_s for x in layers]
@@ -40,9 +40,10 @@ class PersistenceFit:
         columns = columns_of(view.calendar, today.window)
         self._usual = usual[:, 0, columns]
         yesterday = np.concatenate([surprises[:, -1:], self._tamed(fit.lent(-1) - usual)], axis=1)
-        lent = self._tamed(fit.lent(0) - usual)[:, :, columns]
-        self._surprises = np.concatenate([yesterday, np.pad(lent, ((0, 0), (1, 0), (0, 0)))], axis=2)
-        self._sums = _running_sums(self._surprises[-1])
+        lent = self._tamed(fit.lent(0) - usual).take(columns, axis=2)
+        self._surprises = np.zeros((*yesterday.shape[:2], self._per_day + len(columns)))
+        self._surprises[:, :, : self._per_day], self._surprises[:, 1:, self._per_day :] = yesterday, lent
+        self._sums = self._surprises[-1].cumsum(axis=1)
         # How many of today's intervals each market has published, and how reality then differs from each scenario.
         self._until = [0] * len(layers)
         self._published_s: list[int] = []
@@ -56,47 +57,88 @@ class PersistenceFit:
         for row, market in enumerate(self._markets):
             first, end = self._until[row], min((published_s[row] - day.start_s) // day.step_s, day.count)
             if end > first:
-                window = Window(day.start_s + first * day.step_s, day.step_s, end - first)
-                new = slice(first, end)
-                residuals = (finely(view, market, window, self._product) - today.fitted[row, new]) / today.scale[new]
-                self._surprises[row, 0, self._per_day :][new] = self._tamed(residuals - self._usual[row, new])
+                prices = finely(
+                    view, market, Window(day.start_s + first * day.step_s, day.step_s, end - first), self._product
+                )
+                prices -= today.fitted[row, first:end]
+                prices /= today.scale[first:end]
+                prices -= self._usual[row, first:end]
+                self._surprises[row, 0, self._per_day + first : self._per_day + end] = self._tamed(prices)
                 self._until[row] = end
-        self._surprises[-1, 0].cumsum(out=self._sums[0, 1:])
-        features = self._features(self._surprises, self._sums, np.array(self._until)[:, None] + self._per_day)[:, 0]
+        self._surprises[-1, 0].cumsum(out=self._sums[0])
+        untils = np.array([[self._per_day + until] for until in self._until])
+        features = _features(self._surprises, self._sums, untils, self._spans)[:, :, 0]
         self._differences = features[0] - features[1:]
 
-    def lasting(self, market: int, grid: Window) -> Floats:
-        """What to add to each scenario's departures, for the ways in which the latest hours differ from its own."""
-        first = (grid.start_s - self._today.window.start_s) // grid.step_s - self._until[-1]
-        leads = np.minimum(np.maximum(np.arange(first, first + grid.count) // self._per_hour, 0), _LEADS)
-        added: Floats = self._differences @ self._slopes[market].take(leads, axis=1)
-        return added
+    def prices(self, market: int, day: RealTimeDay, first: int, end: int) -> Floats:
+        """A market's scenarios for some of a day's intervals, moved by the ways in which the latest hours
+        differ from each scenario's own.
+        """
+        ahead = (day.window.start_s - self._today.window.start_s) // day.window.step_s - self._until[-1]
+        by_lead = self._differences @ self._slopes[market]
+        return _moved(
+            day.prices[market], by_lead, day.scale, day.lowest, day.highest, (first, end, ahead, self._per_hour)
+        )
 
     def _tamed(self, surprises: Floats) -> Floats:
-        return np.where(np.isnan(surprises), 0.0, np.minimum(np.maximum(surprises, self._limits[0]), self._limits[1]))
-
-    def _features(self, surprises: Floats, sums: Floats, untils: Ints) -> Floats:
-        """Shaped [row, moment, feature]. `untils` holds, by market and moment, how many intervals are published."""
-        ends = untils[-1][:, None]
-        means = (sums[:, ends] - sums[:, np.maximum(ends - self._spans, 0)]) / self._spans
-        earlier = (
-            table.take(at[:, None] - 1, axis=1, mode="clip") for table, at in zip(surprises, untils[:-1], strict=False)
-        )
-        return np.concatenate([means, *earlier], axis=2)
+        _tame(surprises.reshape(-1), *self._limits)
+        return surprises
 
     def _fit(self, surprises: Floats, hourly: Floats, ahead: list[int], penalty: float) -> Floats:
         """Slopes shaped [market, feature, lead], from one forecast an hour."""
         count = hourly[0].size
         untils = np.arange(count) * self._per_hour + np.array(ahead)[:, None]
-        inputs = self._features(surprises, _running_sums(surprises[-1]), untils)[0]
+        inputs = _features(surprises, surprises[-1].cumsum(axis=1), untils, self._spans)[0]
         seen = ~np.isnan(hourly).all(axis=0).ravel()
-        inputs[~np.roll(seen, 1)] = np.nan
-        inputs = centred(inputs.T.reshape(-1, count // 24, 24)).reshape(-1, count)
-        targets = np.pad(centred(hourly).reshape(-1, count), ((0, 0), (0, _LEADS - 1)))
-        moments = inputs @ sliding_window_view(targets, count, axis=1).reshape(-1, count).T
-        slopes = ridge(inputs @ inputs.T, moments, penalty, seen.sum() / 24).reshape(len(inputs), len(hourly), _LEADS)
-        return np.pad(slopes.transpose(1, 0, 2), ((0, 0), (0, 0), (0, 1)))
+        inputs[:, 0] = inputs[:, 1:][:, ~seen[:-1]] = np.nan
+        inputs = centred(inputs.reshape(-1, count // 24, 24)).reshape(-1, count)
+        targets = np.zeros((len(hourly), count + _LEADS - 1))
+        targets[:, :count] = centred(hourly).reshape(-1, count)
+        moments = np.array([[np.correlate(target, feature) for feature in inputs] for target in targets])
+        slopes = np.zeros((len(hourly), len(inputs), _LEADS + 1))
+        slopes[:, :, :-1] = ridge(inputs @ inputs.T, moments, penalty, seen.sum() / 24)
+        return slopes
 
 
-def _running_sums(rows: Floats) -> Floats:
-    return np.concatenate([np.zeros((len(rows), 1)), rows.cumsum(axis=1)], axis=1)
+@compiled
+def _tame(surprises: Floats, low: float, high: float) -> None:
+    """Cut them to these limits, and take a gap for none."""
+    for n in range(len(surprises)):
+        surprises[n] = 0.0 if np.isnan(surprises[n]) else min(max(surprises[n], low), high)
+
+
+@compiled
+def _features(surprises: Floats, sums: Floats, untils: Ints, spans: Ints) -> Floats:
+    """Shaped [row, feature, moment]: the last market's mean over each span, and each other market's latest.
+
+    `sums` runs along the last market's rows. `untils` holds, by market and moment, how many intervals are published.
+    """
+    markets, rows, size = surprises.shape
+    features = np.empty((rows, len(spans) + markets - 1, untils.shape[1]))
+    for row in range(rows):
+        for moment in range(untils.shape[1]):
+            last = untils[-1, moment] - 1
+            for n in range(len(spans)):
+                before = sums[row, last - spans[n]] if last >= spans[n] else 0.0
+                features[row, n, moment] = (sums[row, last] - before) / spans[n] if last >= 0 else 0.0
+            for market in range(markets - 1):
+                latest = min(max(untils[market, moment] - 1, 0), size - 1)
+                features[row, len(spans) + market, moment] = surprises[market, row, latest]
+    return features
+
+
+@compiled
+def _moved(
+    prices: Floats, by_lead: Floats, scale: Floats, lowest: Floats, highest: Floats, place: tuple[int, int, int, int]
+) -> Floats:
+    """`place` holds the first and the end interval, the day's start in intervals after the latest price, and how
+    many make an hour.
+    """
+    first, end, ahead, per_hour = place
+    moved = np.empty((len(prices), end - first))
+    for n in range(first, end):
+        lead = min(max((ahead + n) // per_hour, 0), by_lead.shape[1] - 1)
+        for scenario in range(len(prices)):
+            price = prices[scenario, n] + scale[n] * by_lead[scenario, lead]
+            moved[scenario, n - first] = lowest[n] if price < lowest[n] else highest[n] if price > highest[n] else price
+    return moved

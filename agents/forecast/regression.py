@@ -16,7 +16,7 @@ from agents.forecast.persistence_fit import PersistenceFit
 from agents.protocols import Scenarios
 from agents.view import View
 from markets.arrays import Floats, Ints
-from markets.calendar import Window, days_between
+from markets.calendar import HOUR_S, Window, days_between
 from markets.errors import InputError
 from markets.rules.layers import IFM
 from markets.rules.products import ENERGY
@@ -39,41 +39,41 @@ class Regression:
         self.restore({})
 
     def forecast(self, view: View, market: str, window: Window, product: str = ENERGY) -> Floats:
-        mean: Floats = self.scenarios(view, [market], window, product)[market].mean(axis=0)
-        return mean
+        if market == IFM:
+            mean: Floats = self.scenarios(view, [market], window, product)[market].mean(axis=0)
+            return mean
+        prices, grid = self._real_time_prices(view, market, window, product)
+        means: Floats = onto(prices.sum(axis=0, keepdims=True), grid, window)[0] / len(prices)
+        return means
 
     def scenarios(self, view: View, markets: Sequence[str], window: Window, product: str = ENERGY) -> Scenarios:
+        if any(market != IFM for market in markets):
+            return {name: onto(*self._real_time_prices(view, name, window, product), window).copy() for name in markets}
         self._expire(view)
-        if all(market == IFM for market in markets):
+        if (product, window) not in self._day_ahead_answers:
             grid = covering(window, view.published_until_s(IFM), view.layer(IFM).step_s)
             mean, errors = self._day_ahead(view, grid, recent_lags(view, markets, window, self.scenario_days), product)
-            return {IFM: onto(mean + _centred(errors[usable_rows(errors)]), grid, window)}
-        fit, persistence = self._real_time_fits(view, product)
-        grid = covering(window, view.published_until_s(fit.markets[-1]), fit.step_s)
-        parts = list(self._parts(view, fit, grid, product))
-        scenarios = {}
-        for market in markets:
-            if market == IFM:
-                prices = np.hstack([day.anchors[:, part] for day, part in parts]) + (0.0 if fit.anchored else np.nan)
-            else:
-                row = fit.markets.index(view.layer(market).name)
-                prices = with_published(
-                    view, market, grid, product, _adjusted(parts, row, persistence.lasting(row, grid))
-                )
-            scenarios[market] = onto(prices, grid, window)
-        return scenarios
+            self._day_ahead_answers[product, window] = onto(mean + _centred(errors[usable_rows(errors)]), grid, window)
+        return {IFM: self._day_ahead_answers[product, window].copy()}
 
     def snapshot(self) -> dict[str, Any]:
         return {}
 
     def restore(self, state: dict[str, Any]) -> None:
         self._fitted_on: tuple[object, ...] = ()
+        # The instant's answers are kept, as a gate asks more than once, and batteries on a node share a forecaster.
+        self._asked: tuple[object, ...] = ()
+        self._answers: dict[tuple[str, str], list[tuple[Floats, Window]]] = {}
+        self._day_ahead_answers: dict[tuple[str, Window], Floats] = {}
         self._days: dict[tuple[str, date], DayFit] = {}
         self._real_time: dict[str, tuple[DepartureFit, PersistenceFit]] = {}
         self._real_time_days: dict[tuple[str, date], RealTimeDay] = {}
 
     def _expire(self, view: View) -> None:
         """Refit each day. New day-ahead prices change the anchors, but not what real time has taught."""
+        if (asked := (view.now_s, view.resource.node)) == self._asked:
+            return
+        self._asked, self._answers, self._day_ahead_answers = asked, {}, {}
         known_then = view.calendar.day_of(view.now_s), view.resource.node, view.has(IFM) and view.published_until_s(IFM)
         if known_then != self._fitted_on:
             same_day = known_then[:2] == self._fitted_on[:2]
@@ -90,13 +90,41 @@ class Regression:
         self._real_time[product][1].update(view)
         return self._real_time[product]
 
-    def _parts(self, view: View, fit: DepartureFit, grid: Window, product: str) -> Iterator[tuple[RealTimeDay, slice]]:
-        """The trade days that a window touches, and its intervals in each."""
+    def _real_time_prices(self, view: View, market: str, window: Window, product: str) -> tuple[Floats, Window]:
+        """Scenarios, and the finest market's intervals that a window touches. Not to be changed."""
+        self._expire(view)
+        answers = self._answers.setdefault((market, product), [])
+        for prices, grid in answers:
+            if grid.start_s <= window.start_s and window.end_s <= grid.end_s:
+                inner = covering(window, grid.start_s, grid.step_s)
+                first = (inner.start_s - grid.start_s) // grid.step_s
+                return prices[:, first : first + inner.count], inner
+        fit, persistence = self._real_time_fits(view, product)
+        start_s, end_s = window.start_s, window.end_s
+        if window == view.window and not view.gate.day_ahead:
+            # A bidder goes on to ask about the time since its last meter reading, and the hour after a short window.
+            start_s, end_s = min(start_s, view.telemetry.at_s), end_s + HOUR_S * (window.step_s < HOUR_S)
+        grid = covering(Window(start_s, end_s - start_s, 1), view.window.start_s, fit.step_s)
+        parts = self._parts(view, fit, grid, product)
+        if market == IFM:
+            blocks = [day.anchors[:, first:end] + (0.0 if fit.anchored else np.nan) for day, first, end in parts]
+        else:
+            row = fit.markets.index(view.layer(market).name)
+            blocks = [persistence.prices(row, *part) for part in parts]
+        prices = blocks[0] if len(blocks) == 1 else np.hstack(blocks)
+        answers.append((with_published(view, market, grid, product, prices), grid))
+        return self._real_time_prices(view, market, window, product)
+
+    def _parts(
+        self, view: View, fit: DepartureFit, grid: Window, product: str
+    ) -> Iterator[tuple[RealTimeDay, int, int]]:
+        """The trade days that a window touches, and its first and end interval in each."""
         start_s = grid.start_s
         while True:
             day = self._real_time_day(view, fit, view.calendar.day_of(start_s), product)
-            yield day, slice(*((at_s - day.window.start_s) // grid.step_s for at_s in (start_s, grid.end_s)))
-            if (start_s := day.window.end_s) >= grid.end_s:
+            end_s = min(grid.end_s, day.window.end_s)
+            yield day, (start_s - day.window.start_s) // grid.step_s, (end_s - day.window.start_s) // grid.step_s
+            if (start_s := end_s) >= grid.end_s:
                 return
 
     def _real_time_day(self, view: View, fit: DepartureFit, day: date, product: str) -> RealTimeDay:
@@ -131,19 +159,6 @@ class Regression:
             mean[inside] = fit.mean[index]
             errors[:, inside] = fit.errors[np.minimum(lags, len(fit.errors) - 1)][:, index]
         return mean, errors
-
-
-def _adjusted(parts: list[tuple[RealTimeDay, slice]], market: int, lasting: Floats) -> Floats:
-    """One market's scenarios, once the departures that are expected to last are added."""
-    first = 0
-    for day, part in parts:
-        scale = day.scale[part]
-        prices = lasting[:, first : first + len(scale)]
-        prices *= scale
-        prices += day.prices[market, :, part]
-        np.minimum(np.maximum(prices, day.lowest[part]), day.highest[part], out=prices)
-        first += len(scale)
-    return lasting
 
 
 def _centred(errors: Floats) -> Floats:

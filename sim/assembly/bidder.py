@@ -9,6 +9,7 @@ from agents.forecast.checked import Checked
 from agents.forecast.issued import Issued, Issues
 from agents.forecast.leaks import holds_outcomes
 from agents.forecast.perfect import Perfect
+from agents.forecast.regression import Regression
 from agents.plugins import accepts, construct, find_class, is_built_in
 from agents.protocols import Forecaster
 from agents.single import SingleAgent
@@ -38,6 +39,8 @@ def make_agent(
         preferred = getattr(cls, "default_forecaster", DEFAULT_FORECASTER)
         supplied["forecaster"], facts = make_forecaster(setup, venue, node, spec, preferred)
         about |= facts
+        if cls.__module__.startswith("agents."):
+            supplied["forecaster"] = _shared(venue, node, spec, supplied["forecaster"])
     elif spec.forecaster is not None or spec.forecaster_options:
         raise InputError(f"strategy {about['strategy']} takes no forecaster. Remove the forecaster.")
     strategy = _instance(cls, spec.options, "bid", supplied)
@@ -72,6 +75,19 @@ def make_forecaster(
     leaks = cls is Issued and _leaks(setup, venue, node, supplied["issues"])
     facts = {"forecaster": plugin_name(chosen), "foresight": leaks or isinstance(forecaster, Perfect)}
     return forecaster if is_built_in(forecaster) else Checked(forecaster), facts
+
+
+def _shared(venue: Venue, node: str, spec: BidderSpec, forecaster: Forecaster) -> Forecaster:
+    """A regression that another built-in bidder already has at this node and these gates, as it would say the same."""
+    if type(forecaster) is Regression:
+        place = node, venue.markets(getattr(spec, "markets", None))
+        for agent, assets in venue.members:
+            strategy = getattr(agent, "strategy", None)
+            other: Forecaster | None = getattr(strategy, "forecaster", None)
+            alike = all((asset.resource.node, asset.resource.markets) == place for asset in assets)
+            if other is not None and alike and is_built_in(strategy) and forecaster == other:
+                return other
+    return forecaster
 
 
 def _leaks(setup: RunSetup, venue: Venue, node: str, issues: Mapping[tuple[str, str], Issues]) -> bool:

@@ -135,7 +135,7 @@ def test_a_cautious_position_sells_ahead_what_real_time_will_sell():
 def test_a_sale_waits_for_a_higher_price_if_high_prices_last():
     prices = np.linspace(0, 100, 21)[:, None]
     # Worth 70 whatever the price, or 45 plus half of it. Taken at its word, the second would meet the price at 90.
-    unrelated, following = meeting_prices(prices, np.hstack([np.full_like(prices, 70), 45 + prices / 2]))
+    unrelated, following = meeting_prices(prices, np.hstack([np.full_like(prices, 70), 45 + prices / 2]).T.copy())
     assert unrelated == pytest.approx(70)
     assert 75 < following <= 90
 
@@ -145,6 +145,7 @@ def test_energy_is_worth_more_after_a_dear_hour_only_if_the_scenarios_say_so(lat
     programme = Programme(Storage(1e-9, 1, 1), Rules())
     hours = {0: Stage(1.0, np.arange(20.0)[:, None], 0, 0), 3600: Stage(1.0, later[:, None], 0, 1)}
     nothing = Values(np.zeros(1), np.zeros((1, 1, programme.cells)), np.zeros(1))
-    worth = Lattice(None, programme, hours, nothing, 7200).after(0, hours[0]).slopes[0, :, 0]
+    lattice = Lattice(None, programme, hours, nothing, 7200)
+    worth = lattice.after(0, lattice.ranks(0, hours[0])).slopes[0, :, 0]
     assert worth.mean() == pytest.approx(9.5)
     assert (worth[-1] - worth[0] > 12) == lasts
