@@ -178,7 +178,7 @@ def _steps(system: System, offers: Offers, known: Known) -> tuple[Ints, Floats, 
 
     A generator whose state is still open offers its minimum output as one more step, at its average cost.
     """
-    can_run = offers.can_run.all(axis=1)
+    can_run = np.asarray(offers.can_run.all(axis=1))
     is_open = np.array([unit.commitment is not None for unit in system.units])
     if known.running is not None:
         on = known.running.on > 0.5

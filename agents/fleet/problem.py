@@ -75,5 +75,8 @@ class Plan:
 
 def revenue_per_h(output_mw: Floats, standing_mw: Floats, prices: Floats, rules: Rules) -> Floats:
     """What a market pays for the change from the standing schedule, after fees."""
-    per_h = prices * (output_mw - standing_mw) - rules.market_services_fee_per_mwh * np.abs(output_mw - standing_mw)
-    return per_h - rules.system_operations_fee_per_mwh * (np.abs(output_mw) - np.abs(standing_mw))
+    per_h: Floats = prices * (output_mw - standing_mw) - rules.market_services_fee_per_mwh * np.abs(
+        output_mw - standing_mw
+    )
+    per_h -= rules.system_operations_fee_per_mwh * (np.abs(output_mw) - np.abs(standing_mw))
+    return per_h
