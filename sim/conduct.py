@@ -1,24 +1,36 @@
 """Holding what a battery told the day-ahead market against what it could do. Neither is forbidden, so both warn."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from markets.bids import Bid
 from markets.settlement import DayBook
 from markets.storage import Storage
 
-# A charge that is declared 14 hours ahead is an estimate. This share of the store is more than an estimate misses by.
+# A charge that is declared 14 hours ahead is an estimate. An estimate misses by less than this share of the store,
+# or of a day at full power if that is less.
 _FAR_OFF = 0.25
 
 
 def misdeclared(first_bid: Bid | None, storage: Storage, soc_mwh: float) -> str | None:
     declared_mwh = None if first_bid is None else first_bid.initial_soc_mwh
-    if declared_mwh is None or abs(declared_mwh - soc_mwh) <= _FAR_OFF * storage.usable_mwh:
+    within_reach_mwh = min(storage.usable_mwh, 24 * max(storage.charge_mw, storage.discharge_mw))
+    if declared_mwh is None or abs(declared_mwh - soc_mwh) <= _FAR_OFF * within_reach_mwh:
         return None
     return (
         f"its day-ahead bid's initial_soc_mwh was {'above' if declared_mwh > soc_mwh else 'below'} the metered charge "
-        f"by over {_FAR_OFF:.0%} of the store, so awards rested on {'energy' if declared_mwh > soc_mwh else 'room'} "
-        "that was not there"
+        f"by over {_FAR_OFF * within_reach_mwh / storage.usable_mwh:.0%} of the store, so awards rested on "
+        f"{'energy' if declared_mwh > soc_mwh else 'room'} that was not there"
     )
+
+
+def declared_late(bids: Sequence[Bid | None]) -> str | None:
+    """The market reads the charge from the bid for a day's first interval alone."""
+    first, *later = (bid is not None and bid.initial_soc_mwh is not None for bid in bids)
+    if first or not any(later):
+        return None
+    return "initial_soc_mwh was not used, as it counts only in the bid for a day's first hour. Put it there"
 
 
 def undeliverable(book: DayBook, storage: Storage) -> str | None:

@@ -1,6 +1,6 @@
 """What ancillary awards ask of a battery beyond room: the energy that calls move both ways, and energy bids."""
 
-from markets.arrays import Ints
+from markets.arrays import Floats, Ints
 from markets.blocks.storage import StorageBlock
 from markets.blocks.terms import scaled
 from markets.resources import Resource
@@ -26,10 +26,17 @@ def add_churn(battery: StorageBlock, energy: Ints, up: Terms, down: Terms, rules
     model.constrain([(1.0, churn), *most], upper=0.0)
 
 
-def leave_room_for_energy_bids(model: Model, resource: Resource, up: Terms, down: Terms, rules: Rules) -> None:
-    """CAISO wants a battery to bid energy the other way for a share of each day-ahead award, so that it can be kept."""
+def leave_room_for_energy_bids(
+    model: Model, resource: Resource, up: Terms, down: Terms, rules: Rules, available: Floats | float = 1.0
+) -> list[tuple[Ints, float]]:
+    """CAISO wants a battery to bid energy the other way for a share of each day-ahead award, so that it can be kept.
+
+    Both must fit in the share of its power that is `available`. Returns the rows, each with its rated MW.
+    """
     if resource.storage is None or not rules.energy_bid_share:
-        return
-    for own, other, rated_mw in ((up, down, resource.max_mw), (down, up, -resource.min_mw)):
-        if own or other:
-            model.constrain([*own, *scaled(other, rules.energy_bid_share)], upper=rated_mw)
+        return []
+    return [
+        (model.constrain([*own, *scaled(other, rules.energy_bid_share)], upper=rated_mw * available), rated_mw)
+        for own, other, rated_mw in ((up, down, resource.max_mw), (down, up, -resource.min_mw))
+        if own or other
+    ]

@@ -74,6 +74,10 @@ class Layer:
             return replace(self, step_s=step_s, publish_s=-step_s, dispatches=dispatches)
         return replace(self, step_s=step_s)
 
+    def on_prices(self, step_s: int, longest_s: int) -> "Layer":
+        """On prices of which some are means over a longer step. Any may be such a one, so each waits that long."""
+        return replace(self.at_step(max(step_s, longest_s)), step_s=step_s)
+
 
 @dataclass(frozen=True, slots=True)
 class Auction:

@@ -51,9 +51,16 @@ class RuleSet:
         chosen = {known[name.upper()] for name in names}
         return tuple(name for name in self.layer_names if name in chosen)
 
-    def play(self, steps_s: Mapping[str, int]) -> tuple[Layer, ...]:
-        """The layers that have prices, each at the step of its prices and told whether it dispatches."""
-        played = [layer.at_step(steps_s[layer.name]) for layer in self.layers if layer.name in steps_s]
+    def play(self, steps_s: Mapping[str, int], longest_s: Mapping[str, int] | None = None) -> tuple[Layer, ...]:
+        """The layers that have prices, each at the step of its prices and told whether it dispatches.
+
+        `longest_s` has the longest step of a layer whose prices come in several.
+        """
+        played = [
+            layer.on_prices(steps_s[layer.name], (longest_s or {}).get(layer.name, 0))
+            for layer in self.layers
+            if layer.name in steps_s
+        ]
         last = next((layer for layer in reversed(played) if layer.dispatches != "never"), None)
         return tuple(
             replace(layer, dispatches="always" if layer is last else "never")
