@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from markets.arrays import Floats
+from markets.arrays import Bools, Floats
 from markets.storage import Storage
 from sim.audit.books import paid_mw
 from sim.audit.evidence import Evidence, format_of
@@ -30,6 +30,7 @@ def paid_capacity_was_there(unit: Evidence, audit: Auditor) -> None:
         room_mwh[sides] -= taken_mw * hours
     if storage is not None:
         backed_mw = np.minimum(backed_mw, held_mw * _followed(unit, weights)) * (unit.column("available") > 0)
+        backed_mw *= 1 - np.outer(weights.regulation_down, _cannot_swing(unit, storage, weights, held_mw))
         spared_mw = (backed_mw - paid).max(axis=0)
         audit.require("only missing capacity is charged back", unit.name, unit.start_s, spared_mw, unit.rated_mw)
     excess_mw = (paid - backed_mw).max(axis=0)
@@ -60,6 +61,15 @@ def _stored_room_mwh(unit: Evidence, storage: Storage, weights: Weights, held_mw
         unbought_mwh = np.maximum(-base_mw, 0.0) * np.where(np.isinf(shortest_h), 0.0, shortest_h)
         up_mwh = np.minimum(up_mwh, cycles_left_mwh(unit, storage) + unbought_mwh)
     return np.array([up_mwh, (storage.soc_max_mwh - levels_mwh.max(axis=0)) / storage.charge_efficiency])
+
+
+def _cannot_swing(unit: Evidence, storage: Storage, weights: Weights, held_mw: Floats) -> Bools:
+    """Where calls up would need cycles that are spent, the calls down that are netted against them were not met."""
+    up_mw = weights.regulation_up @ held_mw
+    spent = cycles_left_mwh(unit, storage) + unit.discharged_mwh <= 1e-6
+    discharges = unit.column("metered_mw") - unit.column("regulation_mw") + up_mw > 1e-6
+    stuck: Bools = spent & discharges & (up_mw * unit.rules.reg_up_use > 0) & (not unit.rules.net_regulation_calls)
+    return stuck
 
 
 def _followed(unit: Evidence, weights: Weights) -> Floats:

@@ -81,7 +81,7 @@ def _days(unit: Evidence, row: int) -> Iterator[Auctioned]:
             proven=unit.replayed and start_s[first] not in unproven_s,
         )
         if storage is not None:
-            opening_mwh = offers.initial_soc_mwh[first]
+            opening_mwh = unit.filed.offers.take(unit.standing_bid(layer)[first : first + 1]).initial_soc_mwh[0]
             if np.isnan(opening_mwh):
                 opening_mwh = _metered_soc_mwh(unit, run_at_s) if closing_mwh is None else closing_mwh
             closing_mwh = _levels_mwh(day, opening_mwh, clipped=True)[-1]

@@ -43,7 +43,8 @@ class Tally:
             sums["opening_soc_mwh"] += storage.initial_soc_mwh
             sums["closing_soc_mwh"] += closing_mwh
             deliverable_mwh = (closing_mwh - storage.initial_soc_mwh) * storage.discharge_efficiency
-            sums["stored_energy_value"] += deliverable_mwh * np.nanmean(price)
+            bids_in = next((x for x in reversed(unit.layers) if x.name in resource.markets), last)
+            sums["stored_energy_value"] += deliverable_mwh * np.nanmean(unit.price(bids_in))
             sums["_cycle_mwh"] += storage.cycle_mwh
             sums["_discharged_mwh"] += unit.discharged_mwh.sum()
 

@@ -129,8 +129,8 @@ def _at_most_zero(day: Auctioned, steps: _Steps, energy: Floats, held: Floats) -
         rows += [_less(sign * change, resource.ramp_mw_per_min * 60 * day.hours) for sign in (1, -1)]
         rows += [_less(side, resource.ramp_mw_per_min * rules.reserve_response_min) for side in (up, down)]
     if resource.storage is not None and rules.energy_bid_share and held.any():
-        rows.append(_less(up + rules.energy_bid_share * down, resource.max_mw))
-        rows.append(_less(down + rules.energy_bid_share * up, -resource.min_mw))
+        rows.append(_less(up + rules.energy_bid_share * down, resource.max_mw * day.available))
+        rows.append(_less(down + rules.energy_bid_share * up, -resource.min_mw * day.available))
     if resource.storage is not None and day.soc_mwh is not None:
         rows += _store_rows(day, resource.storage, day.soc_mwh, steps, energy, held)
     return rows
