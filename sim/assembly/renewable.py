@@ -69,11 +69,9 @@ def _weather(setup: RunSetup, scenario: Scenario, kind: str, name: str, spec: Re
     if (spec.forecast_file or spec.forecast_column) and (path := spec.forecast_file or spec.file):
         issued = Series(*reader.read(path, spec.forecast_column, None))
         traded = actual.grid.starts >= calendar.instant(first)
-        misses_mw = np.abs(issued.over(actual.grid) - actual.mw)[traded]
         if absent := int(np.isnan(issued.over(actual.grid)[traded & np.isfinite(actual.mw)]).sum()):
             reader.notes.append(f"The forecast lacks {absent:,} intervals, in which the last days' mean stands in.")
-        mean_mw = np.nanmean(actual.mw[traded]) if np.isfinite(misses_mw).any() else 0.0
-        foresees = bool(mean_mw and np.nanmean(misses_mw) < _TOO_GOOD * mean_mw)
+        foresees = _is_outcome(issued, actual, calendar.instant(first))
         reader.notes.append(
             "Its forecast equals its output, which is foresight."
             if foresees
@@ -86,3 +84,11 @@ def _weather(setup: RunSetup, scenario: Scenario, kind: str, name: str, spec: Re
         )
     setup.notes += [f"{name}: {note}" for note in dict.fromkeys(reader.notes)]
     return weather, foresees
+
+
+def _is_outcome(issued: Series, actual: Series, from_s: int) -> bool:
+    """Compared on the longer of their steps, as the output's own hourly means are no forecast either."""
+    grid = max(actual.grid, issued.grid, key=lambda grid: grid.step_s)
+    actual_mw, issued_mw = (series.over(grid)[grid.starts >= from_s] for series in (actual, issued))
+    both = np.isfinite(actual_mw) & np.isfinite(issued_mw)
+    return bool(np.abs(issued_mw - actual_mw)[both].sum() < _TOO_GOOD * actual_mw[both].sum())
