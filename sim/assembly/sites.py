@@ -1,7 +1,9 @@
 """Which resources share an interconnection, and its limits."""
 
 import math
+from dataclasses import replace
 
+from markets.contracts import Contracts
 from markets.errors import InputError, suggest
 from markets.resources import Interconnection
 from scenarios.schema.renewable import RenewableSpec
@@ -54,3 +56,34 @@ def sites_by_part(scenario: Scenario) -> dict[str, Interconnection]:
 
 def is_dc_coupled(scenario: Scenario, part: str) -> bool:
     return any(part in names and scenario.site[site].coupling == "dc" for site, names in site_parts(scenario).items())
+
+
+def battery_contracts(scenario: Scenario, notes: list[str]) -> dict[str, Contracts]:
+    """By battery. Those of a site sell no more resource adequacy between them than its interconnection carries."""
+    found: dict[str, Contracts] = {}
+    for name, spec in scenario.battery.items():
+        with about_key(f"battery.{name}"):
+            if contracts := spec.contracts(spec.storage()):
+                found[name] = contracts
+    sites = sites_by_part(scenario)
+    stated = {name for name, x in scenario.battery.items() if x.resource_adequacy and x.resource_adequacy.mw}
+    for site in dict.fromkeys(sites.values()):
+        sold = {
+            name: x.resource_adequacy for name, x in found.items() if x.resource_adequacy and sites.get(name) == site
+        }
+        sold_mw, stated_mw = sum(x.mw for x in sold.values()), sum(sold[name].mw for name in sold if name in stated)
+        if sold_mw <= site.export_mw + 1e-9:
+            continue
+        if stated_mw >= site.export_mw:
+            raise InputError(
+                f"site.{site.name}: its batteries sell {sold_mw:g} MW of resource adequacy, and it exports at most "
+                f"{site.export_mw:g} MW. Lower resource_adequacy.mw."
+            )
+        for name in (name for name in sold if name not in stated):
+            mw = sold[name].mw * (site.export_mw - stated_mw) / (sold_mw - stated_mw)
+            found[name] = replace(found[name], resource_adequacy=replace(sold[name], mw=mw))
+            notes.append(
+                f"{name}: resource adequacy is paid on the {mw:g} MW that site.{site.name} can export for it "
+                "(resource_adequacy.mw)."
+            )
+    return found
