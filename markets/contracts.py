@@ -16,6 +16,8 @@ from markets.settlement import DayBook
 
 # Stands in the ledger's `market` column, so that contracts never mix with merchant revenue.
 CONTRACT = "CONTRACT"
+# A budget of cycles with less than this left is spent.
+SPENT_MWH = 1e-4
 _KW_PER_MW = 1000
 
 

@@ -9,7 +9,15 @@ import numpy as np
 from markets.arrays import Floats
 from markets.bids import Bid
 from markets.calendar import Window
-from markets.contracts import ContractDay, Contracts, available_share, no_accruals, offering, settle_contracts
+from markets.contracts import (
+    SPENT_MWH,
+    ContractDay,
+    Contracts,
+    available_share,
+    no_accruals,
+    offering,
+    settle_contracts,
+)
 from markets.ledger import Lines
 from markets.log import Log
 from markets.position import Position
@@ -63,6 +71,9 @@ class ContractBook:
 
 def _offered_mw(book: DayBook, bids: Position) -> Floats:
     """The least that any of its markets had on offer. An interval without an accepted bid has none."""
+    if book.resource.storage is not None and book.resource.storage.daily_discharge_mwh < SPENT_MWH:
+        # A battery that began the day with no cycles left has nothing to offer.
+        return np.zeros(book.day.count)
     offered_mw = np.full(book.day.count, np.inf)
     for layer in (layer for layer in book.layers if layer.name in book.resource.markets):
         made = bids.bids(layer.name, Window.between(book.day.start_s, book.day.end_s, layer.step_s))
