@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 from hypothesis import given, settings, strategies as st
 
 import tradeday
@@ -33,6 +34,7 @@ def test_the_limits_are_never_passed_and_a_site_that_may_not_import_never_does(c
     assert metered_mw.between(-back * rated_mw - 1e-9, out * rated_mw + 1e-9).all()
 
 
+@pytest.mark.slow
 @fewer
 @given(CASES, SEEDS)
 def test_a_limit_that_cannot_bind_changes_nothing(case, seed):
@@ -53,6 +55,7 @@ def test_a_limit_that_cannot_bind_changes_nothing(case, seed):
     pd.testing.assert_frame_equal(apart, together, atol=1e-6)
 
 
+@pytest.mark.slow
 @fewer
 @given(cases(products=["energy"], rebid="hourly", most_days=1, rules=rule_sets()), SEEDS, st.integers(0, 23))
 def test_changing_later_sunshine_changes_no_earlier_bid(case, seed, hour):
