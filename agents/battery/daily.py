@@ -1,7 +1,7 @@
 """What strategies share that plan a whole trade day once and then keep to it."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -45,7 +45,9 @@ class Plans:
         rest = Window.between(telemetry.at_s, day.start_s, layer.step_s)
         if rest.count:
             planned.award(layer.name, rest, self.over(rest, view.rules.ancillary))
-        state = project(view.resource, planned, telemetry, view.outages, view.rules, day.start_s, day.start_s)
+        # Today's plan kept to today's cycle limit, and the view may hold tomorrow's.
+        resource = replace(view.resource, storage=replace(view.storage, cycles_per_day=math.inf))
+        state = project(resource, planned, telemetry, view.outages, view.rules, day.start_s, day.start_s)
         return Telemetry(day.start_s, math.nan, state.soc_mwh)
 
     def over(self, window: Window, ancillary: Ancillary) -> Floats:

@@ -64,7 +64,7 @@ class Lattice:
 
     def foresaw(self, ranks: Floats) -> bool:
         """Whether the middle of such scenarios lies well within the range of the lattice's own."""
-        count = self._levels.shape[1]
+        count: int = self._levels.shape[1]
         middle: float = sorted(ranks.tolist())[len(ranks) // 2]
         return count // 10 <= middle <= count - 1 - count // 10
 
@@ -93,7 +93,9 @@ class Lattice:
                 # An hour that runs past midnight is under two budgets, which only the lattice's own hours keep apart.
                 hour_s, share = self._place(view.window.start_s)
                 share += view.window.step_h
-                return self.opening[hour_s].towards(self.closing[hour_s], share).at(cycle_price).mean(axis=0)[None]
+                values = self.opening[hour_s].towards(self.closing[hour_s], share)
+                mean: Floats = values.at(cycle_price).mean(axis=0, keepdims=True)
+                return mean
             after = Values(np.array([cycle_price]), after.at(cycle_price)[None], np.zeros(1))
         slopes: Floats = self._programme.before(stage, after).slopes[0]
         return slopes

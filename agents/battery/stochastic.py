@@ -43,7 +43,11 @@ class Stochastic:
     default_forecaster: ClassVar[str] = "regression"
 
     def __post_init__(self) -> None:
-        self.restore({})
+        self._programme: Programme | None = None
+        self._lattice: Lattice | None = None
+        # When the lattice was solved, and the announcements that it rests on.
+        self._solved_s = 0
+        self._known_then: object = None
 
     def bid(self, view: View) -> Bids:
         if self.cvar_weight and (view.last_market == IFM or IFM not in view.resource.markets):
@@ -59,11 +63,7 @@ class Stochastic:
         return {}
 
     def restore(self, state: dict[str, Any]) -> None:
-        self._programme: Programme | None = None
-        self._lattice: Lattice | None = None
-        # When the lattice was solved, and the announcements that it rests on.
-        self._solved_s = 0
-        self._known_then: object = None
+        self._programme, self._lattice = None, None
 
     def _day_ahead(self, view: View, programme: Programme) -> list[Bid] | None:
         risk, real_time = Risk(self.cvar_weight, self.cvar_level), not view.layer(view.last_market).day_ahead

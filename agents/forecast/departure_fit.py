@@ -78,7 +78,8 @@ class DepartureFit:
 
     def lags(self, days_ahead: int) -> Ints:
         """How many days before a coming one lies the day that lends each scenario its residuals."""
-        return self.residuals.shape[1] + days_ahead - self._rows[self._turn(days_ahead)]
+        lags: Ints = self.residuals.shape[1] + days_ahead - self._rows[self._turn(days_ahead)]
+        return lags
 
     def lent(self, days_ahead: int) -> Floats:
         """Residuals shaped [market, scenario, time of day]. A scenario plays the last whole days in their order,

@@ -82,7 +82,7 @@ def least_yardstick(unit: StoredUnit, prices: Floats, layer: Layer) -> float:
 
 def market_revenue(figures: Figures) -> float:
     """Net revenue without contracts, which no yardstick has."""
-    return float(figures.get("merchant_revenue", figures["net_revenue"]))
+    return float(figures["merchant_revenue" if "merchant_revenue" in figures else "net_revenue"])
 
 
 def _holding(unit: StoredUnit) -> tuple[str, ...]:
