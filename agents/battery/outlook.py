@@ -69,7 +69,8 @@ def opening_charge(view: View, prices: Floats, lead: Window) -> tuple[Floats, fl
     """
     storage, market = view.storage, view.last_market
     soc_mwh, spent_mwh = np.full(len(prices), float(view.telemetry.soc_mwh)), view.telemetry.discharged_today_mwh
-    midnight_s = view.calendar.instant(view.calendar.day_of(view.window.start_s))
+    has_budget = math.isfinite(storage.cycles_per_day)
+    midnight_s = view.calendar.instant(view.calendar.day_of(view.window.start_s)) if has_budget else 0
     if view.telemetry.at_s < midnight_s:
         spent_mwh = 0.0
     first, efficiencies = 0, (float(storage.charge_efficiency), float(storage.discharge_efficiency))
@@ -118,7 +119,7 @@ def _deliver(
 def cleared_mw(bid: Bid, prices: Floats) -> Floats:
     """`Bid.cleared_mw` for many prices at once."""
     steps: Sequence[tuple[float, float]] = [*reversed(bid.buy), *bid.sell]
-    levels = np.array([*accumulate((mw for mw, _ in steps), initial=bid.lowest_mw)])
+    levels = np.array([*accumulate([mw for mw, _ in steps], initial=bid.lowest_mw)])
     return levels.take(np.array([price for _, price in steps]).searchsorted(prices))
 
 

@@ -8,6 +8,7 @@ from agents.battery.curves import price_tick
 from agents.view import View
 from markets.arrays import Floats
 from markets.bids import Segment
+from markets.rules.products import ENERGY
 
 RESERVE_CAP_BINDS = (
     "an ancillary offer was left out, as its cost was above the cap. To change that, set market.reserve_bid_cap"
@@ -40,6 +41,8 @@ class Holding:
 
 def offered_products(view: View) -> list[str]:
     resource = view.resource
+    if resource.products == (ENERGY,):
+        return []
     bought = {product for layer in view.gate.layers if layer.name in resource.markets for product in layer.products}
     return [product for product in view.rules.ancillary.names if product in resource.products and product in bought]
 

@@ -38,7 +38,7 @@ class PersistenceFit:
         ahead = [0 if x.day_ahead else (x.publish_s - layers[-1].publish_s) // step_s for x in layers]
         self._slopes = self._fit(surprises.reshape(len(surprises), 1, -1), hourly, ahead, penalty)
         columns = columns_of(view.calendar, today.window)
-        self._usual = usual[:, 0, columns]
+        self._expected = today.fitted + today.scale * usual[:, 0].take(columns, axis=1)
         yesterday = np.concatenate([surprises[:, -1:], self._tamed(fit.lent(-1) - usual)], axis=1)
         lent = self._tamed(fit.lent(0) - usual).take(columns, axis=2)
         self._surprises = np.zeros((*yesterday.shape[:2], self._per_day + len(columns)))
@@ -60,10 +60,8 @@ class PersistenceFit:
                 prices = finely(
                     view, market, Window(day.start_s + first * day.step_s, day.step_s, end - first), self._product
                 )
-                prices -= today.fitted[row, first:end]
-                prices /= today.scale[first:end]
-                prices -= self._usual[row, first:end]
-                self._surprises[row, 0, self._per_day + first : self._per_day + end] = self._tamed(prices)
+                real = self._surprises[row, 0, self._per_day :]
+                _note(real, first, prices, self._expected[row], today.scale, *self._limits)
                 self._until[row] = end
         self._surprises[-1, 0].cumsum(out=self._sums[0])
         untils = np.array([[self._per_day + until] for until in self._until])
@@ -105,6 +103,16 @@ def _tame(surprises: Floats, low: float, high: float) -> None:
     """Cut them to these limits, and take a gap for none."""
     for n in range(len(surprises)):
         surprises[n] = 0.0 if np.isnan(surprises[n]) else min(max(surprises[n], low), high)
+
+
+@compiled
+def _note(
+    surprises: Floats, first: int, prices: Floats, expected: Floats, scale: Floats, low: float, high: float
+) -> None:
+    """Enter the surprises of a day's intervals from the first on."""
+    for n in range(first, first + len(prices)):
+        surprises[n] = (prices[n - first] - expected[n]) / scale[n]
+    _tame(surprises[first : first + len(prices)], low, high)
 
 
 @compiled

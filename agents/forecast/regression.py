@@ -16,7 +16,7 @@ from agents.forecast.persistence_fit import PersistenceFit
 from agents.protocols import Scenarios
 from agents.view import View
 from markets.arrays import Floats, Ints
-from markets.calendar import HOUR_S, Window, days_between
+from markets.calendar import HOUR_S, ONE_DAY, Window, days_between
 from markets.errors import InputError
 from markets.rules.layers import IFM
 from markets.rules.products import ENERGY
@@ -61,6 +61,8 @@ class Regression:
 
     def restore(self, state: dict[str, Any]) -> None:
         self._fitted_on: tuple[object, ...] = ()
+        # The day, its start and its end.
+        self._today = date.min, 0, 0
         # The instant's answers are kept, as a gate asks more than once, and batteries on a node share a forecaster.
         self._asked: tuple[object, ...] = ()
         self._answers: dict[tuple[str, str], list[tuple[Floats, Window]]] = {}
@@ -74,7 +76,10 @@ class Regression:
         if (asked := (view.now_s, view.resource.node)) == self._asked:
             return
         self._asked, self._answers, self._day_ahead_answers = asked, {}, {}
-        known_then = view.calendar.day_of(view.now_s), view.resource.node, view.has(IFM) and view.published_until_s(IFM)
+        if not self._today[1] <= view.now_s < self._today[2]:
+            today = view.calendar.day_of(view.now_s)
+            self._today = today, view.calendar.instant(today), view.calendar.instant(today + ONE_DAY)
+        known_then = self._today[0], view.resource.node, view.has(IFM) and view.published_until_s(IFM)
         if known_then != self._fitted_on:
             same_day = known_then[:2] == self._fitted_on[:2]
             self._real_time = {
@@ -121,7 +126,8 @@ class Regression:
         """The trade days that a window touches, and its first and end interval in each."""
         start_s = grid.start_s
         while True:
-            day = self._real_time_day(view, fit, view.calendar.day_of(start_s), product)
+            is_today = self._today[1] <= start_s < self._today[2]
+            day = self._real_time_day(view, fit, self._today[0] if is_today else view.calendar.day_of(start_s), product)
             end_s = min(grid.end_s, day.window.end_s)
             yield day, (start_s - day.window.start_s) // grid.step_s, (end_s - day.window.start_s) // grid.step_s
             if (start_s := end_s) >= grid.end_s:

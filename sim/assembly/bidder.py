@@ -45,6 +45,8 @@ def make_agent(
         raise InputError(f"strategy {about['strategy']} takes no forecaster. Remove the forecaster.")
     strategy = _instance(cls, spec.options, "bid", supplied)
     about["foresight"] |= isinstance(getattr(strategy, "forecaster", None), Perfect)
+    # A replay whose timetable shows prices early shows them to every bidder.
+    about["foresight"] |= setup.prices is not None and bool(setup.about.get("foresight"))
     if getattr(strategy, "trade_spread", False):
         about["trade_spread"] = True
         setup.notes.append(

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+import tradeday
 from tests.agents.support import daily_shape, last_days, noisy_prices
 from tests.agents.test_strategies import by_hour, figures, hourly
 from tests.support import DAY, price_frame, run_battery
@@ -122,3 +123,13 @@ def test_a_forecast_file_that_holds_unpublished_prices_is_foresight(tmp_path, is
     run = run_battery(prices, "mpc", forecaster="file", forecaster_options={"path": tmp_path / "f.csv"})
     assert run.summary["foresight"] == foresight
     assert ("issued_at" in remarks(run)) == foresight
+
+
+def test_batteries_that_share_a_forecaster_bid_as_they_do_alone():
+    prices = noisy_prices(days=6, markets=["IFM", "FMM"])
+    batteries = {name: {"power_mw": 1, "energy_mwh": mwh} for name, mwh in (("a", 1), ("b", 4))}
+    together, alone = (
+        tradeday.run({"battery": chosen, **last_days(prices, 1)}, prices=prices).resources["b"]
+        for chosen in (batteries, {"b": batteries["b"]})
+    )
+    assert together == alone
