@@ -18,12 +18,12 @@ from markets.ledger import Lines
 from markets.log import Log
 from markets.prices import Filled, PriceSeries, PriceTable
 from markets.projection import clip, dispatch_range, project, soc_for_later_awards
+from markets.replay.direct import clear_day_directly, may_always_idle
 from markets.replay.increments import clear_directly, open_offers
 from markets.replay.managed import managed_awards, steering_mw
 from markets.replay.models import Bids, ClearingModels
 from markets.replay.site import Award, share_interconnection
 from markets.replay.tradable import TradableBids
-from markets.replay.unconstrained import as_asked, may_always_idle
 from markets.resources import Telemetry, availability, available_share
 from markets.rules import Rules
 from markets.rules.layers import Auction, Layer
@@ -60,7 +60,7 @@ class Replay:
             self._series.setdefault(one.market, []).append(one)
         # By day-ahead layer.
         self._starts: dict[str, DayAheadStart] = defaultdict(DayAheadStart)
-        self._today: dict[str, PriceTable] = {}
+        self._today: dict[str, tuple[PriceTable, list[Floats]]] = {}
 
     def clear(self, auction: Auction, entries: Sequence[Entry], log: Log) -> Result:
         prices = self._prices(auction)
@@ -99,21 +99,26 @@ class Replay:
         self._models.forget()
 
     def _prices(self, auction: Auction) -> PriceTable:
-        day = self._today.get(auction.layer.name)
+        layer, window = auction.layer, auction.window
+        if layer.day_ahead:
+            return self.history(layer, window)
+        day, by_interval = self._today.get(layer.name, (None, []))
         if day is None or day.window.start_s != auction.day.start_s:
-            day = self._today[auction.layer.name] = self.history(auction.layer, auction.day)
-        first = (auction.window.start_s - auction.day.start_s) // auction.window.step_s
-        # A copy, since a view of the day would lead to its later prices.
-        values = day.values[:, :, first : first + auction.window.count].copy()
-        return PriceTable(auction.window, day.nodes, day.columns, values)
+            day = self.history(layer, auction.day)
+            # Copies, since a view of the day would lead to its later prices.
+            by_interval = [values.copy() for values in day.values[None].swapaxes(0, 3)]
+            self._today[layer.name] = day, by_interval
+        return PriceTable(
+            window, day.nodes, day.columns, by_interval[(window.start_s - day.window.start_s) // window.step_s]
+        )
 
     def _clear_day(
         self, auction: Auction, group: Sequence[Entry], bids: Sequence[Bids], table: PriceTable
     ) -> dict[str, Floats]:
         window, starts, prices = auction.window, self._starts[auction.layer.name], table.at(group[0].resource.node)
         states = [starts.opening(entry, own, window) for entry, own in zip(group, bids, strict=True)]
-        asked_mw, awards = as_asked(group[0], bids[0], states[0], window, prices["lmp"], self._rules), {}
-        cleared = self._models.day(auction, group, bids, states, prices) if asked_mw is None else [asked_mw]
+        direct_mw, awards = clear_day_directly(group[0], bids[0], states[0], window, prices["lmp"], self._rules), {}
+        cleared = self._models.day(auction, group, bids, states, prices) if direct_mw is None else [direct_mw]
         for entry, own, state, awards_mw in zip(group, bids, states, cleared, strict=True):
             if any(own):
                 awards[entry.resource.name] = awards_mw

@@ -1,156 +1,28 @@
-"""A store's best dispatch at known prices, by an exact dynamic programme.
-
-The state is the least cost of holding each state of charge, a piecewise linear curve. An interval adds two pieces
-to it: the energy that could be sold and the energy that could be bought. Below a price of 0, losses make the
-curve non-convex, which is what makes the same problem slow as a MILP.
-"""
-
-from bisect import bisect
-from collections.abc import Iterator
-from dataclasses import dataclass, field
-from typing import NamedTuple
+"""A battery's best trades at known prices, without a solver."""
 
 import numpy as np
 
+from markets import charge_curve
 from markets.arrays import Floats
 from markets.resources import Resource
 from markets.storage import Storage
-from sim.valuation.envelope import TINY, envelope
-
-_MOST_MOVES = 600
-
-
-class _Move(NamedTuple):
-    """One interval: how far the store can fall and rise, and the money per unit of either."""
-
-    fall: float
-    sale: float
-    rise: float
-    purchase: float
-
-
-@dataclass(slots=True)
-class _Curve:
-    """The least cost of each charge from `low` to `high`: `cost` at `low`, then pieces of a width and a slope."""
-
-    low: float
-    high: float
-    cost: float = 0.0
-    widths: list[float] = field(default_factory=list)
-    slopes: list[float] = field(default_factory=list)
-    # The slopes between these two are out of order. Any other has one place in the list.
-    tangle: tuple[float, float] = (0.0, 0.0)
-
-    def corners(self) -> tuple[Floats, Floats]:
-        widths = np.array([0.0, *self.widths])
-        return self.low + widths.cumsum(), self.cost + (widths * np.array([0.0, *self.slopes])).cumsum()
 
 
 def handles(resource: Resource) -> bool:
-    """Whether charge is the resource's only state. A ramp, a leak or a cycle budget needs the MILP."""
     storage = resource.storage
-    return (
-        storage is not None
-        and np.isinf(resource.ramp_mw_per_min)
-        and np.isinf(storage.cycles_per_day)
-        and not storage.self_discharge_per_h
-    )
+    return storage is not None and bool(np.isinf(resource.ramp_mw_per_min)) and charge_curve.is_charge_alone(storage)
 
 
 def best_profit(storage: Storage, prices: Floats, step_h: float, available: Floats) -> float:
-    """Revenue less wear, from the initial state of charge to whichever is best at the end.
-
-    A store that takes over `_MOST_MOVES` intervals to fill gets a close upper bound instead of the optimum.
-    """
-    unit_mwh, full, start = _scale(storage, step_h, len(prices))
-    curve = _Curve(start, start)
-    for move in _moves(storage, prices, step_h, available, unit_mwh):
-        if full > _MOST_MOVES and move.purchase < move.sale and move.fall:
-            # The straight line from a full sale to a full purchase keeps the curve convex.
-            slope = (move.fall * move.sale + move.rise * move.purchase) / (move.fall + move.rise)
-            curve.cost += move.fall * (slope - move.sale)
-            move = _Move(move.fall, slope, move.rise, slope)
-        _advance(curve, move, full)
-    return -float(curve.corners()[1].min()) + 0.0
+    """Revenue less wear, from the initial state of charge to whichever is best at the end."""
+    return charge_curve.best_profit(storage, _chances(storage, prices, step_h, available))
 
 
 def best_round_trip_mw(storage: Storage, prices: Floats, step_h: float, available: Floats) -> Floats:
     """The best net output of each interval that ends at the initial state of charge."""
-    unit_mwh, full, start = _scale(storage, step_h, len(prices))
-    curve, history = _Curve(start, start), []
-    for move in _moves(storage, prices, step_h, available, unit_mwh):
-        history.append((move, *curve.corners()))
-        _advance(curve, move, full)
-    levels = [start]
-    for move, charges, costs in reversed(history):
-        levels.append(_came_from(levels[-1], move, charges, costs))
-    drawn_mw = np.diff(levels)[::-1] * unit_mwh / step_h
-    return np.where(drawn_mw > 0, drawn_mw * storage.discharge_efficiency, drawn_mw / storage.charge_efficiency)
+    return charge_curve.best_output_mw(storage, _chances(storage, prices, step_h, available), round_trip=True)
 
 
-def _scale(storage: Storage, step_h: float, count: int) -> tuple[float, float, float]:
-    """The unit of energy, and in it the store's size and first charge. What is out of reach is left out."""
-    unit_mwh = min(min(storage.charge_mw, storage.discharge_mw) * step_h, storage.usable_mwh)
-    reach_mwh = 2 * count * step_h * max(storage.charge_mw, storage.discharge_mw / storage.discharge_efficiency)
-    stored_mwh = min(storage.initial_soc_mwh - storage.soc_min_mwh, reach_mwh)
-    room_mwh = min(storage.soc_max_mwh - storage.initial_soc_mwh, reach_mwh)
-    return unit_mwh, (stored_mwh + room_mwh) / unit_mwh, stored_mwh / unit_mwh
-
-
-def _moves(storage: Storage, prices: Floats, step_h: float, available: Floats, unit_mwh: float) -> Iterator[_Move]:
-    fall_mwh = np.minimum(storage.discharge_mw * available * step_h / storage.discharge_efficiency, storage.usable_mwh)
-    rise_mwh = np.minimum(storage.charge_mw * available * step_h * storage.charge_efficiency, storage.usable_mwh)
-    sale = (prices - storage.wear_cost_per_mwh) * storage.discharge_efficiency * unit_mwh
-    purchase = prices / storage.charge_efficiency * unit_mwh
-    columns = fall_mwh / unit_mwh, sale, rise_mwh / unit_mwh, purchase
-    # Python floats are quicker to work with but four times the size, so years are converted a part at a time.
-    for first in range(0, len(prices), 10_000):
-        yield from map(_Move, *(column[first : first + 10_000].tolist() for column in columns))
-
-
-def _advance(curve: _Curve, move: _Move, full: float) -> None:
-    fall, sale, rise, purchase = move
-    if min(fall, rise) < 10 * TINY:
-        return
-    first, last = curve.tangle
-    if purchase < sale or first <= sale < last or first <= purchase < last:
-        _take_envelope(curve, move, full)
-        return
-    widths, slopes = curve.widths, curve.slopes
-    for width, slope in ((fall, sale), (rise, purchase)):
-        place = bisect(slopes, slope)
-        if place and slopes[place - 1] == slope:
-            widths[place - 1] += width
-        else:
-            widths.insert(place, width)
-            slopes.insert(place, slope)
-    curve.cost -= fall * sale
-    below, above = fall - curve.low, curve.high + rise - full
-    curve.low, curve.high = max(-below, 0.0), min(curve.high + rise, full)
-    for end, excess in ((0, below), (-1, above)):
-        while excess > 0 and widths:
-            cut = min(excess, widths[end])
-            excess -= cut
-            widths[end] -= cut
-            if end == 0:
-                curve.cost += cut * slopes[0]
-            if widths[end] <= 0:
-                del widths[end], slopes[end]
-
-
-def _take_envelope(curve: _Curve, move: _Move, full: float) -> None:
-    edges, chosen, curve.cost = envelope(*curve.corners(), np.array(curve.slopes, dtype=float), (*move,), full)
-    curve.low, curve.high = edges.item(0), edges.item(-1)
-    curve.widths, curve.slopes = (edges[1:] - edges[:-1]).tolist(), chosen.tolist()
-    falls = (chosen[1:] < chosen[:-1]).nonzero()[0]
-    curve.tangle = (float(chosen[falls + 1].min()), float(chosen[falls].max())) if len(falls) else (0.0, 0.0)
-
-
-def _came_from(level: float, move: _Move, charges: Floats, costs: Floats) -> float:
-    """The charge before an interval on the cheapest way to `level`. Of equal ways, the smallest move."""
-    low, high = max(level - move.rise, charges[0]), min(level + move.fall, charges[-1])
-    before = np.append(charges, level).clip(low, high)
-    gained = level - before
-    total = np.interp(before, charges, costs) + gained * np.where(gained > 0, move.purchase, move.sale)
-    least = total.min()
-    return float(before[np.where(total <= least + 1e-12 * abs(least), np.abs(gained), np.inf).argmin()])
+def _chances(storage: Storage, prices: Floats, step_h: float, available: Floats) -> charge_curve.Chances:
+    sell_mw, buy_mw = storage.discharge_mw * available, storage.charge_mw * available
+    return charge_curve.Chances(step_h, sell_mw, prices - storage.wear_cost_per_mwh, buy_mw, prices)

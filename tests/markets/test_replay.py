@@ -133,7 +133,7 @@ def test_a_layer_that_the_resource_stays_out_of_passes_the_schedule_on():
 
 def test_a_failed_clearing_is_counted_and_leaves_the_earlier_schedule():
     with mock.patch.object(Model, "solve", side_effect=SolveError("clp ended not solved")):
-        run = run_battery(price_frame(IFM=30), by_hour(Bid(sell=[(1, 10)])))
+        run = run_battery(price_frame(IFM=30), by_hour(Bid(sell=[(0.5, 10), (0.5, 20)])))
     assert schedule(run) == only(24)
     assert run.summary["system"]["failed_solves"] == 1
     assert "b: clp ended not solved" in run.summary["warnings"][0]

@@ -62,7 +62,7 @@ def backtest(
     resume: bool = False,
     overwrite: bool = False,
     progress: Progress | None = None,
-    **options: Unpack[BatteryOptions],
+    **reading: Unpack[BatteryOptions],
 ) -> Run:
     """Replay price files, folders or DataFrames with one independent battery per strategy, named after it.
 
@@ -93,5 +93,5 @@ def backtest(
         "market.rules": rules,
         **(settings or {}),
     }
-    scenario = battery_scenario(files, table, keys, strategy, options)
+    scenario = battery_scenario(files, table, keys, strategy, reading)
     return run(scenario, prices=[*files, *frames], out=out, resume=resume, overwrite=overwrite, progress=progress)

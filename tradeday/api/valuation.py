@@ -99,7 +99,7 @@ def value(
     conventions: str = "physical",
     matrix: bool = False,
     progress: Progress | None = None,
-    **options: Unpack[BatteryOptions],
+    **reading: Unpack[BatteryOptions],
 ) -> Valuation:
     """The most that could have been earned with every price known in advance.
 
@@ -114,9 +114,9 @@ def value(
     keys: dict[str, Any]
     keys = {"prices.node": node, "prices.timezone": timezone, "prices.gaps": gaps, "market.layers": markets}
     keys |= {"market.rules": rules}
-    overrides = _given({**keys, "from": first_day, "to": last_day, **reading_settings(options), **(settings or {})})
+    overrides = _given({**keys, "from": first_day, "to": last_day, **reading_settings(reading), **(settings or {})})
     if is_scenario(source):
-        if (given := table | asset_options(options)) or virtual_mw is not None:
+        if (given := table | asset_options(reading)) or virtual_mw is not None:
             flag = next(iter(given), "virtual_mw").replace("_", "-")
             raise InputError(f"--{flag} goes with price files. Change a scenario's resources with --set KEY=VALUE.")
         files, frames = split_sources(prices)
@@ -126,7 +126,7 @@ def value(
         if prices is not None:
             raise InputError("prices replaces a scenario's price files. Without a scenario, give them first.")
         files, frames = split_sources(cast(PriceSources, source))
-        scenario = load_scenario(_from_flags(files, table, virtual_mw, options), overrides)
+        scenario = load_scenario(_from_flags(files, table, virtual_mw, reading), overrides)
     if scenario.iso:
         raise InputError("value takes prices as given, and an [iso] market sets its own. Use run.")
     setup = build_setup(_adjusted(scenario, products, conventions == "paper"), frames)

@@ -1,4 +1,4 @@
-"""The general step of the dynamic programme in arbitrage.py, for a curve of costs that is not convex."""
+"""The general step of the dynamic programme in charge_curve.py, for a curve of costs that is not convex."""
 
 import numpy as np
 
