@@ -63,10 +63,10 @@ class Lattice:
         return ranks
 
     def foresaw(self, ranks: Floats) -> bool:
-        """Whether the middle of such scenarios lies within the range of the lattice's own."""
+        """Whether the middle of such scenarios lies well within the range of the lattice's own."""
         count: int = self._levels.shape[1]
         middle: float = sorted(ranks.tolist())[len(ranks) // 2]
-        return 0 <= middle <= count - 1
+        return count // 10 <= middle <= count - 1 - count // 10
 
     def cycle_price(self, at_s: int, soc_mwh: Floats, budget_mwh: float) -> float:
         """What the day's cycle limit adds to each MWh sold from an instant on."""

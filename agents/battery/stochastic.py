@@ -127,7 +127,8 @@ class Stochastic:
         is_current = known_then == self._known_then and age_s < min(_SOLVE_EVERY_H, self.horizon_h or 24) * HOUR_S
         if lattice is not None and is_current and lattice.covers(view.window.start_s, start_s):
             ranks = lattice.ranks(start_s, stage)
-            if age_s < HOUR_S or lattice.foresaw(ranks):
+            # Beside a bid for every interval, a solve each hour costs little.
+            if age_s < HOUR_S or (view.window.step_s >= HOUR_S and lattice.foresaw(ranks)):
                 return lattice, ranks
         lattice = self._lattice = self._solve(view, programme, start_s, stage)
         self._solved_s, self._known_then = view.now_s, known_then
