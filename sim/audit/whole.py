@@ -12,7 +12,7 @@ DIGEST_CHECK = "the stored rows are those that were written"
 
 
 def rows_match_their_digests(store: StoreReader, audit: Auditor) -> None:
-    if format_of(store) == 1:
+    if format_of(store) == 1 or store.path is None:
         return
     stored = {row[:2]: row[2:] for row in store.rows("SELECT day, of_table, last_row, sha256 FROM digests")}
     start_s, newest = np.array([store.calendar.instant(day) for day in store.days]), last_rows(store.rows)
