@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from markets.arrays import Floats, Ints
-from markets.contracts import CONTRACT
+from markets.contracts import CONTRACT, SPENT_MWH
 from sim.audit.evidence import Evidence
 from sim.audit.ledger import Auditor
-from sim.audit.years import contract_years
+from sim.audit.years import contract_years, daily_limit_mwh
 
 _CHECK = "a contract pays what its terms say"
 _Terms = Mapping[str, float]
@@ -41,6 +41,8 @@ def contracts_are_settled(unit: Evidence, audit: Auditor) -> None:
 
 def _adequacy(unit: Evidence, terms: _Terms, merchant: Floats) -> _Owed:
     ready_mw = unit.column("available") * unit.resource.max_mw
+    if unit.resource.storage is not None:
+        ready_mw *= daily_limit_mwh(unit, unit.resource.storage) >= SPENT_MWH
     for layer in (layer for layer in unit.layers if layer.name in unit.resource.markets):
         offered_mw = unit.filed.offers.take(unit.standing_bid(layer)).highest_mw
         ready_mw = np.minimum(ready_mw, np.repeat(offered_mw, layer.step_s // unit.step_s))

@@ -65,6 +65,7 @@ class Tally:
         for (unit, market, charge), booked in audit.ledger.items():
             lines[self._store.account(unit)][market, charge] += booked.amount.sum()
         start_s = np.array([self._store.calendar.instant(self._store.days[0])])
+        self._hedge_stock(audit)
         for name in dict.fromkeys([*self._sums, *lines]):
             shown = _flat(summary["resources"].get(name, {}))
             due = self._due(name, lines[name], shown)
@@ -82,6 +83,20 @@ class Tally:
                 stock = sum(self._sums[name].get("stored_energy_value", 0.0) for name in parts)
                 wrong += abs(totals["battery_adds"] + totals["generators_alone"] - revenue - stock)
             audit.require(_SUMMARY, f"the site {site}", start_s, wrong, revenue * 1e-4)
+
+    def _hedge_stock(self, audit: Auditor) -> None:
+        """The owner bears none of the change in charge under a toll, and under a floor only its share above it."""
+        last_s = np.array([self._store.calendar.instant(self._store.days[-1])])
+        for name, unit in self._store.units.items():
+            if not (terms := unit.about.get("contracts")) or "stored_energy_value" not in self._sums.get(name, {}):
+                continue
+            if terms.get("toll"):
+                self._sums[name]["stored_energy_value"] = 0.0
+            for charge, sign in (("floor_upside", 1), ("floor_top_up", -1)):
+                if (booked := audit.ledger.get((name, CONTRACT, charge))) and last_s[0] in booked.start_s:
+                    above = sign * booked.at(last_s, "quantity").item()
+                    gained = max(above + self._sums[name]["stored_energy_value"], 0.0) - max(above, 0.0)
+                    self._sums[name]["stored_energy_value"] = gained * (1 - terms["revenue_floor"]["upside_share"])
 
     def _due(self, name: str, lines: Mapping[tuple[str, str], float], shown: Mapping[str, float]) -> dict[str, float]:
         sums = self._sums.get(name, {})
