@@ -103,7 +103,7 @@ class Account:
         outages = self.known_outages(auction.run_at_s) if self.asset.outages else ()
         if auction.layer.day_ahead:
             return Entry(self.resource_for(auction.window), self.cleared, self.telemetry, outages)
-        if (outlook := self.expected_output(auction.run_at_s)) is not None:
+        if self.resource.storage is None and (outlook := self.expected_output(auction.run_at_s)) is not None:
             outages += as_derates(outlook, self.resource, auction.window)
         return Entry(self.resource, self.cleared, self.telemetry, outages)
 

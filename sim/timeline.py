@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Iterator
 from datetime import date
 from functools import lru_cache
+from itertools import chain
 from operator import attrgetter
 from typing import Any, TypedDict, cast
 
@@ -139,8 +140,7 @@ class Timeline:
             yield from gates(group, self._venue.rules.rebid, self._setup.calendar, day)
 
     def _auctions(self, layer: Layer, days: list[date]) -> Iterator[Auction]:
-        for day in days:
-            yield from _auctions_of(layer, self._setup.calendar, day)
+        return chain.from_iterable(_auctions_of(layer, self._setup.calendar, day) for day in days)
 
     def take_bids(self, gate: Gate) -> None:
         rules = self._venue.rules

@@ -26,9 +26,9 @@ _CLOSED = ((0.0, 0.0),)
 _LARGEST_PRICE = 1e5
 
 
-def may_always_idle(resource: Resource) -> bool:
-    """Whether no ramp, reserve or neighbour can keep a battery from an award of 0."""
-    return resource.storage is not None and _has_only_its_own_limits(resource)
+def is_lone_battery(resource: Resource) -> bool:
+    """Whether it is a battery with no ramp limit, no reserves to hold and no neighbour."""
+    return resource.storage is not None and not resource.storage.managed and _has_only_its_own_limits(resource)
 
 
 def clear_day_directly(

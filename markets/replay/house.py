@@ -18,7 +18,7 @@ from markets.ledger import Lines
 from markets.log import Log
 from markets.prices import Filled, PriceSeries, PriceTable
 from markets.projection import clip, dispatch_range, project, soc_for_later_awards
-from markets.replay.direct import clear_day_directly, may_always_idle
+from markets.replay.direct import clear_day_directly, is_lone_battery
 from markets.replay.increments import clear_directly, open_offers
 from markets.replay.managed import managed_awards, steering_mw
 from markets.replay.models import Bids, ClearingModels
@@ -27,7 +27,7 @@ from markets.replay.tradable import TradableBids
 from markets.resources import Telemetry, availability, available_share
 from markets.rules import Rules
 from markets.rules.layers import Auction, Layer
-from markets.rules.products import in_column_order
+from markets.rules.products import Reserves, in_column_order
 from markets.settlement import DayBook
 from markets.solver import SolverOptions
 
@@ -43,8 +43,8 @@ def _bought(bid: Bid, layer: Layer, table: PriceTable, node: str) -> dict[str, f
     return {name: price for name in offered if not math.isnan(price := table.first(node, name))}
 
 
-def _as_schedule(award: Award) -> Floats:
-    return np.array((award.energy_mw, *award.reserves_mw), ndmin=2).T
+def _as_schedule(energy_mw: float, reserves_mw: Reserves) -> Floats:
+    return np.array((energy_mw, *reserves_mw), ndmin=2).T
 
 
 class Replay:
@@ -69,6 +69,10 @@ class Replay:
         clear_together = self._clear_day if auction.layer.day_ahead else self._clear_interval
         awards = {}
         for group in by_site(entries):
+            if not auction.layer.day_ahead and is_lone_battery(group[0].resource):
+                if (awards_mw := self._clear_lone_battery(auction, group[0], prices)) is not None:
+                    awards[group[0].resource.name] = awards_mw
+                continue
             first, bids = group[0].resource, [self._tradable.of(entry, auction) for entry in group]
             if first.storage is not None and first.storage.managed:
                 awards[first.name] = self._clear_managed(auction, group[0], bids[0], prices.at(first.node))
@@ -125,15 +129,29 @@ class Replay:
                 starts.close(entry.resource, state, window, awards_mw, self._rules)
         return awards
 
+    def _clear_lone_battery(self, auction: Auction, entry: Entry, table: PriceTable) -> Floats | None:
+        """Only its own power, charge and cycles can stand in its way. None where its schedule stays as it is."""
+        window, storage = auction.window, entry.resource.storage
+        (bid,) = self._tradable.of(entry, auction)
+        if bid is None or storage is None:
+            return None
+        if energy_mw := bid.cleared_mw(table.first(entry.resource.node)):
+            state = self._projected(auction, entry)
+            available = available_share(entry.outages, window.start_s, window.end_s) if entry.outages else 1.0
+            energy_mw, _ = storage.follow(
+                energy_mw, state.soc_mwh, window.step_h, state.discharged_today_mwh, available
+            )
+        standing_mw, reserves = entry.position.standing(window.start_s)
+        return None if energy_mw == standing_mw else _as_schedule(energy_mw, reserves)
+
     def _clear_interval(
         self, auction: Auction, group: Sequence[Entry], bids: Sequence[Bids], table: PriceTable
     ) -> dict[str, Floats]:
-        if (site := group[0].resource.site) is None:
-            return {group[0].resource.name: _as_schedule(self._clear_curve(auction, group[0], bids[0][0], table))}
         parts = [self._clear_curve(auction, entry, own[0], table) for entry, own in zip(group, bids, strict=True)]
-        share_interconnection(site, parts, self._rules.ancillary)
+        if (site := group[0].resource.site) is not None:
+            share_interconnection(site, parts, self._rules.ancillary)
         return {
-            entry.resource.name: _as_schedule(part)
+            entry.resource.name: _as_schedule(part.energy_mw, part.reserves_mw)
             for entry, own, part in zip(group, bids, parts, strict=True)
             if own[0] is not None
         }
@@ -146,9 +164,6 @@ class Replay:
             return Award(Bid(standing_mw), standing_mw, (standing_mw, standing_mw), reserves, reserves)
         lmp, held = table.first(resource.node), reserves
         energy_mw = bid.cleared_mw(lmp)
-        if not energy_mw and may_always_idle(resource):
-            # Nothing can stand in the way, so the state need not be projected.
-            return Award(bid, 0.0, (0.0, 0.0), reserves, held)
         state = self._projected(auction, entry)
         available = available_share(entry.outages, window.start_s, window.end_s) if entry.outages else 1.0
         if bid.reserves and (bought := _bought(bid, auction.layer, table, resource.node)):
