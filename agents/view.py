@@ -54,6 +54,8 @@ class View:
     _output: OutputOutlook | None = None
     # What a budget of cycles adds to the battery's wear cost today, per MWh. `storage` has it added.
     cycle_price: float = 0.0
+    # A budget of cycles may leave tomorrow, which `resource` describes at a day-ahead gate, less than today.
+    _resource_today: Resource | None = None
 
     @property
     def window(self) -> Window:
@@ -154,7 +156,7 @@ class View:
 
         until_s = self.window.start_s
         return project(
-            self.resource,
+            self._resource_today or self.resource,
             self._position,
             self.telemetry,
             self.outages,

@@ -20,6 +20,8 @@ class PriceSeries:
     node: str
     window: Window
     columns: Mapping[str, Floats]
+    # Where the files mix steps: from the first to the last longer interval, whose energy price is repeated.
+    repeated: Window | None = None
 
     def over(self, window: Window, column: str = "lmp") -> Floats:
         """Mean prices over the intervals of any window; NaN where there are none."""

@@ -24,7 +24,7 @@ from markets.rules.products import MILEAGE
 from markets.settlement import DayBook, physical_value
 from markets.storage import LIFETIME_DISCHARGE
 from sim.bid_desk import BidDesk
-from sim.conduct import misdeclared, undeliverable
+from sim.conduct import declared_late, misdeclared, undeliverable
 from sim.contract_book import ContractBook
 from sim.cycle_budget import BudgetState, budget_of
 from sim.outlooks import as_derates, expected_output, is_held_back
@@ -187,7 +187,9 @@ class Account:
         self.log.about_s = day.start_s
         if (storage := self.resource.storage) is not None and self._layers[0].day_ahead:
             if self._rules.day_ahead_tracks_soc:
-                doubt = misdeclared(self.cleared.bid(self._layers[0].name, day.start_s), storage, self._opening_mwh)
+                first = self._layers[0]
+                bids = self.cleared.bids(first.name, Window.between(day.start_s, day.end_s, first.step_s))
+                doubt = misdeclared(bids[0], storage, self._opening_mwh) or declared_late(bids)
             else:
                 doubt = undeliverable(book, storage)
             if doubt:

@@ -184,6 +184,7 @@ class Timeline:
             site=site,
             _output=account.expected_output(now_s),
             cycle_price=cycle_price,
+            _resource_today=account.resource,
         )
 
     def _clear(self, auction: Auction) -> None:

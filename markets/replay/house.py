@@ -120,7 +120,8 @@ class Replay:
         self, auction: Auction, group: Sequence[Entry], bids: Sequence[Bids], table: PriceTable
     ) -> dict[str, Floats]:
         window, starts, prices = auction.window, self._starts[auction.layer.name], table.at(group[0].resource.node)
-        states = [starts.opening(entry, own, window) for entry, own in zip(group, bids, strict=True)]
+        # A declared charge holds even where its bid cannot clear, as at a filled price.
+        states = [starts.opening(entry, entry.position.bids(auction.layer.name, window), window) for entry in group]
         direct_mw, awards = clear_day_directly(group[0], bids[0], states[0], window, prices["lmp"], self._rules), {}
         cleared = self._models.day(auction, group, bids, states, prices) if direct_mw is None else [direct_mw]
         for entry, own, state, awards_mw in zip(group, bids, states, cleared, strict=True):

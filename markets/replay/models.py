@@ -1,6 +1,7 @@
 """The clearings of a replay that need a solver."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,6 +21,17 @@ from markets.solver import Model, Solution, SolverOptions
 # Without a cap, bid prices count as different up to this far beyond a hundred times the day's largest price.
 _WIDEST_BID_RANGE = 1e5
 Bids = Sequence[Bid | None]
+_SITE_QUICK_NODES = 30
+
+
+def _for_site(solver: SolverOptions) -> SolverOptions:
+    """Spare output tempts a relaxed battery to burn it in every sunny hour. A MILP solver's cuts settle that at once,
+    where branching alone does not, so it gets the nodes.
+    """
+    if not solver.best_effort:
+        return solver
+    quick_nodes, node_limit = min(solver.quick_nodes, _SITE_QUICK_NODES), min(solver.quick_nodes, solver.node_limit)
+    return replace(solver, best_effort=False, quick_nodes=quick_nodes, node_limit=node_limit)
 
 
 class ClearingModels:
@@ -41,10 +53,13 @@ class ClearingModels:
         prices: Mapping[str, Floats],
     ) -> list[Floats]:
         """The awards that maximise the day's bid surplus within the registered limits."""
-        model, blocks = Model(self._solver), []
+        model, blocks = Model(self._solver if len(group) == 1 else _for_site(self._solver)), []
         for entry, own, state in zip(group, bids, states, strict=True):
             sell, buy = (max((len(getattr(bid, side)) for bid in own if bid), default=0) for side in ("sell", "buy"))
             blocks.append(self._block(model, entry.resource, auction, sell, buy))
+            up, down = blocks[-1].limits.held("up"), blocks[-1].limits.held("down")
+            available = availability(entry.outages, auction.window)
+            leave_room_for_energy_bids(model, entry.resource, up, down, self._rules, available)
             self._load(blocks[-1], auction, entry, own, state, prices, entry.position.schedules(auction.window))
         if (site := group[0].resource.site) is not None:
             limit_site(model, site, [block.limits for block in blocks])
@@ -80,8 +95,6 @@ class ClearingModels:
             self._rules.durations_h(day_ahead),
             track_soc=self._rules.day_ahead_tracks_soc or not day_ahead,
         )
-        if day_ahead:
-            leave_room_for_energy_bids(limits.model, resource, limits.held("up"), limits.held("down"), self._rules)
         return BidBlock(limits, sell_segments, buy_segments)
 
     def _load(

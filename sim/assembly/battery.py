@@ -11,14 +11,14 @@ from scenarios.schema.battery import BatterySpec
 from scenarios.schema.scenario import Scenario
 from sim.assembly.bidder import make_agent
 from sim.assembly.placing import about_key, all_outages, place
-from sim.assembly.sites import sites_by_part
+from sim.assembly.sites import battery_contracts, sites_by_part
 from sim.plants.battery import BatteryPlant
 from sim.run_setup import Asset, RunSetup, Venue
 from sim.years import Allowance, allowances
 
 
 def add_batteries(setup: RunSetup, scenario: Scenario) -> None:
-    sites = sites_by_part(scenario)
+    sites, contracts = sites_by_part(scenario), battery_contracts(scenario, setup.notes)
     for name, spec in scenario.battery.items():
         with about_key(f"battery.{name}"):
             venue, node = place(setup, spec)
@@ -36,7 +36,7 @@ def add_batteries(setup: RunSetup, scenario: Scenario) -> None:
                 plant,
                 all_outages(setup, name, spec, spec),
                 about,
-                contracts=spec.contracts(spec.storage()),
+                contracts=contracts.get(name),
                 allowances=_allowances(setup, name, spec, None if own_budget else spec.life_years),
                 prices_cycles=not own_budget or spec.cycles_per_year is not None,
             )

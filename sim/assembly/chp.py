@@ -38,7 +38,7 @@ def add_chp(setup: RunSetup, scenario: Scenario) -> None:
             )
             agent, about = make_agent(setup, venue, name, node, spec, STRATEGIES, "mpc")
         grid = _grid(setup, step_s)
-        actuals, log, foreseen = _series(setup, name, spec, grid, _first_gate_s(setup, venue))
+        actuals, log, foreseen = _series(setup, name, spec, grid, _first_gates_s(setup, venue))
         if hasattr(agent.strategy, "attach"):
             agent.strategy.attach(log.site)
         if type(agent.strategy) is not ChpMpc:
@@ -62,16 +62,19 @@ def _grid(setup: RunSetup, step_s: int) -> SeriesGrid:
     return SeriesGrid(window, setup.calendar, setup.days, may_end_early=setup.unplayed)
 
 
-def _first_gate_s(setup: RunSetup, venue: Venue) -> int:
-    rebid = venue.rules.rebid
-    return min(
-        next(gates(group, rebid, setup.calendar, setup.days[0])).close_at_s
-        for group in gate_groups(venue.layers, rebid)
-    )
+def _first_gates_s(setup: RunSetup, venue: Venue) -> dict[int, int]:
+    """By the start of each trade day that follows no other, when its first gate closes."""
+    rebid, calendar, days = venue.rules.rebid, setup.calendar, set(setup.days)
+    groups = list(gate_groups(venue.layers, rebid))
+    return {
+        calendar.instant(day): min(next(gates(group, rebid, calendar, day)).close_at_s for group in groups)
+        for day in setup.days
+        if day - ONE_DAY not in days
+    }
 
 
 def _series(
-    setup: RunSetup, name: str, spec: ChpSpec, grid: SeriesGrid, first_gate_s: int
+    setup: RunSetup, name: str, spec: ChpSpec, grid: SeriesGrid, first_gates_s: dict[int, int]
 ) -> tuple[Actuals, SiteLog, list[str]]:
     """What happens, what the agent is told of it, and in words whatever of that nobody could have known."""
     window, share = grid.window, spec.demand_forecast_error
@@ -101,7 +104,7 @@ def _series(
                     )
     with about_key(f"chp.{name}.{FUEL_PRICE}"):
         fuel_price = grid.price(spec.fuel_price_per_mmbtu, FUEL_PRICE)
-    log = SiteLog(Site(spec.chp(), forecast[0], forecast[1]), setup.calendar, metered, fuel_price, first_gate_s)
+    log = SiteLog(Site(spec.chp(), forecast[0], forecast[1]), setup.calendar, metered, fuel_price, first_gates_s)
     return Actuals(actual[0], actual[1], whole(fuel_price)), log, foreseen
 
 

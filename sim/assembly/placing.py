@@ -56,6 +56,10 @@ def all_outages(setup: RunSetup, name: str, spec: AssetSpec, reliability: Reliab
         number = zlib.crc32(name.encode()) if reliability.outage_seed is None else reliability.outage_seed
         random, out_s = np.random.default_rng([setup.seed, number]), reliability.mean_outage_h * HOUR_S
         at_s, end_s = calendar.instant(setup.days[0]), calendar.instant(setup.days[-1] + ONE_DAY)
+        # The first day is as likely as any other to find it out of service.
+        opening = np.random.default_rng([setup.seed, number, 1])
+        if opening.random() > share:
+            drawn.append(Outage(at_s, at_s := at_s + 60 * max(round(opening.exponential(out_s) / 60), 1), forced=True))
         while (at_s := at_s + 60 * round(random.exponential(out_s * share / (1 - share)) / 60)) < end_s:
             drawn.append(Outage(at_s, at_s := at_s + 60 * max(round(random.exponential(out_s) / 60), 1), forced=True))
         hours = sum(min(outage.end_s, end_s) - outage.start_s for outage in drawn) / HOUR_S

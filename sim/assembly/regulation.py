@@ -10,9 +10,9 @@ from sim.run_setup import RunSetup
 
 
 def deployment(scenario: Scenario, setup: RunSetup) -> Deployment:
-    market, spec = scenario.market, scenario.regulation
+    rules, spec = setup.venues[0].rules, scenario.regulation
     if spec.signal is None:
-        return SteadyDeployment(market.reg_up_use, market.reg_down_use, spec.mileage_per_h * spec.accuracy)
+        return SteadyDeployment(rules.reg_up_use, rules.reg_down_use, spec.mileage_per_h * spec.accuracy)
     with about_key("regulation.signal"):
         signal = read_signal(spec.signal, spec.signal_column, setup.calendar, setup.days[0])
     covered = all(0 <= (day - signal.first_day).days < len(signal.days) for day in (setup.days[0], setup.days[-1]))
@@ -20,6 +20,6 @@ def deployment(scenario: Scenario, setup: RunSetup) -> Deployment:
     setup.notes.append(
         f"The regulation signal{'' if covered else ', repeated to cover the run,'} calls on average "
         f"{np.maximum(values, 0).mean():.2f} of an award up and {np.maximum(-values, 0).mean():.2f} down; "
-        f"markets and bidders expect {market.reg_up_use:g} and {market.reg_down_use:g}."
+        f"markets and bidders expect {rules.reg_up_use:g} and {rules.reg_down_use:g}."
     )
     return SignalDeployment(signal, spec.accuracy)

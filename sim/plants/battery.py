@@ -121,7 +121,19 @@ class BatteryPlant:
             upward, downward = ancillary.regulating
             for row in upward if called_mw > 0 else downward:
                 backed_mw[row] = min(backed_mw[row], followed * awards_mw[row])
+        if self._cannot_swing(instruction, before):
+            for row in ancillary.regulating[1]:
+                backed_mw[row] = 0.0
         return tuple(backed_mw)
+
+    def _cannot_swing(self, instruction: Instruction, before: Telemetry) -> bool:
+        """With the day's cycles spent, no call up makes room for the calls down that the meter nets against it."""
+        rules = self._rules
+        if self._storage.daily_discharge_mwh - before.discharged_today_mwh > _ROUNDING_MW:
+            return False
+        up_mw = rules.ancillary.regulation_mw(instruction.reserves_mw)[0]
+        highest_mw = self.telemetry.output_mw - instruction.regulation_mw + up_mw
+        return bool(up_mw and rules.reg_up_use and not rules.net_regulation_calls and highest_mw > _ROUNDING_MW)
 
     def _room(self, instruction: Instruction, before: Telemetry) -> tuple[Room, Room]:
         """An award needs spare power, and the energy or room to sustain it, all through the interval."""

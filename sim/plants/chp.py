@@ -1,7 +1,7 @@
 """A CHP plant that meets its site's actual demand, beside a twin that stays out of the market."""
 
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -74,8 +74,9 @@ class ChpPlant:
         self.telemetry = self._telemetry(0, log.fuel_price)
 
     def start_day(self, start_s: int) -> None:
+        self._log.start_day(start_s)
         self._load_day(start_s)
-        self.telemetry = replace(self.telemetry, at_s=start_s)
+        self.telemetry = self._telemetry(start_s, self._log.fuel_price, self.telemetry.output_mw)
         for hour_s in [hour_s for hour_s in self.site.plan if hour_s < start_s]:
             del self.site.plan[hour_s]
 

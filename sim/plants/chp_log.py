@@ -28,7 +28,12 @@ class SiteLog:
     """
 
     def __init__(
-        self, site: Site, calendar: Calendar, metered: Mapping[str, Floats], fuel_price: Floats, first_gate_s: int
+        self,
+        site: Site,
+        calendar: Calendar,
+        metered: Mapping[str, Floats],
+        fuel_price: Floats,
+        first_gates_s: Mapping[int, int],
     ) -> None:
         self.site, self._calendar, self._metered = site, calendar, metered
         window = self._window = site.steam_forecast_mw.window
@@ -47,7 +52,13 @@ class SiteLog:
         self._fading = np.exp(-np.arange(SPARE_DAYS * self._per_day) * window.step_s / _FADES_IN_S)
         self._usual_as_of: date | None = None
         self._usual_mw: dict[str, Floats] = {}
-        self.read_until(first_gate_s)
+        self._first_gates_s = first_gates_s
+        self.read_until(min(first_gates_s.values()))
+
+    def start_day(self, start_s: int) -> None:
+        """The site's meters ran on through skipped days. No gate closes between now and the day's first."""
+        if (gate_s := self._first_gates_s.get(start_s, 0)) > self.until_s:
+            self.read_until(gate_s)
 
     def read_until(self, until_s: int) -> None:
         """Take in all that was measured before an instant. The result does not depend on earlier calls."""

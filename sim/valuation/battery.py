@@ -86,6 +86,7 @@ class _NetFlow(_Battery):
         available = availability(self.outages, day)
         assert block.battery is not None
         block.limit(available)
+        trades.derate(available)
         trades.load(day)
         solution, gap = solve_one_way(block.battery, available, exact=day.step_s == HOUR_S)
         return battery_plan(block, trades, solution, day, gap)

@@ -38,6 +38,7 @@ class Trades:
             for layer, count in zip(access.layers, counts, strict=True)
         ]
         self._span_mw = span_mw
+        self._room_for_energy_bids: list[tuple[Ints, float]] = []
         if access.conventions == "paper":
             self._limit_gross_trades(resource)
         else:
@@ -65,6 +66,10 @@ class Trades:
         for name, mw in reserves.items():
             self.model.constrain([*self.reserve(name), (-1.0, mw[: self._count])], 0.0, 0.0)
         return self.model.constrain([*self.sales, *scaled(self.purchases, -1), (-1.0, energy[: self._count])], 0.0, 0.0)
+
+    def derate(self, available: Floats) -> None:
+        for rows, rated_mw in self._room_for_energy_bids:
+            self.model.set_row_bounds(rows, upper=rated_mw * available.reshape(len(rows), -1).mean(axis=1))
 
     def load(self, day: Window) -> None:
         access, model = self.access, self.model
@@ -115,7 +120,7 @@ class Trades:
                     [(1.0, mw) for name, mw in added.items() if getattr(rules.ancillary[name], side)]
                     for side in ("up", "down")
                 )
-                leave_room_for_energy_bids(self.model, resource, up, down, rules)
+                self._room_for_energy_bids += leave_room_for_energy_bids(self.model, resource, up, down, rules)
             for name, mw in added.items():
                 if math.isfinite(most_mw := most_added_mw(resource, layer, rules)):
                     self.model.constrain([(1.0, mw)], upper=most_mw)

@@ -241,3 +241,16 @@ def stored(tmp_path_factory):
 def test_the_audit_notices(stored, tmp_path, damage):
     copy_and_tamper(stored, tmp_path, damage)
     assert not tradeday.audit(tmp_path).passed
+
+
+@pytest.mark.parametrize(("dear_from", "sold_mwh"), [("2025-06-11 09:00", 0), ("2025-06-11 10:00", 12)])
+def test_after_skipped_days_it_knows_its_site_up_to_the_gate(tmp_path, dear_from, sold_mwh):
+    """It has 0.5 MW to spare, which pays at the cheap fuel alone. The gate for 12 June closes at 10:00 on the 11th."""
+    starts = pd.date_range("2025-05-30", "2025-06-14", freq="h", tz=ZONE)
+    gas = np.where(starts < pd.Timestamp(dear_from, tz=ZONE), 2, 20)
+    pd.DataFrame({"time": starts, "mw": 0.5, "gas": gas}).to_csv(file := tmp_path / "site.csv", index=False)
+    columns = {"power_demand_mw": "mw", "steam_demand_mw": "mw", "fuel_price_per_mmbtu": "gas"}
+    keys = {key: {"file": file, "column": column} for key, column in columns.items()}
+    prices = price_frame(days=11, IFM=60)
+    run = run_chp(prices[prices.interval_start.dt.day.isin([2, 12])], {"prices.gaps": "skip"}, **keys, **FROM_THE_PAST)
+    assert figures(run)["by_charge"] == approx({"ifm_energy": (12 + sold_mwh) * 60})

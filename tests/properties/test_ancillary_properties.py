@@ -66,7 +66,7 @@ def test_no_capacity_is_sold_twice_and_every_award_is_deliverable_or_charged_bac
 
 @given(cases(markets=("IFM", "FMM"), rebid="hourly", most_days=1).map(with_all_products), SEEDS)
 def test_clearing_increments_directly_gives_the_surplus_of_the_linear_programme(case, seed):
-    solve, direct, answers = replay.Replay._solve_interval, replay.clear_directly, []
+    solve, direct, answers = replay.ClearingModels.interval, replay.clear_directly, []
 
     def remember(*arguments):
         answers.append(direct(*arguments))
@@ -86,7 +86,7 @@ def test_clearing_increments_directly_gives_the_surplus_of_the_linear_programme(
 
     with (
         mock.patch.object(replay, "clear_directly", remember),
-        mock.patch.object(replay.Replay, "_solve_interval", compare),
+        mock.patch.object(replay.ClearingModels, "interval", compare),
     ):
         case.run(RandomBidder(seed), {"market.fmm_reserve_share": 1})
     assert answers
