@@ -66,7 +66,9 @@ class StoreWriter:
             before = last_rows(self._rows)
             for table, rows in record.tables.items():
                 self._insert(table, rows)
-            self._insert("digests", digest_rows(self._rows, day.isoformat(), before))
+            # Nothing but this process can reach a temporary store, so it needs no proof against damage.
+            if self._path:
+                self._insert("digests", digest_rows(self._rows, day.isoformat(), before))
             if self._path and state is not None:
                 self._connection.execute("DELETE FROM checkpoint")
                 self._insert("checkpoint", [(encode(state),)])
