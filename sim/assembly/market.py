@@ -1,14 +1,14 @@
 """Which rule set a replay is played by, and which of its layers."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from markets.calendar import Calendar, Window
+from markets.calendar import ONE_DAY, Calendar, Window
 from markets.errors import InputError, suggest
 from markets.prices import PriceSeries
 from markets.rules import Rules
-from markets.rules.layers import IFM, Layer
+from markets.rules.layers import IFM, RTD, USUAL_STEP_S, Layer
 from markets.rules.rule_set import CAISO, GENERIC, RuleSet, bundled_names
 from scenarios.prices.price_set import PriceSet
 from scenarios.rule_sets import load_rule_set, scenario_layers, scenario_rules
@@ -26,6 +26,8 @@ class Market:
     # With the series that the rule set derives from others.
     prices: PriceSet
     notes: tuple[str, ...]
+    # Whether the scenario's own times show bidders a mean price before its interval has ended.
+    foresight: bool = False
 
 
 def replayed_market(
@@ -60,6 +62,7 @@ def _market(
         raise InputError(f"the rule set {rules.name} has no {' or '.join(in_files)} market. Choose other --rules.")
     if unused := [name for name in in_files if name not in in_data]:
         notes.append(f"{' and '.join(unused)} prices are not used: the rule set {rules.name} has no such market.")
+    notes += _partly_priced_notes(prices, nodes, in_files)
     chosen = rule_set.choose_layers(scenario.market.layers or in_data, in_data)
     for name in chosen:
         if name not in in_data:
@@ -78,8 +81,10 @@ def _market(
                 "settles, so the means of its own stand in for them."
             )
     steps_s = {name: _step_s(prices, nodes, name, calendar) for name in names}
-    layers, time_notes = scenario_layers(rule_set.play(steps_s), scenario.market, rules)
-    notes += [*time_notes, *_layer_notes(rule_set, layers)]
+    longest_s = {name: _longest_step_s(scenario, prices, nodes, name, calendar) for name in names}
+    played = rule_set.play(steps_s, longest_s)
+    layers, time_notes = scenario_layers(played, scenario.market, rules)
+    notes += [*time_notes, *_layer_notes(rule_set, played, longest_s)]
     if (
         rule_set.currency not in (None, prices.currency)
         and not {"bid_floor", "bid_cap"} <= scenario.market.model_fields_set
@@ -91,12 +96,30 @@ def _market(
     open_layers = tuple(layer.name for layer in layers if layer.name in chosen and layer.dispatches == "always")
     if layers[-1].dispatches != "always":
         raise InputError(f"{layers[-1].name} only publishes prices under {rules.name}. Add those of a later market.")
-    return Market(rule_set, rules, layers, open_layers, _with_joined(prices, rules), tuple(notes))
+    foresight = any(
+        # No market dispatches more often than every five minutes, so a price of that step may be no mean.
+        not layer.day_ahead
+        and longest_s[layer.name] > USUAL_STEP_S[RTD]
+        and own.publish_s <= -longest_s[layer.name] < layer.publish_s
+        for own, layer in zip(played, layers, strict=True)
+    )
+    return Market(rule_set, rules, layers, open_layers, _with_joined(prices, rules), tuple(notes), foresight)
 
 
 def _priced_layers(prices: PriceSet, nodes: Sequence[str]) -> list[str]:
     at_nodes = [prices.at(node) for node in nodes]
     return [name for name in at_nodes[0] if all(name in at and "lmp" in at[name].columns for at in at_nodes)]
+
+
+def _partly_priced_notes(prices: PriceSet, nodes: Sequence[str], played: Sequence[str]) -> list[str]:
+    """All resources play the same layers, so a node with few prices takes markets from the others."""
+    priced = {node: _priced_layers(prices, [node]) for node in nodes}
+    return [
+        f"{name} prices are not used at any node, as {', '.join(node for node in nodes if name not in priced[node])} "
+        "has none. Add them, or run that node's resources apart."
+        for name in dict.fromkeys(name for names in priced.values() for name in names)
+        if name not in played
+    ]
 
 
 def _step_s(prices: PriceSet, nodes: Sequence[str], name: str, calendar: Calendar) -> int:
@@ -109,11 +132,29 @@ def _step_s(prices: PriceSet, nodes: Sequence[str], name: str, calendar: Calenda
     return min(window.step_s for window in windows)
 
 
-def _layer_notes(rule_set: RuleSet, layers: Sequence[Layer]) -> list[str]:
+def _longest_step_s(scenario: Scenario, prices: PriceSet, nodes: Sequence[str], name: str, calendar: Calendar) -> int:
+    """Over the nodes, and over the files that reach into the days asked for."""
+    series, first, last = [prices.at(node)[name] for node in nodes], scenario.first_day, scenario.last_day
+    windows = [one.window for one in series] + [
+        span
+        for one in series
+        if (span := one.repeated) is not None
+        and (first is None or span.end_s > calendar.instant(first))
+        and (last is None or span.start_s < calendar.instant(last + ONE_DAY))
+    ]
+    return max(window.step_s for window in windows)
+
+
+def _layer_notes(rule_set: RuleSet, layers: Sequence[Layer], longest_s: Mapping[str, int]) -> list[str]:
     notes = []
     for layer in layers:
         own = rule_set.layer(layer.name)
-        if not layer.day_ahead and own.publish_s > -own.step_s and layer.publish_s <= -layer.step_s:
+        if not layer.day_ahead and layer.step_s < longest_s[layer.name] <= -layer.publish_s:
+            notes.append(
+                f"Some {layer.label} prices are means over {longest_s[layer.name] // 60} minutes, so none is known "
+                "until that long after its interval began. To use the finer ones sooner, run their days or node apart."
+            )
+        elif not layer.day_ahead and own.publish_s > -own.step_s and layer.publish_s <= -layer.step_s:
             notes.append(
                 f"{layer.label} prices are means over {layer.step_s // 60} minutes, longer than its "
                 f"{own.step_s // 60}, so each is known only once that time has ended."
@@ -134,7 +175,7 @@ def _with_means(prices: PriceSet, nodes: Sequence[str], fine: str, layer: Layer,
         start_s = source.window.start_s
         start_s += (calendar.instant(calendar.day_of(start_s)) - start_s) % step_s
         window = Window.between(start_s, source.window.end_s, step_s)
-        series.append(PriceSeries(layer.name, node, window, {"lmp": source.over(window)}))
+        series.append(PriceSeries(layer.name, node, window, {"lmp": source.over(window)}, source.repeated))
     return replace(prices, series=tuple(series))
 
 

@@ -74,10 +74,13 @@ def replay_setup(
         "filled_intervals": coverage.filled_intervals,
         "skipped_days": [day.isoformat() for day in coverage.skipped_days],
     }
+    if market.foresight:
+        about["foresight"] = True
     span_s = calendar.instant(coverage.days[0]), calendar.instant(coverage.days[-1] + ONE_DAY)
     notes = [*coverage.prices.notes, *market.notes]
     notes += _limit_notes(used, market, calendar, coverage.days)
     notes += _ancillary_notes([name for spec in placements.values() for name in spec.products], market)
+    notes += _unused_notes(scenario, market, used)
     if not prices.synthetic:
         notes += suspicions(used, calendar, *span_s)
     return RunSetup(
@@ -106,20 +109,17 @@ def _prices(
 
 
 def _untraded(filled: Filled, market: Market) -> Filled:
-    """Also the intervals of a layer that settles at a filled price."""
+    """By the layers' own intervals: all that a filled price covers, and those of a layer that settles at it."""
     result = dict(filled)
 
     def add(place: tuple[str, str, str], starts_s: Ints) -> None:
         result[place] = np.union1d(result.get(place, starts_s), starts_s)
 
-    steps_s = {layer.name: layer.step_s for layer in market.layers}
     for (name, node, column), starts_s in filled.items():
+        step_s = market.prices.at(node)[name].window.step_s
         for layer in market.layers:
-            if column == "lmp" and layer.settles_at == name:
-                add(
-                    (layer.name, node, column),
-                    np.add.outer(starts_s, np.arange(0, steps_s[name], layer.step_s)).ravel(),
-                )
+            if layer.name == name or (column == "lmp" and layer.settles_at == name):
+                add((layer.name, node, column), np.add.outer(starts_s, np.arange(0, step_s, layer.step_s)).ravel())
     return result
 
 
@@ -152,6 +152,30 @@ def _ancillary_notes(products: Sequence[str], market: Market) -> list[str]:
     joined = sorted(f"{name} as {rules.ancillary.own_name(name)}" for name in sold - set(rules.ancillary.names))
     notes[f"{rules.name} buys both ways at once, so it sells {' and '.join(joined)}."] = joined
     return [note for note, applies in notes.items() if applies and sold]
+
+
+def _unused_notes(scenario: Scenario, market: Market, series: Sequence[PriceSeries]) -> list[str]:
+    """Ancillary keys and prices that were given, and that can change nothing in this run."""
+    rules, regulation = market.rules, scenario.regulation
+    named = {rules.ancillary.own_name(x) for spec in scenario.wholesale_placements().values() for x in spec.products}
+    sold = rules.ancillary.among(named)
+    notes = []
+    if sold and "fmm_reserve_share" in scenario.market.model_fields_set and FMM not in market.open_layers:
+        notes.append(
+            "market.fmm_reserve_share is not used, as nothing is awarded in the FMM. To limit ancillary awards in "
+            "every market, set market.award_limits_mw."
+        )
+    for layer in (x for x in market.layers if x.name in market.open_layers):
+        priced = {column for one in series if one.market == layer.name for column in one.columns}
+        if unbought := [x.name for x in sold if x.name in priced and x.name not in layer.products]:
+            notes.append(
+                f"{layer.label} prices of {' and '.join(unbought)} are not used, as {rules.name} buys none there. "
+                "To change that, edit bought_in in a copy of the rule set."
+            )
+    has_movement = regulation.signal is not None or regulation.mileage_per_h
+    if rules.mileage_price and not has_movement and any(product.regulation for product in sold):
+        notes.append("market.mileage_price pays nothing without regulation.mileage_per_h or regulation.signal.")
+    return notes
 
 
 def _needs(spec: Placement, node: str, market: Market, venue: Venue, calendar: Calendar) -> set[Need]:
