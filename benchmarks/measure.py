@@ -26,21 +26,22 @@ class Cost:
     wall_s: float
     peak_mb: float
     output: str
+    cpu_s: float
 
     @property
     def json(self) -> Any:
         return json.loads(self.output)
 
 
-def command(*arguments: object) -> Cost:
-    """Run `tradeday` in a new process, start-up included. Needs Linux or macOS."""
+def command(*arguments: object, source: Path = ROOT) -> Cost:
+    """Run the `tradeday` in `source` in a new process, start-up included. Needs Linux or macOS."""
     started = time.perf_counter()
     line = [sys.executable, "-m", "tradeday", *map(str, arguments)]
-    with subprocess.Popen(line, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True, cwd=ROOT) as process:
+    with subprocess.Popen(line, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True, cwd=source) as process:
         assert process.stdout is not None
         output = process.stdout.read()
         _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise RuntimeError(f"this failed: {' '.join(line)}")
     peak_mb = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    return Cost(time.perf_counter() - started, peak_mb, output)
+    return Cost(time.perf_counter() - started, peak_mb, output, usage.ru_utime + usage.ru_stime)
