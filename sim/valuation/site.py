@@ -40,6 +40,7 @@ class SiteValuer:
                 possible_mw[asset.resource.name] = asset.plant.weather.actual.over(day) * share
                 share = np.minimum(possible_mw[asset.resource.name] / asset.resource.max_mw, share)
             block.limit(share)
+            trades.derate(share)
             trades.load(day)
         solution, gap = self._solve(blocks, available, day)
         plans = {}
