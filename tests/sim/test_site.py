@@ -152,6 +152,7 @@ def test_half_a_site_is_refused(keywords, words):
         tradeday.backtest(price_frame(IFM=30), power_mw=1, energy_mwh=1, **keywords)
 
 
+@pytest.mark.slow
 def test_a_resumed_site_with_a_warranty_and_contracts_stores_what_an_unbroken_one_does(tmp_path):
     terms = {"cycles_per_year": 200, "resource_adequacy": {"price_per_kw_month": 8}, "strategy": "threshold"}
     settings = {"to": date(2025, 6, 4), "market.layers": "ifm,fmm", "preset": "typical"}
@@ -165,3 +166,45 @@ def test_a_resumed_site_with_a_warranty_and_contracts_stores_what_an_unbroken_on
         tradeday.run("solar-storage", settings=settings, out=tmp_path, progress=stop)
     resumed = tradeday.run("solar-storage", settings=settings, out=tmp_path, resume=True)
     pd.testing.assert_frame_equal(resumed.ledger(), tradeday.run("solar-storage", settings=settings).ledger())
+
+
+def test_the_outputs_own_hourly_means_are_no_forecast(tmp_path):
+    hourly = pd.read_csv(forecast := sunshine(tmp_path, 0.5))
+    starts = pd.date_range("2025-05-25", periods=480, freq="30min", tz=ZONE)
+    shares = np.outer(hourly.output_share, [0.5, 1.5]).ravel()
+    pd.DataFrame({"time": starts, "share": shares}).to_csv(tmp_path / "halves.csv", index=False)
+    assert site_run(tmp_path / "halves.csv", price_frame(IFM=30), forecast_file=forecast).summary["foresight"]
+
+
+@pytest.mark.parametrize(("stated", "paid_mw"), [({}, (1.5, 1.5)), ({"mw": 2}, (2, 1)), ({"mw": 3.5}, None)])
+def test_a_sites_batteries_sell_no_more_adequacy_than_its_line_carries(stated, paid_mw):
+    """Two of 4 MW behind 3 MW, for a thirtieth of a month at $9."""
+    battery = {"power_mw": 4, "energy_mwh": 16, "round_trip": 1, "strategy": Script(lambda view: None)}
+    terms = {"a": {"price_per_kw_month": 9, **stated}, "b": {"price_per_kw_month": 9}}
+    batteries = {name: battery | {"resource_adequacy": own} for name, own in terms.items()}
+    scenario = {"battery": batteries, "site": {"s": {"export_mw": 3}}}
+    if paid_mw is None:
+        with pytest.raises(InputError, match="exports at most 3 MW"):
+            tradeday.run(scenario, prices=price_frame(IFM=30))
+        return
+    run = tradeday.run(scenario, prices=price_frame(IFM=30))
+    check_run(run)
+    assert [run.resources[name]["net_revenue"] / 300 for name in "ab"] == approx(paid_mw)
+
+
+def test_a_sites_clearing_is_proved_best_when_the_sun_is_in_surplus():
+    run = tradeday.run("solar-storage", settings={"from": "2025-06-04", "to": "2025-06-05", "market.layers": "ifm"})
+    assert not run.summary["warnings"]
+
+
+def test_a_battery_learns_of_a_cloud_only_once_its_hour_has_ended(tmp_path):
+    """Half the sun goes at 11:00, so the gate at 12:45 is the first to know. Gates close at a quarter to."""
+    cloud = pd.Timestamp(f"{DAY} 11:00", tz=ZONE)
+    expected_mw = {}
+
+    def note(view):
+        expected_mw[view.now_s] = view.expected_output(view.calendar.day(DAY, 3600))[13]
+
+    file = sunshine(tmp_path, lambda starts: np.where(starts >= cloud, 0.5, 1.0))
+    site_run(file, price_frame(IFM=30, FMM=30), {"strategy": Script(note)}, {"export_mw": 6})
+    assert min(now_s for now_s, mw in expected_mw.items() if mw != 10) == cloud.timestamp() + 105 * 60

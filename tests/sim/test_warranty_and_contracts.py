@@ -1,5 +1,6 @@
 """Cycle budgets, drawn outages and contracts, against hand calculations. The battery is 1 MW, 4 MWh and lossless."""
 
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -8,6 +9,9 @@ from pytest import approx
 
 import tradeday
 from markets.calendar import days_between
+from scenarios.load import load_scenario
+from sim.assembly import build_setup
+from sim.assembly.placing import all_outages
 from sim.years import contract_years
 from tests.support import DAY, price_frame, run_battery
 from tradeday import Bid, InputError
@@ -68,9 +72,6 @@ def test_delivered_energy_lasts_its_whole_hours():
 
 def test_drawn_outages_keep_to_the_availability_and_follow_the_seed():
     def outages(seed):
-        from scenarios.load import load_scenario
-        from sim.assembly import build_setup
-
         battery = {"power_mw": 1, "energy_mwh": 4, "availability": 0.9, "mean_outage_h": 2}
         scenario = {"seed": seed, "from": "2025-01-01", "to": "2025-12-31", "prices": {"hourly": {"ifm": 1}}}
         ((_, asset),) = build_setup(load_scenario(scenario | {"battery": {"b": battery}})).assets
@@ -131,3 +132,30 @@ def test_the_preset_fills_only_what_is_not_set_and_names_each_source():
     shown = {row["key"]: row["source"] for row in run.summary["preset"]}
     assert "cycles_per_year" not in shown
     assert shown["availability"].startswith("assumed")
+
+
+def test_a_battery_with_no_cycles_left_is_unavailable_for_adequacy():
+    """Its last 2 MWh go on the first of three days."""
+    terms = {"price_per_kw_month": 3, "least_availability": 1}
+    figures = contracted(lambda view: Bid(1), lifetime_throughput_mwh=2, resource_adequacy=terms)
+    assert figures["contract_revenue"] == approx(100)
+
+
+@pytest.mark.parametrize(
+    ("price", "hedge", "expected"),
+    [
+        (250, {"toll": {"price_per_kw_month": 10}}, 1000),
+        (30, {"revenue_floor": {"floor_per_kw_year": 36.5}}, 300),
+        (250, {"revenue_floor": {"floor_per_kw_year": 36.5, "upside_share": 0.4}}, 300),
+    ],
+)
+def test_selling_the_opening_charge_takes_nothing_from_a_toll_or_a_floor(price, hedge, expected):
+    assert contracted(lambda view: Bid(1), price, **hedge)["adjusted_revenue"] == approx(expected)
+
+
+def test_a_run_begins_in_an_outage_as_often_as_any_day_has_one():
+    battery = {"power_mw": 1, "energy_mwh": 4, "availability": 0.7, "mean_outage_h": 2000}
+    scenario = load_scenario({"from": DAY, "to": DAY, "prices": {"hourly": {"ifm": 1}}, "battery": {"b": battery}})
+    setup, spec = build_setup(scenario), scenario.battery["b"]
+    out = [bool(all_outages(replace(setup, seed=seed), "b", spec, spec)) for seed in range(500)]
+    assert np.mean(out) == approx(0.3, abs=0.06)
