@@ -18,10 +18,14 @@ def load_terms(
     batteries: Iterable[Mapping[str, Any]], source: TermsSource | None, settings: Mapping[str, Any] | None
 ) -> Terms:
     label = f"{source}: " if isinstance(source, str | Path) and not settings else ""
+    given = given_terms(source, settings)
+    return validated(Terms, own_terms(batteries, given.keys()) | given, label)
+
+
+def given_terms(source: TermsSource | None, settings: Mapping[str, Any] | None) -> dict[str, Any]:
     if isinstance(source, str | Path):
         source = read_toml(Path(source), "file of terms", "tradeday project --example")
-    given = _flat(source or {}) | _flat(settings or {})
-    return validated(Terms, own_terms(batteries, given.keys()) | given, label)
+    return _flat(source or {}) | _flat(settings or {})
 
 
 def own_terms(batteries: Iterable[Mapping[str, Any]], replaced: Iterable[str] = ()) -> dict[str, Any]:

@@ -105,11 +105,16 @@ def _notes(model: ProForma, history: History) -> Iterator[str]:
         yield f"P90 covers the luck of {history.years:.1f} years of prices, and no lasting change in the market."
     if len(history.days) > days:
         yield f"{len(history.days) - days:,} days are in more than one run. Each counts once, at their mean."
+    if model.asset.adds_to_site:
+        yield (
+            "Revenue is what the battery adds to its site, over the generators alone. "
+            "What it adds to their contracts counts as merchant revenue."
+        )
     if terms.debt_share:
         yield "The cash flow, its present value and its rate of return are the owner's, after debt."
     if any(record.total("own_costs") for record in history.records):
         yield (
-            "The run's own costs (a wear cost, a production credit) guided its bids and are not counted as cash. "
+            "The run's wear cost guided its bids and is not counted as cash. "
             "For a cost by the MWh, set variable_cost_per_mwh."
         )
     if terms.augments and model.capacity.added.any():
@@ -132,5 +137,3 @@ def _warnings(model: ProForma, history: History) -> Iterator[str]:
         yield f"less than a year is scaled up: the history has {days} of {YEAR_DAYS} days.{seasons}"
     if not model.capital_cost:
         yield "the capital cost is 0. Set capital_cost, capital_cost_per_kw or capital_cost_per_kwh."
-    elif model.asset.batteries not in ((), model.asset.parts) and not model.terms.capital_cost:
-        yield "the whole site's revenue is counted, and only its battery's cost. Put the generator's in capital_cost."

@@ -4,7 +4,7 @@ import hashlib
 import json
 import math
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, get_args, get_origin
 
@@ -25,6 +25,7 @@ from scenarios.schema.scenario import Scenario
 from scenarios.sweep import Grid
 from sim.engine import Progress
 from sim.figures.base import Figures, repeatable_revenue
+from sim.finance.hedges import FLOOR_CHARGES, is_swapped
 from sim.finance.history import CONTRACT, DISCHARGE, MERCHANT, History, Record
 from sim.finance.pro_forma import Dispatched
 from sim.store import tables
@@ -43,10 +44,24 @@ class Workers:
 
 def dispatched(history: History, health: Floats, workers: Workers, notes: list[str]) -> Dispatched:
     """The first capacity is played again too, so that only fade sets the later ones apart from it."""
-    usual = np.array([history.yearly(column) for column in (MERCHANT, CONTRACT, DISCHARGE)])
+    merchant, contract, discharge, batteries, generators = _shares(history, health, workers, notes)
+    hedges = [
+        replace(one, merchant_revenue=one.merchant_revenue * (batteries if one.of_battery else generators))
+        for one in history.hedges()
+    ]
+    return Dispatched(
+        history.yearly(MERCHANT) * merchant,
+        history.yearly(CONTRACT) * contract,
+        history.yearly(DISCHARGE) * discharge,
+        hedges,
+    )
+
+
+def _shares(history: History, health: Floats, workers: Workers, notes: list[str]) -> Floats:
+    """[total of `_totals`, year], as a share of that at the first capacity."""
     first = history.asset.health
     if np.allclose(health, first):
-        return Dispatched(*np.outer(usual, np.ones(len(health))))
+        return np.ones((5, len(health)))
     played = sorted({first, *health.clip(_SMALLEST_HEALTH).tolist()})
     if between := len(played) > _MOST_PLAYED:
         steps = np.arange(math.ceil((1 - played[0] / first) / _STEP - 1e-9) + 1)
@@ -54,19 +69,18 @@ def dispatched(history: History, health: Floats, workers: Workers, notes: list[s
     totals = sum(_played(record, played, workers, notes) for record in history.records)
     from scipy.interpolate import PchipInterpolator
 
-    # [merchant, contract or discharge; year]
     found, whole = PchipInterpolator(played, totals)(health.clip(played[0], played[-1])).T, np.asarray(totals)[-1]
-    shares = np.divide(found, whole[:, None], out=np.ones_like(found), where=np.abs(whole[:, None]) > 1e-6)
+    shares: Floats = np.divide(found, whole[:, None], out=np.ones_like(found), where=np.abs(whole[:, None]) > 1e-6)
     listed = ", ".join(f"{one:.1%}" for one in reversed(played))
     notes.append(
         f"Revenue at a faded capacity comes from playing the history again at {listed} of the new capacity"
         + (", and from a curve through those." if between else ".")
     )
-    return Dispatched(*(usual[:, None] * shares))
+    return shares
 
 
 def _played(record: Record, healths: list[float], workers: Workers, notes: list[str]) -> Floats:
-    """[capacity; merchant, contract or discharge]. Finished cases are kept beside the run, for the next project."""
+    """[capacity, total]. Finished cases are kept beside the run, for the next project."""
     asset, store = record.asset, record.store
     scenario, frames = _scenario(record, notes)
     keys = [f"battery.{json.dumps(name, ensure_ascii=False)}.state_of_health" for name in asset.batteries]
@@ -79,13 +93,22 @@ def _played(record: Record, healths: list[float], workers: Workers, notes: list[
                 raise InputError(f"at a capacity of {case['settings']['variant']}, {case['error']}")
     except InputError as error:
         raise InputError(f"capacity fade needs the run to be played again, which failed: {error}") from None
+    return np.array([_totals(record, case["summary"]["resources"]) for case in cases])
 
-    def totals(resources: Figures) -> list[float]:
-        contract = sum(resources[name].get(CONTRACT, 0.0) for name in asset.parts)
-        revenue = sum(repeatable_revenue(resources[name]) for name in asset.parts)
-        return [revenue - contract, contract, sum(resources[name]["injected_mwh"] for name in asset.batteries)]
 
-    return np.array([totals(case["summary"]["resources"]) for case in cases])
+def _totals(record: Record, resources: Figures) -> list[float]:
+    """MERCHANT, CONTRACT and DISCHARGE as a history counts them, then the merchant revenue of batteries and others."""
+    parts, batteries = {name: resources[name] for name in record.asset.parts}, record.asset.batteries
+    merchant = {name: own["net_revenue"] - own.get(CONTRACT, 0.0) for name, own in parts.items()}
+    contract = sum(own.get(CONTRACT, 0.0) for own in parts.values())
+    floors = sum(own["by_charge"].get(charge, 0.0) for own in parts.values() for charge in FLOOR_CHARGES)
+    return [
+        sum(map(repeatable_revenue, parts.values())) - contract + record.beyond_the_ledger(resources),
+        contract - floors + sum(merchant[name] for name in parts if is_swapped(record.store, name)),
+        sum(parts[name]["injected_mwh"] + parts[name].get("regulation_churn_mwh", 0.0) for name in batteries),
+        sum(merchant[name] for name in batteries),
+        sum(merchant[name] for name in parts if name not in batteries),
+    ]
 
 
 def _scenario(record: Record, notes: list[str]) -> tuple[dict[str, Any], list[pd.DataFrame]]:

@@ -1,7 +1,7 @@
 """What one asset earned, day by day, in one or more stored runs."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,8 @@ import pandas as pd
 from markets.arrays import Floats
 from markets.errors import InputError, suggest
 from sim.figures.base import Figures, repeatable_revenue
+from sim.figures.site import ADDED
+from sim.finance.hedges import FLOOR_CHARGES, Hedge, hedges_of, is_swapped
 from sim.store import periods
 from sim.store.reader import StoreReader
 
@@ -18,21 +20,6 @@ YEAR_H = 24 * YEAR_DAYS
 _KINDS = ("battery", "fleet", "solar", "wind")
 # The columns of a history, each a sum over the day.
 MERCHANT, CONTRACT, DISCHARGE = "merchant_revenue", "contract_revenue", "discharged_mwh"
-
-
-@dataclass(frozen=True)
-class Hedge:
-    """A revenue floor, by the year. A toll is one whose provider takes all of the upside."""
-
-    floor: float
-    upside_share: float
-    # Of the asset's merchant revenue, the share that is this battery's.
-    merchant_share: float
-
-    def payment(self, merchant_revenue: Floats) -> Floats:
-        above = self.merchant_share * merchant_revenue - self.floor
-        paid: Floats = (-above).clip(0) - self.upside_share * above.clip(0)
-        return paid
 
 
 @dataclass(frozen=True)
@@ -46,7 +33,8 @@ class Asset:
     # When new, and the share of that which the run had.
     energy_kwh: float
     health: float
-    hedges: tuple[Hedge, ...]
+    # Batteries without the rest of their site. They earn what they add to it, which is not what their ledgers show.
+    adds_to_site: bool
 
 
 @dataclass(frozen=True)
@@ -58,14 +46,32 @@ class Record:
     asset: Asset
 
     @cached_property
-    def days(self) -> pd.DataFrame:
-        """By day: `hours`, MERCHANT (net of the change in charge), CONTRACT and DISCHARGE."""
+    def by_part(self) -> pd.DataFrame:
         frame = periods.days(self.store, self.summary)
-        own = frame[frame["resource"].isin(self.asset.parts)]
-        sums = own.groupby("day").agg({"hours": "first", "adjusted_revenue": "sum", CONTRACT: "sum"})
-        sums[MERCHANT] = sums.pop("adjusted_revenue") - sums[CONTRACT]
-        sums[DISCHARGE] = self.total("injected_mwh") * sums["hours"] / sums["hours"].sum()
+        return frame[frame["resource"].isin(self.asset.parts)]
+
+    @cached_property
+    def days(self) -> pd.DataFrame:
+        """By day: `hours`, MERCHANT (net of the change in charge), CONTRACT (before any Hedge) and DISCHARGE."""
+        own = self.by_part
+        swapped = own["resource"].isin([name for name in self.asset.parts if is_swapped(self.store, name)])
+        floors = own.reindex(columns=[f"by_product.{charge}" for charge in FLOOR_CHARGES]).sum(axis=1)
+        columns = {
+            MERCHANT: own["adjusted_revenue"] - own[CONTRACT],
+            CONTRACT: own[CONTRACT] - floors + own[MERCHANT] * swapped,
+        }
+        sums = own.assign(**columns).groupby("day").agg({"hours": "first", MERCHANT: "sum", CONTRACT: "sum"})
+        share = sums["hours"] / sums["hours"].sum()
+        sums[MERCHANT] += self.beyond_the_ledger(self.summary["resources"]) * share
+        sums[DISCHARGE] = (self.total("injected_mwh") + self.total("regulation_churn_mwh")) * share
         return sums
+
+    def beyond_the_ledger(self, resources: Figures) -> float:
+        """What a site's batteries add to its generators' revenue."""
+        parts = self.asset.parts if self.asset.adds_to_site else ()
+        return float(
+            sum(resources[x][ADDED] - repeatable_revenue(resources[x]) for x in parts if ADDED in resources[x])
+        )
 
     def total(self, key: str) -> float:
         """Of a summary's figure, over the asset's batteries, or over its parts if it has none."""
@@ -101,6 +107,18 @@ class History:
     def yearly(self, column: str) -> float:
         return float(self._weights @ self.days[column] * YEAR_H / (self._weights @ self.days["hours"]))
 
+    def hedges(self) -> list[Hedge]:
+        """Of every run and contract year, each weighed as its days are."""
+        weights = pd.Series(self._weights * YEAR_H / (self._weights @ self.days["hours"]), self.days.index)
+        found, whole = [], 0.0
+        for number, record in enumerate(self.records):
+            own, by_part = weights[self.days["run"].to_numpy() == number], record.by_part.set_index("day")
+            for place, name in enumerate(record.asset.parts):
+                merchant = by_part.loc[by_part["resource"] == name, MERCHANT]
+                whole += float(merchant @ own)
+                found += hedges_of(record.store, name, place, merchant, own)
+        return [replace(x, luck_share=float(x.merchant_revenue) / whole if whole else 1 / len(found)) for x in found]
+
     @property
     def cycles_per_year(self) -> float:
         """Full cycles of equal damage, as the summary's expected life counts them."""
@@ -116,8 +134,8 @@ def choices(summary: Figures) -> list[str]:
     return [*sites, *(name for name in own if not any(name in site["parts"] for site in sites.values()))]
 
 
-def record_of(store: StoreReader, summary: Figures, name: str | None) -> Record:
-    """With no name, of the run's first site or resource."""
+def record_of(store: StoreReader, summary: Figures, name: str | None, whole_site: bool = True) -> Record:
+    """With no name, of the run's first site or resource. Without `whole_site`, a site stands for its batteries."""
     where = store.path.parent if store.path else "the run"
     if not store.days:
         raise InputError(f"{where} has no whole day stored yet. Carry it on with --resume.")
@@ -130,6 +148,9 @@ def record_of(store: StoreReader, summary: Figures, name: str | None) -> Record:
         raise InputError(f"{where} has no battery, site or plant '{name}'. Change --resource. {suggest(name, known)}")
     parts = tuple(sites[name]["parts"]) if name in sites else (name,)
     tables = {part: table for part, table in store.meta["scenario"]["battery"].items() if part in parts}
+    adds = bool(tables) and all(ADDED in summary["resources"][part] for part in tables)
+    if adds and not whole_site:
+        name, parts = " and ".join(tables), tuple(tables)
     units = [unit.resource for unit in store.units.values() if unit.resource.account in (tables or parts)]
     energy_mwh = sum(table["energy_mwh"] for table in tables.values())
     healths = {table["state_of_health"] for table in tables.values()} or {1.0}
@@ -140,21 +161,9 @@ def record_of(store: StoreReader, summary: Figures, name: str | None) -> Record:
         sum(periods.power_kw(store, part) for part in tables or parts),
         1000 * (energy_mwh or sum(unit.storage.soc_max_mwh for unit in units if unit.storage)),
         float(np.mean(list(healths))),
-        tuple(_hedges(store, summary, parts, tables)),
+        adds and parts == tuple(tables),
     )
     return Record(store, summary, asset)
-
-
-def _hedges(store: StoreReader, summary: Figures, parts: Sequence[str], tables: Figures) -> Iterator[Hedge]:
-    resources = summary["resources"]
-    merchant = {x: repeatable_revenue(resources[x]) - resources[x].get(CONTRACT, 0.0) for x in parts}
-    whole = sum(merchant.values())
-    for name, table in tables.items():
-        kw, share = periods.power_kw(store, name), merchant[name] / whole if whole else 1.0
-        if toll := table.get("toll"):
-            yield Hedge(12 * toll["price_per_kw_month"] * kw, 1.0, share)
-        if floor := table.get("revenue_floor"):
-            yield Hedge(floor["floor_per_kw_year"] * kw, floor["upside_share"], share)
 
 
 def _size(asset: Asset) -> str:

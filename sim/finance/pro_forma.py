@@ -9,6 +9,7 @@ from markets.arrays import Floats, Ints
 from markets.errors import InputError
 from scenarios.schema.project import Terms
 from sim.finance.capacity import Capacity, held_on
+from sim.finance.hedges import Hedge, pooled
 from sim.finance.history import Asset
 
 
@@ -17,8 +18,10 @@ class Dispatched:
     """What a whole year at the history's prices brings, at each year's capacity."""
 
     merchant_revenue: Floats
+    # Before what the hedges pay.
     contract_revenue: Floats
     discharged_mwh: Floats
+    hedges: list[Hedge]
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,12 @@ class ProForma:
             raise InputError(f"debt_years ({self.terms.debt_years}) is beyond the life of {count} years. Shorten it.")
         return self.terms.debt_years or count
 
+    @property
+    def outlook(self) -> Floats:
+        """Each year's merchant revenue as a multiple of that at the history's prices."""
+        count = len(self.capacity.health)
+        return held_on(self.terms.revenue_curve, count) * (1 + self.terms.revenue_escalation) ** np.arange(count)
+
     def lines(self, luck: Floats | float = 0.0) -> dict[str, Floats]:
         """By name, from year 0. Costs are positive, and `cash_flow` is the owner's, after debt and tax.
 
@@ -59,12 +68,9 @@ class ProForma:
         def grown(rate: float) -> Floats:
             return (1 + rate) ** (year - 1.0)
 
-        outlook = held_on(terms.revenue_curve, len(year)) * grown(terms.revenue_escalation)
-        usual = self.dispatched.merchant_revenue
-        whole_year = (usual + luck) * outlook
-        merchant = whole_year * operated
-        # What a toll or a floor pays moves against the merchant revenue that it was settled on.
-        hedged = sum(hedge.payment(whole_year) - hedge.payment(usual) for hedge in asset.hedges)
+        merchant = (self.dispatched.merchant_revenue + luck) * self.outlook * operated
+        hedges = pooled(self.dispatched.hedges) if np.ndim(luck) else self.dispatched.hedges
+        hedged = sum(hedge.payment(self.outlook, luck) for hedge in hedges)
         payment = (terms.contract_per_year + 12 * terms.contract_per_kw_month * asset.power_kw) * grown(
             terms.contract_escalation
         )

@@ -46,7 +46,8 @@ def days(store: StoreReader, summary: Figures, hours: pd.DataFrame | None = None
     place = frame["day"].map({day: index for index, day in enumerate(store.days)}).to_numpy(dtype=int)
     rows = pd.MultiIndex.from_arrays([place, frame["resource"]])
     ledger, names = hours[hours["charge"] != earnings.OWN_COSTS], product_names(store)
-    ledger = ledger.assign(product=ledger["charge"].map({x: product_of(x, names) for x in ledger["charge"].unique()}))
+    products = ledger["charge"].map({x: product_of(x, names) for x in ledger["charge"].unique()})
+    ledger = ledger.assign(product=products.where(ledger["market"] != CONTRACT, ledger["charge"]))
     markets = [layer.market for venue in store.meta["venues"] for layer in store.layers(venue)]
     parts: dict[str, Floats] = {}
     for split, usual in (("market", markets), ("product", list(names))):

@@ -9,7 +9,7 @@ import pandas as pd
 
 from markets.errors import InputError
 from scenarios.schema.project import Terms
-from scenarios.terms import TermsSource, load_terms
+from scenarios.terms import TermsSource, given_terms, load_terms
 from sim.engine import Progress
 from sim.finance.appraisal import Appraisal, appraise
 from sim.finance.fading import Workers
@@ -95,7 +95,9 @@ def project(
             opened = [stack.enter_context(backtested)]
         else:
             opened = [one if isinstance(one, Run) else stack.enter_context(_open(one)) for one in sources]
-        history = History([record_of(run.store, run.summary, resource) for run in opened])
+        # Every other cost is a battery's, and must not be set against a generator's revenue.
+        costed = bool(given_terms(terms, settings).get("capital_cost"))
+        history = History([record_of(run.store, run.summary, resource, costed or bool(resource)) for run in opened])
         tables = opened[0].store.meta["scenario"]["battery"]
         agreed = load_terms((tables[name] for name in history.asset.batteries), terms, settings)
         appraisal = appraise(history, agreed, Workers(jobs, progress))
@@ -105,8 +107,20 @@ def project(
     summary["caveats"] = list(dict.fromkeys(told))
     summary["foresight"] = any(run.summary["foresight"] for run in opened)
     summary["synthetic_prices"] = any(run.summary["synthetic_prices"] for run in opened)
-    if resource is None and (others := choices(opened[0].summary)[1:]):
-        summary["notes"].insert(0, f"The project is {history.asset.name}. For {', '.join(others)}, set --resource.")
+    asset, known = history.asset, choices(opened[0].summary)
+    if asset.batteries not in ((), asset.parts):
+        if costed:
+            summary["notes"].insert(
+                0,
+                "The whole site's revenue is counted, so capital_cost must cover its generators. "
+                f"For what the battery adds, set --resource {asset.batteries[0]}.",
+            )
+        else:
+            summary["warnings"].append(
+                "the whole site's revenue is counted, and only its battery's cost. Put the generator's in capital_cost."
+            )
+    if resource is None and (others := [name for name in known if name != asset.name]):
+        summary["notes"].insert(0, f"The project is {asset.name}. For {', '.join(others)}, set --resource.")
     if len(names := dict.fromkeys(record.asset.name for record in history.records)) > 1:
         summary["notes"].insert(0, f"The runs' {' and '.join(names)} are taken to be one asset.")
     return Project(appraisal)

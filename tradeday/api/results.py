@@ -159,6 +159,11 @@ class Run:
             }
             source.resources = {**source.resources, name: source.resources[name] | worth}
             source.summary = {**source.summary, "resources": source.resources}
+            if sites := source.summary.get("sites"):
+                source.summary["sites"] = {
+                    site: {key: x for key, x in own.items() if key != "net_present_value" or name not in own["parts"]}
+                    for site, own in sites.items()
+                }
         return source, project
 
     def close(self) -> None:

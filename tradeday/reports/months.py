@@ -3,7 +3,6 @@
 import pandas as pd
 
 from markets.contracts import CONTRACT
-from sim.store.periods import product_of
 from tradeday.reports import words
 from tradeday.reports.source import Source
 
@@ -20,7 +19,7 @@ def month_table(source: Source, parts: list[str]) -> pd.DataFrame:
     moves = {name for name in sums if (sums[name].abs() >= 0.005).any()}
     sign, labels = words.sign(source.currency), {"days": "Days"}
     charges = source.hours.loc[source.hours["market"] == CONTRACT, "charge"].unique()
-    contracts = {f"by_market.{CONTRACT}", *(f"by_product.{product_of(x, source.products)}" for x in charges)}
+    contracts = {f"by_market.{CONTRACT}", *(f"by_product.{x}" for x in charges)}
     for split, name_of in (("by_market.", source.market), ("by_product.", source.product)):
         keys = [name for name in sums if name.startswith(split) and name in moves - contracts]
         labels |= {key: name_of(key.removeprefix(split)) for key in keys if len(keys) > 1}

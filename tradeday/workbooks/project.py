@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from xlsxwriter.utility import xl_col_to_name
+from xlsxwriter.utility import xl_col_to_name, xl_range
 
 from sim.finance.appraisal import Appraisal
 from sim.finance.capacity import held_on
@@ -47,7 +47,7 @@ _GIVEN = {
     "capacity": ("Capacity, share of new", SHARE),
     "added": ("Capacity added, share of new", SHARE),
     "usual": ("Merchant revenue at the history's prices", WHOLE),
-    "settled": ("The run's contracts at those prices", WHOLE),
+    "settled": ("The run's contracts, before the hedges below", WHOLE),
     "discharged": ("Discharged, MWh", WHOLE),
     "curve": ("Revenue curve", FINE),
     "written_off": ("Depreciation schedule", _RATE),
@@ -100,6 +100,7 @@ _LINES = {
     ),
 }
 _ROWS = {key: row for row, key in enumerate(["year", *_GIVEN, "", *_LINES])}
+_HEDGE_ROW = len(_ROWS) + 1
 
 
 def write_project(appraisal: Appraisal, path: Path) -> None:
@@ -179,6 +180,10 @@ def _terms(book: Book, model: ProForma) -> None:
         book.put(sheet, row, 1, values[key] or 0, form, **({} if key in ("power_kw", "energy_kwh") else _INPUT))
         book.put(sheet, row, 2, key, align="right")
         book.workbook.define_name(key, f"=Terms!$B${row + 1}")
+        if key == "debt_years":
+            # A loan that outlasts the columns would never be repaid.
+            within = {"validate": "integer", "criteria": "between", "minimum": 1, "maximum": count}
+            sheet.data_validation(row, 1, row, 1, within | {"error_message": f"Give 1 to {count} years, the life."})
     note = "Blue cells can be changed. Size, life and fade change the dispatch: for those, run tradeday again."
     book.put(sheet, len(_TERMS) + 2, 0, note, italic=True)
 
@@ -203,6 +208,7 @@ def _years(book: Book, appraisal: Appraisal) -> None:
         book.put(sheet, _ROWS[key], 0, label)
         for year, value in enumerate(given[key].tolist(), 1):
             book.put(sheet, _ROWS[key], year + 1, value, form, **(_INPUT if key in ("curve", "written_off") else {}))
+    _hedges(book, sheet, model)
     running = np.cumsum([0.0, *(year["cash_flow"] for year in years)]).tolist()
     for key, (label, formula) in _LINES.items():
         look = TOTAL if key in ("revenue", "operating_cash_flow", "cash_flow") else {}
@@ -213,9 +219,8 @@ def _years(book: Book, appraisal: Appraisal) -> None:
                 year - 1 - before / figures["cash_flow"] * given["operated"][year - 1] if before < 0 <= after else ""
             )
             value = {"running": after, "paid_back": crossed}.get(key, figures.get(key))
-            cell = Formula(
-                f"={_cells(formula.replace('HEDGES', _hedges(model)), year)}", "" if value is None else value
-            )
+            hedged = f"+SUM({xl_range(_HEDGE_ROW, year + 1, _HEDGE_ROW + len(model.dispatched.hedges), year + 1)})"
+            cell = Formula(f"={_cells(formula.replace('HEDGES', hedged), year)}", "" if value is None else value)
             book.put(
                 sheet,
                 _ROWS[key],
@@ -226,14 +231,15 @@ def _years(book: Book, appraisal: Appraisal) -> None:
             )
 
 
-def _hedges(model: ProForma) -> str:
-    """How a toll's or a floor's payment changes where merchant revenue is not the history's."""
-    terms = []
-    for hedge in model.asset.hedges:
-        for sign, merchant in (("+", "{usual}*{curve}*(1+revenue_escalation)^({year}-1)"), ("-", "{usual}")):
-            above = f"({hedge.merchant_share!r}*{merchant}-{hedge.floor!r})"
-            terms.append(f"{sign}(MAX(-{above},0)-{hedge.upside_share!r}*MAX({above},0))")
-    return "".join(terms)
+def _hedges(book: Book, sheet: Any, model: ProForma) -> None:
+    """A row for what each pays in a whole year. A floor has one for each contract year of the history."""
+    for row, hedge in enumerate(model.dispatched.hedges, _HEDGE_ROW):
+        book.put(sheet, row, 0, "Hedge: paid by a floor" if hedge.floor else "Hedge: given up to a toll or PPA")
+        amounts = zip(np.ravel(hedge.merchant_revenue).tolist(), hedge.payment(model.outlook).tolist(), strict=True)
+        for year, (merchant, paid) in enumerate(amounts, 1):
+            short = f"({hedge.floor:.6f}-({merchant:.6f})*{{curve}}*(1+revenue_escalation)^({{year}}-1))"
+            formula = _cells(f"=MAX({short},{hedge.upside_share!r}*{short})", year)
+            book.put(sheet, row, year + 1, Formula(formula, paid), WHOLE)
 
 
 def _cells(formula: str, year: int) -> str:
