@@ -23,6 +23,7 @@ def with_generators(case, strategy):
     return case.scenario(strategy) | generators | {"wind": {"mill": {"power_mw": rated_mw, "synthetic": True}}}
 
 
+@pytest.mark.slow
 @given(CASES, SEEDS, st.sampled_from([0.3, 1, 2]), st.sampled_from([0, 0.2, 1]), st.lists(batteries(), max_size=1))
 def test_the_limits_are_never_passed_and_a_site_that_may_not_import_never_does(case, seed, out, back, others):
     rated_mw, scenario = case.battery["discharge_mw"], with_generators(case, RandomBidder(seed))
