@@ -1,18 +1,11 @@
+# The manual as a site, which Zensical builds: make docs
 site_name: tradeday
 site_description: What would this asset really have earned, bidding before the prices were known?
 strict: true
 use_directory_urls: false
 exclude_docs: /_generate/
-hooks: [docs/_generate/hooks.py]
-
-validation:
-  omitted_files: warn
-  absolute_links: warn
-  unrecognized_links: warn
-  anchors: warn
 
 theme:
-  name: material
   # The reader's own fonts, so that a page asks no other host for anything.
   font: false
   features: [content.code.copy, navigation.footer, navigation.sections, search.highlight]
@@ -21,6 +14,8 @@ theme:
     - {media: "(prefers-color-scheme: dark)", scheme: slate, primary: blue grey}
 
 markdown_extensions:
+  - docs._generate:Generated
+  - tables
   - pymdownx.highlight
   - pymdownx.superfences
   - toc: {permalink: true, toc_depth: 3}

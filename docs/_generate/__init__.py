@@ -1,12 +1,14 @@
-"""MkDocs calls this to put the reference, made from the source, where a page says `<!-- generated: NAME -->`."""
+"""A Markdown extension that puts reference made from the source where a page says `<!-- generated: NAME -->`."""
 
 import re
 
-from commands import commands_page
-from keys import keys_page
+from markdown import Extension, Markdown
+from markdown.preprocessors import Preprocessor
 
 import tradeday
 import tradeday.testing
+from docs._generate.commands import commands_page
+from docs._generate.keys import keys_page
 
 
 def api_page() -> str:
@@ -25,5 +27,12 @@ def api_page() -> str:
 GENERATORS = {"api": api_page, "commands": commands_page, "keys": keys_page}
 
 
-def on_page_markdown(markdown: str, **_: object) -> str:
-    return re.sub(r"<!-- generated: (\w+) -->", lambda marker: GENERATORS[marker[1]](), markdown)
+class _Markers(Preprocessor):
+    def run(self, lines: list[str]) -> list[str]:
+        return re.sub(r"<!-- generated: (\w+) -->", lambda name: GENERATORS[name[1]](), "\n".join(lines)).split("\n")
+
+
+class Generated(Extension):
+    def extendMarkdown(self, md: Markdown) -> None:
+        # Before every built-in step, so that they treat the result as the page's own text.
+        md.preprocessors.register(_Markers(md), "generated", 100)
