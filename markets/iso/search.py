@@ -15,6 +15,8 @@ from markets.solver import Solution
 _NEARLY_FULL = 0.9
 # With more open switches than this, only those in doubt are searched.
 _FEW_SWITCHES = 600
+# With more than this, one LP takes so long that there is no time for rounds of them.
+_MANY_SWITCHES = 10_000
 # Each round of rounding settles this share of the units in doubt.
 _PER_ROUND = 0.2
 _WHOLE = 1e-6
@@ -70,6 +72,8 @@ class _Search:
         """The best commitment found, and a cost that none is below."""
         self._gap *= gap_share
         self._model.set_bounds(self._switches, self._low, self._high)
+        if self._switches.size > _MANY_SWITCHES:
+            return self._in_one_step()
         relaxed = self._auction.relaxation(self._one_way)
         best, bound = self._rounded(relaxed), relaxed.objective
         if self.is_close(best.objective, bound) or not self._model.options.node_limit:
@@ -89,6 +93,15 @@ class _Search:
 
     def is_close(self, cost: float, bound: float) -> bool:
         return cost - bound <= self._gap * max(abs(bound), abs(cost)) + 1e-6
+
+    def _in_one_step(self) -> tuple[Solution, float]:
+        """Keep the units that the relaxation has whole throughout, and search among the others."""
+        relaxed, _ = self._exact(relaxed=True)
+        on = relaxed[self._switches]
+        free = (np.abs(on - on.round()) > _WHOLE).any(axis=1, keepdims=True)
+        self._model.set_bounds(self._switches, *(np.where(free, end, on.round()) for end in (self._low, self._high)))
+        # The gap that is left here adds to what the keeping has cost.
+        return self._exact(gap_share=0.5)[0], relaxed.objective
 
     def _rounded(self, solution: Solution) -> Solution:
         """Switch on the units that are most nearly on, and solve again, until none is partly on."""
@@ -111,8 +124,8 @@ class _Search:
         near[:, :-1] |= differs[:, 1:]
         return near
 
-    def _exact(self) -> tuple[Solution, float]:
+    def _exact(self, relaxed: bool = False, gap_share: float = 1.0) -> tuple[Solution, float]:
         while True:
-            solution, bound = self._model.solve_integers(self._gap)
+            solution, bound = self._model.solve_integers(gap_share * self._gap, relaxed)
             if not self._auction.grid.watch_overloads(solution):
                 return solution, bound

@@ -10,7 +10,7 @@ _STATUS = {0: "optimal", 2: "infeasible", 3: "unbounded"}
 
 
 def solve_with_highs(
-    program: Program, relative_gap: float, node_limit: int, pairs: bool = True
+    program: Program, relative_gap: float, node_limit: int, pairs: bool = True, relaxed: bool = False
 ) -> tuple[Answer, float]:
     """The answer, and a bound on the optimum. With `pairs`, each exclusive pair has a binary after the variables."""
     # This takes a third of a second to import, and most runs never need it.
@@ -30,7 +30,7 @@ def solve_with_highs(
     shape = len(low_rows) + 2 * added, count + added
     matrix = sparse.csc_array((values, tuple(place.astype(np.int32) for place in places)), shape=shape)
     whole = np.arange(count + added) >= count
-    whole[program.integers] = True
+    whole[program.integers] = not relaxed
     sense = -1.0 if program.maximize else 1.0
     with standard_output_closed():
         result = optimize.milp(
@@ -42,7 +42,7 @@ def solve_with_highs(
                 np.append(low_rows, np.full(2 * added, -np.inf)),
                 np.concatenate([high_rows, np.zeros(added), exclusive[:, 3]]),
             ),
-            options={"mip_rel_gap": relative_gap, "node_limit": node_limit},
+            options={"mip_rel_gap": relative_gap, "node_limit": max(node_limit, 1)},
         )
     if result.x is None:
         return Answer(_STATUS.get(result.status, "not solved")), np.nan

@@ -138,9 +138,12 @@ class Model:
         answer = self._finish(mixed.values, first_is_free=mixed.values[variables.shape[1] :] > 0.5)
         return self._solution(answer, used_milp=True, proven=mixed.status == "optimal")
 
-    def solve_integers(self, relative_gap: float) -> tuple[Solution, float]:
-        """The best values found with exclusive pairs left free, without duals; and a bound on the optimum."""
-        answer, bound = solve_with_highs(self._program, relative_gap, self.options.node_limit, pairs=False)
+    def solve_integers(self, relative_gap: float, relaxed: bool = False) -> tuple[Solution, float]:
+        """The best values found with exclusive pairs left free, without duals; and a bound on the optimum.
+
+        `relaxed` drops the integer conditions too. On a vast model that is far quicker than the kept LP's first solve.
+        """
+        answer, bound = solve_with_highs(self._program, relative_gap, self.options.node_limit, False, relaxed)
         if not len(answer.values):
             raise SolveError(f"highs ended {answer.status}")
         return self._solution(answer, used_milp=True, proven=answer.status == "optimal"), bound

@@ -103,3 +103,8 @@ def test_supply_that_ends_exactly_at_demand_is_priced_at_its_last_offer():
     run = play(one_bus(hours(h18=90), {"base": base}, iso={"requirements": {"spin": {"mw": 10}}}))
     assert (price(run)[18], price(run, column="spin")[18]) == approx((20, 3))
     assert price(play(one_bus(100, {"base": BASE}))) == approx(20)
+
+
+def test_the_search_for_vast_systems_finds_the_same_commitment(monkeypatch):
+    monkeypatch.setattr("markets.iso.search._MANY_SWITCHES", 0)
+    assert running(with_peaker(hours(h5=105, h18=130), {"min_up_h": 1})) == [18]
