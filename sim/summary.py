@@ -37,7 +37,7 @@ def summarize(store: StoreReader, *, yardsticks: bool = True) -> Figures:
     _add_meters(store, resources)
     _add_figures(store, resources, system)
     stock.add_stock(store, resources)
-    warnings = _add_events(store, resources, system)
+    warnings = _add_events(store, resources, system) + stock.leaning_declarations(store)
     for name, figures in resources.items():
         _derive(figures, owned.get(name, []), seconds / HOUR_S)
     scenario, planned = store.meta["scenario"], store.meta["trade_days"]
