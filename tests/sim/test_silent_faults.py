@@ -1,10 +1,15 @@
 """Kinds of fault that would give a wrong figure without a word, each against a hand calculation."""
 
+from datetime import timedelta
+
+import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 
 import tradeday
-from tests.support import DAY, price_frame, run_battery
+from scenarios.rule_sets import rule_set_text
+from tests.support import DAY, Script, price_frame, run_battery
 from tradeday import Bid
 from tradeday.testing import check_run
 
@@ -154,3 +159,127 @@ def test_a_products_award_can_be_capped():
     assert valued.revenue == approx(48, abs=0.01)
     with pytest.raises(tradeday.InputError, match="Did you mean 'reg_up'"):
         run_battery(prices, "mpc", {"market.award_limits_mw": {"regup": 1}})
+
+
+def hourly_means(**keys):
+    return price_frame(IFM=lambda starts: 100 + starts.hour, **keys).assign(market="FMM")
+
+
+def battery_at(node, strategy):
+    return {"power_mw": 1, "energy_mwh": 4, "round_trip": 1, "node": node, "strategy": Script(strategy)}
+
+
+def hours_mean_at_each_gate(seen):
+    """A strategy that notes what it can see of the first quarter of the hour in which its gate closes."""
+
+    def watch(view):
+        if view.calendar.day_of(view.now_s) == DAY:
+            seen.extend(view.prices("FMM", tradeday.Window(view.now_s // 3600 * 3600, 900, 1)))
+
+    return watch
+
+
+def test_a_mean_beside_a_node_with_finer_prices_is_not_known_early():
+    seen, prices = [], pd.concat([price_frame(FMM=20), hourly_means().assign(node="M")])
+    batteries = {"b": battery_at("M", hours_mean_at_each_gate(seen)), "c": battery_at("N", day_ahead(None))}
+    run = tradeday.run({"battery": batteries}, prices=prices)
+    assert len(seen) == 22
+    assert np.isnan(seen).all()
+    assert "Some FMM prices are means over 60 minutes" in remarks(run)
+
+
+def test_nothing_is_traded_in_any_part_of_a_filled_mean():
+    means = hourly_means().assign(node="M")
+    prices = pd.concat([price_frame(FMM=20), means[means.interval_start.dt.hour != 5]])
+    seller = battery_at("M", lambda view: Bid(0.05))
+    batteries = {"b": seller, "c": battery_at("N", day_ahead(None))}
+    run = tradeday.run({"battery": batteries}, prices=prices, settings={"prices.gaps": "fill"})
+    assert run.resources["b"]["injected_mwh"] == approx(23 * 0.05)
+
+
+@pytest.mark.parametrize(("prices", "foresees"), [(hourly_means(), True), (price_frame(FMM=20), False)])
+def test_a_timetable_that_shows_a_mean_early_marks_the_run(prices, foresees):
+    run = run_battery(prices, day_ahead(None), {"market.fmm.publish_min": 30})
+    assert (run.summary["foresight"], run.resources["b"]["foresight"]) == (foresees, foresees)
+
+
+def test_markets_that_one_node_lacks_are_named():
+    prices = pd.concat([price_frame(IFM=50, FMM=20), price_frame(IFM=50).assign(node="M")])
+    batteries = {node: battery_at(node, day_ahead(None)) for node in "MN"}
+    assert "FMM prices are not used at any node, as M has none" in remarks(
+        tradeday.run({"battery": batteries}, prices=prices)
+    )
+
+
+@pytest.mark.parametrize(
+    ("settings", "note"),
+    [
+        ({"market.rules": "ercot", "market.fmm_reserve_share": 0}, "market.fmm_reserve_share is not used"),
+        ({}, "RTD prices of reg_up are not used"),
+        ({"market.mileage_price": 1}, "market.mileage_price pays nothing"),
+    ],
+)
+def test_ancillary_keys_and_prices_that_change_nothing_are_named(settings, note):
+    prices = price_frame(IFM=REGULATION, RTD=REGULATION)
+    assert note in remarks(run_battery(prices, day_ahead(None), settings, products="energy,reg_up"))
+
+
+def test_the_plant_is_called_as_a_rule_set_file_says(tmp_path):
+    (path := tmp_path / "mine.toml").write_text("reg_up_use = 0.5\n" + rule_set_text("caiso"))
+    bid = day_ahead(Bid(reserves={"reg_up": (1, 0)}))
+    run = run_battery(price_frame(IFM=REGULATION), bid, {"market.rules": path}, products="reg_up", energy_mwh=40)
+    assert run.resources["b"]["injected_mwh"] == approx(24 * 0.5)
+
+
+def test_a_derated_battery_leaves_room_for_energy_bids_in_what_is_left():
+    offers = day_ahead(Bid(reserves={"reg_up": (12, 0), "reg_down": (12, 0)}))
+    half = [{"start": f"{DAY}T00:00", "end": f"{DAY + timedelta(1)}T00:00", "available": 0.5}]
+    battery = {"power_mw": 12, "energy_mwh": 480, "products": "energy,reg_up,reg_down", "outages": half}
+    run = run_battery(price_frame(IFM=REGULATION), offers, **battery)
+    check_run(run)
+    assert held_mw(run, "IFM") == approx({"reg_up": 4, "reg_down": 4})
+    sizes = {"power_mw": 12, "energy_mwh": 480, "round_trip": 1, "products": battery["products"]}
+    valued = tradeday.value(price_frame(IFM=REGULATION), **sizes, battery={"outages": half})
+    assert valued.revenue == approx(24 * 8 * 10, abs=0.01)
+
+
+def test_calls_down_are_not_netted_against_calls_up_that_a_spent_budget_forbids():
+    prices = price_frame(IFM=REGULATION | {"lmp": 0}, RTD=0)
+    battery = {"products": "reg_up,reg_down", "cycles_per_day": 0.075}
+    run = run_battery(prices, day_ahead(Bid(reserves=BOTH)), {"market.rules": "ercot"}, **battery)
+    check_run(run)
+    # Calls up of 0.15 MW spend the day's 0.3 MWh in two hours. From then on the battery stands still.
+    charges = run.resources["b"]["by_charge"]
+    assert charges["ifm_reg_down"] + charges["reg_down_no_pay"] == approx(2 * 10)
+
+
+def test_the_opening_charge_is_valued_where_the_battery_could_buy_it_back():
+    run = run_battery(price_frame(IFM=50, FMM=20), day_ahead(Bid(0.05)), markets="ifm")
+    check_run(run)
+    assert (run.resources["b"]["net_revenue"], run.resources["b"]["adjusted_revenue"]) == approx((60, 0))
+
+
+def test_a_long_store_cannot_declare_a_days_sales_unremarked():
+    bid = day_ahead(Bid(1, initial_soc_mwh=24))
+    run = run_battery(price_frame(IFM=60, FMM=50), bid, energy_mwh=100, initial_soc_mwh=0)
+    assert "initial_soc_mwh was above the metered charge" in remarks(run)
+
+
+def test_a_charge_declared_after_the_first_hour_is_named():
+    run = run_battery(price_frame(IFM=50), lambda view: [None] * 17 + [Bid(1, initial_soc_mwh=1)] * 7)
+    assert "initial_soc_mwh was not used" in remarks(run)
+
+
+def test_a_declared_charge_holds_though_the_first_price_is_filled():
+    prices = price_frame(days=2, IFM=50).drop(index=24)
+    settings = {"prices.gaps": "fill", "from": DAY + timedelta(1)}
+    run = run_battery(prices, day_ahead(Bid(sell=[(1, 10)], initial_soc_mwh=1.5)), settings)
+    check_run(run)
+    assert run.resources["b"]["net_revenue"] == approx(1.5 * 50)
+
+
+@pytest.mark.parametrize(("declared_mwh", "warned"), [(0.9, True), (0, False)])
+def test_a_charge_that_is_declared_a_little_high_every_day_is_named(declared_mwh, warned):
+    bid = day_ahead(Bid(sell=[(1, 0)], initial_soc_mwh=declared_mwh))
+    run = run_battery(price_frame(days=3, IFM=50, FMM=20), bid, initial_soc_mwh=0)
+    assert ("on all 3 days that it gave one, by 2.70 MWh in all" in remarks(run)) == warned
