@@ -68,7 +68,7 @@ class Mpc:
             view, planner.battery.stored_energy_duals(solution)[: day.count], planner.prices[: day.count]
         )
         if not view.rules.day_ahead_tracks_soc:
-            return _self_schedules(view, planner.limits.schedule_mw(solution), offers)
+            return _self_schedules(view, planner.schedule_mw(solution), offers)
         return bids_at_value(view, value, offers)
 
     def _real_time(self, view: View) -> Bid | None:

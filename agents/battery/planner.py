@@ -11,7 +11,8 @@ from markets.blocks.regulation import leave_room_for_energy_bids
 from markets.blocks.resource import ResourceBlock
 from markets.blocks.storage import StorageBlock
 from markets.calendar import DAY_S, HOUR_S, Window
-from markets.resources import Telemetry
+from markets.resources import Resource, Telemetry
+from markets.rules import Rules
 from markets.rules.products import ENERGY
 from markets.solver import Model, Solution, SolverOptions
 
@@ -30,11 +31,34 @@ def planning_options(view: View) -> SolverOptions:
     )
 
 
+def _per_unit(view: View, unit_mw: float) -> tuple[Resource, Rules]:
+    """The battery and its rules, with all power and energy divided by a unit."""
+    storage, resource = view.storage, view.resource
+    storage = replace(
+        storage,
+        charge_mw=storage.charge_mw / unit_mw,
+        discharge_mw=storage.discharge_mw / unit_mw,
+        soc_max_mwh=storage.soc_max_mwh / unit_mw,
+        soc_min_mwh=storage.soc_min_mwh / unit_mw,
+        initial_soc_mwh=storage.initial_soc_mwh / unit_mw,
+    )
+    resource = replace(
+        resource,
+        min_mw=resource.min_mw / unit_mw,
+        max_mw=resource.max_mw / unit_mw,
+        ramp_mw_per_min=resource.ramp_mw_per_min / unit_mw,
+        storage=storage,
+    )
+    limits = tuple((product, mw / unit_mw) for product, mw in view.rules.award_limits_mw)
+    return resource, replace(view.rules, award_limits_mw=limits)
+
+
 class Planner:
     """Maximises forecast revenue less wear over `count` steps and the tail.
 
     Energy awards are bought back at the forecast price, so they do not change the best physical plan.
     Ancillary awards do: each is worth its price for as long as the battery can back it.
+    The model is per MW of the battery, so that its size does not choose among equally good plans and their duals.
     """
 
     def __init__(self, view: View, step_s: int, count: int) -> None:
@@ -43,7 +67,8 @@ class Planner:
         self._tail_firsts = np.cumsum((0, *TAIL_STEPS_H[:-1]))
         self._offsets_s = (np.cumsum(self.step_h) - self.step_h) * HOUR_S
         self.model = Model(planning_options(view), maximize=True)
-        resource, rules = view.resource, view.rules
+        self._unit_mw = view.storage.discharge_mw
+        resource, rules = _per_unit(view, self._unit_mw)
         # A day-ahead market that is blind to charge leaves it to the bidder to choose reserves that it can back.
         self._chooses_reserves = view.gate.day_ahead and not rules.day_ahead_tracks_soc
         durations_h = rules.durations_h(day_ahead=False)
@@ -79,6 +104,7 @@ class Planner:
         )
         if view.outages or view.site:
             low_mw, high_mw = map(self._per_step, *(view.power_range_mw(window) for window in windows))
+            low_mw, high_mw = low_mw / self._unit_mw, high_mw / self._unit_mw
             self.limits.limit(self._per_step(*(view.availability(window) for window in windows)), low_mw, high_mw)
             model.set_bounds(self.limits.energy, low_mw, high_mw)
         for product, held in self.limits.reserves.items():
@@ -86,7 +112,7 @@ class Planner:
             paid = self._per_step(*(forecaster.forecast(view, market, window, product) for window in windows))
             if self._chooses_reserves and product in view.layer(market).products:
                 most_mw = np.where(paid > 0, view.resource.max_mw - view.resource.min_mw, most_mw)
-            model.set_bounds(held, upper=most_mw)
+            model.set_bounds(held, upper=most_mw / self._unit_mw)
             model.set_cost(held, np.nan_to_num(paid) * self.step_h)
         if self._chooses_reserves and ENERGY not in view.resource.products:
             model.set_bounds(self.limits.energy, 0.0, 0.0)
@@ -102,8 +128,13 @@ class Planner:
         self.model.set_cost(self.battery.soc[self.count - 1 : self.count], value)
 
     def solve(self, state: Telemetry) -> Solution:
-        self.limits.start_from(state, self._days)
+        output, soc, spent = (x / self._unit_mw for x in (state.output_mw, state.soc_mwh, state.discharged_today_mwh))
+        self.limits.start_from(Telemetry(state.at_s, output, soc, spent), self._days)
         return self.model.solve()
+
+    def schedule_mw(self, solution: Solution) -> Floats:
+        """Shaped [product, step]."""
+        return self.limits.schedule_mw(solution) * self._unit_mw
 
     def _per_step(self, horizon: Floats, tail_hourly: Floats) -> Floats:
         return np.concatenate([horizon, np.add.reduceat(tail_hourly, self._tail_firsts) / self.step_h[self.count :]])

@@ -9,6 +9,7 @@ from markets.arrays import Floats
 from markets.calendar import HOUR_S
 from markets.rules.layers import IFM, Layer, price_layer
 from sim.figures.base import Figures, Labels
+from sim.figures.stock import market_worth
 from sim.store.reader import StoredUnit, StoreReader
 from sim.valuation.top_bottom import top_bottom_spread
 
@@ -109,7 +110,7 @@ def _add_top_bottom(store: StoreReader, unit: StoredUnit, figures: Figures, pric
     )
     # In a site's ledger the battery pays for output that would have been lost, so its revenue compares with nothing.
     if spread * storage.discharge_mw > least and not unit.resource.site:
-        earned = market_revenue(figures) + figures["stored_energy_value"]
+        earned = market_revenue(figures) + market_worth(figures)
         figures["share_of_top_bottom_spread"] = earned / (spread * storage.discharge_mw)
 
 
@@ -121,7 +122,7 @@ def _add_gain(store: StoreReader, name: str, figures: Figures, least: float) -> 
     stock = (closing_mwh - figures["opening_soc_mwh"]) * figures["stored_energy_price"]
     plain = figures[PLAIN_REVENUE] - figures[PLAIN_COSTS] + stock
     if plain > least:
-        own = market_revenue(figures) - figures["own_costs"] + figures["stored_energy_value"]
+        own = market_revenue(figures) - figures["own_costs"] + market_worth(figures)
         figures["gain_over_plain_schedule"] = own / plain - 1
 
 

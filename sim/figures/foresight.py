@@ -27,6 +27,9 @@ def add(store: StoreReader, summary: Figures) -> None:
     solved: dict[object, tuple[Floats, float]] = {}
     for name, unit in batteries(store):
         resource = unit.resource
+        if resource.site:
+            # The yardstick knows nothing of a site's limits, nor of the output that its battery saves.
+            continue
         last = next(layer for layer in reversed(unit.layers) if layer.name in resource.markets)
         layer = price_layer(unit.layers, last)
         alike = replace(resource, name="", markets=(), products=()), layer, unit.outages
@@ -39,8 +42,7 @@ def add(store: StoreReader, summary: Figures) -> None:
         (prices, best), figures = solved[alike], summary["resources"][name]
         figures["perfect_foresight_revenue"] = best
         figures["perfect_foresight_yardstick"] = f"best physical dispatch at {layer.label} prices"
-        # The yardstick knows nothing of a site's limits, nor of the output that its battery saves.
-        if best <= least_yardstick(unit, prices, layer) or resource.site:
+        if best <= least_yardstick(unit, prices, layer):
             continue
         figures["share_of_perfect_foresight"] = (market_revenue(figures) - figures["own_costs"]) / best
         is_finest = last == unit.layers[-1]
