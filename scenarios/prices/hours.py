@@ -11,6 +11,7 @@ from markets.arrays import Bools, Ints
 from markets.calendar import DAY_S, HOUR_S
 from markets.errors import InputError
 from scenarios.prices.rows import Labels, Times, words
+from scenarios.prices.stated_zones import zone_stated
 from scenarios.prices.times import localized, repeated_flags, stamp_zone, stamps_in
 from scenarios.schema.prices import PricesSpec
 from scenarios.tables import Table, key, numbers
@@ -38,7 +39,7 @@ def dated(
     blank: Bools | None = None,
 ) -> Times:
     """The hour is a number, with an interval or a minute within it or not, or it is a time of day."""
-    dates = stamps_in(table, spec, date_column, usual)
+    dates, zone = stamps_in(table, spec, date_column, usual), zone_stated(table, date_column) or zone
     midnight_s = dates.wall_s // DAY_S * DAY_S
     cells = Labels.of(table, hour_column)
     if any(map(_CLOCK_RANGE.search, cells.names)):

@@ -7,6 +7,7 @@ from markets.arrays import Ints
 from markets.calendar import DAY_S, HOUR_S
 from markets.errors import InputError
 from scenarios.prices.rows import Times
+from scenarios.prices.stated_zones import zone_stated
 from scenarios.prices.times import stamp_zone, stamps_in
 from scenarios.schema.prices import PricesSpec
 from scenarios.tables import Table, numbers
@@ -32,7 +33,7 @@ def numbered(
     if (odd := (given % 1 != 0) | (given < 0) | (given > 1500)).any():
         raise table.error(int(odd.argmax()), period_column, "is not the number of a period of the day. Correct it.")
     place = given.astype(np.int64) - (zone is not None or given.min() > 0)
-    local = stamp_zone(table, spec, period_column, zone)
+    local = stamp_zone(table, spec, period_column, zone_stated(table, date_column) or zone)
     start_s, end_s = (passes(wall_s, local)[0] for wall_s in (day_s, day_s + DAY_S))
     if step_s is None:
         step_s = 60 * (spec.interval_minutes or 0) or _counted_step_s(table, period_column, day_s, place)
@@ -56,7 +57,8 @@ def _counted_step_s(table: Table, column: str, day_s: Ints, place: Ints) -> Ints
             f"{table.label}: no day is whole, so the length of the periods in column '{column}' does not show. "
             "Set --interval-minutes to it."
         )
-    # The last day may stop at period 24 of 48.
+    # A day between others, or the last, may stop at period 24 of 48.
+    steps_s[(steps_s > steps_s.cummin()) & (steps_s > steps_s[::-1].cummin()[::-1])] = np.nan
     if len(steps_s) > 1 and steps_s.iloc[-1] > steps_s.iloc[-2]:
         steps_s.iloc[-1] = np.nan
     found: Ints = steps_s.ffill().bfill().loc[day_s].to_numpy(np.int64)

@@ -9,41 +9,19 @@ import numpy as np
 import pandas as pd
 
 from markets.arrays import Bools, Ints
-from markets.calendar import CAISO_TIMEZONE, DAY_S, HOUR_S, Calendar
+from markets.calendar import DAY_S, HOUR_S, Calendar
 from markets.errors import InputError
 from scenarios.prices.rows import Labels, Times, words
 from scenarios.prices.standard_time import doubly_ended, skipped_way_out, standard_zone
+from scenarios.prices.stated_zones import row_offsets_s, zone_of_table, zone_stated
 from scenarios.schema.prices import PricesSpec
 from scenarios.tables import Table, key, numbers
 from scenarios.tables.instants import offsets, passes, read_stamps, to_utc
-from scenarios.tables.stamps import NO_OFFSET, ZONE_HOURS, DateOrder, Stamps
+from scenarios.tables.stamps import ZONE_HOURS, DateOrder, Stamps
 
-EASTERN, CENTRAL, CENTRAL_EUROPE = "America/New_York", "America/Chicago", "Europe/Brussels"
-# PST, EST and the like are left out: people write them for standard time and for the clock alike.
-_ZONE_WORDS = {
-    "UTC": ("utc", "gmt"),
-    CAISO_TIMEZONE: ("pacific", "ppt", "pt"),
-    "America/Denver": ("mountain", "mpt"),
-    CENTRAL: ("central", "cpt"),
-    EASTERN: ("eastern", "ept"),
-    CENTRAL_EUROPE: ("cet", "cest"),
-    "Europe/Helsinki": ("eet", "eest"),
-    "Europe/Lisbon": ("wet",),
-}
 _CLOCK_NAMES = set(ZONE_HOURS) - {"z", "west"}
 _FLAGS = dict.fromkeys(("y", "yes", "true", "1"), True) | dict.fromkeys(("n", "no", "false", "0", ""), False)
 _RANGE = re.compile(r"(.*\d.*?)\s+(?:-|\u2013|to)\s+(\d.*)")
-
-
-def zone_named_in(column: str) -> str | None:
-    """The zone that a column's name gives, as in `MTU (CET/CEST)` or `time_utc`."""
-    if fixed := re.search(r"(?:utc|gmt) ?([-+])0?(\d\d?)(?::?00)?(?![\d:])", column, re.IGNORECASE):
-        # These zones' names have the sign the other way round.
-        return f"Etc/GMT{'-' if fixed[1] == '+' else '+'}{fixed[2]}" if int(fixed[2]) <= 12 else None
-    found = set(words(column))
-    if {"european", "europe", "australian", "standard"} & found:
-        return None
-    return next((zone for zone, names in _ZONE_WORDS.items() if found.intersection(names)), None)
 
 
 def stamps_in(table: Table, spec: PricesSpec, column: str, usual: DateOrder | None = None) -> Stamps:
@@ -107,11 +85,12 @@ def localized(
     blank: Bools | None = None,
     second_pass: Bools | None = None,
 ) -> Times:
-    stamps = _with_zone_column(table, stamps)
+    if stamps.naive.any() and (given_s := row_offsets_s(table)) is not None:
+        stamps = replace(stamps, offset_s=np.where(stamps.naive, given_s, stamps.offset_s))
     if not stamps.naive.any():
         return Times(stamps.wall_s - stamps.offset_s, ending, offset_s=stamps.offset_s)
     local = stamp_zone(table, spec, column, zone)
-    told = zone_named_in(column) or zone
+    told = zone_stated(table, column) or zone or (None if spec.stamp_timezone else zone_of_table(table))
     if second_pass is None:
         second_pass = repeated_flags(table)
     earlier, later = passes(stamps.wall_s, local)
@@ -140,19 +119,22 @@ def localized(
 
 
 def stamp_zone(table: Table, spec: PricesSpec, column: str, zone: str | None) -> str:
-    named = zone_named_in(column)
-    found = named if named == "UTC" else spec.stamp_timezone or named or zone or spec.timezone
+    named = zone_stated(table, column)
+    told = named if named == "UTC" else spec.stamp_timezone or named or zone or zone_of_table(table)
+    found = told or spec.timezone
     if found is None:
         raise InputError(
             f"{table.label}: the times in column '{column}' have no time zone. "
             "Set --timezone to the market's own, which has a name like America/Los_Angeles or Europe/Berlin."
         )
-    if not (named or zone or spec.stamp_timezone):
-        for word in words(column):
+    if not told:
+        for word in words(f"{column} {table.units.get(column, '')}"):
             if word in _CLOCK_NAMES and not _is_clock_of(word, found):
+                # A plain UTC would have been read, so this one has an offset.
+                hint = "" if word in ("utc", "gmt") else f": {word.upper()} for that offset all year"
                 raise InputError(
                     f"{table.label}: the times in column '{column}' are in {word.upper()}, which {found} does not "
-                    f"keep. Set --stamp-timezone to their zone: {word.upper()} for that offset all year."
+                    f"keep. Set --stamp-timezone to their zone{hint}."
                 )
     return found
 
@@ -196,17 +178,6 @@ def _split_ranges(table: Table, column: str) -> Table:
         parts.append(match.groups())
     starts, ends = np.array(parts, dtype=object)[ranges.codes].T
     return replace(table, cells=table.cells.assign(**{column: starts, f"{column} (end)": ends}))
-
-
-def _with_zone_column(table: Table, stamps: Stamps) -> Stamps:
-    """NYISO and others give each row's zone, such as EDT, in a column of its own."""
-    column = table.find("Time Zone", "TZ")
-    if column is None or not stamps.naive.any():
-        return stamps
-    zones = Labels.of(table, column)
-    hours = [ZONE_HOURS.get(name.lower()) for name in zones.names]
-    given = np.array([NO_OFFSET if hour is None else hour * HOUR_S for hour in hours])[zones.codes]
-    return replace(stamps, offset_s=np.where(stamps.naive, given, stamps.offset_s))
 
 
 def _nudge_s(wall_s: Ints, earlier: Ints, later: Ints, zone: str) -> Ints:

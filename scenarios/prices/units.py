@@ -17,7 +17,13 @@ _PER = r"(?:/|(?<![a-z])per)[-_ ]?"
 _WORD_PER_UNIT = re.compile(rf"(?<![a-z])({'|'.join(_WORDS)})[-_ ]?{_PER}[km]w", re.IGNORECASE)
 _PER_UNIT = re.compile(rf"{_PER}([km])w", re.IGNORECASE)
 _ENERGY = re.compile("([km])wh", re.IGNORECASE)
-_HUNDREDTHS = re.compile(r"¢|(?<![a-z])(c|ct|cts|cents?|eurocents?|p|pence|[øöo]re|gr|rp)(?![a-z])", re.IGNORECASE)
+_HUNDREDTHS = re.compile(r"¢|(?<![a-z])(cents?|eurocents?|ct?eur|pence|[øöo]re)(?![a-z])", re.IGNORECASE)
+_SHORT_HUNDREDTHS = re.compile(r"(?<![a-z])(c|ct|cts|p|gr|rp)(?![a-z])", re.IGNORECASE)
+# In `Mid-C $/kWh` the letter is a place, and in `c€/kWh` or `ct EUR/kWh` part of the unit.
+_WHOLE_PER_KWH = re.compile(
+    rf"(?P<cents>(?<![a-z])(?:c|cts?|(?-i:cts?) |(?-i:c|cts?)_))?(?:{CURRENCY.pattern}|euros?)[-_ ]?(?:{_PER})?kw",
+    re.IGNORECASE,
+)
 _PER_PERIOD = re.compile(r"[km]w[-/ _]?(?:per[ _])?(?:day|week|mo(?:nth)?|y(?:ea)?r)(?![a-z])", re.IGNORECASE)
 UNIT = re.compile(
     rf"[(\[][^)\]]*(/\s?[mk]w|{CURRENCY.pattern})[^)\]]*[)\]]|{_WORD_PER_UNIT.pattern}h?r?"
@@ -48,5 +54,6 @@ def per_mwh(text: str, strict: bool = False) -> float | None:
     if _PER_PERIOD.search(text):
         raise ValueError("is a price for a day or longer. Give prices per MWh, or per MW for an hour.")
     if sizes == {"k"}:
-        return 10 if _HUNDREDTHS.search(text) else 1000
+        whole = _WHOLE_PER_KWH.search(text)
+        return 10 if _HUNDREDTHS.search(text) or (whole["cents"] if whole else _SHORT_HUNDREDTHS.search(text)) else 1000
     return 0.01 if re.search(rf"(?:¢|(?<![a-z])(?:ct|cents?|pence))[-_ ]?{_PER}mw", text, re.IGNORECASE) else 1

@@ -10,7 +10,7 @@ from markets.arrays import Ints
 from markets.calendar import CAISO_TIMEZONE, DAY_S
 from markets.errors import InputError
 from scenarios.prices.rows import Rows
-from scenarios.prices.times import CENTRAL, CENTRAL_EUROPE, EASTERN
+from scenarios.prices.stated_zones import CENTRAL, CENTRAL_EUROPE, EASTERN
 from scenarios.tables.instants import offsets
 
 # Any zone that gives the stamps their offsets also gives them the same days, so the first that fits will do.

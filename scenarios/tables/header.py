@@ -4,14 +4,14 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 
 import numpy as np
 import pandas as pd
 
 from scenarios.tables.numbers import MISSING
 from scenarios.tables.stamps import looks_like_stamp
-from scenarios.tables.table import cell_text
+from scenarios.tables.table import cell_text, key
 
 HEAD_ROWS = 200
 _NUMBER = re.compile(r"[-+\u2212(\s]*(?:[$€£¥]|[A-Z]{3} )?[-\u2212(\s]*[.,]?\d[\d.,:'\u2019 ]*(?:[eE][-+]?\d+)?.{0,4}")
@@ -19,6 +19,10 @@ _UNIT = re.compile(r"[\[(]?(?:[^/]{1,9}/\s?[km]w\S*|[km]wh?|[$€£%]|usd|eur)[\
 # What a second header row says of a column, other than its unit.
 _KIND = re.compile(
     r"[\[(]?(?:string|text|number|numeric|float|integer|date|time|datetime|[ymdh][-ymdhs:/. ]{4,})[\])]?", re.I
+)
+_OTHER_UNIT = re.compile(r"[\[(]?(?:wh?|w/m\^?[2²]|m/s|(?:°|deg ?)[cf]|[km]?var?|hz)[\])]?", re.IGNORECASE)
+_TIME_NAME = re.compile(
+    r"(?:date|time|datetime|timestamp|(?:interval|period|hour)?(?:start|end|ending|beginning)(?:time)?)(?:utc|gmt)?"
 )
 _PER_UNIT = re.compile(r"/\s?[km]w", re.IGNORECASE)
 _SUMMARY = re.compile(r"(?:grand )?(?:totals?|sum|average|avg|mean|min(?:imum)?|max(?:imum)?|count):?", re.IGNORECASE)
@@ -62,7 +66,11 @@ def find_header(head: Sequence[Sequence[str]]) -> Header:
     else:
         first = filled.index(max(filled)) + 1
     above = [n for n in range(first) if filled[n]]
-    units = above.pop() if len(above) > 1 and _is_units(head[above[-1]]) and filled[above[-2]] > 1 else None
+    units = next((n for over, n in pairwise(above) if not values[over] and _under_names(head[over], head[n])), None)
+    if units is None and len(above) > 1 and _is_units(head[above[-1]]):
+        over = above[-2]
+        units = above[-1] if filled[over] > 1 or not (head[over][0] or filled[above[-1]] > 1) else None
+    above = [n for n in above if n != units]
     candidates = [n for n in above if lead not in values[n]]
     if not candidates:
         return Header(min(above, default=first), (), ())
@@ -159,6 +167,14 @@ def _is_value(cell: str) -> bool:
     if len(cell) > 80:
         return False
     return bool(_NUMBER.fullmatch(cell)) or looks_like_stamp(cell.partition(" - ")[0])
+
+
+def _under_names(names: Sequence[str], row: Sequence[str]) -> bool:
+    """Under the name of the time column, a row of units may have anything: a dash, a format, a zone or `Units`."""
+    if not (row[0] and _TIME_NAME.fullmatch(key(names[0]))) or _TIME_NAME.fullmatch(key(row[0])) or _is_value(row[0]):
+        return False
+    is_covered = all(name for name, cell in zip_longest(names, row) if cell)
+    return is_covered and any(_UNIT.fullmatch(cell) or _OTHER_UNIT.fullmatch(cell) for cell in row[1:])
 
 
 def _is_units(row: Sequence[str]) -> bool:

@@ -16,6 +16,10 @@ from scenarios.tables import Table, key
 MARKET_TIME = "Australia/Brisbane"
 # The end of the last half-hourly trading interval: midnight before 1 October 2021.
 _LAST_HALF_HOUR_S = 1_633_010_400
+_UNSETTLED_NOTE = (
+    "Before October 2021, AEMO settled energy at the half hour's mean of these five-minute prices, so revenue from "
+    "moves within it could not be earned. For those days, use TRADINGPRICE."
+)
 _REGULATION = {"raisereg": "reg_up", "lowerreg": "reg_down"}
 
 
@@ -39,6 +43,8 @@ def read(table: Table, spec: PricesSpec) -> Iterator[Rows]:
         # A report of one interval does not show its step.
         step_s = 300 if is_dispatch or times.at_s[0] > _LAST_HALF_HOUR_S or times.at_s[0] % 1800 else 1800
         times = replace(times, length_s=np.full(len(table), step_s))
+    if is_dispatch and times.at_s.min() <= _LAST_HALF_HOUR_S:
+        notes += (_UNSETTLED_NOTE,)
     known = _REGULATION | own_products(spec)
     services = {name: key(name)[:-3] for name in table.columns if key(name).endswith("rrp") and name != price}
     columns = {known[service]: name for name, service in services.items() if service in known}

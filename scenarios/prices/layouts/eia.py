@@ -11,7 +11,8 @@ from markets.rules.rule_set import CAISO, GENERIC
 from scenarios.prices.layouts.miso import MARKET_TIME as MISO_TIME
 from scenarios.prices.names import is_caiso_node, market_named, rules_named
 from scenarios.prices.rows import Labels, NotPricesError, Rows, file_name, prices_in
-from scenarios.prices.times import stamped, zone_named_in
+from scenarios.prices.stated_zones import zone_named_in
+from scenarios.prices.times import stamped
 from scenarios.schema.prices import PricesSpec
 from scenarios.tables import Table, key
 

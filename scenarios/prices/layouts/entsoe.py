@@ -13,7 +13,8 @@ from markets.rules.rule_set import GENERIC
 from scenarios.prices.entsoe_xml import INTRADAY
 from scenarios.prices.layouts.bidding_zones import BIDDING_ZONES
 from scenarios.prices.rows import Labels, NotPricesError, Rows, Times, prices_in
-from scenarios.prices.times import CENTRAL_EUROPE, stamped
+from scenarios.prices.stated_zones import CENTRAL_EUROPE
+from scenarios.prices.times import stamped
 from scenarios.prices.units import currencies_in
 from scenarios.schema.prices import PricesSpec
 from scenarios.tables import Table

@@ -8,7 +8,8 @@ from markets.rules.rule_set import ERCOT
 from scenarios.prices.hours import dated
 from scenarios.prices.names import own_products, price_named
 from scenarios.prices.rows import SYSTEM, Labels, NotPricesError, Rows, left_out, prices_in, spread
-from scenarios.prices.times import CENTRAL, stamped
+from scenarios.prices.stated_zones import CENTRAL
+from scenarios.prices.times import stamped
 from scenarios.schema.prices import PricesSpec
 from scenarios.tables import Table
 

@@ -13,7 +13,8 @@ from scenarios.prices.hours import dated
 from scenarios.prices.layouts.plain_times import stamp_columns, with_title_date
 from scenarios.prices.names import market_told
 from scenarios.prices.rows import REAL_TIME, Labels, NotPricesError, Rows, file_name, left_out, prices_in
-from scenarios.prices.times import EASTERN, stamped, stamps_in
+from scenarios.prices.stated_zones import EASTERN
+from scenarios.prices.times import stamped, stamps_in
 from scenarios.schema.prices import PricesSpec
 from scenarios.tables import Table, numbers
 from scenarios.tables.instants import passes

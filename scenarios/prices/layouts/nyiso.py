@@ -12,7 +12,8 @@ from markets.calendar import HOUR_S
 from markets.rules.layers import IFM, RTD
 from markets.rules.rule_set import NYISO
 from scenarios.prices.rows import REAL_TIME, Labels, Rows, Times, file_name, left_out, prices_in
-from scenarios.prices.times import EASTERN, localized, stamps_in
+from scenarios.prices.stated_zones import EASTERN
+from scenarios.prices.times import localized, stamps_in
 from scenarios.schema.prices import PricesSpec
 from scenarios.tables import Table, key, numbers
 

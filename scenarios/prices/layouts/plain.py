@@ -8,19 +8,18 @@ import numpy as np
 
 from markets.arrays import Bools, Floats
 from markets.errors import InputError
-from scenarios.prices.hours import dated, says_ending
+from scenarios.prices.hours import says_ending
 from scenarios.prices.layouts.plain_columns import Price, Roles, find_roles
-from scenarios.prices.layouts.plain_times import stamp_columns, with_hours_down, with_title_date
+from scenarios.prices.layouts.plain_times import plain_times, stamp_columns, with_hours_down, with_title_date
 from scenarios.prices.names import market_told, markets_in, own_products, price_named, rules_named, rules_of_node
-from scenarios.prices.periods import numbered
 from scenarios.prices.rows import Labels, Rows, Times, left_out, numbers_in, scale_of, scaled, spread
-from scenarios.prices.times import is_range, stamped, stamps_in, zone_named_in
+from scenarios.prices.stated_zones import zone_named_in
+from scenarios.prices.times import stamps_in
 from scenarios.prices.units import currencies_in
 from scenarios.schema.prices import PricesSpec
 from scenarios.tables import Table, key
 from scenarios.tables.table import cell_text
 
-_MIDNIGHT_AS_24 = re.compile(r"[ T]24:00")
 _UNIT_COLUMNS = ("unit", "units", "uom", "currency")
 
 
@@ -72,30 +71,9 @@ def _times(table: Table, spec: PricesSpec, roles: Roles, blank: Bools) -> Times:
     when, by = roles.when, (roles.node, roles.market, roles.item)
     zones = Labels.of(table, table.find("timezone", "tz")).names
     zone = zones[0] if len(zones) == 1 and "/" in zones[0] else None
-    if when.period:
-        return numbered(table, spec, when.time, when.period, zone=zone)
-    if when.hour:
-        return dated(
-            table,
-            spec,
-            when.time,
-            when.hour,
-            interval_column=when.interval,
-            minute_column=when.minute,
-            zone=zone,
-            by=by,
-            blank=blank,
-        )
-    ending = says_ending(when.time) if spec.stamps is None else spec.stamps == "end"
-    if ending is None and _reaches_24(table, when.time):
-        ending = True
-    end = None if ending else when.end
-    times = stamped(table, spec, when.time, zone=zone, ending=bool(ending), end_column=end, by=by, blank=blank)
-    if not spec.timezone and zone_named_in(when.time) == "UTC":
-        times = _with_local_twin(table, spec, when.time, times)
-    if ending is None and times.length_s is None:
-        note = f"Stamps in column '{when.time}' are taken to start their intervals. If not, set --stamps end."
-        return replace(times, notes=(*times.notes, note))
+    times = plain_times(table, spec, when, "--stamps", zone=zone, by=by, blank=blank)
+    if not (spec.timezone or when.period or when.hour) and zone_named_in(when.time) == "UTC":
+        return _with_local_twin(table, spec, when.time, times)
     return times
 
 
@@ -112,13 +90,6 @@ def _with_local_twin(table: Table, spec: PricesSpec, column: str, times: Times) 
             if not (offset_s % 900).any() and np.abs(offset_s).max() <= 14 * 3600 and np.ptp(offset_s) <= 3600:
                 return replace(times, offset_s=offset_s)
     return times
-
-
-def _reaches_24(table: Table, column: str) -> bool:
-    """Only a stamp that ends an interval is ever written as 24:00. In any order of rows, one is near an end."""
-    cells = table.cells[column]
-    found = (isinstance(cell, str) and _MIDNIGHT_AS_24.search(cell) for cell in (*cells.head(2000), *cells.tail(2000)))
-    return any(found) and not is_range(table, column)
 
 
 def _per_mwh(table: Table, column: str, values: Floats) -> tuple[Floats, list[str]]:

@@ -1,16 +1,20 @@
 """Which columns of a plain table hold its times."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from markets.arrays import Bools
 from markets.errors import InputError
-from scenarios.prices.hours import says_ending
-from scenarios.prices.rows import NotPricesError, listed
-from scenarios.prices.times import is_range, zone_named_in
+from scenarios.prices.hours import dated, says_ending
+from scenarios.prices.periods import numbered
+from scenarios.prices.rows import NotPricesError, Times, listed
+from scenarios.prices.stated_zones import zone_named_in
+from scenarios.prices.times import is_range, stamped
 from scenarios.schema.prices import PricesSpec
 from scenarios.tables import Table, key
 from scenarios.tables.instants import read_stamps
@@ -40,6 +44,7 @@ _MADE_ON = re.compile(
     rf"[^\d]{{0,20}}?{_DATE_IN_TEXT.pattern}",
     re.IGNORECASE,
 )
+_MIDNIGHT_AS_24 = re.compile(r"[ T]24:00")
 _SUMMARY_HEADER = re.compile(r"total|av|mean|min|max|(off|on)?.?peak|hour", re.IGNORECASE)
 _HOUR_HEADER = re.compile(r"(?:he|hb|hr?|hour(?:[ _]?ending)?)?[ _]?(\d\d?(?::00){0,2}[*xab]?)", re.IGNORECASE)
 
@@ -77,7 +82,7 @@ def with_hours_down(table: Table) -> Table:
     hours = hour_columns(table)
     dates = stamp_columns(table) if hours else []
     # Beside stamps with a time of day, columns named 1, 2, 3 and so on are buses.
-    if not dates or _has_times_of_day(table, dates[0]):
+    if not dates or has_times_of_day(table, dates[0]):
         return table
     kept = table.cells[[name for name in table.columns if name not in hours and not _SUMMARY_HEADER.match(name)]]
     cells = kept.iloc[np.repeat(np.arange(len(kept)), len(hours))]
@@ -120,7 +125,7 @@ def time_columns(table: Table, spec: PricesSpec) -> TimeColumns:
             way_out = f"If '{readable}' holds the times of delivery, set --time-column '{readable}'."
         raise NotPricesError(f"{table.label} has no column of times among {listed(table.columns)}. {way_out}")
     stamps = stamps or named[:1]
-    timed = [name for name in stamps if _has_times_of_day(table, name)]
+    timed = [name for name in stamps if has_times_of_day(table, name)]
     hours = [name for name in table.columns if _HOUR.fullmatch(key(name)) and name not in stamps]
     if not timed and not hours and len(stamps) == 1:
         hours = [name for name in table.columns if name not in stamps and _holds_clocks(table, name)]
@@ -139,6 +144,49 @@ def time_columns(table: Table, spec: PricesSpec) -> TimeColumns:
     return TimeColumns(time, end=ends[0] if ends and not is_range(table, time) else None)
 
 
+def plain_times(
+    table: Table,
+    spec: PricesSpec,
+    when: TimeColumns,
+    flag: str,
+    *,
+    zone: str | None = None,
+    by: Sequence[str | None] = (),
+    blank: Bools | None = None,
+) -> Times:
+    """`flag` is the one that sets `spec.stamps`."""
+    if when.period:
+        return numbered(table, spec, when.time, when.period, zone=zone)
+    if when.hour:
+        return dated(
+            table,
+            spec,
+            when.time,
+            when.hour,
+            interval_column=when.interval,
+            minute_column=when.minute,
+            zone=zone,
+            by=by,
+            blank=blank,
+        )
+    ending = says_ending(when.time) if spec.stamps is None else spec.stamps == "end"
+    if ending is None and _reaches_24(table, when.time):
+        ending = True
+    end = None if ending else when.end
+    times = stamped(table, spec, when.time, zone=zone, ending=bool(ending), end_column=end, by=by, blank=blank)
+    if ending is None and times.length_s is None:
+        note = f"Stamps in column '{when.time}' are taken to start their intervals. If not, set {flag} end."
+        return replace(times, notes=(*times.notes, note))
+    return times
+
+
+def _reaches_24(table: Table, column: str) -> bool:
+    """Only a stamp that ends an interval is ever written as 24:00. In any order of rows, one is near an end."""
+    cells = table.cells[column]
+    found = (isinstance(cell, str) and _MIDNIGHT_AS_24.search(cell) for cell in (*cells.head(2000), *cells.tail(2000)))
+    return any(found) and not is_range(table, column)
+
+
 def _reads_as_times(table: Table, column: str) -> bool:
     try:
         read_stamps(replace(table, cells=table.cells.iloc[:50]), column, usual="mdy")
@@ -152,7 +200,7 @@ def _holds_clocks(table: Table, column: str) -> bool:
     return bool(cells) and all(re.match(r"\d\d?:\d\d", cell_text(cell)) for cell in cells)
 
 
-def _has_times_of_day(table: Table, column: str) -> bool:
+def has_times_of_day(table: Table, column: str) -> bool:
     cells = table.cells[column]
     scattered = cells.iloc[np.linspace(0, len(cells) - 1, 50).astype(int)]
     return any(shows_time_of_day(cell_text(cell).partition(" - ")[0]) for cell in (*cells.iloc[:50], *scattered))

@@ -22,7 +22,8 @@ from scenarios.prices.rows import (
     spread,
     told_apart,
 )
-from scenarios.prices.times import CENTRAL, stamped
+from scenarios.prices.stated_zones import CENTRAL
+from scenarios.prices.times import stamped
 from scenarios.schema.prices import PricesSpec
 from scenarios.tables import Table, key
 
