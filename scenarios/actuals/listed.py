@@ -2,13 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from markets.arrays import Bools, Ints
 from markets.bids import Bid, Segment
-from markets.calendar import Calendar
+from markets.calendar import HOUR_S, Calendar
 from markets.errors import InputError, suggest
 from markets.rules.layers import IFM, LAYER_NAMES, Layer
 from markets.rules.products import ENERGY
@@ -16,6 +16,7 @@ from markets.rules.rule_set import RuleSet
 from scenarios.actuals.records import Records, put
 from scenarios.actuals.rows import (
     amounts,
+    directed,
     series_of,
 )
 from scenarios.prices.names import market_named
@@ -43,12 +44,25 @@ class ListReader:
             records.notes.append(f"{table.label} has no column market, so its awards are taken as day-ahead ones.")
         markets, products = self._markets(table), self._products(table)
         refuse_negative(table, column, (mw < 0) & products.mask(ENERGY.__ne__))
+        mw = directed(table, mw, records.notes, products.mask(ENERGY.__eq__))
         for layer, product, rows in _groups(markets, products):
-            step_s = self.step_s(layer) if times.length_s is None else int(times.length_s[rows].min())
-            start_s, part = times.at_s[rows] - step_s * times.ending, table.where(rows)
+            places = np.flatnonzero(rows)
+            length_s = np.full(len(places), self.step_s(layer)) if times.length_s is None else times.length_s[rows]
+            step_s = int(np.gcd.reduce(length_s))
+            # A row that is longer than others stands for each step within it.
+            counts = length_s // step_s
+            within_s = (np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts)) * step_s
+            start_s = np.repeat(times.at_s[rows] - length_s * times.ending, counts) + within_s
+            places = np.repeat(places, counts)
+            part = replace(table, cells=table.cells.iloc[places])
             self._refuse_off_grid(part, column, start_s, step_s, layer)
-            put(records.awards, (layer, product), series_of(part, column, start_s, mw[rows], step_s))
-            stated = series_of(part, no_pay or column, start_s, missing_mw[rows], step_s)
+            if times.length_s is None and step_s < HOUR_S and _is_hourly(start_s):
+                records.notes.append(
+                    f"{table.label}: its {layer} {product} rows are whole hours apart, and each is taken to last "
+                    f"{step_s // 60} minutes. If they last longer, add a column interval_end."
+                )
+            put(records.awards, (layer, product), series_of(part, column, start_s, mw[places], step_s))
+            stated = series_of(part, no_pay or column, start_s, missing_mw[places], step_s)
             records.state_no_pay(product, stated)
 
     def add_bids(self, records: Records, table: Table, times: Times) -> None:
@@ -119,6 +133,11 @@ def _groups(markets: Labels, products: Labels) -> Iterator[tuple[str, str, Bools
         for product in products.names:
             if (rows := markets.mask(layer.__eq__) & products.mask(product.__eq__)).any():
                 yield layer, product, rows
+
+
+def _is_hourly(start_s: Ints) -> bool:
+    apart_s = np.diff(np.unique(start_s))
+    return len(apart_s) > 1 and not (apart_s % HOUR_S).any()
 
 
 def refuse_negative(table: Table, column: str, negative: Bools) -> None:

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from markets.arrays import Floats
+from markets.arrays import Floats, Ints
 from markets.calendar import HOUR_S
 from markets.errors import InputError
-from scenarios.actuals.rows import RecordOptions, amounts
+from scenarios.actuals.rows import RecordOptions, amounts, directed, direction_column
 from scenarios.prices.rows import listed, words
 from scenarios.schema.prices import PricesSpec
 from scenarios.tables import Table
@@ -18,11 +18,13 @@ _METER = {"meter", "metered", "net", "output", "power", "actual"}
 _OUTWARD = {"discharge", "discharged", "discharging", "export", "exported", "injection", "generation"}
 _INWARD = {"charge", "charged", "charging", "import", "imported", "withdrawal", "consumption", "load"}
 _SOMETHING_ELSE = {"price", "lmp", "reactive", "mvar", "kvar", "available", "setpoint", "forecast", "cost", "revenue"}
+_SOMETHING_ELSE |= {"max", "maximum", "limit", "capacity", "rating", "rated", "aux", "auxiliary"}
+_HOURS_OF = re.compile(r"(?<=[km]w)[-_ .·*]?h(?:rs?|ours?)?(?![a-z])", re.IGNORECASE)
 
 
 def unit_of(table: Table, column: str) -> str | None:
     """`mw`, `kw`, `mwh` or `kwh`, from the column's name or the row of units below it."""
-    text = f"{column} {table.units.get(column, '')}"
+    text = _HOURS_OF.sub("h", f"{column} {table.units.get(column, '')}")
     found = _UNIT.findall(text.lower()) or _UNIT.findall(" ".join(words(text))) or re.findall(r"kWh?|MWh?", text)
     return found[-1].lower() if found else None
 
@@ -63,7 +65,23 @@ def meter_columns(table: Table, free: Sequence[str], options: RecordOptions, alo
     )
 
 
-def metered_mw(table: Table, columns: Sequence[str], step_s: int, spec: PricesSpec, options: RecordOptions) -> Floats:
+def counts_charging(columns: Sequence[str], options: RecordOptions) -> bool:
+    """Whether a single meter counts charging as positive: as the user says, or else as its name does."""
+    if len(columns) != 1 or options.meter_positive:
+        return len(columns) == 1 and options.meter_positive == "charge"
+    found = set(words(columns[0]))
+    return bool(found & _INWARD) and not found & _OUTWARD
+
+
+def metered_mw(
+    table: Table,
+    columns: Sequence[str],
+    at_s: Ints,
+    step_s: int,
+    spec: PricesSpec,
+    options: RecordOptions,
+    notes: list[str],
+) -> Floats:
     """Mean net output, with injection positive."""
     flows_mw = []
     for column in columns:
@@ -71,14 +89,25 @@ def metered_mw(table: Table, columns: Sequence[str], step_s: int, spec: PricesSp
         if unit is None:
             raise InputError(f"{table.label}, column '{column}' names no unit. Set --meter-unit mw, kw, mwh or kwh.")
         values = amounts(table, column, spec)
-        moves = np.diff(values[~np.isnan(values)])
-        if unit.endswith("h") and len(moves) > 24 and (moves >= 0).all() and (moves > 0).sum() > 12:
+        in_order = values[np.argsort(at_s)]
+        moves = np.diff(in_order[~np.isnan(in_order)])
+        # A counter may start again each day.
+        if unit.endswith("h") and (moves > 0).sum() > max(12, 8 * (moves < 0).sum()):
             raise InputError(
-                f"{table.label}, column '{column}' only ever rises, as a counter does. Give each interval's own energy."
+                f"{table.label}, column '{column}' keeps rising, as a counter does. Give each interval's own energy."
             )
         flows_mw.append(values * (1e-3 if unit[0] == "k" else 1.0) * (HOUR_S / step_s if unit[-1] == "h" else 1.0))
     if len(flows_mw) == 2:
         # Loggers write the inward flow with either sign.
         net_mw: Floats = np.abs(flows_mw[0]) - np.abs(flows_mw[1])
         return net_mw
-    return flows_mw[0] * (-1.0 if options.meter_positive == "charge" else 1.0)
+    if direction_column(table) and not (flows_mw[0] < 0).any():
+        return directed(table, flows_mw[0], notes)
+    if not counts_charging(columns, options):
+        return flows_mw[0]
+    if not options.meter_positive:
+        notes.append(
+            f"{table.label}: by its name, '{columns[0]}' counts charging as positive. "
+            "If not, set --meter-positive discharge."
+        )
+    return 0.0 - flows_mw[0]

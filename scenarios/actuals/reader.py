@@ -17,6 +17,7 @@ from scenarios.actuals.rows import (
     OwnFiles,
     Series,
     amounts,
+    direction_column,
     open_table,
     resources_in,
     row_times,
@@ -128,11 +129,8 @@ class RecordReader:
         for product, column in no_pay.items():
             records.state_no_pay(product, series(column, amounts(table, column, spec)))
         if meters and step_s:
-            put(
-                records.measured,
-                METER,
-                series(meters[0], meter.metered_mw(table, meters, step_s, spec, self.files.options)),
-            )
+            metered_mw = meter.metered_mw(table, meters, times.at_s, step_s, spec, self.files.options, records.notes)
+            put(records.measured, METER, series(meters[0], metered_mw))
         if regulation:
             put(records.measured, REGULATION, series(regulation, amounts(table, regulation, spec) * sign))
         if soc and (soc_mwh := meter.soc_mwh(table, soc, spec, self.energy_mwh)) is not None:
@@ -141,5 +139,5 @@ class RecordReader:
             records.notes.append(
                 f"{table.label}: '{soc}' is not used. Give it in MWh or kWh, or in % with --energy-mwh."
             )
-        if unused := [name for name in free if name not in meters]:
+        if unused := [name for name in free if name not in (*meters, direction_column(table))]:
             records.notes.append(f"{table.label}: the columns {listed(unused)} are not used.")

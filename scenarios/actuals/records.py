@@ -40,8 +40,15 @@ class Records:
         elif series is not None and earlier is not None and series.step_s == earlier.step_s:
             put(self.no_pay, product, series)
 
-    def drop_after(self, until_s: Mapping[str, int]) -> None:
-        """Keep of each layer's schedules what had been published, given by layer as the end of its last interval."""
+    def drop_after(self, at_s: int, until_s: Mapping[str, int]) -> None:
+        """Keep what was known at an instant. `until_s` is, by layer, the end of its last published interval."""
+        for name, series in list(self.measured.items()):
+            kept = series.start_s + series.step_s <= at_s
+            self.measured[name] = replace(series, start_s=series.start_s[kept], values=series.values[kept])
+            if not kept.any():
+                del self.measured[name]
+            if not kept.all():
+                self.notes.append("Readings that end after --at are not used.")
         for source in (self.columns, self.awards):
             for (layer, product), series in list(source.items()):
                 kept = series.start_s < until_s.get(layer, series.end_s)

@@ -1,5 +1,6 @@
 """What the readers of an asset's own files share: their options, their limits, and each row's time."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -9,23 +10,26 @@ import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator
 
-from markets.arrays import Floats, Ints
+from markets.arrays import Bools, Floats, Ints
 from markets.calendar import HOUR_S, Window, resample
 from markets.errors import InputError
-from scenarios.prices.hours import dated, says_ending
-from scenarios.prices.layouts.plain_times import time_columns, with_date
-from scenarios.prices.periods import numbered
+from scenarios.prices.hours import says_ending
+from scenarios.prices.layouts.plain_times import has_times_of_day, plain_times, time_columns, with_date
 from scenarios.prices.rows import Labels, NotPricesError, Times, listed
-from scenarios.prices.times import stamped
 from scenarios.schema.base import Spec
 from scenarios.schema.prices import PricesSpec, Zone
-from scenarios.tables import Table, as_table, numbers, read_table, read_tables
+from scenarios.tables import Table, as_table, key, numbers, read_table, read_tables
+from scenarios.tables.table import cell_text
 
 # Ten years of one-minute rows fit.
 MOST_ROWS = 6_000_000
 # In MW, MWh or money. A larger cell is a logger's mark for a missing value, or a counter.
 LARGEST_VALUE = 1e9
 RESOURCE_COLUMNS = ("resource", "resource_id", "duid")
+# What a column of directions may say.
+_INWARD = {"buy", "b", "bought", "purchase", "charge", "charging", "import", "load", "consumption", "withdrawal"}
+_OUTWARD = {"sell", "s", "sold", "sale", "discharge", "discharging", "export", "gen", "generation", "injection"}
+_NEITHER = {"idle", "standby", "none", "up", "down", ""}
 
 TableSource: TypeAlias = str | Path | pd.DataFrame
 _Lower = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
@@ -37,7 +41,7 @@ class RecordOptions(Spec):
     resource: str | None = None
     meter_column: str | None = None
     meter_unit: Annotated[Literal["mw", "kw", "mwh", "kwh"] | None, _Lower] = None
-    meter_positive: Annotated[Literal["discharge", "charge"], _Lower] = "discharge"
+    meter_positive: Annotated[Literal["discharge", "charge"] | None, _Lower] = None
     schedule_stamps: Annotated[Literal["start", "end"] | None, _Lower] = None
     schedule_timezone: Zone | None = None
 
@@ -110,19 +114,41 @@ def row_times(table: Table, spec: PricesSpec, by: list[str]) -> tuple[Times, lis
             f"{table.label} has no column of times among {listed(table.columns)}. Name one interval_start."
         ) from None
     used = [name for name in (when.time, when.end, when.hour, when.interval, when.minute, when.period) if name]
-    if when.period:
-        return numbered(table, spec, when.time, when.period), used
-    if when.hour:
-        hours = dated(
-            table, spec, when.time, when.hour, interval_column=when.interval, minute_column=when.minute, by=by
-        )
-        return hours, used
-    ending = says_ending(when.time) if spec.stamps is None else spec.stamps == "end"
-    times = stamped(table, spec, when.time, ending=bool(ending), end_column=None if ending else when.end, by=by)
-    if ending is None and times.length_s is None:
-        note = f"{table.label}: its stamps are taken to start their intervals. If not, set --schedule-stamps end."
-        times = replace(times, notes=(*times.notes, note))
-    return times, used
+    # One flag serves all of an asset's files, so it settles only what a file leaves open.
+    column, notes = when.hour or when.time, []
+    is_daily = not (when.hour or when.period or has_times_of_day(table, when.time))
+    said = False if when.end or when.period else says_ending(column)
+    if said is None and is_daily and not re.search(r"\d:\d", table.text(column)[0]):
+        said = False
+    if spec.stamps and said is not None:
+        if said != (spec.stamps == "end"):
+            notes.append(f"{table.label}: --schedule-stamps does not apply, as column '{column}' tells it otherwise.")
+        spec = spec.model_copy(update={"stamps": "end" if said else "start"})
+    times = plain_times(table, spec, when, "--schedule-stamps", by=by)
+    return replace(times, notes=(*(f"{table.label}: {note}" for note in times.notes), *notes)), used
+
+
+def direction_column(table: Table) -> str | None:
+    """The column that says of each row whether it buys or sells, for MW that are written without a sign."""
+
+    def said(cells: pd.Series) -> set[str]:
+        return {key(cell_text(cell)) for cell in cells.unique()} - _NEITHER
+
+    for column, cells in table.cells.items():
+        if said(cells.iloc[:50]) <= _INWARD | _OUTWARD and (found := said(cells)) <= _INWARD | _OUTWARD:
+            is_named_so = key(str(column)) in ("side", "direction", "kind", "buysell")
+            if found & _INWARD and (found & _OUTWARD or is_named_so):
+                return str(column)
+    return None
+
+
+def directed(table: Table, values: Floats, notes: list[str], rows: Bools | bool = True) -> Floats:
+    """Those of the `rows` that a column marks as buying or charging are negative."""
+    column = direction_column(table)
+    if column is None or ((values < 0) & rows).any():
+        return values
+    notes.append(f"{table.label}: column '{column}' is taken to say which rows buy or charge.")
+    return np.where(Labels.of(table, column).mask(lambda name: key(name) in _INWARD) & rows, -values, values)
 
 
 def usual_step_s(times: Times) -> int | None:

@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 
 from markets.arrays import Bools, Floats
-from markets.calendar import ONE_DAY, Calendar, Window, days_between
+from markets.calendar import DAY_S, ONE_DAY, Calendar, Window, days_between
 from markets.errors import InputError
 from markets.rules.layers import Layer
 from markets.rules.products import ENERGY, Ancillary
@@ -128,6 +128,16 @@ def _layer_notes(
         awards = records.awards.get((layer.name, ENERGY))
         if awards is not None and (count := int((np.abs(awards.over(span) - fine_mw) > 1e-3).sum())):
             notes.append(f"{awards.label} differs from {column.label} in {count:,} intervals. The second is settled.")
+    listed = [series for (name, _), series in records.awards.items() if name == layer.name]
+    if listed and column is None:
+        # An idle battery has no rows either, so days before the first or after the last can only be named.
+        first_s, end_s = min(x.first_s for x in listed), max(x.end_s for x in listed)
+        for side, beyond in (("begin", span.starts < first_s), ("end", span.starts >= end_s)):
+            if days := int((beyond & settled).sum() * span.step_s // DAY_S):
+                notes.append(
+                    f"The {layer.label} awards {side} {days} whole day(s) short of the days that are settled, so there "
+                    "it is taken to have none. If it had, add them, or change --from and --to."
+                )
     if layer.buys_back and any(name == layer.name for name, _ in records.awards):
         for row, product in enumerate(ancillary.traded):
             if (

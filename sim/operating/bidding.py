@@ -91,7 +91,7 @@ class Bidding:
         reader = RecordReader(market.rule_set, layers, calendar, scenario.prices, self.files)
         self._records = reader.read(list(placed))
         for name, records in self._records.items():
-            records.drop_after(published.until_s)
+            records.drop_after(at_s, published.until_s)
             self.notes += records.notes
             self.notes += assumptions.position_notes(
                 name, records, [x for x in layers if x.name in markets[name]], published

@@ -237,3 +237,15 @@ def test_a_valid_bid_is_valid_and_near_after_rounding(corners, price, middle, st
             <= result.cleared_mw(probe)
             <= bid.cleared_mw(probe + 0.021) + step_mw
         )
+
+
+def test_readings_from_after_the_present_are_not_used():
+    starts = pd.date_range(DAY, periods=48, freq="h", tz=ZONE)
+    log = pd.DataFrame({"interval_start": starts, "metered_mw": 0.0, "soc_mwh": 10.0})
+    log.loc[34, ["metered_mw", "soc_mwh"]] = 9.0, 0.5
+    seen = []
+    strategy = Script(lambda view: seen.append(view.telemetry.soc_mwh))
+    at = starts[34] + timedelta(minutes=50)
+    tradeday.bid(prices(markets=("IFM", "RTD")), at=at, **SIZE, soc_mwh=10, awards=log, strategy=strategy, gate="rt")
+    # The hour's row is not in yet at the gate five minutes ago, nor now.
+    assert seen[-2:] == pytest.approx([10, 10])

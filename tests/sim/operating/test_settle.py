@@ -31,6 +31,10 @@ def meter(column="metered_mw", scale=1.0, step="5min", days=1):
     return pd.DataFrame({"interval_start": starts, column: mw * scale})
 
 
+def unsigned(frame):
+    return frame["metered_mw"].abs()
+
+
 def actual(*arguments, **keywords):
     return tradeday.settle(*arguments, **keywords).resources["actual"]
 
@@ -117,10 +121,44 @@ def test_a_meter_departs_from_a_day_ahead_schedule_at_the_real_time_price():
         (meter().assign(interval_end=lambda x: x.pop("interval_start") + timedelta(minutes=5)), {}),
         (meter().assign(time=lambda x: x.pop("interval_start").dt.tz_convert(None)), {"schedule_timezone": "UTC"}),
         (meter()[::-1], {}),
+        (meter("Net import (kW)", -1000), {}),
+        (meter("Net import (kW)", 1000), {"meter_positive": "discharge"}),
+        (meter("Energy (kW-h)", 1000 / 12), {}),
+        (meter("Net MW").assign(**{"Max charge MW": 1, "Max discharge MW": 2}), {}),
+        (meter().assign(mode=lambda x: np.where(x["metered_mw"] < 0, "Charge", "Discharge"), metered_mw=unsigned), {}),
     ],
 )
 def test_a_meter_is_read_as_loggers_write_it(table, options):
     assert actual(FLAT, table, schedule_options=options)["net_revenue"] == pytest.approx(40)
+
+
+def day_ahead_awards():
+    return pd.DataFrame({"interval_start": [f"{DAY}T02:00", f"{DAY}T12:00"], "market": "IFM", "mw": [-1, 1]})
+
+
+def test_the_flag_for_a_meters_stamps_does_not_move_awards_that_name_theirs():
+    ending = meter().assign(Timestamp=lambda x: x.pop("interval_start") + timedelta(minutes=5))
+    figures = actual(FLAT, ending, awards=day_ahead_awards(), schedule_options={"schedule_stamps": "end"})
+    # The meter's 40, with 1 MWh bought at 30 for 20, and 1 MWh sold at 30 for 50.
+    assert figures["net_revenue"] == pytest.approx(40 - 10 - 20)
+
+
+def test_a_meters_own_zone_places_it():
+    eastern = meter().assign(time=lambda x: x.pop("interval_start").dt.tz_convert("America/New_York"))
+    eastern = eastern.assign(time=eastern["time"].dt.tz_localize(None), timezone="America/New_York")
+    assert tradeday.settle(FLAT, eastern).dispatch()["metered_mw"].tolist() == meter()["metered_mw"].tolist()
+
+
+def test_awards_may_give_their_sign_in_words_and_differ_in_length():
+    assert actual(FLAT, awards=day_ahead_awards().assign(mw=[3, 1], side=["Buy", "Sell"]))["net_revenue"] == -2 * 30
+    spans = {"interval_start": [f"{DAY}T07:00", f"{DAY}T08:00"], "interval_end": [f"{DAY}T08:00", f"{DAY}T08:15"]}
+    assert actual(FLAT, awards=pd.DataFrame(spans).assign(market="FMM", mw=1))["net_revenue"] == 1.25 * 40
+
+
+def test_awards_that_may_be_incomplete_are_named():
+    hourly = meter("mw", step="h").assign(market="RTD")
+    notes = " ".join(tradeday.settle(FLAT, meter(days=2), awards=[day_ahead_awards(), hourly]).summary["notes"])
+    assert "IFM awards end 1 whole day(s) short" in notes and "each is taken to last 5 minutes" in notes
 
 
 def test_gaps_in_a_meter_are_named_and_then_filled_or_skipped():
@@ -144,6 +182,7 @@ def test_gaps_in_a_meter_are_named_and_then_filled_or_skipped():
         (meter(scale=1000), {"power_mw": 1, "energy_mwh": 2}, "far beyond the rating"),
         (meter().assign(soc_mwh=lambda x: 2 + x["metered_mw"].cumsum() / 12), {}, "Change --meter-positive"),
         (meter("total_kwh").assign(total_kwh=np.arange(288.0)), {}, "as a counter does"),
+        (meter("today_kwh", days=2).assign(today_kwh=np.arange(576.0) % 288)[::-1], {}, "as a counter does"),
         (pd.concat([meter(), meter(scale=2)]), {}, "a second value"),
         (pd.concat([meter().assign(resource="a"), meter().assign(resource="b")]), {}, "Pick one with --resource"),
         (meter().assign(interval_start=lambda x: x["interval_start"] + timedelta(days=90)), {}, "no day to settle"),
