@@ -84,7 +84,9 @@ def hand_over(setup: RunSetup, resource: str | None) -> Caller:
     venue, place = places[resource]
     (asset,), caller = venue.members[place][1], Caller(resource)
     about = {key: value for key, value in asset.about.items() if key != "forecaster"}
-    venue.members[place] = caller, (replace(asset, about={**about, "strategy": "stepped", "foresight": False}),)
+    # A battery's foresight goes with its forecaster. That of a timetable, or of a plant's own series, is in the view.
+    foresees = bool(about.get("foresight") and (asset.resource.storage is None or setup.about.get("foresight")))
+    venue.members[place] = caller, (replace(asset, about={**about, "strategy": "stepped", "foresight": foresees}),)
     return caller
 
 

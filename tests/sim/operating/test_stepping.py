@@ -35,6 +35,18 @@ def test_stepping_a_strategy_gives_its_run(rules):
     assert np.count_nonzero(profits) > 20
 
 
+def test_a_stepped_plant_whose_forecast_is_its_outcome_is_marked_as_foresight(tmp_path):
+    starts = pd.date_range(DAY - timedelta(days=3), periods=24 * 5, freq="h", tz=ZONE)
+    mw = (5 + starts.day % 3) * np.sin((starts.hour.to_numpy() - 6.5) * np.pi / 12).clip(0)
+    pd.DataFrame({"interval_start": starts, "mw": mw, "ahead_mw": mw}).to_csv(tmp_path / "sun.csv", index=False)
+    solar = {"power_mw": 10, "file": tmp_path / "sun.csv", "column": "mw", "forecast_column": "ahead_mw"}
+    stepped = SteppedRun({"from": DAY, "to": DAY, "solar": {"s": solar}}, prices=prices(markets=("IFM",)))
+    view = stepped.reset()
+    while view is not None:
+        view = stepped.step(None).view
+    assert stepped.result.summary["foresight"]
+
+
 def test_an_interval_is_settled_only_once_its_price_is_out():
     # ERCOT pays 5-minute dispatch at the 15-minute price, which is known at the quarter's end.
     frame = price_frame(FMM=lambda starts: np.where((starts.hour == 1) & (starts.minute == 0), 900, 0), RTD=0)
