@@ -1,6 +1,5 @@
 """`tradeday bid` and `tradeday settle`."""
 
-from contextlib import closing
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,7 +7,7 @@ from typer import Argument, Option, Typer
 
 from markets.errors import InputError
 from tradeday.commands import options
-from tradeday.commands.output import print_json, progress_bar, warn
+from tradeday.commands.output import print_json, progress_bar, show_run, warn
 
 PowerMw = Annotated[float | None, Option("--power-mw", help="Charge and discharge power at the grid.")]
 EnergyMwh = Annotated[float | None, Option("--energy-mwh", help="Stored energy when full.")]
@@ -21,7 +20,10 @@ _OWN_FILES = {
         "resource": ("NAME", "Whose rows to read, if your files hold several."),
         "meter_column": ("NAME", "The meter's column, if its name does not tell."),
         "meter_unit": ("mw|kw|mwh|kwh", "The meter's unit, if its name does not tell."),
-        "meter_positive": ("discharge|charge", "What the meter counts as positive.  [default: discharge]"),
+        "meter_positive": (
+            "discharge|charge",
+            "What the meter counts as positive.  [default: as its name says, or discharge]",
+        ),
         "schedule_stamps": ("start|end", "As --stamps, for the asset's own files."),
         "schedule_timezone": ("ZONE", "As --stamp-timezone, for the asset's own files."),
     }.items()
@@ -174,12 +176,9 @@ def settle(
 ) -> None:
     """Settle what a real asset did, beside its simulated twin and the operator's statement."""
     own_files = {name: more.pop(name) for name in _OWN_FILES}
-    from rich.console import Console
-
     from scenarios.load import parse_setting
     from tradeday.api import settling
     from tradeday.operating_terminal import print_comparisons
-    from tradeday.terminal import caveats, print_summary
 
     twin_keys = {"strategy": strategy, "forecaster": forecaster, "products": products}
     with progress_bar("days") as progress:
@@ -210,17 +209,7 @@ def settle(
             progress=progress,
             **more,
         )
-    with closing(result):
-        summary = result.summary
-    if as_json:
-        warn(caveats(summary))
-        print_json(summary)
-    else:
-        print_summary(summary, Console())
-        print_comparisons(summary, Console())
-        if out:
-            print(f"Stored in {out}. Open {out / 'report.html'} in a browser.")
-    warn(summary["warnings"])
+    show_run(result, out, as_json, print_comparisons)
 
 
 def _by_name(flags: list[str] | None) -> dict[str, Any]:

@@ -3,9 +3,15 @@
 import json
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, nullcontext, redirect_stdout
+from contextlib import closing, contextmanager, nullcontext, redirect_stdout
 from io import TextIOWrapper
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+    from tradeday.api.results import Run
 
 
 @contextmanager
@@ -42,6 +48,28 @@ def write_data() -> None:
 
 def print_json(data: dict[str, Any]) -> None:
     print(json.dumps(data, indent=2, allow_nan=False))
+
+
+def show_run(
+    result: "Run", out: Path | None, as_json: bool, more: "Callable[[dict[str, Any], Console], None] | None" = None
+) -> None:
+    """Print a run's summary, and close it. `more` prints what follows the usual tables."""
+    from rich.console import Console
+
+    from tradeday.terminal import caveats, print_summary
+
+    with closing(result):
+        summary = result.summary
+    if as_json:
+        warn(caveats(summary))
+        print_json(summary)
+    else:
+        print_summary(summary, Console())
+        if more:
+            more(summary, Console())
+        if out:
+            print(f"Stored in {out}. Open {out / 'report.html'} in a browser.")
+    warn(summary["warnings"])
 
 
 def warn(messages: Iterable[str]) -> None:
