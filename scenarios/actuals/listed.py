@@ -136,7 +136,7 @@ def _groups(markets: Labels, products: Labels) -> Iterator[tuple[str, str, Bools
 
 
 def _is_hourly(start_s: Ints) -> bool:
-    apart_s: Ints = np.diff(np.unique(start_s))
+    apart_s = np.diff(np.unique(start_s)).astype(np.int64)
     return len(apart_s) > 1 and not (apart_s % HOUR_S).any()
 
 

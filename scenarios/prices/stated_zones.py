@@ -30,8 +30,10 @@ _FROM_UTC = re.compile(rf"(?:utc|gmt) ?{_OFFSET}", re.IGNORECASE)
 _ONLY_OFFSET = re.compile(rf"(?:utc|gmt)? ?{_OFFSET}", re.IGNORECASE)
 # Windows calls a clock with summer time by its winter offset, as in (UTC-08:00) Pacific Time.
 _WINDOWS_OFFSET = re.compile(r"^\((?:utc|gmt)[^)]*\) (?=\w)", re.IGNORECASE)
+# `Real-time prices in Central` names a place, and no clock.
 _IN_TITLE = re.compile(
-    r"\b(?:time ?zone(?: is)?:?|all times(?: are)?(?: in)?|time(?:s|stamps?|) (?:are |is )?(?:\w+ )?in) ([^,;]{1,40})",
+    r"(?<!real.)\b(?:time ?zone(?: is)?:?|all times(?: are)?(?: in)?"
+    r"|time(?:s|stamps?)? (?:are |is )?(?:given |shown )?in) ([^,;]{1,40})",
     re.IGNORECASE,
 )
 

@@ -20,6 +20,7 @@ ROWS = [f"2024-06-15 {hour:02}:00,{hour}.5" for hour in range(24)]
         (["Time zone: Europe/Berlin", "time,price", *ROWS], 2),
         (["Time zone: (UTC-08:00) Pacific Time", "time,price", *ROWS], -7),
         (["Time zone: (UTC-05:00) Detroit", "time,price", *ROWS], -4),
+        (["Day-ahead and real-time prices in Central", "time,price", *ROWS], -4),
         (["Exported at 14:00 UTC", "time,price", *ROWS], -4),
         (["Date (UTC),Time,price", *(row.replace(" ", ",") for row in ROWS)], 0),
         (["Date (UTC),Period,price", *(f"2024-06-15,{n + 1},{n}.5" for n in range(24))], 0),
