@@ -38,7 +38,8 @@ class Merger:
             return None
         window = self._window(even, node)
         slots = [self._slots(piece, window) for piece in even]
-        return PriceSeries(even[0].market, node, window, self._columns(even, slots, window.starts))
+        columns = self._columns(even, slots, window.starts)
+        return PriceSeries(even[0].market, node, window, columns, _repeated(even, window.step_s))
 
     def _binding(self, pieces: Sequence[Piece]) -> Sequence[Piece]:
         binding = [piece for piece in pieces if not piece.advisory]
@@ -147,6 +148,16 @@ class Merger:
         return replace(
             runs[0], row_numbers=row_numbers, at_s=at_s, length_s=np.full(len(at_s), DISPATCH_S), columns=means
         )
+
+
+def _repeated(pieces: Sequence[Piece], step_s: int) -> Window | None:
+    """The span of the energy prices whose intervals are longer than the grid's, at the longest step."""
+    longer = [(x, (x.length_s > step_s) & ~np.isnan(x.columns["lmp"])) for x in pieces if "lmp" in x.columns]
+    if not any(rows.any() for _, rows in longer):
+        return None
+    at_s = np.concatenate([piece.at_s[rows] for piece, rows in longer])
+    longest_s = max(int(piece.length_s[rows].max(initial=0)) for piece, rows in longer)
+    return Window(int(at_s.min()), longest_s, int(np.ptp(at_s)) // longest_s + 1)
 
 
 def _way_out(conflicts: int, intervals: int, files: int) -> str:
