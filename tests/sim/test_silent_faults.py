@@ -197,6 +197,15 @@ def test_nothing_is_traded_in_any_part_of_a_filled_mean():
     assert run.resources["b"]["injected_mwh"] == approx(23 * 0.05)
 
 
+def test_a_mean_among_finer_prices_of_other_days_is_not_known_early():
+    next_day = DAY + timedelta(1)
+    seen, prices = [], pd.concat([hourly_means(), price_frame(next_day, FMM=lambda starts: starts.minute)])
+    check_run(run_battery(prices, hours_mean_at_each_gate(seen)))
+    assert len(seen) == 24
+    assert np.isnan(seen).all()
+    assert "means over" not in remarks(run_battery(prices, day_ahead(None), {"from": next_day}))
+
+
 @pytest.mark.parametrize(("prices", "foresees"), [(hourly_means(), True), (price_frame(FMM=20), False)])
 def test_a_timetable_that_shows_a_mean_early_marks_the_run(prices, foresees):
     run = run_battery(prices, day_ahead(None), {"market.fmm.publish_min": 30})

@@ -1,16 +1,11 @@
 """`tradeday run` and `tradeday backtest`."""
 
-from contextlib import closing
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, Option, Typer
 
 from tradeday.commands import options
-from tradeday.commands.output import print_json, progress_bar, warn
-
-if TYPE_CHECKING:
-    from tradeday.api.results import Run
+from tradeday.commands.output import progress_bar, show_run
 
 
 def register(app: Typer) -> None:
@@ -36,7 +31,7 @@ def run(
         result = running.run(
             scenario, settings=overrides, out=out, resume=resume, overwrite=overwrite, progress=progress
         )
-    _show(result, out, as_json)
+    show_run(result, out, as_json)
 
 
 @options.reads_prices
@@ -100,21 +95,4 @@ def backtest(
             progress=progress,
             **more,
         )
-    _show(result, out, as_json)
-
-
-def _show(result: "Run", out: Path | None, as_json: bool) -> None:
-    from rich.console import Console
-
-    from tradeday.terminal import caveats, print_summary
-
-    with closing(result):
-        summary = result.summary
-    if as_json:
-        warn(caveats(summary))
-        print_json(summary)
-    else:
-        print_summary(summary, Console())
-        if out:
-            print(f"Stored in {out}. Open {out / 'report.html'} in a browser.")
-    warn(summary["warnings"])
+    show_run(result, out, as_json)
