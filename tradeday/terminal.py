@@ -9,7 +9,6 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from sim.summary import LABELS
 from tradeday.reports import answer, words
 from tradeday.reports.subjects import subjects
 from tradeday.text_tables import print_lines, print_tiles, typed
@@ -127,10 +126,9 @@ def _details(summary: dict[str, Any], everyone: list[dict[str, Any]], answered: 
         if amounts not in markets.values():
             yield from row(f"By charge: {charge}", amounts)
     under_its_heading = False
-    for key, label, form in LABELS:
-        text = label.format(currency=words.sign(summary["currency"]))
+    for key, label, form in answer.labels(summary):
         # An indented label makes sense only below the one before it.
-        text = words.spelled(key) if text.startswith(" ") and not under_its_heading else text
+        text = words.spelled(key) if label.startswith(" ") and not under_its_heading else label
         wanted = key not in _TOLD or (not answered and key in ("profit", "revenue_per_kw_year"))
         rows = list(row(text, [figures.get(key) for figures in everyone], form, key in _CHECKS)) if wanted else []
         under_its_heading = under_its_heading if label.startswith(" ") else bool(rows)

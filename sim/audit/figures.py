@@ -9,6 +9,7 @@ import numpy as np
 from markets.arrays import Floats
 from markets.calendar import HOUR_S
 from markets.contracts import CONTRACT
+from sim.audit import derived
 from sim.audit.evidence import Evidence
 from sim.audit.ledger import Auditor
 from sim.store.reader import StoreReader
@@ -75,14 +76,7 @@ class Tally:
                 # The same numbers are added in another order, so far less than the usual rounding is allowed.
                 size = 1e-4 * max(abs(due.get(key, 0.0)), scale)
                 audit.require(_SUMMARY, f"{name}'s {key}", start_s, wrong, size)
-        for site, totals in summary.get("sites", {}).items():
-            parts = [name for name, x in self._store.units.items() if x.resource.site and x.resource.site.name == site]
-            revenue = sum(sum(lines[name].values()) for name in parts)
-            wrong = np.array([abs(totals["net_revenue"] - revenue)])
-            if "battery_adds" in totals:
-                stock = sum(self._sums[name].get("stored_energy_value", 0.0) for name in parts)
-                wrong += abs(totals["battery_adds"] + totals["generators_alone"] - revenue - stock)
-            audit.require(_SUMMARY, f"the site {site}", start_s, wrong, revenue * 1e-4)
+        derived.check(self._store, summary, audit)
 
     def _hedge_stock(self, audit: Auditor) -> None:
         """The owner bears none of the change in charge under a toll, and under a floor only its share above it."""
@@ -111,7 +105,7 @@ class Tally:
             return due
         energy = (x for (_, charge), x in lines.items() if charge.endswith("_energy") or charge.startswith("virtual_"))
         due["spread_value"] = sum(energy) - sums["physical_value"]
-        if "contract_revenue" in shown:
+        if "contract_revenue" in shown or any(market == CONTRACT for market, _ in lines):
             due["contract_revenue"] = sum(x for (market, _), x in lines.items() if market == CONTRACT)
             due["merchant_revenue"] = revenue - due["contract_revenue"]
         if "capture_price" in shown:

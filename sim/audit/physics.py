@@ -85,6 +85,29 @@ def ramps_hold(unit: Evidence, audit: Audit) -> None:
     audit.require("output follows the ramp limit", unit.name, unit.start_s, excess_mw, unit.rated_mw)
 
 
+def instructions_are_followed(unit: Evidence, audit: Audit) -> None:
+    """Else a battery could trade through imbalance, at prices that no bid had to face. A site steers its own."""
+    storage = unit.resource.storage
+    if storage is None or unit.resource.kind != "battery" or unit.resource.site is not None:
+        return
+    metered_mw, reach_mw = unit.column("metered_mw"), unit.resource.ramp_mw(unit.step_s)
+    before_mw = np.concatenate([[0.0], metered_mw[:-1]])
+    due_mw = unit.energy_mw(unit.layers[-1]) + unit.column("regulation_mw")
+    due_mw = due_mw.clip(before_mw - reach_mw, before_mw + reach_mw).clip(
+        *unit.resource.range_mw(unit.column("available"))
+    )
+    # Regulation's swings take their losses after the net flow has filled the store.
+    soc_mwh = soc_after(storage, soc_before(unit, storage), drawn_mw(storage, metered_mw, 0 * metered_mw), unit.hours)
+    spent = np.minimum(soc_mwh - storage.soc_min_mwh, cycles_left_mwh(unit, storage)) <= TOLERANCE
+    least_mw = np.where(spent, due_mw.clip(max=0), due_mw)
+    most_mw = np.where(storage.soc_max_mwh - soc_mwh <= TOLERANCE, due_mw.clip(min=0), due_mw)
+    wrong_mw = np.maximum(least_mw - metered_mw, metered_mw - most_mw)
+    # A day that was left out breaks the ramp.
+    wrong_mw[1:] *= (np.diff(unit.start_s) == unit.step_s) | math.isinf(reach_mw)
+    check = "a battery follows its instruction, or a limit is in the way"
+    audit.require(check, unit.name, unit.start_s, wrong_mw, unit.rated_mw)
+
+
 def soc_before(unit: Evidence, storage: Storage) -> Floats:
     return np.concatenate([[storage.initial_soc_mwh], unit.column("soc_mwh")[:-1]])
 
@@ -101,4 +124,11 @@ def cycles_left_mwh(unit: Evidence, storage: Storage) -> Floats:
     return np.maximum(daily_limit_mwh(unit, storage) - spent_today_mwh(unit), 0.0)
 
 
-CHECKS = (power_within_rating, outages_are_applied, stored_energy_balances, regulation_follows_its_calls, ramps_hold)
+CHECKS = (
+    power_within_rating,
+    outages_are_applied,
+    stored_energy_balances,
+    regulation_follows_its_calls,
+    ramps_hold,
+    instructions_are_followed,
+)

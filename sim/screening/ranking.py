@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from markets.arrays import Floats
+from markets.arrays import Bools, Floats, Ints
 
 _MOST_ROUNDS = 500
 
@@ -23,7 +23,22 @@ def with_estimates(values: Floats) -> Floats:
         node, before = _ratio(earned.sum(axis=1), known @ day), node
         if np.allclose(node, before, rtol=1e-10, atol=0):
             break
-    return np.where(known, values, np.outer(node, day))
+    # Nothing ties a node to days on which only other groups have prices, so there its own mean day stands in.
+    estimates, group = np.outer(node, day), groups(known)
+    for rows in (group == one for one in np.unique(group)):
+        own = known[rows].any(axis=0)
+        estimates[np.ix_(rows, ~own)] = estimates[np.ix_(rows, own)].mean(axis=1, keepdims=True)
+    return np.where(known, values, estimates)
+
+
+def groups(known: Bools) -> Ints:
+    """A number for each node. Nodes that share a day, or are linked by others that do, have the same."""
+    group = np.arange(len(known))
+    while True:
+        by_day = np.where(known, group[:, None], len(known)).min(axis=0)
+        group, before = np.where(known, by_day, len(known)).min(axis=1), group
+        if (group == before).all():
+            return group
 
 
 def _ratio(part: Floats, whole: Floats) -> Floats:

@@ -24,7 +24,7 @@ from scenarios.schema.scenario import Scenario
 from sim.assembly.market import replayed_market
 from sim.engine import Progress
 from sim.figures.base import Figures
-from sim.screening.ranking import with_estimates
+from sim.screening.ranking import groups, with_estimates
 from sim.screening.valuing import Batch, is_quick, the_battery
 from sim.sweeps.job import Job
 from sim.sweeps.runner import check_workers, start
@@ -62,6 +62,12 @@ def screen_nodes(
     if empty := [name for name, figures in found.items() if np.isnan(figures["value"]).all()]:
         notes.append(f"No whole day of prices, so not ranked: {_listed(empty)}.")
     notes += _gap_notes(nodes, int((~held).sum()), filled)
+    known = np.array([~np.isnan(found[node["node"]]["value"]) for node in nodes])
+    if apart := [node["node"] for node, group in zip(nodes, groups(known), strict=True) if group]:
+        notes.append(
+            f"{nodes[0]['node']} shares no day with {_listed(apart)}, so their ranks compare different times. "
+            "Give prices for the same days."
+        )
     return {
         "first_day": days[np.flatnonzero(held)[0]].isoformat(),
         "last_day": days[np.flatnonzero(held)[-1]].isoformat(),

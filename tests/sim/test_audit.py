@@ -1,9 +1,12 @@
+from copy import deepcopy
+
 import numpy as np
 import pytest
 
 import tradeday
 from markets.blocks.bid import BidBlock
 from markets.replay.tradable import TradableBids
+from sim.audit import audit_store
 from sim.plants.battery import BatteryPlant
 from sim.plants.regulation import Call, SteadyDeployment
 from tests.support import cli, copy_and_tamper, price_frame, run_battery
@@ -20,6 +23,8 @@ SETTINGS = {
     "market.market_services_fee_per_mwh": 0.1,
 }
 FIRST = "rowid = (SELECT min(rowid) FROM {} WHERE {})".format
+# A cycle limit, though it never binds, sends a day-ahead bid through the solver.
+SOLVED = {"cycles_per_day": 9}
 
 
 @pytest.fixture(scope="module")
@@ -100,10 +105,10 @@ def test_a_day_ahead_market_that_ignores_bid_prices_is_found(monkeypatch):
     def never_sells(view):
         return Bid(sell=[(1, 900)], buy=[(1, 30)])
 
-    assert not failed(run_battery(price_frame(IFM=by_hour), never_sells))
+    assert not failed(run_battery(price_frame(IFM=by_hour), never_sells, **SOLVED))
     load = BidBlock.load
     monkeypatch.setattr(BidBlock, "load", lambda block, bids, *a, **k: load(block, [curve(None)] * 24, *a, **k))
-    assert "no other day-ahead schedule" in failed(run_battery(price_frame(IFM=by_hour), never_sells))
+    assert "no other day-ahead schedule" in failed(run_battery(price_frame(IFM=by_hour), never_sells, **SOLVED))
 
 
 def test_a_day_ahead_market_that_sells_in_the_wrong_hours_is_found(monkeypatch):
@@ -115,7 +120,7 @@ def test_a_day_ahead_market_that_sells_in_the_wrong_hours_is_found(monkeypatch):
         return awards_mw
 
     monkeypatch.setattr(BidBlock, "awards_mw", first_come)
-    run = run_battery(price_frame(IFM=by_hour), lambda view: Bid(sell=[(1, 40)]), initial_soc_mwh=4)
+    run = run_battery(price_frame(IFM=by_hour), lambda view: Bid(sell=[(1, 40)]), initial_soc_mwh=4, **SOLVED)
     (finding,) = tradeday.audit(run).findings
     # Hours 20 to 23 pay 7 x 2.5 more than hours 13 to 16.
     assert "no other day-ahead schedule" in finding.check and finding.worst == pytest.approx(4 * 17.5, abs=0.02)
@@ -177,3 +182,26 @@ def site(tmp_path_factory):
 def test_tampering_with_a_site_is_found(site, tmp_path, tampering, check):
     copy_and_tamper(site, tmp_path, tampering)
     assert check in failed(tmp_path)
+
+
+@pytest.mark.parametrize("strays", [lambda mw: mw / 2, lambda mw: mw + 0.1])
+def test_a_battery_that_strays_from_its_instruction_is_found(monkeypatch, strays):
+    follow = BatteryPlant._follow
+    monkeypatch.setattr(
+        BatteryPlant, "_follow", lambda plant, x: follow(plant, x._replace(energy_mw=strays(x.energy_mw)))
+    )
+    assert failed(run_battery(price_frame(FMM=by_hour), curve)).startswith("a battery follows its instruction")
+
+
+def test_a_wrong_figure_of_a_site_or_a_wrong_present_value_is_found():
+    life = {"capital_cost_per_kwh": 200, "discount_rate": 0.08, "life_years": 7.5, "fade_per_cycle": 1e-4}
+    battery = life | {"strategy": "mpc", "resource_adequacy.price_per_kw_month": 8}
+    keys = {"to": "2025-06-02", "market.layers": "ifm"} | {f"battery.main.{key}": x for key, x in battery.items()}
+    run = tradeday.run("solar-storage", settings=keys)
+    assert not failed(run)
+    wrong = [("sites", "plant", key) for key in ("profit", "merchant_revenue", "battery_adds", "net_present_value")]
+    wrong += [("resources", "main", key) for key in ("adds_to_site", "net_present_value", "contract_revenue")]
+    for group, name, key in wrong:
+        summary = deepcopy(run.summary)
+        summary[group][name][key] += 50
+        assert not audit_store(run.store, summary.copy).passed, key

@@ -109,3 +109,9 @@ def test_the_spreads_of_march_2024():
     result = tradeday.screen(REAL, power_mw=1, energy_mwh=4, first_day="2024-03-01", last_day="2024-03-31")
     spreads = [(node["node"], round(node["top_bottom_spread"], 2)) for node in result.summary["nodes"]]
     assert spreads == [("ZP-26", 9243.54), ("SP-15", 8910.52), ("NP-15", 4261.83)]
+
+
+def test_a_node_is_not_credited_with_the_prices_of_one_that_it_shares_no_day_with():
+    result = tradeday.screen(peaks(A=[10, 10, None, None], B=[None, None, 30, 30]), **BATTERY)
+    assert ranking(result, "comparable_value") == [("B", 120), ("A", 40)]
+    assert "B shares no day with A" in " ".join(result.summary["notes"])

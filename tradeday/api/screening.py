@@ -85,6 +85,9 @@ def _add_backtests(summary: dict[str, Any], backtests: Sweep) -> None:
     summary["backtests"] = backtests.summary
     rows = sorted((row for row in backtests.summary["table"] if row["rank"]), key=lambda row: -row["rank"])
     best = {row["prices.node"]: row for row in rows}
+    split = (
+        ("merchant_revenue", "contract_revenue") if any(row.get("contract_revenue") is not None for row in rows) else ()
+    )
     for node in summary["nodes"]:
         row = best.get(node["node"], {})
-        node |= {f"backtest_{key}": row.get(key) for key in ("net_revenue", "revenue_per_kw_year", "days")}
+        node |= {f"backtest_{key}": row.get(key) for key in ("net_revenue", *split, "revenue_per_kw_year", "days")}

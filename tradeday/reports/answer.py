@@ -9,7 +9,9 @@ from dataclasses import dataclass
 
 from markets.contracts import CONTRACT
 from markets.rules.layers import IFM
-from sim.figures.base import Figures
+from sim.figures.base import Figures, Labels
+from sim.figures.site import ADDED
+from sim.summary import LABELS
 from tradeday.reports import words
 from tradeday.reports.subjects import SITE, site_figures
 from tradeday.reports.words import Tile
@@ -48,6 +50,17 @@ def market_name(summary: Figures, key: str) -> str:
     """The market's own name, beside the key that files and flags use."""
     own = summary.get("market_names", {}).get(key, key)
     return "Contracts" if key == CONTRACT else key if own == key else f"{own} ({key})"
+
+
+def labels(summary: Figures) -> Labels:
+    """With the currency's sign filled in, and each market under its own name."""
+    sign, names = words.sign(summary["currency"]), summary.get("market_names", {})
+
+    def worded(label: str) -> str:
+        first, space, rest = label.format(currency=sign).partition(" ")
+        return f"{names.get(first, first)}{space}{rest}"
+
+    return tuple((key, worded(label), form) for key, label, form in LABELS)
 
 
 def flatters(summary: Figures) -> bool:
@@ -122,7 +135,7 @@ def _tiles(summary: Figures, figures: Figures) -> Iterator[Tile]:
     if "contract_revenue" in figures:
         note = f"{money('merchant_revenue')} merchant, {money('contract_revenue')} from contracts"
     as_planned = "planned_revenue" in figures and money("planned_revenue") == money("net_revenue")
-    yield Tile("Net revenue", money("net_revenue"), "as its own model planned" if as_planned else note)
+    yield Tile("Net revenue", money("net_revenue"), words.joined(note, "as its own model planned" * as_planned))
     if figures["kind"] == "dso":
         yield from _feeder_tiles(figures)
     if "battery_adds" in figures:
@@ -175,7 +188,10 @@ def _facts(summary: Figures, figures: Figures) -> Iterator[Tile]:
         yield Tile("Profit", money(figures["profit"]), f"after {money(own_costs)} of own costs")
     if "net_present_value" in figures:
         life = f"over {figures['expected_life_years']:.3g} years" if "expected_life_years" in figures else ""
-        yield Tile("Net present value", money(figures["net_present_value"]), life)
+        basis = (
+            "of adding its batteries" if figures["kind"] == SITE else "on what it adds to its site" * (ADDED in figures)
+        )
+        yield Tile("Net present value", money(figures["net_present_value"]), words.joined(life, basis))
     if "cycles" in figures and summary["days"]:
         yield Tile("Cycles a day", f"{figures.get('cycles_per_day', figures['cycles'] / summary['days']):.2f}")
     if "opening_soc_mwh" in figures:

@@ -7,7 +7,6 @@ from pathlib import PurePath
 from typing import Any
 
 from sim.figures.base import Figures
-from sim.summary import LABELS
 from tradeday.reports import answer, words
 from tradeday.reports.charts import INK
 from tradeday.reports.source import Source
@@ -51,6 +50,7 @@ def league(source: Source) -> dict[str, Any]:
     names = [name for name in source.charted if name not in _tiled(source)]
     columns = {
         "net_revenue": (f"Net revenue, {source.currency}", ",.0f"),
+        "contract_revenue": ("Of that, from contracts", ",.0f"),
         "revenue_per_kw_year": ("Per kW-year", ",.1f"),
         "gain_over_plain_schedule": ("Against a plain schedule", "+.1%"),
         "share_of_top_bottom_spread": ("Spread captured", ".0%"),
@@ -114,9 +114,8 @@ def figure_tables(source: Source, names: list[str]) -> dict[str, list[TableRow]]
     for key in ("strategy", "forecaster"):
         add(key.capitalize(), [figures.get(key) for figures in everyone], "")
     add("Net revenue", [figures["net_revenue"] for figures in everyone], ",.0f", "total")
-    for key, label, form in LABELS:
-        text = label.format(currency=words.sign(source.currency))
-        add(text, [figures.get(key) for figures in everyone], form, "total" if key == "profit" else "")
+    for key, label, form in answer.labels(source.summary):
+        add(label, [figures.get(key) for figures in everyone], form, "total" if key == "profit" else "")
     results = len(rows)
     for group, title in (("by_market", "By market"), ("by_charge", "By charge")):
         rows.append(TableRow(title, [], "heading"))

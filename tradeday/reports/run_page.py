@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 from sim.figures.base import Figures
-from tradeday.reports import answer, headline, project_words, spread
+from tradeday.reports import answer, headline, project_words, settled, spread
 from tradeday.reports.charts import Card
 from tradeday.reports.explorer import explorer_index, packed_days
 from tradeday.reports.heat import dispatch_card
@@ -58,6 +58,8 @@ def run_page(source: Source, most_bytes: int, project: Figures | None = None) ->
         preset=answer.preset_tiles(summary),
         months=_months(source),
         project=project and _project(project),
+        twin=settled.twin_table(source),
+        statement=settled.statement_tables(summary),
         sections=cards,
         spread=spread.spread_rows(source) if len(source.store.days) > 1 else [],
         differences=spread.difference_rows(source) if len(source.store.days) > 1 else [],

@@ -20,6 +20,8 @@ def caveats(screen: Figures) -> list[str]:
     lines = {
         "These values know each day's prices in advance. For what a bidder earns, add --backtest 3.": "backtests"
         not in screen,
+        "The backtested nodes were chosen with these days' prices known. Try them on other days too.": "backtests"
+        in screen,
         "Synthetic prices: these figures say nothing about a real market.": screen["synthetic_prices"],
     }
     return [*(line for line, applies in lines.items() if applies), *screen["notes"]]

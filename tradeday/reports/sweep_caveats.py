@@ -27,6 +27,11 @@ def _of_one(summary: Figures) -> Iterator[str]:
     yield from caveats(summary)
     if preset := preset_tiles(summary):
         yield f"The preset sets {'; '.join(f'{one.label} = {one.value} ({one.note})' for one in preset)}."
+    if any("net_present_value" in site for site in (summary.get("sites") or {}).values()):
+        yield (
+            "A site's net present value is that of adding its batteries. It leaves out what the generators cost and "
+            "earn alone, so it cannot choose their size, their node or the interconnection."
+        )
     if flatters(summary):
         yield "Bids are renewed before every real-time run, which flatters revenue."
     if summary["system"].get("price_limit_binding"):

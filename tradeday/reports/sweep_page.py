@@ -137,8 +137,9 @@ def sweep_page(sweep: dict[str, Any]) -> str:
 
 
 def _answer(comparison: Comparison) -> list[Tile]:
-    """The best case, the next and the worst."""
+    """The best case, the next and the worst. Foresight ranks last whatever it earns, so it is not the worst."""
     ranked = [row for row in best_first(comparison.rows) if row["rank"]]
+    ranked = [row for row in ranked if not row["foresight"]] or ranked
     measure, several = comparison.ranking, len({row["resource"] for row in ranked}) > 1
     places = {len(ranked) - 1: "Lowest", 1: "Next", 0: "Highest"} if len(ranked) > 1 else {0: "The"}
     return [

@@ -10,7 +10,6 @@ from xlsxwriter.utility import xl_range
 from sim.figures import comparison, foresight
 from sim.finance.appraisal import Appraisal
 from sim.store.periods import MONEY
-from sim.summary import LABELS
 from tradeday.reports import answer, headline, words
 from tradeday.reports.charts import color
 from tradeday.reports.months import month_table
@@ -112,10 +111,14 @@ def _figures(book: Book, source: Source) -> None:
     sheet = book.sheet("Yardsticks", (52, *[36] * len(names)))
     sheet.freeze_panes(1, 1)
     book.head(sheet, 0, [f"Every figure, money in {source.currency}", *map(source.heading, names)])
-    looks = [("net_revenue", "Net revenue", ",.0f"), *comparison.LABELS, *foresight.LABELS, *LABELS]
-    held = [look for look in dict.fromkeys(looks) if any(look[0] in source.resources[name] for name in names)]
+    first = [key for key, _, _ in (*comparison.LABELS, *foresight.LABELS)]
+    looks = [
+        ("net_revenue", "Net revenue", ",.0f"),
+        *sorted(answer.labels(source.summary), key=lambda x: x[0] not in first),
+    ]
+    held = [look for look in looks if any(look[0] in source.resources[name] for name in names)]
     for row, (key, label, form) in enumerate(held, 1):
-        book.put(sheet, row, 0, label.format(currency=words.sign(source.currency)))
+        book.put(sheet, row, 0, label)
         decimals = "0" * int(form[-2]) if form.endswith(("f", "%")) else ""
         excel = f"#,##0.{decimals}".rstrip(".") + "%" * form.endswith("%")
         for column, name in enumerate(names, 1):
