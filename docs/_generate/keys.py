@@ -1,7 +1,7 @@
 """Every key of a scenario, a rule set and a project's terms, from the classes that check them."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from pydantic import BaseModel
@@ -27,8 +27,8 @@ _PAGES = {
 }
 _TYPES = {"boolean": "true or false", "integer": "whole number", "number": "number", "string": "text"}
 _FORMATS = {"date": "date", "date-time": "date and time", "path": "path", "time": "time of day"}
-_BOUNDS = {"minimum": "at least", "ge": "at least", "exclusiveMinimum": "above", "gt": "above"}
-_BOUNDS |= {"maximum": "at most", "le": "at most", "exclusiveMaximum": "below", "lt": "below"}
+_LOWER = {"minimum": "at least", "ge": "at least", "exclusiveMinimum": "above", "gt": "above"}
+_UPPER = {"maximum": "at most", "le": "at most", "exclusiveMaximum": "below", "lt": "below"}
 _NO_REAL_LIMIT = 1e9
 
 
@@ -93,8 +93,16 @@ def _type(value: Schema, classes: Schema) -> str:
     if value.get("type") == "object":
         entries = _entries(value)
         return f"table of ({_type(entries, classes)})" if isinstance(entries, dict) else "table"
-    bounds = [f"{words} {value[key]:g}" for key, words in _BOUNDS.items() if abs(value.get(key, 1e99)) < _NO_REAL_LIMIT]
+    bounds = [*_tightest(value, _LOWER, max), *_tightest(value, _UPPER, min)]
     return ", ".join([_FORMATS.get(value.get("format", "")) or _TYPES.get(value.get("type", ""), "any"), *bounds])
+
+
+def _tightest(value: Schema, words: dict[str, str], pick: Callable[..., str]) -> list[str]:
+    keys = [key for key in words if key in value and abs(value[key]) < _NO_REAL_LIMIT]
+    if not keys:
+        return []
+    key = pick(keys, key=value.get)
+    return [f"{words[key]} {value[key]:g}"]
 
 
 def _default(value: Any) -> str:
