@@ -63,7 +63,8 @@ def test_an_rts_folder_gives_costs_loads_lines_and_reserves(tmp_path):
 
 def test_real_time_takes_an_rts_folders_actuals(tmp_path):
     run = play(rts_folder(tmp_path) | {"market": {"layers": "ifm,fmm"}})
-    assert [quantity(run, name, "fmm_energy") for name in ("coal", "gas")] == approx([24 * 10, 24 * 30])
+    # The runs for the first three intervals come before any actual has been measured.
+    assert [quantity(run, name, "fmm_energy") for name in ("coal", "gas")] == approx([23.25 * 10, 23.25 * 30])
 
 
 @pytest.mark.parametrize(
