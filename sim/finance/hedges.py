@@ -1,6 +1,5 @@
 """Tolls, power purchase agreements and revenue floors, which a project settles anew on each year's merchant revenue."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from datetime import date
@@ -39,11 +38,19 @@ class Hedge:
 
 def pooled(hedges: Iterable[Hedge]) -> list[Hedge]:
     """One for all the history's contract years. A trial's luck already stands for how those differ."""
-    alike = defaultdict(list)
-    for hedge in hedges:
-        alike[hedge.place, hedge.upside_share].append(hedge)
-    sums = ("floor", "merchant_revenue", "luck_share")
-    return [replace(group[0], **{key: sum(getattr(x, key) for x in group) for key in sums}) for group in alike.values()]
+    merged: dict[tuple[int, float], Hedge] = {}
+    for one in hedges:
+        key = one.place, one.upside_share
+        if (other := merged.get(key)) is None:
+            merged[key] = one
+        else:
+            merged[key] = replace(
+                one,
+                floor=one.floor + other.floor,
+                merchant_revenue=one.merchant_revenue + other.merchant_revenue,
+                luck_share=one.luck_share + other.luck_share,
+            )
+    return list(merged.values())
 
 
 def is_swapped(store: StoreReader, name: str) -> bool:

@@ -110,7 +110,8 @@ class History:
     def hedges(self) -> list[Hedge]:
         """Of every run and contract year, each weighed as its days are."""
         weights = pd.Series(self._weights * YEAR_H / (self._weights @ self.days["hours"]), self.days.index)
-        found, whole = [], 0.0
+        found: list[Hedge] = []
+        whole = 0.0
         for number, record in enumerate(self.records):
             own, by_part = weights[self.days["run"].to_numpy() == number], record.by_part.set_index("day")
             for place, name in enumerate(record.asset.parts):

@@ -33,7 +33,7 @@ def with_estimates(values: Floats) -> Floats:
 
 def groups(known: Bools) -> Ints:
     """A number for each node. Nodes that share a day, or are linked by others that do, have the same."""
-    group = np.arange(len(known))
+    group: Ints = np.arange(len(known))
     while True:
         by_day = np.where(known, group[:, None], len(known)).min(axis=0)
         group, before = np.where(known, by_day, len(known)).min(axis=1), group

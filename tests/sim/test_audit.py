@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import tradeday
-from markets.blocks.bid import BidBlock
+from markets.replay import house
 from markets.replay.tradable import TradableBids
 from sim.audit import audit_store
 from sim.plants.battery import BatteryPlant
@@ -23,8 +23,6 @@ SETTINGS = {
     "market.market_services_fee_per_mwh": 0.1,
 }
 FIRST = "rowid = (SELECT min(rowid) FROM {} WHERE {})".format
-# A cycle limit, though it never binds, sends a day-ahead bid through the solver.
-SOLVED = {"cycles_per_day": 9}
 
 
 @pytest.fixture(scope="module")
@@ -105,22 +103,22 @@ def test_a_day_ahead_market_that_ignores_bid_prices_is_found(monkeypatch):
     def never_sells(view):
         return Bid(sell=[(1, 900)], buy=[(1, 30)])
 
-    assert not failed(run_battery(price_frame(IFM=by_hour), never_sells, **SOLVED))
-    load = BidBlock.load
-    monkeypatch.setattr(BidBlock, "load", lambda block, bids, *a, **k: load(block, [curve(None)] * 24, *a, **k))
-    assert "no other day-ahead schedule" in failed(run_battery(price_frame(IFM=by_hour), never_sells, **SOLVED))
+    assert not failed(run_battery(price_frame(IFM=by_hour), never_sells))
+    clear = house.clear_day_directly
+    monkeypatch.setattr(house, "clear_day_directly", lambda entry, bids, *a: clear(entry, [curve(None)] * 24, *a))
+    assert "no other day-ahead schedule" in failed(run_battery(price_frame(IFM=by_hour), never_sells))
 
 
 def test_a_day_ahead_market_that_sells_in_the_wrong_hours_is_found(monkeypatch):
     """Every award is within its bid's price, but a full store is emptied at 41 and not at 67."""
 
-    def first_come(block, solution):
+    def first_come(*_):
         awards_mw = np.zeros((5, 24))
         awards_mw[0, 13:17] = 1
         return awards_mw
 
-    monkeypatch.setattr(BidBlock, "awards_mw", first_come)
-    run = run_battery(price_frame(IFM=by_hour), lambda view: Bid(sell=[(1, 40)]), initial_soc_mwh=4, **SOLVED)
+    monkeypatch.setattr(house, "clear_day_directly", first_come)
+    run = run_battery(price_frame(IFM=by_hour), lambda view: Bid(sell=[(1, 40)]), initial_soc_mwh=4)
     (finding,) = tradeday.audit(run).findings
     # Hours 20 to 23 pay 7 x 2.5 more than hours 13 to 16.
     assert "no other day-ahead schedule" in finding.check and finding.worst == pytest.approx(4 * 17.5, abs=0.02)
@@ -190,7 +188,8 @@ def test_a_battery_that_strays_from_its_instruction_is_found(monkeypatch, strays
     monkeypatch.setattr(
         BatteryPlant, "_follow", lambda plant, x: follow(plant, x._replace(energy_mw=strays(x.energy_mw)))
     )
-    assert failed(run_battery(price_frame(FMM=by_hour), curve)).startswith("a battery follows its instruction")
+    (finding,) = tradeday.audit(run_battery(price_frame(FMM=by_hour), curve)).findings
+    assert "a battery follows its instruction" in finding.check
 
 
 def test_a_wrong_figure_of_a_site_or_a_wrong_present_value_is_found():
