@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from agents.battery.curves import name_limits
+from agents.battery.curves import ROUNDING, name_limits
 from agents.battery.values import Programme
 from agents.view import View
 from markets.arrays import Floats
@@ -15,9 +15,6 @@ _SEGMENTS_A_SIDE = 3
 _PRICE_TAIL = 0.02
 # A slope found on a few dozen scenarios is trusted this far, and up to this size.
 _TRUST, _STEEPEST = 0.6, 0.8
-# A trade that just breaks even is made. This share of its price keeps rounding from deciding otherwise.
-_ROUNDING = 1e-9
-_SHADING = np.array([[_ROUNDING], [-_ROUNDING]])
 
 
 def break_even_curve(
@@ -32,9 +29,7 @@ def break_even_curve(
     values = _values_left(slopes, room, _drawn_mwh(view).ravel() / programme.cell_mwh)
     selling, buying = values[: len(values) // 2], values[len(values) // 2 :]
     selling[:], buying[:] = programme.sell_price(selling, cycle_price), programme.buy_price(buying)
-    curve = meeting_prices(prices, values).reshape(2, -1)
-    shaded: Floats = curve - _SHADING * np.abs(curve)
-    return shaded
+    return meeting_prices(prices, values).reshape(2, -1)
 
 
 @compiled
@@ -79,7 +74,7 @@ def _meet(prices: Floats, worth: Floats, low: float, high: float) -> Floats:
             value = worth[row, scenario]
             mean, least, most = mean + value / count, min(least, value), max(most, value)
             moment += (sums[scenario] - rise * intervals) * value
-        if high - low > _ROUNDING * abs(high):
+        if high - low > ROUNDING * abs(high):
             slope = _TRUST * min(max(moment / (squares - rise * total), 0.0), _STEEPEST)
             mean += slope * min(max((mean - usual) / (1 - slope), low - usual), high - usual)
         # A straight line runs on where no scenario does.

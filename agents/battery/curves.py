@@ -9,6 +9,8 @@ from markets.bids import Bid, Segment
 
 # A cent on a price of 100.
 _TICK_SHARE, _LEAST_TICK = 1e-4, 1e-9
+# A trade that just breaks even is made. This share of its price keeps rounding from deciding otherwise.
+ROUNDING = 1e-9
 CAP_BINDS = "the bid cap lowered an energy bid's price, or kept a segment out. To change that, set market.bid_cap"
 FLOOR_BINDS = "the bid floor raised an energy bid's price, or kept a segment out. To change that, set market.bid_floor"
 
@@ -71,11 +73,13 @@ def priced_staircase(
     storage, rules = view.storage, view.rules
     sell, buy = list(accumulate(sell_prices, max)), list(accumulate(buy_prices, min))
     name_limits(view, sell + buy)
+    sell, buy = [p - ROUNDING * abs(p) for p in sell], [p + ROUNDING * abs(p) for p in buy]
     above_floor = rules.bid_floor + price_tick(rules.bid_floor)
     if sell and buy and buy[0] >= sell[0]:
         # When room in the store is worth more than energy, losses turn the spread inside out. At one price
         # for both, the two sides would clear together and cancel.
-        middle = max((buy[0] + sell[0]) / 2, above_floor)
+        middle = (buy[0] + sell[0]) / 2
+        middle = max(middle - ROUNDING * abs(middle), above_floor)
         sell, buy = (
             [max(price, middle) for price in sell],
             [min(price, max(middle - price_tick(middle), rules.bid_floor)) for price in buy],

@@ -147,4 +147,8 @@ class Stochastic:
         scenarios = whole_scenarios(self.forecaster, view, [last], seen)
         prices = scenarios[last] if scenarios else np.full((1, seen.count), stage.prices.mean())
         by_start = stages(view, prices[:, : planned.count], planned)
-        return Lattice(view, programme, by_start, programme.final(prices), planned.end_s)
+        final = programme.final(prices)
+        if view.outages and not view.availability(Window(planned.end_s - HOUR_S, HOUR_S, 1)).item():
+            # Energy that waits out a long outage can count on no peak, as it may be bought again before one comes.
+            final = final._replace(slopes=programme.final(np.full_like(prices[:1], prices.mean())).slopes)
+        return Lattice(view, programme, by_start, final, planned.end_s)

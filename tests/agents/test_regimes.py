@@ -133,3 +133,12 @@ def test_batteries_that_share_a_forecaster_bid_as_they_do_alone():
         for chosen in (batteries, {"b": batteries["b"]})
     )
     assert together == alone
+
+
+def test_a_price_that_equals_a_bid_clears_in_any_currency():
+    def earned(rate):
+        prices = price_frame(days=4, IFM=lambda starts: rate * daily_shape(starts))
+        run = run_battery(prices, "threshold", last_days(prices, 2) | {"market.rules": "generic"}, round_trip=0.9)
+        return figures(run)["net_revenue"] / rate
+
+    assert [earned(rate) for rate in (0.37, 7, 25, 1400)] == approx([earned(1)] * 4)
