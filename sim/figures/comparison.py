@@ -7,6 +7,7 @@ import numpy as np
 
 from markets.arrays import Floats
 from markets.calendar import HOUR_S
+from markets.contracts import CONTRACT
 from markets.rules.layers import IFM, Layer, price_layer
 from sim.figures.base import Figures, Labels
 from sim.figures.stock import market_worth
@@ -83,7 +84,7 @@ def least_yardstick(unit: StoredUnit, prices: Floats, layer: Layer) -> float:
 
 def market_revenue(figures: Figures) -> float:
     """Net revenue without contracts, which no yardstick has."""
-    return float(figures["merchant_revenue" if "merchant_revenue" in figures else "net_revenue"])
+    return float(figures["net_revenue"] - figures["by_market"].get(CONTRACT, 0.0))
 
 
 def _holding(unit: StoredUnit) -> tuple[str, ...]:

@@ -96,3 +96,13 @@ def test_what_is_left_out_is_listed():
     assert figures(run_battery(prices, idle, {"preset": "typical"}))["left_out"] == ["wear"]
     outage = {"start": f"{DAY}T05:00", "end": f"{DAY}T06:00"}
     assert figures(run_battery(prices, idle, wear_cost_per_mwh=1, outages=[outage]))["left_out"] == ["fees"]
+
+
+def test_contract_income_counts_in_no_yardstick():
+    prices = price_frame(days=3, IFM=SHAPE)
+    battery = {"energy_mwh": 1, "initial_soc_mwh": 0, "toll": {"price_per_kw_month": 30}}
+    result = figures(run_battery(prices, there_and_back, last_days(prices, 1), **battery))
+    # The toll pays 1,000 for the day. The market pays 60, as it would the plain schedule or foresight.
+    assert result["net_revenue"] == approx(1000)
+    shares = ("gain_over_plain_schedule", "share_of_top_bottom_spread", "share_of_perfect_foresight")
+    assert [result[key] for key in shares] == approx([0, 1, 1])
