@@ -38,7 +38,7 @@ def groups(known: Bools) -> Ints:
         by_day = np.where(known, group[:, None], len(known)).min(axis=0)
         group, before = np.where(known, by_day, len(known)).min(axis=1), group
         if (group == before).all():
-            return group
+            return np.asarray(group, dtype=np.int64)
 
 
 def _ratio(part: Floats, whole: Floats) -> Floats:
