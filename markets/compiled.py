@@ -33,7 +33,7 @@ def _dispatcher(loop: Callable[..., Any]) -> Callable[..., Any]:
 
     if loop not in _DISPATCHERS:
         # Compiled code must see the others as Numba's, and not as their wrappers.
-        used = {name: loop.__globals__.get(name) for name in loop.__code__.co_names}
+        used: dict[str, Any] = {name: loop.__globals__.get(name) for name in loop.__code__.co_names}
         inner = {
             name: _dispatcher(other.__wrapped__)
             for name, other in used.items()

@@ -89,8 +89,8 @@ class Twin:
     figure: str
     setup: "RunSetup"
     resources: tuple[str, ...]
-    # Further figures from each of its days' tables: the resource to show each under, its name and its value.
-    readout: Callable[[Mapping[str, list[tuple[Any, ...]]]], Iterable[tuple[str, str, float]]] | None = None
+    # Further figures from each of its days' tables: the day, the resource to show each under, its name and its value.
+    readout: Callable[[date, Mapping[str, list[tuple[Any, ...]]]], Iterable[tuple[str, str, str, float]]] | None = None
 
 
 @dataclass

@@ -31,7 +31,7 @@ class TwinTimeline(Timeline):
             if name in self.accounts
         ]
         if self._twin.readout is not None:
-            record.tables["figures"] += [(day.isoformat(), *row) for row in self._twin.readout(own.tables)]
+            record.tables["figures"] += self._twin.readout(day, own.tables)
 
 
 def timelines(setup: RunSetup) -> list[Timeline]:

@@ -22,6 +22,7 @@ _TOLD = {
     *("opening_soc_mwh", "closing_soc_mwh", "stored_energy_value", "adjusted_revenue", "physical_value"),
     *("spread_value", "merchant_revenue", "contract_revenue", "curtailed_mwh", "clipped_mwh", "capture_price"),
     *("plain_schedule_revenue", "gain_over_plain_schedule", "top_bottom_spread", "top_bottom_hours"),
+    "plain_schedule_missed_days",
     *("share_of_top_bottom_spread", "like_for_like_share", "planned_revenue", "saving", "stay_out_cost"),
     *("net_operating_cost", "overall_efficiency", "perfect_foresight_revenue", "perfect_foresight_yardstick"),
     *("share_of_perfect_foresight", "physical_share_of_perfect_foresight", "rainflow_cycles", "rainflow_full_cycles"),

@@ -5,17 +5,21 @@ That is `self-schedule` in the day-ahead market alone, on the last seven days' p
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from datetime import date
 from functools import partial
 
 import numpy as np
 
 from agents.battery.economic import SelfSchedule
 from agents.forecast.recent import Recent
+from agents.protocols import NO_HISTORY
 from agents.single import SingleAgent
+from markets.calendar import Calendar
+from markets.log import WARNING
 from markets.replay.house import Replay
 from markets.rules.layers import IFM
 from markets.rules.products import ENERGY
-from sim.figures.comparison import PLAIN_CLOSING, PLAIN_COSTS, PLAIN_REVENUE
+from sim.figures.comparison import PLAIN_CLOSING, PLAIN_COSTS, PLAIN_MISSED, PLAIN_REVENUE
 from sim.plants.battery import BatteryPlant
 from sim.records import Row
 from sim.run_setup import Asset, RunSetup, Twin
@@ -43,7 +47,7 @@ def add_plain_schedules(setup: RunSetup) -> None:
                 alike.append((twin, []))
             next(names for other, names in alike if twin == other).append(resource.name)
     for asset, names in alike:
-        setup.twins.append(Twin(PLAIN_REVENUE, _alone(setup, asset), (), partial(_readout, names)))
+        setup.twins.append(Twin(PLAIN_REVENUE, _alone(setup, asset), (), partial(_readout, names, setup.calendar)))
 
 
 def _is_priced(setup: RunSetup, node: str) -> bool:
@@ -67,11 +71,17 @@ def _alone(setup: RunSetup, asset: Asset) -> RunSetup:
     return twin
 
 
-def _readout(names: list[str], tables: Mapping[str, list[Row]]) -> Iterator[tuple[str, str, float]]:
+def _readout(
+    names: list[str], calendar: Calendar, day: date, tables: Mapping[str, list[Row]]
+) -> Iterator[tuple[str, str, str, float]]:
     dispatch = tables["dispatch"]
     figures = {
         PLAIN_REVENUE: sum(amount for *_, amount in tables["ledger"]),
         PLAIN_COSTS: sum(row[_COST] for row in dispatch),
         PLAIN_CLOSING: dispatch[-1][_SOC],
     }
-    return ((name, figure, float(value)) for name in names for figure, value in figures.items())
+    # The days for which it had no history, no plan or a rejected bid. They are known from their gates, a day early.
+    failures = (at_s for at_s, _, kind, message in tables["events"] if kind != WARNING or message == NO_HISTORY)
+    rows = [(day, figure, float(value)) for figure, value in figures.items()]
+    rows += [(missed, PLAIN_MISSED, 1.0) for missed in sorted(set(map(calendar.day_of, failures)))]
+    return ((on.isoformat(), name, figure, value) for name in names for on, figure, value in rows)

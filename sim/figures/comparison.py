@@ -20,12 +20,15 @@ PLAIN_REVENUE, PLAIN_COSTS, PLAIN_CLOSING = (
     "plain_schedule_own_costs",
     "plain_schedule_soc_mwh",
 )
+# 1 on each day for which it could not bid.
+PLAIN_MISSED = "plain_schedule_missed_days"
 # A yardstick below this share of the money that the battery's power could turn over is rounding.
 _NOTHING = 1e-9
 
 LABELS: Labels = (
     (PLAIN_REVENUE, "Plain day-ahead schedule", ",.0f"),
     ("gain_over_plain_schedule", "  gain over it", ".1%"),
+    (PLAIN_MISSED, "Days left out of the gain, as the plain schedule could not bid", ",.0f"),
     ("top_bottom_spread", "Top-bottom spread, {currency}/MW", ",.0f"),
     ("share_of_top_bottom_spread", "  share captured", ".1%"),
     ("cycles_per_day", "Cycles a day", ".2f"),
@@ -122,9 +125,25 @@ def _add_gain(store: StoreReader, name: str, figures: Figures, least: float) -> 
     figures[PLAIN_CLOSING] = closing_mwh
     stock = (closing_mwh - figures["opening_soc_mwh"]) * figures["stored_energy_price"]
     plain = figures[PLAIN_REVENUE] - figures[PLAIN_COSTS] + stock
+    own = market_revenue(figures) - figures["own_costs"] + market_worth(figures)
     if plain > least:
-        own = market_revenue(figures) - figures["own_costs"] + market_worth(figures)
-        figures["gain_over_plain_schedule"] = own / plain - 1
+        figures["gain_over_plain_schedule"] = (own - _on_missed_days(store, name, figures)) / plain - 1
+
+
+def _on_missed_days(store: StoreReader, name: str, figures: Figures) -> float:
+    """What it made, counted as in the gain, while the plain schedule could not bid. That is no gain over it."""
+    days = "SELECT start_s, end_s FROM days WHERE day IN (SELECT day FROM figures WHERE subject = ? AND name = ?)"
+    during = "unit = ? AND start_s >= ? AND start_s < ?"
+    charge = "SELECT soc_mwh FROM dispatch WHERE unit = ? AND start_s < ? ORDER BY start_s DESC LIMIT 1"
+    made = 0.0
+    for day in store.rows(days, [name, PLAIN_MISSED]):
+        ((revenue,),) = store.rows(
+            f"SELECT total(amount) FROM ledger WHERE {during} AND market != ?", [name, *day, CONTRACT]
+        )
+        ((costs,),) = store.rows(f"SELECT total(cost) FROM dispatch WHERE {during}", [name, *day])
+        opening, closing = ((store.rows(charge, [name, at_s]) or [(figures["opening_soc_mwh"],)])[0][0] for at_s in day)
+        made += revenue - costs + (closing - opening) * figures["stored_energy_price"]
+    return made
 
 
 def _left_out(store: StoreReader, name: str, unit: StoredUnit, summary: Figures) -> list[str]:

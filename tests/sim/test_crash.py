@@ -160,7 +160,13 @@ def test_resuming_and_reporting_unpickle_nothing(tmp_path):
 
     with pytest.raises(KeyboardInterrupt):
         tradeday.run("demo", settings=SETTINGS, out=tmp_path, progress=stop)
-    setup = "import os, sys; sys.addaudithook(lambda event, _: event == 'pickle.find_class' and os._exit(9))"
+    # Numba unpickles its own types and machine code, none of which comes from a run's folder.
+    ours = "event == 'pickle.find_class' and not sys._getframe(1).f_globals['__name__'].startswith('numba.')"
+    setup = f"import os, sys; sys.addaudithook(lambda event, _: {ours} and os._exit(9))"
+    assert (
+        subprocess.run([sys.executable, "-c", f"{setup}; import pickle; pickle.loads(b'cos\\nsep\\n.')"]).returncode
+        == 9
+    )
     with start(tmp_path, "--resume", setup=setup) as process:
         process.communicate(timeout=120)
     assert process.returncode == 0

@@ -159,6 +159,8 @@ def yardsticks(figures: Figures, currency: str) -> Iterator[Tile]:
             yield Tile("A plain schedule earns", plain, "day-ahead alone, on the same days")
         else:
             note = f"a plain day-ahead schedule earns {plain} on the same days"
+            if missed := figures.get("plain_schedule_missed_days"):
+                note += f"; days on which it could not bid are left out ({missed:,.0f})"
             yield Tile("Against a plain schedule", words.figure(gain, "+.1%"), note)
     if "top_bottom_spread" in figures:
         name = f"top-bottom spread ({words.top_bottom(figures['top_bottom_hours'])})"

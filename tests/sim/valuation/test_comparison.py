@@ -106,3 +106,18 @@ def test_contract_income_counts_in_no_yardstick():
     assert result["net_revenue"] == approx(1000)
     shares = ("gain_over_plain_schedule", "share_of_top_bottom_spread", "share_of_perfect_foresight")
     assert [result[key] for key in shares] == approx([0, 1, 1])
+
+
+@pytest.mark.parametrize("first_day_buys_only", [False, True])
+def test_a_day_for_which_the_plain_schedule_has_no_history_is_no_gain_over_it(first_day_buys_only):
+    def strategy(view):
+        bids = there_and_back(view)
+        if first_day_buys_only and view.calendar.day_of(view.window.start_s) == DAY:
+            bids[18] = Bid()
+        return bids
+
+    battery = {"power_mw": 1, "energy_mwh": 2, "initial_soc_mwh": 0, "wear_cost_per_mwh": 25}
+    result = figures(run_battery(price_frame(days=2, IFM=SHAPE), strategy, **battery))
+    # On the second day, the only one with a history, both buy at 10 and sell at 70.
+    assert (result["plain_schedule_revenue"], result["plain_schedule_missed_days"]) == approx((60, 1))
+    assert result["gain_over_plain_schedule"] == approx(0, abs=1e-9)
