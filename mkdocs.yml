@@ -77,6 +77,7 @@ nav:
       - wear.md
       - chp.md
       - iso.md
+      - grids.md
       - fleet.md
       - dso.md
   - Evidence and design:
