@@ -1,7 +1,8 @@
 """Compiles the few loops that a long run spends its time in."""
 
 from collections.abc import Callable
-from functools import wraps
+from functools import cache, wraps
+from pickle import UnpicklingError
 from types import FunctionType
 from typing import Any, ParamSpec, TypeVar
 
@@ -19,33 +20,35 @@ def compiled(loop: Callable[Arguments, Returned]) -> Callable[Arguments, Returne
     @wraps(loop)
     def call(*arguments: Arguments.args, **named: Arguments.kwargs) -> Returned:
         nonlocal machine_code
-        machine_code = machine_code or _dispatcher(loop)
-        return machine_code(*arguments, **named)
+        try:
+            machine_code = machine_code or _dispatcher(loop, True)
+            return machine_code(*arguments, **named)
+        except (OSError, EOFError, UnpicklingError):
+            # The disk is full, or the kept code is damaged. Either shows before the loop has begun.
+            machine_code = _dispatcher(loop, False)
+            return machine_code(*arguments, **named)
 
     return call
 
 
-_DISPATCHERS: dict[Callable[..., Any], Callable[..., Any]] = {}
-
-
-def _dispatcher(loop: Callable[..., Any]) -> Callable[..., Any]:
+@cache
+def _dispatcher(loop: Callable[..., Any], on_disk: bool) -> Callable[..., Any]:
     import numba
 
-    if loop not in _DISPATCHERS:
-        # Compiled code must see the others as Numba's, and not as their wrappers.
-        used: dict[str, Any] = {name: loop.__globals__.get(name) for name in loop.__code__.co_names}
-        inner = {
-            name: _dispatcher(other.__wrapped__)
-            for name, other in used.items()
-            if getattr(other, "__code__", None) is _CALL
-        }
-        linked = FunctionType(loop.__code__, loop.__globals__ | inner, loop.__name__, loop.__defaults__)
-        try:
-            _DISPATCHERS[loop] = numba.njit(cache=True, error_model="numpy")(linked)
-        except RuntimeError:
-            # Neither the install nor the user's cache folder can be written to.
-            _DISPATCHERS[loop] = numba.njit(error_model="numpy")(linked)
-    return _DISPATCHERS[loop]
+    # Compiled code must see the others as Numba's, and not as their wrappers.
+    used: dict[str, Any] = {name: loop.__globals__.get(name) for name in loop.__code__.co_names}
+    inner = {
+        name: _dispatcher(other.__wrapped__, on_disk)
+        for name, other in used.items()
+        if getattr(other, "__code__", None) is _CALL
+    }
+    linked = FunctionType(loop.__code__, loop.__globals__ | inner, loop.__name__, loop.__defaults__)
+    try:
+        dispatcher: Callable[..., Any] = numba.njit(cache=on_disk, error_model="numpy")(linked)
+    except RuntimeError:
+        # Neither the install nor the user's cache folder can be written to.
+        dispatcher = numba.njit(error_model="numpy")(linked)
+    return dispatcher
 
 
 _CALL = compiled(print).__code__
