@@ -48,3 +48,12 @@ def test_a_run_of_format_1_reads_as_caisos(stored):
     run = tradeday.open_run(stored / "run")
     assert (run.summary["rules"], run.store.rules().ancillary) == ("caiso", tradeday.Rules().ancillary)
     assert set(run.statement()["charge_code"]) == {"6011", "6460"}
+
+
+def test_a_run_of_format_2_opens_whole(tmp_path):
+    """Under ercot it sold 0.04 MW at $30 and 0.1 MW of ECRS at $5 all day, for a toll of $3 a kW-month in June."""
+    run = tradeday.open_run(shutil.copytree(Path(__file__).with_name("format-2") / "run", tmp_path / "run"))
+    expected = {"ifm_energy": 28.8, "ifm_ecrs": 12, "toll": 100, "toll_transfer": -40.8}
+    assert (run.summary["rules"], run.resources["Offers"]["by_charge"]) == ("ercot", pytest.approx(expected))
+    assert list(map(len, (run.dispatch(), run.prices(), run.awards()))) == [24, 24, 48]
+    assert tradeday.audit(run).passed

@@ -218,7 +218,8 @@ class World:
         }
         # A simulated ISO can play the real time of CAISO's rules alone.
         market = self._market() | {"layers": "ifm,fmm" if self.rules == "caiso" else "ifm"}
-        fleet = {"unit": {"it": {**battery, "bus": 1}}, "scenarios": 2}
+        # Within its usual gap the search may stop at either of two nearly equal plans.
+        fleet = {"unit": {"it": {**battery, "bus": 1}}, "scenarios": 2, "relative_gap": 1e-6}
         return {"iso": iso | penalties | {"surplus_price": 150 * money}, "fleet": fleet, "market": market}
 
 
