@@ -22,6 +22,8 @@ def caveats(screen: Figures) -> list[str]:
         not in screen,
         "The backtested nodes were chosen with these days' prices known. Try them on other days too.": "backtests"
         in screen,
+        "The value ends each day at its opening charge, so a backtest, which need not, can earn more.": "backtests"
+        in screen,
         "Synthetic prices: these figures say nothing about a real market.": screen["synthetic_prices"],
     }
     return [*(line for line, applies in lines.items() if applies), *screen["notes"]]
