@@ -47,7 +47,7 @@ def add(store: StoreReader, summary: Figures) -> None:
         figures["share_of_perfect_foresight"] = (market_revenue(figures) - figures["own_costs"]) / best
         is_finest = last == unit.layers[-1]
         physical = figures["physical_value"] if is_finest else _metered_value(store, unit, prices)
-        # Both sides are metered energy at one market's prices, less wear, so only an inexact yardstick lets this pass 1.
+        # Both sides are metered energy at one market's prices, less wear. Only an inexact bound lets it pass 1.
         figures["like_for_like_share"] = (physical - figures["own_costs"]) / best
         if is_finest and (len(resource.markets) > 1 or resource.products != (ENERGY,)):
             figures["physical_share_of_perfect_foresight"] = figures["like_for_like_share"]
