@@ -60,7 +60,7 @@ class Clearer:
             competitive, step_h = first.outcome.prices.lmp - part, problem.window.step_h
             default_bids = {
                 one.resource.name: storage_default_bid(one.resource.storage, competitive[one.bus], step_h, rule)
-                for one in problem.bidders
+                for one in (*problem.bidders, *problem.absent)
                 if one.resource.storage
             }
         first = replace(first, default_bids=default_bids)

@@ -77,8 +77,10 @@ class Outturn(Forecast):
                 continue
             if stage in self.lead_s:
                 step_s, run_s = timing.step_s, (window.starts[:1] if binding else window.starts) - self.lead_s[stage]
-                midnight_s = self.system.calendar.instant(self.system.first_day)
-                last_s = run_s - (run_s - midnight_s) % step_s - step_s
+                # Stamped steps need not start on the local hour.
+                stamped_s = None if timing.on_wall_clock else timing.start_s
+                origin_s = self.system.calendar.instant(self.system.first_day) if stamped_s is None else stamped_s
+                last_s = run_s - (run_s - origin_s) % step_s - step_s
                 seen = Window.between(int(last_s[0]), int(last_s[-1]) + step_s, step_s)
                 latest = (last_s - last_s[0]) // step_s
             else:
@@ -95,8 +97,13 @@ class Outturn(Forecast):
         return values
 
     def load_mw(self, window: Window, stage: str, binding: int | None = None) -> Floats:
-        """All buses err together."""
-        return super().load_mw(window, stage, binding) * self._factor("load", self.load_error, window, stage, binding)
+        """All loads that have no actuals err together."""
+        system, values = self.system, self.values(window, stage, binding)
+        factor = self._factor("load", self.load_error, window, stage, binding)
+        if not any(self.load_error) or not self.actuals:
+            return system.load_mw(window, values) * factor
+        measured = np.isin(np.arange(len(values)), system.rows(self.actuals))[:, None]
+        return system.load_mw(window, np.where(measured, values, values * factor))
 
     def offers(self, window: Window, stage: str, binding: int | None = None) -> Offers:
         listed = super().offers(window, stage, binding)

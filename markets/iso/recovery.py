@@ -27,10 +27,13 @@ def surplus_per_h(
     """What an auction's change of a store's schedule earns over its bid, in each of the first `count` intervals.
 
     Every gain counts. A loss counts only on energy that the ISO added, and not if the owner may have forced its
-    hand: undoing an earlier award, or anything while a self-schedule or an ancillary award stands in the horizon.
+    hand: undoing an earlier award, charging or making room for one, or anything while a self-schedule or an ancillary
+    award stands in the horizon. Nor at a site, whose own limit may be what made the store charge above its bid.
     """
     bids: Sequence[Bid | None] = bidder.bids
-    forced = bidder.standing_mw[1:].any() or any(bid and bid.self_schedule_mw for bid in bids)
+    forced = bidder.resource.site or bidder.standing_mw[1:].any() or any(bid and bid.self_schedule_mw for bid in bids)
+    # With a bid past midnight in the horizon, the gain that a loss pays for may be netted on another day.
+    forced = forced or any(bid and day for bid, day in zip(bids, bidder.days, strict=True))
     surplus = np.zeros(count)
     for interval, bid in enumerate(bids[:count]):
         if bid is None:
@@ -38,7 +41,8 @@ def surplus_per_h(
         before_mw, after_mw = bidder.standing_mw[0, interval], awards_mw[0, interval]
         from_mw = before_mw if before_mw * after_mw > 0 else 0.0
         whole, added = (_gain_per_h(bid, mw, after_mw, lmp[interval]) for mw in (before_mw, from_mw))
-        counts = not forced and abs(after_mw) > abs(from_mw)
+        prepares = (bidder.standing_mw[0, interval + 1 :] * after_mw < -1e-9).any()
+        counts = not (forced or prepares) and abs(after_mw) > abs(from_mw)
         surplus[interval] = max(whole, min(added, 0.0) if counts else 0.0)
         for name, (_, price) in bid.reserves.items():
             row = ancillary.names.index(name)

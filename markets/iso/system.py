@@ -122,7 +122,17 @@ class System:
         if not any(unit.outages for unit in self.units):
             return offers
         known = (unit.outages if now_s is None else self._known(unit.outages, now_s) for unit in self.units)
-        return offers.derated(np.array([availability(outages, window) for outages in known]))
+        available = np.array([availability(outages, window) for outages in known])
+        # What must be taken of a renewable shrinks with it, whereas a generator's minimum stays.
+        shrinks = self.is_kind("renewable")[:, None] & (available > 0)
+        left = np.where(shrinks, available, 1.0)
+        smaller = replace(
+            offers,
+            min_mw=offers.min_mw * left,
+            min_load_cost=offers.min_load_cost * left,
+            step_mw=offers.step_mw * left[offers.step_unit],
+        )
+        return smaller.derated(np.where(shrinks, 1.0, available))
 
     def networks(self, window: Window, now_s: int) -> list[Network]:
         """Each interval's network as known at an instant. A line is out in every interval its outage touches."""

@@ -20,6 +20,7 @@ from sim.run_setup import Asset, RunSetup
 
 FLEET = "fleet"
 FULL_INFORMATION = "The fleet has full information: it knew the generators' offers and the loads before it bid."
+_NEARLY_SURE = 0.01
 _SURE_FORECAST = (
     "Loads and renewables turn out exactly as in the forecast that the fleet is given, which flatters it. "
     "Set iso.load_error, or give the series their actuals."
@@ -95,6 +96,10 @@ def _outlook(setup: RunSetup, spec: FleetSpec, sites: Sites, private_error: floa
         outturn.actuals or any((*outturn.load_error, *outturn.renewable_error))
     ):
         setup.notes.append(_SURE_FORECAST)
+    if max(spec.offer_error, spec.load_error) < _NEARLY_SURE:
+        setup.notes.append(
+            "The fleet knows rivals' offers and the load almost exactly, which flatters it. Raise fleet.offer_error."
+        )
     # Where rivals keep close to their listed offers, scenarios centred on those would average out to the truth.
     shared_error = math.sqrt(max(spec.offer_error**2 - private_error**2, 0.0))
     errors = spec.offer_error, shared_error, spec.load_error

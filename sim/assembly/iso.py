@@ -118,11 +118,17 @@ def _notes(spec: IsoSpec, system: System, book: SeriesBook, options: IsoOptions,
         f"The data ends with the run, so its last day stands in for {after} in iso.look_ahead_h.": (
             options.look_ahead_h and not all(profile.covers(after, calendar) for profile in system.profiles)
         ),
+        "iso.look_ahead_h gives each day's commitment the next day's forecast, which in life is issued a day later.": (
+            options.look_ahead_h and book.actuals
+        ),
         "iso.foresee_actuals: real-time prices rest on actuals that were not yet known. This is foresight.": (
             spec.foresee_actuals and book.actuals
         ),
         "iso.renewable_error is not applied to the renewables that have actuals.": (
             spec.renewable_error.ifm and any(x.kind == "renewable" and x.shape in book.actuals for x in system.units)
+        ),
+        "iso.load_error is not applied to the loads that have actuals.": (
+            spec.load_error.ifm and any(load.shape in book.actuals for load in system.loads)
         ),
         f"{outside} of the outages in [iso] lie outside the run's days. Check their start and end.": outside,
         f"A forced outage in [iso] is expected to last {system.outage_h:g} more hours until it ends "

@@ -33,6 +33,11 @@ def build_units(
             unit = _operated(unit, own, defaults, start_costs.get(name, 0.0))
             unit = replace(unit, outages=outages(own.outages, book.calendar))
         available = book.add(f"iso.generator.{name}.available", own.available, _top_mw(unit), is_share=True)
+        if available and unit.shape:
+            raise InputError(
+                f"iso.generator.{name}.available would replace the series that its case gives it. "
+                "Remove it, and derate the unit with outages."
+            )
         units.append(replace(unit, shape=available or unit.shape))
     units += [_renewable(name, one, book) for name, one in spec.renewable.items()]
     units += [_demand(name, one, book) for name, one in spec.demand.items()]
@@ -54,7 +59,7 @@ def _offered(name: str, own: GeneratorSpec, in_files: dict[str, Unit]) -> Unit:
     if bus is not None and own.offer:
         mw, price = np.array(own.offer).T[:, :, None]
         unit = Unit(name, "generator", bus, mw, price)
-        if known and known.kind == "generator":
+        if known and known.kind != "demand":
             unit = replace(known, bus=bus, step_mw=mw, step_price=price, min_mw=np.zeros(1), min_load_cost=np.zeros(1))
     elif bus is not None and known:
         unit = replace(known, bus=bus)

@@ -61,6 +61,19 @@ def test_an_rts_folder_gives_costs_loads_lines_and_reserves(tmp_path):
     assert all(words in " ".join(run.summary["notes"]) for words in ("pond", "actuals are not used"))
 
 
+def test_a_cases_renewable_keeps_its_series_under_a_new_offer(tmp_path):
+    scenario = rts_folder(tmp_path)
+    scenario["iso"]["generator"] = {"river": {"offer": [[20, -5]]}}
+    assert quantity(play(scenario), "river", "ifm_energy") == approx(24 * 15)
+
+
+def test_a_derated_must_take_unit_gives_what_is_left_of_it(tmp_path):
+    scenario = rts_folder(tmp_path)
+    outage = {"start": "2020-07-05T00:00", "end": "2020-07-06T00:00", "available": 0.5}
+    scenario["iso"]["generator"] = {"river": {"outages": [outage]}}
+    assert quantity(play(scenario), "river", "ifm_energy") == approx(24 * 7.5)
+
+
 def test_real_time_takes_an_rts_folders_actuals(tmp_path):
     run = play(rts_folder(tmp_path) | {"market": {"layers": "ifm,fmm"}})
     # The runs for the first three intervals come before any actual has been measured.

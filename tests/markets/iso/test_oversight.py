@@ -11,11 +11,11 @@ from tests.support import Script, copy_and_tamper
 from tradeday import Bid
 
 
-def pocket(folder, bid, rivals=0, layers="ifm", **iso):
+def pocket(folder, bid, rivals=0, layers="ifm", markets=None, **iso):
     """Bus 2 takes 100 MW at $20 over its line, and needs 5 more. Rivals there ask $500."""
     generators = [(1, 0, 1000, 20), *[(2, 0, 50, 500)] * rivals]
     case = write_case(folder, [895, 105], [(1, 2, 0.1, 100)], generators)
-    store = battery(lambda view: bid, node=2, energy_mwh=1000, initial_soc_mwh=1000)
+    store = battery(lambda view: bid, node=2, energy_mwh=1000, initial_soc_mwh=1000, markets=markets or layers)
     iso = {"case": case, "history_days": 0, "mitigation": True, "fmm_intervals": 1, **iso}
     return play({"from": "2025-06-02", "market": {"layers": layers}, "iso": iso, "battery": {"b": store}})
 
@@ -116,3 +116,41 @@ def test_a_site_keeps_to_its_interconnection(solar_markets):
     fixed_mw = run.dispatch().query("resource == 'pv'")["ifm_mw"].to_numpy() * (solar_markets == "ifm")
     assert np.all(totals["fmm_mw"] <= np.maximum(fixed_mw, 12) + 1e-6)
     assert run.summary["sites"]["plant"]["battery_adds"] > 0
+
+
+def test_a_store_is_not_made_whole_for_charging_from_its_own_site():
+    """Behind a full interconnection the sun is worth nothing, so a bid of 10 buys it while the LMP is 20."""
+    tables = {
+        "solar": {"pv": {"power_mw": 30, "synthetic": True}},
+        "battery": {"b": battery(lambda view: Bid(buy=[(10, 10)]), initial_soc_mwh=0)},
+        "site": {"plant": {"export_mw": 12}},
+    }
+    assert play(one_bus(80, STACK, **tables)).resources["b"]["by_charge"] == approx({"ifm_energy": -40 * 20})
+
+
+def test_a_store_that_stays_out_of_the_day_ahead_market_is_mitigated_too(tmp_path):
+    run = pocket(tmp_path, Bid(sell=[(10, 400)]), rivals=2, layers="ifm,fmm", markets="fmm")
+    # Without it the rivals set the day-ahead price, and the competitive one is 20 + 0.105 x 480.
+    assert price(run, "FMM", node="2") == approx(1.1 * 70.4)
+
+
+def test_a_store_is_not_made_whole_for_charging_to_deliver_its_own_award():
+    """Offered at -150, the award is worth a charge at 20 against a bid of -140. Nothing was lost by that."""
+
+    def bid(view):
+        if view.gate.day_ahead:
+            return [Bid(10 * (hour == 13), initial_soc_mwh=10) for hour in range(24)]
+        return {NOON_S: Bid(buy=[(10, -140)]), NOON_S + 3600: Bid(sell=[(10, -150)])}.get(view.window.start_s)
+
+    run = play(one_bus(80, STACK, "ifm,fmm", battery={"b": battery(bid, initial_soc_mwh=0)}))
+    assert run.dispatch()["fmm_mw"].min() == approx(-10)
+    assert run.resources["b"]["net_revenue"] == approx(0, abs=1e-6)
+
+
+@pytest.mark.slow
+def test_a_store_is_not_made_whole_for_a_loss_whose_gain_falls_on_the_next_day():
+    bids = {NOON_S + 11 * 3600: Bid(buy=[(10, -140)]), NOON_S + 12 * 3600: Bid(sell=[(10, -150)])}
+    store = battery(lambda view: None if view.gate.day_ahead else bids.get(view.window.start_s), initial_soc_mwh=0)
+    run = play(one_bus(80, STACK, "ifm,fmm", days=2, battery={"b": store}))
+    assert run.dispatch()["fmm_mw"].min() == approx(-10)
+    assert run.resources["b"]["net_revenue"] == approx(0, abs=1e-6)

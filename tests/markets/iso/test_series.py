@@ -126,3 +126,17 @@ def test_a_renewable_in_mw_is_not_taken_for_shares(tmp_path):
         tradeday.run(one_bus(80, STACK, iso={"renewable": {"sun": sun}}))
     sun["shape"]["in_mw"] = True
     assert quantity(play(one_bus(80, STACK, iso={"renewable": {"sun": sun}})), "sun", "ifm_energy") == approx(600)
+
+
+def test_a_load_with_actuals_gets_no_invented_error(tmp_path):
+    scenario = stepping_up(tmp_path, load_error={"ifm": 0.1, "fmm": 0.05}) | {"market": {"layers": "ifm,fmm"}}
+    run = play(scenario)
+    assert reading(run, "load1", "consumed_mw") == approx([80] * 48 + [120] * 48)
+    assert any("iso.load_error is not applied" in note for note in run.summary["notes"])
+
+
+def test_actuals_stamped_off_the_hour_are_not_known_before_their_step_ends(tmp_path):
+    """The step of 12:30 is over at 13:30. The first FMM to run after that is the one for 14:15."""
+    actual = series(tmp_path, "actual", [80] * 13 + [200] * 12, first="2025-06-01T23:30")
+    run = play(one_bus(0, STACK, "ifm,fmm", iso=town({"values": [80] * 24, "actual": actual})))
+    assert np.argmax(price(run, "FMM") > 20) == 57
