@@ -1,25 +1,20 @@
 """What the benchmarks on public grids share."""
 
 import json
-import os
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 from typing import Any
 
-from benchmarks.measure import ROOT
+from benchmarks.measure import unshipped
 from benchmarks.peers import peer_python
 
 _PEERS = ("gridx-prescient==2.2.3", "numpy<2", "pandas<2.3", "pyomo<6.8", "setuptools")
 
 
 def case(name: str) -> Path:
-    path = Path(os.environ.get("TRADEDAY_CASES", ROOT.parent / "shared" / "cases")) / name
-    if not path.exists():
-        print(f"Skipped: {name} is not at hand. Set TRADEDAY_CASES to the folder that holds it.")
-        sys.exit(0)
-    return path.resolve()
+    return unshipped("cases", name)
 
 
 def peer(*arguments: object) -> Any:

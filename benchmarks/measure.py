@@ -12,13 +12,18 @@ from typing import Any
 ROOT = Path(__file__).parent.parent
 
 
-def real_prices(name: str) -> Path:
-    """A folder of real prices. They may not be redistributed, so without them a benchmark is skipped."""
-    folder = Path(os.environ.get("TRADEDAY_PRICES", ROOT.parent / "shared" / "prices")) / name
-    if not folder.exists():
-        print(f"Skipped: {name} is not at hand. Set TRADEDAY_PRICES to the folder that holds it.")
+def unshipped(kind: str, name: str) -> Path:
+    """Real `prices` or public `cases`. They are not redistributed, so without them a benchmark is skipped."""
+    variable = f"TRADEDAY_{kind.upper()}"
+    path = Path(os.environ.get(variable, ROOT.parent / "shared" / kind)) / name
+    if not path.exists():
+        print(f"Skipped: {name} is not at hand. Set {variable} to the folder that holds it.")
         sys.exit(0)
-    return folder.resolve()
+    return path.resolve()
+
+
+def real_prices(name: str) -> Path:
+    return unshipped("prices", name)
 
 
 @dataclass(frozen=True)

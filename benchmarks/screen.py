@@ -3,7 +3,6 @@
 python -m benchmarks.screen [NODES]...     by default 200 and 2,000
 """
 
-import resource
 import sys
 import tempfile
 from pathlib import Path
@@ -26,19 +25,13 @@ def write_prices(path: Path, nodes: int) -> None:
             file.writelines(f"{at},IFM,NODE_{node},{x:.2f}\n" for at, x in zip(stamps, prices.tolist(), strict=True))
 
 
-def _cpu_s() -> float:
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return usage.ru_utime + usage.ru_stime
-
-
 def main() -> None:
     for nodes in map(int, sys.argv[1:] or (200, 2000)):
         with tempfile.TemporaryDirectory() as scratch:
             write_prices(path := Path(scratch) / "prices.csv", nodes)
-            before_s = _cpu_s()
             # In one process, so that its peak is all the memory that is used.
             cost = command("screen", path, "--power-mw", 1, "--energy-mwh", 4, "--jobs", 1, "--json")
-            ranked, cpu_s = len(cost.json["nodes"]), _cpu_s() - before_s
+            ranked, cpu_s = len(cost.json["nodes"]), cost.cpu_s
             print(f"{ranked:,} nodes: {cpu_s:.1f} s of CPU, {cost.wall_s:.1f} s in all, {cost.peak_mb:.0f} MB at most")
 
 
