@@ -42,7 +42,8 @@ def clear_day_directly(
     storage = resource.storage if rules.day_ahead_tracks_soc else None
     energy_mw = _as_asked(resource, storage, filled, opening.soc_mwh, day.step_h, lmp, available)
     if energy_mw is None and storage is not None:
-        energy_mw = _best_hours(replace(storage, initial_soc_mwh=opening.soc_mwh), filled, day.step_h, lmp, available)
+        opened = replace(storage, initial_soc_mwh=storage.clip_soc(opening.soc_mwh))
+        energy_mw = _best_hours(opened, filled, day.step_h, lmp, available)
     return None if energy_mw is None else np.vstack([energy_mw, np.zeros((len(rules.ancillary.rows), day.count))])
 
 
@@ -81,9 +82,7 @@ def _best_hours(storage: Storage, bids: Sequence[Bid], step_h: float, lmp: Float
         np.minimum(buy_mw, storage.charge_mw * available),
     )
     chances = Chances(step_h, sell_mw, lmp - offer + TIE_BREAK, buy_mw, lmp - limit - TIE_BREAK)
-    energy_mw = best_output_mw(
-        replace(storage, initial_soc_mwh=storage.clip_soc(storage.initial_soc_mwh)), chances, round_trip=False
-    )
+    energy_mw = best_output_mw(storage, chances, round_trip=False)
     return np.where(np.abs(energy_mw) > _ROUNDING_MW, energy_mw.clip(-buy_mw, sell_mw), 0.0)
 
 

@@ -1,11 +1,10 @@
 """The twin of a run in which its sites have no batteries, which tells what those add."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
-from markets.replay.house import Replay
 from scenarios.schema.scenario import Scenario
 from sim.assembly.renewable import add_renewables
+from sim.assembly.replay import empty_twin
 from sim.assembly.sites import site_parts
 from sim.figures.site import ALONE
 from sim.run_setup import RunSetup, Twin
@@ -41,8 +40,6 @@ def add_generators_alone(setup: RunSetup, scenario: Scenario, build: Callable[[S
 
 def _replayed(setup: RunSetup, scenario: Scenario) -> RunSetup:
     assert setup.prices is not None
-    venue = setup.venues[0]
-    house = Replay(setup.prices.series, venue.rules, setup.solver, setup.filled)
-    twin = replace(setup, venues=[replace(venue, house=house, members=[])], about={}, notes=[], twins=[])
+    twin = empty_twin(setup, setup.venues[0], setup.prices.series)
     add_renewables(twin, scenario)
     return twin

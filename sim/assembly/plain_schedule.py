@@ -16,9 +16,9 @@ from agents.protocols import NO_HISTORY
 from agents.single import SingleAgent
 from markets.calendar import Calendar
 from markets.log import WARNING
-from markets.replay.house import Replay
 from markets.rules.layers import IFM
 from markets.rules.products import ENERGY
+from sim.assembly.replay import empty_twin
 from sim.figures.comparison import PLAIN_CLOSING, PLAIN_COSTS, PLAIN_MISSED, PLAIN_REVENUE
 from sim.plants.battery import BatteryPlant
 from sim.records import Row
@@ -63,9 +63,8 @@ def _alone(setup: RunSetup, asset: Asset) -> RunSetup:
     # Real time matters only to a schedule that a forced outage leaves undelivered.
     layers = venue.layers if any(outage.forced for outage in asset.outages) else venue.layers[:1]
     series = [one for one in setup.prices.series if one.node == resource.node]
-    house = Replay(series, venue.rules, setup.solver, setup.filled)
-    alone = replace(venue, house=house, layers=layers, open_layers=(IFM,), members=[])
-    twin = replace(setup, venues=[alone], about={}, notes=[], twins=[])
+    twin = empty_twin(setup, replace(venue, layers=layers, open_layers=(IFM,)), series)
+    (alone,) = twin.venues
     agent = SingleAgent(resource.name, SelfSchedule(Recent(scenario_days=_DAYS)))
     twin.add(alone, agent, replace(asset, plant=BatteryPlant(resource, venue.rules, twin.regulation(alone))))
     return twin

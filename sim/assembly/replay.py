@@ -194,3 +194,9 @@ def _needs(spec: Placement, node: str, market: Market, venue: Venue, calendar: C
             since_s = calendar.instant(date.fromisoformat(layer.ancillary_from)) if layer.ancillary_from else 0
             needs.add(Need(layer.name, node, product, since_s))
     return needs
+
+
+def empty_twin(setup: RunSetup, venue: Venue, series: Sequence[PriceSeries]) -> RunSetup:
+    """A replay's days again, at a copy of `venue` that has a clearing house of its own and no resources yet."""
+    house = Replay(series, venue.rules, setup.solver, setup.filled)
+    return replace(setup, venues=[replace(venue, house=house, members=[])], about={}, notes=[], twins=[])
