@@ -10,6 +10,7 @@ import numpy as np
 from markets.arrays import Floats, Ints
 from markets.calendar import DAY_S, HOUR_S, Calendar, Window
 from markets.errors import InputError
+from scenarios.prices.means import reading_grid
 from scenarios.schema.base import LARGEST
 from scenarios.schema.chp import SeriesSpec
 from scenarios.tables import Table, instants, numbers, read_table
@@ -18,6 +19,16 @@ _TIME_COLUMNS = ("interval_start", "timestamp", "datetime", "start", "date", "ti
 # Words in a column's name that tell of another unit than MW, or than money per MMBtu.
 _OTHER_POWER = {"kw", "kwh", "w", "wh", "gw", "mmbtu", "btu", "gj", "lb", "lbs", "klb", "kg", "tph", "tonnes"}
 _OTHER_FUEL = {"mwh", "kwh", "therm", "therms", "gj", "mcf", "m3"}
+
+
+@dataclass(frozen=True)
+class Metered:
+    """A demand on the grid, and from when each value is known: a row is a mean, so not before it has ended."""
+
+    mw: Floats
+    known_s: Ints
+    # The last row that ended before the grid starts, or NaN.
+    earlier_mw: float
 
 
 @dataclass(frozen=True)
@@ -33,17 +44,35 @@ class SeriesGrid:
     may_end_early: bool = False
 
     def demand(self, spec: SeriesSpec, key: str, interpolate: bool, column: str | None = None) -> Floats:
-        """Each row of a file lasts the file's usual step, so a missing row is a gap."""
         if spec.file is None:
             return self._daily(spec, key, interpolate)
-        table, starts, values = self._rows(spec, key, column or spec.column)
+        return self._on_grid(key, *self._demand_rows(spec, key, column or spec.column), interpolate)
+
+    def metered(self, spec: SeriesSpec, key: str) -> Metered:
+        """A file's demand as its bidder learns it. Not interpolated, or a reading would tell of the row after it."""
+        table, starts, ends, values = self._demand_rows(spec, key, spec.column)
+        mw, window = self._on_grid(key, table, starts, ends, values, False), self.window
+        # A file may repeat an hour's mean on finer rows.
+        readings = reading_grid(mw, window)
+        ends_s = window.starts + window.step_s
+        known_s = ends_s + (readings.start_s - ends_s) % readings.step_s
+        row = starts.searchsorted(ends_s) - 1
+        known_s = np.maximum(known_s, np.where(row >= 0, ends[row], 0))
+        if np.median(ends - starts) > HOUR_S:
+            words = "the bidder learns each row only once it has ended. To tell it sooner, set forecast_column"
+            self._note(key, words)
+        return Metered(mw, known_s, float(np.append(np.nan, values[ends <= window.start_s])[-1]))
+
+    def _demand_rows(self, spec: SeriesSpec, key: str, column: str | None) -> tuple[Table, Ints, Ints, Floats]:
+        """Starts, ends and values. Each row lasts the file's usual step, so a missing row is a gap."""
+        table, starts, values = self._rows(spec, key, column)
         step_s = self._step_s(spec, table, starts)
         if spec.step_min is None and step_s > HOUR_S:
             self._note(key, f"each row was taken to last {step_s / HOUR_S:g} hours. If that is so, set step_min")
         # Daily or monthly rows differ in length.
         longest_s = step_s if step_s < DAY_S - HOUR_S else int(step_s * 1.11)
         ends = np.append(np.where(np.diff(starts) > longest_s, starts[:-1] + step_s, starts[1:]), starts[-1] + step_s)
-        return self._on_grid(key, table, starts, ends, values, interpolate)
+        return table, starts, ends, values
 
     def price(self, spec: SeriesSpec, key: str) -> Floats:
         """Each row of a file lasts until the next, as over a weekend, and the last as long as the longest."""

@@ -8,6 +8,7 @@ from agents.site import OutputOutlook
 from markets.arrays import Floats
 from markets.calendar import DAY_S, HOUR_S, ONE_DAY, Calendar, Window, resample
 from markets.resources import SOLAR
+from scenarios.prices.means import reading_grid
 
 _PROFILE_DAYS = 7
 # Past the longest plan of a built-in strategy.
@@ -34,13 +35,18 @@ class Weather:
 
     def __init__(self, kind: str, actual: Series, issued: Series | None, calendar: Calendar) -> None:
         self.kind, self.actual, self._issued, self._calendar = kind, actual, issued, calendar
+        # A file may repeat an hour's mean on finer rows.
+        self._rows = reading_grid(actual.mw, actual.grid)
         self._usual: tuple[int, Series] | None = None
+
+    def known_until_s(self, now_s: int) -> int:
+        """The end of the last whole reading. One that has only begun is a mean over time still to come."""
+        return now_s - (now_s - self._rows.start_s) % self._rows.step_s
 
     def outlook(self, now_s: int) -> OutputOutlook:
         """The usual output at each time of day, moved by how the latest interval departed from it."""
-        grid = self.actual.grid
         usual = self._usual_output(now_s)
-        latest = Window(now_s - (now_s - grid.start_s) % grid.step_s - grid.step_s, grid.step_s, 1)
+        latest = Window(self.known_until_s(now_s) - self._rows.step_s, self._rows.step_s, 1)
         seen_mw, usual_mw = self.actual.over(latest).item(), usual.over(latest).item()
         if np.isnan(seen_mw):
             return OutputOutlook(usual.grid, usual.mw.copy())
@@ -59,7 +65,7 @@ class Weather:
         today, step_s = self._calendar.day_of(now_s), self.actual.grid.step_s
         midnight_s = self._calendar.instant(today)
         if self._usual is None or self._usual[0] != midnight_s:
-            start_s, per_day = midnight_s - (midnight_s - self.actual.grid.start_s) % step_s, DAY_S // step_s
+            start_s, per_day = self.known_until_s(midnight_s), DAY_S // step_s
             # Days of 24 hours, as the sun takes no notice of a clock change.
             past = self.actual.over(Window(start_s - _PROFILE_DAYS * DAY_S, step_s, _PROFILE_DAYS * per_day))
             past = past.reshape(_PROFILE_DAYS, per_day)

@@ -5,9 +5,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from markets.arrays import Bools, Floats
-from markets.calendar import DAY_S, HOUR_S, Calendar, Window
+from markets.calendar import HOUR_S, Calendar, Window
 from markets.prices import PriceSeries
-from markets.rules.layers import IFM
 
 
 def runs_of(marked: Bools, window: Window, shortest: int = 1) -> list[Window]:
@@ -27,15 +26,6 @@ def frozen_runs(prices: Floats, window: Window) -> list[Window]:
     return [Window(run.start_s, run.step_s, run.count + 1) for run in repeats]
 
 
-def repeating_days(prices: Floats, window: Window, calendar: Calendar) -> int:
-    """The days whose price moves often, but never within an hour: hourly means written on finer rows."""
-    wall_s = calendar.wall_s(window)
-    day, moved = wall_s[1:] // DAY_S - wall_s[0] // DAY_S, np.abs(np.diff(prices)) > 0
-    on_the_hour = wall_s[1:] % HOUR_S == 0
-    hourly, within = (np.bincount(day, moved & when) for when in (on_the_hour, ~on_the_hour))
-    return int(((hourly >= 20) & (within == 0)).sum()) if window.step_s < HOUR_S else 0
-
-
 def describe(runs: Sequence[Window], calendar: Calendar, most: int) -> str:
     shown = [f"{calendar.label(run.start_s)} to {calendar.label(run.end_s)} ({run.count})" for run in runs[:most]]
     return ", ".join(shown) + (f", and {len(runs) - most} more" if len(runs) > most else "")
@@ -47,11 +37,6 @@ def suspicions(series: Iterable[PriceSeries], calendar: Calendar, start_s: int, 
     for one in series:
         window = Window.between(start_s, end_s, one.window.step_s)
         prices = one.over(window)
-        if one.market != IFM and (days := repeating_days(prices, window, calendar)):
-            notes.append(
-                f"{one.node} {one.market}: on {days:,} days the price changes only on the hour. If those are hourly "
-                "means, a bidder sees each before its hour is over, which is foresight. Give them on hourly rows."
-            )
         found = {"exactly 0": zero_runs(prices, window), "frozen": frozen_runs(prices, window)}
         if 2 * sum(run.count for runs in found.values() for run in runs) > window.count:
             continue
