@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from agents.battery.curves import ROUNDING, name_limits
+from agents.battery.curves import name_limits
 from agents.battery.values import Programme
 from agents.view import View
 from markets.arrays import Floats
@@ -15,55 +15,67 @@ _SEGMENTS_A_SIDE = 3
 _PRICE_TAIL = 0.02
 # A slope found on a few dozen scenarios is trusted this far, and up to this size.
 _TRUST, _STEEPEST = 0.6, 0.8
+# Prices that differ by less than this share differ by rounding.
+_FLAT = 1e-9
 
 
 def break_even_curve(
-    view: View, programme: Programme, slopes: Floats, cycle_price: float, soc_mwh: Floats, prices: Floats
+    view: View, programme: Programme, slopes: Floats, ranks: Floats, cycle_price: float, soc_mwh: Floats, prices: Floats
 ) -> Floats:
     """Shaped [sell or buy, segment]. `slopes` hold at the window's end, `soc_mwh` at its start, `prices` within it.
 
-    A segment is worth the charge that it would leave, in the scenarios in which the price comes to its own.
+    Each scenario takes the column of slopes nearest to its rank. A segment is worth the charge that it would leave,
+    in the scenarios in which the price comes to its own.
     """
-    storage = view.storage
-    room = (storage.soc_max_mwh - soc_mwh) / programme.cell_mwh
-    values = _values_left(slopes, room, _drawn_mwh(view).ravel() / programme.cell_mwh)
-    selling, buying = values[: len(values) // 2], values[len(values) // 2 :]
-    selling[:], buying[:] = programme.sell_price(selling, cycle_price), programme.buy_price(buying)
-    return meeting_prices(prices, values).reshape(2, -1)
+    cells = float(programme.storage.soc_max_mwh), programme.cell_mwh
+    worth = _worth(slopes, ranks, soc_mwh, _drawn_mwh(view), cells, programme.terms, cycle_price)
+    return meeting_prices(prices, worth).reshape(2, -1)
 
 
 @compiled
-def _values_left(slopes: Floats, room: Floats, drawn: Floats) -> Floats:
-    """Shaped [draw, scenario]. `room` and `drawn` are in cells, and one row of slopes may stand for all."""
-    values, last = np.empty((len(drawn), len(room))), slopes.shape[1] - 1
-    for scenario in range(len(room)):
-        row = min(scenario, len(slopes) - 1)
-        for n in range(len(drawn)):
-            place = min(max(room[scenario] + drawn[n] - 0.5, 0.0), last)
+def _worth(
+    slopes: Floats,
+    ranks: Floats,
+    soc_mwh: Floats,
+    drawn_mwh: Floats,
+    cells: tuple[float, float],
+    terms: Floats,
+    cycle_price: float,
+) -> Floats:
+    """The price at which each segment breaks even, shaped [segment, scenario], sales first.
+
+    `cells` holds the MWh of a full store and of one cell. `terms` is the programme's.
+    """
+    (full_mwh, cell_mwh), segments, last = cells, drawn_mwh.shape[1], len(slopes) - 1
+    charging, discharging, fee, wear = terms[0], terms[1], terms[2], terms[3]
+    worth = np.empty((2 * segments, len(soc_mwh)))
+    for n in range(len(worth)):
+        drawn = drawn_mwh[n // segments, n % segments] / cell_mwh
+        for scenario in range(len(soc_mwh)):
+            column = min(int(ranks[scenario] + 0.5), slopes.shape[1] - 1)
+            place = min(max((full_mwh - soc_mwh[scenario]) / cell_mwh + drawn - 0.5, 0.0), last)
             cell = min(int(place), last - 1)
-            values[n, scenario] = slopes[row, cell] + (place - cell) * (slopes[row, cell + 1] - slopes[row, cell])
-    return values
+            value = slopes[cell, column] + (place - cell) * (slopes[cell + 1, column] - slopes[cell, column])
+            sale = value / discharging + (wear + fee + cycle_price)
+            worth[n, scenario] = sale if n < segments else value * charging - fee
+    return worth
 
 
+@compiled
 def meeting_prices(prices: Floats, worth: Floats) -> Floats:
     """For each row of `worth` by scenario, the price that equals what is to be expected of it at that price.
 
     A bid is made before its price is known, but clears only once it is. If a high price now foretells high prices
     later, the sale is worth making only further above the usual price, and the purchase further below.
+    `prices` is shaped [interval, scenario].
     """
-    ordered, cut = prices.flatten(), int(_PRICE_TAIL * prices.size)
-    ordered.sort()
-    return _meet(np.ascontiguousarray(prices), worth, ordered.item(cut), ordered.item(-1 - cut))
-
-
-@compiled
-def _meet(prices: Floats, worth: Floats, low: float, high: float) -> Floats:
-    count, intervals = prices.shape
+    intervals, count = prices.shape
+    low, high = _tail(prices, 1.0), _tail(prices, -1.0)
     # Measured from `low`, so that a small spread on a high price keeps its digits.
     sums, total, squares = np.zeros(count), 0.0, 0.0
     for scenario in range(count):
         for n in range(intervals):
-            tamed = min(max(prices[scenario, n], low), high) - low
+            tamed = min(max(prices[n, scenario], low), high) - low
             sums[scenario] += tamed
             total, squares = total + tamed, squares + tamed * tamed
     rise = total / prices.size
@@ -72,14 +84,33 @@ def _meet(prices: Floats, worth: Floats, low: float, high: float) -> Floats:
         mean, moment, least, most = 0.0, 0.0, worth[row, 0], worth[row, 0]
         for scenario in range(count):
             value = worth[row, scenario]
-            mean, least, most = mean + value / count, min(least, value), max(most, value)
+            mean, least, most = mean + value, min(least, value), max(most, value)
             moment += (sums[scenario] - rise * intervals) * value
-        if high - low > ROUNDING * abs(high):
+        mean /= count
+        if high - low > _FLAT * abs(high):
             slope = _TRUST * min(max(moment / (squares - rise * total), 0.0), _STEEPEST)
             mean += slope * min(max((mean - usual) / (1 - slope), low - usual), high - usual)
         # A straight line runs on where no scenario does.
         met[row] = min(max(mean, least), most)
     return met
+
+
+@compiled
+def _tail(prices: Floats, side: float) -> float:
+    """The price that leaves out the lowest share, or with a side of -1 the highest."""
+    lowest, kept = np.empty(int(_PRICE_TAIL * prices.size) + 1), 0
+    for n in range(len(prices)):
+        for scenario in range(prices.shape[1]):
+            price = side * prices[n, scenario]
+            if kept < len(lowest) or price < lowest[kept - 1]:
+                kept = min(kept + 1, len(lowest))
+                place = kept - 1
+                while place and lowest[place - 1] > price:
+                    lowest[place] = lowest[place - 1]
+                    place -= 1
+                lowest[place] = price
+    edge: float = side * lowest[kept - 1]
+    return edge
 
 
 def in_reach(view: View, soc_mwh: Floats) -> Floats:
@@ -109,7 +140,7 @@ def within_limits(view: View, curve: Floats, prices: Floats) -> tuple[list[float
 
 def _drawn_mwh(view: View) -> Floats:
     """What the middle of each segment takes from the store."""
-    storage, hours = view.storage, view.window.step_h
+    storage, hours = view.storage, view.gate.window.step_h
     selling, buying = storage.discharge_mw / storage.discharge_efficiency, storage.charge_mw * storage.charge_efficiency
     return _middles(selling * hours, -buying * hours, max(min(_SEGMENTS_A_SIDE, view.rules.max_segments // 2), 1))
 

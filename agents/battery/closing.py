@@ -25,19 +25,15 @@ def closing_value(view: View, forecaster: Forecaster, programme: Programme) -> f
         return None
     prices = scenarios[IFM]
     by_start = stages(view, prices, both)
-    worth = programme.final(prices).slopes[0].repeat(len(prices), axis=0)
-    for start_s, stage in reversed(by_start.items()):
-        if start_s >= day.end_s:
-            worth = programme.merge_each(stage, worth)
+    today = [stage for start_s, stage in by_start.items() if start_s < day.end_s]
+    tomorrow = [stage for start_s, stage in by_start.items() if start_s >= day.end_s]
+    worth = programme.merge_each(reversed(tomorrow), programme.final(prices).slopes[0].repeat(len(prices), axis=1))
     # Run forwards, the same merger gives what each further cell at midnight costs. Some are out of reach.
     held = (np.arange(programme.cells) + 0.5) * programme.cell_mwh < view.project().soc_mwh - storage.soc_min_mwh
-    costs = np.tile(np.where(held, -np.inf, np.inf), (len(prices), 1))
-    for start_s, stage in by_start.items():
-        if start_s < day.end_s:
-            costs = programme.merge_each(stage, costs)
+    costs = programme.merge_each(today, np.where(held, -np.inf, np.inf)[:, None].repeat(len(prices), axis=1))
     # Energy kept overnight is a bet on the next day's level, so it must promise more than that level's uncertainty.
     doubt = float((prices[:, day.count :].mean(axis=1) - prices[:, : day.count].mean(axis=1)).std())
-    return best_limit(costs.ravel(), worth[:, ::-1].ravel() - doubt)
+    return best_limit(costs.T.ravel(), worth[::-1].T.ravel() - doubt)
 
 
 def best_limit(costs: Floats, worth: Floats) -> float | None:

@@ -1,91 +1,142 @@
-"""The inner loop of the dynamic programme: one stage's trades, merged with the value of the store after it."""
+"""The inner loop of the dynamic programme: one stage's trades, merged with the value of the store after it.
+
+Rows are put in order by Batcher's odd-even merger, a fixed list of comparisons. Since the list does not depend on the
+numbers, the processor runs it on many scenarios at once.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from markets.arrays import Floats, Ints
 from markets.compiled import compiled
 
+_Pairs = list[tuple[int, int]]
+
+
+class Comparisons(NamedTuple):
+    """Each pair names two rows, of which the first takes the lower numbers. A list of rows gives their order then."""
+
+    price_pairs: Ints
+    by_price: Ints
+    slope_pairs: Ints
+    by_slope: Ints
+
+
+@lru_cache(maxsize=1024)
+def comparisons(intervals: int, cells: int, buys: int, sells: int) -> Comparisons:
+    """What sorts a stage's prices, and what merges rising slopes, purchases and sales that follow one another."""
+    price_pairs: _Pairs = []
+    slope_pairs: _Pairs = []
+    by_price, rows = _sorted(list(range(intervals)), price_pairs), list(range(cells + buys + sells))
+    trades = _merged(rows[cells : cells + buys], rows[cells + buys :], slope_pairs)
+    by_slope = _merged(rows[:cells], trades, slope_pairs)
+    first, second = (np.array(pairs, np.uint32).reshape(-1, 2) for pairs in (price_pairs, slope_pairs))
+    return Comparisons(first, np.array(by_price, np.uint32), second, np.array(by_slope, np.uint32))
+
+
+def _sorted(rows: list[int], pairs: _Pairs) -> list[int]:
+    half = len(rows) // 2
+    return _merged(_sorted(rows[:half], pairs), _sorted(rows[half:], pairs), pairs) if half else rows
+
+
+def _merged(one: list[int], other: list[int], pairs: _Pairs) -> list[int]:
+    if len(one) == len(other) == 1:
+        pairs.append((one[0], other[0]))
+    if len(one) * len(other) <= 1:
+        return one + other
+    even, odd = _merged(one[::2], other[::2], pairs), _merged(one[1::2], other[1::2], pairs)
+    # Once the even and the odd places are each in order, only neighbours can be out of it.
+    neighbours = list(zip(odd, even[1:], strict=False))
+    pairs += neighbours
+    return [even[0], *(row for pair in neighbours for row in pair), *odd[len(neighbours) :], *even[len(odd) + 1 :]]
+
 
 @compiled
 def merge_stage(
     after: Floats,
     prices: Floats,
-    order: Ints,
-    reach: tuple[int, int, int],
-    terms: tuple[float, float, float, float],
     cycle_prices: Floats,
+    terms: Floats,
+    buys: int,
+    most: int,
     bad_order: float,
+    price_pairs: Ints,
+    by_price: Ints,
+    slope_pairs: Ints,
+    by_slope: Ints,
 ) -> tuple[Floats, Floats]:
-    """Slopes at a stage's start, shaped [cycle price, scenario, cell], and for each cycle price the mean sum of
+    """Slopes at a stage's start, shaped [cycle price, cell, scenario], and for each cycle price the mean sum of
     the slopes that an empty store passes over.
 
-    `after` is shaped alike, or has one scenario for all. `order` picks the scenarios' rows of `prices`. `reach` holds
-    the cells drawn at the lowest award, nearest to idle, and at the highest. `terms` holds the efficiencies of
-    charge and discharge, the fee and the wear.
+    `after` is shaped alike, and `prices` [interval, scenario]. `terms` holds the efficiencies of charge and discharge,
+    the fee and the wear. So many cells can be bought, and `most` are drawn at the highest award.
     """
-    least, idle, most = reach
-    charging, discharging, fee, wear = terms
-    rows, count, cells, buys, sells = len(cycle_prices), len(order), after.shape[2], idle - least, most - idle
-    slopes, passed = np.empty((rows, count, cells)), np.zeros(rows)
-    ordered, costs, sold, earned = np.empty(prices.shape[1]), np.empty(buys), np.empty(sells), np.empty(sells)
-    trades, merged = np.empty(buys + sells), np.empty(cells + buys + sells)
-    for scenario in range(count):
-        for n in range(len(ordered)):
-            price, place = prices[order[scenario], n], n
-            while place and ordered[place - 1] > price:
-                ordered[place] = ordered[place - 1]
-                place -= 1
-            ordered[place] = price
-        _part_means(ordered, costs)
-        _part_means(ordered, sold)
+    charging, discharging, fee, wear = terms[0], terms[1], terms[2], terms[3]
+    rows, cells, count = after.shape
+    size, sells = len(by_slope), len(by_slope) - cells - buys
+    slopes, passed = np.empty((rows, cells, count)), np.zeros(rows)
+    ordered, merged = prices.copy(), np.empty((size, count))
+    _compare(ordered, price_pairs)
+    costs, sold = _part_means(ordered, by_price, buys), _part_means(ordered, by_price, sells)
+    earned = np.empty((sells, count))
+    for n in range(buys):
+        for s in range(count):
+            costs[n, s] = (costs[n, s] + fee) / charging
+    for row in range(rows):
+        for cell in range(cells):
+            for s in range(count):
+                merged[cell, s] = after[row, cell, s]
         for n in range(buys):
-            costs[n] = (costs[n] + fee) / charging
-        for row in range(rows):
-            for n in range(sells):
+            for s in range(count):
+                merged[np.uint32(cells + n), s] = costs[n, s]
+        extra = cycle_prices[row]
+        for n in range(sells):
+            for s in range(count):
                 # Below 0 the losses would pay for charging and discharging at once, which no battery may do.
-                earned[n] = min((sold[n] - wear - fee - cycle_prices[row]) * discharging, (sold[n] + fee) / charging)
-            _merge(costs, earned, trades)
-            _merge(after[row, min(scenario, after.shape[1] - 1)], trades, merged)
-            for cell in range(cells):
-                slopes[row, scenario, cell] = merged[min(max(most + cell, 0), len(merged) - 1)]
-            for n in range(max(most + cells, 0), len(merged)):
-                passed[row] += merged[n] / count
-            if bad_order:
-                # The merger lets an empty store buy first and then sell into a spike. If the spike comes first, only
-                # energy already there can take it; and a dip can be taken only by room already there.
-                for n in range(min(buys, cells)):
-                    slopes[row, scenario, n] += bad_order * min(costs[n] - merged[most + n], 0.0)
-                for n in range(1, min(sells, cells) + 1):
-                    slopes[row, scenario, cells - n] += bad_order * max(
-                        earned[sells - n] - merged[most + cells - n], 0.0
-                    )
+                earned[n, s] = min((sold[n, s] - wear - fee - extra) * discharging, (sold[n, s] + fee) / charging)
+                merged[np.uint32(cells + buys + n), s] = earned[n, s]
+        _compare(merged, slope_pairs)
+        for cell in range(cells):
+            place, from_empty = by_slope[min(max(most + cell, 0), size - 1)], cells - 1 - cell
+            for s in range(count):
+                slopes[row, cell, s] = merged[place, s]
+            # The merger lets an empty store buy first and then sell into a spike. If the spike comes first, only
+            # energy already there can take it; and a dip can be taken only by room already there.
+            if bad_order and cell < buys:
+                for s in range(count):
+                    slopes[row, cell, s] += bad_order * min(costs[cell, s] - merged[place, s], 0.0)
+            if bad_order and from_empty < sells:
+                sale = np.uint32(sells - 1 - from_empty)
+                for s in range(count):
+                    slopes[row, cell, s] += bad_order * max(earned[sale, s] - merged[place, s], 0.0)
+        if rows > 1:
+            for n in range(max(most + cells, 0), size):
+                for s in range(count):
+                    passed[row] += merged[by_slope[n], s] / count
     return slopes, passed
 
 
 @compiled
-def _part_means(values: Floats, means: Floats) -> None:
-    """Fill in the means of equal parts of a row."""
-    # In these units a value is as wide as there are parts, and a part as wide as there are values.
-    index, left = 0, len(means)
-    for part in range(len(means)):
-        total, wanted = 0.0, len(values)
-        while wanted > left:
-            total += values[index] * left
-            index, wanted, left = index + 1, wanted - left, len(means)
-        means[part] = (total + values[index] * wanted) / len(values)
-        left -= wanted
+def _compare(rows: Floats, pairs: Ints) -> None:
+    for n in range(len(pairs)):
+        lower, higher = pairs[n, 0], pairs[n, 1]
+        for s in range(rows.shape[1]):
+            one, other = rows[lower, s], rows[higher, s]
+            rows[lower, s] = one if one < other else other
+            rows[higher, s] = one if one > other else other
 
 
 @compiled
-def _merge(one: Floats, other: Floats, both: Floats) -> None:
-    """Of two rising rows."""
-    first = second = 0
-    while first < len(one) and second < len(other):
-        takes_first = one[first] <= other[second]
-        both[first + second] = min(one[first], other[second])
-        first += takes_first
-        second += not takes_first
-    for n in range(first, len(one)):
-        both[n + second] = one[n]
-    for n in range(second, len(other)):
-        both[len(one) + n] = other[n]
+def _part_means(rows: Floats, order: Ints, parts: int) -> Floats:
+    """The means of equal parts of some rows, taken in an order."""
+    means = np.zeros((parts, rows.shape[1]))
+    # In these units a row is as wide as there are parts, and a part as wide as there are rows.
+    for part in range(parts):
+        start, end = part * len(rows), (part + 1) * len(rows)
+        for n in range(start // parts, (end - 1) // parts + 1):
+            row, share = order[n], (min(end, (n + 1) * parts) - max(start, n * parts)) / len(rows)
+            for s in range(rows.shape[1]):
+                means[part, s] += share * rows[row, s]
+    return means

@@ -1,12 +1,11 @@
 """From what a battery sees at a gate to the stages of its dynamic programme."""
 
 import math
-from collections.abc import Sequence
-from itertools import accumulate, pairwise
+from itertools import chain, pairwise
 
 import numpy as np
 
-from agents.battery.values import Stage
+from agents.battery.values import Backing, Stage
 from agents.forecast.scenarios import price_scenarios
 from agents.protocols import Forecaster, Scenarios
 from agents.view import View
@@ -17,13 +16,15 @@ from markets.compiled import compiled
 from markets.rules.layers import IFM
 from markets.rules.products import ENERGY
 
+_ENERGY_ALONE = (ENERGY,)
+
 
 def whole_scenarios(forecaster: Forecaster, view: View, markets: list[str], window: Window) -> Scenarios | None:
     """Intervals with nothing to go on take the mean of the rest. None if a market has nothing at all."""
     whole = {}
     for market, prices in price_scenarios(forecaster, view, list(dict.fromkeys(markets)), window).items():
         whole[market] = prices = np.asarray(prices, dtype=np.float64)
-        if math.isnan(prices.sum()):
+        if math.isnan(np.vdot(prices, prices)):
             gaps = np.isnan(prices)
             if gaps.all():
                 return None
@@ -39,54 +40,56 @@ def hour_start_s(view: View, instant_s: int) -> int:
 def stages(view: View, prices: Floats, window: Window) -> dict[int, Stage]:
     """A window's clock hours by their start, with their outages and ancillary awards."""
     first_s = hour_start_s(view, window.start_s)
-    hours = Window(first_s, HOUR_S, -(-(window.end_s - first_s) // HOUR_S))
-    edges = sorted({window.start_s, window.end_s, *hours.starts[1:].tolist()})
-    limits, prices = _limits(view, hours), _as_met(view, prices, window)
-    built = {}
-    for start_s, end_s in pairwise(edges):
-        first, end = ((at_s - window.start_s) // window.step_s for at_s in (start_s, end_s))
-        built[start_s] = _stage(
-            (end_s - start_s) / HOUR_S, prices[:, first:end].copy(), limits[(start_s - first_s) // HOUR_S]
-        )
-    return built
+    # Each hour is then one block of memory.
+    limits, prices = (
+        _limits(view, first_s, HOUR_S, -(-(window.end_s - first_s) // HOUR_S)),
+        _as_met(view, prices.T.copy(), window),
+    )
+    start_s, step_s, end_s = window.start_s, window.step_s, window.end_s
+    edges_s = pairwise([start_s, *range(first_s + HOUR_S, end_s, HOUR_S), end_s])
+    return {
+        from_s: Stage((to_s - from_s) / HOUR_S, prices[(from_s - start_s) // step_s : (to_s - start_s) // step_s], *row)
+        for (from_s, to_s), row in zip(edges_s, limits, strict=True)
+    }
 
 
 def one_stage(view: View, prices: Floats, window: Window) -> Stage:
-    """A window as a single stage, wherever the clock's hours fall."""
-    whole = Window(window.start_s, window.end_s - window.start_s, 1)
-    return _stage(whole.step_h, _as_met(view, prices, window).copy(), _limits(view, whole)[0])
+    """A window as a single stage, wherever the clock's hours fall. `prices` is shaped [interval, scenario]."""
+    length_s = window.step_s * window.count
+    (limits,) = _limits(view, window.start_s, length_s, 1)
+    return Stage(length_s / HOUR_S, _as_met(view, prices, window), *limits)
 
 
-def _stage(hours: float, prices: Floats, limits: list[float]) -> Stage:
-    low_mw, high_mw, moved_mw, charge_mwh, up_rate, room_mwh, down_rate = limits
-    backing = (charge_mwh, up_rate * hours), (room_mwh, down_rate * hours)
-    return Stage(hours, prices, low_mw, high_mw, moved_mw, backing if charge_mwh or room_mwh else None)
-
-
-def opening_charge(view: View, prices: Floats, lead: Window) -> tuple[Floats, float]:
+def opening_charge(view: View, prices: Floats, start_s: int, step_s: int) -> tuple[Floats, float]:
     """Each scenario's state of charge once the bids already made have cleared, and the mean MWh of the day's
-    cycle budget spent by then. `lead` runs from the last meter reading to the window being bid.
+    cycle budget spent by then. `prices` is shaped [interval, scenario], from the last meter reading to the window.
     """
-    storage, market = view.storage, view.last_market
-    soc_mwh, spent_mwh = np.full(len(prices), float(view.telemetry.soc_mwh)), view.telemetry.discharged_today_mwh
-    has_budget = math.isfinite(storage.cycles_per_day)
+    storage, market, state = view.storage, view.last_market, view.telemetry
+    soc_mwh, spent_mwh = np.empty(prices.shape[1]), state.discharged_today_mwh
+    soc_mwh.fill(state.soc_mwh)
+    has_budget = storage.cycles_per_day != math.inf
     midnight_s = view.calendar.instant(view.calendar.day_of(view.window.start_s)) if has_budget else 0
-    if view.telemetry.at_s < midnight_s:
+    if state.at_s < midnight_s:
         spent_mwh = 0.0
-    first, efficiencies = 0, (float(storage.charge_efficiency), float(storage.discharge_efficiency))
     # One bid serves each window of the last market's gates.
-    gate_s = HOUR_S if view.rules.rebid == "hourly" else lead.step_s
-    while first < lead.count:
-        start_s = lead.start_s + first * lead.step_s
-        count = ((lead.end_s - start_s - 1) % gate_s) // lead.step_s + 1
-        part, bid = Window(start_s, lead.step_s, count), view.open_bid(market, start_s)
-        wanted_mw = view.awards(part)[None] if bid is None else cleared_mw(bid, prices[:, first : first + count])
-        first += count
-        low_mw, high_mw, moved_mw = _limits(view, Window(start_s, count * lead.step_s, 1))[0][:3]
-        span = float(storage.soc_min_mwh), float(storage.soc_max_mwh), storage.decay(count * part.step_h)[0]
-        limits_mw = float(low_mw), float(high_mw), moved_mw
-        sold_mwh = _deliver(soc_mwh, wanted_mw, part.step_h, limits_mw, span, efficiencies)
+    per_gate, first, step_h = HOUR_S // step_s if view.rules.rebid == "hourly" else 1, 0, step_s / HOUR_S
+    while first < len(prices):
+        count, bid = (len(prices) - first - 1) % per_gate + 1, view.open_bid(market, start_s)
+        if bid is None:
+            wanted_mw = view.awards(Window(start_s, step_s, count))[:, None].repeat(len(soc_mwh), axis=1)
+        else:
+            wanted_mw = cleared_mw(bid, prices[first : first + count])
+        ((low_mw, high_mw, moved_mw, _),) = _limits(view, start_s, count * step_s, 1)
+        sold_mwh = _deliver(
+            soc_mwh,
+            wanted_mw,
+            step_h,
+            (float(low_mw), float(high_mw), moved_mw),
+            (float(storage.soc_min_mwh), float(storage.soc_max_mwh), storage.decay(count * step_h)[0]),
+            (float(storage.charge_efficiency), float(storage.discharge_efficiency)),
+        )
         spent_mwh += sold_mwh * (start_s >= midnight_s)
+        first, start_s = first + count, start_s + count * step_s
     return soc_mwh, spent_mwh
 
 
@@ -99,35 +102,50 @@ def _deliver(
     span: tuple[float, float, float],
     efficiencies: tuple[float, float],
 ) -> float:
-    """Move each scenario's charge on by its row of awards, or by one row for all, and return the mean MWh sold.
+    """Move each scenario's charge on by its column of awards, and return the mean MWh sold.
 
     `limits_mw` is as `_limits` begins. `span` holds the least and most charge, and the share that does not leak.
     """
     (low_mw, high_mw, moved_mw), (least_mwh, most_mwh, kept), (charging, discharging) = limits_mw, span, efficiencies
     total_mwh = 0.0
     for scenario in range(len(soc_mwh)):
-        stored_mwh, sold_mwh = (soc_mwh[scenario] - least_mwh) * kept, 0.0
-        for n in range(wanted_mw.shape[1]):
-            mwh = (min(max(wanted_mw[min(scenario, len(wanted_mw) - 1), n], low_mw), high_mw) + moved_mw) * step_h
-            stored_mwh -= max(mwh / discharging, mwh * charging)
-            sold_mwh += max(mwh, 0.0)
+        bought_mwh = sold_mwh = 0.0
+        for n in range(len(wanted_mw)):
+            mwh = (min(max(wanted_mw[n, scenario], low_mw), high_mw) + moved_mw) * step_h
+            bought_mwh, sold_mwh = bought_mwh - min(mwh, 0.0), sold_mwh + max(mwh, 0.0)
+        stored_mwh = (soc_mwh[scenario] - least_mwh) * kept + bought_mwh * charging - sold_mwh / discharging
         soc_mwh[scenario] = min(least_mwh + max(stored_mwh, 0.0), most_mwh)
         total_mwh += max(sold_mwh + min(stored_mwh, 0.0) * discharging, 0.0)
     return total_mwh / len(soc_mwh)
 
 
 def cleared_mw(bid: Bid, prices: Floats) -> Floats:
-    """`Bid.cleared_mw` for many prices at once."""
-    steps: Sequence[tuple[float, float]] = [*reversed(bid.buy), *bid.sell]
-    levels = np.array([*accumulate([mw for mw, _ in steps], initial=bid.lowest_mw)])
-    return levels.take(np.array([price for _, price in steps]).searchsorted(prices))
+    """`Bid.cleared_mw` for a table of prices."""
+    steps = np.array([*chain(*bid.sell, *bid.buy)])
+    return _cleared_mw(bid.self_schedule_mw, steps, len(bid.sell), prices)
 
 
-def _limits(view: View, window: Window) -> list[list[float]]:
-    """For each interval: the lowest and highest energy award, regulation's expected MW, and `Stage.backing`."""
-    storage, rules, resource = view.storage, view.rules, view.resource
-    if not (view.outages or view.site) and resource.products == (ENERGY,):
-        return [[resource.min_mw, resource.max_mw, 0.0, 0.0, 0.0, 0.0, 0.0]] * window.count
+@compiled
+def _cleared_mw(self_schedule_mw: float, steps: Floats, sells: int, prices: Floats) -> Floats:
+    """`steps` holds each segment's MW and price in turn, those that sell first."""
+    output_mw = np.empty(prices.shape)
+    each_mw, each_price = output_mw.reshape(-1), prices.reshape(-1)
+    for n in range(len(each_mw)):
+        each_mw[n] = self_schedule_mw
+    for step in range(len(steps) // 2):
+        side = 1.0 if step < sells else -1.0
+        mw, limit = side * steps[2 * step], side * steps[2 * step + 1]
+        for n in range(len(each_mw)):
+            each_mw[n] += mw if side * each_price[n] >= limit else 0.0
+    return output_mw
+
+
+def _limits(view: View, start_s: int, step_s: int, count: int) -> list[tuple[float, float, float, Backing | None]]:
+    """For each interval: the lowest and highest energy award, regulation's expected MW, and what backs reserves."""
+    resource = view.resource
+    if not (view.outages or view.site) and resource.products == _ENERGY_ALONE:
+        return [(resource.min_mw, resource.max_mw, 0.0, None)] * count
+    storage, rules, window = view.storage, view.rules, Window(start_s, step_s, count)
     ancillary = rules.ancillary
     held_mw, paid = np.zeros((2, len(ancillary.rows), window.count))
     for row, product in enumerate(ancillary.names):
@@ -148,16 +166,22 @@ def _limits(view: View, window: Window) -> list[list[float]]:
         room_mwh,
         ancillary.down_mw(held_mw * paid) / np.where(room_mwh > 0, room_mwh, np.inf),
     )
-    table: list[list[float]] = np.column_stack(np.broadcast_arrays(*columns)).tolist()
-    return table
+    table = np.column_stack(np.broadcast_arrays(*columns)).tolist()
+    return [
+        (low, high, moved, ((charge, up_rate), (room, down_rate)) if charge or room else None)
+        for low, high, moved, charge, up_rate, room, down_rate in table
+    ]
 
 
 def _as_met(view: View, prices: Floats, window: Window) -> Floats:
     """Prices behind its site. A battery that takes several intervals to reach full power earns about their mean."""
-    prices = view.battery_prices(window, prices)
-    intervals = min(round(view.resource.max_mw / view.resource.ramp_mw(window.step_s)), prices.shape[1])
-    if intervals < 2:
+    resource = view.resource
+    if view.site is not None:
+        prices = view.battery_prices(window, prices.T).T.copy()
+    if resource.ramp_mw_per_min == math.inf:
         return prices
-    sums = np.pad(prices, ((0, 0), (intervals // 2 + 1, (intervals - 1) // 2)), mode="edge").cumsum(axis=1)
-    means: Floats = (sums[:, intervals:] - sums[:, :-intervals]) / intervals
+    if (intervals := min(round(resource.max_mw / resource.ramp_mw(window.step_s)), len(prices))) < 2:
+        return prices
+    sums = np.pad(prices, ((intervals // 2 + 1, (intervals - 1) // 2), (0, 0)), mode="edge").cumsum(axis=0)
+    means: Floats = (sums[intervals:] - sums[:-intervals]) / intervals
     return means

@@ -26,18 +26,18 @@ def trade_scenarios(
     cycle_price = programme.cycle_price(lattice.opening[day.start_s], half_mwh, storage.daily_discharge_mwh)
     soc_mwh, profits, holdings = np.full(len(prices), half_mwh), np.zeros(len(prices)), []
     for start_s, stage in by_start.items():
-        slopes = lattice.closing[start_s].at(cycle_price).mean(axis=0)
+        slopes = lattice.closing[start_s].at(cycle_price).mean(axis=1)
         sell_prices, buy_prices = np.empty((2, *stage.prices.shape))
-        for column, price in enumerate(stage.prices.T):
+        for row, price in enumerate(stage.prices):
             value = programme.marginal(slopes, soc_mwh)
-            sell = sell_prices[:, column] = programme.sell_price(value, cycle_price)
-            buy = buy_prices[:, column] = programme.buy_price(value)
+            sell = sell_prices[row] = programme.sell_price(value, cycle_price)
+            buy = buy_prices[row] = programme.buy_price(value)
             soc_mwh, sold_mwh = _trade(programme, stage, soc_mwh, price > sell, price < buy)
             profits += sold_mwh * price - np.maximum(sold_mwh, 0.0) * storage.wear_cost_per_mwh
         holding = Holding.expected(stage.prices, sell_prices, buy_prices)
         if earlier is not None:
             first = (start_s - day.start_s) // day.step_s
-            both = TwoMarkets(earlier[:, first : first + stage.prices.shape[1]].ravel(), stage.prices.ravel())
+            both = TwoMarkets(earlier[:, first : first + len(stage.prices)].T.ravel(), stage.prices.ravel())
             holding = holding.plus(*both.spread_earned(sell_prices.ravel(), buy_prices.ravel()))
         holdings.append(holding)
     left = (soc_mwh - half_mwh) * programme.marginal(slopes, (soc_mwh + half_mwh) / 2)
@@ -48,7 +48,7 @@ def _trade(programme: Programme, stage: Stage, soc_mwh: Floats, sells: Bools, bu
     """The state of charge after one interval at full power, and the MWh sold in it."""
     storage = programme.storage
     wanted_mw = np.where(sells, stage.high_mw, buys * stage.low_mw)
-    after_mwh = soc_mwh - programme.drawn_mwh(wanted_mw[:, None], stage.hours / stage.prices.shape[1])
+    after_mwh = soc_mwh - programme.drawn_mwh(wanted_mw[:, None], stage.hours / len(stage.prices))
     after_mwh = after_mwh.clip(storage.soc_min_mwh, storage.soc_max_mwh)
     drawn_mwh = soc_mwh - after_mwh
     return after_mwh, np.minimum(drawn_mwh * storage.discharge_efficiency, drawn_mwh / storage.charge_efficiency)

@@ -17,7 +17,6 @@ from agents.battery.position import day_ahead_bids
 from agents.battery.reserves import Holding, offered_products, reserve_offers
 from agents.battery.two_markets import TwoMarkets
 from agents.battery.values import Programme, Stage
-from agents.forecast.history import covering
 from agents.protocols import NO_HISTORY, Bids, Forecaster
 from agents.view import View
 from markets.arrays import Floats
@@ -52,8 +51,9 @@ class Stochastic:
     def bid(self, view: View) -> Bids:
         if self.cvar_weight and (view.last_market == IFM or IFM not in view.resource.markets):
             view.log.warn("cvar_weight has no effect unless the battery is in both a day-ahead and a real-time market")
-        if self._programme is None or self._programme.storage != view.storage:
-            self._programme, self._lattice = Programme(view.storage, view.rules), None
+        storage = view.storage
+        if self._programme is None or (self._programme.storage is not storage and self._programme.storage != storage):
+            self._programme, self._lattice = Programme(storage, view.rules), None
         bids = self._day_ahead(view, self._programme) if view.gate.day_ahead else self._real_time(view, self._programme)
         if bids is None:
             view.log.warn(NO_HISTORY)
@@ -63,7 +63,7 @@ class Stochastic:
         return {}
 
     def restore(self, state: dict[str, Any]) -> None:
-        self._programme, self._lattice = None, None
+        self._lattice = None
 
     def _day_ahead(self, view: View, programme: Programme) -> list[Bid] | None:
         risk, real_time = Risk(self.cvar_weight, self.cvar_level), not view.layer(view.last_market).day_ahead
@@ -74,33 +74,32 @@ class Stochastic:
         return deliverable_bids(view, self.forecaster, programme)
 
     def _real_time(self, view: View, programme: Programme) -> Bid | None:
-        last, gate = view.last_market, view.window
+        last, gate = view.last_market, view.gate.window
         first = next(layer.name for layer in view.gate.layers if layer.name in view.resource.markets)
         sells_reserves = bool(offered_products(view))
         both = first != last and (self.trade_spread or sells_reserves)
-        step_s, from_s = view.layer(last).step_s, view.telemetry.at_s
-        # A bid for less than an hour looks at the hour after it too.
-        end_s = gate.end_s + (HOUR_S if gate.step_s < HOUR_S else 0)
-        span = covering(Window(from_s, end_s - from_s, 1), gate.start_s, step_s)
+        step_s = view.layer(last).step_s
+        # From the last meter reading on. A bid for less than an hour looks at the hour after it too.
+        opens, per_hour = -((view.telemetry.at_s - gate.start_s) // step_s), HOUR_S // step_s
+        closes = opens + gate.count * gate.step_s // step_s
+        span = Window(gate.start_s - opens * step_s, step_s, closes + per_hour * (gate.step_s < HOUR_S))
         scenarios = whole_scenarios(self.forecaster, view, [first, last] if both else [last], span)
         if scenarios is None:
             return None
-        opens, closes = ((at_s - span.start_s) // step_s for at_s in (gate.start_s, gate.end_s))
-        prices, final = scenarios[last], scenarios[last][:, opens:closes]
-        soc_mwh, spent_mwh = opening_charge(view, prices, Window(span.start_s, step_s, opens))
-        hour = Window.between(end_s - HOUR_S, end_s, step_s)
-        stage = one_stage(view, prices[:, -hour.count :], hour)
+        prices, hour = scenarios[last].T.copy(), Window(span.end_s - HOUR_S, step_s, per_hour)
+        soc_mwh, spent_mwh = opening_charge(view, prices[:opens], span.start_s, step_s)
+        stage, final = one_stage(view, prices[-per_hour:], hour), prices[opens:closes]
         lattice, ranks = self._solved(view, programme, hour.start_s, stage)
-        budget_mwh = view.storage.daily_discharge_mwh - spent_mwh
-        cycle_price = lattice.cycle_price(gate.start_s, soc_mwh, budget_mwh)
+        cycle_price = lattice.cycle_price(gate.start_s, soc_mwh, programme.storage.daily_discharge_mwh - spent_mwh)
         if hour.start_s == gate.start_s:
-            slopes = lattice.after(hour.start_s, ranks).at(cycle_price)
+            slopes = lattice.after(hour.start_s).at(cycle_price)
         else:
             slopes = lattice.before(view, hour.start_s, stage, ranks, cycle_price)
-        break_even = break_even_curve(view, programme, slopes, cycle_price, soc_mwh, final)
+            ranks = np.arange(len(ranks), dtype=float)
+        break_even = break_even_curve(view, programme, slopes, ranks, cycle_price, soc_mwh, final)
         if not (both or sells_reserves):
             return make_bid(view, priced_staircase(view, *within_limits(view, break_even, final)), {})
-        markets = TwoMarkets(scenarios[first if both else last][:, opens:closes].ravel(), final.ravel())
+        markets = TwoMarkets(scenarios[first if both else last][:, opens:closes].T.ravel(), final.ravel())
         dispatches = any(layer.name == last for layer in view.gate.layers)
         if not (both and self.trade_spread):
             curve = break_even

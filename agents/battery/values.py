@@ -7,12 +7,13 @@ so the programme never counts on knowing a later hour's prices.
 """
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from agents.battery.merger import merge_stage
-from markets.arrays import Floats, Ints
+from agents.battery.merger import Comparisons, comparisons, merge_stage
+from markets.arrays import Floats
 from markets.rules import Rules
 from markets.storage import Storage
 
@@ -22,10 +23,13 @@ _CELLS_PER_HOUR, _FEWEST_CELLS, _MOST_CELLS = 16, 32, 256
 _BAD_ORDER = 0.25
 # The charges on discharge that are tried against a cycle limit, as multiples of the prices' range.
 _CYCLE_PRICES = np.array([0.0, 0.01, 0.1, 0.25, 0.5, 1.0, 2.0, 5.0, 15.0])
+_FREE = np.zeros(1)
+# For upward and downward awards: the MWh of charge or room that backs them, and the no-pay an hour per MWh short.
+Backing = tuple[tuple[float, float], tuple[float, float]]
 
 
 class Stage(NamedTuple):
-    """An hour, or part of one. `prices` is shaped [scenario, interval]."""
+    """An hour, or part of one. `prices` is shaped [interval, scenario]."""
 
     hours: float
     prices: Floats
@@ -33,13 +37,12 @@ class Stage(NamedTuple):
     low_mw: float
     high_mw: float
     regulation_mw: float = 0.0
-    # For upward and downward awards: the MWh of charge or room that backs them, and the no-pay per MWh short.
-    backing: tuple[tuple[float, float], tuple[float, float]] | None = None
+    backing: Backing | None = None
 
 
 class Values(NamedTuple):
-    """$ per MWh in store, shaped [cycle price, scenario, cell] with the fullest cell first, and for each cycle price
-    the mean value of an empty store. One scenario stands for all. Without a cycle limit the only cycle price is 0.
+    """$ per MWh in store, shaped [cycle price, cell, scenario] with the fullest cell first, and for each cycle price
+    the mean value of an empty store. Without a cycle limit the only cycle price is 0.
     """
 
     cycle_prices: Floats
@@ -70,9 +73,9 @@ class Programme:
     def __init__(self, storage: Storage, rules: Rules) -> None:
         self.storage = storage
         self._fee = rules.system_operations_fee_per_mwh + rules.market_services_fee_per_mwh
-        efficiencies = float(storage.charge_efficiency), float(storage.discharge_efficiency)
-        self._terms = (*efficiencies, float(self._fee), float(storage.wear_cost_per_mwh))
-        self._reaches: dict[tuple[float, ...], tuple[int, int, int]] = {}
+        efficiencies = storage.charge_efficiency, storage.discharge_efficiency
+        self.terms = np.array([*efficiencies, self._fee, storage.wear_cost_per_mwh], dtype=float)
+        self._reaches: dict[tuple[float, ...], tuple[int, int, bool, Comparisons]] = {}
         hours = storage.usable_mwh / min(storage.charge_mw, storage.discharge_mw)
         self.cells = min(max(round(_CELLS_PER_HOUR * hours), _FEWEST_CELLS), _MOST_CELLS)
         self.cell_mwh = storage.usable_mwh / self.cells
@@ -94,62 +97,66 @@ class Programme:
     def final(self, prices: Floats) -> Values:
         """Beyond the horizon, days are taken to be like these. The first MWh in store is worth their dearest
         hours, as many as it takes to empty, and the last their cheapest, as many as it takes to fill.
+        One scenario stands for all.
         """
         filling_h, emptying_h = (
             self.storage.usable_mwh / mw for mw in (self.storage.charge_mw, self.storage.discharge_mw)
         )
-        ordered = np.sort(prices.mean(axis=0))
+        ordered = np.sort(prices.sum(axis=0)) / len(prices)
         per_hour = len(ordered) / max(24.0, filling_h + emptying_h)
-        low = ordered[: math.ceil(filling_h * per_hour)].mean()
-        high = ordered[-math.ceil(emptying_h * per_hour) :].mean()
-        cycle_prices = np.zeros(1)
-        if np.isfinite(self.storage.cycles_per_day):
+        cheapest, dearest = ordered[: math.ceil(filling_h * per_hour)], ordered[-math.ceil(emptying_h * per_hour) :]
+        low, high, cycle_prices = float(cheapest.sum()) / len(cheapest), float(dearest.sum()) / len(dearest), _FREE
+        if math.isfinite(self.storage.cycles_per_day):
             usual_range = float(np.ptp(np.percentile(prices, [5, 95])))
             cycle_prices = _CYCLE_PRICES * (max(usual_range, 0.01 * float(np.abs(prices).max())) or 1.0)
         # Energy that would not pay for its wear can simply be kept.
         top = max((high - self.storage.wear_cost_per_mwh) * self.storage.discharge_efficiency, min(high, 0.0))
-        slopes = np.linspace(min(low, top), top, self.cells)
-        return Values(cycle_prices, np.tile(slopes, (len(cycle_prices), 1, 1)), np.zeros(len(cycle_prices)))
+        slopes = top - np.arange(self.cells - 1, -1, -1) * ((top - min(low, top)) / (self.cells - 1))
+        return Values(cycle_prices, slopes[None, :, None].repeat(len(cycle_prices), 0), np.zeros(len(cycle_prices)))
 
-    def before(self, stage: Stage, after: Values, order: Ints | None = None) -> Values:
-        """Each scenario's values at a stage's start, from those that it expects at the end, in any order of them."""
-        storage, reach = self.storage, self._reach(stage)
-        has_order = reach[0] <= 0 <= reach[2] and not reach[1] and stage.prices.shape[1] > 1
-        order = np.arange(len(stage.prices)) if order is None else order
-        backed = self.backed(stage, after.slopes)
-        slopes, passed = merge_stage(
-            backed, stage.prices, order, reach, self._terms, after.cycle_prices, _BAD_ORDER * has_order
-        )
-        # What buying all that it can would cost is the same at every cycle price, and only differences are used.
-        empty = after.empty + passed * self.cell_mwh if len(passed) > 1 else after.empty
+    def before(self, stage: Stage, after: Values) -> Values:
+        """Each scenario's values at a stage's start, from those that it expects at the end."""
+        storage, (buys, most, has_order, order) = self.storage, self._reach(stage)
+        cycle_prices, slopes, empty = after
+        if stage.backing is not None:
+            slopes = slopes + self._no_pay(stage.backing, stage.hours)
+        bad_order = _BAD_ORDER * has_order
+        slopes, passed = merge_stage(slopes, stage.prices, cycle_prices, self.terms, buys, most, bad_order, *order)
+        if len(passed) > 1:
+            # What buying all that it can would cost is the same at every cycle price, and only differences are used.
+            empty = empty + passed * self.cell_mwh
         if storage.self_discharge_per_h:
             kept = storage.decay(stage.hours)[0]
             left_mwh = storage.soc_min_mwh + (storage.usable_mwh - self._room_mwh) * kept
             fuller, share = np.divmod(self.marginal(np.arange(self.cells, dtype=float), left_mwh), 1.0)
-            low, high = (slopes.take(fuller.astype(int) + n, axis=2, mode="clip") for n in (0, 1))
-            slopes = kept * (low + share * (high - low))
-        return Values(after.cycle_prices, self.backed(stage, slopes), empty)
+            low, high = (slopes.take(fuller.astype(int) + n, axis=1, mode="clip") for n in (0, 1))
+            slopes = kept * (low + share[:, None] * (high - low))
+        if stage.backing is not None:
+            slopes += self._no_pay(stage.backing, stage.hours)
+        return Values(cycle_prices, slopes, empty)
 
-    def merge_each(self, stage: Stage, slopes: Floats) -> Floats:
-        """One step for a row of slopes in each scenario, as if it were known which one holds. For energy alone."""
-        order, reach = np.arange(len(slopes)), self._reach(stage)
-        merged: Floats = merge_stage(slopes[None], stage.prices, order, reach, self._terms, np.zeros(1), 0.0)[0][0]
-        return merged
+    def merge_each(self, stages: Iterable[Stage], slopes: Floats) -> Floats:
+        """Steps for slopes shaped [cell, scenario], as if it were known which scenario holds. For energy alone."""
+        merged = slopes[None]
+        for stage in stages:
+            buys, most, _, order = self._reach(stage)
+            merged, _ = merge_stage(merged, stage.prices, _FREE, self.terms, buys, most, 0.0, *order)
+        last: Floats = merged[0]
+        return last
 
-    def backed(self, stage: Stage, slopes: Floats) -> Floats:
-        """Add the no-pay that the last MWh of charge, or of room, keeps away: half at each end of the stage."""
-        if stage.backing is None:
-            return slopes
-        (charge_mwh, up_rate), (room_mwh, down_rate) = stage.backing
+    def _no_pay(self, backing: Backing, hours: float) -> Floats:
+        """What the last MWh of charge, or of room, keeps away, by cell: the half for one end of a stage."""
+        (charge_mwh, up_rate), (room_mwh, down_rate) = backing
         stored_mwh = self._room_mwh[::-1]
-        return slopes + (up_rate * (stored_mwh < charge_mwh) - down_rate * (self._room_mwh < room_mwh)) / 2
+        rates: Floats = up_rate * (stored_mwh < charge_mwh) - down_rate * (self._room_mwh < room_mwh)
+        return rates[:, None] * (hours / 2)
 
     def cycle_price(self, values: Values, soc_mwh: float, budget_mwh: float) -> float:
         """The charge on discharge at which the rest of the day is expected to use up a budget, and no more."""
         if len(values.cycle_prices) == 1:
             return 0.0
         held = self._room_mwh > self.storage.soc_max_mwh - soc_mwh
-        worth = values.empty + values.slopes[:, :, held].sum(axis=2).mean(axis=1) * self.cell_mwh
+        worth = values.empty + values.slopes[:, held].sum(axis=1).mean(axis=1) * self.cell_mwh
         # A cycle price takes from the value exactly what is discharged.
         discharged_mwh = np.minimum.accumulate(-np.diff(worth) / np.diff(values.cycle_prices))
         if discharged_mwh[0] <= budget_mwh:
@@ -175,14 +182,19 @@ class Programme:
         drawn: Floats = rate_mw.sum(axis=1) * hours
         return drawn
 
-    def _reach(self, stage: Stage) -> tuple[int, int, int]:
-        """The cells drawn at the lowest award, at the one nearest to idle, and at the highest."""
-        limits = stage.hours, stage.low_mw, stage.high_mw, stage.regulation_mw
-        if limits not in self._reaches:
+    def _reach(self, stage: Stage) -> tuple[int, int, bool, Comparisons]:
+        """The cells that can be bought, those drawn at the highest award, whether the order of the stage's prices
+        matters, and the comparisons that merge them.
+        """
+        limits = stage.hours, stage.low_mw, stage.high_mw, stage.regulation_mw, len(stage.prices)
+        if (reach := self._reaches.get(limits)) is None:
             awards_mw = stage.low_mw, 0.0, stage.high_mw
             least, idle, most = (self._cells_drawn(mw + stage.regulation_mw, stage.hours) for mw in awards_mw)
-            self._reaches[limits] = least, min(max(idle, least), most), most
-        return self._reaches[limits]
+            idle = min(max(idle, least), most)
+            has_order = least <= 0 <= most and not idle and len(stage.prices) > 1
+            order = comparisons(len(stage.prices), self.cells, idle - least, most - idle)
+            reach = self._reaches[limits] = idle - least, most, has_order, order
+        return reach
 
     def _cells_drawn(self, output_mw: float, hours: float) -> int:
         storage = self.storage

@@ -6,6 +6,7 @@ from agents.battery.break_even import meeting_prices
 from agents.battery.closing import best_limit
 from agents.battery.economic_plan import Risk
 from agents.battery.lattice import Lattice
+from agents.battery.merger import comparisons
 from agents.battery.outlook import cleared_mw
 from agents.battery.position import break_even_prices, choose_position
 from agents.battery.two_markets import TwoMarkets
@@ -16,17 +17,18 @@ from tradeday import Bid, Resource, Rules, Storage
 def solve(storage, hourly_prices, cycle_prices=(0.0,), **stage):
     programme = Programme(storage, Rules())
     values = Values(
-        np.array(cycle_prices), np.zeros((len(cycle_prices), 1, programme.cells)), np.zeros(len(cycle_prices))
+        np.array(cycle_prices), np.zeros((len(cycle_prices), programme.cells, 1)), np.zeros(len(cycle_prices))
     )
     limits = {"low_mw": -storage.charge_mw, "high_mw": storage.discharge_mw} | stage
     for prices in reversed(hourly_prices):
-        values = programme.before(Stage(1.0, np.array(prices, dtype=float).reshape(len(prices), -1), **limits), values)
-        values = Values(values.cycle_prices, values.slopes.mean(axis=1, keepdims=True), values.empty)
+        stage = Stage(1.0, np.array(prices, dtype=float).reshape(len(prices), -1).T.copy(), **limits)
+        values = programme.before(stage, values._replace(slopes=values.slopes.repeat(len(prices), axis=2)))
+        values = Values(values.cycle_prices, values.slopes.mean(axis=2, keepdims=True), values.empty)
     return programme, values
 
 
 def marginal(programme, values, *soc_mwh):
-    return programme.marginal(values.slopes[0, 0], np.array(soc_mwh)).tolist()
+    return programme.marginal(values.slopes[0, :, 0], np.array(soc_mwh)).tolist()
 
 
 def best_profit(storage, prices, soc_mwh):
@@ -44,10 +46,21 @@ def test_with_one_scenario_the_values_are_a_linear_programmes(seed):
     storage = Storage(1.0, 1.5, 4.0, charge_efficiency=0.75, discharge_efficiency=0.75, wear_cost_per_mwh=3.0)
     prices = np.random.default_rng(seed).uniform(5, 100, 12)
     programme, values = solve(storage, prices[:, None])
-    worth = np.cumsum(values.slopes[0, 0, ::-1]) * programme.cell_mwh
+    worth = np.cumsum(values.slopes[0, ::-1, 0]) * programme.cell_mwh
     for soc_mwh in (0.5, 2.0, 4.0):
         expected = best_profit(storage, prices, soc_mwh) - best_profit(storage, prices, 0.0)
         assert worth[round(soc_mwh / programme.cell_mwh) - 1] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("intervals", "cells", "buys", "sells"), [(1, 32, 0, 0), (12, 64, 15, 17), (5, 33, 70, 1)])
+def test_the_fixed_comparisons_put_any_numbers_in_order(intervals, cells, buys, sells):
+    random, order = np.random.default_rng(0), comparisons(intervals, cells, buys, sells)
+    slopes = np.vstack([np.sort(random.random((count, 200)), axis=0) for count in (cells, buys, sells)])
+    for rows, pairs, places in ((random.random((intervals, 200)), *order[:2]), (slopes, *order[2:])):
+        expected = np.sort(rows, axis=0)
+        for pair in pairs:
+            rows[pair] = np.sort(rows[pair], axis=0)
+        assert (rows[places] == expected).all()
 
 
 def test_the_choice_to_wait_is_worth_more_than_the_mean_price():
@@ -69,7 +82,7 @@ def test_energy_that_leaks_is_worth_what_is_left_of_it():
     storage = Storage(1, 1, 1, self_discharge_per_h=0.1)
     _, later = solve(Storage(1e-9, 1, 1), [[50]])
     waiting = Programme(storage, Rules())
-    later = Values(later.cycle_prices, later.slopes[..., : waiting.cells], later.empty)
+    later = Values(later.cycle_prices, later.slopes[:, : waiting.cells], later.empty)
     values = waiting.before(Stage(2.0, np.array([[50.0]]), 0.0, 0.0), later)
     assert marginal(waiting, values, 0.5) == pytest.approx([50 * 0.81])
 
@@ -87,8 +100,8 @@ def test_the_closing_value_stops_short_of_a_cost_that_has_not_paid():
 
 def test_a_bid_clears_for_many_prices_as_it_does_for_one():
     bid = Bid(0.1, sell=[(0.3, 40), (0.6, 70)], buy=[(0.5, 30), (0.2, -5)])
-    prices = np.array([-9.0, 0, 35, 41, 500])
-    assert cleared_mw(bid, prices) == pytest.approx([bid.cleared_mw(price) for price in prices])
+    prices = np.array([-9.0, -5, 0, 30, 35, 40, 41, 500])
+    assert cleared_mw(bid, prices[None])[0] == pytest.approx([bid.cleared_mw(price) for price in prices])
 
 
 @pytest.mark.parametrize("gap", [0.0, 4.0, -4.0])
@@ -133,9 +146,9 @@ def test_a_cautious_position_sells_ahead_what_real_time_will_sell():
 
 
 def test_a_sale_waits_for_a_higher_price_if_high_prices_last():
-    prices = np.linspace(0, 100, 21)[:, None]
+    prices = np.linspace(0, 100, 21)[None]
     # Worth 70 whatever the price, or 45 plus half of it. Taken at its word, the second would meet the price at 90.
-    unrelated, following = meeting_prices(prices, np.hstack([np.full_like(prices, 70), 45 + prices / 2]).T.copy())
+    unrelated, following = meeting_prices(prices, np.vstack([np.full_like(prices, 70), 45 + prices / 2]))
     assert unrelated == pytest.approx(70)
     assert 75 < following <= 90
 
@@ -143,9 +156,10 @@ def test_a_sale_waits_for_a_higher_price_if_high_prices_last():
 @pytest.mark.parametrize(("later", "lasts"), [(np.arange(20.0), True), (np.arange(20.0) * 9 % 20, False)])
 def test_energy_is_worth_more_after_a_dear_hour_only_if_the_scenarios_say_so(later, lasts):
     programme = Programme(Storage(1e-9, 1, 1), Rules())
-    hours = {0: Stage(1.0, np.arange(20.0)[:, None], 0, 0), 3600: Stage(1.0, later[:, None], 0, 1)}
-    nothing = Values(np.zeros(1), np.zeros((1, 1, programme.cells)), np.zeros(1))
+    hours = {0: Stage(1.0, np.arange(20.0)[None], 0, 0), 3600: Stage(1.0, later[None], 0, 1)}
+    nothing = Values(np.zeros(1), np.zeros((1, programme.cells, 1)), np.zeros(1))
     lattice = Lattice(None, programme, hours, nothing, 7200)
-    worth = lattice.after(0, lattice.ranks(0, hours[0])).slopes[0, :, 0]
+    assert lattice.ranks(0, hours[0]).tolist() == list(range(20))
+    worth = lattice.after(0).slopes[0, 0]
     assert worth.mean() == pytest.approx(9.5)
     assert (worth[-1] - worth[0] > 12) == lasts
