@@ -8,7 +8,7 @@ import numpy as np
 from agents.site import OutputOutlook, SiteOutlook
 from markets.bids import Bid
 from markets.calendar import Window
-from markets.resources import Outage, Resource, availability
+from markets.resources import Outage, Resource, Telemetry, availability
 from markets.validation import TOLERANCE_MW
 from sim.plants.renewable import RenewablePlant
 from sim.run_setup import Asset
@@ -25,6 +25,10 @@ def expected_output(asset: Asset, outages: Sequence[Outage], now_s: int) -> Outp
     return OutputOutlook(
         outlook.grid, np.minimum(outlook.mw, asset.resource.max_mw) * availability(outages, outlook.grid)
     )
+
+
+def told_telemetry(asset: Asset, telemetry: Telemetry) -> Telemetry:
+    return asset.plant.told if isinstance(asset.plant, RenewablePlant) else telemetry
 
 
 def as_derates(outlook: OutputOutlook, resource: Resource, window: Window) -> tuple[Outage, ...]:

@@ -21,7 +21,7 @@ from markets.rules.layers import Auction, Gate, Layer, auctions, gate_groups, ga
 from markets.settlement import settle
 from sim.account import Account, AccountState
 from sim.clock import Clock, Phase
-from sim.outlooks import site_outlook
+from sim.outlooks import site_outlook, told_telemetry
 from sim.plants.site import SitePlant, controlled
 from sim.records import DayRecord
 from sim.run_setup import RunSetup, Venue
@@ -171,7 +171,7 @@ class Timeline:
             now_s=gate.close_at_s,
             gate=gate,
             resource=resource.with_cycle_price(cycle_price),
-            telemetry=account.telemetry,
+            telemetry=told_telemetry(account.asset, account.telemetry),
             outages=account.known_outages(gate.close_at_s),
             layers=self._venue.layers,
             rules=rules,

@@ -22,6 +22,13 @@ class RenewablePlant:
     def __init__(self, resource: Resource, weather: Weather, inverter_mw: float) -> None:
         self._resource, self.weather, self.inverter_mw = resource, weather, inverter_mw
         self.telemetry = Telemetry(0)
+        self._known_mw = 0.0
+
+    @property
+    def told(self) -> Telemetry:
+        """What a bidder may see. Output within a reading that has not ended would tell it that reading's mean."""
+        now = self.telemetry
+        return now if self.weather.known_until_s(now.at_s) == now.at_s else replace(now, output_mw=self._known_mw)
 
     def start_day(self, start_s: int) -> None:
         self.telemetry = replace(self.telemetry, at_s=start_s)
@@ -35,16 +42,19 @@ class RenewablePlant:
 
     def deliver(self, instruction: Instruction) -> Reading:
         output_mw = self.wanted_mw(instruction) if instruction.site is None else instruction.site.output_mw
-        self.telemetry = Telemetry(instruction.start_s + instruction.step_s, output_mw)
+        end_s = instruction.start_s + instruction.step_s
+        if self.weather.known_until_s(end_s) >= instruction.start_s:
+            self._known_mw = self.telemetry.output_mw
+        self.telemetry = Telemetry(end_s, output_mw)
         possible_mw = self._resource_mw(instruction)
         details = losses_mw(possible_mw, output_mw, self.inverter_mw * instruction.available)
         return Reading(output_mw, details={name: float(mw) for name, mw in details.items() if mw > 1e-9})
 
     def snapshot(self) -> dict[str, Any]:
-        return {"telemetry": self.telemetry}
+        return {"telemetry": self.telemetry, "known_mw": self._known_mw}
 
     def restore(self, state: dict[str, Any]) -> None:
-        self.telemetry = state["telemetry"]
+        self.telemetry, self._known_mw = state["telemetry"], state.get("known_mw", 0.0)
 
     def _resource_mw(self, instruction: Instruction) -> float:
         """What the weather gives to the part of the plant that is in service."""

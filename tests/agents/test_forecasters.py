@@ -97,7 +97,7 @@ def test_the_regression_learns_that_departures_persist():
     random, hourly = np.random.default_rng(1), [0.0]
     for _ in range(40 * 24 - 1):
         hourly.append(0.95 * hourly[-1] + random.normal(0, 3))
-    prices = price_frame(days=40, IFM=40, FMM=40 + np.repeat(hourly, 4))
+    prices = price_frame(days=40, IFM=40, FMM=40 + np.repeat(hourly, 4)).assign(synthetic=True)
     errors = {
         name: asked(prices, name, lambda *_: None, days=5)[1].summary["resources"]["b"]
         for name in ("recent", "regression")

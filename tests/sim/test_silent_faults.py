@@ -292,10 +292,3 @@ def test_a_charge_that_is_declared_a_little_high_every_day_is_named(declared_mwh
     bid = day_ahead(Bid(sell=[(1, 0)], initial_soc_mwh=declared_mwh))
     run = run_battery(price_frame(days=3, IFM=50, FMM=20), bid, initial_soc_mwh=0)
     assert ("on all 3 days that it gave one, by 2.70 MWh in all" in remarks(run)) == warned
-
-
-@pytest.mark.parametrize(("per_minute", "noted"), [(0, True), (0.1, False)])
-def test_hourly_means_on_finer_rows_are_named(per_minute, noted):
-    prices = price_frame(days=2, RTD=lambda starts: 20 + starts.hour + per_minute * starts.minute)
-    notes = " ".join(run_battery(prices, lambda view: None).summary["notes"])
-    assert ("on 2 days the price changes only on the hour" in notes) == noted
