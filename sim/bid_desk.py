@@ -12,7 +12,7 @@ from markets.position import Position
 from markets.resources import Resource
 from markets.rules import Rules
 from markets.rules.layers import Gate
-from markets.validation import in_own_products, rejection, within_award_limits
+from markets.validation import TOLERANCE_MW, in_own_products, rejection, within_award_limits
 from sim.contract_book import ContractBook
 from sim.records import Row, bid_row
 
@@ -45,6 +45,9 @@ class BidDesk:
                     )
             reason = rejection(bid, resource, gate, rules)
             if rules.award_limits_mw and not reason:
+                for name, (mw, _) in bid.reserves.items():
+                    if mw > (limit_mw := rules.award_limit_mw(name)) + TOLERANCE_MW:
+                        self._log.warn(f"an offer of {name} was cut to {limit_mw:g} MW by market.award_limits_mw")
                 bid = within_award_limits(bid, rules)
             self._rows.append(bid_row(resource.name, gate, markets, start_s, bid, reason))
             if reason:
