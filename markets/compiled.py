@@ -32,22 +32,24 @@ def compiled(loop: Callable[Arguments, Returned]) -> Callable[Arguments, Returne
 
 
 @cache
-def _dispatcher(loop: Callable[..., Any], on_disk: bool) -> Callable[..., Any]:
+def _dispatcher(loop: Callable[..., Any], on_disk: bool, called_by_another: bool = False) -> Callable[..., Any]:
     import numba
 
     # Compiled code must see the others as Numba's, and not as their wrappers.
     used: dict[str, Any] = {name: loop.__globals__.get(name) for name in loop.__code__.co_names}
     inner = {
-        name: _dispatcher(other.__wrapped__, on_disk)
+        name: _dispatcher(other.__wrapped__, False, True)
         for name, other in used.items()
         if getattr(other, "__code__", None) is _CALL
     }
     linked = FunctionType(loop.__code__, loop.__globals__ | inner, loop.__name__, loop.__defaults__)
+    # Each way in that is left out shortens the compiling.
+    options = {"error_model": "numpy", "no_cfunc_wrapper": True, "no_cpython_wrapper": called_by_another}
     try:
-        dispatcher: Callable[..., Any] = numba.njit(cache=on_disk, error_model="numpy")(linked)
+        dispatcher: Callable[..., Any] = numba.njit(cache=on_disk, **options)(linked)
     except RuntimeError:
         # Neither the install nor the user's cache folder can be written to.
-        dispatcher = numba.njit(error_model="numpy")(linked)
+        dispatcher = numba.njit(**options)(linked)
     return dispatcher
 
 

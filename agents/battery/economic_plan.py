@@ -12,6 +12,7 @@ import numpy as np
 from agents.battery.daily import aim_for
 from markets.arrays import Floats
 from markets.blocks.resource import ResourceBlock
+from markets.charge_curve import Chances, best_output_mw, is_charge_alone
 from markets.resources import Resource, Telemetry
 from markets.rules import Rules
 from markets.rules.products import ENERGY
@@ -96,14 +97,23 @@ def choose_quantities(
     final_soc_mwh: float | None,
     solver: SolverOptions,
 ) -> Quantities:
+    storage = resource.storage
+    assert storage is not None
+    sale, purchase = pricing.sell_value - storage.wear_cost_per_mwh, pricing.buy_cost
+    earned, paid = sale * step_h, purchase * step_h
+    if not risk.weight and final_soc_mwh is None and is_charge_alone(resource):
+        sell_mw, buy_mw = storage.discharge_mw * available, storage.charge_mw * available
+        chances = Chances(step_h, sell_mw, sale.sum(axis=0) / len(sale), buy_mw, purchase.sum(axis=0) / len(purchase))
+        output_mw = best_output_mw(storage, chances, opening.soc_mwh, round_trip=False)
+        sold_mw, bought_mw = np.maximum(output_mw, 0.0), np.maximum(-output_mw, 0.0)
+        stored_mw = bought_mw * storage.charge_efficiency - sold_mw / storage.discharge_efficiency
+        return Quantities(output_mw, opening.soc_mwh + stored_mw.cumsum() * step_h, earned @ sold_mw - paid @ bought_mw)
     model = Model(solver, maximize=True)
     limits = ResourceBlock(model, replace(resource, products=(ENERGY,)), np.full(len(available), step_h), Rules(), 0.0)
     battery = limits.battery
     assert battery is not None
     limits.limit(available)
     limits.start_from(opening)
-    earned = (pricing.sell_value - battery.storage.wear_cost_per_mwh) * step_h
-    paid = pricing.buy_cost * step_h
     model.set_cost(battery.discharge, earned.mean(axis=0))
     model.set_cost(battery.charge, -paid.mean(axis=0))
     if risk.weight:

@@ -162,7 +162,7 @@ def _scores(count: int) -> Floats:
 
 @lru_cache(maxsize=64)
 def _chances(count: int, correlation: float) -> Floats:
-    """To each rank of the next hour from each of this one, if ranks are those of normal variables with this correlation."""
+    """Shaped [rank in the next hour, rank in this], if ranks are those of normal variables with this correlation."""
     middles, edges = ndtri((np.arange(count) + 0.5) / count), ndtri(np.arange(count + 1) / count)
     chances: Floats = np.diff(ndtr((edges - correlation * middles[:, None]) / np.sqrt(1 - correlation**2)))
     # Every scenario must stay as likely as any other.

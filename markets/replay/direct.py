@@ -1,7 +1,6 @@
 """The clearings of a replay that need no solver: where no limit binds, or only a store's size does."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from math import inf
 
 import numpy as np
@@ -41,9 +40,8 @@ def clear_day_directly(
     filled = [bid or Bid(mw) for bid, mw in zip(bids, entry.position.schedule(day).tolist(), strict=True)]
     storage = resource.storage if rules.day_ahead_tracks_soc else None
     energy_mw = _as_asked(resource, storage, filled, opening.soc_mwh, day.step_h, lmp, available)
-    if energy_mw is None and storage is not None:
-        opened = replace(storage, initial_soc_mwh=storage.clip_soc(opening.soc_mwh))
-        energy_mw = _best_hours(opened, filled, day.step_h, lmp, available)
+    if energy_mw is None and storage is not None and is_charge_alone(resource):
+        energy_mw = _best_hours(storage, filled, opening.soc_mwh, day.step_h, lmp, available)
     return None if energy_mw is None else np.vstack([energy_mw, np.zeros((len(rules.ancillary.rows), day.count))])
 
 
@@ -70,9 +68,11 @@ def _as_asked(
     return np.array(energy_mw)
 
 
-def _best_hours(storage: Storage, bids: Sequence[Bid], step_h: float, lmp: Floats, available: Floats) -> Floats | None:
+def _best_hours(
+    storage: Storage, bids: Sequence[Bid], soc_mwh: float, step_h: float, lmp: Floats, available: Floats
+) -> Floats | None:
     """The greatest surplus of bids with one segment each way, within the store's size."""
-    if not is_charge_alone(storage) or any(x.self_schedule_mw or len(x.sell) > 1 or len(x.buy) > 1 for x in bids):
+    if any(x.self_schedule_mw or len(x.sell) > 1 or len(x.buy) > 1 for x in bids):
         return None
     sell_mw, offer, buy_mw, limit = np.array([(*(bid.sell or _CLOSED)[0], *(bid.buy or _CLOSED)[0]) for bid in bids]).T
     if max(np.abs(offer).max(), np.abs(limit).max()) > _LARGEST_PRICE:
@@ -82,8 +82,8 @@ def _best_hours(storage: Storage, bids: Sequence[Bid], step_h: float, lmp: Float
         np.minimum(buy_mw, storage.charge_mw * available),
     )
     chances = Chances(step_h, sell_mw, lmp - offer + TIE_BREAK, buy_mw, lmp - limit - TIE_BREAK)
-    energy_mw = best_output_mw(storage, chances, round_trip=False)
-    return np.where(np.abs(energy_mw) > _ROUNDING_MW, energy_mw.clip(-buy_mw, sell_mw), 0.0)
+    energy_mw = best_output_mw(storage, chances, soc_mwh, round_trip=False)
+    return np.where(np.abs(energy_mw) > _ROUNDING_MW, energy_mw, 0.0)
 
 
 def _has_only_its_own_limits(resource: Resource) -> bool:

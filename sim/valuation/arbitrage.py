@@ -1,7 +1,5 @@
 """A battery's best trades at known prices, without a solver."""
 
-import numpy as np
-
 from markets import charge_curve
 from markets.arrays import Floats
 from markets.resources import Resource
@@ -9,8 +7,7 @@ from markets.storage import Storage
 
 
 def handles(resource: Resource) -> bool:
-    storage = resource.storage
-    return storage is not None and bool(np.isinf(resource.ramp_mw_per_min)) and charge_curve.is_charge_alone(storage)
+    return charge_curve.is_charge_alone(resource)
 
 
 def best_profit(storage: Storage, prices: Floats, step_h: float, available: Floats) -> float:
@@ -20,7 +17,8 @@ def best_profit(storage: Storage, prices: Floats, step_h: float, available: Floa
 
 def best_round_trip_mw(storage: Storage, prices: Floats, step_h: float, available: Floats) -> Floats:
     """The best net output of each interval that ends at the initial state of charge."""
-    return charge_curve.best_output_mw(storage, _chances(storage, prices, step_h, available), round_trip=True)
+    chances = _chances(storage, prices, step_h, available)
+    return charge_curve.best_output_mw(storage, chances, storage.initial_soc_mwh, round_trip=True)
 
 
 def _chances(storage: Storage, prices: Floats, step_h: float, available: Floats) -> charge_curve.Chances:
