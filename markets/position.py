@@ -28,17 +28,25 @@ class Position:
     def __init__(self, layers: Sequence[Layer], origin_s: int, ancillary: Ancillary = CAISO_ANCILLARY) -> None:
         self._ancillary = ancillary
         self._row = {layer.name: row for row, layer in enumerate(layers)}
+        self._none = ancillary.none
         self.step_s = layers[-1].step_s
         self.origin_s = origin_s
-        self._mw = np.zeros((len(layers), len(ancillary.traded), _SPAN_S // self.step_s))
+        self._size = _SPAN_S // self.step_s
+        self._mw = np.zeros((len(layers), len(ancillary.traded), self._size))
         self._bids: dict[str, dict[int, Bid]] = {layer.name: {} for layer in layers}
+        # Most positions never hold an ancillary award, and are then quicker to read.
+        self.holds_reserves = False
 
     def place(self, gate: Gate, start_s: int, bid: Bid, markets: Sequence[str]) -> None:
         """File a bid under every interval it covers, in those of the gate's layers that the resource is in."""
+        step_s = gate.window.step_s
         for layer in gate.layers:
             if layer.name in markets:
-                for interval_s in range(start_s, start_s + gate.window.step_s, layer.step_s):
-                    self._bids[layer.name][interval_s] = bid
+                standing = self._bids[layer.name]
+                for interval_s in (
+                    range(start_s, start_s + step_s, layer.step_s) if layer.step_s < step_s else (start_s,)
+                ):
+                    standing[interval_s] = bid
 
     def bid(self, layer: str, start_s: int) -> Bid | None:
         return self._bids[layer].get(start_s)
@@ -54,6 +62,7 @@ class Position:
         if window.start_s < self.origin_s:
             return
         first, per_award = (window.start_s - self.origin_s) // self.step_s, window.step_s // self.step_s
+        self.holds_reserves = self.holds_reserves or bool(np.count_nonzero(mw[1:]))
         spread = mw if window.count == 1 else np.repeat(mw, per_award, axis=1)
         self._mw[self._row[layer] :, :, first : first + per_award * window.count] = spread
 
@@ -69,18 +78,23 @@ class Position:
     def standing(self, start_s: int) -> tuple[float, Reserves]:
         """The latest energy and ancillary awards of the finest interval that holds an instant."""
         slot = (start_s - self.origin_s) // self.step_s
-        if not 0 <= slot < self._mw.shape[2]:
-            return 0.0, self._ancillary.none
+        if not 0 <= slot < self._size:
+            return 0.0, self._none
+        if not self.holds_reserves:
+            return self._mw.item(-1, 0, slot), self._none
         energy_mw, *reserves_mw = self._mw[-1, :, slot].tolist()
         return energy_mw, tuple(reserves_mw)
 
-    def standing_between(self, start_s: int, end_s: int) -> list[list[float]]:
-        """The same for a run of finest intervals: for each, the energy award and then the ancillary ones."""
+    def standing_between(self, start_s: int, end_s: int) -> tuple[list[float], list[Reserves]]:
+        """The same for a run of finest intervals. Where no ancillary award is held, that list is empty."""
         first, last = (start_s - self.origin_s) // self.step_s, -((self.origin_s - end_s) // self.step_s)
-        if 0 <= first <= last <= self._mw.shape[2]:
-            rows: list[list[float]] = self._mw[-1, :, first:last].T.tolist()
-            return rows
-        return [[mw, *reserves] for mw, reserves in map(self.standing, range(start_s, end_s, self.step_s))]
+        if not 0 <= first <= last <= self._size:
+            awards = [self.standing(at_s) for at_s in range(start_s, end_s, self.step_s)]
+            return [mw for mw, _ in awards], [reserves for _, reserves in awards]
+        if not self.holds_reserves:
+            return self._mw[-1, 0, first:last].tolist(), []
+        energy_mw, *reserves_mw = self._mw[-1, :, first:last].tolist()
+        return energy_mw, list(zip(*reserves_mw, strict=True))
 
     def table(self, start_s: int, end_s: int) -> Floats:
         """A copy of all schedules, shaped [layer, product, finest interval]."""
@@ -102,6 +116,7 @@ class Position:
 
     def restore(self, state: PositionState) -> None:
         self.origin_s, self._mw, self._bids = state["origin_s"], state["mw"], state["bids"]
+        self.holds_reserves = bool(self._mw[:, 1:].any())
 
     def _slots(self, start_s: int, end_s: int) -> slice:
         return slice((start_s - self.origin_s) // self.step_s, (end_s - self.origin_s) // self.step_s)

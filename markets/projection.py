@@ -1,7 +1,7 @@
 """Where a resource will be when an interval starts, and how far it can then move."""
 
 from collections.abc import Callable, Iterable
-from itertools import groupby
+from itertools import groupby, repeat
 from math import inf
 
 from markets.calendar import HOUR_S
@@ -42,11 +42,12 @@ def project(
     output_mw, soc_mwh = telemetry.output_mw, telemetry.soc_mwh
     discharged_mwh = telemetry.discharged_today_mwh
     start_s, ramps = telemetry.at_s, reach_mw != inf
-    for reserves in position.standing_between(start_s, until_s):
-        energy_mw, end_s = reserves.pop(0), start_s + step_s
+    energies_mw, awards = position.standing_between(start_s, until_s)
+    for energy_mw, reserves in zip(energies_mw, awards or repeat(()), strict=False):
+        end_s = start_s + step_s
         if expected_mw is not None:
             energy_mw = expected_mw(start_s, energy_mw)
-        holds_reserves = any(reserves)
+        holds_reserves = reserves and any(reserves)
         wanted_mw = energy_mw + rules.called_mw(reserves) if holds_reserves else energy_mw
         available = available_share(outages, start_s, end_s) if outages else 1.0
         output_mw = clip(wanted_mw, (output_mw - reach_mw, output_mw + reach_mw)) if ramps else wanted_mw
@@ -169,7 +170,7 @@ def soc_for_later_awards(resource: Resource, position: Position, start_s: int, r
 def _reserves_ahead(position: Position, start_s: int, length_s: int) -> list[tuple[int, Reserves]]:
     """Runs of equal ancillary awards, each with its length in seconds."""
     step_s = position.step_s
-    awards = (tuple(mw[1:]) for mw in position.standing_between(start_s, start_s + length_s))
+    _, awards = position.standing_between(start_s, start_s + length_s)
     return [(step_s * len(list(run)), reserves) for reserves, run in groupby(awards)]
 
 

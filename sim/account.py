@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
+from itertools import chain
 from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
@@ -38,15 +39,21 @@ _NO_CALL = Call(0.0, 0.0, 0.0, 0.0)
 
 
 class Metered(NamedTuple):
-    """One finest interval, or with arrays for its fields, all those of a day."""
+    """Arrays over finest intervals. The last two have a row for each direction, and for each ancillary product."""
 
-    soc_mwh: Any
-    cost: Any
-    available: Any
-    metered_mw: Any
-    regulation_mw: Any
-    backed_mw: Any
-    mileage: Any
+    soc_mwh: Floats
+    cost: Floats
+    available: Floats
+    metered_mw: Floats
+    regulation_mw: Floats
+    mileage: Floats
+    backed_mw: Floats
+
+    @classmethod
+    def of(cls, readings: Sequence[tuple[float, ...]]) -> "Metered":
+        """From the numbers of each interval, in the order of the fields."""
+        table = np.fromiter(chain.from_iterable(readings), float).reshape(len(readings), -1).T.copy()
+        return cls(table[0], table[1], table[2], table[3], table[4], table[5:7], table[7:])
 
 
 class AccountState(TypedDict):
@@ -68,8 +75,9 @@ class Account:
         # The market's copy holds awards from the moment they clear; the agent's, only once they are published.
         self.cleared = Position(layers, origin_s, rules.ancillary)
         self.published = Position(layers, origin_s, rules.ancillary)
-        self.meter: list[Metered] = []
-        self._calendar = setup.calendar
+        self.meter: list[tuple[float, ...]] = []
+        self._calendar, self._plant, self._no_reserves = setup.calendar, asset.plant, rules.ancillary.none
+        self._is_renewable = asset.resource.renewable
         # The finest intervals in which the market has told solar or wind to give no more than its award.
         self._held_back: set[int] = set()
         self._budget = budget_of(asset, setup, venue)
@@ -85,7 +93,7 @@ class Account:
         return announced(self.asset.outages, now_s, self._rules.expected_outage_h)
 
     def expected_output(self, now_s: int) -> OutputOutlook | None:
-        return expected_output(self.asset, self.known_outages(now_s), now_s) if self.resource.renewable else None
+        return expected_output(self.asset, self.known_outages(now_s), now_s) if self._is_renewable else None
 
     def cycle_price(self, now_s: int) -> float:
         return self._budget.cycle_price(self._calendar.day_of(now_s)) if self._budget else 0.0
@@ -103,14 +111,14 @@ class Account:
         outages = self.known_outages(auction.run_at_s) if self.asset.outages else ()
         if auction.layer.day_ahead:
             return Entry(self.resource_for(auction.window), self.cleared, self.telemetry, outages)
-        if self.resource.storage is None and (outlook := self.expected_output(auction.run_at_s)) is not None:
+        if self._is_renewable and (outlook := self.expected_output(auction.run_at_s)) is not None:
             outages += as_derates(outlook, self.resource, auction.window)
-        return Entry(self.resource, self.cleared, self.telemetry, outages)
+        return Entry(self.resource, self.cleared, self._plant.telemetry if self._plant else self.telemetry, outages)
 
     def award(self, auction: Auction, entry: Entry, awards_mw: Floats, prices: PriceTable) -> None:
         window = auction.window
         self.cleared.award(auction.layer.name, window, awards_mw)
-        if self.resource.renewable:
+        if self._is_renewable:
             bids, lmp = self.cleared.bids(auction.layer.name, window), prices.at(self.resource.node)["lmp"]
             expected_mw = self.resource.max_mw * availability(entry.outages, window)
             held_back = map(is_held_back, bids, awards_mw[0], expected_mw, lmp)
@@ -128,9 +136,12 @@ class Account:
         """What the market and the regulation signal ask of the plant in one finest interval."""
         outages = self.asset.outages
         energy_mw, reserves_mw = self.cleared.standing(start_s)
-        up_mw, down_mw = self._rules.ancillary.regulation_mw(reserves_mw) if any(reserves_mw) else (0.0, 0.0)
-        call = deployment.call(start_s, step_s) if up_mw or down_mw else _NO_CALL
-        regulation_mw = call.up_share * up_mw - call.down_share * down_mw
+        call, regulation_mw = _NO_CALL, 0.0
+        if reserves_mw is not self._no_reserves:
+            up_mw, down_mw = self._rules.ancillary.regulation_mw(reserves_mw)
+            if up_mw or down_mw:
+                call = deployment.call(start_s, step_s)
+                regulation_mw = call.up_share * up_mw - call.down_share * down_mw
         if call is not _NO_CALL and not isinstance(deployment, SteadyDeployment):
             # A signal is not stored, so its movement is, for the audit to recompute the payment.
             for column, moved in zip(MILEAGE, (call.up_mileage, call.down_mileage), strict=True):
@@ -140,29 +151,30 @@ class Account:
         return Instruction(start_s, step_s, energy_mw, regulation_mw, reserves_mw, available, held_back), call
 
     def deliver(self, instruction: Instruction, call: Call) -> None:
-        plant, start_s = self.asset.plant, instruction.start_s
+        plant = self._plant
         if plant is None:
             reading, soc_mwh = Reading(0.0), np.nan
         else:
             reading, soc_mwh = plant.deliver(instruction), plant.telemetry.soc_mwh
-        for name, value in reading.details.items():
-            self.log.record(start_s, self.resource.name, name, value)
-        for message in reading.warnings:
-            self.log.events.append(Event(start_s, self.resource.name, WARNING, message))
-        self.meter.append(
-            Metered(
-                soc_mwh=soc_mwh,
-                cost=reading.cost,
-                available=instruction.available,
-                metered_mw=reading.metered_mw,
-                regulation_mw=instruction.regulation_mw,
-                backed_mw=reading.backed_mw or self._rules.ancillary.none,
-                mileage=(call.up_mileage, call.down_mileage),
-            )
+        metered_mw, cost, backed_mw, details, warnings = reading
+        if details or warnings:
+            start_s, name = instruction.start_s, self.resource.name
+            for key, value in details.items():
+                self.log.record(start_s, name, key, value)
+            self.log.events += [Event(start_s, name, WARNING, message) for message in warnings]
+        told = (
+            soc_mwh,
+            cost,
+            instruction.available,
+            metered_mw,
+            instruction.regulation_mw,
+            call.up_mileage,
+            call.down_mileage,
         )
+        self.meter.append(told + (backed_mw or self._no_reserves))
 
     def close_day(self, day: Window, prices: Sequence[Mapping[str, Floats]], record: DayRecord) -> DayBook:
-        meter = Metered(*(np.array(column, dtype=float).T for column in zip(*self.meter, strict=True)))
+        meter = Metered.of(self.meter)
         schedule_mw = self.cleared.table(day.start_s, day.end_s)
         if self.resource.virtual:
             schedule_mw[1:] = 0.0

@@ -56,6 +56,7 @@ class Timeline:
             self._members.append((agent, log, accounts))
         every_account = (account for _, _, accounts in self._members for account in accounts)
         self.accounts = {one.resource.name: one for one in sorted(every_account, key=attrgetter("resource.name"))}
+        self._alone = [account for account in self.accounts.values() if account.resource.site is None]
         self._sites: dict[Interconnection, list[Account]] = {}
         for account in self.accounts.values():
             if account.resource.site is not None:
@@ -190,7 +191,7 @@ class Timeline:
     def _clear(self, auction: Auction) -> None:
         self._log.about_s = auction.window.start_s
         entries = {name: account.entry(auction) for name, account in self.accounts.items()}
-        result = self._venue.house.clear(auction, list(entries.values()), self._log)
+        result = self._venue.house.clear(auction, [*entries.values()], self._log)
         for name, awards_mw in result.awards.items():
             self.accounts[name].award(auction, entries[name], awards_mw, result.prices)
         self._embargoed[auction.layer.name].append(result)
@@ -210,9 +211,9 @@ class Timeline:
 
     def _deliver(self, start_s: int) -> None:
         step_s = self._venue.layers[-1].step_s
-        for account in self.accounts.values():
-            if account.resource.site is None:
-                account.deliver(*account.instruction(start_s, step_s, self._deployment))
+        for account in self._alone:
+            instruction, call = account.instruction(start_s, step_s, self._deployment)
+            account.deliver(instruction, call)
         for site, accounts in self._sites.items():
             told, calls = zip(
                 *(account.instruction(start_s, step_s, self._deployment) for account in accounts), strict=True

@@ -25,9 +25,10 @@ _CLOSED = ((0.0, 0.0),)
 _LARGEST_PRICE = 1e5
 
 
-def is_lone_battery(resource: Resource) -> bool:
-    """Whether it is a battery with no ramp limit, no reserves to hold and no neighbour."""
-    return resource.storage is not None and not resource.storage.managed and _has_only_its_own_limits(resource)
+def lone_battery(resource: Resource) -> Storage | None:
+    """Its store, if it is a battery with no ramp limit, no reserves to hold and no neighbour."""
+    storage = resource.storage
+    return storage if storage is not None and not storage.managed and _has_only_its_own_limits(resource) else None
 
 
 def clear_day_directly(

@@ -4,13 +4,14 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from markets.arrays import Floats
 from markets.bids import Bid
-from markets.calendar import Window
+from markets.calendar import HOUR_S, Window
 from markets.clearing import Entry, Result, by_site
 from markets.day_ahead import DayAheadStart
 from markets.errors import SolveError
@@ -18,7 +19,7 @@ from markets.ledger import Lines
 from markets.log import Log
 from markets.prices import Filled, PriceSeries, PriceTable
 from markets.projection import clip, dispatch_range, project, soc_for_later_awards
-from markets.replay.direct import clear_day_directly, is_lone_battery
+from markets.replay.direct import clear_day_directly, lone_battery
 from markets.replay.increments import clear_directly, open_offers
 from markets.replay.managed import managed_awards, steering_mw
 from markets.replay.models import Bids, ClearingModels
@@ -43,8 +44,12 @@ def _bought(bid: Bid, layer: Layer, table: PriceTable, node: str) -> dict[str, f
     return {name: price for name in offered if not math.isnan(price := table.first(node, name))}
 
 
+@lru_cache(maxsize=1024)
 def _as_schedule(energy_mw: float, reserves_mw: Reserves) -> Floats:
-    return np.array((energy_mw, *reserves_mw), ndmin=2).T
+    """Kept, as a curve's few steps come up again and again."""
+    schedule_mw = np.array((energy_mw, *reserves_mw), float)[:, None] + 0.0
+    schedule_mw.flags.writeable = False
+    return schedule_mw
 
 
 class Replay:
@@ -66,13 +71,11 @@ class Replay:
         prices = self._prices(auction)
         if auction.layer.dispatches == "never":
             return Result(prices, {})
-        clear_together = self._clear_day if auction.layer.day_ahead else self._clear_interval
-        awards = {}
-        for group in by_site(entries):
-            if not auction.layer.day_ahead and is_lone_battery(group[0].resource):
-                if (awards_mw := self._clear_lone_battery(auction, group[0], prices)) is not None:
-                    awards[group[0].resource.name] = awards_mw
-                continue
+        awards: dict[str, Floats] = {}
+        clear_together = self._clear_day
+        if not auction.layer.day_ahead:
+            clear_together, entries = self._clear_interval, self._clear_lone_batteries(auction, entries, prices, awards)
+        for group in by_site(entries) if entries else ():
             first, bids = group[0].resource, [self._tradable.of(entry, auction) for entry in group]
             if first.storage is not None and first.storage.managed:
                 awards[first.name] = self._clear_managed(auction, group[0], bids[0], prices.at(first.node))
@@ -130,20 +133,35 @@ class Replay:
                 starts.close(entry.resource, state, window, awards_mw, self._rules)
         return awards
 
-    def _clear_lone_battery(self, auction: Auction, entry: Entry, table: PriceTable) -> Floats | None:
-        """Only its own power, charge and cycles can stand in its way. None where its schedule stays as it is."""
-        window, storage = auction.window, entry.resource.storage
-        (bid,) = self._tradable.of(entry, auction)
-        if bid is None or storage is None:
-            return None
-        if energy_mw := bid.cleared_mw(table.first(entry.resource.node)):
-            state = self._projected(auction, entry)
-            available = available_share(entry.outages, window.start_s, window.end_s) if entry.outages else 1.0
-            energy_mw, _ = storage.follow(
-                energy_mw, state.soc_mwh, window.step_h, state.discharged_today_mwh, available
-            )
-        standing_mw, reserves = entry.position.standing(window.start_s)
-        return None if energy_mw == standing_mw else _as_schedule(energy_mw, reserves)
+    def _clear_lone_batteries(
+        self, auction: Auction, entries: Sequence[Entry], table: PriceTable, awards: dict[str, Floats]
+    ) -> list[Entry]:
+        """Only their own power, charge and cycles can stand in their way. Returns the other entries."""
+        layer, start_s, step_s = auction.layer.name, auction.window.start_s, auction.window.step_s
+        others, node, lmp, is_real = [], None, math.nan, True
+        for entry in entries:
+            resource, state = entry.resource, entry.telemetry
+            if (storage := lone_battery(resource)) is None:
+                others.append(entry)
+                continue
+            if resource.node != node:
+                node = resource.node
+                lmp, is_real = table.first(node), self._tradable.is_real(layer, node, "lmp", start_s)
+            bid = entry.position.bid(layer, start_s)
+            if bid is None or not is_real:
+                continue
+            energy_mw, lead_h = bid.cleared_mw(lmp), (start_s + step_s - state.at_s) / HOUR_S
+            # Far from full and empty, the charge need not be projected.
+            if energy_mw and (entry.outages or not storage.surely_follows(energy_mw, state.soc_mwh, lead_h)):
+                state = self._projected(auction, entry)
+                available = available_share(entry.outages, start_s, start_s + step_s) if entry.outages else 1.0
+                energy_mw, _ = storage.follow(
+                    energy_mw, state.soc_mwh, step_s / HOUR_S, state.discharged_today_mwh, available
+                )
+            standing_mw, reserves_mw = entry.position.standing(start_s)
+            if energy_mw != standing_mw:
+                awards[resource.name] = _as_schedule(energy_mw, reserves_mw)
+        return others
 
     def _clear_interval(
         self, auction: Auction, group: Sequence[Entry], bids: Sequence[Bids], table: PriceTable

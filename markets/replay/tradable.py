@@ -1,6 +1,7 @@
 """The part of a resource's bids that a replay lets clear."""
 
 from dataclasses import replace
+from functools import partial
 
 from markets.bids import Bid
 from markets.clearing import Entry
@@ -17,6 +18,9 @@ class TradableBids:
         self._rules = rules
         self._filled = {place: set(starts_s.tolist()) for place, starts_s in filled.items()}
 
+    def is_real(self, layer: str, node: str, column: str, start_s: int) -> bool:
+        return not self._filled or start_s not in self._filled.get((layer, node, column), ())
+
     def of(self, entry: Entry, auction: Auction) -> list[Bid | None]:
         layer, window, node = auction.layer, auction.window, entry.resource.node
         bids = entry.position.bids(layer.name, window)
@@ -28,9 +32,7 @@ class TradableBids:
             bids = [within_increment(bids[0], held_mw, most_mw, self._rules.ancillary)]
         if not self._filled:
             return bids
-
-        def is_real(column: str, start_s: int) -> bool:
-            return start_s not in self._filled.get((layer.name, node, column), ())
+        is_real = partial(self.is_real, layer.name, node)
 
         def at_real_prices(bid: Bid | None, start_s: int) -> Bid | None:
             if bid is None or not is_real("lmp", start_s):

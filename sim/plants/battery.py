@@ -1,5 +1,6 @@
 """A battery that follows its instruction as far as physics allows."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -28,7 +29,7 @@ class BatteryPlant:
         self._resource, self._storage, self._rules = resource, resource.storage, rules
         self._deployment = deployment
         self._sustain_h = list(rules.durations_h(day_ahead=False).values())
-        self._lifetime_mwh = 0.0
+        self._lifetime_mwh, self._ramps = 0.0, resource.ramp_mw_per_min != math.inf
         self.telemetry = Telemetry(0, 0.0, resource.storage.initial_soc_mwh)
 
     def start_day(self, start_s: int) -> None:
@@ -80,11 +81,14 @@ class BatteryPlant:
         self.telemetry, self._lifetime_mwh = state["telemetry"], state["lifetime_mwh"]
 
     def _follow(self, instruction: Instruction) -> tuple[float, float]:
-        before, reach_mw = self.telemetry, self._resource.ramp_mw(instruction.step_s)
-        wanted_mw = instruction.energy_mw + instruction.regulation_mw
-        wanted_mw = clip(wanted_mw, (before.output_mw - reach_mw, before.output_mw + reach_mw))
-        hours, spent_mwh = instruction.step_s / HOUR_S, before.discharged_today_mwh
-        return self._storage.follow(wanted_mw, before.soc_mwh, hours, spent_mwh, instruction.available)
+        _, step_s, energy_mw, regulation_mw, _, available, _, _ = instruction
+        before, wanted_mw = self.telemetry, energy_mw + regulation_mw
+        if self._ramps:
+            reach_mw = self._resource.ramp_mw(step_s)
+            wanted_mw = clip(wanted_mw, (before.output_mw - reach_mw, before.output_mw + reach_mw))
+        if not (wanted_mw or self._storage.self_discharge_per_h):
+            return 0.0, before.soc_mwh
+        return self._storage.follow(wanted_mw, before.soc_mwh, step_s / HOUR_S, before.discharged_today_mwh, available)
 
     def _churn_mw(self, instruction: Instruction, output_mw: float, soc_mwh: float) -> float:
         """Regulation swings both ways within an interval, and each swing costs losses and wear."""
