@@ -19,11 +19,15 @@ NO_HISTORY = "no price history yet, so it stayed out of the market until there w
 
 
 class Strategy(Protocol):
+    """Makes one resource's bids. Any class with this method will do, and its arguments are the scenario's `options`."""
+
     def bid(self, view: View) -> Bids:
         """Called at each gate of the markets that the resource is in."""
 
 
 class Forecaster(Protocol):
+    """Tells a strategy which prices to expect, from what its view has published. Any class with this method will do."""
+
     def forecast(self, view: View, market: str, window: Window, product: str = ENERGY) -> Floats:
         """The expected mean price of each interval of any window. NaN where there is nothing to go on."""
 

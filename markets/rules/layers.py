@@ -47,7 +47,7 @@ class Layer:
     settles_at: str = ""
     # It clears ancillary offers anew, so that earlier awards are bought back. Otherwise it can only add to them.
     buys_back: bool = False
-    # The trade day (YYYY-MM-DD) before which it had no ancillary market, so that no such price is missing.
+    # The trade day (YYYY-MM-DD) before which it had no ancillary market, so that no such price is used, or missing.
     ancillary_from: str = ""
 
     @property
@@ -62,6 +62,9 @@ class Layer:
     @property
     def price_layer(self) -> str:
         return self.settles_at or self.name
+
+    def ancillary_from_s(self, calendar: Calendar) -> int:
+        return calendar.instant(date.fromisoformat(self.ancillary_from)) if self.ancillary_from else 0
 
     def at_step(self, step_s: int) -> "Layer":
         """On prices of another step. One that is longer than the market's own is a mean, known once it has ended."""

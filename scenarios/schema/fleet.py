@@ -25,12 +25,19 @@ class FleetStorageSpec(StorageSpec):
     @model_validator(mode="after")
     def _final_fits(self) -> Self:
         storage = self.storage()
-        if self.final_soc_mwh is not None and storage.clip_soc(self.final_soc_mwh) != self.final_soc_mwh:
-            raise ValueError(
-                f"final_soc_mwh ({self.final_soc_mwh:g}) must be from {storage.soc_min_mwh:g} "
-                f"to {storage.soc_max_mwh:g} MWh"
-            )
+        low_mwh, high_mwh = (mwh * self._counted_share() for mwh in (storage.soc_min_mwh, storage.soc_max_mwh))
+        if self.final_soc_mwh is not None and not low_mwh - 1e-9 <= self.final_soc_mwh <= high_mwh + 1e-9:
+            raise ValueError(f"final_soc_mwh ({self.final_soc_mwh:g}) must be from {low_mwh:g} to {high_mwh:g} MWh")
         return self
+
+    def final_stored_mwh(self) -> float:
+        """In the store, whatever the `energy_basis`."""
+        if self.final_soc_mwh is None:
+            return self.storage().initial_soc_mwh
+        return self.storage().clip_soc(self.final_soc_mwh / self._counted_share())
+
+    def _counted_share(self) -> float:
+        return self.storage().discharge_efficiency if self.energy_basis == "delivered" else 1.0
 
 
 class FleetUnitSpec(FleetStorageSpec):

@@ -26,6 +26,11 @@ def _known_format(version: int) -> int:
 
 
 class Scenario(Spec):
+    """A whole study, checked: its days, prices, market rules and resources. `load_scenario` makes one.
+
+    Its fields are a scenario file's keys and tables, except that `from` and `to` are `first_day` and `last_day`.
+    """
+
     format: Annotated[int, Field(ge=1), AfterValidator(_known_format)] = FORMAT_VERSION
     name: Name = "scenario"
     description: str = ""

@@ -27,6 +27,7 @@ from scenarios.schema.prices import HourlySpec
 from scenarios.schema.scenario import Scenario
 from sim.assembly.market import Market, replayed_market
 from sim.assembly.placing import about_key
+from sim.assembly.unopened import unopened_notes, without_unopened
 from sim.run_setup import RunSetup, Venue
 
 _LONGEST_SYNTHETIC_DAYS = 40 * 366
@@ -59,11 +60,12 @@ def replay_setup(
         with about_key(key):
             needs |= _needs(spec, node_of[key], market, venue, calendar)
     used = tuple(one for one in prices.series if one.node in nodes and any(one.market == x.name for x in layers))
+    opened = without_unopened(replace(prices, series=used), layers, calendar)
     if covering is None:
         days = scenario.first_day, scenario.last_day
-        coverage = cover(replace(prices, series=used), sorted(needs), calendar, *days, scenario.prices.gaps)
+        coverage = cover(opened, sorted(needs), calendar, *days, scenario.prices.gaps)
     else:
-        coverage = covering(replace(prices, series=used), sorted(needs), calendar, market)
+        coverage = covering(opened, sorted(needs), calendar, market)
     filled = _untraded(coverage.filled, market)
     venue.house = Replay(coverage.prices.series, rules, solver, filled)
     about = {
@@ -79,7 +81,9 @@ def replay_setup(
     span_s = calendar.instant(coverage.days[0]), calendar.instant(coverage.days[-1] + ONE_DAY)
     notes = [*coverage.prices.notes, *market.notes]
     notes += _limit_notes(used, market, calendar, coverage.days)
-    notes += _ancillary_notes([name for spec in placements.values() for name in spec.products], market)
+    sold = [name for spec in placements.values() for name in spec.products]
+    notes += _ancillary_notes(sold, market)
+    notes += unopened_notes(used, layers, venue.products(sold), calendar, span_s)
     notes += _unused_notes(scenario, market, used)
     if not prices.synthetic:
         notes += suspicions(used, calendar, *span_s)
@@ -147,7 +151,6 @@ def _ancillary_notes(products: Sequence[str], market: Market) -> list[str]:
         and rules.fmm_reserve_share < 1,
         f"A battery's day-ahead ancillary awards leave room to bid {rules.energy_bid_share:.0%} of them as energy the "
         "other way. To change that, set market.energy_bid_share.": IFM in market.open_layers and rules.energy_bid_share,
-        "Ancillary offers are cut to market.award_limits_mw.": rules.award_limits_mw,
     }
     joined = sorted(f"{name} as {rules.ancillary.own_name(name)}" for name in sold - set(rules.ancillary.names))
     notes[f"{rules.name} buys both ways at once, so it sells {' and '.join(joined)}."] = joined
@@ -191,8 +194,7 @@ def _needs(spec: Placement, node: str, market: Market, venue: Venue, calendar: C
             way_out = prices.unplaced.get(node, "Add them, or drop it from products.")
             raise InputError(f"the prices hold no {product} price for its markets. {way_out}")
         for layer in (x for x in sold_in if x.name != FMM or market.rules.fmm_reserve_share):
-            since_s = calendar.instant(date.fromisoformat(layer.ancillary_from)) if layer.ancillary_from else 0
-            needs.add(Need(layer.name, node, product, since_s))
+            needs.add(Need(layer.name, node, product, layer.ancillary_from_s(calendar)))
     return needs
 
 

@@ -42,11 +42,14 @@ def add(store: StoreReader, summary: Figures) -> None:
         (prices, best), figures = solved[alike], summary["resources"][name]
         figures["perfect_foresight_revenue"] = best
         figures["perfect_foresight_yardstick"] = f"best physical dispatch at {layer.label} prices"
+        is_finest = last == unit.layers[-1]
+        physical = figures["physical_value"] if is_finest else _metered_value(store, unit, prices)
+        if figures.get("settled"):
+            # The yardstick counts delivered energy alone, so reserves and spreads must not close the gap.
+            figures["short_of_perfect_foresight"] = best - (physical - figures["own_costs"])
         if best <= least_yardstick(unit, prices, layer):
             continue
         figures["share_of_perfect_foresight"] = (market_revenue(figures) - figures["own_costs"]) / best
-        is_finest = last == unit.layers[-1]
-        physical = figures["physical_value"] if is_finest else _metered_value(store, unit, prices)
         # Both sides are metered energy at one market's prices, less wear. Only an inexact bound lets it pass 1.
         figures["like_for_like_share"] = (physical - figures["own_costs"]) / best
         if is_finest and (len(resource.markets) > 1 or resource.products != (ENERGY,)):

@@ -17,7 +17,3 @@ def add(store: StoreReader, summary: Figures) -> None:
         if "twin_adjusted_profit" in figures and store.complete:
             adjusted_profit = repeatable_revenue(figures) - figures["own_costs"]
             figures["left_on_the_table"] = figures["twin_adjusted_profit"] - adjusted_profit
-        if figures.get("settled") and "perfect_foresight_revenue" in figures:
-            # The yardstick counts delivered energy alone, so reserves and spreads must not close the gap.
-            physical_profit = figures["physical_value"] - figures["own_costs"]
-            figures["short_of_perfect_foresight"] = figures["perfect_foresight_revenue"] - physical_profit

@@ -131,13 +131,19 @@ class BatteryPlant:
         return tuple(backed_mw)
 
     def _cannot_swing(self, instruction: Instruction, before: Telemetry) -> bool:
-        """With the day's cycles spent, no call up makes room for the calls down that the meter nets against it."""
+        """With the day's cycles spent, no discharge makes room for the calls down that the meter nets against it.
+
+        That holds for a call up, and for an energy award that runs between the calls.
+        """
         rules = self._rules
         if self._storage.daily_discharge_mwh - before.discharged_today_mwh > _ROUNDING_MW:
             return False
-        up_mw = rules.ancillary.regulation_mw(instruction.reserves_mw)[0]
-        highest_mw = self.telemetry.output_mw - instruction.regulation_mw + up_mw
-        return bool(up_mw and rules.reg_up_use and not rules.net_regulation_calls and highest_mw > _ROUNDING_MW)
+        recorded = self._deployment and self._deployment.trace(instruction.start_s, instruction.step_s) is not None
+        if rules.net_regulation_calls and not recorded:
+            return False
+        up_mw = rules.ancillary.regulation_mw(instruction.reserves_mw)[0] if recorded or rules.reg_up_use else 0.0
+        called = recorded or rules.reg_down_use or up_mw
+        return bool(called and self.telemetry.output_mw - instruction.regulation_mw + up_mw > _ROUNDING_MW)
 
     def _room(self, instruction: Instruction, before: Telemetry) -> tuple[Room, Room]:
         """An award needs spare power, and the energy or room to sustain it, all through the interval."""
