@@ -6,6 +6,7 @@ from markets.blocks.terms import scaled
 from markets.resources import Resource
 from markets.rules import Rules
 from markets.solver import Model, Terms
+from markets.solver.program import Numbers
 
 
 def add_churn(battery: StorageBlock, energy: Ints, up: Terms, down: Terms, rules: Rules) -> None:
@@ -13,15 +14,14 @@ def add_churn(battery: StorageBlock, energy: Ints, up: Terms, down: Terms, rules
 
     Only a lower bound is exact in a linear model. The upper one keeps a plan from burning energy at will.
     """
-    model, calls = battery.model, rules.call_pattern
-    churn = battery.allow_churn()
-    gross: list[tuple[float, Ints]] = []
-    for time_share, depth in calls:
-        called = [(-depth * sign, mw) for sign, mw in (up if depth > 0 else down)] if depth else []
-        outflow = model.variables(len(energy))
-        model.constrain([(1.0, outflow), (-1.0, energy), *called], lower=0.0)
-        gross.append((-time_share, outflow))
-    model.constrain([(1.0, churn), (1.0, battery.discharge), *gross], lower=0.0)
+    model, churn = battery.model, battery.allow_churn()
+    # The parts of an interval that discharge are those with the highest calls, so the gross discharge is the largest
+    # sum over the first few in that order. The sums over none and over all of them need no row.
+    calls = sorted(rules.call_pattern, key=lambda call: -call[1])
+    outflow: list[tuple[Numbers, Ints]] = []
+    for time_share, depth in calls[:-1]:
+        outflow += scaled([(1.0, energy), *scaled(up if depth > 0 else down, depth)], time_share)
+        model.constrain([(1.0, churn), (1.0, battery.discharge), *scaled(outflow, -1.0)], lower=0.0)
     most = [(-rules.reg_up_use, mw) for _, mw in up] + [(-rules.reg_down_use, mw) for _, mw in down]
     model.constrain([(1.0, churn), *most], upper=0.0)
 

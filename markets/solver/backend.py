@@ -37,9 +37,7 @@ class Answer(NamedTuple):
 
 
 class Backend:
-    def __init__(
-        self, name: str, program: Program, options: SolverOptions, *, warm: bool = True, with_cuts: bool = False
-    ) -> None:
+    def __init__(self, name: str, program: Program, options: SolverOptions, *, with_cuts: bool = False) -> None:
         self.name = name
         self.changed_terms = set(program.matrix)
         self._program = program
@@ -53,9 +51,9 @@ class Backend:
         self._with_cuts, self._cuts_sent = with_cuts, 0
         self._sent_variables = np.empty((3, 0))
         self._sent_rows = np.empty((2, 0))
-        self._parameters = self._configure(options, warm)
+        self._parameters = self._configure(options)
 
-    def solve(self, variables: Floats) -> Answer:
+    def solve(self, variables: Floats, presolve: bool = False) -> Answer:
         """Solve with these bounds and costs, which differ from the program's when integers are fixed."""
         self._send_variables(variables)
         self._send_rows()
@@ -63,7 +61,8 @@ class Backend:
             self._send_switches()
         if self._with_cuts:
             self._send_cuts()
-        status = _STATUS.get(self._solver.Solve(self._parameters), "not solved")
+        parameters = pywraplp.MPSolverParameters() if presolve else self._parameters
+        status = _STATUS.get(self._solver.Solve(parameters), "not solved")
         if status not in ("optimal", "feasible"):
             return Answer(status)
         if self._is_milp:
@@ -78,11 +77,11 @@ class Backend:
             np.fromiter(response.dual_value, float, 0 if self._with_cuts else len(self._rows)),
         )
 
-    def _configure(self, options: SolverOptions, warm: bool) -> Any:
+    def _configure(self, options: SolverOptions) -> Any:
         parameters = pywraplp.MPSolverParameters()
         if self._is_milp:
             parameters.SetDoubleParam(parameters.RELATIVE_MIP_GAP, options.relative_gap)
-        elif warm:
+        else:
             # Presolve would throw away the last basis, which is what makes a re-solve quick.
             parameters.SetIntegerParam(parameters.PRESOLVE, parameters.PRESOLVE_OFF)
         specific = {

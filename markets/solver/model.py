@@ -148,9 +148,12 @@ class Model:
             raise SolveError(f"highs ended {answer.status}")
         return self._solution(answer, used_milp=True, proven=answer.status == "optimal"), bound
 
-    def solve_relaxation(self) -> Solution:
-        """The optimum with every integer condition dropped: a bound, not a schedule."""
-        return self._solution(self._solve_lp(self._program.variables.data))
+    def solve_relaxation(self, presolve: bool = False) -> Solution:
+        """The optimum with every integer condition dropped: a bound, not a schedule.
+
+        `presolve` pays where a large model's prices are all new, so that the last basis is worth little.
+        """
+        return self._solution(self._solve_lp(self._program.variables.data, presolve))
 
     def _write(self, rows: Ints, variables: Ints, coefficients: Numbers, add: bool) -> None:
         row_of, column_of, values = (a.ravel() for a in np.broadcast_arrays(rows, variables, coefficients))
@@ -171,12 +174,12 @@ class Model:
             self._backends[name] = Backend(name, self._program, self.options)
         return self._backends[name]
 
-    def _solve_lp(self, variables: Floats) -> Answer:
-        answer = self._backend(self.options.lp).solve(variables)
+    def _solve_lp(self, variables: Floats, presolve: bool = False) -> Answer:
+        answer = self._backend(self.options.lp).solve(variables, presolve)
         if answer.status != "optimal":
             # A kept basis can be numerically poor; only a verdict from a fresh start counts.
             del self._backends[self.options.lp]
-            answer = Backend(self.options.lp, self._program, self.options, warm=False).solve(variables)
+            answer = Backend(self.options.lp, self._program, self.options).solve(variables, presolve=True)
         if answer.status != "optimal":
             raise SolveError(f"{self.options.lp} ended {answer.status}")
         return answer

@@ -20,7 +20,7 @@ from markets.storage import Storage
 from sim.valuation import arbitrage
 from sim.valuation.base import Access, DayPlan, Valuer
 from sim.valuation.one_way import solve_one_way
-from sim.valuation.trades import Trades
+from sim.valuation.trades import TIE_BREAK, Trades
 
 _PAPER_STEP_S = 300
 
@@ -106,6 +106,9 @@ def battery_under_trades(model: Model, resource: Resource, access: Access, day: 
     block.battery.end_at(storage.initial_soc_mwh)
     block.battery.tighten_relaxation()
     model.set_cost(block.battery.gross_discharge, -storage.wear_cost_per_mwh * day.step_h)
+    if len(block.battery.churn):
+        # Churn and flowing both ways lose the same energy, and only the second takes further solves to rule out.
+        model.set_cost(block.battery.discharge, -(storage.wear_cost_per_mwh + TIE_BREAK) * day.step_h)
     trades = Trades(model, access, resource, day)
     trades.deliver(block.energy, block.reserves)
     return block, trades

@@ -23,7 +23,7 @@ def solve_one_way(
     With short intervals that comes as near the optimum as a MILP solver does in fifty times as long.
     """
     model = battery.model
-    relaxed = model.solve_relaxation()
+    relaxed = model.solve_relaxation(presolve=len(battery.churn) > 0)
     solution = None if exact else _hold_directions(battery, relaxed, available, _CAREFUL_ATTEMPTS * careful)
     if solution is None:
         solution = model.solve()

@@ -16,7 +16,7 @@ from markets.solver import Model, Solution, Terms
 from sim.valuation.base import Access, DayPlan
 
 # Per MWh either way, so that no energy is traded for nothing.
-_TIE_BREAK = 1e-5
+TIE_BREAK = 1e-5
 
 
 class Trades:
@@ -75,8 +75,8 @@ class Trades:
         access, model = self.access, self.model
         for layer, sold, bought, added in zip(access.layers, self._sold, self._bought, self._added, strict=True):
             hours, price = layer.step_s / 3600, access.price(layer, day)
-            model.set_cost(sold, (price - _TIE_BREAK) * hours)
-            model.set_cost(bought, (-price - _TIE_BREAK) * hours)
+            model.set_cost(sold, (price - TIE_BREAK) * hours)
+            model.set_cost(bought, (-price - TIE_BREAK) * hours)
             # The energy that regulation moves is paid at the last layer's price.
             last_price = access.price(access.layers[-1], day).reshape(len(price), -1).mean(axis=1)
             for name, mw in added.items():
@@ -88,7 +88,7 @@ class Trades:
                     (
                         np.nan_to_num(pay)
                         + access.rules.called_share(name) * last_price
-                        - _TIE_BREAK * (not layer.buys_back)
+                        - TIE_BREAK * (not layer.buys_back)
                     )
                     * hours,
                 )
