@@ -77,8 +77,8 @@ class Planner:
         elif view.gate.day_ahead:
             resource = replace(resource, products=(ENERGY,))
         self.limits = ResourceBlock(self.model, resource, self.step_h, rules, durations_h)
-        if self._chooses_reserves:
-            leave_room_for_energy_bids(self.model, resource, self.limits.held("up"), self.limits.held("down"), rules)
+        up, down = self.limits.held("up"), self.limits.held("down")
+        self._room = leave_room_for_energy_bids(self.model, resource, up, down, rules) if self._chooses_reserves else []
         assert self.limits.battery is not None
         self.battery: StorageBlock = self.limits.battery
         self.prices = np.zeros(len(self.step_h))
@@ -105,7 +105,10 @@ class Planner:
         if view.outages or view.site:
             low_mw, high_mw = map(self._per_step, *(view.power_range_mw(window) for window in windows))
             low_mw, high_mw = low_mw / self._unit_mw, high_mw / self._unit_mw
-            self.limits.limit(self._per_step(*(view.availability(window) for window in windows)), low_mw, high_mw)
+            available = self._per_step(*(view.availability(window) for window in windows))
+            self.limits.limit(available, low_mw, high_mw)
+            for rows, rated_mw in self._room:
+                model.set_row_bounds(rows, upper=rated_mw * available)
             model.set_bounds(self.limits.energy, low_mw, high_mw)
         for product, held in self.limits.reserves.items():
             most_mw = self._per_step(*(view.awards(window, product) for window in windows))

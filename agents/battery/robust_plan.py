@@ -99,7 +99,7 @@ def schedule_day(
     limits.limit(available)
     limits.start_from(opening)
     traded = _add_energy(limits, terms) | _add_regulation(limits, terms)
-    leave_room_for_energy_bids(model, resource, limits.held("up"), limits.held("down"), terms.rules)
+    leave_room_for_energy_bids(model, resource, limits.held("up"), limits.held("down"), terms.rules, available)
     _add_profit(model, traded, prices)
     model.set_cost(battery.gross_discharge, -battery.storage.wear_cost_per_mwh * hours)
     if np.isfinite(budget_mwh):
