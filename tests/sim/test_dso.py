@@ -16,21 +16,12 @@ TOWN = {"town": {"bus": 1, "base_mw": 2}}
 BATTERY = {"power_mw": 1, "energy_mwh": 4}
 
 
-@pytest.fixture
-def run(tmp_path):
-    def run(prices, line=None, more=None, settings=None, **dso):
-        feeder = save(chain(line or {}), tmp_path / "feeder")
-        return tradeday.run({"dso": {"feeder": feeder, **dso}, **(more or {})}, prices=prices, settings=settings)
-
-    return run
-
-
 def wavy(starts):
     return 35 + 20 * np.sin(starts.hour / 3.1 + starts.minute / 47 + starts.day)
 
 
-def test_each_layer_settles_its_change_and_the_dso_keeps_the_congestion_surplus(run):
-    result = run(
+def test_each_layer_settles_its_change_and_the_dso_keeps_the_congestion_surplus(run_feeder):
+    result = run_feeder(
         price_frame(IFM=30, FMM=40),
         {"rating_mva": 1.5},
         load={"town": TOWN["town"] | {"actual_shape": 0.5}},
@@ -46,26 +37,28 @@ def test_each_layer_settles_its_change_and_the_dso_keeps_the_congestion_surplus(
     assert dso["wholesale_imbalance"] == pytest.approx(0, abs=1e-6)
 
 
-def test_without_real_time_a_forecast_error_settles_at_the_day_ahead_dlmp(run):
-    result = run(price_frame(IFM=30), load={"town": TOWN["town"] | {"actual_shape": 1.25}})
+def test_without_real_time_a_forecast_error_settles_at_the_day_ahead_dlmp(run_feeder):
+    result = run_feeder(price_frame(IFM=30), load={"town": TOWN["town"] | {"actual_shape": 1.25}})
     assert result.resources["town"]["by_charge"] == pytest.approx({"ifm_energy": -1440, "uninstructed_energy": -360})
     assert result.resources["dso"]["net_revenue"] == pytest.approx(0, abs=1e-9)
 
 
-def test_shed_load_is_reported_with_its_bus(run):
-    result = run(price_frame(IFM=30, FMM=30), {"rating_mva": 2.1}, load={"town": TOWN["town"] | {"actual_shape": 1.1}})
+def test_shed_load_is_reported_with_its_bus(run_feeder):
+    result = run_feeder(
+        price_frame(IFM=30, FMM=30), {"rating_mva": 2.1}, load={"town": TOWN["town"] | {"actual_shape": 1.1}}
+    )
     assert result.resources["dso"]["shed_mwh"] == pytest.approx(2.4)
     assert result.resources["dso"]["highest_line_loading"] == pytest.approx(1)
     assert result.summary["warnings"][0].startswith("DSO-RT: must-serve load is shed at feeder bus 1 (96 times")
     assert result.readings().query("name == 'shed_mw'").value.tolist() == pytest.approx([0.1] * 96)
 
 
-def test_a_failed_auction_is_counted_and_settled_at_the_wholesale_price(run, monkeypatch):
+def test_a_failed_auction_is_counted_and_settled_at_the_wholesale_price(run_feeder, monkeypatch):
     def fail(self):
         raise tradeday.SolveError("clp ended infeasible")
 
     monkeypatch.setattr("markets.dso.auction.AuctionModel.clear", fail)
-    result = run(price_frame(IFM=30), load=TOWN)
+    result = run_feeder(price_frame(IFM=30), load=TOWN)
     assert result.summary["system"]["failed_solves"] == 1
     assert result.resources["town"]["by_charge"] == pytest.approx({"ifm_energy": -2 * 24 * 30})
 
@@ -77,32 +70,32 @@ def test_a_feeders_own_loads_are_served_and_reported_together():
 
 
 @pytest.mark.parametrize(("day", "count"), [(date(2025, 3, 9), 92), (date(2025, 11, 2), 100)])
-def test_a_clock_change_settles_each_interval_once(run, day, count):
-    result = run(price_frame(day, IFM=30, FMM=30), load={"town": TOWN["town"] | {"shape": list(range(24))}})
+def test_a_clock_change_settles_each_interval_once(run_feeder, day, count):
+    result = run_feeder(price_frame(day, IFM=30, FMM=30), load={"town": TOWN["town"] | {"shape": list(range(24))}})
     dispatch = result.dispatch().query("resource == 'town'")
     assert len(dispatch) == count
     assert (dispatch.metered_mw == -2 * dispatch.interval_start.dt.hour).all()
     assert tradeday.audit(result).findings == []
 
 
-def test_a_battery_on_an_open_feeder_earns_what_it_would_at_the_substation(run):
+def test_a_battery_on_an_open_feeder_earns_what_it_would_at_the_substation(run_feeder):
     prices = price_frame(days=3, IFM=wavy, FMM=lambda starts: wavy(starts) + 5 * np.cos(starts.hour))
     curve = Script(lambda view: Bid(sell=[(0.5, 41), (0.5, 50)], buy=[(1, 24)]))
     batteries = {"in": BATTERY | {"feeder_bus": 1, "strategy": curve}, "out": BATTERY | {"strategy": curve}}
-    resources = run(prices, more={"battery": batteries}, export=True).resources
+    resources = run_feeder(prices, more={"battery": batteries}, export=True).resources
     assert resources["in"]["net_revenue"] == pytest.approx(resources["out"]["net_revenue"])
     assert resources["in"]["net_revenue"] > 100
     assert set(resources["in"]["by_market"]) == {"DSO-DA", "DSO-RT"}
 
 
-def test_a_self_scheduled_battery_gives_way_before_load_is_shed(run):
+def test_a_self_scheduled_battery_gives_way_before_load_is_shed(run_feeder):
     battery = BATTERY | {"energy_mwh": 99, "feeder_bus": 1, "strategy": Script(lambda view: Bid(-1))}
-    result = run(price_frame(IFM=30, FMM=30), {"rating_mva": 2.25}, {"battery": {"b": battery}}, load=TOWN)
+    result = run_feeder(price_frame(IFM=30, FMM=30), {"rating_mva": 2.25}, {"battery": {"b": battery}}, load=TOWN)
     assert result.dispatch().query("resource == 'b'").metered_mw.tolist() == pytest.approx([-0.25] * 96)
     assert result.resources["dso"]["shed_mwh"] == 0
 
 
-def test_a_strategy_on_the_feeder_sees_no_dlmp_before_it_is_published(run):
+def test_a_strategy_on_the_feeder_sees_no_dlmp_before_it_is_published(run_feeder):
     seen = []
 
     def look(view):
@@ -112,14 +105,16 @@ def test_a_strategy_on_the_feeder_sees_no_dlmp_before_it_is_published(run):
     battery = BATTERY | {"feeder_bus": 1, "strategy": Script(look)}
     prices = price_frame(days=3, IFM=30, FMM=40)
     diesel = {"diesel": {"bus": 1, "blocks": [[1, 80]]}}
-    run(prices, {"rating_mva": 1.5}, {"battery": {"b": battery}}, {"from": "2025-06-03"}, load=TOWN, generator=diesel)
+    run_feeder(
+        prices, {"rating_mva": 1.5}, {"battery": {"b": battery}}, {"from": "2025-06-03"}, load=TOWN, generator=diesel
+    )
     assert all(np.isnan(ahead).all() for _, _, ahead, _ in seen)
     (first_at, *_, before_trading), (*_, after_a_day) = [one for one in seen if one[1]]
     assert (first_at.date(), first_at.hour, first_at.minute) == (DAY, 13, 30)
     assert set(before_trading) == {30} and set(after_a_day) == {80}
 
 
-def test_later_prices_and_actual_load_change_no_earlier_bid(run):
+def test_later_prices_and_actual_load_change_no_earlier_bid(run_feeder):
     def bids(later_price, later_load):
         noon = pd.Timestamp("2025-06-03 12:00", tz=ZONE)
         prices = price_frame(
@@ -129,7 +124,7 @@ def test_later_prices_and_actual_load_change_no_earlier_bid(run):
         )
         town = TOWN["town"] | {"blocks": [[1, 35]], "actual_shape": [1] * 13 + [later_load] * 11}
         more = {"battery": {"b": BATTERY | {"feeder_bus": 1, "strategy": "threshold"}}}
-        made = run(prices, {"rating_mva": 3}, more, {"from": "2025-06-03"}, load={"town": town}).bids()
+        made = run_feeder(prices, {"rating_mva": 3}, more, {"from": "2025-06-03"}, load={"town": town}).bids()
         return [part.reset_index(drop=True) for _, part in made.groupby(made.submitted > noon)]
 
     (early, late), (other_early, other_late) = bids(20, 1), bids(90, 1.4)
@@ -137,16 +132,16 @@ def test_later_prices_and_actual_load_change_no_earlier_bid(run):
     assert set(early.resource) == {"dso", "town", "b"} and not late.equals(other_late)
 
 
-def test_minimum_run_hours_hold_across_midnight(run):
+def test_minimum_run_hours_hold_across_midnight(run_feeder):
     store = {"bus": 1, "power_mw": 1, "energy_mwh": 20, "charge_price": 20, "discharge_price": 25}
     store |= {"min_power_mw": 0.5, "min_charge_h": 3, "min_discharge_h": 3, "initial_soc_mwh": 20}
     prices = price_frame(days=2, IFM=lambda starts: np.where(np.isin(starts.hour, (23, 0)), 100, 22))
-    mw = run(prices, storage={"s": store}, export=True).dispatch().query("resource == 's'").metered_mw
+    mw = run_feeder(prices, storage={"s": store}, export=True).dispatch().query("resource == 's'").metered_mw
     # The run that ends the first day takes in the next day's first hour, and need not last three more.
     assert runs(mw) == [3, 4, 3]
 
 
-def test_shapes_come_from_files_and_a_gap_is_named(run, tmp_path):
+def test_shapes_come_from_files_and_a_gap_is_named(run_feeder, tmp_path):
     starts = pd.date_range(DAY, periods=96, freq="15min", tz=ZONE)
     frame = pd.DataFrame({"interval_start": starts, "forecast": 1.0, "real": np.arange(96) / 64})
     frame.to_csv(tmp_path / "load.csv", index=False)
@@ -154,12 +149,12 @@ def test_shapes_come_from_files_and_a_gap_is_named(run, tmp_path):
         "shape_files": tmp_path / "load.csv",
         "load": {"a": TOWN["town"] | {"shape": "forecast", "actual_shape": "real"}},
     }
-    dispatch = run(price_frame(IFM=30, FMM=30), **dso).dispatch().query("resource == 'a'")
+    dispatch = run_feeder(price_frame(IFM=30, FMM=30), **dso).dispatch().query("resource == 'a'")
     assert set(dispatch.ifm_mw) == {-2}
     np.testing.assert_allclose(dispatch.metered_mw, -2 * frame.real, atol=1e-9)
     frame.drop(index=41).to_csv(tmp_path / "load.csv", index=False)
     with pytest.raises(InputError, match="'forecast' has no value for all of the interval from 2025-06-02T10:00"):
-        run(price_frame(IFM=30), **dso)
+        run_feeder(price_frame(IFM=30), **dso)
 
 
 def test_the_wholesale_bid_is_the_sum_of_the_feeders_bids():
@@ -183,9 +178,9 @@ def test_the_wholesale_bid_is_the_sum_of_the_feeders_bids():
         ({"IFM": 1}, {"load": {"dso": {"bus": 1}}}, "the name 'dso' is taken"),
     ],
 )
-def test_a_run_that_cannot_work_is_refused(run, markets, keys, message):
+def test_a_run_that_cannot_work_is_refused(run_feeder, markets, keys, message):
     with pytest.raises(InputError, match=message):
-        run(price_frame(**markets), **keys)
+        run_feeder(price_frame(**markets), **keys)
 
 
 def test_a_feeder_on_replayed_prices_resumes_exactly(tmp_path):

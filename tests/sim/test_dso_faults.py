@@ -18,15 +18,6 @@ ROOT = Path(__file__).parents[2]
 NOON = pd.Timestamp(f"{DAY} 12:00", tz=ZONE)
 
 
-@pytest.fixture
-def run(tmp_path):
-    def run(prices, line=None, more=None, settings=None, **dso):
-        feeder = save(chain(line or {}), tmp_path / "feeder")
-        return tradeday.run({"dso": {"feeder": feeder, **dso}, **(more or {})}, prices=prices, settings=settings)
-
-    return run
-
-
 def remarks(result):
     return " ".join([*result.summary["notes"], *result.summary["warnings"]])
 
@@ -43,11 +34,11 @@ def shape_file(path, after_noon):
 
 
 @pytest.mark.parametrize(("kind", "table"), [("load", TOWN), ("renewable", {"bus": 0, "power_mw": 2})])
-def test_a_forecast_from_the_past_foresees_neither_load_nor_weather(run, tmp_path, kind, table):
+def test_a_forecast_from_the_past_foresees_neither_load_nor_weather(run_feeder, tmp_path, kind, table):
     def bids(after_noon):
         keys = {kind: {"a": table | {"shape": "past", "actual_shape": "real"}}, "export": True}
         files = shape_file(tmp_path / "shapes.csv", after_noon)
-        result = run(price_frame(IFM=30, FMM=40), {"rating_mva": 1.5}, shape_files=files, **keys)
+        result = run_feeder(price_frame(IFM=30, FMM=40), {"rating_mva": 1.5}, shape_files=files, **keys)
         assert not result.summary["foresight"]
         return result.bids().query("submitted < @NOON").astype(str).values.tolist()
 
@@ -63,18 +54,18 @@ def test_a_forecast_from_the_past_foresees_neither_load_nor_weather(run, tmp_pat
         {"generator": {"a": {"bus": 1, "blocks": [[1, 20]], "price_shape": "real"}}},
     ],
 )
-def test_bids_that_follow_what_will_happen_mark_the_run(run, tmp_path, keys):
-    result = run(price_frame(IFM=30), shape_files=shape_file(tmp_path / "shapes.csv", 0.5), **keys)
+def test_bids_that_follow_what_will_happen_mark_the_run(run_feeder, tmp_path, keys):
+    result = run_feeder(price_frame(IFM=30), shape_files=shape_file(tmp_path / "shapes.csv", 0.5), **keys)
     assert result.summary["foresight"] and "actual_shape" in remarks(result)
 
 
-def test_no_dlmp_tells_of_an_intervals_load_before_it_starts(run):
+def test_no_dlmp_tells_of_an_intervals_load_before_it_starts(run_feeder):
     ahead_s = []
 
     def peek(view):
         ahead_s.append(view.published_until_s("RTD") - 900 - view.now_s)
 
-    run(
+    run_feeder(
         price_frame(FMM=30),
         more=battery(peek),
         settings={"market.rebid": "interval", "market.fmm.run_min": 25},
@@ -86,9 +77,9 @@ def test_no_dlmp_tells_of_an_intervals_load_before_it_starts(run):
 @pytest.mark.parametrize(
     "rules", ["generic", "caiso", *(pytest.param(name, marks=pytest.mark.slow) for name in ("ercot", "nyiso", "nem"))]
 )
-def test_losses_settle_under_every_rule_set(run, rules):
+def test_losses_settle_under_every_rule_set(run_feeder, rules):
     markets = {"RTD": 40} if rules == "nem" else {"IFM": 40, "FMM" if rules in ("generic", "caiso") else "RTD": 40}
-    result = run(
+    result = run_feeder(
         price_frame(**markets), {"r_ohm": 0.02}, settings={"market.rules": rules}, load={"town": TOWN}, losses=True
     )
     # The current I solves I (1 - 0.02 I) = 2, and one more MW takes 1 / sqrt(0.84).
@@ -100,17 +91,17 @@ def test_losses_settle_under_every_rule_set(run, rules):
     assert result.summary["warnings"] == [] and tradeday.audit(result).findings == []
 
 
-def test_a_price_that_comes_late_is_not_dispatched_on(run):
+def test_a_price_that_comes_late_is_not_dispatched_on(run_feeder):
     prices = price_frame(IFM=30, FMM=lambda starts: 100 + starts.hour * 4 + starts.minute // 15)
-    result = run(prices, settings={"market.rules": "generic"}, load={"town": TOWN})
+    result = run_feeder(prices, settings={"market.rules": "generic"}, load={"town": TOWN})
     assert result.prices().query("market == 'DSO-RT' and node == '1'").lmp.tolist() == [30, *range(100, 195)]
     assert "the price of 15 minutes before" in remarks(result)
 
 
 @pytest.mark.parametrize(("money", "size"), [(25, 1), (1, 100), (0.01, 0.1)])
-def test_scaling_money_or_size_scales_the_result(run, money, size):
+def test_scaling_money_or_size_scales_the_result(run_feeder, money, size):
     def profits(money, size):
-        result = run(
+        result = run_feeder(
             price_frame(IFM=lambda starts: money * (30 + starts.hour)),
             {"r_ohm": 0.01 / size, "rating_mva": 1.9 * size},
             settings={"market.bid_cap": 1000 * money},
@@ -123,21 +114,21 @@ def test_scaling_money_or_size_scales_the_result(run, money, size):
     assert profits(money, size) == approx(profits(1, 1), rel=2e-3)
 
 
-def test_a_block_beyond_the_days_cap_is_bid_at_the_cap_and_named(run, tmp_path):
+def test_a_block_beyond_the_days_cap_is_bid_at_the_cap_and_named(run_feeder, tmp_path):
     rules = tmp_path / "rules.toml"
     rules.write_text(
         (ROOT / "markets/rules/bundled/caiso.toml").read_text() + "\n[[limits]]\nfrom = 2026-01-01\nbid_cap = 2000\n"
     )
     generator = {"g": {"bus": 1, "blocks": [[1, 1500]]}}
-    result = run(price_frame(IFM=30), settings={"market.rules": rules}, load={"town": TOWN}, generator=generator)
+    result = run_feeder(price_frame(IFM=30), settings={"market.rules": rules}, load={"town": TOWN}, generator=generator)
     assert "market.bid_cap" in remarks(result) and result.resources["dso"]["rejected_bids"] == 0
 
 
-def test_merged_blocks_a_cut_schedule_and_free_fuel_are_named(run):
+def test_merged_blocks_a_cut_schedule_and_free_fuel_are_named(run_feeder):
     engines = {f"g{n}": {"bus": 1, "min_mw": 0.01, "blocks": [[0.01, 50 + n]]} for n in range(12)}
     more = battery(lambda view: None if view.gate.day_ahead else Bid(-0.1))
     words = remarks(
-        run(
+        run_feeder(
             price_frame(IFM=30, FMM=30),
             {"rating_mva": 1.8},
             more,
@@ -149,7 +140,7 @@ def test_merged_blocks_a_cut_schedule_and_free_fuel_are_named(run):
     assert "market.max_segments" in words and "min_mw of g0" in words and "the self-schedule of b is cut" in words
 
 
-def test_a_battery_on_the_feeder_trades_at_no_filled_price(run):
+def test_a_battery_on_the_feeder_trades_at_no_filled_price(run_feeder):
     prices = price_frame(IFM=80, FMM=20)
     gap = (prices.market == "FMM") & prices.interval_start.dt.hour.between(6, 17)
 
@@ -158,18 +149,18 @@ def test_a_battery_on_the_feeder_trades_at_no_filled_price(run):
         return Bid(sell=[(1, 10)]) if in_gap and not view.gate.day_ahead else None
 
     more = battery(sell_in_the_gap)
-    result = run(prices[~gap], more=more, settings={"prices.gaps": "fill"}, load={"town": TOWN})
+    result = run_feeder(prices[~gap], more=more, settings={"prices.gaps": "fill"}, load={"town": TOWN})
     assert result.resources["b"]["net_revenue"] == 0 and "was filled in" in remarks(result)
 
 
-def test_a_stores_opening_charge_is_no_income(run):
+def test_a_stores_opening_charge_is_no_income(run_feeder):
     store = {"bus": 1, "power_mw": 1, "energy_mwh": 4, "round_trip": 1, "charge_price": 10, "discharge_price": 20}
-    figures = run(price_frame(IFM=50), load={"town": TOWN}, storage={"s": store}).resources["s"]
+    figures = run_feeder(price_frame(IFM=50), load={"town": TOWN}, storage={"s": store}).resources["s"]
     assert (figures["net_revenue"], figures["adjusted_revenue"]) == approx((100, 0), abs=1e-6)
 
 
-def test_a_forecast_error_that_breaks_a_limit_at_the_meter_is_named(run):
-    result = run(price_frame(IFM=30), {"rating_mva": 2.1}, load={"town": TOWN | {"actual_shape": 1.25}})
+def test_a_forecast_error_that_breaks_a_limit_at_the_meter_is_named(run_feeder):
+    result = run_feeder(price_frame(IFM=30), {"rating_mva": 2.1}, load={"town": TOWN | {"actual_shape": 1.25}})
     assert "as metered, an AC power flow breaks a line limit" in remarks(result)
 
 
