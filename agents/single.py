@@ -80,6 +80,9 @@ class SingleAgent:
     def _one_per_interval(self, answer: Bids, view: View) -> Sequence[Bid | None]:
         count = view.window.count
         bids = [answer] * count if answer is None or isinstance(answer, Bid) else answer
+        if not self._own_code:
+            # The market still checks every bid.
+            return bids
         if not isinstance(bids, list | tuple) or len(bids) != count or not all(map(_is_bid, bids)):
             raise InputError(
                 f"{self._where(view)} returned {answer!r:.80}. Return a Bid, None, or a list of {count} of them."

@@ -71,10 +71,13 @@ class View:
     @property
     def last_market(self) -> str:
         """The latest layer that the resource bids in, which decides what it physically does."""
-        return next(layer.name for layer in reversed(self.layers) if layer.name in self.resource.markets)
+        for layer in reversed(self.layers):
+            if layer.name in self.resource.markets:
+                break
+        return layer.name
 
     def has(self, market: str) -> bool:
-        return any(layer.name == market for layer in self.layers)
+        return market in [layer.name for layer in self.layers]
 
     def layer(self, market: str) -> Layer:
         for layer in self.layers:

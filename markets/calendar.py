@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from difflib import get_close_matches
 from functools import lru_cache
+from math import gcd
 from typing import NoReturn
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
@@ -43,7 +44,7 @@ class Window:
 
     @property
     def starts(self) -> Ints:
-        return self.start_s + self.step_s * np.arange(self.count, dtype=np.int64)
+        return np.arange(self.start_s, self.end_s, self.step_s, dtype=np.int64)
 
 
 def resample(values: Floats, origin_s: int, step_s: int, window: Window, outside: float = np.nan) -> Floats:
@@ -52,7 +53,7 @@ def resample(values: Floats, origin_s: int, step_s: int, window: Window, outside
     An interval that touches a NaN is NaN. Time beyond the series counts as `outside`.
     """
     offset_s = window.start_s - origin_s
-    grain_s = int(np.gcd(np.gcd(step_s, window.step_s), offset_s))
+    grain_s = gcd(step_s, window.step_s, offset_s)
     per_interval = window.step_s // grain_s
     first, size = offset_s // grain_s, window.count * per_interval
     if grain_s == step_s and first >= 0 and first + size <= len(values):

@@ -1,5 +1,6 @@
 """Ledger lines. Injection and income are positive, and an amount is always quantity x price."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,9 +28,10 @@ class Lines:
     ) -> "Lines":
         """Lines for the intervals that have a quantity. One that cannot be priced stops the run."""
         keep = ~(np.abs(quantity) <= NEGLIGIBLE)
-        prices = np.broadcast_to(price, quantity.shape)[keep]
-        lines = cls(resource, market, charge, start_s[keep], quantity[keep], prices)
-        if not np.isfinite(lines.amount).all():
+        quantity = quantity[keep]
+        prices = price[keep] if isinstance(price, np.ndarray) and price.ndim else np.full(len(quantity), price, float)
+        lines = cls(resource, market, charge, start_s[keep], quantity, prices)
+        if len(quantity) and not math.isfinite(quantity @ prices):
             raise ArithmeticError(f"{resource}: a {market} {charge} line has no finite quantity or price")
         return lines
 

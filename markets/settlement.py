@@ -42,7 +42,7 @@ class DayBook:
             row = self.layers.index(price_layer(self.layers, self.layers[row]))
         if column not in self.prices[row]:
             return np.full(self.day.count, np.nan)
-        return np.repeat(self.prices[row][column], self.layers[row].step_s // self.day.step_s)
+        return self.prices[row][column].repeat(self.layers[row].step_s // self.day.step_s)
 
     def energy_by_layer(self) -> dict[str, Floats]:
         """Each layer's whole schedule, the three usual ones first. One that is not played passes the schedule on."""
@@ -65,16 +65,15 @@ class DayBook:
             layer.market,
             charge,
             self.day.starts[::per_line],
-            quantity.reshape(-1, per_line).sum(axis=1),
+            quantity.reshape(-1, per_line).sum(axis=1) if per_line > 1 else quantity,
             price if isinstance(price, float) else price[::per_line],
         )
 
 
 def settle(book: DayBook, rules: Rules) -> list[Lines]:
-    if book.resource.virtual:
-        lines = [*_virtual(book)]
-    else:
-        lines = [*_energy(book), *_capacity(book), *_mileage(book, rules)]
+    lines = [*_virtual(book)] if book.resource.virtual else [*_energy(book)]
+    if not book.resource.virtual and (np.count_nonzero(book.schedule_mw[:, 1:]) or np.count_nonzero(book.backed_mw)):
+        lines += [*_capacity(book), *_mileage(book, rules)]
     return [charge for charge in (*lines, *_fees(book, rules)) if len(charge.quantity)]
 
 

@@ -1,7 +1,6 @@
 """The checks that a bid must pass at its gate."""
 
 from dataclasses import replace
-from itertools import pairwise
 
 from markets.bids import Bid
 from markets.resources import Resource
@@ -45,15 +44,16 @@ def within_award_limits(bid: Bid, rules: Rules) -> Bid:
 
 
 def _curve_fault(bid: Bid, rules: Rules) -> str | None:
-    staircase = [*reversed(bid.buy), *bid.sell]
-    if len(staircase) > rules.max_segments:
-        return f"{len(staircase)} segments, and at most {rules.max_segments} are allowed"
-    for mw, price in staircase:
+    if (count := len(bid.buy) + len(bid.sell)) > rules.max_segments:
+        return f"{count} segments, and at most {rules.max_segments} are allowed"
+    last, rises = rules.bid_floor, True
+    for mw, price in (*reversed(bid.buy), *bid.sell):
         if mw < 0:
             return f"a segment of {mw:g} MW; widths are positive for both buy and sell"
         if not rules.bid_floor <= price <= rules.bid_cap:
             return f"price {price:g} is outside the floor and cap, {rules.bid_floor:g} to {rules.bid_cap:g}"
-    if any(left[1] > right[1] for left, right in pairwise(staircase)):
+        last, rises = price, rises and last <= price
+    if not rises:
         return "prices are not monotone: sell prices must rise, buy prices fall, and no buy exceed a sell"
     return None
 

@@ -178,7 +178,7 @@ class Account:
         schedule_mw = self.cleared.table(day.start_s, day.end_s)
         if self.resource.virtual:
             schedule_mw[1:] = 0.0
-        bid_rows, segments = self._desk.close_day(day)
+        submitted, segments = self._desk.close_day(day)
         book = DayBook(
             resource=self.resource,
             layers=self._layers,
@@ -193,9 +193,10 @@ class Account:
             ancillary=self._rules.ancillary,
         )
         record.add_dispatch(book, meter.soc_mwh, meter.cost, meter.available)
-        record.add_awards(book)
+        if record.stored:
+            record.add_awards(book)
+            record.add_bids(submitted)
         self._available = meter.available
-        record.tables["bids"] += bid_rows
         self.log.about_s = day.start_s
         if (storage := self.resource.storage) is not None and self._layers[0].day_ahead:
             if self._rules.day_ahead_tracks_soc:

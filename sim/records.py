@@ -16,15 +16,13 @@ from markets.calendar import Calendar
 from markets.ledger import Lines
 from markets.log import Log
 from markets.prices import PriceTable
-from markets.rules.layers import LAYER_NAMES, Gate
+from markets.rules.layers import LAYER_NAMES
 from markets.settlement import DayBook
 from sim.store.columns import OwnColumns
 
 Row = tuple[Any, ...]
-
-
-def bid_row(unit: str, gate: Gate, markets: str, start_s: int, bid: Bid, rejection: str | None) -> Row:
-    return start_s, unit, markets, gate.window.step_s, gate.close_at_s, rejection, to_json(bid.to_plain()).decode()
+# A row of the table of bids, with the bid itself for its text.
+Submitted = tuple[int, str, str, int, int, str | None, Bid]
 
 
 @dataclass
@@ -32,6 +30,8 @@ class DayRecord:
     day: date
     columns: OwnColumns = field(default_factory=OwnColumns)
     tables: dict[str, list[Row]] = field(default_factory=lambda: defaultdict(list))
+    # A day that is not to be stored, such as a twin's, needs no rows of bids, awards and prices.
+    stored: bool = True
 
     def add_lines(self, lines: Lines) -> None:
         self.tables["ledger"] += zip(
@@ -54,24 +54,31 @@ class DayRecord:
         self.tables["dispatch"] += zip(
             book.day.starts.tolist(),
             repeat(book.resource.name),
-            *((column + 0.0).tolist() for column in columns),
+            *(np.array(columns) + 0.0).tolist(),
         )
 
+    def add_bids(self, submitted: list[Submitted]) -> None:
+        rows, last, text = self.tables["bids"], None, ""
+        for start_s, unit, markets, step_s, close_at_s, rejection, bid in submitted:
+            if bid is not last:
+                last, text = bid, to_json(bid.to_plain()).decode()
+            rows.append((start_s, unit, markets, step_s, close_at_s, rejection, text))
+
     def add_awards(self, book: DayBook) -> None:
-        for row, layer in enumerate(book.layers):
-            if layer.name not in book.resource.markets:
-                continue
+        traded, starts, name = book.ancillary.traded, book.day.starts, book.resource.name
+        for row, (layer, held) in enumerate(zip(book.layers, book.schedule_mw.any(axis=2).tolist(), strict=True)):
             per_award = layer.step_s // book.day.step_s
-            for product in layer.products:
-                mw = book.schedule_mw[row, book.ancillary.traded.index(product), ::per_award]
-                starts = book.day.starts[::per_award][mw != 0].tolist()
-                self.tables["awards"] += zip(
-                    starts,
-                    repeat(book.resource.name),
-                    repeat(layer.market),
-                    repeat(product),
-                    mw[mw != 0].tolist(),
-                )
+            for product in layer.products if layer.name in book.resource.markets else ():
+                if held[index := traded.index(product)]:
+                    mw = book.schedule_mw[row, index, ::per_award]
+                    (awarded,) = mw.nonzero()
+                    self.tables["awards"] += zip(
+                        starts[::per_award][awarded].tolist(),
+                        repeat(name),
+                        repeat(layer.market),
+                        repeat(product),
+                        mw[awarded].tolist(),
+                    )
 
     def add_prices(self, market: str, table: PriceTable) -> None:
         starts = table.window.starts.tolist()

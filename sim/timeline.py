@@ -99,8 +99,9 @@ class Timeline:
     def settle(self, day: date, record: DayRecord) -> None:
         venue, calendar = self._venue, self._setup.calendar
         tables = [self._days_prices(layer, calendar.day(day, layer.step_s)) for layer in venue.layers]
-        for layer, table in zip(venue.layers, tables, strict=True):
-            record.add_prices(layer.market, table)
+        if record.stored:
+            for layer, table in zip(venue.layers, tables, strict=True):
+                record.add_prices(layer.market, table)
         books = [
             account.close_day(tables[-1].window, [table.at(account.resource.node) for table in tables], record)
             for account in self.accounts.values()

@@ -20,7 +20,7 @@ class TwinTimeline(Timeline):
         return super().resumable and self._twin.setup.prices is not None
 
     def settle(self, day: date, record: DayRecord) -> None:
-        own = DayRecord(day, OwnColumns.of(self._twin.setup))
+        own = DayRecord(day, OwnColumns.of(self._twin.setup), stored=False)
         super().settle(day, own)
         revenue: dict[str, float] = defaultdict(float)
         for _, resource, *_, amount in own.tables["ledger"]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from itertools import accumulate, groupby
+from itertools import groupby
 
 from agents.view import View
 from markets.bids import Bid, Segment
@@ -71,10 +71,15 @@ def priced_staircase(
     rather than traded at a loss, unless real time may need it to keep an ancillary award deliverable.
     """
     storage, rules = view.storage, view.rules
-    sell, buy = list(accumulate(sell_prices, max)), list(accumulate(buy_prices, min))
-    name_limits(view, sell + buy)
+    floor, cap = rules.bid_floor, rules.bid_cap
+    sell, buy = _outwards(sell_prices, 1.0), _outwards(buy_prices, -1.0)
+    ends = sell[:1] + sell[-1:] + buy[:1] + buy[-1:]
+    if is_limited := bool(ends) and not floor + price_tick(floor) < min(ends) <= max(ends) < cap - price_tick(cap):
+        name_limits(view, ends)
     sell, buy = [p - ROUNDING * abs(p) for p in sell], [p + ROUNDING * abs(p) for p in buy]
-    above_floor = rules.bid_floor + price_tick(rules.bid_floor)
+    if not is_limited and sell and buy and buy[0] < sell[0]:
+        return _segments(sell, storage.discharge_mw, len(sell)), _segments(buy, storage.charge_mw, len(buy))
+    above_floor = floor + price_tick(floor)
     if sell and buy and buy[0] >= sell[0]:
         # When room in the store is worth more than energy, losses turn the spread inside out. At one price
         # for both, the two sides would clear together and cancel.
@@ -112,5 +117,16 @@ def make_bid(
     return Bid(sell=sell, buy=buy, reserves=reserves, initial_soc_mwh=initial_soc_mwh)
 
 
+def _outwards(prices: Sequence[float], side: float) -> list[float]:
+    """Prices that never turn back towards idle: they rise on the selling side, 1, and fall on the buying side, -1."""
+    steady = list(prices)
+    for n in range(1, len(steady)):
+        if side * steady[n] < side * steady[n - 1]:
+            steady[n] = steady[n - 1]
+    return steady
+
+
 def _segments(prices: list[float], power_mw: float, count: int) -> list[Segment]:
+    if len(set(prices)) == len(prices):
+        return [(power_mw / count, price) for price in prices]
     return [(power_mw * len(list(equal)) / count, price) for price, equal in groupby(prices)]

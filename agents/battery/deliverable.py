@@ -24,7 +24,7 @@ def deliverable_bids(view: View, forecaster: Forecaster, programme: Programme) -
     if value is None or not view.rules.day_ahead_tracks_soc:
         return Mpc(forecaster).day_ahead(view, value)
     if math.isinf(min(storage.cycles_per_day, resource.ramp_mw_per_min)) and not storage.self_discharge_per_h:
-        return bids_at_value(view, value, [{}] * view.window.count)
+        return bids_at_value(view, value, [{}]) * view.window.count
     # Cells of charge cannot express these limits, and a plan can. Of two values, the lower risks less.
     return Mpc(forecaster).day_ahead(view, most=value)
 

@@ -92,8 +92,10 @@ class _DayPlanner:
             # and "never" block sales of any worth, so both give way to what the energy is worth in real time.
             worth = price_bids("economic-independent", scenarios[IFM], scenarios[real_time], view.rules).sell_from
             prices = (np.where(np.isinf(pricing.sell_from), worth, pricing.sell_from),) * 2
-        hours = zip(self._plans.over(day, view.rules.ancillary)[0], *prices, strict=True)
-        return [_day_ahead_bid(*hour, opening.soc_mwh) for hour in hours]
+        planned_mw = self._plans.days[day.start_s][1][0]
+        hours = list(zip(planned_mw.tolist(), prices[0].tolist(), prices[1].tolist(), strict=True))
+        bids = {hour: _day_ahead_bid(*hour, opening.soc_mwh) for hour in set(hours)}
+        return [bids[hour] for hour in hours]
 
 
 def _day_ahead_bid(output_mw: float, sell_from: float, buy_below: float, initial_soc_mwh: float) -> Bid:

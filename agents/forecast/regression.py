@@ -39,22 +39,28 @@ class Regression:
         self.restore({})
 
     def forecast(self, view: View, market: str, window: Window, product: str = ENERGY) -> Floats:
-        if market == IFM:
-            mean: Floats = self.scenarios(view, [market], window, product)[market].mean(axis=0)
-            return mean
-        prices, grid = self._real_time_prices(view, market, window, product)
-        means: Floats = onto(prices.sum(axis=0, keepdims=True), grid, window)[0] / len(prices)
-        return means
+        self._expire(view)
+        if (mean := self._means.get(asked := (market, window, product))) is None:
+            if market == IFM:
+                mean = self.scenarios(view, [market], window, product)[market].mean(axis=0)
+            else:
+                prices, grid = self._real_time_prices(view, market, window, product)
+                mean = onto(prices.sum(axis=0, keepdims=True), grid, window)[0] / len(prices)
+            self._means[asked] = mean
+        return mean.copy()
 
     def scenarios(self, view: View, markets: Sequence[str], window: Window, product: str = ENERGY) -> Scenarios:
-        if any(market != IFM for market in markets):
-            return {name: onto(*self._real_time_prices(view, name, window, product), window).copy() for name in markets}
         self._expire(view)
-        if (product, window) not in self._day_ahead_answers:
-            grid = covering(window, view.published_until_s(IFM), view.layer(IFM).step_s)
-            mean, errors = self._day_ahead(view, grid, recent_lags(view, markets, window, self.scenario_days), product)
-            self._day_ahead_answers[product, window] = onto(mean + _centred(errors[usable_rows(errors)]), grid, window)
-        return {IFM: self._day_ahead_answers[product, window].copy()}
+        if (scenarios := self._scenarios.get(asked := (*markets, window, product))) is None:
+            if any(market != IFM for market in markets):
+                scenarios = {x: onto(*self._real_time_prices(view, x, window, product), window) for x in markets}
+            else:
+                grid = covering(window, view.published_until_s(IFM), view.layer(IFM).step_s)
+                lags = recent_lags(view, markets, window, self.scenario_days)
+                mean, errors = self._day_ahead(view, grid, lags, product)
+                scenarios = {IFM: onto(mean + _centred(errors[usable_rows(errors)]), grid, window)}
+            self._scenarios[asked] = scenarios
+        return {market: prices.copy() for market, prices in scenarios.items()}
 
     def snapshot(self) -> dict[str, Any]:
         return {}
@@ -66,7 +72,8 @@ class Regression:
         # The instant's answers are kept, as a gate asks more than once, and batteries on a node share a forecaster.
         self._asked: tuple[object, ...] = ()
         self._answers: dict[tuple[str, str], list[tuple[Floats, Window]]] = {}
-        self._day_ahead_answers: dict[tuple[str, Window], Floats] = {}
+        self._means: dict[tuple[str, Window, str], Floats] = {}
+        self._scenarios: dict[tuple[str | Window, ...], Scenarios] = {}
         self._days: dict[tuple[str, date], DayFit] = {}
         self._real_time: dict[str, tuple[DepartureFit, PersistenceFit]] = {}
         self._real_time_days: dict[tuple[str, date], RealTimeDay] = {}
@@ -75,7 +82,7 @@ class Regression:
         """Refit each day. New day-ahead prices change the anchors, but not what real time has taught."""
         if (asked := (view.now_s, view.resource.node)) == self._asked:
             return
-        self._asked, self._answers, self._day_ahead_answers = asked, {}, {}
+        self._asked, self._answers, self._means, self._scenarios = asked, {}, {}, {}
         if not self._today[1] <= view.now_s < self._today[2]:
             today = view.calendar.day_of(view.now_s)
             self._today = today, view.calendar.instant(today), view.calendar.instant(today + ONE_DAY)
@@ -97,7 +104,6 @@ class Regression:
 
     def _real_time_prices(self, view: View, market: str, window: Window, product: str) -> tuple[Floats, Window]:
         """Scenarios, and the finest market's intervals that a window touches. Not to be changed."""
-        self._expire(view)
         answers = self._answers.setdefault((market, product), [])
         for prices, grid in answers:
             if grid.start_s <= window.start_s and window.end_s <= grid.end_s:

@@ -11,8 +11,10 @@ FORECAST = "forecast_"
 
 def record_forecast(view: View, forecaster: Forecaster) -> None:
     """The mean energy price of each interval being bid, in the last of the gate's markets that the resource is in."""
-    layer = next(layer for layer in reversed(view.gate.layers) if layer.name in view.resource.markets)
-    prices = forecaster.forecast(view, layer.name, view.window)
-    for start_s, price in zip(view.window.starts.tolist(), prices.tolist(), strict=True):
+    resource, window = view.resource, view.gate.window
+    market = [layer.name for layer in view.gate.layers if layer.name in resource.markets][-1]
+    start_s, name = window.start_s, FORECAST + market
+    for price in forecaster.forecast(view, market, window).tolist():
         if not math.isnan(price):
-            view.log.record(start_s, view.resource.name, FORECAST + layer.name, price)
+            view.log.record(start_s, resource.name, name, price)
+        start_s += window.step_s

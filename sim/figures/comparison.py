@@ -12,6 +12,7 @@ from markets.rules.layers import IFM, Layer, price_layer
 from sim.figures.base import Figures, Labels
 from sim.figures.stock import market_worth
 from sim.store.reader import StoredUnit, StoreReader
+from sim.store.series import dispatch_series
 from sim.valuation.top_bottom import top_bottom_spread
 
 # Stored for each day by the plain schedule's twin.
@@ -40,14 +41,18 @@ def add(store: StoreReader, summary: Figures) -> None:
     def prices(layer: Layer, node: str) -> Floats:
         return stored_prices(store, layer, node)
 
+    schedules_mw = _schedules_mw(store)
     for name, unit in batteries(store):
         figures, node = summary["resources"][name], unit.resource.node
         figures["cycles_per_day"] = figures["cycles"] / len(store.days)
         figures["left_out"] = _left_out(store, name, unit, summary)
-        paid = {layer: price_layer(unit.layers, layer) for layer in unit.layers if layer.dispatches != "never"}
+        paid = _paid(unit)
         figures["spread_by_markets"] = {
             f"{paid[earlier].market}-{paid[later].market}": _spread(
-                store, name, earlier, prices(paid[earlier], node), prices(paid[later], node), unit.layers[-1]
+                schedules_mw[name][earlier.name],
+                prices(paid[earlier], node),
+                prices(paid[later], node),
+                unit.layers[-1],
             )
             for earlier, later in pairwise(paid)
             if paid[earlier] != paid[later] and earlier.name in _holding(unit)
@@ -96,10 +101,21 @@ def _holding(unit: StoredUnit) -> tuple[str, ...]:
     return names[min(map(names.index, unit.resource.markets)) :]
 
 
-def _spread(store: StoreReader, name: str, layer: Layer, own: Floats, following: Floats, finest: Layer) -> float:
+def _paid(unit: StoredUnit) -> dict[Layer, Layer]:
+    """The layers that dispatch, each with the one whose price pays for it."""
+    return {layer: price_layer(unit.layers, layer) for layer in unit.layers if layer.dispatches != "never"}
+
+
+def _schedules_mw(store: StoreReader) -> dict[str, dict[str, Floats]]:
+    """By battery, the whole schedule of each layer that another follows."""
+    units = dict(batteries(store))
+    layers = sorted({layer.name for unit in units.values() for layer in list(_paid(unit))[:-1]})
+    series = dispatch_series(store, [f"{name.lower()}_mw" for name in layers], units) if layers else {}
+    return {name: dict(zip(layers, mw, strict=True)) for name, mw in series.items()}
+
+
+def _spread(schedule_mw: Floats, own: Floats, following: Floats, finest: Layer) -> float:
     """What a layer's whole schedule earned by being sold at its price, and not at the next layer's."""
-    column = f"{layer.name.lower()}_mw".replace('"', '""')
-    (schedule_mw,) = store.numbers(f'SELECT "{column}" FROM dispatch WHERE unit = ? ORDER BY start_s', [name])
     own, following = (prices.repeat(len(schedule_mw) // len(prices)) for prices in (own, following))
     held = schedule_mw != 0
     return float(schedule_mw[held] @ (own - following)[held]) * finest.step_s / HOUR_S

@@ -1,5 +1,8 @@
 """Each forecaster's error: what it expected at a gate for the intervals being bid, against the prices that came."""
 
+from collections.abc import Callable
+from functools import cache
+
 import numpy as np
 
 from agents.forecast.scoring import FORECAST
@@ -15,11 +18,16 @@ LABELS: Labels = tuple(
 
 
 def add(store: StoreReader, summary: Figures) -> None:
+    @cache
+    def prices(market: str, node: str) -> Floats:
+        query = "SELECT start_s, lmp FROM prices WHERE market = ? AND node = ? ORDER BY start_s"
+        return store.numbers(query, [market, node])
+
     for name, unit in store.units.items():
         if "forecaster" not in unit.about:
             continue
         for layer in unit.layers:
-            errors = _errors(store, unit, layer)
+            errors = _errors(store, unit, layer, prices)
             if len(errors):
                 market, figures = layer.name.lower(), summary["resources"][store.account(name)]
                 figures[f"forecast_mae_{market}"] = float(np.abs(errors).mean())
@@ -27,14 +35,13 @@ def add(store: StoreReader, summary: Figures) -> None:
                 figures[f"forecast_bias_{market}"] = float(errors.mean())
 
 
-def _errors(store: StoreReader, unit: StoredUnit, layer: Layer) -> Floats:
+def _errors(store: StoreReader, unit: StoredUnit, layer: Layer, stored_prices: Callable[[str, str], Floats]) -> Floats:
     """Forecast less outcome. Under the hourly rule a real-time bid, and so its forecast, is for a whole hour."""
     query = "SELECT start_s, value FROM readings WHERE subject = ? AND name = ? AND start_s < ? ORDER BY start_s"
     for_s, forecasts = store.numbers(query, [unit.resource.name, FORECAST + layer.name, store.end_s])
     if not len(for_s):
         return np.empty(0)
-    query = "SELECT start_s, lmp FROM prices WHERE market = ? AND node = ? ORDER BY start_s"
-    start_s, prices = store.numbers(query, [layer.market, unit.resource.node])
+    start_s, prices = stored_prices(layer.market, unit.resource.node)
     count = 1 if layer.day_ahead or unit.rules.rebid == "interval" else HOUR_S // layer.step_s
     rows = np.add.outer(np.searchsorted(start_s, for_s), np.arange(count))
     stored = rows[:, -1] < len(prices)

@@ -1,6 +1,7 @@
 """Each battery's share of perfect foresight, against a yardstick that is named beside it."""
 
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -24,7 +25,8 @@ LABELS: Labels = (
 
 
 def add(store: StoreReader, summary: Figures) -> None:
-    solved: dict[object, tuple[Floats, float]] = {}
+    prices_of = cache(partial(stored_prices, store))
+    solved: dict[object, float] = {}
     for name, unit in batteries(store):
         resource = unit.resource
         if resource.site:
@@ -33,13 +35,14 @@ def add(store: StoreReader, summary: Figures) -> None:
         last = next(layer for layer in reversed(unit.layers) if layer.name in resource.markets)
         layer = price_layer(unit.layers, last)
         alike = replace(resource, name="", markets=(), products=()), layer, unit.outages
+        prices = prices_of(layer, resource.node)
         if alike not in solved:
             try:
-                solved[alike] = _yardstick(store, unit, layer)
+                solved[alike] = _yardstick(store, unit, layer, prices)
             except SolveError as error:
                 summary["warnings"].append(f"{name}: no share of perfect foresight, as {error}")
                 continue
-        (prices, best), figures = solved[alike], summary["resources"][name]
+        best, figures = solved[alike], summary["resources"][name]
         figures["perfect_foresight_revenue"] = best
         figures["perfect_foresight_yardstick"] = f"best physical dispatch at {layer.label} prices"
         is_finest = last == unit.layers[-1]
@@ -56,14 +59,13 @@ def add(store: StoreReader, summary: Figures) -> None:
             figures["physical_share_of_perfect_foresight"] = figures["like_for_like_share"]
 
 
-def _yardstick(store: StoreReader, unit: StoredUnit, layer: Layer) -> tuple[Floats, float]:
-    """A market's prices, and the most that could be made at them."""
+def _yardstick(store: StoreReader, unit: StoredUnit, layer: Layer, prices: Floats) -> float:
+    """The most that could be made at a market's prices."""
     days = [store.calendar.day(day, layer.step_s) for day in store.days]
-    prices = stored_prices(store, layer, unit.resource.node)
     if len(prices) != sum(day.count for day in days) or not np.isfinite(prices).all():
         raise SolveError(f"some {layer.market} intervals have no price")
     available = [availability(unit.outages, day) for day in days]
-    return prices, best_profit(unit.resource, split_by_day(store, layer, prices), available, days[0].step_h)
+    return best_profit(unit.resource, split_by_day(store, layer, prices), available, days[0].step_h)
 
 
 def _metered_value(store: StoreReader, unit: StoredUnit, prices: Floats) -> float:

@@ -2,6 +2,7 @@
 
 import json
 
+from markets.calendar import HOUR_S
 from markets.rules.layers import IFM, price_layer
 from sim.figures.base import Figures, Labels
 from sim.store.reader import StoredUnit, StoreReader
@@ -19,9 +20,8 @@ _LEANING_SHARE, _LEANING_DAYS = 0.01, 3
 def add_stock(store: StoreReader, resources: dict[str, Figures]) -> None:
     """The change is worth what it would deliver, at the run's mean price in the last market that it bids in."""
     # SQLite takes a bare column from the row that holds the maximum.
-    closing = {
-        unit: soc for unit, soc, _ in store.rows("SELECT unit, soc_mwh, max(start_s) FROM dispatch GROUP BY unit")
-    }
+    query = "SELECT unit, soc_mwh, max(start_s) FROM dispatch WHERE start_s >= ? GROUP BY unit"
+    closing = {unit: soc for unit, soc, _ in store.rows(query, [store.end_s - HOUR_S])}
     mean_prices: dict[tuple[str, str], float] = {}
     for name, unit in store.units.items():
         storage = unit.resource.storage
@@ -46,11 +46,13 @@ def add_stock(store: StoreReader, resources: dict[str, Figures]) -> None:
 
 def leaning_declarations(store: StoreReader) -> list[str]:
     """A charge that is declared a little high every day stays under the daily warning, and adds up."""
-    warnings = []
+    if not store.rules().day_ahead_tracks_soc:
+        return []
+    warnings, declared = [], _declared_mwh(store)
     for name, unit in store.units.items():
-        if unit.resource.storage is None or not store.rules().day_ahead_tracks_soc:
+        if (storage := unit.resource.storage) is None or name not in declared:
             continue
-        gaps_mwh, least_mwh = _declared_less_metered_mwh(store, unit), _LEANING_SHARE * unit.resource.storage.usable_mwh
+        gaps_mwh, least_mwh = _less_metered_mwh(store, unit, declared[name]), _LEANING_SHARE * storage.usable_mwh
         if len(gaps_mwh) >= _LEANING_DAYS and (min(gaps_mwh) > least_mwh or max(gaps_mwh) < -least_mwh):
             warnings.append(
                 f"{name}: its day-ahead bid's initial_soc_mwh was {'above' if gaps_mwh[0] > 0 else 'below'} the "
@@ -59,14 +61,20 @@ def leaning_declarations(store: StoreReader) -> list[str]:
     return warnings
 
 
-def _declared_less_metered_mwh(store: StoreReader, unit: StoredUnit) -> list[float]:
+def _declared_mwh(store: StoreReader) -> dict[str, dict[int, float]]:
+    """By unit and by the start of each day for which it declared a charge."""
+    query = """SELECT unit, start_s, bid FROM bids WHERE market = ? AND rejection IS NULL
+        AND start_s IN (SELECT start_s FROM days)"""
+    declared: dict[str, dict[int, float]] = {}
+    for unit, start_s, bid in store.rows(query, [IFM]):
+        if (mwh := json.loads(bid).get("initial_soc_mwh")) is not None:
+            declared.setdefault(unit, {})[start_s] = mwh
+    return declared
+
+
+def _less_metered_mwh(store: StoreReader, unit: StoredUnit, declared: dict[int, float]) -> list[float]:
     name, storage = unit.resource.name, unit.resource.storage
     assert storage is not None
-    query = """SELECT start_s, bid FROM bids WHERE unit = ? AND market = ? AND rejection IS NULL
-        AND start_s IN (SELECT start_s FROM days)"""
-    declared = {start_s: json.loads(bid).get("initial_soc_mwh") for start_s, bid in store.rows(query, [name, IFM])}
-    if not declared:
-        return []
     query = "SELECT soc_mwh FROM dispatch WHERE unit = ? AND start_s IN (SELECT end_s - ? FROM days) ORDER BY start_s"
     opening_mwh = [storage.initial_soc_mwh, *(soc for (soc,) in store.rows(query, [name, unit.layers[-1].step_s]))]
     days = zip(map(store.calendar.instant, store.days), opening_mwh, strict=False)

@@ -1,7 +1,6 @@
 """Reading a run store. Only whole trade days are ever shown."""
 
 import json
-import math
 import sqlite3
 import weakref
 from collections.abc import Iterator, Sequence
@@ -9,6 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import Any, Self
 
@@ -120,8 +120,7 @@ class StoreReader:
         """Shaped [column, row], with NaN for NULL. Years of intervals would fill memory as tuples."""
         with self._reading():
             cursor = self._connection.execute(query, parameters)
-            values = (math.nan if value is None else value for row in cursor for value in row)
-            return np.fromiter(values, float).reshape(-1, len(cursor.description)).T
+            return np.fromiter(chain.from_iterable(cursor), float).reshape(-1, len(cursor.description)).T
 
     def frame(self, query: str, parameters: Sequence[Any] = ()) -> pd.DataFrame:
         with self._reading():

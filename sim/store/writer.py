@@ -6,7 +6,7 @@ import weakref
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date
-from itertools import groupby
+from itertools import chain, groupby
 from pathlib import Path
 from typing import Any, Self
 
@@ -24,6 +24,9 @@ from sim.store.describe import run_meta, unit_rows
 from sim.store.digests import digest_rows, last_rows
 from sim.store.reader import StoreReader
 from sim.store.schema import APPLICATION_ID, FILE_NAME, FORMAT_VERSION, TABLES, check_format
+
+# An old SQLite takes 999 values to a statement.
+_ROWS_AT_ONCE = 16
 
 
 class StoreWriter:
@@ -125,8 +128,16 @@ class StoreWriter:
         return self._connection.execute(query, parameters).fetchall()
 
     def _insert(self, table: str, rows: list[Row]) -> None:
-        if rows:
-            self._connection.executemany(f"INSERT INTO {table} VALUES ({','.join('?' * len(rows[0]))})", rows)
+        """Many rows to a statement take half the time."""
+        if not rows:
+            return
+        one, whole = f"({','.join('?' * len(rows[0]))})", len(rows) - len(rows) % _ROWS_AT_ONCE
+        values = chain.from_iterable(rows[:whole])
+        # The same iterator in every place deals the values out in order.
+        batches = zip(*[values] * (_ROWS_AT_ONCE * len(rows[0])), strict=True)
+        if whole:
+            self._connection.executemany(f"INSERT INTO {table} VALUES {','.join([one] * _ROWS_AT_ONCE)}", batches)
+        self._connection.executemany(f"INSERT INTO {table} VALUES {one}", rows[whole:])
 
     @contextmanager
     def _transaction(self) -> Iterator[None]:
