@@ -79,15 +79,14 @@ class SingleAgent:
 
     def _one_per_interval(self, answer: Bids, view: View) -> Sequence[Bid | None]:
         count = view.window.count
-        bids = [answer] * count if answer is None or isinstance(answer, Bid) else answer
-        if not self._own_code:
-            # The market still checks every bid.
-            return bids
+        if answer is None or (isinstance(answer, Bid) and answer.is_finite()):
+            return [answer] * count
+        bids = [answer] * count if isinstance(answer, Bid) else answer
         if not isinstance(bids, list | tuple) or len(bids) != count or not all(map(_is_bid, bids)):
             raise InputError(
                 f"{self._where(view)} returned {answer!r:.80}. Return a Bid, None, or a list of {count} of them."
             )
-        for bid in bids:
+        for bid in {id(bid): bid for bid in bids}.values():
             if bid is not None and not bid.is_finite():
                 raise InputError(
                     f"{self._where(view)} returned NaN or infinity in {bid.to_plain()}. "

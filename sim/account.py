@@ -204,7 +204,7 @@ class Account:
                 bids = self.cleared.bids(first.name, Window.between(day.start_s, day.end_s, first.step_s))
                 doubt = misdeclared(bids[0], storage, self._opening_mwh) or declared_late(bids)
             else:
-                doubt = undeliverable(book, storage)
+                doubt = undeliverable(book, storage, self._rules)
             if doubt:
                 self.log.warn(doubt)
         self.log.add("physical_value", physical_value(book), self.resource.account)
