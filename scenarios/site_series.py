@@ -10,6 +10,7 @@ import numpy as np
 from markets.arrays import Floats, Ints
 from markets.calendar import DAY_S, HOUR_S, Calendar, Window
 from markets.errors import InputError
+from scenarios.prices.hours import says_ending
 from scenarios.prices.means import reading_grid
 from scenarios.schema.base import LARGEST
 from scenarios.schema.chp import SeriesSpec
@@ -139,7 +140,7 @@ class SeriesGrid:
         unit, others = ("MW", _OTHER_POWER) if key.endswith("_mw") else ("money per MMBtu", _OTHER_FUEL)
         if spec.scale == 1 and others & _words(column):
             self._note(key, f"column '{column}' was read as {unit}, although it names another unit. Set scale")
-        if _words(time_column) & {"end", "ending", "until"}:
+        if says_ending(time_column) or "until" in _words(time_column):
             words = "was read as each interval's start. If it holds ends, every value is one step late"
             self._note(key, f"column '{time_column}' {words}: name the starts with time_column")
 

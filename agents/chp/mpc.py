@@ -44,7 +44,7 @@ class ChpMpc:
         if site.unknown:
             view.log.warn(
                 f"it made no bid, as nothing was known yet of {' and '.join(sorted(site.unknown))}. "
-                "Start the file a day or more before the run"
+                "Start the file so that its first row ends a day or more before the run"
             )
             return None
         first_hour_s = _hour_start(view, window.start_s)

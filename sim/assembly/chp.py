@@ -92,8 +92,7 @@ def _series(
                 if _is_copy(grid, forecast[-1], actual[-1]):
                     foreseen.append(f"the actual {key}, as its forecast_column holds the same values")
             elif demand.file is not None and share is None:
-                # Not interpolated, or a reading would tell of the row after it.
-                metered[key] = grid.demand(demand, key, False)
+                metered[key] = grid.metered(demand, key)
                 forecast.append(Profile(window, np.zeros(window.count)))
             else:
                 error = (_USUAL_ERROR if share is None else share) * _error(setup, f"{name}.{key}", window)

@@ -10,6 +10,7 @@ from agents.chp.mpc import FUEL_PRICE
 from agents.chp.site import Site
 from markets.arrays import Floats
 from markets.calendar import DAY_S, HOUR_S, ONE_DAY, Calendar
+from scenarios.site_series import Metered
 
 DEMANDS = ("steam_demand_mw", "power_demand_mw")
 # How far back a forecast looks, and how far ahead it reaches: past the longest planning horizon.
@@ -31,7 +32,7 @@ class SiteLog:
         self,
         site: Site,
         calendar: Calendar,
-        metered: Mapping[str, Floats],
+        metered: Mapping[str, Metered],
         fuel_price: Floats,
         first_gates_s: Mapping[int, int],
     ) -> None:
@@ -40,7 +41,7 @@ class SiteLog:
         self._forecasts = dict(
             zip(DEMANDS, (site.steam_forecast_mw.values, site.power_forecast_mw.values), strict=True)
         )
-        series = {**metered, FUEL_PRICE: fuel_price}
+        series = {**{key: one.mw for key, one in metered.items()}, FUEL_PRICE: fuel_price}
         self._first = {key: int(np.isfinite(values).argmax()) for key, values in series.items()}
         # Until a series starts, its first value stands in, and `site.unknown` says so.
         self._latest = {key: pd.Series(values).ffill().bfill().to_numpy() for key, values in series.items()}
@@ -65,16 +66,26 @@ class SiteLog:
         self.until_s, last = until_s, (until_s - self._window.start_s) // self._window.step_s - 1
         self.fuel_price = float(self._latest[FUEL_PRICE][last])
         self.site.unknown.clear()
-        self.site.unknown.update(key for key, first in self._first.items() if first > last)
+        if self._first[FUEL_PRICE] > last:
+            self.site.unknown.add(FUEL_PRICE)
         if not self._metered:
             return
         if (today := self._calendar.day_of(until_s)) != self._usual_as_of:
             self._usual_as_of, self._usual_mw = today, {key: self._usual(key, today) for key in self._metered}
         ahead = slice(last, last + len(self._fading))
         for key, usual_by_time in self._usual_mw.items():
-            usual_mw, latest_mw = usual_by_time[self._weekend[ahead], self._time[ahead]], self._latest[key][last]
-            departure_mw = np.nan_to_num(latest_mw - usual_mw[0]) * self._fading[: len(usual_mw)]
-            self._forecasts[key][ahead] = np.where(np.isnan(usual_mw), latest_mw, usual_mw + departure_mw).clip(0)
+            metered = self._metered[key]
+            read = int(metered.known_s.searchsorted(until_s, "right")) - 1
+            latest_mw = self._latest[key][read] if read >= self._first[key] else metered.earlier_mw
+            if np.isnan(latest_mw):
+                self.site.unknown.add(key)
+                latest_mw = self._latest[key][0]
+            usual_mw = usual_by_time[self._weekend[ahead], self._time[ahead]]
+            departure_mw = np.nan_to_num(latest_mw - usual_by_time[self._weekend[read], self._time[read]])
+            faded = np.exp((read - last) * self._window.step_s / _FADES_IN_S) * self._fading[: len(usual_mw)]
+            self._forecasts[key][ahead] = np.where(np.isnan(usual_mw), latest_mw, usual_mw + departure_mw * faded).clip(
+                0
+            )
 
     def _usual(self, key: str, today: date) -> Floats:
         """Shaped [weekday or weekend, time of day]. Without a day of one kind, those of the other stand in."""
@@ -82,7 +93,9 @@ class SiteLog:
         past = slice(*(max(seconds // self._window.step_s, 0) for seconds in span_s))
         rows = self._day[past] - self._day[past][0]
         days_mw, weekend = np.full((rows[-1] + 1, self._per_day), np.nan), np.zeros(rows[-1] + 1, dtype=np.int64)
-        days_mw[rows, self._time[past]], weekend[rows] = self._metered[key][past], self._weekend[past]
+        metered = self._metered[key]
+        known_mw = np.where(metered.known_s[past] <= self._calendar.instant(today), metered.mw[past], np.nan)
+        days_mw[rows, self._time[past]], weekend[rows] = known_mw, self._weekend[past]
         seen = np.isfinite(days_mw).any(axis=1)
         kinds = (seen & (weekend == kind) for kind in (0, 1))
         like_days = (days_mw[like if like.any() else seen][-_MOST_LIKE_DAYS:] for like in kinds)

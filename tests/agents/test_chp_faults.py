@@ -72,8 +72,9 @@ def test_the_forecast_is_the_usual_weekday_plus_a_fading_surprise(tmp_path):
     result = run_chp(price_frame(IFM=20, FMM=20), steam_demand_mw=file, strategy=Reads, **FROM_THE_PAST)
     assert not result.summary["foresight"]
     assert Reads.told[min(Reads.told)] == approx(0.5 + 0.01 * np.arange(24))
-    # At 14:45 it bids for the hour whose middle is 1.79 hours after that of the last reading.
-    assert Reads.told[TRIP.timestamp() + 2700] == approx([0.66 - 0.2 * np.exp(-1.79 / 8)], abs=1e-3)
+    # At 14:45 the row of 14:00 has not ended. At 15:45 it bids for 17:30, which is 2.54 hours after 14:57:30.
+    assert Reads.told[TRIP.timestamp() + 2700] == approx([0.66])
+    assert Reads.told[TRIP.timestamp() + 6300] == approx([0.67 - 0.2 * np.exp(-2.54 / 8)], abs=1e-3)
 
 
 def test_what_still_foresees_marks_the_run(tmp_path):
