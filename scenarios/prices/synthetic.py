@@ -5,7 +5,7 @@ from datetime import date, timedelta
 import numpy as np
 
 from markets.arrays import Floats
-from markets.calendar import DAY_S, HOUR_S, Calendar, Window, days_between
+from markets.calendar import DAY_S, HOUR_S, ONE_DAY, Calendar, Window, days_between
 from markets.prices import PriceSeries
 from markets.rules.layers import FMM, IFM, RTD, USUAL_STEP_S
 from scenarios.prices.price_set import PriceSet
@@ -18,12 +18,19 @@ _RTD_STEP_S = 300
 def synthetic_prices(spec: SyntheticSpec, calendar: Calendar, first: date, last: date, seed: int) -> PriceSet:
     """Each day is drawn from the seed and its own date, so a longer run keeps the days that it shares."""
     first -= timedelta(days=spec.history_days)
-    days = [_day(spec, calendar, day, seed) for day in days_between(first, last)]
-    series = []
-    for market, step_s in USUAL_STEP_S.items():
-        columns = {name: np.concatenate([day[market][name] for day in days]).round(2) for name in days[0][market]}
-        window = Window(calendar.instant(first), step_s, len(columns["lmp"]))
-        series.append(PriceSeries(market, NODE, window, columns))
+    start_s, end_s = calendar.instant(first), calendar.instant(last + ONE_DAY)
+    windows = {market: Window.between(start_s, end_s, step_s) for market, step_s in USUAL_STEP_S.items()}
+    columns: dict[str, dict[str, Floats]] = {market: {} for market in windows}
+    for day in days_between(first, last):
+        since_s = calendar.instant(day) - start_s
+        for market, drawn in _day(spec, calendar, day, seed).items():
+            slot = since_s // windows[market].step_s
+            columns[market] = columns[market] or {name: np.empty(windows[market].count) for name in drawn}
+            for name, prices in drawn.items():
+                columns[market][name][slot : slot + len(prices)] = prices
+    for prices in (prices for named in columns.values() for prices in named.values()):
+        prices.round(2, out=prices)
+    series = [PriceSeries(market, NODE, window, columns[market]) for market, window in windows.items()]
     return PriceSet(tuple(series), calendar.timezone, synthetic=True)
 
 

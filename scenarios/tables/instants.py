@@ -1,6 +1,7 @@
 """From a column of time stamps to UTC seconds, through clock changes."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import datetime
 
 import numpy as np
@@ -37,11 +38,16 @@ def read_stamps(
     if pd.api.types.is_datetime64_any_dtype(cells):
         return _from_datetimes(table, column)
     codes, distinct = pd.factorize(cells.to_numpy(dtype=object), use_na_sentinel=False)
-    texts = [
-        cell if type(cell) is str and cell[:1].isalnum() and cell[-1].isalnum() else _text(cell) for cell in distinct
-    ]
-    try:
+
+    def parsed(texts: list[str]) -> Stamps:
         return (_from_counts(texts) or parse_stamps(texts, order, usual, way_out or _ISO_WAY_OUT)).take(codes)
+
+    # Most files need no cell tidied, which would take longer than reading them.
+    if pd.api.types.infer_dtype(distinct, skipna=False) == "string":
+        with suppress(StampError):
+            return parsed(distinct.tolist())
+    try:
+        return parsed([_text(cell) for cell in distinct])
     except StampError as error:
         raise table.error(int((codes == error.place).argmax()), column, error.problem) from None
 

@@ -8,6 +8,7 @@ import re
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, timedelta
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -19,6 +20,7 @@ from markets.calendar import DAY_S, HOUR_S
 DateOrder = Literal["dmy", "mdy", "ymd"]
 NO_OFFSET = np.iinfo(np.int32).min
 _LONGEST = 64
+_AS_ZEROS = str.maketrans("123456789", "0" * 9)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 # fmt: off
 ZONE_HOURS = {
@@ -118,7 +120,11 @@ def parse_clocks(texts: list[str]) -> Stamps:
 
 
 def _matched(text: str) -> re.Match[str] | None:
-    shape = re.sub("[0-9]", "0", text[:_LONGEST])
+    return _shape_match(text[:_LONGEST].translate(_AS_ZEROS))
+
+
+@lru_cache(maxsize=1024)
+def _shape_match(shape: str) -> re.Match[str] | None:
     return next(filter(None, (pattern.fullmatch(shape) for pattern in _STAMPS)), None)
 
 
@@ -154,7 +160,11 @@ def _fields(texts: list[str], patterns: list[re.Pattern[str]], problem: str) -> 
         width = max(1, min(_LONGEST, max(map(len, block))))
         letters = np.minimum(np.array(block, f"U{width}").view(np.uint32), 127).astype(np.uint8).reshape(-1, width)
         shaped = np.where((letters >= ord("0")) & (letters <= ord("9")), np.uint8(ord("0")), letters)
-        codes, shapes = pd.factorize(shaped.view(f"S{width}").ravel().astype(object))
+        each = shaped.view(f"S{width}").ravel()
+        # Neighbours mostly share their shape, so only the first of each run is looked up.
+        opens = np.append(True, each[1:] != each[:-1])
+        codes, shapes = pd.factorize(each[opens].astype(object))
+        codes = codes[opens.cumsum() - 1]
         for code, shape in enumerate(shapes):
             rows = np.flatnonzero(codes == code)
             match = next(filter(None, (pattern.fullmatch(shape.decode()) for pattern in patterns)), None)
