@@ -84,6 +84,13 @@ class Series:
         """For a level that each row gives at its end, such as the charge. NaN before and after the rows."""
         return np.interp(instants_s, self.start_s + self.step_s, self.values, np.nan, np.nan)
 
+    def in_gap(self, instants_s: Ints) -> Bools:
+        """The instants between two rows that do not follow one another, at which `at` only draws a line."""
+        rows = (self.start_s + self.step_s).searchsorted(instants_s).clip(max=len(self.start_s) - 1)
+        after_s, before_s = self.start_s[rows] + self.step_s, self.start_s[(rows - 1).clip(0)] + self.step_s
+        inside: Bools = (before_s < instants_s) & (instants_s < after_s) & (after_s - before_s > self.step_s)
+        return inside
+
 
 def open_table(source: TableSource, label: str) -> Table:
     """It may have no rows, as the awards of a battery that stood idle have none."""
