@@ -11,8 +11,11 @@ from markets.errors import InputError
 from markets.prices import PriceSeries
 from markets.rules.products import in_column_order
 from scenarios.prices.pieces import DISPATCH_S, Piece
+from scenarios.prices.price_set import Caveat
 
-HASP_NOTE = "HASP prices are advisory, not the FMM prices that settle. They are played as FMM; prefer PRC_RTPD_LMP."
+HASP_NOTE = Caveat(
+    "HASP prices are advisory, not the FMM prices that settle. They are played as FMM; prefer PRC_RTPD_LMP."
+)
 _UNEVEN_NOTE = "Real-time prices at uneven times are averaged, weighted by time, over each five minutes."
 # A dispatch run stands for at most this long; a longer silence is a gap.
 _LONGEST_RUN_S = 900

@@ -8,6 +8,12 @@ from markets.prices import PriceSeries
 from markets.rules.rule_set import CAISO
 
 
+class Caveat(str):
+    """A note on the prices themselves, and not on how they were read. A converted file keeps it."""
+
+    __slots__ = ()
+
+
 @dataclass(frozen=True)
 class PriceSet:
     """At most one series per layer and node. `timezone` is that of the market's trade day."""

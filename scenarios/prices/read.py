@@ -8,7 +8,7 @@ import pandas as pd
 from markets.calendar import Calendar
 from markets.errors import InputError, suggest
 from markets.prices import PriceSeries
-from markets.rules.layers import layer_rank
+from markets.rules.layers import FMM, RTD, layer_rank
 from markets.rules.products import is_ancillary_column
 from markets.rules.rule_set import CAISO, GENERIC
 from scenarios.inputs import expand
@@ -19,7 +19,7 @@ from scenarios.prices.opening import is_document, price_tables
 from scenarios.prices.pieces import Piece, split
 from scenarios.prices.price_set import PriceSet, match_node
 from scenarios.prices.regions import attach
-from scenarios.prices.rows import SYSTEM, NotPricesError, Rows, listed
+from scenarios.prices.rows import REAL_TIME, SYSTEM, NotPricesError, Rows, listed
 from scenarios.prices.zones import ZoneEvidence
 from scenarios.rule_sets import load_rule_set
 from scenarios.schema.prices import PricesSpec
@@ -35,7 +35,14 @@ class NoPricesError(InputError):
 
 def read_prices(spec: PricesSpec, frames: Sequence[pd.DataFrame] = (), nodes: Collection[str] = ()) -> PriceSet:
     """Merge the files of a [prices] table and any DataFrames. With `nodes`, the others are not kept."""
-    reading = Reading(spec, nodes)
+    reading = _fed(Reading(spec, nodes), spec, frames)
+    if {"settles", "overrides"} <= reading.stamp_flags:
+        # The flag was meant for the tables that need it, and must not move those that name their stamps.
+        reading = _fed(Reading(spec, nodes, names_win=True), spec, frames)
+    return reading.finish()
+
+
+def _fed(reading: "Reading", spec: PricesSpec, frames: Sequence[pd.DataFrame]) -> "Reading":
     for path in expand(spec.files):
         for source in sources(path):
             if is_document(source.label) and (source.label != str(path) or path not in spec.files):
@@ -44,14 +51,14 @@ def read_prices(spec: PricesSpec, frames: Sequence[pd.DataFrame] = (), nodes: Co
                 reading.add_source(source)
     for number, frame in enumerate(frames, 1):
         reading.add_table(as_table(frame, "the DataFrame" if len(frames) == 1 else f"DataFrame {number}"))
-    return reading.finish()
+    return reading
 
 
 class Reading:
     """Takes tables one at a time, keeping only their prices."""
 
-    def __init__(self, spec: PricesSpec, nodes: Collection[str] = ()) -> None:
-        self._spec, self._nodes = spec, list(nodes)
+    def __init__(self, spec: PricesSpec, nodes: Collection[str] = (), names_win: bool = False) -> None:
+        self._spec, self._nodes, self._names_win = spec, list(nodes), names_win
         self._wanted = {node.casefold() for node in nodes}
         # Prices without a node's name take the one that is asked for.
         self._unnamed = spec.node or (self._nodes[0] if len(self._nodes) == 1 else UNNAMED)
@@ -67,6 +74,9 @@ class Reading:
         self._unused: list[str] = []
         self._rules: set[str] = set()
         self._synthetic = False
+        # What the tables say of their markets, and what --stamps did to them.
+        self._markets: set[str] = set()
+        self.stamp_flags: set[str | None] = set()
         self.notes: list[str] = []
 
     def add_source(self, source: Source) -> None:
@@ -87,6 +97,9 @@ class Reading:
             self._empty += [] if table.section else [table.label]
             return
         self._layouts[table.label], found = recognise(table, self._spec)
+        if self._names_win and any(rows.times.flag == "overrides" for rows in found):
+            found = recognise(table, self._spec.model_copy(update={"stamps": None}))[1]
+            self.notes.append("--stamps does not apply to a table that says whether its stamps are starts or ends.")
         if not sum(map(self._add, found)):
             self._unused.append(table.label)
 
@@ -152,6 +165,12 @@ class Reading:
             yield f"Not used, for lack of any price{wanted}: {', '.join(labels[:5])}{more}."
         if self._sections:
             yield f"The reports' other tables are not used: {listed(list(self._sections))}."
+        if self._spec.stamps and not any(self.stamp_flags):
+            yield "--stamps is not used, as the files' layout tells whether their stamps are starts or ends."
+        if asked := self._spec.file_market:
+            meant = {REAL_TIME, FMM, RTD} if asked == "rt" else {asked.upper()}
+            if self._markets.isdisjoint({"", *meant}):
+                yield f"--file-market is not used, as the files tell their market: {listed(sorted(self._markets))}."
 
     def _add(self, rows: Rows) -> bool:
         """Whether any of the rows are kept."""
@@ -166,6 +185,8 @@ class Reading:
         if pieces:
             self._zones.add(rows)
             self._rules.add(rows.rules)
+            self._markets.update(rows.market.names)
+            self.stamp_flags.add(rows.times.flag)
             self._synthetic |= rows.synthetic
             self.notes += [note for note in (*rows.times.notes, *rows.notes) if note not in self.notes[-20:]]
             if rows.currency:

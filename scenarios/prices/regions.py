@@ -11,6 +11,7 @@ from markets.errors import InputError, suggest
 from markets.prices import PriceSeries
 from markets.rules.layers import layer_rank
 from markets.rules.products import MILEAGE, in_column_order, is_ancillary_column
+from scenarios.prices.price_set import Caveat
 from scenarios.prices.rows import SYSTEM
 from scenarios.tables import key
 
@@ -113,7 +114,8 @@ def _caiso_regions(
     absent = [member for member in _CAISO[side] if member not in map(str.upper, chosen)]
     if chosen:
         lacking = f" The files lack {', '.join(absent)}, so they may be too low." if absent else ""
-        notes.append(f"Ancillary prices are summed over {', '.join(chosen)}.{lacking}")
+        note = f"Ancillary prices are summed over {', '.join(chosen)}.{lacking}"
+        notes.append(Caveat(note) if absent else note)
     return chosen
 
 
@@ -122,7 +124,7 @@ def _partial_sums(market: str, chosen: Sequence[str], parts: Sequence[PriceSerie
     for product in (name for name in _ancillary_columns(parts) if name not in MILEAGE):
         posted = [one.node for one in parts if product in one.columns]
         if posted and (absent := [name for name in chosen if name not in posted]):
-            yield f"The files lack {', '.join(absent)} for {market} {product}, so that price may be too low."
+            yield Caveat(f"The files lack {', '.join(absent)} for {market} {product}, so that price may be too low.")
 
 
 def _with_sums(own: PriceSeries | None, node: str, parts: Sequence[PriceSeries]) -> PriceSeries:

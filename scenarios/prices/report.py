@@ -11,9 +11,8 @@ from markets.calendar import CAISO_TIMEZONE, ONE_DAY, Calendar, Window, days_bet
 from markets.prices import PriceSeries
 from markets.rules.layers import USUAL_STEP_S
 from markets.rules.products import in_column_order, is_ancillary_column
-from scenarios.prices.merge import HASP_NOTE
 from scenarios.prices.names import usual_rules
-from scenarios.prices.price_set import PriceSet
+from scenarios.prices.price_set import Caveat, PriceSet
 from scenarios.prices.quality import frozen_runs, runs_of, zero_runs
 
 
@@ -59,8 +58,8 @@ def price_table(prices: PriceSet) -> pd.DataFrame:
         table["rules"] = prices.rules
     if prices.synthetic:
         table["synthetic"] = "true"
-    if HASP_NOTE in prices.notes:
-        table["caveat"] = HASP_NOTE
+    if caveats := [note for note in prices.notes if isinstance(note, Caveat)]:
+        table["caveat"] = " ".join(caveats)
     return table
 
 

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -71,6 +72,8 @@ class Times:
     timezone: str | None = None
     offset_s: Ints | None = None
     notes: tuple[str, ...] = ()
+    # Where --stamps was applied: whether it settled what the table leaves open, or what it did to the table's word.
+    flag: Literal["settles", "agrees", "overrides"] | None = None
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from markets.arrays import Floats, Ints
 from markets.calendar import DAY_S, HOUR_S, ONE_DAY, Calendar, Window, resample
 from markets.errors import InputError, suggest
 from markets.resources import SOLAR
+from scenarios.prices.hours import says_ending
 from scenarios.prices.quality import describe, runs_of
 from scenarios.renewables import typical_year
 from scenarios.renewables.units import in_mw
@@ -66,10 +67,7 @@ class OutputReader:
                 "Its weather is not that of these prices, which tends to overstate what it earns."
             )
         else:
-            if (
-                self.spec.stamps or ("end" if re.search(r"(?<![a-z])end", str(time_column).lower()) else "start")
-            ) == "end":
-                at_s = at_s - step_s
+            at_s = at_s - step_s * self._is_ending(table, str(time_column))
             grid, mw = self._on_grid(at_s, mw, step_s, first, last)
         if step_s < _FINEST_S:
             coarser = Window.between(self.calendar.instant(first), self.calendar.instant(last + ONE_DAY), _FINEST_S)
@@ -77,6 +75,15 @@ class OutputReader:
         if self.kind == SOLAR:
             self._check_daylight(table, grid, mw)
         return grid, mw if fill is None else self._whole(table, grid, mw, fill)
+
+    def _is_ending(self, table: Table, time_column: str) -> bool:
+        said, stamps = says_ending(time_column), self.spec.stamps
+        if stamps and said is not None and said != (stamps == "end"):
+            self.notes.append(
+                f"Column '{time_column}' of {table.label} is read as each interval's {stamps}, against its name. "
+                "If the name is right, remove stamps."
+            )
+        return stamps == "end" if stamps else bool(said)
 
     def _time_column(self, table: Table) -> str | None:
         if self.spec.time_column:

@@ -22,7 +22,9 @@ _KIND = re.compile(
 )
 _OTHER_UNIT = re.compile(r"[\[(]?(?:wh?|w/m\^?[2²]|m/s|(?:°|deg ?)[cf]|[km]?var?|hz)[\])]?", re.IGNORECASE)
 _TIME_NAME = re.compile(
-    r"(?:date|time|datetime|timestamp|(?:interval|period|hour)?(?:start|end|ending|beginning)(?:time)?)(?:utc|gmt)?"
+    r"(?:delivery|settlement|trade|trading|operating|local|market)?"
+    r"(?:date|day|time|datetime|timestamp|hour|(?:interval|period|hour)?(?:start|end|ending|beginning)(?:time)?)"
+    r"(?:utc|gmt)?"
 )
 _PER_UNIT = re.compile(r"/\s?[km]w", re.IGNORECASE)
 _SUMMARY = re.compile(r"(?:grand )?(?:totals?|sum|average|avg|mean|min(?:imum)?|max(?:imum)?|count):?", re.IGNORECASE)
@@ -171,10 +173,14 @@ def _is_value(cell: str) -> bool:
 
 def _under_names(names: Sequence[str], row: Sequence[str]) -> bool:
     """Under the name of the time column, a row of units may have anything: a dash, a format, a zone or `Units`."""
-    if not (row[0] and _TIME_NAME.fullmatch(key(names[0]))) or _TIME_NAME.fullmatch(key(row[0])) or _is_value(row[0]):
+    if not (row[0] and _TIME_NAME.fullmatch(key(names[0]))) or _is_value(row[0]):
         return False
     is_covered = all(name for name, cell in zip_longest(names, row) if cell)
-    return is_covered and any(_UNIT.fullmatch(cell) or _OTHER_UNIT.fullmatch(cell) for cell in row[1:])
+    others = [cell for cell in row[1:] if cell and not (_UNIT.fullmatch(cell) or _OTHER_UNIT.fullmatch(cell))]
+    if _TIME_NAME.fullmatch(key(row[0])):
+        # It starts as a header would, so it may name nothing else but times.
+        is_covered &= all(len(cell) <= 3 or _KIND.fullmatch(cell) or _TIME_NAME.fullmatch(key(cell)) for cell in others)
+    return is_covered and len(others) < sum(map(bool, row[1:]))
 
 
 def _is_units(row: Sequence[str]) -> bool:

@@ -47,8 +47,9 @@ def table(header, level, minutes=60, shift="0h", drop=(), zone=ZONE):
         table("time,CF %", 50),
         table("Interval Ending,pv_mw", 5, shift="1h"),
         table("time,value", 0.5),
+        table("IntervalEnd,pv_mw", 5, shift="1h"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_any_step_and_unit(tmp_path, text):
     assert read(tmp_path, text)[0] == approx(EXPECTED)

@@ -7,6 +7,7 @@ import numpy as np
 
 from markets.rules.rule_set import NEM
 from scenarios.prices.names import own_products
+from scenarios.prices.price_set import Caveat
 from scenarios.prices.rows import REAL_TIME, Labels, NotPricesError, Rows, left_out, prices_in
 from scenarios.prices.times import stamped
 from scenarios.schema.prices import PricesSpec
@@ -16,7 +17,7 @@ from scenarios.tables import Table, key
 MARKET_TIME = "Australia/Brisbane"
 # The end of the last half-hourly trading interval: midnight before 1 October 2021.
 _LAST_HALF_HOUR_S = 1_633_010_400
-_UNSETTLED_NOTE = (
+_UNSETTLED_NOTE = Caveat(
     "Before October 2021, AEMO settled energy at the half hour's mean of these five-minute prices, so revenue from "
     "moves within it could not be earned. For those days, use TRADINGPRICE."
 )

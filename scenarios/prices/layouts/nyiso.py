@@ -11,6 +11,7 @@ from markets.arrays import Bools, Floats
 from markets.calendar import HOUR_S
 from markets.rules.layers import IFM, RTD
 from markets.rules.rule_set import NYISO
+from scenarios.prices.price_set import Caveat
 from scenarios.prices.rows import REAL_TIME, Labels, Rows, Times, file_name, left_out, prices_in
 from scenarios.prices.stated_zones import EASTERN
 from scenarios.prices.times import localized, stamps_in
@@ -28,7 +29,9 @@ _RESERVES = {
     "non_spin": r"(dam|rtd|rtc|twi)?10min(ute)?nonsync",
     "regulation": r"(dam|rtd|rtc|twi)?(nyca)?regulation(?!movement)",
 }
-_RTC_NOTE = "NYISO's 15-minute RTC prices are advisory, and are played as real time. Its RTD prices are what settles."
+_RTC_NOTE = Caveat(
+    "NYISO's 15-minute RTC prices are advisory, and are played as real time. Its RTD prices are what settles."
+)
 _REGULATION_NOTE = (
     "NYISO buys regulation as one product for both directions: reg_up and reg_down each hold half its price."
 )

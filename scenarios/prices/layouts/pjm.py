@@ -24,6 +24,10 @@ def read(table: Table, spec: PricesSpec) -> Iterator[Rows]:
         return
     markets = _price_columns(table)
     if not markets:
+        if table.find("itsced_lmp"):
+            raise NotPricesError(
+                f"{table.label} holds PJM's forecast prices, at which nothing settles. Download rt_fivemin_hrl_lmps."
+            )
         if any(word in name.lower() for name in table.columns for word in ("lmp", "price")):
             return
         raise NotPricesError(

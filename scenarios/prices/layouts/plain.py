@@ -10,11 +10,17 @@ from markets.arrays import Bools, Floats
 from markets.errors import InputError
 from scenarios.prices.hours import says_ending
 from scenarios.prices.layouts.plain_columns import Price, Roles, find_roles
-from scenarios.prices.layouts.plain_times import plain_times, stamp_columns, with_hours_down, with_title_date
+from scenarios.prices.layouts.plain_times import (
+    TimeColumns,
+    plain_times,
+    stamp_columns,
+    with_hours_down,
+    with_title_date,
+)
 from scenarios.prices.names import market_told, markets_in, own_products, price_named, rules_named, rules_of_node
 from scenarios.prices.rows import Labels, Rows, Times, left_out, numbers_in, scale_of, scaled, spread
 from scenarios.prices.stated_zones import zone_named_in
-from scenarios.prices.times import stamps_in
+from scenarios.prices.times import is_range, stamps_in
 from scenarios.prices.units import currencies_in
 from scenarios.schema.prices import PricesSpec
 from scenarios.tables import Table, key
@@ -72,9 +78,23 @@ def _times(table: Table, spec: PricesSpec, roles: Roles, blank: Bools) -> Times:
     zones = Labels.of(table, table.find("timezone", "tz")).names
     zone = zones[0] if len(zones) == 1 and "/" in zones[0] else None
     times = plain_times(table, spec, when, "--stamps", zone=zone, by=by, blank=blank)
+    if spec.stamps and not when.period:
+        times = _with_flag(table, when, times, spec.stamps)
     if not (spec.timezone or when.period or when.hour) and zone_named_in(when.time) == "UTC":
         return _with_local_twin(table, spec, when.time, times)
     return times
+
+
+def _with_flag(table: Table, when: TimeColumns, times: Times, stamps: str) -> Times:
+    column = when.hour or when.time
+    said = False if when.end or is_range(table, column) else says_ending(column)
+    if said is None or said == (stamps == "end"):
+        return replace(times, flag="settles" if said is None else "agrees")
+    note = (
+        f"Column '{column}' is read as each interval's {stamps}, although the table says that it is the "
+        f"{'end' if said else 'start'}. If the table is right, every price is one step off: leave out --stamps."
+    )
+    return replace(times, flag="overrides", notes=(*times.notes, note))
 
 
 def _with_local_twin(table: Table, spec: PricesSpec, column: str, times: Times) -> Times:

@@ -8,7 +8,7 @@ import pytest
 
 import tradeday
 from scenarios.prices.oasis import client
-from tests.scenarios.prices.oasis_mock import NODE, error_reply, serving, utc
+from tests.scenarios.prices.oasis_mock import NODE, error_reply, report_csv, serving, utc, zipped
 from tests.support import cli
 
 THROTTLED = (429, {}, b"<html>CAISO Acceptable Use Policy Violation. Please retry after 5 seconds</html>")
@@ -213,3 +213,12 @@ def test_bad_input_is_refused_before_any_request(fetch, oasis, flags, words):
     outcome = fetch(*flags)
     assert outcome.code == 2 and words in outcome.err
     assert not oasis.queries
+
+
+def test_a_region_that_never_arrives_is_named_beside_later_results(oasis, clock, tmp_path):
+    lines = report_csv("PRC_AS", utc(2024, 6, 1, 7), utc(2024, 6, 2, 7), types=["SR"]).splitlines()
+    oasis.script = [None, (200, {}, zipped({"a.csv": "\n".join(line for line in lines if "AS_SP26," not in line)}))]
+    keys = {"markets": "ifm", "products": "spin", "base_url": oasis.url, "out": tmp_path}
+    fetched = tradeday.fetch_prices(NODE, "2024-06-01", "2024-06-01", **keys).attrs["file"]
+    tradeday.convert_prices(fetched, tmp_path / "again.csv")
+    assert "lack AS_SP26, so they may be too low" in " ".join(tradeday.check_prices(tmp_path / "again.csv")["notes"])
