@@ -65,6 +65,8 @@ class Terms(Spec):
     contract_per_kw_month: NonNegative = 0.0
     contract_escalation: Growth = 0.0
     contract_years: Years | None = None
+    # By default as long as the contracts.
+    production_credit_years: Years | None = None
 
     fade_per_year: Share = 0.0
     fade_per_cycle: Share = 0.0

@@ -103,6 +103,8 @@ def _notes(model: ProForma, history: History) -> Iterator[str]:
         )
     else:
         yield f"P90 covers the luck of {history.years:.1f} years of prices, and no lasting change in the market."
+    if days >= resampling.FEWEST_DAYS:
+        yield from _block_notes(history)
     if len(history.days) > days:
         yield f"{len(history.days) - days:,} days are in more than one run. Each counts once, at their mean."
     if model.asset.adds_to_site:
@@ -110,6 +112,14 @@ def _notes(model: ProForma, history: History) -> Iterator[str]:
             "Revenue is what the battery adds to its site, over the generators alone. "
             "What it adds to their contracts counts as merchant revenue."
         )
+    if model.dispatched.production_credit.any():
+        paid = min(model.production_credit_years, len(model.capacity.health))
+        yield (
+            f"The production credit is paid until year {paid} (production_credit_years). "
+            "It counts as contract revenue, received in cash and not taxed."
+        )
+    elif terms.production_credit_years:
+        yield "production_credit_years changes nothing without a solar or wind plant's production_credit_per_mwh."
     if terms.debt_share:
         yield "The cash flow, its present value and its rate of return are the owner's, after debt."
     if any(record.total("own_costs") for record in history.records):
@@ -127,6 +137,18 @@ def _notes(model: ProForma, history: History) -> Iterator[str]:
         if key in terms.model_fields_set and given != count:
             then = "its last value holds for the rest" if given < count else "the rest are not used"
             yield f"{key} has {given} values for a life of {count} years, so {then}."
+
+
+def _block_notes(history: History) -> Iterator[str]:
+    length = resampling.block_days(history)
+    if length < resampling.BLOCK_DAYS:
+        yield (
+            f"P50 and P90 are drawn from {length}-day blocks, as the history is too short for whole weeks. That misses "
+            f"longer spells of good or bad prices, so P90 is too kind. Give "
+            f"{resampling.BLOCK_DAYS * resampling.FEWEST_DAYS} days or more, with a run of at least a week."
+        )
+    elif short := sum(len(record.days) < length for record in history.records):
+        yield f"For P50 and P90, a run shorter than a week ({short} of {len(history.records)}) stands for a whole one."
 
 
 def _warnings(model: ProForma, history: History) -> Iterator[str]:

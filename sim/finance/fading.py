@@ -1,34 +1,32 @@
 """Revenue at a faded capacity, found by playing the stored run again with a smaller battery."""
 
-import hashlib
 import json
 import math
 import os
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, get_args, get_origin
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel
-from pydantic_core import to_jsonable_python
 
 from agents.plugins import split_file_reference
 from markets.arrays import Floats
 from markets.errors import InputError
 from markets.rules.rule_set import bundled_names
-from scenarios.inputs import expand
 from scenarios.load import load_scenario
 from scenarios.rule_sets import load_rule_set
 from scenarios.schema.market import RuleKeys
 from scenarios.schema.scenario import Scenario
 from scenarios.sweep import Grid
 from sim.engine import Progress
-from sim.figures.base import Figures, repeatable_revenue
+from sim.figures.base import Figures
 from sim.finance.hedges import FLOOR_CHARGES, is_swapped
-from sim.finance.history import CONTRACT, DISCHARGE, MERCHANT, History, Record
+from sim.finance.history import CONTRACT, CREDIT, DISCHARGE, MERCHANT, History, Record
 from sim.finance.pro_forma import Dispatched
 from sim.store import tables
+from sim.store.periods import unhedged_stock
+from sim.store.sources import had_frames, set_keys, unchanged
 from sim.sweeps.runner import run_sweep
 
 # Up to this many capacities are each played. More are read off a curve through every tenth of the first.
@@ -44,7 +42,7 @@ class Workers:
 
 def dispatched(history: History, health: Floats, workers: Workers, notes: list[str]) -> Dispatched:
     """The first capacity is played again too, so that only fade sets the later ones apart from it."""
-    merchant, contract, discharge, batteries, generators = _shares(history, health, workers, notes)
+    merchant, contract, credit, discharge, batteries, generators = _shares(history, health, workers, notes)
     hedges = [
         replace(one, merchant_revenue=one.merchant_revenue * (batteries if one.of_battery else generators))
         for one in history.hedges()
@@ -52,6 +50,7 @@ def dispatched(history: History, health: Floats, workers: Workers, notes: list[s
     return Dispatched(
         history.yearly(MERCHANT) * merchant,
         history.yearly(CONTRACT) * contract,
+        history.yearly(CREDIT) * credit,
         history.yearly(DISCHARGE) * discharge,
         hedges,
     )
@@ -61,7 +60,7 @@ def _shares(history: History, health: Floats, workers: Workers, notes: list[str]
     """[total of `_totals`, year], as a share of that at the first capacity."""
     first = history.asset.health
     if np.allclose(health, first):
-        return np.ones((5, len(health)))
+        return np.ones((6, len(health)))
     played = sorted({first, *health.clip(_SMALLEST_HEALTH).tolist()})
     if between := len(played) > _MOST_PLAYED:
         steps = np.arange(math.ceil((1 - played[0] / first) / _STEP - 1e-9) + 1)
@@ -97,14 +96,17 @@ def _played(record: Record, healths: list[float], workers: Workers, notes: list[
 
 
 def _totals(record: Record, resources: Figures) -> list[float]:
-    """MERCHANT, CONTRACT and DISCHARGE as a history counts them, then the merchant revenue of batteries and others."""
+    """A history's MERCHANT, CONTRACT, CREDIT and DISCHARGE, then the merchant revenue of batteries and of others."""
     parts, batteries = {name: resources[name] for name in record.asset.parts}, record.asset.batteries
-    merchant = {name: own["net_revenue"] - own.get(CONTRACT, 0.0) for name, own in parts.items()}
+    in_ledger = {name: own["net_revenue"] - own.get(CONTRACT, 0.0) for name, own in parts.items()}
+    merchant = {name: in_ledger[name] + unhedged_stock(own) for name, own in parts.items()}
+    credit = sum(own["by_charge"].get(CREDIT, 0.0) for own in parts.values())
     contract = sum(own.get(CONTRACT, 0.0) for own in parts.values())
     floors = sum(own["by_charge"].get(charge, 0.0) for own in parts.values() for charge in FLOOR_CHARGES)
     return [
-        sum(map(repeatable_revenue, parts.values())) - contract + record.beyond_the_ledger(resources),
-        contract - floors + sum(merchant[name] for name in parts if is_swapped(record.store, name)),
+        sum(merchant.values()) + record.beyond_the_ledger(resources),
+        contract - floors - credit + sum(in_ledger[name] for name in parts if is_swapped(record.store, name)),
+        credit,
         sum(parts[name]["injected_mwh"] + parts[name].get("regulation_churn_mwh", 0.0) for name in batteries),
         sum(merchant[name] for name in batteries),
         sum(merchant[name] for name in parts if name not in batteries),
@@ -126,41 +128,15 @@ def _scenario(record: Record, notes: list[str]) -> tuple[dict[str, Any], list[pd
                 notes.append(f"The {key} of {name} cannot be loaded again, so the default one measures its fade.")
                 table |= {key: None, options: {}}
     frames = []
-    if _prices_are_lost(stored["prices"]["files"], store.meta["inputs"]):
+    if had_frames(store) or not unchanged(store, map(Path, stored["prices"]["files"])):
         notes.append("The run's price files have changed or gone, so fade is measured on the prices that it stored.")
         frames = [tables.prices(store).assign(currency=summary["currency"])]
         stored["prices"] = {"node": stored["prices"]["node"], "timezone": store.calendar.timezone, "gaps": "skip"}
     stored |= {"to": summary["last_day"]}
     rules = stored["market"].get("rules") or (summary["rules"] if summary["rules"] in bundled_names() else None)
-    keys: dict[str, Any] = _set_keys(stored, Scenario)
+    keys: dict[str, Any] = set_keys(stored, Scenario)
     keys["market"] = {**keys.get("market", {}), "rules": rules} | _rule_keys(record, rules)
     return keys, frames
-
-
-def _prices_are_lost(files: list[str], inputs: dict[str, str]) -> bool:
-    if any(name.startswith("DataFrame ") for name in inputs):
-        return True
-    try:
-        paths = expand(map(Path, files))
-        return any(hashlib.sha256(path.read_bytes()).hexdigest() != inputs.get(str(path)) for path in paths)
-    except (InputError, OSError):
-        return True
-
-
-def _set_keys(stored: Any, kind: Any) -> Any:
-    """A store lists every key. One at its default must not count as set, or it would override the rule set's."""
-    if isinstance(stored, dict) and get_origin(kind) is dict:
-        return {name: _set_keys(table, get_args(kind)[1]) for name, table in stored.items()}
-    if not (isinstance(kind, type) and get_origin(kind) is None and issubclass(kind, BaseModel)):
-        # A table that may be absent is one of a union.
-        tables = [one for one in get_args(kind) if isinstance(one, type) and issubclass(one, BaseModel)]
-        return _set_keys(stored, tables[0]) if tables and isinstance(stored, dict) else stored
-    fields = {field.alias or name: field for name, field in kind.model_fields.items()}
-    return {
-        key: _set_keys(value, fields[key].annotation)
-        for key, value in stored.items()
-        if fields[key].is_required() or value != to_jsonable_python(fields[key].get_default(call_default_factory=True))
-    }
 
 
 def _rule_keys(record: Record, rules: Any) -> dict[str, Any]:

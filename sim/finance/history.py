@@ -19,7 +19,7 @@ YEAR_DAYS = 365
 YEAR_H = 24 * YEAR_DAYS
 _KINDS = ("battery", "fleet", "solar", "wind")
 # The columns of a history, each a sum over the day.
-MERCHANT, CONTRACT, DISCHARGE = "merchant_revenue", "contract_revenue", "discharged_mwh"
+MERCHANT, CONTRACT, CREDIT, DISCHARGE = "merchant_revenue", "contract_revenue", "production_credit", "discharged_mwh"
 
 
 @dataclass(frozen=True)
@@ -47,20 +47,21 @@ class Record:
 
     @cached_property
     def by_part(self) -> pd.DataFrame:
+        """MERCHANT is net of the whole change in charge, as contracts are settled anew and may end."""
         frame = periods.days(self.store, self.summary)
-        return frame[frame["resource"].isin(self.asset.parts)]
+        own = frame[frame["resource"].isin(self.asset.parts)]
+        return own.assign(**{MERCHANT: own[MERCHANT] + periods.unhedged_stock_by_day(self.store, self.summary, own)})
 
     @cached_property
     def days(self) -> pd.DataFrame:
-        """By day: `hours`, MERCHANT (net of the change in charge), CONTRACT (before any Hedge) and DISCHARGE."""
+        """By day: `hours`, MERCHANT, CONTRACT (without any Hedge or credit), CREDIT and DISCHARGE."""
         own = self.by_part
         swapped = own["resource"].isin([name for name in self.asset.parts if is_swapped(self.store, name)])
         floors = own.reindex(columns=[f"by_product.{charge}" for charge in FLOOR_CHARGES]).sum(axis=1)
-        columns = {
-            MERCHANT: own["adjusted_revenue"] - own[CONTRACT],
-            CONTRACT: own[CONTRACT] - floors + own[MERCHANT] * swapped,
-        }
-        sums = own.assign(**columns).groupby("day").agg({"hours": "first", MERCHANT: "sum", CONTRACT: "sum"})
+        credit, in_ledger = own.get(f"by_product.{CREDIT}", 0.0), own["net_revenue"] - own[CONTRACT]
+        columns = {CONTRACT: own[CONTRACT] - floors - credit + in_ledger * swapped, CREDIT: credit}
+        summed = dict.fromkeys((MERCHANT, CONTRACT, CREDIT), "sum")
+        sums = own.assign(**columns).groupby("day").agg({"hours": "first", **summed})
         share = sums["hours"] / sums["hours"].sum()
         sums[MERCHANT] += self.beyond_the_ledger(self.summary["resources"]) * share
         sums[DISCHARGE] = (self.total("injected_mwh") + self.total("regulation_churn_mwh")) * share

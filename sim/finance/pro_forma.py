@@ -20,6 +20,7 @@ class Dispatched:
     merchant_revenue: Floats
     # Before what the hedges pay.
     contract_revenue: Floats
+    production_credit: Floats
     discharged_mwh: Floats
     hedges: list[Hedge]
 
@@ -51,6 +52,10 @@ class ProForma:
         return self.terms.debt_years or count
 
     @property
+    def production_credit_years(self) -> int:
+        return self.terms.production_credit_years or self.terms.contract_years or len(self.capacity.health)
+
+    @property
     def outlook(self) -> Floats:
         """Each year's merchant revenue as a multiple of that at the history's prices."""
         count = len(self.capacity.health)
@@ -75,7 +80,8 @@ class ProForma:
             terms.contract_escalation
         )
         in_force = year <= (terms.contract_years or len(year))
-        contract = (self.dispatched.contract_revenue + hedged + payment) * operated * in_force
+        untaxed = self.dispatched.production_credit * operated * (year <= self.production_credit_years)
+        contract = (self.dispatched.contract_revenue + hedged + payment) * operated * in_force + untaxed
         fixed = terms.fixed_cost_per_year + terms.fixed_cost_per_kw_year * asset.power_kw
         variable = terms.variable_cost_per_mwh * self.dispatched.discharged_mwh
         operating = (fixed + variable) * grown(terms.cost_escalation) * operated
@@ -86,12 +92,13 @@ class ProForma:
         credit = terms.investment_credit * capital
         shares = np.array(terms.depreciation_shares(len(year))) * (terms.tax_rate > 0)
         depreciation = (capital - terms.credit_basis_reduction * credit) * shares
-        income = before_debt - interest - depreciation
+        income = before_debt - untaxed - interest - depreciation
         carried = _losses_carried(income) * (terms.tax_losses == "carried" and terms.tax_rate > 0)
         tax = terms.tax_rate * (income + np.diff(carried, prepend=0.0)) * (carried == 0)
         operation = {
             "merchant_revenue": merchant,
             "contract_revenue": contract,
+            "production_credit": untaxed,
             "revenue": merchant + contract,
             "operating_cost": operating,
             "augmentation_cost": augmentation,

@@ -7,13 +7,15 @@ from sim.finance.history import MERCHANT, YEAR_DAYS, History
 
 TRIALS = 4000
 FEWEST_DAYS = 4
-_BLOCK_DAYS = 7
+BLOCK_DAYS = 7
 # A block stands in for any week within this many days of its own time of year.
 _SEASON_DAYS = 21
 
 
 def block_days(history: History) -> int:
-    return max(1, min(_BLOCK_DAYS, min(len(record.days) for record in history.records) // FEWEST_DAYS))
+    """A week, unless the whole history is too short to hold several. One short run does not shorten the others'."""
+    longest = max(len(record.days) for record in history.records)
+    return max(1, min(BLOCK_DAYS, longest, round(history.years * YEAR_DAYS) // FEWEST_DAYS))
 
 
 def yearly_departures(history: History, years: int) -> Floats | None:
@@ -52,11 +54,14 @@ def _drawn_years(history: History, random: np.random.Generator) -> Floats:
     return sums
 
 
-def _blocks(history: History, length: int) -> tuple[Floats, Ints, Ints]:
-    """Each stretch of stored days within a run: its mean day, its day of the year, and the year that it is from."""
+def _blocks(history: History, wanted: int) -> tuple[Floats, Ints, Ints]:
+    """Each stretch of stored days within a run: its mean day, its day of the year, and the year that it is from.
+
+    A run that is shorter than a block is one block.
+    """
     means, seasons, sources = [], [], []
     for number, record in enumerate(history.records):
-        days = record.days
+        days, length = record.days, min(wanted, len(record.days))
         per_day = 24 * days[MERCHANT].rolling(length).sum() / days["hours"].rolling(length).sum()
         means.append(per_day.to_numpy()[length - 1 :])
         starts = days.index[: len(days) - length + 1]

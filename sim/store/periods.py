@@ -12,6 +12,7 @@ from markets.calendar import HOUR_S
 from markets.contracts import CONTRACT
 from markets.rules.products import ENERGY
 from sim.figures.base import Figures
+from sim.figures.stock import market_worth
 from sim.store import earnings
 from sim.store.reader import StoreReader
 from sim.summary import is_energy
@@ -58,7 +59,7 @@ def days(store: StoreReader, summary: Figures, hours: pd.DataFrame | None = None
     frame["hours"] = lengths_s[place] / HOUR_S
     frame["contract_revenue"] = parts.get(f"by_market.{CONTRACT}", 0.0)
     frame["merchant_revenue"] = frame["net_revenue"] - frame["contract_revenue"]
-    frame["adjusted_revenue"] = frame["net_revenue"] + _stored_values(store, summary, frame)
+    frame["adjusted_revenue"] = frame["net_revenue"] + _owners_part(store, summary, frame)
     return frame[["day", "resource", "hours", *MONEY]].assign(**parts)
 
 
@@ -78,19 +79,38 @@ def _month_h(store: StoreReader, month: date) -> float:
     return (store.calendar.instant(following) - store.calendar.instant(month)) / HOUR_S
 
 
-def _stored_values(store: StoreReader, summary: Figures, frame: pd.DataFrame) -> pd.Series:
-    """The run's `stored_energy_value`, shared among its days by the change in charge over each."""
+def unhedged_stock(figures: Figures) -> float:
+    """The value of a resource's change in charge, before a toll or a floor takes its part."""
+    if "stored_energy_value" not in figures:
+        return 0.0
+    return market_worth(figures) if "contract_revenue" in figures else float(figures["stored_energy_value"])
+
+
+def unhedged_stock_by_day(store: StoreReader, summary: Figures, frame: pd.DataFrame) -> pd.Series:
+    """`unhedged_stock`, shared among the rows of `days` by the change in charge over each."""
     values = pd.Series(0.0, frame.index)
     # A day's last row is the one that starts a step before its end.
     query = """SELECT total(soc_mwh) FROM dispatch WHERE unit = ? AND start_s + ? IN (SELECT end_s FROM days)
         GROUP BY start_s ORDER BY start_s"""
-    for name, figures in summary["resources"].items():
+    for name in frame["resource"].unique():
+        figures = summary["resources"].get(name, {})
         stores = [unit for unit in store.units.values() if unit.resource.account == name and unit.resource.storage]
-        if "stored_energy_value" not in figures or not stores or not store.days:
+        if "stored_energy_value" not in figures or not stores:
             continue
         levels_mwh = sum(store.numbers(query, [unit.resource.name, unit.layers[-1].step_s])[0] for unit in stores)
-        gains_mwh = np.diff(levels_mwh, prepend=figures["opening_soc_mwh"])
-        whole, gain_mwh = figures["stored_energy_value"], gains_mwh.sum()
-        shares = gains_mwh * figures.get("stored_energy_price", whole / gain_mwh if abs(gain_mwh) > 1e-6 else 0.0)
-        values[frame["resource"] == name] = shares + (whole - shares.sum()) / len(shares)
+        shares = np.diff(levels_mwh, prepend=figures["opening_soc_mwh"]) * figures["stored_energy_price"]
+        # A fleet's units each have a price of their own.
+        values[frame["resource"] == name] = shares + (unhedged_stock(figures) - shares.sum()) / len(shares)
+    return values
+
+
+def _owners_part(store: StoreReader, summary: Figures, frame: pd.DataFrame) -> pd.Series:
+    """A toll takes each day's change in charge, as it does its revenue. A floor takes its part when it is settled."""
+    values = unhedged_stock_by_day(store, summary, frame)
+    for name, unit in store.units.items():
+        terms, own = unit.about.get("contracts") or {}, frame.index[frame["resource"] == name]
+        if terms.get("toll"):
+            values[own] = 0.0
+        elif terms.get("revenue_floor") and len(own):
+            values[own[-1]] += summary["resources"][name].get("stored_energy_value", 0.0) - values[own].sum()
     return values

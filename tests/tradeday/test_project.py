@@ -273,3 +273,16 @@ def test_a_site_is_one_project_and_is_played_again_under_its_own_rules(tmp_path)
     years = tradeday.project(tmp_path, BASIC | {"life_years": 2, "capacity_by_year": [1, 0.6]}, jobs=1).years()
     assert years[["revenue", "contract_revenue"]][1:].to_numpy() == pytest.approx(expected)
     assert expected[1, 1] == pytest.approx(0.6 * expected[0, 1])
+
+
+def test_a_short_run_does_not_shorten_the_blocks_of_a_long_one():
+    """Weeks of 0 and of 200 a day take turns. Drawn day by day, years would differ far less."""
+    long = cycling(lambda starts: 200 * ((starts.dayofyear - starts.dayofyear[0]) // 7 % 2), days=28)
+    short = cycling(100, date(2025, 9, 1), days=1)
+    alone, both = (tradeday.project(runs, BASIC).summary for runs in ([long], [long, short]))
+    assert 36_500 - both["revenue_p90"] == pytest.approx(36_500 - alone["revenue_p90"], rel=0.1)
+    assert "shorter than a week (1 of 2)" in " ".join(both["notes"])
+
+
+def test_blocks_shorter_than_a_week_are_said_to_be(run):
+    assert "drawn from 1-day blocks" in " ".join(tradeday.project(run, BASIC).summary["notes"])

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 import tradeday
-from tests.support import price_frame
+from tests.support import price_frame, run_battery
 from tests.tradeday.test_project import BASIC, cycling, line, recalculated
+from tradeday import Bid
 
 # 100 a day for 1 MW.
 FLOOR = {"revenue_floor": {"floor_per_kw_year": 36.5, "upside_share": 0}}
@@ -50,6 +51,54 @@ def test_under_a_power_purchase_agreement_the_markets_outlook_changes_nothing():
         terms = TWO_YEARS | {"revenue_curve": [1, 0.5]}
         project, earned = tradeday.project(run, terms, resource="pv"), run.resources["pv"]["net_revenue"]
     assert line(project, "revenue")[1:] == pytest.approx([365 * earned] * 2)
+
+
+def sells_its_charge(**contract):
+    """On the first of two days, in two months, it sells 1 MWh of its opening charge at the usual price."""
+
+    def strategy(view):
+        times = [view.calendar.local(int(start)) for start in view.gate.window.starts]
+        return [Bid(float((time.day, time.hour) == (31, 5))) for time in times]
+
+    return run_battery(price_frame(date(2025, 7, 31), 2, IFM=50), strategy, **contract)
+
+
+def test_the_charge_of_a_tolled_battery_is_not_its_owners():
+    run = sells_its_charge(toll={"price_per_kw_month": 3.1})
+    assert run.monthly()["adjusted_revenue"].tolist() == pytest.approx([100, 100])
+
+
+@pytest.mark.parametrize("contract", [FLOOR, {"toll": {"price_per_kw_month": 3.1}}])
+def test_the_opening_charge_is_no_revenue_once_a_contract_has_ended(contract):
+    project = tradeday.project(sells_its_charge(**contract), TWO_YEARS | {"contract_years": 1})
+    assert line(project, "revenue")[1:] == pytest.approx([100 * 365, 0])
+
+
+@pytest.fixture(scope="module")
+def credited(tmp_path_factory):
+    """A steady 1 MW of wind at 10 a MWh, with a credit of 30."""
+    output = price_frame(date(2025, 6, 1), 2, IFM=1)[["interval_start", "lmp"]].rename(columns={"lmp": "share"})
+    output.to_csv(path := tmp_path_factory.mktemp("wind") / "wind.csv", index=False)
+    plant = {"power_mw": 1, "file": path, "production_credit_per_mwh": 30}
+    return tradeday.run({"wind": {"w": plant}}, prices=price_frame(IFM=10))
+
+
+TAXED = {"life_years": 2, "discount_rate": 0, "tax_rate": 0.2, "production_credit_years": 1}
+
+
+def test_a_production_credit_is_not_taxed_and_has_years_of_its_own(credited):
+    project = tradeday.project(credited, TAXED)
+    assert line(project, "revenue")[1:] == pytest.approx([40 * 8760, 10 * 8760])
+    assert line(project, "tax")[1:] == pytest.approx([2 * 8760] * 2)
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("soffice"), reason="LibreOffice is not installed")
+def test_the_workbook_does_not_tax_a_production_credit(credited, tmp_path):
+    tradeday.project(credited, TAXED).export(tmp_path / "p.xlsx")
+    sheet = recalculated(tmp_path / "p.xlsx", {"production_credit_years": 2})["Pro forma"]
+    rows = {row[0]: row[1:] for row in sheet.iter_rows(values_only=True)}
+    assert rows["Cash flow to the owner"] == pytest.approx([0, 38 * 8760, 38 * 8760])
 
 
 def test_a_sites_battery_is_worth_what_it_adds():

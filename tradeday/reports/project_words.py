@@ -8,6 +8,7 @@ YEAR_LINES = {
     "capacity": "Capacity",
     "merchant_revenue": "Merchant revenue",
     "contract_revenue": "Contract revenue",
+    "production_credit": "Of that, production credit",
     "capital_cost": "Capital cost",
     "operating_cost": "Operating cost",
     "augmentation_cost": "Cells added",

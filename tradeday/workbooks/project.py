@@ -32,6 +32,7 @@ _TERMS = {
     "contract_per_kw_month": ("Further contract, per kW-month", CENTS),
     "contract_escalation": ("Growth of that contract a year", _RATE),
     "contract_years": ("Years of all contracts", "0"),
+    "production_credit_years": ("Years of a production credit", "0"),
     "augmentation_cost_per_kwh": ("Cost of added cells per kWh", CENTS),
     "augmentation_cost_escalation": ("Growth of that cost a year", _RATE),
     "tax_rate": ("Tax rate", _RATE),
@@ -48,20 +49,25 @@ _GIVEN = {
     "added": ("Capacity added, share of new", SHARE),
     "usual": ("Merchant revenue at the history's prices", WHOLE),
     "settled": ("The run's contracts, before the hedges below", WHOLE),
+    "credited": ("Production credit in a whole year", WHOLE),
     "discharged": ("Discharged, MWh", WHOLE),
     "curve": ("Revenue curve", FINE),
     "written_off": ("Depreciation schedule", _RATE),
 }
 _CAPITAL = "(capital_cost+capital_cost_per_kw*power_kw+capital_cost_per_kwh*energy_kwh)"
 _DEBT = "IF(AND({year}>0,{year}<=debt_years),FUNCTION(debt_rate,{year},debt_years,-debt_share*{0capital_cost}),0)"
-_INCOME = "{operating_cash_flow}-{interest}-{depreciation}"
+_INCOME = "{operating_cash_flow}-{production_credit}-{interest}-{depreciation}"
 # {key} is that line's cell in the same year, {-key} in the year before, and {0key} in year 0.
 _LINES = {
     "merchant_revenue": ("Merchant revenue", "{usual}*{curve}*(1+revenue_escalation)^({year}-1)*{operated}"),
     "contract_revenue": (
         "Contract revenue",
         "IF({year}<=contract_years,({settled}HEDGES+(contract_per_year+12*contract_per_kw_month*power_kw)"
-        "*(1+contract_escalation)^({year}-1))*{operated},0)",
+        "*(1+contract_escalation)^({year}-1))*{operated},0)+{production_credit}",
+    ),
+    "production_credit": (
+        "Of that, production credit, not taxed",
+        "IF({year}<=production_credit_years,{credited}*{operated},0)",
     ),
     "revenue": ("Revenue", "{merchant_revenue}+{contract_revenue}"),
     "operating_cost": (
@@ -170,6 +176,7 @@ def _terms(book: Book, model: ProForma) -> None:
         "power_kw": model.asset.power_kw,
         "energy_kwh": model.asset.energy_kwh,
         "contract_years": terms.contract_years or count,
+        "production_credit_years": model.production_credit_years,
         "losses_carried": int(terms.tax_losses == "carried"),
         "debt_years": model.debt_years,
     }
@@ -197,6 +204,7 @@ def _years(book: Book, appraisal: Appraisal) -> None:
         "added": model.capacity.added,
         "usual": model.dispatched.merchant_revenue,
         "settled": model.dispatched.contract_revenue,
+        "credited": model.dispatched.production_credit,
         "discharged": model.dispatched.discharged_mwh,
         "curve": held_on(model.terms.revenue_curve, count),
         "written_off": np.array(model.terms.depreciation_shares(count)),

@@ -1,0 +1,56 @@
+"""What a stored run was made from: the keys that its scenario set, and whether its files are still the same."""
+
+import hashlib
+from collections.abc import Iterable
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Any, get_args, get_origin
+
+from pydantic import BaseModel
+from pydantic_core import to_jsonable_python
+
+from markets.errors import InputError
+from scenarios.inputs import expand
+from sim.store.reader import StoreReader
+
+
+def had_frames(store: StoreReader) -> bool:
+    """Whether some of its prices came from DataFrames, which no file holds."""
+    return any(name.startswith("DataFrame ") for name in store.meta["inputs"])
+
+
+def unchanged(store: StoreReader, named: Iterable[Path]) -> bool:
+    """Whether these files, folders or wildcards stand for just the files that the run read, byte for byte."""
+    inputs, named = store.meta["inputs"], list(named)
+    gone = [Path(name) for name in inputs if not Path(name).is_file()]
+    if any(_stands_for(one, path) for one in named for path in gone):
+        return False
+    try:
+        return all(path.is_file() and _sha256(path) == inputs.get(str(path)) for path in expand(named))
+    except (InputError, OSError):
+        return False
+
+
+def _stands_for(named: Path, path: Path) -> bool:
+    return any(one == named or fnmatchcase(str(one), str(named)) for one in (path, *path.parents))
+
+
+def _sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def set_keys(stored: Any, kind: Any) -> Any:
+    """A store lists every key. One at its default must not count as set, or it would override the rule set's."""
+    if isinstance(stored, dict) and get_origin(kind) is dict:
+        return {name: set_keys(table, get_args(kind)[1]) for name, table in stored.items()}
+    if not (isinstance(kind, type) and get_origin(kind) is None and issubclass(kind, BaseModel)):
+        # A table that may be absent is one of a union.
+        tables = [one for one in get_args(kind) if isinstance(one, type) and issubclass(one, BaseModel)]
+        return set_keys(stored, tables[0]) if tables and isinstance(stored, dict) else stored
+    fields = {field.alias or name: field for name, field in kind.model_fields.items()}
+    return {
+        key: set_keys(value, fields[key].annotation)
+        for key, value in stored.items()
+        if fields[key].is_required() or value != to_jsonable_python(fields[key].get_default(call_default_factory=True))
+    }
