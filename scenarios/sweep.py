@@ -19,7 +19,7 @@ from scenarios.examples import BUNDLED_SWEEPS, example_names, sweep_names
 from scenarios.load import ScenarioSource, parse_value
 from scenarios.schema.bidder import plugin_name
 from scenarios.schema.scenario import Scenario
-from scenarios.sweep_keys import case_scenario, is_duration
+from scenarios.sweep_keys import case_scenario, in_full, is_duration
 
 MOST_CASES = 100_000
 # The column that names a sweep file's [cases.NAME] tables.
@@ -60,7 +60,7 @@ class Grid:
             varied = dict(zip(self.vary, values, strict=True))
             labels = ({VARIANT: name} if self.variants else {}) | {key: shown(value) for key, value in varied.items()}
             # A whole table goes in before the keys within it.
-            overrides = sorted({**self.settings, **changes, **varied}.items(), key=lambda item: len(_parts(item[0])))
+            overrides = sorted({**self.settings, **changes, **varied}.items(), key=lambda x: len(_parts(in_full(x[0]))))
             cases.append(Case(labels, dict(overrides)))
         return cases
 
@@ -75,17 +75,17 @@ def load_grid(
     grid = _from_file(source) or Grid(source)
     varied = _by_key((key, _values(key, values)) for key, values in (vary or {}).items())
     fixed = _by_key((settings or {}).items())
-    for key in varied.keys() & fixed.keys():
+    for key in _among(varied, fixed):
         raise InputError(f"{key} is both varied and set. Keep one of the two.")
     given = {*varied, *fixed}
     grid = replace(
         grid,
         settings=_without(grid.settings, given) | fixed,
-        vary=_without(grid.vary, set(fixed)) | varied,
+        vary=_without(grid.vary, given - (varied.keys() & grid.vary.keys())) | varied,
         folders=_without(grid.folders, given),
     )
     for name, changes in grid.variants.items():
-        for key in sorted(changes.keys() & {*given, *grid.vary}):
+        for key in _among(changes, {*given, *grid.vary}):
             raise InputError(f"{key} is set by the sweep's case '{name}', so it cannot be varied or set as well.")
     if any(map(is_duration, grid.vary)) and any(key.endswith("energy_mwh") for key in grid.vary):
         raise InputError("a duration sets energy_mwh, so the two cannot both be varied. Keep one.")
@@ -94,7 +94,9 @@ def load_grid(
     count = math.prod(map(len, grid.vary.values())) * max(len(grid.variants), 1)
     if count > MOST_CASES:
         raise InputError(f"the grid has {count:,} cases, and a sweep takes at most {MOST_CASES:,}. Split it.")
-    return grid
+    keys = dict.fromkeys([*grid.settings, *grid.vary, *(key for one in grid.variants.values() for key in one)])
+    sizes = [key for key in keys if key.endswith("energy_mwh") and any(map(is_duration, keys))]
+    return replace(grid, notes=tuple(f"{key} is not used where a duration sets the energy." for key in sizes))
 
 
 def parse_vary(texts: Iterable[str]) -> dict[str, list[Any]]:
@@ -156,7 +158,7 @@ def _checked_file(data: dict[str, Any], name: str, folder: Path) -> Grid:
         variants[label] = _by_key(_flat(table))
     settings = _by_key(_flat(data.get("set", {})))
     vary = _by_key((key, _values(key, values)) for key, values in _flat(data.get("vary", {})))
-    for key in vary.keys() & settings.keys():
+    for key in _among(vary, settings):
         raise InputError(f"{key} is both varied and set. Keep one of the two.")
     base = data["base"] if data["base"] in example_names() else folder / Path(data["base"]).expanduser()
     keys = [*settings, *vary, *(key for changes in variants.values() for key in changes)]
@@ -178,10 +180,10 @@ def _flat(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any
 
 def _by_key(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
     """Keyed by one spelling of each key, so that no two can silently stand for the same."""
-    keyed = {}
+    keyed: dict[str, Any] = {}
     for text, value in pairs:
         key = ".".join(map(_spelled, _parts(text)))
-        if key in keyed:
+        if _among([key], keyed):
             raise InputError(f"{key} is given twice. Give all its values at once.")
         keyed[key] = value
     return keyed
@@ -213,7 +215,13 @@ def _values(key: str, values: Any) -> list[Any]:
 
 
 def _without(table: dict[str, Any], keys: set[str]) -> dict[str, Any]:
-    return {key: value for key, value in table.items() if key not in keys}
+    return {key: value for key, value in table.items() if not _among([key], keys)}
+
+
+def _among(keys: Iterable[str], others: Iterable[str]) -> list[str]:
+    """A short name, such as `node`, is the same key as its full one."""
+    full = set(map(in_full, others))
+    return [key for key in keys if in_full(key) in full]
 
 
 def _split(text: str) -> Iterator[str]:

@@ -1,7 +1,7 @@
 """Keys that only a sweep has: a battery's duration, and short names for the usual ones."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -33,13 +33,30 @@ def case_scenario(base: ScenarioSource, overrides: Mapping[str, Any], folders: M
     for key, hours in ((key, value) for key, value in overrides.items() if is_duration(key)):
         if isinstance(hours, bool) or not isinstance(hours, int | float) or not hours > 0:
             raise InputError(f"{key} = {hours!r}: give hours as a number above 0, such as 4.")
-        for name in _batteries(key, scenario):
+        for name in batteries_of(key, scenario):
             power_mw = scenario.battery[name].storage().discharge_mw
             sizes[f"battery.{json.dumps(name, ensure_ascii=False)}.energy_mwh"] = hours * power_mw
     return load_scenario(scenario, sizes)
 
 
-def _batteries(key: str, scenario: Scenario) -> list[str]:
+def cost_doubts(batteries: Iterable[tuple[str, BatterySpec]]) -> Iterator[str]:
+    """Of all cases' batteries, by name. A ranking by present value goes to the largest if its size is free."""
+    sizes: dict[tuple[str, float], set[tuple[float, float]]] = {}
+    for name, spec in batteries:
+        if spec.discount_rate is not None:
+            size = spec.storage().discharge_mw, spec.energy_mwh
+            sizes.setdefault((name, spec.sized(*size).capital_cost), set()).add(size)
+    # Two sizes of several may cost the same by chance.
+    for name in dict.fromkeys(name for name, _ in sizes):
+        own = [alike for (whose, _), alike in sizes.items() if whose == name]
+        if all(len(alike) > 1 for alike in own):
+            yield (
+                f"Different sizes of {name} have the same capital cost, which favours the larger. "
+                "Set capital_cost_per_kw and capital_cost_per_kwh."
+            )
+
+
+def batteries_of(key: str, scenario: Scenario) -> list[str]:
     name = key.removeprefix("battery.").rpartition(".")[0].strip('"')
     if not scenario.battery:
         raise InputError(f"{key} is a battery's, and the scenario has none. Remove it.")

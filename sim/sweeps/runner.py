@@ -11,7 +11,9 @@ import pandas as pd
 
 from markets.errors import InputError
 from scenarios.inputs import input_hashes
+from scenarios.schema.battery import BatterySpec
 from scenarios.sweep import Grid
+from scenarios.sweep_keys import cost_doubts
 from sim.engine import Progress
 from sim.sweeps.cluster import on_cluster
 from sim.sweeps.folder import SweepFolder
@@ -35,7 +37,7 @@ def run_sweep(
     if keep_runs and out is None:
         raise InputError("--keep-runs needs a folder to keep them in. Add --out DIR.")
     cases = grid.cases()
-    fingerprints, distinct, outcomes = _plan(grid, frames, keep_runs)
+    fingerprints, distinct, outcomes, doubts = _plan(grid, frames, keep_runs)
     if not distinct:
         raise InputError(outcomes[fingerprints[0]].error)
     folder = None if out is None else SweepFolder(out)
@@ -54,7 +56,7 @@ def run_sweep(
         "name": grid.name or next(iter(distinct.values())).scenario.get("name", "sweep"),
         "description": grid.description,
         "keys": grid.keys,
-        "notes": list(grid.notes),
+        "notes": [*grid.notes, *doubts],
         "cases": [
             {
                 "case": number,
@@ -69,7 +71,7 @@ def run_sweep(
     }
     if folder:
         if aside := folder.set_aside(sweep):
-            sweep["notes"] = [*grid.notes, f"The sweep that this folder held before is now in {aside}."]
+            sweep["notes"].append(f"The sweep that this folder held before is now in {aside}.")
         folder.write(sweep)
     return sweep
 
@@ -83,11 +85,12 @@ def check_workers(jobs: int | None, scheduler: Any) -> None:
 
 def _plan(
     grid: Grid, frames: Sequence[pd.DataFrame], keep_runs: bool
-) -> tuple[list[str], dict[str, Job], dict[str, Outcome]]:
-    """Each case's fingerprint; by fingerprint, the jobs, and the refusals of cases that are not valid."""
+) -> tuple[list[str], dict[str, Job], dict[str, Outcome], list[str]]:
+    """Each case's fingerprint; by fingerprint, the jobs and the refusals of invalid cases; and doubts about costs."""
     frame_hashes = [_frame_hash(frame) for frame in frames]
     fingerprints, distinct, refused = [], {}, {}
     hashes: dict[frozenset[str], dict[str, str]] = {}
+    batteries: list[tuple[str, BatterySpec]] = []
     for case in grid.cases():
         fingerprint = f"once-{uuid.uuid4().hex[:19]}"
         try:
@@ -98,10 +101,11 @@ def _plan(
             job = Job.of(scenario, hashes[named], frames, keep_runs)
             fingerprint = job.fingerprint(frame_hashes) or fingerprint
             distinct[fingerprint] = job
+            batteries += scenario.battery.items()
         except InputError as error:
             refused[fingerprint] = Outcome(error=str(error), bad_input=True)
         fingerprints.append(fingerprint)
-    return fingerprints, distinct, refused
+    return fingerprints, distinct, refused, list(cost_doubts(batteries))
 
 
 def _frame_hash(frame: pd.DataFrame) -> str:

@@ -10,6 +10,7 @@ import tradeday
 from scenarios.sweep import load_grid
 from tests.support import cli, price_frame
 from tradeday import Bid, InputError
+from tradeday.reports.sweep_words import columns
 
 STRATEGY = """
 import os
@@ -251,3 +252,53 @@ def test_flags_and_sources_that_do_not_fit_are_refused(scenario, tmp_path):
     ]:
         outcome = cli("sweep", *arguments)
         assert outcome.code == 2 and message in outcome.err
+
+
+def of_one_day(vary, settings=None, **options):
+    prices = price_frame(days=2, IFM=lambda starts: 10 + 2 * starts.hour)
+    options = {"strategy": "mpc", "first_day": "2025-06-03", **options}
+    return tradeday.sweep(prices, vary, settings=settings, jobs=1, **options)
+
+
+def test_a_varied_limit_on_cycles_is_not_shown_as_the_cycles_made():
+    study = of_one_day({"cycles_per_day": [0.25, 5]}, power_mw=1, energy_mwh=4, initial_soc_mwh=0)
+    assert study.table["cycles_per_day"].tolist() == [0.25, 5]
+    assert dict(columns(study.summary, 9)[1])["Cycles a day"] == ["1.00", "0.25"]
+
+
+def test_charts_call_markets_by_their_own_names():
+    settings = {"to": "2025-06-02", "market.layers": "ifm", "battery.main.strategy": "mpc"}
+    study = tradeday.sweep("demo", {"market.rules": ["ercot"]}, settings=settings, jobs=1)
+    names = " ".join(study.figures())
+    assert "DAM forecast error" in names and "IFM" not in names
+
+
+def test_what_a_present_value_leaves_out_is_said():
+    costs = {"capital_cost_per_kw": 300, "life_years": 10, "discount_rate": 0.1, "fade_per_year": 0.02}
+    said = " ".join(of_one_day({"duration_h": [1, 4]}, costs | {"energy_mwh": 7}, power_mw=1).summary["caveats"])
+    assert "in proportion to faded capacity" in said and "the same capital cost" in said
+    assert "energy_mwh is not used" in said
+
+
+@pytest.mark.parametrize(
+    ("vary", "options", "message"),
+    [
+        ({"battery.mpc.power_mw": [1]}, {"strategy": ["mpc", "threshold"]}, "threshold has no power_mw"),
+        ({"solar.solar.power_mw": [1]}, {"solar": "sun.csv", "solar_mw": 1}, "Give --power-mw"),
+        ({"power_mw": [1]}, {"settings": {"battery.power_mw": 7}}, "both varied and set"),
+    ],
+)
+def test_no_battery_is_left_with_a_size_that_was_not_meant(vary, options, message):
+    with pytest.raises(InputError, match=message):
+        of_one_day(vary, energy_mwh=4, **options)
+
+
+def test_a_market_with_foresight_does_not_win(scenario):
+    """As under iso.foresee_actuals, which marks the run and none of its bidders."""
+    tradeday.sweep(scenario, {MW: [1, 2]}, jobs=1, out=scenario.parent / "out")
+    stored = json.loads((path := scenario.parent / "out" / "sweep.json").read_text())
+    stored["cases"][1]["summary"]["foresight"] = True
+    path.write_text(json.dumps(stored))
+    study = tradeday.open_sweep(path.parent)
+    assert study.table[["rank", "foresight"]].to_numpy().tolist() == [[1, False], [2, True]]
+    assert "chosen with these days' prices known" in " ".join(study.summary["caveats"])

@@ -13,9 +13,9 @@ from scenarios.examples import example_names, sweep_names
 from scenarios.load import load_scenario
 from scenarios.schema.scenario import Scenario
 from scenarios.sweep import Grid, load_grid
-from scenarios.sweep_keys import in_full, is_duration
+from scenarios.sweep_keys import batteries_of, in_full, is_duration
 from sim.screening.study import read_all
-from tradeday.api.backtest_options import backtest_scenario, beside_a_scenario, given, scenario_settings
+from tradeday.api.backtest_options import backtest_scenario, beside_a_scenario, flag_of, given, scenario_settings
 from tradeday.api.prices import PriceSources, split_sources
 
 # Stands in for a size that every case sets for itself. It is large enough for any charge that the user gave.
@@ -55,18 +55,28 @@ def _is_scenario(source: Any, options: Mapping[str, Any]) -> bool:
 def _of_backtests(
     files: list[Path], vary: Mapping[str, Iterable[Any]], settings: Mapping[str, Any], options: dict[str, Any]
 ) -> Grid:
-    notes = []
-    for key in (*vary, *settings):
-        keyword = "energy_mwh" if is_duration(key) else key.rpartition(".")[2]
-        if key in vary and (keyword in options or in_full(key) in scenario_settings(options)):
-            notes.append(f"{key} is varied, so the flag that also sets it is not used.")
-    for key in (*vary, *settings):
-        if (size := "energy_mwh" if is_duration(key) else key.rpartition(".")[2]) in ("energy_mwh", "power_mw"):
-            options.setdefault(size, _ANY_SIZE)
-    base = backtest_scenario(files, options)
+    sized = {key: size for key in (*vary, *settings) if (size := _battery_key(key)) in ("energy_mwh", "power_mw")}
+    base = backtest_scenario(files, dict.fromkeys(sized.values(), _ANY_SIZE) | options)
+    for size in sorted(set(sized.values()) - options.keys()):
+        reached = {name for key in sized if sized[key] == size for name in batteries_of(key, base)}
+        for name in (name for name in base.battery if name not in reached):
+            raise InputError(f"the battery {name} has no {size}. Give {flag_of(size)}, or vary {size} for them all.")
+    notes = [
+        f"{key} is varied, so the flag that also sets it is not used."
+        for key in vary
+        if _battery_key(key) in options or in_full(key) in scenario_settings(options)
+    ]
     if len(base.battery) == 1 and any(key.rpartition(".")[2] == "strategy" for key in vary):
         base = _renamed(base)
-    return replace(load_grid(base, vary, settings), notes=tuple(notes))
+    grid = load_grid(base, vary, settings)
+    return replace(grid, notes=(*notes, *grid.notes))
+
+
+def _battery_key(key: str) -> str | None:
+    """Which of a battery's keys this sets. A solar plant has a `power_mw` too."""
+    if is_duration(key):
+        return "energy_mwh"
+    return key.rpartition(".")[2] if in_full(key).startswith("battery.") else None
 
 
 def _renamed(scenario: Scenario) -> Scenario:

@@ -1,11 +1,15 @@
 """What must be read beside a sweep's figures."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 
 from sim.figures.base import Figures
 from tradeday.reports.answer import flatters, preset_tiles
 from tradeday.terminal import caveats
+
+# Keys that cost nothing to change, so that the best value is partly the luck of the days played.
+_TUNED = re.compile(r"(^|\.)(strategy|forecaster|node)$|(^|\.)(forecaster_)?options(\.|$)")
 
 
 def sweep_caveats(sweep: Figures) -> list[str]:
@@ -20,6 +24,8 @@ def sweep_caveats(sweep: Figures) -> list[str]:
         lines.append("The cases cover different days, so their totals do not compare directly.")
     if len(currencies := sorted({case["summary"]["currency"] for case in finished})) > 1:
         lines.append(f"The cases are in different currencies ({', '.join(currencies)}), and nothing is converted.")
+    if len(finished) > 1 and (tuned := [key for key in sweep["keys"] if _TUNED.search(key)]):
+        lines.append(f"The best {' and '.join(tuned)} is chosen with these days' prices known. Try other days too.")
     return [*_idle_keys(sweep["keys"], finished), *lines, *sweep.get("notes", ())]
 
 
@@ -31,6 +37,12 @@ def _of_one(summary: Figures) -> Iterator[str]:
         yield (
             "A site's net present value is that of adding its batteries. It leaves out what the generators cost and "
             "earn alone, so it cannot choose their size, their node or the interconnection."
+        )
+    if any({"net_present_value", "final_health"} <= figures.keys() for figures in summary["resources"].values()):
+        yield (
+            "This net present value lowers all revenue in proportion to faded capacity, which understates a battery "
+            "that is limited by power or paid by contract, and can change the order. `tradeday project` plays the "
+            "faded battery again, so its figure differs."
         )
     if flatters(summary):
         yield "Bids are renewed before every real-time run, which flatters revenue."

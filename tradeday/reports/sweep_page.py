@@ -16,6 +16,7 @@ from tradeday.reports.sweep_table import (
     currency_sign,
     is_number,
     main_columns,
+    market_names,
     marks,
     measures,
     ranking,
@@ -37,7 +38,7 @@ class Comparison:
         self.all_rows = table_rows(sweep)
         self.rows = [row for row in self.all_rows if not row["error"]]
         self.resources = [name for name in dict.fromkeys(row["resource"] for row in self.rows) if name]
-        self.measures, self.short = measures(self.rows), short_names(self.keys)
+        self.measures, self.short = measures(self.rows, market_names(sweep)), short_names(self.keys)
         self.ranking = ranking(self.rows)
         # Numbers make the better axis, so they come first, and the last key has the colours.
         self.axes = sorted(self.keys, key=lambda key: not all(is_number(row[key]) for row in self.rows))

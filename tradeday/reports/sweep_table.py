@@ -1,6 +1,7 @@
 """A sweep's results as one tidy table: a row per case and resource."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,8 +27,11 @@ _MAIN = (
     "share_of_top_bottom_spread",
     "like_for_like_share",
     "cycles_per_day",
+    "cycles_made_per_day",
     "expected_life_years",
 )
+# A battery's key of this name is its limit. Where that is varied and has the column, the figure takes the other name.
+_CYCLES, _CYCLES_MADE = "cycles_per_day", "cycles_made_per_day"
 _FACTS = ("days", "currency", "rules", "rebid", "synthetic_prices", "filled_intervals")
 
 
@@ -85,8 +89,17 @@ def _contenders(rows: list[Figures]) -> list[Figures]:
     return [row for row in named if row["kind"] == chosen]
 
 
-def measures(rows: list[dict[str, Any]]) -> dict[str, tuple[str, str]]:
-    """The label and format of each numeric column worth showing."""
+def market_names(sweep: Figures) -> dict[str, str]:
+    """By a market's key, what the cases' rule sets call it."""
+    names: dict[str, dict[str, None]] = {}
+    for case in sweep["cases"]:
+        for key, name in case.get("summary", {}).get("market_names", {}).items():
+            names.setdefault(key, {})[name] = None
+    return {key: " or ".join(own) for key, own in names.items()}
+
+
+def measures(rows: list[dict[str, Any]], markets: Mapping[str, str] | None = None) -> dict[str, tuple[str, str]]:
+    """The label and format of each numeric column worth showing. `markets` are the `market_names`."""
     sign = currency_sign(rows)
     labels = {
         "net_present_value": "Net present value",
@@ -104,9 +117,11 @@ def measures(rows: list[dict[str, Any]]) -> dict[str, tuple[str, str]]:
     for key in rows[0] if rows else ():
         if key.startswith("system."):
             known[key] = (words.spelled(key.replace(".", "_")), ",.0f" if "cost" in key else ",.2f")
+    if rows and _CYCLES_MADE in rows[0]:
+        known[_CYCLES_MADE] = known.pop(_CYCLES)
     return {
-        key: look
-        for key, look in known.items()
+        key: (re.sub(r"\w+", lambda word: (markets or {}).get(word[0], word[0]), label), form)
+        for key, (label, form) in known.items()
         if any(is_number(row.get(key)) and (row[key] or key in _MAIN) for row in rows)
     }
 
@@ -163,8 +178,12 @@ def _rows(case: dict[str, Any]) -> Iterator[dict[str, Any]]:
         *site_figures(summary).items(),
         *((x, summary["resources"][x]) for x in foreground(summary["resources"])),
     ]
+    # Foresight that is no one bidder's is the market's own, and in everyone's prices.
+    everyones = bool(summary.get("foresight")) and not any(x.get("foresight") for x in summary["resources"].values())
     for name, own in subjects or [("", {})]:
-        figures = {"foresight": False, **own}
+        figures = {**own, "foresight": everyones or own.get("foresight", False)}
+        if _CYCLES in start:
+            figures[_CYCLES_MADE] = own.get(_CYCLES)
         if own:
             figures["adjusted_profit"] = own["profit"] + repeatable_revenue(own) - own["net_revenue"]
         yield {**_flat(figures), **shared, **start, "resource": name or None}
