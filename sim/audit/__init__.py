@@ -15,6 +15,7 @@ from sim.audit import (
     contracts,
     day_ahead,
     dso,
+    inputs,
     iso,
     physics,
     site,
@@ -36,6 +37,14 @@ def _iso_lines(store: StoreReader, audit: Auditor) -> None:
         IsoLedger(store, audit).check()
 
 
+def _iso_flows(store: StoreReader, audit: Auditor) -> None:
+    if store.meta["scenario"].get("iso"):
+        # Networks take long to import.
+        from sim.audit import flows
+
+        flows.check(store, audit)
+
+
 _WHOLE = (
     whole.rows_match_their_digests,
     whole.rows_have_an_owner,
@@ -43,11 +52,13 @@ _WHOLE = (
     dso.check,
     iso.check,
     _iso_lines,
+    _iso_flows,
+    inputs.prices_are_the_files,
 )
 _BOOKS = (trading.awards_are_the_schedules, *books.CHECKS, *contracts.CHECKS)
 # These need bids, or a plant that keeps to our model.
 _SIMULATED = tuple(
-    x for part in (physics, bidding, trading, clearing, day_ahead, capacity, site, chp) for x in part.CHECKS
+    x for part in (physics, inputs, bidding, trading, clearing, day_ahead, capacity, site, chp) for x in part.CHECKS
 )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from markets.arrays import Floats, Ints
 from markets.calendar import DAY_S
+from scenarios.schema.chp import DEFAULT_REGION
 from sim.audit.evidence import Evidence
 from sim.audit.findings import Audit
 
@@ -23,8 +24,24 @@ def site_balances(unit: Evidence, audit: Audit) -> None:
         return unit.column(name) if name in ("metered_mw", "available") else unit.reading(name)
 
     spec = unit.store.meta["scenario"]["chp"][unit.name]
-    for check, excess_mw in excesses_mw(spec, column, unit.day_index).items():
+    flows = ("steam", "power", "boiler", "vent", "unmet_steam", "unmet_power")
+    excesses = excesses_mw(spec, column, unit.day_index) | {
+        "no flow of steam or power is negative": -np.min([column(f"{name}_mw") for name in flows], axis=0),
+        "a generating unit is in its operating region": _outside_region_mw(spec, column),
+    }
+    audit.skipped.append("A CHP's ramps, minimum times, demand and any file of fuel prices are not checked.")
+    for check, excess_mw in excesses.items():
         audit.require(check, unit.name, unit.start_s, excess_mw, max(spec["steam_mw"], spec["power_mw"]))
+
+
+def _outside_region_mw(spec: Mapping[str, Any], column: Callable[[str], Floats]) -> Floats:
+    """A point is in a convex region if it goes no further than the corners do, across any edge or along either axis."""
+    corners = np.array(spec["operating_region"] or np.multiply(DEFAULT_REGION, (spec["steam_mw"], spec["power_mw"])))
+    across = (corners[:, None] - corners).reshape(-1, 2)[:, ::-1] * (1.0, -1.0)
+    ways = np.vstack([across[across.any(axis=1)], np.eye(2), -np.eye(2)])
+    ways /= np.linalg.norm(ways, axis=1, keepdims=True)
+    beyond_mw = ways @ [column("steam_mw"), column("power_mw")] - (ways @ corners.T).max(axis=1, keepdims=True)
+    return np.where(column("mode") == _GENERATING, beyond_mw.max(axis=0), 0.0)
 
 
 def own_costs_add_up(unit: Evidence, audit: Audit) -> None:

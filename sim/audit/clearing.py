@@ -6,6 +6,7 @@ from markets.arrays import Bools, Floats
 from markets.rules.layers import FMM, Layer
 from sim.audit.evidence import Evidence
 from sim.audit.findings import Audit
+from sim.audit.ledger import Auditor
 from sim.audit.leeway import leeway
 from sim.audit.model import Weights
 from sim.audit.trading import most_added_mw
@@ -13,6 +14,7 @@ from sim.audit.trading import most_added_mw
 _ENERGY = "a real-time award is what its bid asks at the price, or a limit is in the way"
 _TAKEN = "an ancillary offer clears only at its price or above"
 _LEFT = "an ancillary offer below the price clears, or a limit is in the way"
+_UNSURE = "Real-time awards that a limit may have shaped are not held to their bids' prices"
 
 
 def tie(unit: Evidence) -> float:
@@ -35,7 +37,7 @@ def priced_alone(unit: Evidence, layer: Layer) -> Bools:
     return alone
 
 
-def awards_follow_bid_prices(unit: Evidence, audit: Audit) -> None:
+def awards_follow_bid_prices(unit: Evidence, audit: Auditor) -> None:
     if unit.unit.about.get("follows_actuals"):
         return
     for row, layer in enumerate(unit.layers):
@@ -48,7 +50,7 @@ def awards_follow_bid_prices(unit: Evidence, audit: Audit) -> None:
             _check_real_time(unit, audit, row)
 
 
-def _check_real_time(unit: Evidence, audit: Audit, row: int) -> None:
+def _check_real_time(unit: Evidence, audit: Auditor, row: int) -> None:
     layer = unit.layers[row]
     every, offers = unit.every(layer), unit.offers(layer)
     award_mw, free = unit.energy_mw(layer)[every], leeway(unit, row, _horizon_s(unit, layer))
@@ -56,7 +58,8 @@ def _check_real_time(unit: Evidence, audit: Audit, row: int) -> None:
     least_due_mw = np.minimum.reduce([least_mw, free.by_power_mw[1], free.by_energy_mw[1]])
     most_due_mw = np.maximum.reduce([most_mw, free.by_power_mw[0], free.by_energy_mw[0]])
     wrong_mw = np.maximum(least_due_mw - award_mw, award_mw - most_due_mw)
-    checked = offers.made & priced_alone(unit, layer)
+    checked = offers.made & priced_alone(unit, layer) & ~(np.isneginf(least_due_mw) & np.isposinf(most_due_mw))
+    audit.pass_over(_UNSURE, (offers.made & ~checked).sum())
     audit.require(_ENERGY, unit.name, unit.start_s[every][checked], wrong_mw[checked], unit.rated_mw)
 
     def clear_of(bounds_mw: Floats) -> Bools:

@@ -12,7 +12,7 @@ from markets.resources import Outage
 from markets.rules.layers import Layer
 from sim.audit.clearing import priced_alone, tie
 from sim.audit.evidence import Evidence, format_of, share_left
-from sim.audit.findings import Audit
+from sim.audit.ledger import Auditor
 from sim.audit.model import Weights, drawn_mw, leak, steady_churn_mw
 from sim.audit.rival import Auctioned, surplus_forgone
 from sim.audit.site import left_by_others_mw
@@ -22,9 +22,12 @@ _BEST = "no other day-ahead schedule suits the bids better"
 _FITS = "a day-ahead schedule fits the store"
 
 
-def day_ahead_awards_suit_their_bids(unit: Evidence, audit: Audit) -> None:
+def day_ahead_awards_suit_their_bids(unit: Evidence, audit: Auditor) -> None:
+    if unit.managed:
+        return
     # A feeder's own stores may have rules on running that are not stored.
-    if unit.managed or unit.unit.about.get("follows_actuals") or unit.resource.kind == "storage":
+    if unit.unit.about.get("follows_actuals") or unit.resource.kind == "storage":
+        audit.pass_over("A feeder's own stores, and participants that follow actuals, are not held to their bids", 1)
         return
     gap = unit.store.meta["scenario"]["solver"]["relative_gap"]
     for row, layer in enumerate(unit.layers):
@@ -36,6 +39,8 @@ def day_ahead_awards_suit_their_bids(unit: Evidence, audit: Audit) -> None:
                 outside.append((day.start_s, _outside_store_mwh(day)))
             if day.priced_alone and (found := surplus_forgone(day, tie(unit), gap)) is not None:
                 weighed.append((day.start_s, found))
+            else:
+                audit.pass_over("Day-ahead schedules that a limit may have shaped are not held to their bids", 1)
         for check, results in ((_BEST, weighed), (_FITS, outside)):
             if results:
                 start_s, excess = np.array(results).T

@@ -46,6 +46,7 @@ def check(store: StoreReader, audit: Auditor) -> None:
     for name, query in _CHECKS.items():
         start_s, difference, size = np.array(store.rows(query), dtype=float).reshape(-1, 3).T
         audit.require(name, _FEEDER, start_s.astype(np.int64), np.abs(difference), size)
+    audit.skipped.append("A feeder's flows, voltages and losses are taken as stored, not worked out from its meters.")
     _other_side(store, audit)
     _margins(store, audit)
     spec = store.meta["scenario"]["dso"]
@@ -101,6 +102,7 @@ def _generator_cost(
         return
     size, level = (_shape(unit, key, table[key], named, stored) for key in ("shape", "price_shape"))
     if size is None or level is None:
+        audit.skipped.append(f"{unit.name}'s own costs are not checked: a store of this format lacks its shapes.")
         return
     left_mw, owed = (unit.column("metered_mw") - table["min_mw"] * size).clip(0), np.zeros(len(size))
     for block_mw, price in sorted(table["blocks"], key=lambda block: block[1]):

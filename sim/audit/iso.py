@@ -37,6 +37,8 @@ def check(store: StoreReader, audit: Audit) -> None:
         # A MATPOWER file may have phase shifters, which earn a rent of their own.
         if layer.day_ahead and spec["case"] in (None, "ieee30"):
             _check_rent(store, audit, layer, start_s, shadow * flow_mw)
+        elif layer.day_ahead:
+            audit.skipped.append("In a case from a file, congestion rent is not checked against shadow prices.")
 
 
 def _check_balance(store: StoreReader, audit: Audit) -> None:

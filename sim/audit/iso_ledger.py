@@ -36,6 +36,11 @@ class IsoLedger:
         self._readings: dict[str, dict[str, Booked]] = {}
 
     def check(self) -> None:
+        self._audit.skipped.append(
+            "The bid costs behind cost recovery and generation cost are taken as the ISO stored them."
+            if self._buses
+            else "A store of this format lacks the parties' buses: the ISO's payments to them are taken as booked."
+        )
         for name, kind in self._kinds.items():
             self._check_trades(name, kind)
             if kind == "generator":

@@ -1,5 +1,6 @@
 """The stored ledger, and which of its lines the checks have explained."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,6 +48,11 @@ class Auditor(Audit):
         parts = np.split(columns, np.cumsum([row[3] for row in counts], dtype=int), axis=1)
         self.ledger: dict[Key, Booked] = {row[:3]: Booked.of(part) for row, part in zip(counts, parts, strict=False)}
         self._explained = {key: np.zeros(len(lines.start_s), dtype=bool) for key, lines in self.ledger.items()}
+        self._passed_over: Counter[str] = Counter()
+
+    def pass_over(self, reason: str, count: int | np.integer) -> None:
+        """Values that a check cannot judge. The result gives each reason once, with its count."""
+        self._passed_over[reason] += int(count)
 
     def booked(self, key: Key) -> Booked:
         """Reading lines does not explain them."""
@@ -78,4 +84,5 @@ class Auditor(Audit):
         return {key: self.ledger[key].start_s[~done] for key, done in self._explained.items() if not done.all()}
 
     def result(self) -> Audit:
-        return Audit(self.calendar, self.checked, self.findings, self.skipped)
+        counted = [f"{reason} ({count:,})." for reason, count in self._passed_over.items() if count]
+        return Audit(self.calendar, self.checked, self.findings, [*dict.fromkeys(self.skipped), *counted])

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from markets.contracts import CONTRACT
 from sim.audit.evidence import format_of
 from sim.audit.ledger import Auditor
 from sim.store.digests import DIGESTED, digest, last_rows
@@ -37,14 +38,16 @@ def rows_have_an_owner(store: StoreReader, audit: Auditor) -> None:
 def lines_add_up(store: StoreReader, audit: Auditor) -> None:
     day_start_s, day_end_s = np.array(store.rows("SELECT start_s, end_s FROM days ORDER BY day"), dtype=np.int64).T
     net, gross = np.zeros((2, len(day_start_s)))
-    for (unit, _, _), lines in audit.ledger.items():
+    for (unit, market, _), lines in audit.ledger.items():
         start_s = lines.start_s
         audit.require("quantity x price = amount", unit, start_s, np.abs(lines.quantity * lines.price - lines.amount))
         day = np.maximum(np.searchsorted(day_start_s, start_s, side="right") - 1, 0)
         stray = (start_s < day_start_s[day]) | (start_s >= day_end_s[day])
         audit.require("every line lies in a stored day", unit, start_s, stray.astype(float))
-        net += np.bincount(day, lines.amount, len(net))
-        gross += np.bincount(day, np.abs(lines.amount), len(net))
+        # The other side of a contract is outside the market.
+        if market != CONTRACT:
+            net += np.bincount(day, lines.amount, len(net))
+            gross += np.bincount(day, np.abs(lines.amount), len(net))
     if store.meta["scenario"].get("iso"):
         # A simulated ISO has every party on its books. A replay has only one side of each trade.
         audit.require("what is paid equals what is received", _WHOLE, day_start_s, np.abs(net), gross * 1e-3)

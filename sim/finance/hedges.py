@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -11,6 +10,7 @@ from markets.arrays import Floats
 from sim.figures.base import Figures
 from sim.store import periods
 from sim.store.reader import StoreReader
+from sim.store.sources import planned_days
 from sim.years import contract_years
 
 FLOOR_CHARGES = ("floor_top_up", "floor_upside")
@@ -68,7 +68,7 @@ def hedges_of(store: StoreReader, name: str, place: int, merchant: pd.Series, we
         query = """SELECT (SELECT avg(available) FROM dispatch WHERE unit = ? AND start_s >= days.start_s
             AND start_s < days.end_s) FROM days ORDER BY day"""
         kw = weights * store.numbers(query, [name])[0] * periods.power_kw(store, name)
-        for year in contract_years([date.fromisoformat(day) for day in store.meta["trade_days"]]):
+        for year in contract_years(planned_days(store)):
             if (own := weights.index.isin(year.days)).any():
                 floor = terms["floor_per_kw_year"] * float(kw[own].sum()) / year.length
                 yield Hedge(place, of_battery, terms["upside_share"], floor, float(weighed[own].sum()))

@@ -1,7 +1,8 @@
 """What a stored run was made from: the keys that its scenario set, and whether its files are still the same."""
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from datetime import date
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any, get_args, get_origin
@@ -29,6 +30,26 @@ def unchanged(store: StoreReader, named: Iterable[Path]) -> bool:
         return all(path.is_file() and _sha256(path) == inputs.get(str(path)) for path in expand(named))
     except (InputError, OSError):
         return False
+
+
+def require_unchanged(store: StoreReader, named: Iterable[Path]) -> None:
+    for path in named:
+        if not unchanged(store, [path]):
+            raise InputError(f"{path} has changed or gone since the run.")
+
+
+def named_paths(table: object) -> Iterator[Path]:
+    """Those in a table of a scenario, at any depth."""
+    if isinstance(table, Path):
+        yield table
+    elif isinstance(table, BaseModel | dict | list | tuple):
+        for value in table if isinstance(table, list | tuple) else dict(table).values():
+            yield from named_paths(value)
+
+
+def planned_days(store: StoreReader) -> list[date]:
+    """With those that an unfinished run has not reached."""
+    return [date.fromisoformat(day) for day in store.meta["trade_days"]]
 
 
 def _stands_for(named: Path, path: Path) -> bool:

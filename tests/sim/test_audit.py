@@ -204,3 +204,26 @@ def test_a_wrong_figure_of_a_site_or_a_wrong_present_value_is_found():
         summary = deepcopy(run.summary)
         summary[group][name][key] += 50
         assert not audit_store(run.store, summary.copy).passed, key
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "check"), [("power_mw", 0.01, "its operating region"), ("steam_mw", -1, "is negative")]
+)
+def test_a_chp_that_runs_where_it_cannot_is_found(steam_plant, tmp_path, name, value, check):
+    copy_and_tamper(steam_plant, tmp_path, f"UPDATE readings SET value = {value} WHERE name = '{name}'")
+    assert check in failed(tmp_path)
+
+
+@pytest.fixture(scope="module")
+def steam_plant(tmp_path_factory):
+    plant = {"power_mw": 5, "steam_mw": 10, "steam_demand_mw": 4, "fuel_price_per_mmbtu": 4}
+    tradeday.run({"chp": {"c": plant}}, prices=price_frame(IFM=30), out=(folder := tmp_path_factory.mktemp("chp")))
+    assert not failed(folder)
+    return folder
+
+
+def test_awards_that_cannot_be_judged_are_not_counted_as_checked():
+    outage = {"start": "2025-06-02T00:00", "end": "2025-06-03T00:00", "available": 0.5, "forced": True}
+    audit = tradeday.audit(run_battery(price_frame(FMM=by_hour), curve, outages=[outage]))
+    assert not any(count for check, count in audit.checked.items() if "what its bid asks" in check)
+    assert "not held to their bids' prices (96)" in " ".join(audit.skipped)
