@@ -64,11 +64,13 @@ def _stored_room_mwh(unit: Evidence, storage: Storage, weights: Weights, held_mw
 
 
 def _cannot_swing(unit: Evidence, storage: Storage, weights: Weights, held_mw: Floats) -> Bools:
-    """Where calls up would need cycles that are spent, the calls down that are netted against them were not met."""
-    up_mw = weights.regulation_up @ held_mw
+    """Where a discharge would need cycles that are spent, the calls down that are netted against it were not met."""
+    rules, recorded = unit.rules, bool(unit.store.meta["scenario"].get("regulation", {}).get("signal"))
+    up_mw = weights.regulation_up @ held_mw * (recorded or rules.reg_up_use > 0)
     spent = cycles_left_mwh(unit, storage) + unit.discharged_mwh <= 1e-6
     discharges = unit.column("metered_mw") - unit.column("regulation_mw") + up_mw > 1e-6
-    stuck: Bools = spent & discharges & (up_mw * unit.rules.reg_up_use > 0) & (not unit.rules.net_regulation_calls)
+    called = (up_mw > 0) | (recorded or rules.reg_down_use > 0)
+    stuck: Bools = spent & discharges & called & (recorded or not rules.net_regulation_calls)
     return stuck
 
 
