@@ -153,7 +153,7 @@ def test_nothing_need_clear_at_a_filled_price_and_nothing_may(monkeypatch):
     prices = price_frame(IFM=35, FMM=60)
     prices = prices[(prices["market"] == "IFM") | (prices["interval_start"].dt.hour != 1)]
     assert not failed(run_battery(prices, sells_in_real_time, {"prices.gaps": "fill"}))
-    monkeypatch.setattr(TradableBids, "of", lambda _, entry, at: entry.position.bids(at.layer.name, at.window))
+    monkeypatch.setattr(TradableBids, "is_real", lambda *_: True)
     assert "never exceeds its bid" in failed(run_battery(prices, sells_in_real_time, {"prices.gaps": "fill"}))
 
 
