@@ -165,7 +165,7 @@ class View:
             self.outages,
             self.rules,
             until_s,
-            self.calendar.instant(self.calendar.day_of(until_s)),
+            self.calendar.midnight_s(until_s),
             expected_mw if expected_price else None,
         )
 

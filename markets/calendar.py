@@ -75,6 +75,12 @@ def _offset_s(zone: ZoneInfo, instant_s: int) -> int:
     return int(offset.total_seconds()) if offset else 0
 
 
+@lru_cache(maxsize=4096)
+def _instant(zone: ZoneInfo, day: date, clock_s: int) -> int:
+    wall = datetime.combine(day, time()) + timedelta(seconds=clock_s)
+    return int(wall.replace(tzinfo=zone).timestamp())
+
+
 def _unknown_zone(name: str) -> NoReturn:
     # Abbreviations that look alike are hours apart, so only a near miss of a full name is offered.
     near = get_close_matches(
@@ -96,14 +102,17 @@ class Calendar:
 
     def instant(self, day: date, clock_s: int = 0) -> int:
         """When the local clock shows `clock_s` seconds past midnight on a day."""
-        wall = datetime.combine(day, time()) + timedelta(seconds=clock_s)
-        return int(wall.replace(tzinfo=self.zone).timestamp())
+        return _instant(self.zone, day, clock_s)
+
+    def midnight_s(self, instant_s: int) -> int:
+        """The start of the trade day that holds an instant."""
+        return _instant(self.zone, self.day_of(instant_s), 0)
 
     def local(self, instant_s: int) -> datetime:
         return datetime.fromtimestamp(instant_s, self.zone)
 
     def day_of(self, instant_s: int) -> date:
-        return self.local(instant_s).date()
+        return datetime.fromtimestamp(instant_s, self.zone).date()
 
     def label(self, instant_s: int) -> str:
         """ISO 8601 with the local offset, for messages."""

@@ -25,7 +25,14 @@ class Position:
     to its own layer and to every later one, which is how a layer without an award passes the earlier one on.
     """
 
-    def __init__(self, layers: Sequence[Layer], origin_s: int, ancillary: Ancillary = CAISO_ANCILLARY) -> None:
+    def __init__(
+        self,
+        layers: Sequence[Layer],
+        origin_s: int,
+        ancillary: Ancillary = CAISO_ANCILLARY,
+        bids_of: "Position | None" = None,
+    ) -> None:
+        """Two positions of one resource may differ in their awards, and still share their bids."""
         self._ancillary = ancillary
         self._row = {layer.name: row for row, layer in enumerate(layers)}
         self._none = ancillary.none
@@ -33,7 +40,7 @@ class Position:
         self.origin_s = origin_s
         self._size = _SPAN_S // self.step_s
         self._mw = np.zeros((len(layers), len(ancillary.traded), self._size))
-        self._bids: dict[str, dict[int, Bid]] = {layer.name: {} for layer in layers}
+        self._bids: dict[str, dict[int, Bid]] = bids_of._bids if bids_of else {layer.name: {} for layer in layers}
         # Most positions never hold an ancillary award, and are then quicker to read.
         self.holds_reserves = False
 
@@ -62,9 +69,15 @@ class Position:
         if window.start_s < self.origin_s:
             return
         first, per_award = (window.start_s - self.origin_s) // self.step_s, window.step_s // self.step_s
-        self.holds_reserves = self.holds_reserves or bool(np.count_nonzero(mw[1:]))
-        spread = mw if window.count == 1 else np.repeat(mw, per_award, axis=1)
-        self._mw[self._row[layer] :, :, first : first + per_award * window.count] = spread
+        row = self._row[layer]
+        if window.count > 1 or self.holds_reserves or any(mw.ravel().tolist()[1:]):
+            self.holds_reserves = self.holds_reserves or bool(np.count_nonzero(mw[1:]))
+            spread = mw if window.count == 1 else mw.repeat(per_award, axis=1)
+            self._mw[row:, :, first : first + per_award * window.count] = spread
+        elif per_award == 1 and row == len(self._row) - 1:
+            self._mw[row, 0, first] = mw.item(0)
+        else:
+            self._mw[row:, 0, first : first + per_award] = mw.item(0)
 
     def schedule(self, window: Window, product: str = ENERGY, layer: str | None = None) -> Floats:
         """Mean MW per interval as of a layer, by default the latest. 0 outside today and tomorrow."""
@@ -103,20 +116,19 @@ class Position:
     def roll(self, origin_s: int) -> None:
         """Forget everything before a new trade day."""
         kept = self._mw[:, :, (origin_s - self.origin_s) // self.step_s :]
-        self._mw = np.zeros_like(self._mw)
+        self._mw = np.zeros(self._mw.shape)
         self._mw[:, :, : kept.shape[2]] = kept
         self.origin_s = origin_s
-        self._bids = {
-            layer: {start_s: bid for start_s, bid in bids.items() if start_s >= origin_s}
-            for layer, bids in self._bids.items()
-        }
+        for layer, bids in self._bids.items():
+            self._bids[layer] = {start_s: bid for start_s, bid in bids.items() if start_s >= origin_s}
 
     def snapshot(self) -> PositionState:
-        return {"origin_s": self.origin_s, "mw": self._mw, "bids": self._bids}
+        return {"origin_s": self.origin_s, "mw": self._mw, "bids": dict(self._bids)}
 
     def restore(self, state: PositionState) -> None:
-        self.origin_s, self._mw, self._bids = state["origin_s"], state["mw"], state["bids"]
-        self.holds_reserves = bool(self._mw[:, 1:].any())
+        self.origin_s, self._mw = state["origin_s"], state["mw"]
+        self._bids.update(state["bids"])
+        self.holds_reserves = bool(np.count_nonzero(self._mw[:, 1:]))
 
     def _slots(self, start_s: int, end_s: int) -> slice:
         return slice((start_s - self.origin_s) // self.step_s, (end_s - self.origin_s) // self.step_s)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
-from itertools import chain
+from itertools import zip_longest
 from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
@@ -50,9 +50,11 @@ class Metered(NamedTuple):
     backed_mw: Floats
 
     @classmethod
-    def of(cls, readings: Sequence[tuple[float, ...]]) -> "Metered":
-        """From the numbers of each interval, in the order of the fields."""
-        table = np.fromiter(chain.from_iterable(readings), float).reshape(len(readings), -1).T.copy()
+    def of(cls, readings: Sequence[tuple[float, ...]], products: int) -> "Metered":
+        """From the numbers of each interval, in the order of the fields. Those that it leaves off are 0."""
+        table = np.zeros((7 + products, len(readings)))
+        columns = list(zip_longest(*readings, fillvalue=0.0))
+        table[: len(columns)] = columns
         return cls(table[0], table[1], table[2], table[3], table[4], table[5:7], table[7:])
 
 
@@ -74,9 +76,10 @@ class Account:
         self._layers, self._rules = layers, rules
         # The market's copy holds awards from the moment they clear; the agent's, only once they are published.
         self.cleared = Position(layers, origin_s, rules.ancillary)
-        self.published = Position(layers, origin_s, rules.ancillary)
+        self.published = Position(layers, origin_s, rules.ancillary, bids_of=self.cleared)
         self.meter: list[tuple[float, ...]] = []
         self._calendar, self._plant, self._no_reserves = setup.calendar, asset.plant, rules.ancillary.none
+        self._battery = asset.plant if type(asset.plant) is BatteryPlant else None
         self._is_renewable = asset.resource.renewable
         # The finest intervals in which the market has told solar or wind to give no more than its award.
         self._held_back: set[int] = set()
@@ -130,7 +133,6 @@ class Account:
         """Where a bid is rejected, the earlier schedule stands."""
         for start_s, bid in self._desk.valid(self.resource, gate, bids, rules):
             self.cleared.place(gate, start_s, bid, self.resource.markets)
-            self.published.place(gate, start_s, bid, self.resource.markets)
 
     def instruction(self, start_s: int, step_s: int, deployment: Deployment) -> tuple[Instruction, Call]:
         """What the market and the regulation signal ask of the plant in one finest interval."""
@@ -149,6 +151,17 @@ class Account:
         available = available_share(outages, start_s, start_s + step_s) if outages else 1.0
         held_back = start_s in self._held_back
         return Instruction(start_s, step_s, energy_mw, regulation_mw, reserves_mw, available, held_back), call
+
+    def deliver_alone(self, start_s: int, step_s: int, deployment: Deployment) -> None:
+        """Run one finest interval of a resource that shares no interconnection."""
+        if self._battery is None or self.cleared.holds_reserves:
+            self.deliver(*self.instruction(start_s, step_s, deployment))
+            return
+        outages = self.asset.outages
+        available = available_share(outages, start_s, start_s + step_s) if outages else 1.0
+        energy_mw = self.cleared.standing(start_s)[0]
+        metered_mw, soc_mwh, cost = self._battery.deliver_energy(start_s, step_s, energy_mw, available)
+        self.meter.append((soc_mwh, cost, available, metered_mw))
 
     def deliver(self, instruction: Instruction, call: Call) -> None:
         plant = self._plant
@@ -171,10 +184,10 @@ class Account:
             call.up_mileage,
             call.down_mileage,
         )
-        self.meter.append(told + (backed_mw or self._no_reserves))
+        self.meter.append(told + backed_mw)
 
     def close_day(self, day: Window, prices: Sequence[Mapping[str, Floats]], record: DayRecord) -> DayBook:
-        meter = Metered.of(self.meter)
+        meter = Metered.of(self.meter, len(self._no_reserves))
         schedule_mw = self.cleared.table(day.start_s, day.end_s)
         if self.resource.virtual:
             schedule_mw[1:] = 0.0

@@ -213,8 +213,7 @@ class Timeline:
     def _deliver(self, start_s: int) -> None:
         step_s = self._venue.layers[-1].step_s
         for account in self._alone:
-            instruction, call = account.instruction(start_s, step_s, self._deployment)
-            account.deliver(instruction, call)
+            account.deliver_alone(start_s, step_s, self._deployment)
         for site, accounts in self._sites.items():
             told, calls = zip(
                 *(account.instruction(start_s, step_s, self._deployment) for account in accounts), strict=True

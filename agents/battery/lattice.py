@@ -24,10 +24,24 @@ _ALIKE = 1e-9
 
 
 class Lattice:
-    """The values at the start and the end of hours, by the hour's start. Scenarios are in order of rank."""
+    """The values at the start and the end of hours, by the hour's start. Scenarios are in order of rank.
 
-    def __init__(self, view: View, programme: Programme, hours: dict[int, Stage], last: Values, horizon_s: int) -> None:
-        """`last` holds at the end of the last hour. `horizon_s` is where the plan ends, which may be later."""
+    Without a cycle limit, only the first hour's start is kept.
+    """
+
+    def __init__(
+        self,
+        view: View,
+        programme: Programme,
+        hours: dict[int, Stage],
+        last: Values,
+        horizon_s: int,
+        kept_h: int | None = None,
+    ) -> None:
+        """`last` holds at the end of the last hour. `horizon_s` is where the plan ends, which may be later.
+
+        Only so many of the first hours are kept, as memory that is let go is soon used again, and is then quicker.
+        """
         self._programme, self._start_s = programme, next(iter(hours))
         sizes = [len(stage.prices) for stage in hours.values()]
         edges = np.array([0, *accumulate(sizes)])
@@ -35,24 +49,24 @@ class Lattice:
         means = np.add.reduceat(prices, edges[:-1]) / np.array(sizes)[:, None]
         # Mean prices that differ by less share a rank, so that rounding orders nothing.
         self._alike = _ALIKE * float(np.abs(means).max())
-        self._levels, count = np.sort(means, axis=1), means.shape[1]
+        self._levels, count = np.sort(means[:kept_h], axis=1), means.shape[1]
         correlation = _order_by_rank(prices, edges, means, self._alike, _scores(count))
         chances = _chances(count, round(min(max(correlation, 0.0), _MOST_CORRELATION), 2))
         self.opening: dict[int, Values] = {}
         self.closing: dict[int, Values] = {}
         slopes = last.slopes.sum(axis=2, keepdims=True) / last.slopes.shape[2]
         values, end = Values(last.cycle_prices, slopes.repeat(count, axis=2), last.empty), len(prices)
-        has_budget = len(values.cycle_prices) > 1
+        has_budget, kept_until_s = len(values.cycle_prices) > 1, self._start_s + len(self._levels) * HOUR_S
         for (start_s, stage), size in zip(reversed(hours.items()), reversed(sizes), strict=True):
             values = Values(values.cycle_prices, values.slopes @ chances, values.empty)
-            if has_budget and _is_midnight(view, end_s := start_s + round(stage.hours * HOUR_S)):
+            if has_budget and (end_s := start_s + round(stage.hours * HOUR_S)) == view.calendar.midnight_s(end_s):
                 values = programme.across_midnight(values, min(horizon_s - end_s, DAY_S) / HOUR_S)
-            self.closing[start_s] = values
-            values = programme.before(Stage(stage.hours, prices[end - size : end], *stage[2:]), values)
+            closing, values = values, programme.before(stage, values, prices[end - size : end])
             end -= size
-            # Without a budget only the first is asked for, and memory that is let go is still in the cache.
-            if has_budget or not end:
-                self.opening[start_s] = values
+            if start_s < kept_until_s:
+                self.closing[start_s] = closing
+                if has_budget or not end:
+                    self.opening[start_s] = values
 
     def covers(self, first_s: int, last_s: int) -> bool:
         """Whether it can value hours that start at any time between two instants."""
@@ -107,10 +121,6 @@ class Lattice:
         """The hour that holds an instant, and how far through it that is."""
         into_s = (at_s - self._start_s) % HOUR_S
         return at_s - into_s, into_s / HOUR_S
-
-
-def _is_midnight(view: View, at_s: int) -> bool:
-    return at_s == view.calendar.instant(view.calendar.day_of(at_s))
 
 
 @compiled

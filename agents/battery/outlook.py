@@ -34,7 +34,7 @@ def whole_scenarios(forecaster: Forecaster, view: View, markets: list[str], wind
 
 def hour_start_s(view: View, instant_s: int) -> int:
     """The start of the local clock hour that holds an instant."""
-    return instant_s - (instant_s - view.calendar.instant(view.calendar.day_of(instant_s))) % HOUR_S
+    return instant_s - (instant_s - view.calendar.midnight_s(instant_s)) % HOUR_S
 
 
 def stages(view: View, prices: Floats, window: Window) -> dict[int, Stage]:
@@ -68,7 +68,7 @@ def opening_charge(view: View, prices: Floats, start_s: int, step_s: int) -> tup
     soc_mwh, spent_mwh = np.empty(prices.shape[1]), state.discharged_today_mwh
     soc_mwh.fill(state.soc_mwh)
     has_budget = storage.cycles_per_day != math.inf
-    midnight_s = view.calendar.instant(view.calendar.day_of(view.window.start_s)) if has_budget else 0
+    midnight_s = view.calendar.midnight_s(view.window.start_s) if has_budget else 0
     if state.at_s < midnight_s:
         spent_mwh = 0.0
     # One bid serves each window of the last market's gates.

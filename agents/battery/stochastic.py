@@ -150,4 +150,5 @@ class Stochastic:
         if view.outages and not view.availability(Window(planned.end_s - HOUR_S, HOUR_S, 1)).item():
             # Energy that waits out a long outage can count on no peak, as it may be bought again before one comes.
             final = final._replace(slopes=programme.final(np.full_like(prices[:1], prices.mean())).slopes)
-        return Lattice(view, programme, by_start, final, planned.end_s)
+        kept_h = (start_s - from_s) // HOUR_S + _SOLVE_EVERY_H + 3
+        return Lattice(view, programme, by_start, final, planned.end_s, kept_h)

@@ -114,14 +114,17 @@ class Programme:
         slopes = top - np.arange(self.cells - 1, -1, -1) * ((top - min(low, top)) / (self.cells - 1))
         return Values(cycle_prices, slopes[None, :, None].repeat(len(cycle_prices), 0), np.zeros(len(cycle_prices)))
 
-    def before(self, stage: Stage, after: Values) -> Values:
-        """Each scenario's values at a stage's start, from those that it expects at the end."""
+    def before(self, stage: Stage, after: Values, ranked: Floats | None = None) -> Values:
+        """Each scenario's values at a stage's start, from those that it expects at the end.
+
+        `ranked` holds the stage's prices with the scenarios in another order, which is then that of the values.
+        """
         storage, (buys, most, has_order, order) = self.storage, self._reach(stage)
         cycle_prices, slopes, empty = after
         if stage.backing is not None:
             slopes = slopes + self._no_pay(stage.backing, stage.hours)
-        bad_order = _BAD_ORDER * has_order
-        slopes, passed = merge_stage(slopes, stage.prices, cycle_prices, self.terms, buys, most, bad_order, *order)
+        prices, bad_order = stage.prices if ranked is None else ranked, _BAD_ORDER * has_order
+        slopes, passed = merge_stage(slopes, prices, cycle_prices, self.terms, buys, most, bad_order, *order)
         if len(passed) > 1:
             # What buying all that it can would cost is the same at every cycle price, and only differences are used.
             empty = empty + passed * self.cell_mwh

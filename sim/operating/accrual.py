@@ -60,7 +60,7 @@ class Accrual:
             return amounts
         window = Window(origin_s + self._intervals * self._step_s, self._step_s, count - self._intervals)
         readings, self._intervals = account.meter[self._intervals : count], count
-        meter = Metered.of(readings)
+        meter = Metered.of(readings, len(rules.ancillary.rows))
         feed, node = self._setup.price_feed, account.resource.node
         book = DayBook(
             resource=account.resource,

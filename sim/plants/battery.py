@@ -46,33 +46,30 @@ class BatteryPlant:
         return narrow(physical, (before.output_mw - reach_mw, before.output_mw + reach_mw))
 
     def wanted_mw(self, instruction: Instruction) -> float:
-        return self._follow(instruction)[0]
+        wanted_mw = instruction.energy_mw + instruction.regulation_mw
+        return self._follow(wanted_mw, instruction.step_s, instruction.available)[0]
 
     def deliver(self, instruction: Instruction) -> Reading:
-        storage, before, hours = self._storage, self.telemetry, instruction.step_s / HOUR_S
-        if instruction.site is not None:
-            output_mw = instruction.site.output_mw
-            soc_mwh = storage.clip_soc(storage.soc_after(before.soc_mwh, output_mw, hours))
+        start_s, step_s, energy_mw, regulation_mw, reserves_mw, available, _, site = instruction
+        storage, before, hours = self._storage, self.telemetry, step_s / HOUR_S
+        if site is None:
+            output_mw, soc_mwh = self._follow(energy_mw + regulation_mw, step_s, available)
         else:
-            output_mw, soc_mwh = self._follow(instruction)
-        discharged_mwh = output_mw * hours if output_mw > 0 else 0.0
-        holds_reserves = any(instruction.reserves_mw)
-        churn_mw = self._churn_mw(instruction, output_mw, soc_mwh) if holds_reserves else 0.0
-        if churn_mw:
+            output_mw = site.output_mw
+            soc_mwh = storage.clip_soc(storage.soc_after(before.soc_mwh, output_mw, hours))
+        if not any(reserves_mw):
+            return Reading(output_mw, self._move_on(start_s, step_s, output_mw, soc_mwh, 0.0))
+        if churn_mw := self._churn_mw(instruction, output_mw, soc_mwh):
             soc_mwh = storage.clip_soc(soc_mwh - storage.churn_loss_mwh(churn_mw, hours))
-            discharged_mwh += churn_mw * hours
-        self._lifetime_mwh += discharged_mwh
-        self.telemetry = Telemetry(
-            instruction.start_s + instruction.step_s,
-            output_mw,
-            soc_mwh,
-            before.discharged_today_mwh + discharged_mwh,
-            {LIFETIME_DISCHARGE: self._lifetime_mwh},
-        )
-        cost = discharged_mwh * storage.wear_cost_per_mwh
-        if not holds_reserves:
-            return Reading(output_mw, cost)
+        cost = self._move_on(start_s, step_s, output_mw, soc_mwh, churn_mw)
         return Reading(output_mw, cost, self._backed(instruction, before), {CHURN: churn_mw} if churn_mw else {})
+
+    def deliver_energy(
+        self, start_s: int, step_s: int, energy_mw: float, available: float
+    ) -> tuple[float, float, float]:
+        """`deliver` with no reserves and no site, and so no records: the output, the charge after it, and its cost."""
+        output_mw, soc_mwh = self._follow(energy_mw, step_s, available)
+        return output_mw, soc_mwh, self._move_on(start_s, step_s, output_mw, soc_mwh, 0.0)
 
     def snapshot(self) -> dict[str, Any]:
         return {"telemetry": self.telemetry, "lifetime_mwh": self._lifetime_mwh}
@@ -80,15 +77,25 @@ class BatteryPlant:
     def restore(self, state: dict[str, Any]) -> None:
         self.telemetry, self._lifetime_mwh = state["telemetry"], state["lifetime_mwh"]
 
-    def _follow(self, instruction: Instruction) -> tuple[float, float]:
-        _, step_s, energy_mw, regulation_mw, _, available, _, _ = instruction
-        before, wanted_mw = self.telemetry, energy_mw + regulation_mw
+    def _follow(self, wanted_mw: float, step_s: int, available: float) -> tuple[float, float]:
+        before = self.telemetry
         if self._ramps:
             reach_mw = self._resource.ramp_mw(step_s)
             wanted_mw = clip(wanted_mw, (before.output_mw - reach_mw, before.output_mw + reach_mw))
         if not (wanted_mw or self._storage.self_discharge_per_h):
             return 0.0, before.soc_mwh
         return self._storage.follow(wanted_mw, before.soc_mwh, step_s / HOUR_S, before.discharged_today_mwh, available)
+
+    def _move_on(self, start_s: int, step_s: int, output_mw: float, soc_mwh: float, churn_mw: float) -> float:
+        """To the interval's end. Returns the cost of its wear."""
+        hours = step_s / HOUR_S
+        discharged_mwh = (output_mw * hours if output_mw > 0 else 0.0) + churn_mw * hours
+        self._lifetime_mwh += discharged_mwh
+        today_mwh = self.telemetry.discharged_today_mwh + discharged_mwh
+        self.telemetry = Telemetry(
+            start_s + step_s, output_mw, soc_mwh, today_mwh, {LIFETIME_DISCHARGE: self._lifetime_mwh}
+        )
+        return discharged_mwh * self._storage.wear_cost_per_mwh
 
     def _churn_mw(self, instruction: Instruction, output_mw: float, soc_mwh: float) -> float:
         """Regulation swings both ways within an interval, and each swing costs losses and wear."""
