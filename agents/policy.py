@@ -103,7 +103,7 @@ class Policy:
     """A trained policy as a strategy: a function from an observation to an action, or a model with `predict`.
 
     `action` and `observe` must be those that it was trained with. On a day up to `trained_until` it has seen the
-    prices before, and the run says so.
+    prices before, so the run is marked as foresight.
     """
 
     def __init__(

@@ -34,13 +34,13 @@ def declared_late(bids: Sequence[Bid | None]) -> str | None:
     return "initial_soc_mwh was not used, as it counts only in the bid for a day's first hour. Put it there"
 
 
-def undeliverable(book: DayBook, storage: Storage, rules: Rules | None = None) -> str | None:
+def undeliverable(book: DayBook, storage: Storage, rules: Rules) -> str | None:
     """For a day-ahead market that is blind to charge."""
     award_mw = book.schedule_mw[0, 0]
     drawn_mwh = np.maximum(award_mw / storage.discharge_efficiency, award_mw * storage.charge_efficiency).cumsum()
     # Regulation and a leak move the charge too, and a plan may count on them.
     # It counts on the calls of its day-ahead awards, even if real time then buys those back.
-    planned_mw = rules.called_mw(book.schedule_mw[0, 1:]) if rules else 0.0
+    planned_mw = rules.called_mw(book.schedule_mw[0, 1:])
     spare_mwh = (
         max(np.abs(book.regulation_mw).sum(), np.abs(planned_mw).sum()) / storage.discharge_efficiency * book.day.step_h
     )

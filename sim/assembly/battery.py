@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from datetime import date
 
 from agents.catalogue import DEFAULT_STRATEGY, STRATEGIES
 from markets.errors import InputError
@@ -16,6 +17,9 @@ from sim.plants.battery import BatteryPlant
 from sim.run_setup import Asset, RunSetup, Venue
 from sim.years import Allowance, allowances
 
+# Among a battery's facts where its only foresight is that it was trained on days of the run: the last of them.
+TRAINED_UNTIL = "trained_until"
+
 
 def add_batteries(setup: RunSetup, scenario: Scenario) -> None:
     sites, contracts = sites_by_part(scenario), battery_contracts(scenario, setup.notes)
@@ -28,6 +32,8 @@ def add_batteries(setup: RunSetup, scenario: Scenario) -> None:
                 _check_managed(setup, venue, resource)
                 default = "regulation-only"
             agent, about = make_agent(setup, venue, name, node, spec, STRATEGIES, default)
+            if not about["foresight"] and (trained_until := _trained_on_these_days(agent.strategy, setup)):
+                about |= {"foresight": True, TRAINED_UNTIL: trained_until.isoformat()}
             plant = BatteryPlant(resource, venue.rules, setup.regulation(venue))
             # The `robust` strategy shares out a lifetime's throughput by its own options.
             own_budget = hasattr(agent.strategy, "planned_years")
@@ -41,6 +47,11 @@ def add_batteries(setup: RunSetup, scenario: Scenario) -> None:
                 prices_cycles=not own_budget or spec.cycles_per_year is not None,
             )
             setup.add(venue, agent, asset)
+
+
+def _trained_on_these_days(strategy: object, setup: RunSetup) -> date | None:
+    last = getattr(strategy, TRAINED_UNTIL, None)
+    return last if type(last) is date and setup.days[0] <= last else None
 
 
 def _allowances(setup: RunSetup, name: str, spec: BatterySpec, life_years: float | None) -> list[Allowance]:

@@ -86,12 +86,15 @@ def lay_out(
     markets = []
     for row, layer in enumerate(layers):
         window = Window.between(span.start_s, span.end_s, layer.step_s)
-        given_mw = np.repeat(stated_mw(records, layer, ancillary, window), layer.step_s // span.step_s, axis=1)
+        given_mw = np.repeat(
+            stated_mw(records, layer, ancillary, calendar, window), layer.step_s // span.step_s, axis=1
+        )
         earlier_mw = schedule_mw[row - 1] if row else np.zeros_like(given_mw)
         schedule_mw[row] = np.where(np.isnan(given_mw), earlier_mw, given_mw)
         if (schedule_mw[row] != earlier_mw).any() or any(name == layer.name for name, _ in records.awards):
             markets.append(layer.name)
-        records.notes += _layer_notes(records, layer, ancillary, span, settled, earlier_mw)
+        records.notes += _layer_notes(records, layer, span, settled)
+        records.notes += _ancillary_notes(records, layer, ancillary, calendar, span, earlier_mw, settled)
     records.notes += _unused_notes(records, layers, span, settled, schedule_mw[:, 0])
     meter, last = records.measured.get(METER), layers[-1]
     metered_mw = np.full(span.count, np.nan) if meter is None else meter.over(span)
@@ -113,9 +116,7 @@ def lay_out(
     return Actuals(span, schedule_mw, metered_mw, tuple(markets) or (last.name,), (ENERGY, *held))
 
 
-def _layer_notes(
-    records: Records, layer: Layer, ancillary: Ancillary, span: Window, settled: Bools, earlier_mw: Floats
-) -> list[str]:
+def _layer_notes(records: Records, layer: Layer, span: Window, settled: Bools) -> list[str]:
     notes, per_award = [], layer.step_s // span.step_s
     if (column := records.columns.get((layer.name, ENERGY))) is not None and layer.dispatches != "never":
         fine_mw = column.over(span)
@@ -138,17 +139,33 @@ def _layer_notes(
                     f"The {layer.label} awards {side} {days} whole day(s) short of the days that are settled, so there "
                     "it is taken to have none. If it had, add them, or change --from and --to."
                 )
-    if layer.buys_back and any(name == layer.name for name, _ in records.awards):
-        for row, product in enumerate(ancillary.traded):
-            if (
-                row
-                and product in layer.products
-                and earlier_mw[row].any()
-                and (layer.name, product) not in records.awards
-            ):
+    return notes
+
+
+def _ancillary_notes(
+    records: Records,
+    layer: Layer,
+    ancillary: Ancillary,
+    calendar: Calendar,
+    span: Window,
+    earlier_mw: Floats,
+    settled: Bools,
+) -> list[str]:
+    notes, opened = [], span.starts >= layer.ancillary_from_s(calendar)
+    buys_back = layer.buys_back and any(name == layer.name for name, _ in records.awards)
+    for product, held_mw in zip(ancillary.names, earlier_mw[1:], strict=True):
+        if product not in layer.products:
+            continue
+        if buys_back and held_mw[opened].any() and (layer.name, product) not in records.awards:
+            notes.append(
+                f"The awards list {layer.label} but no {product} in it, so it is taken as bought back there. "
+                "If it was kept, add its rows."
+            )
+        for series in filter(None, (source.get((layer.name, product)) for source in (records.awards, records.columns))):
+            if count := int(((np.abs(series.over(span) - held_mw) > _ROUNDING_MW) & settled & ~opened).sum()):
                 notes.append(
-                    f"The awards list {layer.label} but no {product} in it, so it is taken as bought back there. "
-                    "If it was kept, add its rows."
+                    f"{series.label}: {product} in {count:,} intervals is not settled, as {layer.label} bought none "
+                    f"before {layer.ancillary_from}. To change that, edit ancillary_from in a copy of the rule set."
                 )
     return notes
 

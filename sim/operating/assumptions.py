@@ -31,7 +31,12 @@ def in_service(scenario: Scenario) -> Scenario:
 def spread_budgets(setup: RunSetup, scenario: Scenario, from_first_day: bool) -> list[str]:
     """A budget of cycles is for the year ahead, not for the day or two that are played. Returns its notes."""
     venue, first, notes = setup.venues[0], setup.days[0], []
-    last = max(scenario.last_day if from_first_day and scenario.last_day else first + 364 * ONE_DAY, setup.days[-1])
+    whole_run = from_first_day and scenario.last_day
+    last = max(whole_run or first + 364 * ONE_DAY, setup.days[-1])
+    unlike = (
+        " A backtest prices its cycles by what it has left and has learnt, so its bids can differ. To repeat them, "
+        "give its days in --from and --set to=DAY."
+    )
 
     def spread(asset: Asset) -> Asset:
         name, storage = asset.resource.name, asset.resource.storage
@@ -39,7 +44,7 @@ def spread_budgets(setup: RunSetup, scenario: Scenario, from_first_day: bool) ->
             return asset
         notes.append(
             f"{name}'s budget of cycles is spread from {first} to {last}. If it has used more or less than its share "
-            "so far, change --cycles-per-year to the rate that is left."
+            "so far, change --cycles-per-year to the rate that is left." + ("" if whole_run else unlike)
         )
         life_years = scenario.battery[name].life_years if asset.prices_cycles else None
         return replace(asset, allowances=allowances(storage, list(days_between(first, last)), life_years))

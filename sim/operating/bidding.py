@@ -24,6 +24,7 @@ from scenarios.prices.coverage import Coverage, Need
 from scenarios.prices.price_set import PriceSet
 from scenarios.schema.scenario import Scenario
 from sim.assembly import build_setup
+from sim.assembly.battery import TRAINED_UNTIL
 from sim.assembly.market import Market
 from sim.assembly.placing import about_key, instant
 from sim.assembly.replay import replay_setup
@@ -120,20 +121,11 @@ class Bidding:
         """The offers, and a better guess at the past charge of each battery whose simulated one missed the present."""
         setup = self.setup = build_setup(self.scenario, (), lambda *_: self._coverage, self._published.prices)
         venue, at_s = setup.venues[0], self.at_s
-        if seers := [asset.resource.name for _, asset in setup.assets if asset.about.get("foresight")]:
-            told = [note for note in setup.notes if "oresight" in note]
-            raise InputError(
-                " ".join(
-                    [
-                        f"{seers[0]} bids with foresight, which no real gate allows.",
-                        *(told or ["Choose another forecaster."]),
-                    ]
-                )
-            )
+        _refuse_foresight(setup, setup.calendar.day_of(self.gate.window.start_s))
         states = self._states(setup)
         self.notes += assumptions.spread_budgets(setup, self.scenario, self.from_first_day)
         self.notes += assumptions.past_notes(setup, self._records, states, self.gate, at_s)
-        venue.house = LeadUpHouse(venue.house, self._records, venue.rules, at_s)
+        venue.house = LeadUpHouse(venue.house, self._records, venue.rules, setup.calendar, at_s)
         listeners = [Listener(agent, self._records, at_s) for agent, _ in venue.members]
         venue.members = [(listener, assets) for listener, (_, assets) in zip(listeners, venue.members, strict=True)]
         simulation = Simulation(setup, None, progress)
@@ -144,7 +136,7 @@ class Bidding:
             if account.resource.storage is not None and (plant := account.asset.plant):
                 levels_mwh = known_mwh.get(name)
                 if levels_mwh is None:
-                    arguments = self._records[name], account.resource, venue.layers, venue.rules, past
+                    arguments = self._records[name], account.resource, venue.layers, venue.rules, setup.calendar, past
                     levels_mwh = past_soc_mwh(*arguments, states[name]["soc_mwh"])
                 track = tracks[name] = ChargeTrack(plant, levels_mwh)
                 track.pin(0)
@@ -190,6 +182,20 @@ class Bidding:
         for name in batteries:
             _check_charge(resources[name], states.get(name, {}).get("soc_mwh"))
         return states
+
+
+def _refuse_foresight(setup: RunSetup, gate_day: date) -> None:
+    for _, asset in setup.assets:
+        told = [note for note in setup.notes if "oresight" in note] or ["Choose another forecaster."]
+        if trained_until := asset.about.get(TRAINED_UNTIL):
+            # The days that lead up to the gate are past, so it may have been trained on them.
+            if date.fromisoformat(trained_until) < gate_day:
+                continue
+            told = [f"It was trained on prices up to {trained_until}. Choose a later --at."]
+        if asset.about.get("foresight"):
+            raise InputError(
+                " ".join([f"{asset.resource.name} bids with foresight, which no real gate allows.", *told])
+            )
 
 
 def _edge_s(past: Window, edge: int) -> int:

@@ -82,9 +82,14 @@ def delivered(
         )
     # Only a call that is known can have been missed, so an assumed one is taken as followed.
     by_ratings_mw = None
+    unlogged = np.zeros(span.count, bool) if soc is None else soc.in_gap(span.starts + span.step_s)
+    if count := int(unlogged[settled].sum()):
+        how = "drawn as a straight line" if resource.storage is None else "worked out from the meter"
+        notes.append(f"The logged charge has gaps, so in {count:,} intervals it is {how}. Add their rows.")
     if resource.storage is not None:
         if count := int(np.isnan(soc_mwh[settled]).sum()):
             notes.append(f"In {count:,} intervals the charge is worked out from the meter. Add a column soc_mwh.")
+        soc_mwh[unlogged] = np.nan
         known_mw = np.where(np.isnan(stated_call_mw) & (not records.no_pay), metered_mw - called_mw, energy_mw)
         columns = (span.starts, known_mw, called_mw, availability(outages, span), metered_mw, soc_mwh.copy())
         gauged, by_ratings_mw = BatteryGauge(resource, rules, setup.regulation(venue)), np.zeros_like(held_mw)
@@ -118,8 +123,8 @@ def _backed_mw(
             backed_mw[row] -= np.where(np.repeat(agree, per_row), gauged_mw, missing_mw)
             if per_row > 1 and (count := int((~agree & missing_mw.reshape(-1, per_row).any(axis=1)).sum())):
                 records.notes.append(
-                    f"The no-pay of {count:,} {product} awards is spread evenly over their intervals. To place it, "
-                    f"add a column {product}_no_pay_mw beside the meter."
+                    f"The no-pay of {count:,} {product} awards is spread evenly over their intervals, so any mileage "
+                    f"on them is an estimate. To place it, add a column {product}_no_pay_mw beside the meter."
                 )
         elif by_ratings_mw is None:
             records.notes.append(

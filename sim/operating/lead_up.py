@@ -14,7 +14,7 @@ from agents.protocols import Agent
 from agents.view import View
 from markets.arrays import Floats
 from markets.bids import Bid
-from markets.calendar import Window
+from markets.calendar import Calendar, Window
 from markets.clearing import ClearingHouse, Entry, Result
 from markets.errors import InputError, suggest
 from markets.log import Log
@@ -36,9 +36,11 @@ class LeadUpHouse(StatedHouse):
     day-ahead for a day that is not over: a position that the owner did not report is not made up.
     """
 
-    def __init__(self, house: ClearingHouse, records: Mapping[str, Records], rules: Rules, at_s: int) -> None:
+    def __init__(
+        self, house: ClearingHouse, records: Mapping[str, Records], rules: Rules, calendar: Calendar, at_s: int
+    ) -> None:
         super().__init__(house)
-        self._records, self._ancillary, self._at_s = records, rules.ancillary, at_s
+        self._records, self._ancillary, self._calendar, self._at_s = records, rules.ancillary, calendar, at_s
         self._today: dict[tuple[str, str], tuple[Window, Floats]] = {}
 
     def clear(self, auction: Auction, entries: Sequence[Entry], log: Log) -> Result:
@@ -58,7 +60,7 @@ class LeadUpHouse(StatedHouse):
         if place not in self._today or self._today[place][0] != auction.day:
             self._today[place] = (
                 auction.day,
-                stated_mw(self._records[name], auction.layer, self._ancillary, auction.day),
+                stated_mw(self._records[name], auction.layer, self._ancillary, self._calendar, auction.day),
             )
         first = (auction.window.start_s - auction.day.start_s) // auction.window.step_s
         return self._today[place][1][:, first : first + auction.window.count]
@@ -127,7 +129,13 @@ def first_stated_s(records: Records, layer: Layer) -> float:
 
 
 def past_soc_mwh(
-    records: Records, resource: Resource, layers: Sequence[Layer], rules: Rules, past: Window, soc_mwh: float
+    records: Records,
+    resource: Resource,
+    layers: Sequence[Layer],
+    rules: Rules,
+    calendar: Calendar,
+    past: Window,
+    soc_mwh: float,
 ) -> Floats:
     """The charge at each edge of `past`, which ends now: as metered, or else worked back from the present one through
     the meter or the awards. NaN where the files do not reach.
@@ -135,12 +143,14 @@ def past_soc_mwh(
     storage, ancillary = resource.storage, rules.ancillary
     assert storage is not None
     edges_s = np.append(past.starts, past.end_s)
-    levels_mwh = records.measured[SOC].at(edges_s) if SOC in records.measured else np.full(len(edges_s), np.nan)
+    levels_mwh = np.full(len(edges_s), np.nan)
+    if (logged := records.measured.get(SOC)) is not None:
+        levels_mwh = np.where(logged.in_gap(edges_s), np.nan, logged.at(edges_s))
     levels_mwh[-1] = soc_mwh
     schedule_mw = np.zeros((len(ancillary.traded), past.count))
     for layer in layers:
         whole = Window(past.start_s, layer.step_s, -(-past.count * past.step_s // layer.step_s))
-        given_mw = np.repeat(stated_mw(records, layer, ancillary, whole), layer.step_s // past.step_s, axis=1)
+        given_mw = np.repeat(stated_mw(records, layer, ancillary, calendar, whole), layer.step_s // past.step_s, axis=1)
         schedule_mw = np.where(np.isnan(given_mw[:, : past.count]), schedule_mw, given_mw[:, : past.count])
     last = next(layer for layer in reversed(layers) if layer.name in resource.markets)
     stated_from_s = first_stated_s(records, last)

@@ -8,7 +8,7 @@ import numpy as np
 from agents.view import View
 from markets.arrays import Floats
 from markets.bids import Bid
-from markets.calendar import Window
+from markets.calendar import Calendar, Window
 from markets.clearing import ClearingHouse, Entry, Result
 from markets.ledger import Lines
 from markets.log import Log
@@ -19,11 +19,11 @@ from markets.settlement import DayBook
 from scenarios.actuals.records import Records
 
 
-def stated_mw(records: Records, layer: Layer, ancillary: Ancillary, window: Window) -> Floats:
+def stated_mw(records: Records, layer: Layer, ancillary: Ancillary, calendar: Calendar, window: Window) -> Floats:
     """A layer's whole schedules, shaped [product, interval]. NaN where the files leave the earlier one standing.
 
     Awards are listed only where they are not 0. So where a market is listed at all, an interval without a row is 0,
-    unless the market cannot take an ancillary award back.
+    unless the market cannot take an ancillary award back. Before it had an ancillary market, it changed no such award.
     """
     mw = np.full((len(ancillary.traded), window.count), np.nan)
     is_listed = any(name == layer.name for name, _ in records.awards)
@@ -36,6 +36,7 @@ def stated_mw(records: Records, layer: Layer, ancillary: Ancillary, window: Wind
         if column is not None:
             given_mw = column.over(window)
             mw[row] = np.where(np.isnan(given_mw), mw[row], given_mw)
+    mw[1:, window.starts < layer.ancillary_from_s(calendar)] = np.nan
     return mw
 
 

@@ -13,6 +13,7 @@ from agents.view import View
 from markets.bids import Bid
 from markets.errors import InputError, suggest
 from markets.log import REJECTED_BID
+from sim.assembly.battery import TRAINED_UNTIL
 from sim.engine import Simulation
 from sim.operating.accrual import Accrual
 from sim.run_setup import RunSetup
@@ -83,7 +84,7 @@ def hand_over(setup: RunSetup, resource: str | None) -> Caller:
         raise InputError(f"{problem}. Set resource. {suggest(resource or '', places)}")
     venue, place = places[resource]
     (asset,), caller = venue.members[place][1], Caller(resource)
-    about = {key: value for key, value in asset.about.items() if key != "forecaster"}
+    about = {key: value for key, value in asset.about.items() if key not in ("forecaster", TRAINED_UNTIL)}
     # A battery's foresight goes with its forecaster. That of a timetable, or of a plant's own series, is in the view.
     foresees = bool(about.get("foresight") and (asset.resource.storage is None or setup.about.get("foresight")))
     venue.members[place] = caller, (replace(asset, about={**about, "strategy": "stepped", "foresight": foresees}),)

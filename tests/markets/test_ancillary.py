@@ -269,3 +269,28 @@ def test_a_managed_battery_adds_in_the_fmm_what_the_day_ahead_price_did_not_pay_
 def test_management_that_cannot_work_is_refused(layers, battery, message):
     with pytest.raises(InputError, match=message):
         run_battery(price_frame(**dict.fromkeys(layers, PRICES)), None, **MANAGED | battery)
+
+
+@pytest.mark.parametrize(("products", "up_use"), [("reg_up,reg_down", 0), ("reg_down", 0.15)])
+def test_regulation_down_goes_unpaid_once_no_cycles_are_left_to_offset_it(products, up_use):
+    """Steering discharges 0.15 MW for the 85% of the time without a call, so 0.255 MWh last two hours."""
+    keys = MANAGED | {"products": products, "energy_mwh": 1, "cycles_per_day": 0.255}
+    earned = charges(run(None, {"market.reg_up_use": up_use}, ["IFM", "RTD"], **keys))
+    assert earned["ifm_reg_down"] + earned["reg_down_no_pay"] == approx(2 * 6)
+
+
+def test_a_recorded_signal_needs_cycles_whatever_calls_are_expected(tmp_path):
+    """It swings fully each minute, so 1 MW discharges 0.5 MWh in the first hour."""
+    (path := tmp_path / "signal.csv").write_text(
+        "second,signal\n" + "".join(f"{30 * n},{(-1) ** n}\n" for n in range(10))
+    )
+    keys = MANAGED | {"energy_mwh": 1, "cycles_per_day": 0.5}
+    earned = charges(run(None, UNCALLED | {"regulation.signal": path}, ["IFM", "RTD"], **keys))
+    assert earned["ifm_reg_down"] + earned["reg_down_no_pay"] == approx(6)
+
+
+def test_the_offers_that_a_limit_on_awards_cut_are_counted():
+    bid = Bid(reserves={"reg_up": (0.5, 0), "spin": (0.2, 0)})
+    result = run(lambda view: bid, UNCALLED | {"market.award_limits_mw": {"reg_up": 0.2, "spin": 0.2}})
+    (warning,) = result.summary["warnings"]
+    assert "an offer of reg_up was cut to 0.2 MW by market.award_limits_mw (24 times" in warning

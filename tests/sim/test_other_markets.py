@@ -197,3 +197,22 @@ def test_a_file_alone_adds_a_sixth_product_and_an_intraday_layer(tmp_path):
     flags = ["--power-mw", 1, "--energy-mwh", 4, "--rules", rules, "--products", "energy,fast", "--json"]
     assert cli("backtest", tmp_path / "prices.csv", *flags).json["rules"] == "mine"
     assert cli("value", tmp_path / "prices.csv", *flags).json["resources"]["battery"]["by_charge"]["intraday_fast"] > 0
+
+
+def test_ercot_buys_no_reserves_in_real_time_before_it_had_that_market():
+    prices = price_frame(date(2025, 12, 4), 2, IFM=30, FMM={"lmp": 30, "spin": 10})
+    keys = {"products": "energy,spin", "markets": "fmm"}
+    run = run_battery(prices, lambda view: Bid(reserves={"spin": (1, 0)}), under("ercot"), **keys)
+    assert run.daily()["profit"].tolist() == approx([0, 240])
+    assert any(note.startswith("96 ancillary prices of Real time") for note in run.summary["notes"])
+    valued = tradeday.value(prices, power_mw=1, energy_mwh=4, rules="ercot", last_day="2025-12-04", **keys)
+    assert valued.revenue == approx(0, abs=0.01)
+
+
+def test_a_sale_of_what_regulation_was_to_bring_in_is_deliverable_although_that_is_bought_back():
+    prices = price_frame(date(2025, 12, 5), IFM={"lmp": 30, "reg_down": 5}, FMM={"lmp": 30, "reg_down": 1})
+    planned, bought_back = Bid(0.15, reserves={"reg_down": (1, 0)}), Bid(reserves={"reg_down": (1, 2)})
+    keys = {"products": "energy,reg_down", "energy_mwh": 1}
+    run = run_battery(prices, lambda view: planned if view.gate.day_ahead else bought_back, under("ercot"), **keys)
+    assert run.resources["b"]["by_charge"]["fmm_reg_down"] == approx(-24)
+    assert run.summary["warnings"] == []

@@ -249,3 +249,30 @@ def test_readings_from_after_the_present_are_not_used():
     tradeday.bid(prices(markets=("IFM", "RTD")), at=at, **SIZE, soc_mwh=10, awards=log, strategy=strategy, gate="rt")
     # The hour's row is not in yet at the gate five minutes ago, nor now.
     assert seen[-2:] == pytest.approx([10, 10])
+
+
+def test_a_policy_may_be_trained_on_any_day_before_its_gates():
+    def bids(trained_until):
+        policy = tradeday.Policy(lambda seen: 0.5, trained_until=trained_until)
+        return tradeday.bid(DAY_AHEAD, **SIZE, at=f"{DAY}T09:30", soc_mwh=5, strategy=policy, first_day=DAY).bids()
+
+    assert bids(DAY)["mw"].tolist() == [5] * 24
+    with pytest.raises(InputError, match="It was trained on prices up to 2025-06-03"):
+        bids(DAY + timedelta(days=1))
+
+
+def test_under_a_budget_of_cycles_it_repeats_a_backtest_only_when_given_its_days():
+    seen, last = {}, DAY + timedelta(days=2)
+    look = Script(lambda view: seen.update({view.window.start_s: view.cycle_price}))
+    keys = {**SIZE, "cycles_per_year": 100, "strategy": look}
+    tradeday.backtest(DAY_AHEAD, **keys, first_day=DAY, last_day=last)
+    in_backtest = seen[max(seen)]
+
+    def price_and_notes(**days):
+        notes = tradeday.bid(DAY_AHEAD, **keys, at="2025-06-03T09:30", soc_mwh=10, **days).summary["notes"]
+        return seen[max(seen)], " ".join(notes)
+
+    price, notes = price_and_notes()
+    assert price != pytest.approx(in_backtest) and "its bids can differ" in notes
+    price, notes = price_and_notes(first_day=DAY, settings={"to": last})
+    assert price == pytest.approx(in_backtest) and "its bids can differ" not in notes

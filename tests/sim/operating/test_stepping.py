@@ -133,3 +133,10 @@ def test_later_prices_change_no_observation_or_reward():
 def test_a_policys_mistake_is_named(policy, words):
     with pytest.raises(InputError, match=words):
         tradeday.run(scenario(strategy=Policy(policy)), prices=prices(markets=("IFM",)))
+
+
+@pytest.mark.parametrize("days_before", [0, 1])
+def test_a_policy_on_a_day_that_it_was_trained_on_has_foresight(days_before):
+    policy = tradeday.Policy(lambda seen: 0.0, trained_until=DAY - timedelta(days=days_before))
+    run = tradeday.backtest(price_frame(IFM=30), **SIZE, strategy=policy)
+    assert run.summary["foresight"] == run.resources["Policy"]["foresight"] == (days_before == 0)
