@@ -1,6 +1,6 @@
 """Settling what a real asset did, and setting that against its twin and the operator's statement."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from functools import cached_property
@@ -26,7 +26,7 @@ from sim.store.reader import StoreReader
 from sim.store.schema import FILE_NAME
 from sim.summary import summarize
 from tradeday.api.arguments import checked
-from tradeday.api.battery_options import BatteryOptions, asset_tables, reading_settings
+from tradeday.api.battery_options import BatteryOptions, asset_options, asset_tables, reading_settings
 from tradeday.api.exporting import write_table
 from tradeday.api.prices import PriceSources, split_sources
 from tradeday.api.results import Run
@@ -125,17 +125,19 @@ def settle(
     files, frames = split_sources(prices)
     sizes = {"power_mw": power_mw, "energy_mwh": energy_mwh, "round_trip": round_trip}
     table = given({**sizes, "initial_soc_mwh": initial_soc_mwh, **(battery or {})})
-    rated = "energy_mwh" in table
-    if not rated and (unused := sorted(set(table) - _NEED_NO_RATINGS)):
+    own_keys = {*table, *_battery_keys(settings or {}), *(asset_options(options).keys() & {"cycles_per_year"})}
+    rated = "energy_mwh" in own_keys
+    if not rated and (unused := sorted(own_keys - _NEED_NO_RATINGS)):
         raise InputError(f"{unused[0]} goes with the battery's ratings. Give --power-mw and --energy-mwh.")
     keys = {"prices.node": node, "prices.timezone": timezone, "prices.gaps": gaps, "from": first_day, "to": last_day}
     keys_too = {"market.layers": markets, "market.rules": rules, **reading_settings(options), **(settings or {})}
     tables = asset_tables({ACTUAL: table if rated else _UNRATED | table}, options)
     data = {"name": "settle", "prices": {"files": files}, **tables}
     scenario = load_scenario(data, given({**keys, **keys_too}))
-    if len(scenario.wholesale_placements()) > 1 or "site" in tables or scenario.iso or scenario.dso:
+    if len(scenario.wholesale_placements()) > 1 or scenario.site or scenario.iso or scenario.dso:
         raise InputError(
-            f"settle takes one meter, whose keys are under battery.{ACTUAL}. Remove the site or the other resources."
+            f"settle takes one meter, whose keys are under battery.{ACTUAL}. Remove the site or the other resources. "
+            "Where an interconnection limits resource adequacy, set resource_adequacy.mw."
         )
     own = own_files(schedule, awards, schedule_options)
     settling = Settling(scenario, rated, own)
@@ -163,6 +165,16 @@ def settle(
         if found is not None:
             write_table(found.lines, folder / "differences.csv")
     return result
+
+
+def _battery_keys(settings: Mapping[str, Any]) -> Iterator[str]:
+    """The keys of the battery's table that dotted settings reach, with or without its name."""
+    for key, value in given(settings).items():
+        head, *rest = (part for part in key.split(".") if part not in (ACTUAL, "main"))
+        if head == "battery" and rest:
+            yield rest[0]
+        elif head == "battery" and isinstance(value, Mapping):
+            yield from _battery_keys({f"{key}.{inner}": item for inner, item in value.items()})
 
 
 def given(keys: Mapping[str, Any]) -> dict[str, Any]:

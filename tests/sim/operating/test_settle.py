@@ -1,6 +1,7 @@
 """Settling a real asset from its meter and awards."""
 
 import os
+import tomllib
 from datetime import timedelta
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import pandas as pd
 import pytest
 
 import tradeday
+from scenarios.rule_sets import rule_set_text
 from tests.sim.operating.support import MAIN_RULE_SETS, PRODUCTS, SIZE, Wild, prices
 from tests.support import DAY, ZONE, cli, price_frame
 from tradeday import InputError
@@ -47,7 +49,11 @@ def assert_same_ledger(run, settled):
     assert (lines(run).sub(lines(settled), fill_value=0).abs() < 1e-4).all()
 
 
-@pytest.mark.parametrize("rules", MAIN_RULE_SETS)
+# As if it had always bought reserves back in real time.
+TODAYS_ERCOT = tomllib.loads(rule_set_text("ercot").replace("ancillary_from = 2025-12-05", ""))
+
+
+@pytest.mark.parametrize("rules", [*MAIN_RULE_SETS, pytest.param(TODAYS_ERCOT, id="ercot-buying-back")])
 def test_a_runs_own_exports_settle_to_its_ledger(rules):
     outages = [{"start": f"{DAY}T09:12", "end": f"{DAY}T10:20", "forced": True}]
     products = ["energy", *(PRODUCTS if rules != "nem" else ())]
@@ -248,3 +254,41 @@ def test_the_queensland_battery_earned_what_its_log_says():
     figures = actual(SHARED / "queensland-prices.csv.gz", SHARED / "queensland-battery-meter.csv.gz")
     assert figures["net_revenue"] == pytest.approx(28_043.84, abs=0.005)
     assert figures["measured_round_trip"] == pytest.approx(0.855, abs=0.0005)
+
+
+@pytest.mark.parametrize("real_time", [30, {"lmp": 30, "spin": 7}])
+def test_ercot_buys_back_no_reserves_before_it_had_that_market(real_time):
+    rows = [("IFM", "spin", 1.0), ("FMM", "energy", 0.4), ("FMM", "spin", 3.0)]
+    awards = pd.DataFrame(rows, columns=["market", "product", "mw"]).assign(interval_start=f"{DAY}T07:00")
+    result = tradeday.settle(price_frame(IFM={"lmp": 30, "spin": 10}, FMM=real_time), awards, rules="ercot")
+    assert result.resources["actual"]["by_charge"] == pytest.approx({"ifm_spin": 10, "fmm_energy": 3})
+    assert any("spin in 1 intervals is not settled" in note for note in result.summary["notes"])
+
+
+def test_a_contract_is_paid_on_the_batterys_real_size_or_refused():
+    adequacy = {"battery.actual.resource_adequacy": {"price_per_kw_month": 3}}
+    size = {"battery.power_mw": 2, "battery.energy_mwh": 8, "battery.round_trip": 1}
+    assert actual(FLAT, meter(), settings=adequacy | size, twin=False)["contract_revenue"] == pytest.approx(6000 / 30)
+    with pytest.raises(InputError, match="resource_adequacy goes with the battery's ratings"):
+        actual(FLAT, meter(), settings=adequacy)
+    with pytest.raises(InputError, match=r"set resource_adequacy\.mw"):
+        actual(FLAT, meter(), settings=adequacy | size | {"site.s.export_mw": 1})
+
+
+def test_a_day_ahead_asset_falls_short_of_foresight_at_day_ahead_prices():
+    """It bought 2 MWh at 10 and sold 1.6 at 50, where the best was to sell all 2."""
+    evening = {"IFM": 40, "RTD": 490}
+    frame = price_frame(
+        **{name: lambda at, up=up: 10 + up * np.isin(at.hour, (18, 19)) for name, up in evening.items()}
+    )
+    schedule = meter().assign(ifm_mw=lambda table: table["metered_mw"])
+    figures = actual(frame, schedule, power_mw=1, energy_mwh=2, round_trip=1, initial_soc_mwh=0, twin=False)
+    assert figures["short_of_perfect_foresight"] == pytest.approx(0.4 * 50)
+
+
+def test_a_gap_in_the_logged_charge_follows_the_meter_and_is_named():
+    log = meter().assign(soc_mwh=lambda x: 1 - x["metered_mw"].cumsum() / 12)
+    gappy = log.assign(soc_mwh=log["soc_mwh"].mask(log["interval_start"].dt.hour.between(1, 20)))
+    run = tradeday.settle(FLAT, gappy, power_mw=1, energy_mwh=4, round_trip=1, twin=False)
+    assert "in 240 intervals it is worked out from the meter" in " ".join(run.summary["notes"])
+    assert run.dispatch()["soc_mwh"].to_numpy() == pytest.approx(log["soc_mwh"].to_numpy())
