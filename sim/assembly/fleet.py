@@ -15,7 +15,7 @@ from scenarios.schema.fleet import FleetSpec
 from scenarios.schema.scenario import Scenario
 from sim.assembly.iso import house_of, outturn_of, system_of
 from sim.assembly.placing import about_key, outages
-from sim.plants.battery import BatteryPlant
+from sim.plants.fleet import FleetPlant
 from sim.run_setup import Asset, RunSetup
 
 FLEET = "fleet"
@@ -47,12 +47,11 @@ def add_fleet(setup: RunSetup, scenario: Scenario) -> None:
             node, storage, name = venue.node(unit.bus), unit.storage(), f"{FLEET}-{label}"
             limits_mw = -storage.charge_mw, storage.discharge_mw
             resource = Resource(name, FLEET, node, *limits_mw, markets=markets, storage=storage, group=FLEET)
-            plant = BatteryPlant(resource, venue.rules)
+            plant = FleetPlant(resource, venue.rules, unit.final_stored_mwh(), setup.calendar)
             assets.append(Asset(resource, plant, outages(unit.outages, setup.calendar), about))
         if node not in nodes:
             nodes.append(node)
-        final_soc_mwh = storage.initial_soc_mwh if unit.final_soc_mwh is None else unit.final_soc_mwh
-        members[name] = Member(nodes.index(node), final_soc_mwh)
+        members[name] = Member(nodes.index(node), unit.final_stored_mwh())
     outlook = _outlook(setup, spec, _sites(setup, nodes, assets), scenario.iso.offer_error)
     with about_key(FLEET):
         settings = replace(_settings(setup, spec), trials=_trials(setup, spec))
@@ -96,7 +95,7 @@ def _outlook(setup: RunSetup, spec: FleetSpec, sites: Sites, private_error: floa
         outturn.actuals or any((*outturn.load_error, *outturn.renewable_error))
     ):
         setup.notes.append(_SURE_FORECAST)
-    if max(spec.offer_error, spec.load_error) < _NEARLY_SURE:
+    if max(spec.offer_error, spec.load_error, private_error) < _NEARLY_SURE:
         setup.notes.append(
             "The fleet knows rivals' offers and the load almost exactly, which flatters it. Raise fleet.offer_error."
         )

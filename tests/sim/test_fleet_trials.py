@@ -52,3 +52,16 @@ def test_mitigation_cuts_its_profit_at_the_congested_line():
     assert fleet["by_charge"]["ifm_energy"] + fleet["mitigation_cost"] == approx(585_877, rel=1e-3)
     assert fleet["profit"] < 0.9 * 585_877
     assert tradeday.audit(result).passed
+
+
+def test_a_curve_that_ends_the_day_below_the_final_charge_is_named():
+    result = run(COMMITTED | {"fleet.storage.initial_soc_mwh": 25, "iso.load.town.shape": [0.5] * 10 + [2.5] * 14})
+    assert result.resources["fleet"]["closing_soc_mwh"] == approx(0, abs=0.01)
+    assert any("below the 25 MWh of final_soc_mwh" in warning for warning in result.summary["warnings"])
+
+
+def test_the_final_charge_counts_at_the_meter_where_the_other_keys_do():
+    storage = {"round_trip": 0.64, "energy_basis": "delivered", "final_soc_mwh": 20}
+    result = run({f"fleet.storage.{key}": value for key, value in storage.items()})
+    assert result.resources["fleet"]["closing_soc_mwh"] == approx(20 / 0.8, abs=0.01)
+    assert result.summary["warnings"] == []
