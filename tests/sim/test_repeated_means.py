@@ -11,6 +11,10 @@ from tests.support import DAY, ZONE, Script, price_frame, run_battery
 HOURLY = np.random.default_rng(1).uniform(10, 90, 24 * 30).round(2)
 
 
+def slow(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
 def held(rows, values=HOURLY):
     return lambda starts: np.repeat(values, rows)[: len(starts)]
 
@@ -28,7 +32,7 @@ def seen_ahead_min(prices, settings=None):
     return max(ahead), run
 
 
-@pytest.mark.parametrize("rules", ["caiso", "ercot", "nyiso", "nem", "generic"])
+@pytest.mark.parametrize("rules", ["caiso", *map(slow, ["ercot", "nyiso", "nem", "generic"])])
 @pytest.mark.parametrize("rows", [3, 12])
 def test_means_on_finer_rows_wait_for_their_end(rules, rows):
     prices = price_frame(days=2, RTD=held(rows))
@@ -96,7 +100,7 @@ def first_told_h(tmp_path, step_min, row_min, table, told):
     return (first_s - pd.Timestamp(DAY, tz=ZONE).timestamp()) / 3600
 
 
-STEPS = pytest.mark.parametrize(("step_min", "row_min", "ends_h"), [(60, 60, 13), (60, 5, 13), (240, 240, 16)])
+STEPS = pytest.mark.parametrize(("step_min", "row_min", "ends_h"), [(60, 60, 13), slow(60, 5, 13), slow(240, 240, 16)])
 
 
 @STEPS
