@@ -94,7 +94,8 @@ def system_books(
 def _output_mw(outturn: Outturn, last: ClearedDay, actual: Offers) -> Floats:
     """Units follow their instructions as far as they can. A renewable gives what it has, unless told to hold back."""
     system, told_mw = outturn.system, last.units[0]
-    curtailed = told_mw < outturn.offers(last.window, last.layer.name).max_mw - 1e-6
+    expected = system.less_outages(outturn.offers(last.window, last.layer.name), last.window, None)
+    curtailed = told_mw < expected.max_mw - 1e-6
     within_mw = np.minimum(told_mw, actual.max_mw)
     renewable_mw = np.where(curtailed, np.maximum(within_mw, actual.min_mw * actual.can_run), actual.max_mw)
     return np.where(system.is_kind("renewable")[:, None], renewable_mw, within_mw)

@@ -177,6 +177,8 @@ def _played(rule_set: RuleSet, last: str) -> tuple[Layer, ...]:
                 "rtd in turn, each dispatching, publishing by delivery, settling at its own price and buying nothing "
                 "back. Use the rule set caiso or an edited copy, or end market.layers before that layer."
             )
+        if layer.ancillary_from:
+            raise InputError(f"layers.{name.lower()}.ancillary_from is for replayed prices, not for [iso]. Remove it.")
     return layers
 
 
