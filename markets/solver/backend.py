@@ -1,15 +1,19 @@
-"""A live OR-Tools solver that is kept in step with a Program by sending only what changed."""
+"""A live OR-Tools solver that is kept in step with a Program by sending only what changed.
+
+OR-Tools takes one number a call, and its Python objects cost ten times as much as the call itself. So variables and
+rows are kept as the handles inside those objects (`this`), and go straight to the `native` functions.
+"""
 
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
-from ortools.linear_solver import linear_solver_pb2, pywraplp
+from ortools.linear_solver import _pywraplp as native, linear_solver_pb2, pywraplp
 
-from markets.arrays import Floats
+from markets.arrays import Bools, Floats
 from markets.solver.options import SolverOptions
 from markets.solver.program import Program
 
@@ -66,15 +70,15 @@ class Backend:
         if status not in ("optimal", "feasible"):
             return Answer(status)
         if self._is_milp:
-            values = [variable.solution_value() for variable in (*self._variables, *self._switches)]
+            values = [native.Variable_solution_value(variable) for variable in (*self._variables, *self._switches)]
             return Answer(status, self._objective.Value(), np.array(values))
         response = linear_solver_pb2.MPSolutionResponse()
         self._solver.FillSolutionResponseProto(response)
         return Answer(
             status,
             response.objective_value,
-            np.fromiter(response.variable_value, float, len(self._variables)),
-            np.fromiter(response.dual_value, float, 0 if self._with_cuts else len(self._rows)),
+            np.fromiter(response.variable_value[:], float, len(self._variables)),
+            np.fromiter(response.dual_value[:], float, 0 if self._with_cuts else len(self._rows)),
         )
 
     def _configure(self, options: SolverOptions) -> Any:
@@ -101,29 +105,26 @@ class Backend:
         known = len(self._variables)
         if known < wanted.shape[1]:
             integers = set(self._program.integers) if self._is_milp else set()
-            for index, (lower, upper, cost) in enumerate(wanted[:, known:].T.tolist(), known):
-                variable = self._solver.Var(lower, upper, index in integers, "")
-                self._variables.append(variable)
-                if cost:
-                    self._objective.SetCoefficient(variable, cost)
-        differs = wanted[:, :known] != self._sent_variables
-        for index in (differs[0] | differs[1]).nonzero()[0].tolist():
-            self._variables[index].SetBounds(wanted.item(0, index), wanted.item(1, index))
-        for index in differs[2].nonzero()[0].tolist():
-            self._objective.SetCoefficient(self._variables[index], wanted.item(2, index))
+            for index, (lower, upper) in enumerate(wanted[:2, known:].T.tolist(), known):
+                self._variables.append(native.Solver_Var(self._solver.this, lower, upper, index in integers, "").this)
+            added = np.vstack([wanted[:2, known:], np.zeros(wanted.shape[1] - known)])
+            self._sent_variables = np.hstack([self._sent_variables, added])
+        differs = wanted != self._sent_variables
+        _send_bounds(native.Variable_SetBounds, self._variables, wanted, differs)
+        repriced, set_cost, objective = differs[2].nonzero()[0], native.Objective_SetCoefficient, self._objective.this
+        for index, cost in zip(repriced.tolist(), wanted[2][repriced].tolist(), strict=True):
+            set_cost(objective, self._variables[index], cost)
         self._sent_variables = wanted.copy()
 
     def _send_rows(self) -> None:
-        wanted = self._program.rows.data
-        known = len(self._rows)
-        for lower, upper in wanted[:, known:].T.tolist():
-            self._rows.append(self._solver.RowConstraint(lower, upper, ""))
-        differs = wanted[:, :known] != self._sent_rows
-        for index in (differs[0] | differs[1]).nonzero()[0].tolist():
-            self._rows[index].SetBounds(wanted.item(0, index), wanted.item(1, index))
-        self._sent_rows = wanted.copy()
-        for row, column in sorted(self.changed_terms):
-            self._rows[row].SetCoefficient(self._variables[column], self._program.matrix[row, column])
+        wanted, known = self._program.rows.data, len(self._rows)
+        if wanted.tobytes() != self._sent_rows.tobytes():
+            _send_bounds(native.Constraint_SetBounds, self._rows, wanted, wanted[:, :known] != self._sent_rows)
+            self._rows += [self._new_row(lower, upper) for lower, upper in wanted[:, known:].T.tolist()]
+            self._sent_rows = wanted.copy()
+        rows, variables, matrix = self._rows, self._variables, self._program.matrix
+        for key in sorted(self.changed_terms):
+            native.Constraint_SetCoefficient(rows[key[0]], variables[key[1]], matrix[key])
         self.changed_terms.clear()
 
     def _send_cuts(self) -> None:
@@ -131,21 +132,31 @@ class Backend:
             uppers, *columns = (
                 a.ravel().tolist() for a in np.broadcast_arrays(upper, *(a for term in terms for a in term))
             )
-            rows = [self._solver.RowConstraint(-np.inf, bound, "") for bound in uppers]
+            rows = [self._new_row(-np.inf, bound) for bound in uppers]
             for coefficients, indices in zip(columns[::2], columns[1::2], strict=True):
                 for row, coefficient, index in zip(rows, coefficients, indices, strict=True):
-                    row.SetCoefficient(self._variables[index], coefficient)
+                    native.Constraint_SetCoefficient(row, self._variables[index], coefficient)
         self._cuts_sent = len(self._program.cuts)
 
     def _send_switches(self) -> None:
         """One binary per exclusive pair: 1 frees the first variable, 0 the second."""
         for first, second, first_max, second_max in self._program.exclusive[len(self._switches) :]:
-            switch = self._solver.BoolVar("")
+            switch = self._solver.BoolVar("").this
             self._switches.append(switch)
             for index, coefficient, upper in ((first, -first_max, 0.0), (second, second_max, second_max)):
-                row = self._solver.RowConstraint(-np.inf, upper, "")
-                row.SetCoefficient(self._variables[index], 1.0)
-                row.SetCoefficient(switch, coefficient)
+                row = self._new_row(-np.inf, upper)
+                native.Constraint_SetCoefficient(row, self._variables[index], 1.0)
+                native.Constraint_SetCoefficient(row, switch, coefficient)
+
+    def _new_row(self, lower: float, upper: float) -> Any:
+        return native.Solver_Constraint(self._solver.this, lower, upper, "").this
+
+
+def _send_bounds(send: Callable[[Any, float, float], None], handles: list[Any], wanted: Floats, differs: Bools) -> None:
+    changed = (differs[0] | differs[1]).nonzero()[0]
+    if len(changed):
+        for index, lower, upper in zip(changed.tolist(), *wanted[:2].take(changed, axis=1).tolist(), strict=True):
+            send(handles[index], lower, upper)
 
 
 @contextmanager
