@@ -64,6 +64,8 @@ class GridBlock:
         self._watched: dict[Network, _Watched] = {}
         self._intervals: dict[Network, Ints] = {}
         self._fixed_mw = self._weights = self._limit_mw = np.empty((0, count))
+        # A solution's flows are asked for several times.
+        self._flows_of: tuple[Solution, Floats] | None = None
         self.slacks = np.concatenate([self._shortage, self._surplus])
 
     def inject(self, buses: Ints, variables: Ints, coefficients: Floats | float = 1.0) -> None:
@@ -84,6 +86,7 @@ class GridBlock:
         """
         self._limit_mw = np.broadcast_to(limit_mw, (len(networks[0].lines), len(networks)))
         self._fixed_mw, self._weights = other_mw - load_mw, load_weights(load_mw)
+        self._flows_of = None
         self._intervals = {one: np.flatnonzero([other is one for other in networks]) for one in dict.fromkeys(networks)}
         self.ease(0.0)
         for network in self._watched:
@@ -136,11 +139,14 @@ class GridBlock:
         return np.maximum(network.min_flow_mw[:, None], -limit_mw), np.minimum(network.max_flow_mw[:, None], limit_mw)
 
     def _flow_mw(self, solution: Solution) -> Floats:
+        if self._flows_of is not None and self._flows_of[0] is solution:
+            return self._flows_of[1]
         injection_mw = self._fixed_mw + self._weights * (solution[self._shortage] - solution[self._surplus])
         injection_mw[self._buses] += solution[self._injection]
         flow_mw = np.empty((len(next(iter(self._intervals)).lines), injection_mw.shape[1]))
         for network, intervals in self._intervals.items():
             flow_mw[:, intervals] = network.flows_mw(injection_mw[:, intervals])
+        self._flows_of = solution, flow_mw
         return flow_mw
 
     def _watch(self, network: Network, lines: Ints) -> None:

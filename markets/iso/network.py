@@ -93,8 +93,8 @@ class Network:
 
     def flows_mw(self, injection_mw: Floats) -> Floats:
         """Flows [line, interval] from net injections [bus, interval]. The first bus takes up any imbalance."""
-        shifted_mw = (self.susceptance_mw * self.phase_shift)[:, None]
-        angles = self._angles(injection_mw + self._incidence.T @ shifted_mw)
+        shifted_mw, at_buses_mw = self._shifted_mw
+        angles = self._angles(injection_mw + at_buses_mw)
         flows_mw: Floats = self.susceptance_mw[:, None] * (self._incidence @ angles) - shifted_mw
         return flows_mw
 
@@ -114,6 +114,12 @@ class Network:
     @cached_property
     def _carrying_mw(self) -> Floats:
         return np.where(np.isin(np.arange(len(self.lines)), self.gauges), 0.0, self.susceptance_mw)
+
+    @cached_property
+    def _shifted_mw(self) -> tuple[Floats, Floats]:
+        """What the phase shifts take from each line's flow, and the injections that have the same effect."""
+        shifted_mw = (self.susceptance_mw * self.phase_shift)[:, None]
+        return shifted_mw, self._incidence.T @ shifted_mw
 
     @cached_property
     def _incidence(self) -> Any:
