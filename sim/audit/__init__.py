@@ -18,6 +18,7 @@ from sim.audit import (
     inputs,
     iso,
     physics,
+    recovery,
     site,
     trading,
     whole,
@@ -58,7 +59,9 @@ _WHOLE = (
 _BOOKS = (trading.awards_are_the_schedules, *books.CHECKS, *contracts.CHECKS)
 # These need bids, or a plant that keeps to our model.
 _SIMULATED = tuple(
-    x for part in (physics, inputs, bidding, trading, clearing, day_ahead, capacity, site, chp) for x in part.CHECKS
+    x
+    for part in (physics, inputs, bidding, trading, clearing, day_ahead, recovery, capacity, site, chp)
+    for x in part.CHECKS
 )
 
 

@@ -37,7 +37,7 @@ class IsoLedger:
 
     def check(self) -> None:
         self._audit.skipped.append(
-            "The bid costs behind cost recovery and generation cost are taken as the ISO stored them."
+            "The bid costs of the ISO's own generators are taken as stored."
             if self._buses
             else "A store of this format lacks the parties' buses: the ISO's payments to them are taken as booked."
         )

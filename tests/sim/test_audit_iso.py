@@ -5,10 +5,12 @@ from contextlib import closing
 import pytest
 
 import tradeday
+from markets.iso import house
 from sim.audit.iso_ledger import IsoLedger
 from sim.audit.ledger import Auditor
 from sim.store.reader import StoreReader
 from tests.markets.iso.support import TRIANGLE_CASE, write_case
+from tests.markets.iso.test_oversight import misled
 from tests.markets.iso.test_real_time import lively
 from tests.support import copy_and_tamper
 
@@ -84,3 +86,11 @@ def test_flows_allow_for_a_phase_shifter_a_dc_line_and_an_outage(tmp_path):
     }
     audit = tradeday.audit(tradeday.run({"from": "2025-06-02", "market": {"layers": "ifm"}, "iso": iso}))
     assert audit.passed and audit.checked["a line's flow follows from the trades at each bus"] == 24
+
+
+def test_a_store_that_recovers_more_than_it_lost_is_found(tmp_path, monkeypatch):
+    """It bought 2.5 MWh at 15 above its bid, and an ISO that doubles every loss pays 37.5 too much."""
+    surplus_per_h = house.surplus_per_h
+    monkeypatch.setattr(house, "surplus_per_h", lambda *arguments: 2 * surplus_per_h(*arguments))
+    (finding,) = tradeday.audit(misled(tmp_path)).findings
+    assert "recovers no more" in finding.check and finding.worst == pytest.approx(37.5)
