@@ -185,9 +185,7 @@ def test_tampering_with_a_site_is_found(site, tmp_path, tampering, check):
 @pytest.mark.parametrize("strays", [lambda mw: mw / 2, lambda mw: mw + 0.1])
 def test_a_battery_that_strays_from_its_instruction_is_found(monkeypatch, strays):
     follow = BatteryPlant._follow
-    monkeypatch.setattr(
-        BatteryPlant, "_follow", lambda plant, x: follow(plant, x._replace(energy_mw=strays(x.energy_mw)))
-    )
+    monkeypatch.setattr(BatteryPlant, "_follow", lambda plant, mw, *rest: follow(plant, strays(mw), *rest))
     (finding,) = tradeday.audit(run_battery(price_frame(FMM=by_hour), curve)).findings
     assert "a battery follows its instruction" in finding.check
 
