@@ -1,10 +1,8 @@
 """A resource's bid for one interval."""
 
-import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import chain
 from operator import itemgetter
 from types import MappingProxyType
 from typing import Any
@@ -78,8 +76,11 @@ class Bid:
         return output_mw
 
     def is_finite(self) -> bool:
-        own = self.self_schedule_mw, self.initial_soc_mwh or 0.0
-        return all(map(math.isfinite, chain(own, *self.sell, *self.buy, *self.reserves.values(), self.limits_mw or ())))
+        # Nought times a number is nought only if the number is finite.
+        nought = 0.0 * self.self_schedule_mw * (self.initial_soc_mwh or 0.0)
+        for one, other in (*self.sell, *self.buy, *self.reserves.values(), self.limits_mw or (0.0, 0.0)):
+            nought = nought * one * other
+        return nought == 0.0
 
     def to_plain(self) -> dict[str, Any]:
         """The fields that are set, as JSON-ready data that `Bid(**plain)` reads back."""

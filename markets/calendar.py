@@ -1,5 +1,6 @@
 """Trade days and intervals. An instant is whole seconds since 1970 in UTC; an interval is named by its start."""
 
+from bisect import bisect
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
@@ -130,17 +131,17 @@ class Calendar:
 
     def wall_s(self, window: Window) -> Ints:
         """Each interval's start on the local wall clock: `% DAY_S` is the time of day, `// DAY_S` the day."""
-        starts = window.starts
-        wall = starts.copy()
-        # Clocks change at most once in a week, so only a week whose ends differ is looked up in full.
-        per_week = max(1, 7 * DAY_S // window.step_s)
-        for first in range(0, window.count, per_week):
-            week = starts[first : first + per_week]
-            offset_s = _offset_s(self.zone, int(week[0]))
-            if offset_s == _offset_s(self.zone, int(week[-1])):
-                wall[first : first + per_week] += offset_s
-            else:
-                wall[first : first + per_week] += [_offset_s(self.zone, start) for start in week.tolist()]
+        start_s, step_s, count = window.start_s, window.step_s, window.count
+        wall, offset_s = window.starts, _offset_s(self.zone, start_s)
+        wall += offset_s
+        # Clocks change at most once in a week, so only a week whose ends differ is searched.
+        per_week = max(1, 7 * DAY_S // step_s)
+        for first in range(0, count - 1, per_week):
+            week_s = range(start_s, window.end_s, step_s)[first : first + per_week + 1]
+            if (later_s := _offset_s(self.zone, week_s[-1])) != offset_s:
+                change = bisect(week_s, False, key=lambda at_s: _offset_s(self.zone, at_s) == later_s)
+                wall[first + change :] += later_s - offset_s
+                offset_s = later_s
         return wall
 
 

@@ -44,7 +44,11 @@ def _dispatcher(loop: Callable[..., Any], on_disk: bool, called_by_another: bool
     }
     linked = FunctionType(loop.__code__, loop.__globals__ | inner, loop.__name__, loop.__defaults__)
     # Each way in that is left out shortens the compiling.
-    options = {"error_model": "numpy", "no_cfunc_wrapper": True, "no_cpython_wrapper": called_by_another}
+    options: dict[str, Any] = {
+        "error_model": "numpy",
+        "no_cfunc_wrapper": True,
+        "no_cpython_wrapper": called_by_another,
+    }
     try:
         dispatcher: Callable[..., Any] = numba.njit(cache=on_disk, **options)(linked)
     except RuntimeError:

@@ -61,7 +61,7 @@ def _curve_fault(bid: Bid, rules: Rules) -> str | None:
 def _range_fault(bid: Bid, resource: Resource) -> str | None:
     if ENERGY not in resource.products and bid.award_range_mw != (0, 0):
         return "the resource is not registered for energy"
-    if resource.virtual and bid.self_schedule_mw:
+    if bid.self_schedule_mw and resource.virtual:
         return "a virtual bid must be priced, not self-scheduled"
     low_mw, high_mw = bid.limits_mw or (resource.min_mw, resource.max_mw)
     if low_mw < resource.min_mw - TOLERANCE_MW or high_mw > resource.max_mw + TOLERANCE_MW:

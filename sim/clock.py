@@ -29,10 +29,10 @@ class _At(simpy.Event):
         self._ok, self._value, self._priority = True, None, EventPriority(priority)
         env.schedule(self, self._priority, instant_s - env.now)
 
-    def again(self, instant_s: int) -> "_At":
+    def again(self, wait_s: int) -> "_At":
         """Once it has happened it can happen anew, which spares a long run millions of objects."""
         self.callbacks = []
-        self.env.schedule(self, self._priority, instant_s - self.env.now)
+        self.env.schedule(self, self._priority, wait_s)
         return self
 
 
@@ -57,13 +57,17 @@ class Clock:
         """Start a process that waits for each item's instant in turn and acts on it."""
 
         def process() -> Generator[simpy.Event, None, None]:
-            event = None
+            event, last_s = None, 0
             for item in items:
                 instant_s = when_s(item)
-                if (instant_s, priority) > self._start:
-                    event = event.again(instant_s) if event else _At(self._env, instant_s, priority)
-                    yield event
-                    action(item)
+                if event is not None:
+                    yield event.again(instant_s - last_s)
+                elif (instant_s, priority) > self._start:
+                    yield (event := _At(self._env, instant_s, priority))
+                else:
+                    continue
+                last_s = instant_s
+                action(item)
 
         self._env.process(process())
 

@@ -1,8 +1,6 @@
 """Runs a run's setup from its first gate to its last settlement, storing each trade day as it closes."""
 
-import gc
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from datetime import date
 
 from threadpoolctl import threadpool_limits
@@ -10,6 +8,7 @@ from threadpoolctl import threadpool_limits
 from markets.calendar import ONE_DAY
 from markets.errors import InputError
 from sim.clock import Clock, Phase
+from sim.garbage import fewer_collections
 from sim.records import DayRecord
 from sim.run_setup import RunSetup
 from sim.store.columns import OwnColumns
@@ -67,19 +66,8 @@ class Simulation:
             self._progress(self._setup.days.index(day) + 1, len(self._setup.days))
 
 
-@contextmanager
-def _fewer_collections() -> Iterator[None]:
-    """A day's rows are many and hold no cycles, so looking through them for garbage at the usual rate is waste."""
-    usual = gc.get_threshold()
-    gc.set_threshold(usual[0] and max(usual[0], 50_000), *usual[1:])
-    try:
-        yield
-    finally:
-        gc.set_threshold(*usual)
-
-
 def simulate(setup: RunSetup, store: StoreWriter, progress: Progress | None = None) -> None:
     if len(store.days()) < len(setup.days):
         # On matrices this small, BLAS threads only spin, and their number could change a sum's last bit.
-        with threadpool_limits(1), _fewer_collections():
+        with threadpool_limits(1), fewer_collections():
             Simulation(setup, store, progress).clock.run()

@@ -34,10 +34,10 @@ class PriceFeed:
             places = self._places[layout] = self._open_series(market, table)
         for series, row, column in places:
             if window.count == 1:
-                series[first] = values[row, column, 0]
+                series[first] = values.item(row, column, 0)
             else:
                 series[first : first + window.count] = values[row, column]
-        self.advance(market, window.end_s)
+        self._until_s[market] = window.start_s + window.step_s * window.count
 
     def advance(self, market: str, until_s: int) -> None:
         """Note that a market has published everything it has up to an instant."""

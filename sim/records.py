@@ -66,10 +66,11 @@ class DayRecord:
 
     def add_awards(self, book: DayBook) -> None:
         traded, starts, name = book.ancillary.traded, book.day.starts, book.resource.name
-        for row, (layer, held) in enumerate(zip(book.layers, book.schedule_mw.any(axis=2).tolist(), strict=True)):
+        held = np.count_nonzero(book.schedule_mw, axis=2)
+        for row, layer in enumerate(book.layers):
             per_award = layer.step_s // book.day.step_s
             for product in layer.products if layer.name in book.resource.markets else ():
-                if held[index := traded.index(product)]:
+                if held[row, (index := traded.index(product))]:
                     mw = book.schedule_mw[row, index, ::per_award]
                     (awarded,) = mw.nonzero()
                     self.tables["awards"] += zip(

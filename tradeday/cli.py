@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from markets.errors import InputError, SolveError
+from sim.garbage import fewer_collections
 from tradeday import __version__
 from tradeday.commands import (
     audit,
@@ -47,7 +48,7 @@ def _root(
 def main() -> None:
     write_any_text()
     try:
-        with reliable_ctrl_c():
+        with reliable_ctrl_c(), fewer_collections():
             app(prog_name="tradeday")
     except BrokenPipeError:
         # The reader, such as `head`, has all it wants.

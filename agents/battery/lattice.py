@@ -7,9 +7,9 @@ rank leads on to the next hour's ranks with chances that keep the scenarios' own
 
 from functools import lru_cache
 from itertools import accumulate
+from statistics import NormalDist
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from agents.battery.values import Programme, Stage, Values
 from agents.view import View
@@ -166,15 +166,15 @@ def _order_by_rank(prices: Floats, edges: Ints, means: Floats, alike: float, sco
 @lru_cache(maxsize=64)
 def _scores(count: int) -> Floats:
     """The normal variable that has each rank, by halves."""
-    scores: Floats = ndtri((np.arange(2 * count) + 1) / (2 * count))
-    return scores
+    return np.array([NormalDist().inv_cdf(half / (2 * count)) for half in range(1, 2 * count)])
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=128)
 def _chances(count: int, correlation: float) -> Floats:
     """Shaped [rank in the next hour, rank in this], if ranks are those of normal variables with this correlation."""
-    middles, edges = ndtri((np.arange(count) + 0.5) / count), ndtri(np.arange(count + 1) / count)
-    chances: Floats = np.diff(ndtr((edges - correlation * middles[:, None]) / np.sqrt(1 - correlation**2)))
+    middles, edges = _scores(count)[::2], _scores(count)[1::2].tolist()
+    below = [list(map(NormalDist(correlation * x, (1 - correlation**2) ** 0.5).cdf, edges)) for x in middles.tolist()]
+    chances: Floats = np.diff([[0.0, *row, 1.0] for row in below])
     # Every scenario must stay as likely as any other.
     for _ in range(20):
         chances /= chances.sum(axis=0)

@@ -8,20 +8,23 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from markets.arrays import Floats, Ints
+from markets.arrays import Floats
 from markets.compiled import compiled
 
 _Pairs = list[tuple[int, int]]
+# Unsigned, so that compiled code need not look out for an index that counts from the end.
+_Rows = NDArray[np.uint32]
 
 
 class Comparisons(NamedTuple):
     """Each pair names two rows, of which the first takes the lower numbers. A list of rows gives their order then."""
 
-    price_pairs: Ints
-    by_price: Ints
-    slope_pairs: Ints
-    by_slope: Ints
+    price_pairs: _Rows
+    by_price: _Rows
+    slope_pairs: _Rows
+    by_slope: _Rows
 
 
 @lru_cache(maxsize=1024)
@@ -62,10 +65,10 @@ def merge_stage(
     buys: int,
     most: int,
     bad_order: float,
-    price_pairs: Ints,
-    by_price: Ints,
-    slope_pairs: Ints,
-    by_slope: Ints,
+    price_pairs: _Rows,
+    by_price: _Rows,
+    slope_pairs: _Rows,
+    by_slope: _Rows,
 ) -> tuple[Floats, Floats]:
     """Slopes at a stage's start, shaped [cycle price, cell, scenario], and for each cycle price the mean sum of
     the slopes that an empty store passes over.
@@ -119,7 +122,7 @@ def merge_stage(
 
 
 @compiled
-def _compare(rows: Floats, pairs: Ints) -> None:
+def _compare(rows: Floats, pairs: _Rows) -> None:
     for n in range(len(pairs)):
         lower, higher = pairs[n, 0], pairs[n, 1]
         for s in range(rows.shape[1]):
@@ -129,7 +132,7 @@ def _compare(rows: Floats, pairs: Ints) -> None:
 
 
 @compiled
-def _part_means(rows: Floats, order: Ints, parts: int) -> Floats:
+def _part_means(rows: Floats, order: _Rows, parts: int) -> Floats:
     """The means of equal parts of some rows, taken in an order."""
     means = np.zeros((parts, rows.shape[1]))
     # In these units a row is as wide as there are parts, and a part as wide as there are rows.

@@ -32,9 +32,10 @@ def day_tables(view: View, markets: list[str], product: str, days: int, step_s: 
 def finely(view: View, market: str, window: Window, product: str) -> Floats:
     """A market's prices on a grid at least as fine as its own, over whole intervals of its own."""
     step_s = view.layer(market).step_s
-    own = Window.between(window.start_s, window.end_s, step_s)
-    prices = view.prices(market, own, product)
-    return prices if step_s == window.step_s else prices.repeat(step_s // window.step_s)
+    if step_s == window.step_s:
+        return view.prices(market, window, product)
+    own = Window(window.start_s, step_s, window.count * window.step_s // step_s)
+    return view.prices(market, own, product).repeat(step_s // window.step_s)
 
 
 def columns_of(calendar: Calendar, day: Window) -> Ints:

@@ -36,6 +36,9 @@ class Regression:
     def __post_init__(self) -> None:
         if self.scenario_days > self.training_days:
             raise InputError(f"scenario_days ({self.scenario_days}) is above training_days. Lower it.")
+        # These rest on the day-ahead prices alone, so they last until there are new ones, even past midnight.
+        self._days: dict[tuple[str, date], DayFit] = {}
+        self._days_rest_on: tuple[object, ...] = ()
         self.restore({})
 
     def forecast(self, view: View, market: str, window: Window, product: str = ENERGY) -> Floats:
@@ -73,8 +76,7 @@ class Regression:
         self._asked: tuple[object, ...] = ()
         self._answers: dict[tuple[str, str], list[tuple[Floats, Window]]] = {}
         self._means: dict[tuple[str, Window, str], Floats] = {}
-        self._scenarios: dict[tuple[str | Window, ...], Scenarios] = {}
-        self._days: dict[tuple[str, date], DayFit] = {}
+        self._scenarios: dict[tuple[object, ...], Scenarios] = {}
         self._real_time: dict[str, tuple[DepartureFit, PersistenceFit]] = {}
         self._real_time_days: dict[tuple[str, date], RealTimeDay] = {}
 
@@ -92,7 +94,9 @@ class Regression:
             self._real_time = {
                 product: fits for product, fits in self._real_time.items() if same_day and fits[0].anchored
             }
-            self._fitted_on, self._days, self._real_time_days = known_then, {}, {}
+            self._fitted_on, self._real_time_days = known_then, {}
+            if known_then[1:] != self._days_rest_on:
+                self._days_rest_on, self._days = known_then[1:], {}
 
     def _real_time_fits(self, view: View, product: str) -> tuple[DepartureFit, PersistenceFit]:
         if product not in self._real_time:

@@ -47,7 +47,7 @@ def _bought(bid: Bid, layer: Layer, table: PriceTable, node: str) -> dict[str, f
 @lru_cache(maxsize=1024)
 def _as_schedule(energy_mw: float, reserves_mw: Reserves) -> Floats:
     """Kept, as a curve's few steps come up again and again."""
-    schedule_mw = np.array((energy_mw, *reserves_mw), float)[:, None] + 0.0
+    schedule_mw: Floats = np.array((energy_mw, *reserves_mw), float)[:, None] + 0.0
     schedule_mw.flags.writeable = False
     return schedule_mw
 

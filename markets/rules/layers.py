@@ -82,7 +82,8 @@ class Layer:
         return replace(self.at_step(max(step_s, longest_s)), step_s=step_s)
 
 
-@dataclass(frozen=True, slots=True)
+# Made for every interval, and a frozen record takes three times as long to make.
+@dataclass(slots=True)
 class Auction:
     """One run of one layer: a trade day for the day-ahead layer, one interval for the others."""
 
