@@ -28,11 +28,12 @@ class PublishedPrices(Protocol):
     def until_s(self, market: str) -> int: ...
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class View:
     """Published prices, the resource's own published awards and its telemetry. Nothing else is behind it.
 
-    Instants are seconds since 1970 in UTC; `calendar` turns them into local time. Every array is a copy.
+    Instants are seconds since 1970 in UTC; `calendar` turns them into local time. The telemetry and every array
+    are copies.
     """
 
     now_s: int

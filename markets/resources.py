@@ -88,7 +88,8 @@ class Outage:
     forced: bool = False
 
 
-@dataclass(frozen=True, slots=True)
+# Made for every interval, and a frozen record takes four times as long to make. A strategy gets a copy.
+@dataclass(slots=True)
 class Telemetry:
     """A resource's state at the end of its last metered interval."""
 
@@ -97,6 +98,9 @@ class Telemetry:
     soc_mwh: float = math.nan
     discharged_today_mwh: float = 0.0
     details: Mapping[str, float] = field(default_factory=dict)
+
+    def copy(self) -> "Telemetry":
+        return Telemetry(self.at_s, self.output_mw, self.soc_mwh, self.discharged_today_mwh, dict(self.details))
 
 
 def announced(outages: Sequence[Outage], now_s: int, expected_h: float) -> tuple[Outage, ...]:

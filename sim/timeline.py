@@ -173,7 +173,7 @@ class Timeline:
             now_s=gate.close_at_s,
             gate=gate,
             resource=resource.with_cycle_price(cycle_price),
-            telemetry=told_telemetry(account.asset, account.telemetry),
+            telemetry=told_telemetry(account.asset, account.telemetry).copy(),
             outages=account.known_outages(gate.close_at_s),
             layers=self._venue.layers,
             rules=rules,

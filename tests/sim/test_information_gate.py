@@ -139,6 +139,15 @@ def test_a_strategy_that_writes_into_its_arrays_changes_nothing():
     assert watch(scribble)["02 05:45:00", "RTD"] == pytest.approx((23 * 60 + 0.123456, 0.02))
 
 
+def test_a_strategy_that_writes_into_its_telemetry_changes_nothing():
+    def scribble(view):
+        seen = view.telemetry.soc_mwh, view.telemetry.details.get("own")
+        view.telemetry.soc_mwh, view.telemetry.details["own"] = -1.0, 1.0
+        return seen
+
+    assert all(soc_mwh >= 0 and own is None for soc_mwh, own in watch(scribble).values())
+
+
 def test_the_look_ahead_check_catches_the_perfect_forecaster():
     case = replace(steady_case(), battery={"power_mw": 1, "energy_mwh": 4, "forecaster": "perfect"})
     with pytest.raises(AssertionError, match="published later"):
@@ -159,6 +168,15 @@ class BidsTheLatestPrice:
 def test_the_look_ahead_check_does_not_pass_a_strategy_that_makes_no_valid_bid(bid):
     with pytest.raises(AssertionError, match="made no bid"):
         check_no_look_ahead(steady_case(), Script(lambda view: bid))
+
+
+def test_a_strategy_that_writes_into_its_telemetry_changes_nothing():
+    def scribble(view):
+        seen = view.telemetry.soc_mwh, view.telemetry.details.get("own")
+        view.telemetry.soc_mwh, view.telemetry.details["own"] = -1.0, 1.0
+        return seen
+
+    assert all(soc_mwh >= 0 and own is None for soc_mwh, own in watch(scribble).values())
 
 
 def test_the_look_ahead_check_catches_a_simulator_that_publishes_too_early(monkeypatch):
