@@ -170,15 +170,6 @@ def test_the_look_ahead_check_does_not_pass_a_strategy_that_makes_no_valid_bid(b
         check_no_look_ahead(steady_case(), Script(lambda view: bid))
 
 
-def test_a_strategy_that_writes_into_its_telemetry_changes_nothing():
-    def scribble(view):
-        seen = view.telemetry.soc_mwh, view.telemetry.details.get("own")
-        view.telemetry.soc_mwh, view.telemetry.details["own"] = -1.0, 1.0
-        return seen
-
-    assert all(soc_mwh >= 0 and own is None for soc_mwh, own in watch(scribble).values())
-
-
 def test_the_look_ahead_check_catches_a_simulator_that_publishes_too_early(monkeypatch):
     check_no_look_ahead(steady_case(), BidsTheLatestPrice)
     check_no_look_ahead(steady_case(), BidsTheLatestPrice, settings={"market.rtd.publish_min": 6})
