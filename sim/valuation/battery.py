@@ -11,6 +11,7 @@ from markets.blocks.resource import ResourceBlock
 from markets.blocks.storage import StorageBlock
 from markets.blocks.terms import scaled
 from markets.calendar import HOUR_S, Window
+from markets.charge_curve import is_charge_alone
 from markets.errors import InputError
 from markets.replay.house import with_bounded_search
 from markets.resources import Outage, Resource, Telemetry, availability
@@ -33,7 +34,7 @@ def battery_valuer(resource: Resource, outages: tuple[Outage, ...], access: Acce
         )
     if access.conventions == "paper":
         return _GrossLosses(resource, outages, access)
-    if arbitrage.handles(resource) and not access.reserves and ENERGY in access.products:
+    if is_charge_alone(resource) and not access.reserves and ENERGY in access.products:
         return _EnergyOnly(resource, outages, access)
     return _NetFlow(resource, outages, access)
 
