@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 
@@ -11,8 +12,10 @@ def main() -> None:
     failed = []
     for name in sys.argv[1:] or runnable:
         print(f"\n== {name}", flush=True)
+        started = time.perf_counter()
         if subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], cwd=folder.parent).returncode:
             failed.append(name)
+        print(f"({time.perf_counter() - started:.0f} s)", flush=True)
     if failed:
         sys.exit(f"Failed: {', '.join(failed)}")
 

@@ -2,8 +2,8 @@
 
 import json
 import logging
+import os
 import sys
-import time
 from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
@@ -68,7 +68,8 @@ if __name__ == "__main__":
     job = json.loads(path.read_text())
     # Imports and first-call costs are not the peer's re-solve time.
     solvers[package]({**job, "windows": job["windows"][:1]})
-    started = time.perf_counter()
+    # The CPU time of this process, and of any solver that it starts.
+    started = sum(os.times()[:4])
     revenues = solvers[package](job)
-    seconds = time.perf_counter() - started
+    seconds = sum(os.times()[:4]) - started
     path.write_text(json.dumps({"revenues": revenues, "seconds": seconds, "version": version(package)}))

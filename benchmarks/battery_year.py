@@ -4,7 +4,6 @@ from benchmarks.measure import command, real_prices
 
 BATTERY = ("--power-mw", 1, "--energy-mwh", 4, "--json")
 CASES = {
-    "default strategy, February to December": ("--from", "2015-02-01"),
     "default strategy, the whole year": (),
     "mpc, February to December": ("--from", "2015-02-01", "--strategy", "mpc"),
     "mpc before every FMM and RTD run, the whole year": ("--strategy", "mpc", "--rebid", "interval"),
@@ -16,7 +15,7 @@ def main() -> None:
         cost = command("backtest", real_prices("daggett-2015"), *BATTERY, *flags)
         (figures,) = cost.json["resources"].values()
         print(
-            f"{label}: {cost.wall_s:.1f} s, {cost.peak_mb:.0f} MB, ${figures['net_revenue']:,.0f}, "
+            f"{label}: {cost.cpu_s:.1f} s of CPU, {cost.peak_mb:.0f} MB, ${figures['net_revenue']:,.0f}, "
             f"{figures['rejected_bids']} rejected bids, {figures['failed_solves']} failed solves",
             flush=True,
         )

@@ -57,14 +57,11 @@ def scenario() -> dict:
     }
 
 
-def main() -> None:
-    tables = scenario()
-    wall_s, cpu_s = time.perf_counter(), time.process_time()
-    run = tradeday.run(tables)
+def measure(label: str, settings: dict[str, float]) -> None:
+    tables, started = scenario(), time.process_time()
+    run = tradeday.run(tables, settings=settings)
     system = run.summary["system"]
-    print(
-        f"{time.perf_counter() - wall_s:.1f} s ({time.process_time() - cpu_s:.1f} s of CPU), two days' warm-up included"
-    )
+    print(f"{label}: {time.process_time() - started:.1f} s of CPU, two days' warm-up included")
     print(
         f"generation cost {system['generation_cost']:,.0f}, congestion rent {system['congestion_rent']:,.0f}, ", end=""
     )
@@ -72,6 +69,14 @@ def main() -> None:
     print(*run.summary["warnings"], sep="\n")
     if findings := tradeday.audit(run).findings:
         raise SystemExit(f"The audit failed: {findings}")
+
+
+def main() -> None:
+    # The first run after an install compiles the strategy's loops.
+    tradeday.run("demo")
+    # Most of the default's time goes on the commitment's last percent. The first release stopped at 1.5%.
+    measure("committed to within 1.5%", {"iso.commitment_gap": 0.015})
+    measure("committed to within 0.1%, the default", {})
 
 
 if __name__ == "__main__":

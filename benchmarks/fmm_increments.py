@@ -6,6 +6,7 @@ from unittest import mock
 
 import tradeday
 from markets.replay import house as replay
+from markets.replay.models import ClearingModels
 
 SETTINGS = {
     "market.fmm_reserve_share": 1,
@@ -16,7 +17,7 @@ SETTINGS = {
 
 def measure(direct: bool) -> tuple[float, int, float]:
     """CPU seconds in the FMM's clearing, the linear programmes that it solved, and the run's net revenue."""
-    clear, solve = replay.Replay.clear, replay.Replay._solve_interval
+    clear, solve = replay.Replay.clear, ClearingModels.interval
     seconds, solves = 0.0, 0
 
     def timed(house: replay.Replay, auction: Any, *rest: Any) -> Any:
@@ -32,7 +33,11 @@ def measure(direct: bool) -> tuple[float, int, float]:
         return solve(*arguments)
 
     shortcut = mock.patch.object(replay, "clear_directly", replay.clear_directly if direct else lambda *_: None)
-    with shortcut, mock.patch.multiple(replay.Replay, clear=timed, _solve_interval=counted):
+    with (
+        shortcut,
+        mock.patch.object(replay.Replay, "clear", timed),
+        mock.patch.object(ClearingModels, "interval", counted),
+    ):
         revenue = tradeday.run("demo", settings=SETTINGS).resources["main"]["net_revenue"]
     return seconds, solves, revenue
 

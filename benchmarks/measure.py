@@ -26,6 +26,14 @@ def real_prices(name: str) -> Path:
     return unshipped("prices", name)
 
 
+def wants_long(case: str) -> bool:
+    """A few cases take minutes each and compare with no other tool, so they run only on request."""
+    wanted = os.environ.get("TRADEDAY_BENCH_LONG") == "1"
+    if not wanted:
+        print(f"Left out: {case}. Set TRADEDAY_BENCH_LONG=1 to include the long cases.", flush=True)
+    return wanted
+
+
 @dataclass(frozen=True)
 class Cost:
     wall_s: float

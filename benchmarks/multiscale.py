@@ -3,12 +3,11 @@
 from typing import Any
 
 import tradeday
-from benchmarks.measure import real_prices
+from benchmarks.measure import real_prices, wants_long
 
 YEAR = {"from": "2015-01-01", "to": "2015-12-31"}
 MONTH = {"from": "2015-07-01", "to": "2015-07-31"}
 CASES: list[dict[str, float]] = [
-    {},
     {"fuel_price_per_mmbtu": 3.0},
     {"fuel_price_per_mmbtu": 7.0},
     {"steam_flexibility": 0.1},
@@ -21,7 +20,7 @@ def main() -> None:
     folder = real_prices("daggett-2015")
     _show("July, rolling", tradeday.run("chp", prices=folder, settings=MONTH).summary)
     _show("July, perfect foresight", tradeday.value("chp", prices=folder, settings=MONTH).summary)
-    for keys in CASES:
+    for keys in [{}, *(CASES if wants_long("five more years, at other fuel prices and flexibilities") else ())]:
         settings = YEAR | {f"chp.plant.{key}": value for key, value in keys.items()}
         valuation = tradeday.value("chp", prices=folder, settings=settings, conventions="paper")
         _show(f"2015, the paper's conventions, {keys or 'as bundled'}", valuation.summary)

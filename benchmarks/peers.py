@@ -7,6 +7,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 CACHE = Path(os.environ.get("TRADEDAY_BENCH_CACHE", Path.home() / ".cache" / "tradeday-bench"))
+# A peer that needs longer fails its benchmark. The slowest takes about two minutes.
+LIMIT_S = 900
 
 
 def peer_python(name: str, requirements: Sequence[str]) -> Path:

@@ -15,7 +15,7 @@ from statistics import mean
 import numpy as np
 
 import tradeday
-from benchmarks.peers import peer_python
+from benchmarks.peers import LIMIT_S, peer_python
 from benchmarks.pglib import pglib_folder
 from scenarios.networks import matpower
 
@@ -38,7 +38,7 @@ def peer_results(peer: str, case: matpower.MatpowerCase, loads_mw: np.ndarray) -
             target,
         ]
         environment = {**os.environ, "OPENBLAS_NUM_THREADS": "1"}
-        subprocess.run(command, check=True, stdout=subprocess.DEVNULL, env=environment, timeout=1800)
+        subprocess.run(command, check=True, stdout=subprocess.DEVNULL, env=environment, timeout=LIMIT_S)
         return json.loads(target.read_text())
 
 

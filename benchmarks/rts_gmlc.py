@@ -13,6 +13,7 @@ import pandas as pd
 
 import tradeday
 from benchmarks._grids import case, peer
+from benchmarks.measure import wants_long
 
 DAY, GAP = "2020-07-12", 0.01
 STORE = {"power_mw": 200, "energy_mwh": 800, "round_trip": 0.85, "initial_soc_mwh": 0}
@@ -127,7 +128,7 @@ def fleet() -> None:
 
 def main() -> None:
     for part in (plexos, prescient, week, fleet):
-        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
+        if part.__name__ in sys.argv[1:] if sys.argv[1:] else part is not week or wants_long("the week"):
             print(f"-- {part.__name__}", flush=True)
             part()
 

@@ -1,6 +1,6 @@
 """Screening many nodes over a year of invented day-ahead prices, from one CSV file.
 
-python -m benchmarks.screen [NODES]...     by default 200 and 2,000
+python -m benchmarks.screen [NODES]...     by default 200, and 2,000 as a long case
 """
 
 import sys
@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.measure import command
+from benchmarks.measure import command, wants_long
 
 
 def write_prices(path: Path, nodes: int) -> None:
@@ -26,7 +26,7 @@ def write_prices(path: Path, nodes: int) -> None:
 
 
 def main() -> None:
-    for nodes in map(int, sys.argv[1:] or (200, 2000)):
+    for nodes in map(int, sys.argv[1:] or ((200, 2000) if wants_long("2,000 nodes") else (200,))):
         with tempfile.TemporaryDirectory() as scratch:
             write_prices(path := Path(scratch) / "prices.csv", nodes)
             # In one process, so that its peak is all the memory that is used.

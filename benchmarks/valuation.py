@@ -21,7 +21,7 @@ def main() -> None:
         cost = command("value", folder, "--power-mw", 1, "--energy-mwh", 4, "--json", *flags)
         battery = cost.json["resources"]["battery"]
         print(
-            f"{label}: {cost.wall_s:.1f} s, {cost.peak_mb:.0f} MB; revenue {battery['revenue']:,.0f}, "
+            f"{label}: {cost.cpu_s:.1f} s of CPU, {cost.peak_mb:.0f} MB; revenue {battery['revenue']:,.0f}, "
             f"within {battery['optimality_gap']:,.0f} of the optimum",
             flush=True,
         )

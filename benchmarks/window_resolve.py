@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.measure import real_prices
-from benchmarks.peers import peer_python
+from benchmarks.peers import LIMIT_S, peer_python
 from markets.arrays import Floats
 from markets.blocks.storage import StorageBlock
 from markets.solver import Model, SolverOptions
@@ -26,14 +26,14 @@ PEERS = {
 
 
 def tradeday(windows: Floats, step_h: float, rebuild_with_scip: bool = False) -> tuple[Floats, float]:
-    """Each window's revenue, and the mean seconds per window. A kept model is built and tried beforehand."""
+    """Each window's revenue, and the mean CPU seconds per window. A kept model is built and tried beforehand."""
     block, revenues = _block(step_h), []
     _solve(block, windows[-1] * step_h, True)
-    started = time.perf_counter()
+    started = time.process_time()
     for prices in windows:
         block = _block(step_h) if rebuild_with_scip else block
         revenues.append(_solve(block, prices * step_h, relax_first=not rebuild_with_scip))
-    return np.array(revenues), (time.perf_counter() - started) / len(windows)
+    return np.array(revenues), (time.process_time() - started) / len(windows)
 
 
 def peer(package: str, windows: Floats, step_h: float) -> tuple[Floats, float, str]:
@@ -49,7 +49,7 @@ def peer(package: str, windows: Floats, step_h: float) -> tuple[Floats, float, s
         path = Path(folder) / "job.json"
         path.write_text(json.dumps(job))
         line = [peer_python(*PEERS[package]), "-P", Path(__file__).with_name("_window_peers.py"), package, path]
-        done = subprocess.run(line, cwd=folder, capture_output=True, text=True)
+        done = subprocess.run(line, cwd=folder, capture_output=True, text=True, timeout=LIMIT_S)
         if done.returncode:
             raise RuntimeError(done.stderr[-2000:])
         answer = json.loads(path.read_text())
