@@ -20,6 +20,7 @@ from markets.arrays import Floats
 from sim.store.earnings import by_day
 
 _BLOCK_DAYS, _DRAWS = 7, 4000
+_PACKAGES = ("agents", "benchmarks", "markets", "scenarios", "sim", "tradeday")
 _HUB, _ERCOT = "recent/caiso-hub-mean.csv.gz", "recent/ercot-2023"
 _NEW_YORK, _QUEENSLAND = "recent/nyiso-nyc-2019.csv.gz", "../actuals/queensland-prices.csv.gz"
 _SMALL = {"power_mw": 0.5, "energy_mwh": 1, "round_trip": 0.81, "battery": {"wear_cost_per_mwh": 10}}
@@ -89,6 +90,8 @@ class Outcome:
     # By day, after wear.
     profit: list[float]
     plain: list[float]
+    # The days for which the plain schedule could not bid, which are no gain over it.
+    missed: list[str]
     # The share of day-ahead MWh in hours when the meter ran the other way.
     opposed: float
 
@@ -105,7 +108,8 @@ def measure(period: Period, bidder: str) -> Outcome:
     awarded, metered = run.store.numbers(query)
     opposed = np.abs(awarded)[awarded * metered < -1e-9].sum() / (np.abs(awarded).sum() or 1.0)
     days = [day.isoformat() for day in run.store.days]
-    return Outcome(figures, days, by_day(run.store)["profit"].tolist(), plain.tolist(), float(opposed))
+    missed = [day for (day,) in run.store.rows("SELECT day FROM figures WHERE name = 'plain_schedule_missed_days'")]
+    return Outcome(figures, days, by_day(run.store)["profit"].tolist(), plain.tolist(), missed, float(opposed))
 
 
 def resampled_totals(daily: Floats, seed: int) -> Floats:
@@ -126,7 +130,7 @@ def gain(parts: list[Floats]) -> str:
 
 
 def days_of(period: Period, outcome: Outcome, held_back: bool | None = None) -> Floats:
-    chosen = [held_back in (None, day >= period.held_back_from) for day in outcome.days]
+    chosen = [held_back in (None, day >= period.held_back_from) and day not in outcome.missed for day in outcome.days]
     return np.array([outcome.profit, outcome.plain])[:, chosen]
 
 
@@ -183,11 +187,13 @@ def main() -> None:
     parser.add_argument("--only", default="", help="run only cases whose 'period: bidder.' holds this text")
     arguments = parser.parse_args()
     arguments.cache.mkdir(parents=True, exist_ok=True)
+    # A case that other code ran is run again.
+    code = b"".join(path.read_bytes() for name in _PACKAGES for path in sorted((ROOT / name).rglob("*.py")))
 
     def outcomes(periods: tuple[Period, ...], bidder: str = DEFAULT) -> list[tuple[Period, Outcome]]:
         done = []
         for period in periods:
-            facts = hashlib.sha256(repr((period, BIDDERS[bidder])).encode()).hexdigest()
+            facts = hashlib.sha256(code + repr((period, BIDDERS[bidder])).encode()).hexdigest()
             path, name = arguments.cache / f"{facts[:16]}.json", f"{period.label}: {bidder}."
             if arguments.only in name and (arguments.fresh or not path.exists()):
                 outcome = measure(period, bidder)

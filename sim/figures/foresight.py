@@ -7,6 +7,7 @@ import numpy as np
 
 from markets.arrays import Floats
 from markets.calendar import HOUR_S
+from markets.charge_curve import is_charge_alone
 from markets.errors import SolveError
 from markets.resources import availability
 from markets.rules.layers import Layer, price_layer
@@ -14,7 +15,7 @@ from markets.rules.products import ENERGY
 from sim.figures.base import Figures, Labels
 from sim.figures.comparison import batteries, least_yardstick, market_revenue, split_by_day, stored_prices
 from sim.store.reader import StoredUnit, StoreReader
-from sim.valuation.yardstick import best_profit
+from sim.valuation.yardstick import best_profit, best_within_budget
 
 LABELS: Labels = (
     ("perfect_foresight_revenue", "Perfect foresight, less wear", ",.0f"),
@@ -34,7 +35,7 @@ def add(store: StoreReader, summary: Figures) -> None:
             continue
         last = next(layer for layer in reversed(unit.layers) if layer.name in resource.markets)
         layer = price_layer(unit.layers, last)
-        alike = replace(resource, name="", markets=(), products=()), layer, unit.outages
+        alike = replace(resource, name="", markets=(), products=()), layer, unit.outages, unit.about.get("cycle_budget")
         prices = prices_of(layer, resource.node)
         if alike not in solved:
             try:
@@ -45,6 +46,8 @@ def add(store: StoreReader, summary: Figures) -> None:
         best, figures = solved[alike], summary["resources"][name]
         figures["perfect_foresight_revenue"] = best
         figures["perfect_foresight_yardstick"] = f"best physical dispatch at {layer.label} prices"
+        if "cycle_budget" in unit.about and not is_charge_alone(resource):
+            figures["perfect_foresight_yardstick"] += ", free of its budget of cycles"
         is_finest = last == unit.layers[-1]
         physical = figures["physical_value"] if is_finest else _metered_value(store, unit, prices)
         if figures.get("settled"):
@@ -65,6 +68,9 @@ def _yardstick(store: StoreReader, unit: StoredUnit, layer: Layer, prices: Float
     if len(prices) != sum(day.count for day in days) or not np.isfinite(prices).all():
         raise SolveError(f"some {layer.market} intervals have no price")
     available = [availability(unit.outages, day) for day in days]
+    if (storage := unit.resource.storage) and "cycle_budget" in unit.about and is_charge_alone(unit.resource):
+        budget_mwh = unit.about["cycle_budget"] * storage.cycle_mwh
+        return best_within_budget(storage, prices, np.concatenate(available), days[0].step_h, budget_mwh)
     return best_profit(unit.resource, split_by_day(store, layer, prices), available, days[0].step_h)
 
 

@@ -8,10 +8,12 @@ import numpy as np
 
 from markets.arrays import Floats
 from markets.blocks.resource import ResourceBlock
+from markets.charge_curve import is_charge_alone
 from markets.resources import Resource, Telemetry
 from markets.rules import Rules
 from markets.rules.products import ENERGY
 from markets.solver import Model
+from markets.storage import Storage
 from sim.valuation import arbitrage
 from sim.valuation.one_way import solve_one_way
 
@@ -20,6 +22,8 @@ _STRETCH = 1200
 _MOST_DAYS_AHEAD = 14
 # In intervals of the whole run.
 _EXACT_UP_TO, _CAREFUL_UP_TO = 50, 10_000
+# Of the charge on discharge, as a share of its range.
+_PRECISION = 1e-9
 
 
 def best_profit(resource: Resource, prices: Sequence[Floats], available: Sequence[Floats], step_h: float) -> float:
@@ -28,9 +32,27 @@ def best_profit(resource: Resource, prices: Sequence[Floats], available: Sequenc
     The end conditions are a backtest's: the initial charge at the start, none at midnight and none at the end.
     """
     assert resource.storage is not None
-    if arbitrage.handles(resource):
+    if is_charge_alone(resource):
         return arbitrage.best_profit(resource.storage, np.concatenate(prices), step_h, np.concatenate(available))
     return _in_stretches(replace(resource, products=(ENERGY,)), prices, available, step_h)
+
+
+def best_within_budget(storage: Storage, prices: Floats, available: Floats, step_h: float, budget_mwh: float) -> float:
+    """The same for a store whose only state is its charge, and that may discharge only so much in all.
+
+    Whatever is charged for each MWh discharged, the best profit plus that charge on the budget is an upper bound.
+    The least of them is exact unless prices below 0 make it pay to waste energy.
+    """
+    from scipy.optimize import minimize_scalar
+
+    def bound(charge: float) -> float:
+        dearer = replace(storage, wear_cost_per_mwh=storage.wear_cost_per_mwh + charge)
+        return arbitrage.best_profit(dearer, prices, step_h, available) + charge * budget_mwh
+
+    # No MWh earns more than this.
+    most = float(prices.max(initial=0.0) - prices.min(initial=0.0) / storage.round_trip)
+    least = minimize_scalar(bound, bounds=(0.0, most), method="bounded", options={"xatol": _PRECISION * most})
+    return min(float(least.fun), bound(0.0), bound(most))
 
 
 def _in_stretches(resource: Resource, prices: Sequence[Floats], available: Sequence[Floats], step_h: float) -> float:

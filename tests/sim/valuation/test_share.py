@@ -36,6 +36,18 @@ def test_the_yardstick_uses_the_finest_layer_bid_in_and_no_spread(markets, expec
     assert figures["perfect_foresight_revenue"] == approx(expected)
 
 
+@pytest.mark.parametrize(
+    ("battery", "expected"), [({}, 2 * 100 + 90), ({"cycles_per_day": 5}, 4 * 90 + 4 * 40 + 2 * 10)]
+)
+def test_the_yardstick_keeps_to_a_yearly_budget_or_says_that_it_does_not(battery, expected):
+    # The day's share of the year allows 3 MWh. The 2 in store sell at 100, and a third is bought at 10.
+    prices = price_frame(IFM=[10] * 6 + [50] * 6 + [10] * 6 + [100] * 6)
+    figures = run_battery(prices, idle, cycles_per_year=0.75 * 365, **battery).summary["resources"]["b"]
+    assert figures["cycle_budget"] == approx(0.75)
+    assert figures["perfect_foresight_revenue"] == approx(expected)
+    assert ("free of its budget" in figures["perfect_foresight_yardstick"]) == bool(battery)
+
+
 def test_the_yardstick_suffers_the_batterys_outages():
     outage = {"start": f"{DAY}T05:00", "end": f"{DAY}T06:00", "available": 0.25, "forced": True}
     run = run_battery(price_frame(IFM=hourly(0, h5=100)), idle, outages=[outage])
