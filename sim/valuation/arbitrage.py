@@ -2,12 +2,7 @@
 
 from markets import charge_curve
 from markets.arrays import Floats
-from markets.resources import Resource
 from markets.storage import Storage
-
-
-def handles(resource: Resource) -> bool:
-    return charge_curve.is_charge_alone(resource)
 
 
 def best_profit(storage: Storage, prices: Floats, step_h: float, available: Floats) -> float:
