@@ -3,6 +3,7 @@
 The files go through the product's own readers. So this finds what went wrong after reading, and no misreading.
 """
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -49,6 +50,9 @@ def prices_are_the_files(store: StoreReader, audit: Auditor) -> None:
                 if np.isnan(stored).all() and column not in series.columns:
                     continue
                 read = _means(_column(store, series, column), series.window, start_s, layer.step_s)
+                if column in layer.products[1:]:
+                    # A run drops the prices from before the layer bought such products.
+                    read[np.isnan(stored) & (start_s < layer.ancillary_from_s(store.calendar))] = np.nan
                 filled = np.isnan(read) & _was_filled(store, [layer.name, node, column], start_s)
                 audit.pass_over("Prices that were filled in have no file to be checked against", filled.sum())
                 held = ~filled & ~(np.isnan(read) & np.isnan(stored))
@@ -87,10 +91,11 @@ def _read_again(store: StoreReader) -> tuple[PriceSet, list[str]]:
 
 
 def _series(store: StoreReader, prices: PriceSet, nodes: list[str], node: str, layer: Layer) -> PriceSeries:
-    """Where the files lack a layer that another settles at, the means of that other's prices stand in."""
+    """Where the files lack a layer that another settles at, the means of that other's energy prices stand in."""
     if all(layer.name in (at := prices.at(one)) and "lmp" in at[layer.name].columns for one in nodes):
         return prices.at(node)[layer.name]
-    return prices.at(node)[{one.settles_at: one.name for one in reversed(store.layers())}[layer.name]]
+    other = prices.at(node)[{one.settles_at: one.name for one in reversed(store.layers())}[layer.name]]
+    return replace(other, columns={"lmp": other.columns["lmp"]})
 
 
 def _column(store: StoreReader, series: PriceSeries, column: str) -> Floats:

@@ -1,5 +1,7 @@
 """The audit of stored prices and output against the files that they came from."""
 
+from datetime import date
+
 import numpy as np
 import pytest
 
@@ -59,3 +61,9 @@ def test_output_beyond_the_weather_is_found(tmp_path, monkeypatch):
     monkeypatch.setattr(RenewablePlant, "_resource_mw", lambda *_: 1.25)
     (finding,) = tradeday.audit(tradeday.run(scenario, prices=price_frame(IFM=10))).findings
     assert "the weather allowed" in finding.check and finding.worst == pytest.approx(0.25)
+
+
+@pytest.mark.parametrize("day", [date(2025, 6, 2), date(2026, 6, 2)], ids=["before its market", "of a stand-in layer"])
+def test_an_ancillary_price_that_a_run_leaves_out_does_not_fail_it(tmp_path, day):
+    price_frame(day, IFM=30, RTD=40).assign(spin=5.0).to_csv(tmp_path / "p.csv", index=False)
+    assert failed(run_battery(tmp_path / "p.csv", idle, {"market.rules": "ercot"})) == []
