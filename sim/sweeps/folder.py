@@ -13,6 +13,8 @@ from sim.sweeps.job import Outcome
 
 SWEEP_FILE = "sweep.json"
 SWEEP_FORMAT = 1
+# An empty file beside a result that --overwrite has yet to replace.
+_DISOWNED = "outdated"
 
 
 class _NewerError(InputError):
@@ -43,7 +45,15 @@ class SweepFolder:
         return self.path / "cases" / fingerprint
 
     def finished(self, fingerprint: str, with_run: bool) -> dict[str, Any] | None:
-        """An earlier result, unless it is missing or damaged."""
+        """An earlier result, unless it is missing, damaged or disowned."""
+        return None if (self.case_folder(fingerprint) / _DISOWNED).exists() else self._stored(fingerprint, with_run)
+
+    def disown(self, fingerprint: str) -> None:
+        """Its result is not reused, even if the case now fails or is interrupted. Its files stay."""
+        if (folder := self.case_folder(fingerprint)).is_dir():
+            write_bytes(folder / _DISOWNED, b"")
+
+    def _stored(self, fingerprint: str, with_run: bool) -> dict[str, Any] | None:
         folder = self.case_folder(fingerprint)
         try:
             result = json.loads((folder / "result.json").read_bytes())
@@ -57,13 +67,14 @@ class SweepFolder:
 
     def keep(self, fingerprint: str, outcome: Outcome) -> None:
         """A run that was kept earlier stays, unless its result is now another."""
-        folder, earlier = self.case_folder(fingerprint), self.finished(fingerprint, with_run=False)
+        folder, earlier = self.case_folder(fingerprint), self._stored(fingerprint, with_run=False)
         outdated = outcome.store is not None or earlier not in (None, outcome.result)
         for stale in ("result.json", FILE_NAME, "report.html") if outdated else ():
             (folder / stale).unlink(missing_ok=True)
         if outcome.store is not None:
             write_bytes(folder / FILE_NAME, zlib.decompress(outcome.store))
         write_bytes(folder / "result.json", json.dumps(outcome.result).encode())
+        (folder / _DISOWNED).unlink(missing_ok=True)
 
     def write(self, sweep: dict[str, Any]) -> None:
         write_bytes(self.path / SWEEP_FILE, json.dumps({"format": SWEEP_FORMAT, **sweep}).encode())

@@ -44,8 +44,10 @@ def run_sweep(
     reused = set()
     if folder:
         folder.claim()
-        for fingerprint in () if overwrite else distinct:
-            if result := folder.finished(fingerprint, keep_runs):
+        for fingerprint in distinct:
+            if overwrite:
+                folder.disown(fingerprint)
+            elif result := folder.finished(fingerprint, keep_runs):
                 outcomes[fingerprint] = Outcome(result)
                 reused.add(fingerprint)
     due = {fingerprint: job for fingerprint, job in distinct.items() if fingerprint not in outcomes}

@@ -1,5 +1,6 @@
 import json
 import shutil
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -104,6 +105,25 @@ def test_finished_cases_are_not_run_again_unless_an_input_changed(scenario, tmp_
     for result in (tmp_path / "out").glob("cases/*/result.json"):
         result.write_text('{"summ')
     assert revenues([1]) == (pytest.approx([1440]), 7)
+
+
+def test_a_result_that_overwrite_failed_to_replace_is_not_reused(scenario, tmp_path):
+    def case(**options):
+        tradeday.sweep(scenario, {MW: [1]}, jobs=1, out=tmp_path / "out", **options)
+        return json.loads((tmp_path / "out" / "sweep.json").read_text())["cases"][0]
+
+    # A file that the strategy opens is not watched.
+    opened = tmp_path / "mw.txt"
+    reads = f"self.mw, self.fault = float(Path({str(opened)!r}).read_text()), fault"
+    (tmp_path / "mine.py").write_text(STRATEGY.replace("self.mw, self.fault = mw, fault", reads))
+    opened.write_text("1")
+    assert not case()["error"]
+    opened.write_text("broken")
+    with suppress(InputError):
+        assert case(overwrite=True)["error"]
+    opened.write_text("2")
+    assert case()["summary"]["resources"]["b"]["net_revenue"] == pytest.approx(2880)
+    assert case()["reused"]
 
 
 def test_python_objects_and_other_frames_are_never_taken_for_finished(tmp_path):
