@@ -9,6 +9,7 @@ from markets.calendar import CAISO_TIMEZONE, HOUR_S
 from markets.zone_names import fixed_zone, zone_meant
 from scenarios.prices.rows import Labels, words
 from scenarios.tables import Table
+from scenarios.tables.instants import offsets
 from scenarios.tables.stamps import NO_OFFSET, ZONE_HOURS
 
 EASTERN, CENTRAL, CENTRAL_EUROPE = "America/New_York", "America/Chicago", "Europe/Brussels"
@@ -24,6 +25,15 @@ _ZONE_WORDS = {
     CENTRAL_EUROPE: ("cet", "cest"),
     "Europe/Helsinki": ("eet", "eest"),
     "Europe/Lisbon": ("wet",),
+}
+_WINTER_NAMES = {
+    "pst": CAISO_TIMEZONE,
+    "mst": "America/Denver",
+    "cst": CENTRAL,
+    "est": EASTERN,
+    "wet": "Europe/Lisbon",
+    "cet": CENTRAL_EUROPE,
+    "eet": "Europe/Helsinki",
 }
 _OFFSET = r"([-+\u2212\u2013]) ?(\d\d?)(?:[:.]?(00|15|30|45))?(?![\d:]|\.\d)"
 _FROM_UTC = re.compile(rf"(?:utc|gmt) ?{_OFFSET}", re.IGNORECASE)
@@ -74,6 +84,15 @@ def row_offsets_s(table: Table) -> Ints | None:
     zones = Labels.of(table, column)
     offsets_s: Ints = np.array([_row_offset_s(name) for name in zones.names])[zones.codes]
     return offsets_s
+
+
+def winter_name_in_summer(table: Table, wall_s: Ints) -> tuple[str, str] | None:
+    """A column of zones' only name, such as PST, and its clock, if that keeps summer time at some of the stamps."""
+    names = {name.lower() for name in Labels.of(table, table.find("Time Zone", "TZ")).names if name}
+    if len(names) != 1 or (name := names.pop()) not in _WINTER_NAMES:
+        return None
+    winter_s, clock = ZONE_HOURS[name] * HOUR_S, _WINTER_NAMES[name]
+    return (name.upper(), clock) if (offsets(wall_s - winter_s, clock) != winter_s).any() else None
 
 
 def _row_offset_s(name: str) -> int:

@@ -13,7 +13,7 @@ from markets.calendar import DAY_S, HOUR_S, Calendar
 from markets.errors import InputError
 from scenarios.prices.rows import Labels, Times, words
 from scenarios.prices.standard_time import doubly_ended, skipped_way_out, standard_zone
-from scenarios.prices.stated_zones import row_offsets_s, zone_of_table, zone_stated
+from scenarios.prices.stated_zones import row_offsets_s, winter_name_in_summer, zone_of_table, zone_stated
 from scenarios.schema.prices import PricesSpec
 from scenarios.tables import Table, key, numbers
 from scenarios.tables.instants import offsets, passes, read_stamps, to_utc
@@ -85,10 +85,9 @@ def localized(
     blank: Bools | None = None,
     second_pass: Bools | None = None,
 ) -> Times:
-    if stamps.naive.any() and (given_s := row_offsets_s(table)) is not None:
-        stamps = replace(stamps, offset_s=np.where(stamps.naive, given_s, stamps.offset_s))
+    stamps, doubts = _with_row_offsets(table, spec, stamps)
     if not stamps.naive.any():
-        return Times(stamps.wall_s - stamps.offset_s, ending, offset_s=stamps.offset_s)
+        return Times(stamps.wall_s - stamps.offset_s, ending, offset_s=stamps.offset_s, notes=doubts)
     local = stamp_zone(table, spec, column, zone)
     told = zone_stated(table, column) or zone or (None if spec.stamp_timezone else zone_of_table(table))
     if second_pass is None:
@@ -115,7 +114,22 @@ def localized(
     notes = _repeated_hour_notes(stamps.wall_s, at_s, in_doubt, table, series)
     if notes and "given once" in notes[0] and not zone and (standard := standard_zone(local, int(stamps.wall_s[0]))):
         notes += (f"If the stamps keep standard time all year, set --stamp-timezone {standard}.",)
-    return Times(at_s, ending, timezone=None if told == "UTC" else told, notes=notes)
+    return Times(at_s, ending, timezone=None if told == "UTC" else told, notes=(*doubts, *notes))
+
+
+def _with_row_offsets(table: Table, spec: PricesSpec, stamps: Stamps) -> tuple[Stamps, tuple[str, ...]]:
+    """People write PST for standard time and for the clock alike, so in summer the user has the last word."""
+    if not stamps.naive.any() or (given_s := row_offsets_s(table)) is None:
+        return stamps, ()
+    given = replace(stamps, offset_s=np.where(stamps.naive, given_s, stamps.offset_s))
+    if (doubt := winter_name_in_summer(table, stamps.wall_s[stamps.naive])) is None:
+        return given, ()
+    if spec.stamp_timezone:
+        return stamps, ()
+    return given, (
+        f"The column of zones says {doubt[0]} in summer too, which is read as standard time all year. If the stamps "
+        f"follow the clock, summer prices are an hour late: set --stamp-timezone {doubt[1]}.",
+    )
 
 
 def stamp_zone(table: Table, spec: PricesSpec, column: str, zone: str | None) -> str:

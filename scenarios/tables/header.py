@@ -177,8 +177,9 @@ def _under_names(names: Sequence[str], row: Sequence[str]) -> bool:
         return False
     is_covered = all(name for name, cell in zip_longest(names, row) if cell)
     others = [cell for cell in row[1:] if cell and not (_UNIT.fullmatch(cell) or _OTHER_UNIT.fullmatch(cell))]
-    if _TIME_NAME.fullmatch(key(row[0])):
-        # It starts as a header would, so it may name nothing else but times.
+    tells_more = _KIND.fullmatch(row[0]) and re.search("start|end|beginning|utc|gmt", key(names[0]))
+    if _TIME_NAME.fullmatch(key(row[0])) and not tells_more:
+        # It starts as a header would, so it may name nothing else but times, unless the row above tells more of those.
         is_covered &= all(len(cell) <= 3 or _KIND.fullmatch(cell) or _TIME_NAME.fullmatch(key(cell)) for cell in others)
     return is_covered and len(others) < sum(map(bool, row[1:]))
 

@@ -115,16 +115,20 @@ class Download:
         """Which intervals have a price, once all that are not in the cache have been asked for.
 
         OASIS may cut a reply short without saying so. A reply therefore settles only the stretch from its first
-        row to its last, and the rest is asked for again. So is, on a rerun, any gap within that stretch.
+        row to its last, and the rest is asked for again. So is, on a rerun, any gap within that stretch, even
+        in one ancillary region alone.
         """
         window = report.window
-        got = np.zeros(window.count, bool)
+        by_place: dict[str, Bools] = {}
         for path in self._kept(report):
             try:
-                got |= np.isin(window.starts, _starts_s(report, path.read_bytes()))
+                for place, starts_s in _starts_by_place(report, path.read_bytes()).items():
+                    by_place[place] = by_place.get(place, False) | np.isin(window.starts, starts_s)
             except InputError:
                 path.unlink()
-        settled, span_s, before_s = got.copy(), SPAN_S, self._done_s
+        held = np.array([has for has in by_place.values() if has.any()] or [np.zeros(window.count, bool)])
+        got: Bools = np.asarray(held.any(axis=0))
+        settled, span_s, before_s = np.asarray(held.all(axis=0)), SPAN_S, self._done_s
         empty_days = 0
 
         def brings_news(asked: Window) -> bool | None:
@@ -222,11 +226,11 @@ class Download:
 
 
 def _with_starts(report: Report, body: bytes) -> tuple[bytes, Ints]:
-    return body, _starts_s(report, body)
+    return body, np.unique(np.concatenate([np.zeros(0, np.int64), *_starts_by_place(report, body).values()]))
 
 
-def _starts_s(report: Report, body: bytes) -> Ints:
-    """The intervals for which a reply holds the report's price."""
+def _starts_by_place(report: Report, body: bytes) -> dict[str, Ints]:
+    """By node or region, the intervals for which a reply holds the report's price."""
     reading = Reading(PricesSpec(duplicates="last"))
     for source in sources_in("the reply", body):
         reading.add_source(source)
@@ -234,14 +238,13 @@ def _starts_s(report: Report, body: bytes) -> Ints:
         series = reading.finish().series
     except NoPricesError:
         series = ()
-    found = [
-        one.window.starts[~np.isnan(one.columns[report.column])]
+    return {
+        one.node.casefold(): one.window.starts[~np.isnan(one.columns[report.column])]
         for one in series
         if one.market == report.market
         and report.column in one.columns
         and one.node.casefold() == report.query.get("node", one.node).casefold()
-    ]
-    return np.unique(np.concatenate([np.zeros(0, np.int64), *found]))
+    }
 
 
 def _within(series: Sequence[PriceSeries], days: Window) -> Iterator[PriceSeries]:

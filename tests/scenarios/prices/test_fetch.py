@@ -222,3 +222,18 @@ def test_a_region_that_never_arrives_is_named_beside_later_results(oasis, clock,
     fetched = tradeday.fetch_prices(NODE, "2024-06-01", "2024-06-01", **keys).attrs["file"]
     tradeday.convert_prices(fetched, tmp_path / "again.csv")
     assert "lack AS_SP26, so they may be too low" in " ".join(tradeday.check_prices(tmp_path / "again.csv")["notes"])
+
+
+def test_a_rerun_asks_again_for_an_hour_that_one_region_lacks(fetch, oasis):
+    lines = report_csv("PRC_AS", utc(2024, 6, 1, 7), utc(2024, 6, 2, 7), types=["SR"]).splitlines()
+    kept = [line for line in lines if not (line.startswith("2024-06-01T10") and "AS_SP26," in line)]
+    oasis.script = [None, (200, {}, zipped({"a.csv": "\n".join(kept)}))]
+
+    def spin():
+        result = fetch("--markets", "ifm", "--products", "spin", first="2024-06-01", last="2024-06-01").json
+        return pd.read_csv(result["file"])["spin"]
+
+    assert spin().isna().sum() == 1
+    oasis.spans = []
+    assert spin().tolist() == [1 + 2 + 4 + 8] * 24
+    assert oasis.spans == [(utc(2024, 6, 1, 10), utc(2024, 6, 1, 11))]

@@ -300,3 +300,17 @@ def test_keeping_one_price_is_not_advised_where_it_would_drop_a_series(saved):
         with pytest.raises(InputError) as refusal:
             read(*files, timezone=PACIFIC)
         assert "--" not in str(refusal.value)
+
+
+def test_a_column_of_zones_that_says_pst_in_summer_is_named_and_can_be_overruled(saved):
+    path = saved(["time,price,tz", *(f"{row},PST" for row in naive())])
+    assert "says PST in summer" in " ".join(read(path, timezone=PACIFIC).notes)
+    assert_counts_up(read(path, timezone=PACIFIC, stamp_timezone=PACIFIC), JUNE, PACIFIC)
+    winter = saved(["time,price,tz", *(f"{row},PST" for row in naive(date(2024, 1, 15)))])
+    assert "PST" not in " ".join(read(winter, timezone=PACIFIC).notes)
+
+
+def test_free_text_in_a_row_of_units_does_not_hide_that_stamps_are_ends(saved):
+    rows = [f"{end:%F %H:%M},{price},fine" for _, end, price in HOURS]
+    path = saved(["Interval Ending,LMP,Remarks", "Date,$/MWh,free text", *rows])
+    assert_counts_up(read(path, timezone=PACIFIC), JUNE, PACIFIC)
