@@ -17,28 +17,37 @@ _PRICE_MOVES = 0.75
 _READING_MOVES, _FEWEST_READINGS = 0.25, 8
 
 
-def days_of_means(series: PriceSeries, known: Sequence[PriceSeries], calendar: Calendar) -> dict[date, int]:
+def days_of_means(
+    series: PriceSeries, known: Sequence[PriceSeries], calendar: Calendar, column: str = "lmp"
+) -> dict[date, int]:
     """By day, the longer step to which its prices keep.
 
     A day gives nothing away if it has the shape of a market that is `known` before it. Nor do invented prices, of
-    which most days have the shape of another, or which have only one such day and none that is finer.
+    which the first two days or most days share a shape, or which have only one such day and none that is finer.
     """
     window, shapes, steps_s, has_finer = series.window, {}, {}, False
     for day in days_between(calendar.day_of(window.start_s), calendar.day_of(window.end_s - 1)):
         span = calendar.day(day, window.step_s)
-        prices = series.over(span)
+        prices = series.over(span, column)
         edges = _own_edges(prices, span, _PRICE_MOVES)
         has_finer |= edges == span
         if edges is not None and edges.step_s > max(span.step_s, DISPATCH_S) and not HOUR_S % edges.step_s:
             shape = _shape(prices)
-            if not any(_shape(other.over(span)) == shape for other in known):
+            if not any(_shape(other.over(span, column)) == shape for other in known):
                 steps_s[day] = edges.step_s
                 # A day on which clocks change has a shape of its own, whatever its prices.
                 if span.end_s - span.start_s == DAY_S:
                     shapes[day] = shape
     unique = sum(count == 1 for count in Counter(shapes.values()).values())
-    is_invented = 2 * unique < len(shapes) or (unique < 2 and not has_finer)
+    opens_alike = len(shapes) > 1 and len(set(list(shapes.values())[:2])) == 1
+    is_invented = opens_alike or 2 * unique < len(shapes) or (unique < 2 and not has_finer)
     return {} if is_invented else steps_s
+
+
+def holds_still(prices: Floats, grid: Window, step_s: int) -> bool:
+    """Whether prices move only between intervals of a longer step, which start where `grid` does."""
+    within = (grid.starts[1:] - grid.start_s) % step_s > 0
+    return not (np.abs(np.diff(prices))[within] > 1e-9).any()
 
 
 def reading_grid(values: Floats, grid: Window) -> Window:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import date
 from pathlib import Path
 
 from markets.calendar import ONE_DAY, Calendar, Window
@@ -11,13 +10,10 @@ from markets.prices import PriceSeries
 from markets.rules import Rules
 from markets.rules.layers import IFM, RTD, USUAL_STEP_S, Layer
 from markets.rules.rule_set import CAISO, GENERIC, RuleSet, bundled_names
-from scenarios.prices.means import days_of_means
 from scenarios.prices.price_set import PriceSet
 from scenarios.rule_sets import load_rule_set, scenario_layers, scenario_rules
 from scenarios.schema.scenario import Scenario
-
-# Fewer days of means than this share do not hold back the prices of all the others.
-_STRAY_SHARE = 0.1
+from sim.assembly.hidden_means import hidden_means
 
 
 @dataclass(frozen=True)
@@ -87,10 +83,11 @@ def _market(
             )
     steps_s = {name: _step_s(prices, nodes, name, calendar) for name in names}
     longest_s = {name: _longest_step_s(scenario, prices, nodes, name, calendar) for name in names}
-    longest_s, has_stray_means = _with_hidden_means(scenario, rule_set, prices, nodes, calendar, longest_s, notes)
+    means = hidden_means(scenario, rule_set, prices, nodes, calendar, steps_s, longest_s)
+    longest_s = means.longest_s
     played = rule_set.play(steps_s, longest_s)
     layers, time_notes = scenario_layers(played, scenario.market, rules)
-    notes += [*time_notes, *_layer_notes(rule_set, played, longest_s)]
+    notes += [*means.notes, *time_notes, *_layer_notes(rule_set, played, longest_s)]
     if (
         rule_set.currency not in (None, prices.currency)
         and not {"bid_floor", "bid_cap"} <= scenario.market.model_fields_set
@@ -102,7 +99,7 @@ def _market(
     open_layers = tuple(layer.name for layer in layers if layer.name in chosen and layer.dispatches == "always")
     if layers[-1].dispatches != "always":
         raise InputError(f"{layers[-1].name} only publishes prices under {rules.name}. Add those of a later market.")
-    foresight = has_stray_means or any(
+    foresight = means.foresight or any(
         # No market dispatches more often than every five minutes, so a price of that step may be no mean.
         not layer.day_ahead
         and longest_s[layer.name] > USUAL_STEP_S[RTD]
@@ -149,44 +146,6 @@ def _longest_step_s(scenario: Scenario, prices: PriceSet, nodes: Sequence[str], 
         and (last is None or span.start_s < calendar.instant(last + ONE_DAY))
     ]
     return max(window.step_s for window in windows)
-
-
-def _with_hidden_means(
-    scenario: Scenario,
-    rule_set: RuleSet,
-    prices: PriceSet,
-    nodes: Sequence[str],
-    calendar: Calendar,
-    stated_s: Mapping[str, int],
-    notes: list[str],
-) -> tuple[dict[str, int], bool]:
-    """Each layer's longest step, counting means that the files repeat on finer rows, and whether any is left out."""
-    longest_s, known, has_strays = dict(stated_s), list[str](), False
-    for layer in (layer for layer in rule_set.layers if layer.name in stated_s and not prices.synthetic):
-        for node in () if layer.day_ahead else nodes:
-            series = prices.at(node)[layer.name]
-            first = max(scenario.first_day or date.min, calendar.day_of(series.window.start_s))
-            last = min(scenario.last_day or date.max, calendar.day_of(series.window.end_s - 1))
-            found = days_of_means(series, [prices.at(node)[name] for name in known], calendar)
-            steps_s = {day: s for day, s in found.items() if first <= day <= last and s > stated_s[layer.name]}
-            if not steps_s:
-                continue
-            count = (last - first).days + 1
-            if len(steps_s) < _STRAY_SHARE * count:
-                has_strays, outcome = (
-                    True,
-                    "Each is seen before it has ended, which is foresight. Run those days apart.",
-                )
-            else:
-                longest_s[layer.name] = max(longest_s[layer.name], *steps_s.values())
-                outcome = "If the prices are invented, add a column synthetic that says true."
-            notes.append(
-                f"{node} {layer.label} moves only every {max(steps_s.values()) // 60} minutes on {len(steps_s):,} of "
-                f"{count:,} days, from {min(steps_s)}, so those prices are taken for means. {outcome}"
-            )
-        if layer.day_ahead or layer.at_step(longest_s[layer.name]).publish_s >= 0:
-            known.append(layer.name)
-    return longest_s, has_strays
 
 
 def _layer_notes(rule_set: RuleSet, layers: Sequence[Layer], longest_s: Mapping[str, int]) -> list[str]:
