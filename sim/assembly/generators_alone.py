@@ -1,12 +1,15 @@
 """The twin of a run in which its sites have no batteries, which tells what those add."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from datetime import date
+from functools import partial
+from typing import Any
 
 from scenarios.schema.scenario import Scenario
 from sim.assembly.renewable import add_renewables
 from sim.assembly.replay import empty_twin
 from sim.assembly.sites import site_parts
-from sim.figures.site import ALONE
+from sim.figures.site import ALONE, CREDIT, CREDIT_ALONE
 from sim.run_setup import RunSetup, Twin
 
 
@@ -35,7 +38,18 @@ def add_generators_alone(setup: RunSetup, scenario: Scenario, build: Callable[[S
         )
         return
     without = scenario.model_copy(update={**kept, "site": sites})
-    setup.twins.append(Twin(ALONE, build(without) if setup.prices is None else _replayed(setup, without), generators))
+    plants = {**scenario.solar, **scenario.wind}
+    credited = [name for name in generators if name in plants and plants[name].production_credit_per_mwh]
+    twin = build(without) if setup.prices is None else _replayed(setup, without)
+    setup.twins.append(Twin(ALONE, twin, generators, partial(_credits, credited)))
+
+
+def _credits(
+    names: Sequence[str], day: date, tables: Mapping[str, list[tuple[Any, ...]]]
+) -> Iterator[tuple[str, str, str, float]]:
+    for name in names:
+        amounts = (amount for _, unit, _, charge, *_, amount in tables["ledger"] if (unit, charge) == (name, CREDIT))
+        yield day.isoformat(), name, CREDIT_ALONE, sum(amounts, 0.0)
 
 
 def _replayed(setup: RunSetup, scenario: Scenario) -> RunSetup:

@@ -25,6 +25,7 @@ from scenarios.rule_sets import load_rule_set
 from scenarios.schema.base import Placement
 from scenarios.schema.prices import HourlySpec
 from scenarios.schema.scenario import Scenario
+from sim.assembly.hidden_means import ancillary_means_notes
 from sim.assembly.market import Market, replayed_market
 from sim.assembly.placing import about_key
 from sim.assembly.unopened import unopened_notes, without_unopened
@@ -87,6 +88,7 @@ def replay_setup(
     notes += _unused_notes(scenario, market, used)
     if not prices.synthetic:
         notes += suspicions(used, calendar, *span_s)
+        notes += ancillary_means_notes(used, layers, venue.products(sold), calendar, coverage.days)
     return RunSetup(
         calendar, coverage.days, [venue], solver, scenario.seed, coverage.prices, filled, about=about, notes=notes
     )

@@ -9,10 +9,13 @@ from sim.store.reader import StoreReader
 ALONE = "generators_alone"
 # A battery's share of what its site's batteries add. Its own ledger pays even for output that would have been lost.
 ADDED = "adds_to_site"
+# The generators' production credit without the batteries, and the part of ADDED that is such a credit.
+CREDIT, CREDIT_ALONE, CREDIT_ADDED = "production_credit", "production_credit_alone", "adds_production_credit"
 LABELS: Labels = (
     ("merchant_revenue", "Merchant revenue", ",.0f"),
     ("contract_revenue", "Contract revenue", ",.0f"),
     (ADDED, "Adds to the site's revenue", ",.0f"),
+    (CREDIT_ADDED, "Of that, production credit", ",.0f"),
     ("cycle_budget", "Cycles that the warranty allowed", ",.1f"),
     ("clipped_mwh", "Clipped by the inverters, MWh", ",.1f"),
     ("recovered_mwh", "Saved from clipping, MWh", ",.1f"),
@@ -51,9 +54,13 @@ def add(store: StoreReader, summary: Figures) -> None:
                 totals[ALONE] = sum(alone)
                 totals["battery_adds"] = sum(repeatable_revenue(resources[x]) for x in totals["parts"]) - sum(alone)
                 stores = {x: storage for x in totals["parts"] if (storage := store.units[x].resource.storage)}
+                credited = [resources[x] for x in totals["parts"] if CREDIT_ALONE in resources[x]]
+                credit = sum(one["by_charge"].get(CREDIT, 0.0) - one.pop(CREDIT_ALONE) for one in credited)
                 for name, storage in stores.items():
                     share = storage.usable_mwh / sum(other.usable_mwh for other in stores.values())
                     resources[name][ADDED] = share * totals["battery_adds"]
+                    if credited:
+                        resources[name][CREDIT_ADDED] = share * credit
         summary["sites"] = sites
 
 
