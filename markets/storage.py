@@ -108,17 +108,6 @@ class Storage:
         output_mw = low_mw if wanted_mw < low_mw else high_mw if wanted_mw > high_mw else wanted_mw
         return output_mw, self.clip_soc(self.soc_after(soc_mwh, output_mw, hours))
 
-    def surely_follows(self, wanted_mw: float, soc_mwh: float, hours: float) -> bool:
-        """Whether an output stays open to it for some hours from a state of charge, whatever it does in them."""
-        if wanted_mw < 0:
-            return -wanted_mw <= self.charge_mw and soc_mwh + self.charge_mw * hours < self.soc_max_mwh
-        return (
-            wanted_mw <= self.discharge_mw
-            and soc_mwh - self.discharge_mw * hours / self.discharge_efficiency > self.soc_min_mwh
-            and self.cycles_per_day == math.inf
-            and not self.self_discharge_per_h
-        )
-
     def clip_soc(self, soc_mwh: float) -> float:
         low_mwh, high_mwh = self.soc_min_mwh, self.soc_max_mwh
         return low_mwh if soc_mwh < low_mwh else high_mwh if soc_mwh > high_mwh else soc_mwh

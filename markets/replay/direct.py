@@ -31,6 +31,18 @@ def lone_battery(resource: Resource) -> Storage | None:
     return storage if storage is not None and not storage.managed and _has_only_its_own_limits(resource) else None
 
 
+def surely_follows(storage: Storage, wanted_mw: float, soc_mwh: float, hours: float) -> bool:
+    """Whether an output stays open to a store for some hours from a state of charge, whatever it does in them."""
+    if wanted_mw < 0:
+        return -wanted_mw <= storage.charge_mw and soc_mwh + storage.charge_mw * hours < storage.soc_max_mwh
+    return (
+        wanted_mw <= storage.discharge_mw
+        and soc_mwh - storage.discharge_mw * hours / storage.discharge_efficiency > storage.soc_min_mwh
+        and storage.cycles_per_day == inf
+        and not storage.self_discharge_per_h
+    )
+
+
 def clear_day_directly(
     entry: Entry, bids: Sequence[Bid | None], opening: Telemetry, day: Window, lmp: Floats, rules: Rules
 ) -> Floats | None:

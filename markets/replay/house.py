@@ -19,7 +19,7 @@ from markets.ledger import Lines
 from markets.log import Log
 from markets.prices import Filled, PriceSeries, PriceTable
 from markets.projection import clip, dispatch_range, project, soc_for_later_awards
-from markets.replay.direct import clear_day_directly, lone_battery
+from markets.replay.direct import clear_day_directly, lone_battery, surely_follows
 from markets.replay.increments import clear_directly, open_offers
 from markets.replay.managed import managed_awards, steering_mw
 from markets.replay.models import Bids, ClearingModels
@@ -152,7 +152,7 @@ class Replay:
                 continue
             energy_mw, lead_h = bid.cleared_mw(lmp), (start_s + step_s - state.at_s) / HOUR_S
             # Far from full and empty, the charge need not be projected.
-            if energy_mw and (entry.outages or not storage.surely_follows(energy_mw, state.soc_mwh, lead_h)):
+            if energy_mw and (entry.outages or not surely_follows(storage, energy_mw, state.soc_mwh, lead_h)):
                 state = self._projected(auction, entry)
                 available = available_share(entry.outages, start_s, start_s + step_s) if entry.outages else 1.0
                 energy_mw, _ = storage.follow(
