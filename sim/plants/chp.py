@@ -148,7 +148,7 @@ class ChpPlant:
         swing_mw = 0.0
         if any(instruction.reserves_mw):
             if operation.mode == GENERATING and (signal := self._signal(instruction)):
-                swing_mw = swing_fuel_mw(chp, operation, instruction, signal, self._rules.ancillary)
+                swing_mw = swing_fuel_mw(chp, operation, needs[POWER], instruction, signal, self._rules.ancillary)
             backed_mw = self._backed_throughout(operation, before, plan.mode, needs, instruction)
             operation = operation._replace(fuel_mw=operation.fuel_mw + swing_mw, backed_mw=backed_mw)
         shifted_mwh, unmet_mw, warnings = [before.steam_shifted_mwh, before.power_shifted_mwh], [0.0, 0.0], []

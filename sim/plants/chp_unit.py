@@ -86,12 +86,17 @@ def operate(
 
 
 def swing_fuel_mw(
-    chp: Chp, operation: Operation, instruction: Instruction, signal: Pattern, ancillary: Ancillary
+    chp: Chp, operation: Operation, power: Need, instruction: Instruction, signal: Pattern, ancillary: Ancillary
 ) -> float:
-    """The unit follows each call at its present steam, as far as its region lets it."""
+    """The unit follows each call at its present steam, as far as its region lets it.
+
+    As in a plan, what the site's load carries beyond that burns fuel as if the unit had followed it.
+    """
     up_mw, down_mw = ancillary.regulation_mw(instruction.reserves_mw)
     steam_mw, base_mw = operation.steam_mw, operation.power_mw - instruction.regulation_mw
-    room_mw = extent(nearest(chp.derated(instruction.available), STEAM, steam_mw, steam_mw), POWER)
+    low_mw, high_mw = extent(nearest(chp.derated(instruction.available), STEAM, steam_mw, steam_mw), POWER)
+    by_load_mw = chp.regulation_flexibility * power.demand_mw
+    room_mw = low_mw - by_load_mw, high_mw + by_load_mw
     calls = [(share, clip(base_mw + level * (up_mw if level > 0 else down_mw), room_mw)) for share, level in signal]
     return chp.swing_fuel_mw(steam_mw, calls)
 
@@ -141,14 +146,26 @@ def _operating_point(
     for wish in wishes:
         allowed = nearest(allowed, *wish)
     base_mw = power.target_mw + instruction.energy_mw
-    power_mw = base_mw + instruction.regulation_mw
+    power_mw, in_reach = base_mw + instruction.regulation_mw, allowed
     if any(instruction.reserves_mw) and (chp.boiler_mw or chp.vent_mw):
         # Steam is free to move, so keep it where the awards can be delivered.
         allowed = nearest(allowed, POWER, power_mw, power_mw)
         up_mw, down_mw = ancillary.up_mw(instruction.reserves_mw), ancillary.down_mw(instruction.reserves_mw)
         for low_mw, high_mw in ((base_mw + up_mw, math.inf), (0.0, base_mw - down_mw)):
             allowed = nearest(allowed, STEAM, *extent(nearest(chp.region, POWER, low_mw, high_mw), STEAM))
-    return chp.cheapest_point(allowed, power_mw, steam.target_mw)
+    steam_mw, power_mw = chp.cheapest_point(allowed, power_mw, steam.target_mw)
+    if unfollowed_mw := _unfollowed_mw(chp.derated(instruction.available), steam_mw, power_mw, instruction):
+        power_mw = clip(power_mw + unfollowed_mw, extent(nearest(in_reach, STEAM, steam_mw, steam_mw), POWER))
+    return steam_mw, power_mw
+
+
+def _unfollowed_mw(region: Polygon, steam_mw: float, power_mw: float, instruction: Instruction) -> float:
+    """Between calls the unit must be in its region, so calls away from the edge that it rests on come on top."""
+    if not (called_mw := instruction.regulation_mw):
+        return 0.0
+    base_mw = power_mw - called_mw
+    short_mw = clip(base_mw, extent(nearest(region, STEAM, steam_mw, steam_mw), POWER)) - base_mw
+    return short_mw if abs(short_mw) > ROUNDING_MW else 0.0
 
 
 def _backed(
@@ -170,6 +187,10 @@ def _backed(
         # A call that was not followed, or was followed only by moving steam, shows no room.
         up_mw = high_mw - max(base_mw, low_mw) + min(by_load_mw, ancillary.regulation_mw(awards_mw)[0])
         down_mw = min(base_mw, high_mw) - low_mw + by_load_mw
+        if unfollowed_mw := _unfollowed_mw(region, operation.steam_mw, operation.power_mw, instruction):
+            rows = ancillary.regulating[0 if unfollowed_mw > 0 else 1]
+            followed = max(1 - unfollowed_mw / instruction.regulation_mw, 0.0)
+            awards_mw = tuple(mw * followed if row in rows else mw for row, mw in enumerate(awards_mw))
     else:
         spinning = operation.mode == SPINNING
         on_call = spinning or (chp.quick_start and not before.after(NON_SPINNING, 0.0).bound_h(chp))

@@ -255,3 +255,15 @@ def test_after_skipped_days_it_knows_its_site_up_to_the_gate(tmp_path, dear_from
     prices = price_frame(days=11, IFM=60)
     run = run_chp(prices[prices.interval_start.dt.day.isin([2, 12])], {"prices.gaps": "skip"}, **keys, **FROM_THE_PAST)
     assert figures(run)["by_charge"] == approx({"ifm_energy": (12 + sold_mwh) * 60})
+
+
+def test_calls_up_come_on_top_of_the_least_output_of_a_unit_that_is_told_to_make_less():
+    # It rests at its least, 0.3 MW, and a tenth of 0.5 MW is called. At 0.3 on average it would have followed nothing.
+    bid = Bid(0.0, reserves={"reg_up": (0.5, 0.0)})
+    keys = {"operating_region": [[0, 0.3], [1, 0.3], [1, 1], [0, 1]], "power_demand_mw": 0.1, "must_run": True}
+    keys |= {"products": ["energy", "reg_up"], "strategy": Script(lambda view: bid)}
+    prices = price_frame(IFM=-20).assign(reg_up=10.0)
+    run = run_chp(prices, {"market.reg_up_use": 0.1}, **keys)
+    assert series(run)["power_mw"].tolist() == approx([0.35] * 24)
+    assert figures(run)["by_charge"]["ifm_reg_up"] == approx(24 * 0.5 * 10)
+    assert "reg_up_no_pay" not in figures(run)["by_charge"]

@@ -74,6 +74,20 @@ def test_a_derated_must_take_unit_gives_what_is_left_of_it(tmp_path):
     assert quantity(play(scenario), "river", "ifm_energy") == approx(24 * 7.5)
 
 
+def test_a_derated_renewable_is_not_taken_for_a_curtailed_one(tmp_path):
+    """It has 15 MW until noon and 20 from then on, and gives half of that, whatever the last run expected."""
+    must_take = "DAY_AHEAD,Generator,river,PMin MW,9,../series/ahead.csv"
+    scenario = rts_folder(
+        tmp_path, timeseries_pointers=(must_take, "REAL_TIME,Generator,river,PMax MW,9,../series/r.csv")
+    )
+    rows = "".join(f"2020,7,5,{period + 1},{15 if period < 144 else 20}\n" for period in range(288))
+    (tmp_path / "series" / "r.csv").write_text("Year,Month,Day,Period,river\n" + rows)
+    outage = {"start": "2020-07-05T00:00", "end": "2020-07-06T00:00", "available": 0.5}
+    scenario["iso"]["generator"] = {"river": {"outages": [outage]}}
+    ledger = play(scenario | {"market": {"layers": "ifm,fmm"}}).ledger()
+    assert ledger.query("resource == 'river'")["quantity"].sum() == approx(12 * (15 + 20) / 2)
+
+
 def test_real_time_takes_an_rts_folders_actuals(tmp_path):
     run = play(rts_folder(tmp_path) | {"market": {"layers": "ifm,fmm"}})
     # The runs for the first three intervals come before any actual has been measured.
