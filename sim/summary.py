@@ -103,8 +103,11 @@ def _add_ledger(store: StoreReader, resources: dict[str, Figures]) -> None:
 
 def _add_meters(store: StoreReader, resources: dict[str, Figures]) -> None:
     query = """SELECT unit, total(cost), total(max(metered_mw, 0)), total(max(-metered_mw, 0)),
-        total(abs(metered_mw - rtd_mw - regulation_mw)) FROM dispatch GROUP BY unit"""
-    for unit, cost, *sums_mw in store.rows(query):
+        total(abs(metered_mw - rtd_mw - regulation_mw)) FROM dispatch
+        WHERE metered_mw OR rtd_mw OR regulation_mw OR cost GROUP BY unit"""
+    totals = {unit: sums for unit, *sums in store.rows(query)}
+    for unit in sorted(store.units) if store.days else ():
+        cost, *sums_mw = totals.get(unit, [0.0] * 4)
         figures, step_h = resources[store.account(unit)], store.units[unit].layers[-1].step_s / HOUR_S
         figures["own_costs"] += cost
         if not store.units[unit].resource.virtual:

@@ -7,7 +7,8 @@ decides is the closing charge, and it need not lose alike by a value that is too
 import numpy as np
 
 from agents.battery.curves import price_tick
-from agents.battery.outlook import stages, whole_scenarios
+from agents.battery.outlook import as_met, stages
+from agents.battery.paths import price_paths
 from agents.battery.values import Programme
 from agents.protocols import Forecaster
 from agents.view import View
@@ -20,19 +21,18 @@ def closing_value(view: View, forecaster: Forecaster, programme: Programme) -> f
     """The value with the best mean profit over scenarios of the day and the next. None without a forecast."""
     day, storage = view.window, view.storage
     both = Window.between(day.start_s, day.end_s + DAY_S, day.step_s)
-    scenarios = whole_scenarios(forecaster, view, [IFM], both)
-    if scenarios is None:
+    if (markets := price_paths(forecaster, view, (IFM,), both)) is None:
         return None
-    prices = scenarios[IFM]
-    by_start = stages(view, prices, both)
+    (paths,), by_start = markets, stages(view, as_met(view, markets[0]))
+    prices, count = paths.prices, paths.prices.shape[1]
     today = [stage for start_s, stage in by_start.items() if start_s < day.end_s]
     tomorrow = [stage for start_s, stage in by_start.items() if start_s >= day.end_s]
-    worth = programme.merge_each(reversed(tomorrow), programme.final(prices).slopes[0].repeat(len(prices), axis=1))
+    worth = programme.merge_each(reversed(tomorrow), programme.final(paths).slopes[0].repeat(count, axis=1))
     # Run forwards, the same merger gives what each further cell at midnight costs. Some are out of reach.
     held = (np.arange(programme.cells) + 0.5) * programme.cell_mwh < view.project().soc_mwh - storage.soc_min_mwh
-    costs = programme.merge_each(today, np.where(held, -np.inf, np.inf)[:, None].repeat(len(prices), axis=1))
+    costs = programme.merge_each(today, np.where(held, -np.inf, np.inf)[:, None].repeat(count, axis=1))
     # Energy kept overnight is a bet on the next day's level, so it must promise more than that level's uncertainty.
-    doubt = float((prices[:, day.count :].mean(axis=1) - prices[:, : day.count].mean(axis=1)).std())
+    doubt = paths.once(("doubt", day.count), lambda: (prices[day.count :].mean(0) - prices[: day.count].mean(0)).std())
     return best_limit(costs.T.ravel(), worth[::-1].T.ravel() - doubt)
 
 

@@ -7,10 +7,10 @@ import numpy as np
 from agents.battery.closing import closing_value
 from agents.battery.economic_plan import Risk
 from agents.battery.mpc import Mpc, bids_at_value
-from agents.battery.outlook import whole_scenarios
 from agents.battery.planner import planning_options
 from agents.battery.position import choose_position
 from agents.battery.values import Programme
+from agents.forecast.scenarios import whole_scenarios
 from agents.protocols import Forecaster
 from agents.view import View
 from markets.bids import Bid

@@ -5,9 +5,8 @@ from itertools import chain, pairwise
 
 import numpy as np
 
+from agents.battery.paths import Paths
 from agents.battery.values import Backing, Stage
-from agents.forecast.scenarios import price_scenarios
-from agents.protocols import Forecaster, Scenarios
 from agents.view import View
 from markets.arrays import Floats
 from markets.bids import Bid
@@ -19,45 +18,33 @@ from markets.rules.products import ENERGY
 _ENERGY_ALONE = (ENERGY,)
 
 
-def whole_scenarios(forecaster: Forecaster, view: View, markets: list[str], window: Window) -> Scenarios | None:
-    """Intervals with nothing to go on take the mean of the rest. None if a market has nothing at all."""
-    whole = {}
-    for market, prices in price_scenarios(forecaster, view, list(dict.fromkeys(markets)), window).items():
-        whole[market] = prices = np.asarray(prices, dtype=np.float64)
-        if math.isnan(np.vdot(prices, prices)):
-            gaps = np.isnan(prices)
-            if gaps.all():
-                return None
-            whole[market] = np.where(gaps, prices[~gaps].mean(), prices)
-    return whole
-
-
 def hour_start_s(view: View, instant_s: int) -> int:
     """The start of the local clock hour that holds an instant."""
     return instant_s - (instant_s - view.calendar.midnight_s(instant_s)) % HOUR_S
 
 
-def stages(view: View, prices: Floats, window: Window) -> dict[int, Stage]:
-    """A window's clock hours by their start, with their outages and ancillary awards."""
-    first_s = hour_start_s(view, window.start_s)
-    # Each hour is then one block of memory.
-    limits, prices = (
-        _limits(view, first_s, HOUR_S, -(-(window.end_s - first_s) // HOUR_S)),
-        _as_met(view, prices.T.copy(), window),
-    )
-    start_s, step_s, end_s = window.start_s, window.step_s, window.end_s
-    edges_s = pairwise([start_s, *range(first_s + HOUR_S, end_s, HOUR_S), end_s])
+def stages(view: View, paths: Paths) -> dict[int, Stage]:
+    """The clock hours of some prices by their start, with their outages and ancillary awards."""
+    first_s = hour_start_s(view, paths.window.start_s)
+    hours = paths.once("hours", lambda: _hours(paths, first_s))
+    limits = _limits(view, first_s, HOUR_S, len(hours))
     return {
-        from_s: Stage((to_s - from_s) / HOUR_S, prices[(from_s - start_s) // step_s : (to_s - start_s) // step_s], *row)
-        for (from_s, to_s), row in zip(edges_s, limits, strict=True)
+        start_s: Stage(length_h, prices, *row) for (start_s, length_h, prices), row in zip(hours, limits, strict=True)
     }
 
 
-def one_stage(view: View, prices: Floats, window: Window) -> Stage:
-    """A window as a single stage, wherever the clock's hours fall. `prices` is shaped [interval, scenario]."""
-    length_s = window.step_s * window.count
-    (limits,) = _limits(view, window.start_s, length_s, 1)
-    return Stage(length_s / HOUR_S, _as_met(view, prices, window), *limits)
+def _hours(paths: Paths, first_s: int) -> list[tuple[int, float, Floats]]:
+    start_s, step_s, end_s = paths.window.start_s, paths.window.step_s, paths.window.end_s
+    return [
+        (from_s, (to_s - from_s) / HOUR_S, paths.prices[(from_s - start_s) // step_s : (to_s - start_s) // step_s])
+        for from_s, to_s in pairwise([start_s, *range(first_s + HOUR_S, end_s, HOUR_S), end_s])
+    ]
+
+
+def one_stage(view: View, paths: Paths) -> Stage:
+    """Some prices as a single stage, wherever the clock's hours fall."""
+    length_s = paths.window.step_s * paths.window.count
+    return Stage(length_s / HOUR_S, paths.prices, *_limits(view, paths.window.start_s, length_s, 1)[0])
 
 
 def opening_charge(view: View, prices: Floats, start_s: int, step_s: int) -> tuple[Floats, float]:
@@ -173,15 +160,14 @@ def _limits(view: View, start_s: int, step_s: int, count: int) -> list[tuple[flo
     ]
 
 
-def _as_met(view: View, prices: Floats, window: Window) -> Floats:
+def as_met(view: View, paths: Paths) -> Paths:
     """Prices behind its site. A battery that takes several intervals to reach full power earns about their mean."""
-    resource = view.resource
+    resource, window = view.resource, paths.window
     if view.site is not None:
-        prices = view.battery_prices(window, prices.T).T.copy()
+        paths = Paths(view.battery_prices(window, paths.prices.T).T, window)
     if resource.ramp_mw_per_min == math.inf:
-        return prices
-    if (intervals := min(round(resource.max_mw / resource.ramp_mw(window.step_s)), len(prices))) < 2:
-        return prices
-    sums = np.pad(prices, ((intervals // 2 + 1, (intervals - 1) // 2), (0, 0)), mode="edge").cumsum(axis=0)
-    means: Floats = (sums[intervals:] - sums[:-intervals]) / intervals
-    return means
+        return paths
+    if (intervals := min(round(resource.max_mw / resource.ramp_mw(window.step_s)), window.count)) < 2:
+        return paths
+    sums = np.pad(paths.prices, ((intervals // 2 + 1, (intervals - 1) // 2), (0, 0)), mode="edge").cumsum(axis=0)
+    return Paths((sums[intervals:] - sums[:-intervals]) / intervals, window)

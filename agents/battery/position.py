@@ -12,12 +12,12 @@ import numpy as np
 from agents.battery.curves import make_bid, priced_staircase
 from agents.battery.daily import real_time_market
 from agents.battery.economic_plan import Risk
-from agents.battery.outlook import whole_scenarios
 from agents.battery.planner import planning_options
 from agents.battery.reserves import offered_products, reserve_offers
 from agents.battery.scenario_trading import trade_scenarios
 from agents.battery.values import Programme
 from agents.forecast.history import onto
+from agents.forecast.scenarios import whole_scenarios
 from agents.protocols import Forecaster
 from agents.view import View
 from markets.arrays import Floats

@@ -3,7 +3,9 @@
 import numpy as np
 
 from agents.battery.lattice import Lattice
-from agents.battery.outlook import stages
+from agents.battery.outlook import as_met, stages
+from agents.battery.paths import Paths
+from agents.battery.ranking import Ranking
 from agents.battery.reserves import Holding
 from agents.battery.two_markets import TwoMarkets
 from agents.battery.values import Programme, Stage
@@ -19,9 +21,12 @@ def trade_scenarios(
 
     `earlier` holds the prices of a market that clears the same curve first. The day after is taken to be like this.
     """
-    storage, by_start = view.storage, stages(view, prices, day)
-    after = Lattice(view, programme, by_start, programme.final(prices), day.end_s).opening[day.start_s]
-    lattice = Lattice(view, programme, by_start, after, day.end_s + DAY_S)
+    storage, by_start = view.storage, stages(view, as_met(view, Paths(prices.T, day)))
+    ranking = Ranking(by_start)
+    after = Lattice(view, programme, by_start, ranking, programme.final(Paths(prices.T, day)), day.end_s).opening[
+        day.start_s
+    ]
+    lattice = Lattice(view, programme, by_start, ranking, after, day.end_s + DAY_S)
     half_mwh = storage.soc_min_mwh + storage.usable_mwh / 2
     cycle_price = programme.cycle_price(lattice.opening[day.start_s], half_mwh, storage.daily_discharge_mwh)
     soc_mwh, profits, holdings = np.full(len(prices), half_mwh), np.zeros(len(prices)), []

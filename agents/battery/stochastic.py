@@ -12,11 +12,13 @@ from agents.battery.curves import make_bid, priced_staircase
 from agents.battery.deliverable import cautious_schedule, deliverable_bids
 from agents.battery.economic_plan import Risk
 from agents.battery.lattice import Lattice
-from agents.battery.outlook import hour_start_s, one_stage, opening_charge, stages, whole_scenarios
+from agents.battery.outlook import as_met, hour_start_s, one_stage, opening_charge, stages
+from agents.battery.paths import Paths, price_paths
 from agents.battery.position import day_ahead_bids
+from agents.battery.ranking import Placed, Ranking
 from agents.battery.reserves import Holding, offered_products, reserve_offers
 from agents.battery.two_markets import TwoMarkets
-from agents.battery.values import Programme, Stage
+from agents.battery.values import Programme
 from agents.protocols import NO_HISTORY, Bids, Forecaster
 from agents.view import View
 from markets.arrays import Floats
@@ -83,23 +85,21 @@ class Stochastic:
         opens, per_hour = -((view.telemetry.at_s - gate.start_s) // step_s), HOUR_S // step_s
         closes = opens + gate.count * gate.step_s // step_s
         span = Window(gate.start_s - opens * step_s, step_s, closes + per_hour * (gate.step_s < HOUR_S))
-        scenarios = whole_scenarios(self.forecaster, view, [first, last] if both else [last], span)
-        if scenarios is None:
+        if (paths := price_paths(self.forecaster, view, (first, last) if both else (last,), span)) is None:
             return None
-        prices, hour = scenarios[last].T.copy(), Window(span.end_s - HOUR_S, step_s, per_hour)
+        prices, hour = paths[-1].prices, as_met(view, paths[-1].part(span.count - per_hour, span.count))
         soc_mwh, spent_mwh = opening_charge(view, prices[:opens], span.start_s, step_s)
-        stage, final = one_stage(view, prices[-per_hour:], hour), prices[opens:closes]
-        lattice, ranks = self._solved(view, programme, hour.start_s, stage)
+        (lattice, ranks), final = self._solved(view, programme, hour), prices[opens:closes]
         cycle_price = lattice.cycle_price(gate.start_s, soc_mwh, programme.storage.daily_discharge_mwh - spent_mwh)
-        if hour.start_s == gate.start_s:
-            slopes = lattice.after(hour.start_s).at(cycle_price)
+        if hour.window.start_s == gate.start_s:
+            slopes = lattice.after(gate.start_s).at(cycle_price)
         else:
-            slopes = lattice.before(view, hour.start_s, stage, ranks, cycle_price)
+            slopes = lattice.before(view, hour.window.start_s, one_stage(view, hour), ranks, cycle_price)
             ranks = np.arange(len(ranks), dtype=float)
         break_even = break_even_curve(view, programme, slopes, ranks, cycle_price, soc_mwh, final)
         if not (both or sells_reserves):
             return make_bid(view, priced_staircase(view, *within_limits(view, break_even, final)), {})
-        markets = TwoMarkets(scenarios[first if both else last][:, opens:closes].T.ravel(), final.ravel())
+        markets = TwoMarkets(paths[0].prices[opens:closes].ravel(), final.ravel())
         dispatches = any(layer.name == last for layer in view.gate.layers)
         if not (both and self.trade_spread):
             curve = break_even
@@ -119,36 +119,41 @@ class Stochastic:
             offers = reserve_offers(view, holding)
         return make_bid(view, priced_staircase(view, *within_limits(view, curve, final)), offers)
 
-    def _solved(self, view: View, programme: Programme, start_s: int, stage: Stage) -> tuple[Lattice, Floats]:
-        """A lattice, and a stage's ranks in it. The last serves unless it is old, or there is news or a surprise."""
+    def _solved(self, view: View, programme: Programme, hour: Paths) -> tuple[Lattice, Floats]:
+        """A lattice, and an hour's ranks in it. The last serves unless it is old, or there is news or a surprise."""
         known_then = view.outages, view.has(IFM) and view.published_until_s(IFM)
-        age_s, lattice = view.now_s - self._solved_s, self._lattice
+        age_s, lattice, gate = view.now_s - self._solved_s, self._lattice, view.gate.window
         is_current = known_then == self._known_then and age_s < min(_SOLVE_EVERY_H, self.horizon_h or 24) * HOUR_S
-        if lattice is not None and is_current and lattice.covers(view.window.start_s, start_s):
-            ranks = lattice.ranks(start_s, stage)
+        if lattice is not None and is_current and lattice.covers(gate.start_s, hour.window.start_s):
+            ranks, foreseen = _placed(hour, lattice.ranking)
             # Beside a bid for every interval, a solve each hour costs little.
-            if age_s < HOUR_S or (view.window.step_s >= HOUR_S and lattice.foresaw(ranks)):
+            if age_s < HOUR_S or (gate.step_s >= HOUR_S and foreseen):
                 return lattice, ranks
-        lattice = self._lattice = self._solve(view, programme, start_s, stage)
+        lattice = self._lattice = self._solve(view, programme, hour)
         self._solved_s, self._known_then = view.now_s, known_then
-        return lattice, lattice.ranks(start_s, stage)
+        return lattice, _placed(hour, lattice.ranking).ranks
 
-    def _solve(self, view: View, programme: Programme, start_s: int, stage: Stage) -> Lattice:
-        storage, last = view.storage, view.last_market
+    def _solve(self, view: View, programme: Programme, hour: Paths) -> Lattice:
+        storage, start_s, step_s = view.storage, hour.window.start_s, hour.window.step_s
         hours = self.horizon_h or min(max(24, math.ceil(4 * storage.cycle_mwh / storage.discharge_mw)), 96)
         # Gates of different markets alternate, so a later one may be for an earlier interval.
         from_s = hour_start_s(view, view.window.start_s if view.window.step_s >= HOUR_S else view.now_s)
         length_s = hour_start_s(view, start_s) - from_s + (hours + _SPARE_H) * HOUR_S
         # However short the horizon, what is left at its end is valued on a whole day's prices.
-        planned, seen = (
-            Window.between(from_s, from_s + s, view.layer(last).step_s) for s in (length_s, max(length_s, DAY_S))
-        )
-        scenarios = whole_scenarios(self.forecaster, view, [last], seen)
-        prices = scenarios[last] if scenarios else np.full((1, seen.count), stage.prices.mean())
-        by_start = stages(view, prices[:, : planned.count], planned)
-        final = programme.final(prices)
-        if view.outages and not view.availability(Window(planned.end_s - HOUR_S, HOUR_S, 1)).item():
+        seen = Window(from_s, step_s, max(length_s, DAY_S) // step_s)
+        (paths,) = price_paths(self.forecaster, view, (view.last_market,), seen) or [_flat(seen, hour)]
+        planned, final = as_met(view, paths.part(0, length_s // step_s)), programme.final(paths)
+        if view.outages and not view.availability(Window(from_s + length_s - HOUR_S, HOUR_S, 1)).item():
             # Energy that waits out a long outage can count on no peak, as it may be bought again before one comes.
-            final = final._replace(slopes=programme.final(np.full_like(prices[:1], prices.mean())).slopes)
-        kept_h = (start_s - from_s) // HOUR_S + _SOLVE_EVERY_H + 3
-        return Lattice(view, programme, by_start, final, planned.end_s, kept_h)
+            final = final._replace(slopes=programme.final(_flat(seen, paths)).slopes)
+        by_start, kept_h = stages(view, planned), (start_s - from_s) // HOUR_S + _SOLVE_EVERY_H + 3
+        ranking = planned.once(Ranking, lambda: Ranking(by_start))
+        return Lattice(view, programme, by_start, ranking, final, from_s + length_s, kept_h)
+
+
+def _placed(hour: Paths, ranking: Ranking) -> Placed:
+    return hour.once(ranking, lambda: ranking.place(hour.window.start_s, hour.prices))
+
+
+def _flat(window: Window, like: Paths) -> Paths:
+    return Paths(np.full((window.count, 1), like.prices.mean()), window)

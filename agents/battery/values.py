@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.battery.merger import Comparisons, comparisons, merge_stage
+from agents.battery.paths import Paths
 from markets.arrays import Floats
 from markets.rules import Rules
 from markets.storage import Storage
@@ -94,7 +95,7 @@ class Programme:
         value: Floats = np.interp(self.storage.soc_max_mwh - soc_mwh, self._room_mwh, slopes)
         return value
 
-    def final(self, prices: Floats) -> Values:
+    def final(self, paths: Paths) -> Values:
         """Beyond the horizon, days are taken to be like these. The first MWh in store is worth their dearest
         hours, as many as it takes to empty, and the last their cheapest, as many as it takes to fill.
         One scenario stands for all.
@@ -102,7 +103,8 @@ class Programme:
         filling_h, emptying_h = (
             self.storage.usable_mwh / mw for mw in (self.storage.charge_mw, self.storage.discharge_mw)
         )
-        ordered = np.sort(prices.sum(axis=0)) / len(prices)
+        prices = paths.prices
+        ordered = paths.once("ordered", lambda: np.sort(prices.mean(axis=1)))
         per_hour = len(ordered) / max(24.0, filling_h + emptying_h)
         cheapest, dearest = ordered[: math.ceil(filling_h * per_hour)], ordered[-math.ceil(emptying_h * per_hour) :]
         low, high, cycle_prices = float(cheapest.sum()) / len(cheapest), float(dearest.sum()) / len(dearest), _FREE

@@ -1,6 +1,6 @@
 """The `regression` forecaster: ridge regressions, refitted on the run's own past, and their errors as scenarios."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Annotated, Any
@@ -54,16 +54,14 @@ class Regression:
 
     def scenarios(self, view: View, markets: Sequence[str], window: Window, product: str = ENERGY) -> Scenarios:
         self._expire(view)
-        if (scenarios := self._scenarios.get(asked := (*markets, window, product))) is None:
-            if any(market != IFM for market in markets):
-                scenarios = {x: onto(*self._real_time_prices(view, x, window, product), window) for x in markets}
-            else:
-                grid = covering(window, view.published_until_s(IFM), view.layer(IFM).step_s)
-                lags = recent_lags(view, markets, window, self.scenario_days)
-                mean, errors = self._day_ahead(view, grid, lags, product)
-                scenarios = {IFM: onto(mean + _centred(errors[usable_rows(errors)]), grid, window)}
-            self._scenarios[asked] = scenarios
-        return {market: prices.copy() for market, prices in scenarios.items()}
+        if any(market != IFM for market in markets):
+            return {name: onto(*self._real_time_prices(view, name, window, product), window).copy() for name in markets}
+        if (prices := self._day_ahead_answers.get((product, window))) is None:
+            grid = covering(window, view.published_until_s(IFM), view.layer(IFM).step_s)
+            mean, errors = self._day_ahead(view, grid, recent_lags(view, markets, window, self.scenario_days), product)
+            prices = onto(mean + _centred(errors[usable_rows(errors)]), grid, window)
+            self._day_ahead_answers[product, window] = prices
+        return {IFM: prices.copy()}
 
     def snapshot(self) -> dict[str, Any]:
         return {}
@@ -75,8 +73,9 @@ class Regression:
         # The instant's answers are kept, as a gate asks more than once, and batteries on a node share a forecaster.
         self._asked: tuple[object, ...] = ()
         self._answers: dict[tuple[str, str], list[tuple[Floats, Window]]] = {}
+        self._day_ahead_answers: dict[tuple[str, Window], Floats] = {}
+        self._shared: dict[Hashable, Any] = {}
         self._means: dict[tuple[str, Window, str], Floats] = {}
-        self._scenarios: dict[tuple[object, ...], Scenarios] = {}
         self._real_time: dict[str, tuple[DepartureFit, PersistenceFit]] = {}
         self._real_time_days: dict[tuple[str, date], RealTimeDay] = {}
 
@@ -84,7 +83,8 @@ class Regression:
         """Refit each day. New day-ahead prices change the anchors, but not what real time has taught."""
         if (asked := (view.now_s, view.resource.node)) == self._asked:
             return
-        self._asked, self._answers, self._means, self._scenarios = asked, {}, {}, {}
+        self._asked, self._answers, self._day_ahead_answers = asked, {}, {}
+        self._means, self._shared = {}, {}
         if not self._today[1] <= view.now_s < self._today[2]:
             today = view.calendar.day_of(view.now_s)
             self._today = today, view.calendar.instant(today), view.calendar.instant(today + ONE_DAY)
@@ -175,6 +175,14 @@ class Regression:
             mean[inside] = fit.mean[index]
             errors[:, inside] = fit.errors[np.minimum(lags, len(fit.errors) - 1)][:, index]
         return mean, errors
+
+
+def shared_by(forecaster: object, view: View) -> dict[Hashable, Any]:
+    """Where the batteries that share a forecaster keep what they make of its answers, for this instant."""
+    if type(forecaster) is not Regression:
+        return {}
+    forecaster._expire(view)
+    return forecaster._shared
 
 
 def _centred(errors: Floats) -> Floats:

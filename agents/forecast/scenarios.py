@@ -1,5 +1,6 @@
 """Price scenarios from any forecaster, whether it gives its own or only a mean."""
 
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -28,6 +29,19 @@ def price_scenarios(
         return own(view, markets, window, product)
     means = {market: forecaster.forecast(view, market, window, product) for market in markets}
     return around(means, view, window, product)
+
+
+def whole_scenarios(forecaster: Forecaster, view: View, markets: list[str], window: Window) -> Scenarios | None:
+    """Intervals with nothing to go on take the mean of the rest. None if a market has nothing at all."""
+    whole = {}
+    for market, prices in price_scenarios(forecaster, view, list(dict.fromkeys(markets)), window).items():
+        whole[market] = prices = np.asarray(prices, dtype=np.float64)
+        if math.isnan(np.vdot(prices, prices)):
+            gaps = np.isnan(prices)
+            if gaps.all():
+                return None
+            whole[market] = np.where(gaps, prices[~gaps].mean(), prices)
+    return whole
 
 
 def around(means: dict[str, Floats], view: View, window: Window, product: str, days: int = SPREAD_DAYS) -> Scenarios:

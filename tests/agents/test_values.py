@@ -9,6 +9,7 @@ from agents.battery.lattice import Lattice
 from agents.battery.merger import comparisons
 from agents.battery.outlook import cleared_mw
 from agents.battery.position import break_even_prices, choose_position
+from agents.battery.ranking import Ranking
 from agents.battery.two_markets import TwoMarkets
 from agents.battery.values import Programme, Stage, Values
 from tradeday import Bid, Resource, Rules, Storage
@@ -158,8 +159,8 @@ def test_energy_is_worth_more_after_a_dear_hour_only_if_the_scenarios_say_so(lat
     programme = Programme(Storage(1e-9, 1, 1), Rules())
     hours = {0: Stage(1.0, np.arange(20.0)[None], 0, 0), 3600: Stage(1.0, later[None], 0, 1)}
     nothing = Values(np.zeros(1), np.zeros((1, programme.cells, 1)), np.zeros(1))
-    lattice = Lattice(None, programme, hours, nothing, 7200)
-    assert lattice.ranks(0, hours[0]).tolist() == list(range(20))
+    lattice = Lattice(None, programme, hours, Ranking(hours), nothing, 7200)
+    assert lattice.ranking.place(0, hours[0].prices).ranks.tolist() == list(range(20))
     worth = lattice.after(0).slopes[0, 0]
     assert worth.mean() == pytest.approx(9.5)
     assert (worth[-1] - worth[0] > 12) == lasts
