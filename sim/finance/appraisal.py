@@ -110,7 +110,8 @@ def _notes(model: ProForma, history: History) -> Iterator[str]:
     if model.asset.adds_to_site:
         yield (
             "Revenue is what the battery adds to its site, over the generators alone. "
-            "What it adds to their contracts counts as merchant revenue."
+            "What it adds to their contracts counts as merchant revenue"
+            + (", apart from the production credit." if model.dispatched.production_credit.any() else ".")
         )
     if model.dispatched.production_credit.any():
         paid = min(model.production_credit_years, len(model.capacity.health))

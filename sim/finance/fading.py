@@ -106,7 +106,7 @@ def _totals(record: Record, resources: Figures) -> list[float]:
     return [
         sum(merchant.values()) + record.beyond_the_ledger(resources),
         contract - floors - credit + sum(in_ledger[name] for name in parts if is_swapped(record.store, name)),
-        credit,
+        credit + record.added_credit(resources),
         sum(parts[name]["injected_mwh"] + parts[name].get("regulation_churn_mwh", 0.0) for name in batteries),
         sum(merchant[name] for name in batteries),
         sum(merchant[name] for name in parts if name not in batteries),

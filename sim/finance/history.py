@@ -10,7 +10,7 @@ import pandas as pd
 from markets.arrays import Floats
 from markets.errors import InputError, suggest
 from sim.figures.base import Figures, repeatable_revenue
-from sim.figures.site import ADDED
+from sim.figures.site import ADDED, CREDIT_ADDED
 from sim.finance.hedges import FLOOR_CHARGES, Hedge, hedges_of, is_swapped
 from sim.store import periods
 from sim.store.reader import StoreReader
@@ -64,15 +64,20 @@ class Record:
         sums = own.assign(**columns).groupby("day").agg({"hours": "first", **summed})
         share = sums["hours"] / sums["hours"].sum()
         sums[MERCHANT] += self.beyond_the_ledger(self.summary["resources"]) * share
+        sums[CREDIT] += self.added_credit(self.summary["resources"]) * share
         sums[DISCHARGE] = (self.total("injected_mwh") + self.total("regulation_churn_mwh")) * share
         return sums
 
     def beyond_the_ledger(self, resources: Figures) -> float:
-        """What a site's batteries add to its generators' revenue."""
+        """What a site's batteries add to its generators' revenue, other than a production credit."""
         parts = self.asset.parts if self.asset.adds_to_site else ()
-        return float(
-            sum(resources[x][ADDED] - repeatable_revenue(resources[x]) for x in parts if ADDED in resources[x])
-        )
+        added = sum(resources[x][ADDED] - repeatable_revenue(resources[x]) for x in parts if ADDED in resources[x])
+        return float(added - self.added_credit(resources))
+
+    def added_credit(self, resources: Figures) -> float:
+        """The production credit on output that would be lost without the batteries. An older store lacks it."""
+        parts = self.asset.parts if self.asset.adds_to_site else ()
+        return float(sum(resources[x].get(CREDIT_ADDED, 0.0) for x in parts))
 
     def total(self, key: str) -> float:
         """Of a summary's figure, over the asset's batteries, or over its parts if it has none."""

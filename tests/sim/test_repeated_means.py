@@ -124,3 +124,33 @@ def test_a_row_of_wind_output_is_known_once_it_has_ended(tmp_path, step_min, row
         return view.telemetry.output_mw, view.expected_output(view.window).item()
 
     assert ends_h <= first_told_h(tmp_path, step_min, row_min, table, told) < ends_h + 0.2
+
+
+def test_a_guess_at_means_does_not_change_which_market_settles():
+    prices = price_frame(days=2, FMM=held(4), RTD=held(12, HOURLY[48:]))
+    run = run_battery(prices, lambda view: tradeday.Bid(0.01), {"to": DAY})
+    (figures,) = run.resources.values()
+    assert figures["by_charge"]["fmm_energy"] == pytest.approx(0.01 * HOURLY[:24].sum())
+    assert run.summary["foresight"]
+
+
+@pytest.mark.parametrize("history", [HOURLY[:72], np.tile(HOURLY[:24], 3)], ids=["means", "one shape"])
+def test_the_runs_own_prices_do_not_overturn_its_history(history):
+    first = DAY + pd.Timedelta(days=3)
+
+    def ahead_min(later):
+        prices = price_frame(days=7, FMM=held(4, np.append(history, later)))
+        seen = []
+        run_battery(prices, lambda view: seen.append(view.published_until_s("FMM")), {"from": first, "to": first})
+        return seen
+
+    assert ahead_min(HOURLY[72:]) == ahead_min(np.full(96, 500.0))
+
+
+@pytest.mark.parametrize(("rows", "named"), [(4, True), slow(1, False)])
+def test_ancillary_prices_that_may_be_means_are_named(rows, named):
+    prices = price_frame(days=2, FMM=30)
+    prices["spin"] = np.repeat(HOURLY, rows)[: len(prices)]
+    settings = {"to": DAY, "battery.b.products": ["energy", "spin"]}
+    notes = run_battery(prices, lambda view: None, settings).summary["notes"]
+    assert ("FMM spin moves only every 60 minutes" in " ".join(notes)) == named

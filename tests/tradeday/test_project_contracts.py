@@ -101,6 +101,23 @@ def test_the_workbook_does_not_tax_a_production_credit(credited, tmp_path):
     assert rows["Cash flow to the owner"] == pytest.approx([0, 38 * 8760, 38 * 8760])
 
 
+@pytest.mark.parametrize("fade", [0, pytest.param(0.25, marks=pytest.mark.slow)])
+def test_the_credit_that_a_sites_battery_adds_is_a_credit(fade, tmp_path):
+    """Behind 1 MW, 2 MW of wind fill an empty battery. Its 4 MWh earn a credit of 30, and are worth 10."""
+    output = price_frame(date(2025, 6, 1), 2, IFM=1)[["interval_start", "lmp"]].rename(columns={"lmp": "share"})
+    output.to_csv(tmp_path / "wind.csv", index=False)
+    scenario = {
+        "wind": {"w": {"power_mw": 2, "file": tmp_path / "wind.csv", "production_credit_per_mwh": 30}},
+        "battery": {"b": {"power_mw": 1, "energy_mwh": 4, "round_trip": 1, "initial_soc_mwh": 0}},
+        "site": {"s": {"parts": ["w", "b"], "export_mw": 1}},
+    }
+    run = tradeday.run(scenario, prices=price_frame(IFM=10))
+    assert tradeday.audit(run).passed
+    project, left = tradeday.project(run, TAXED | {"production_credit_years": 2, "fade_per_year": fade}), 1 - fade
+    assert line(project, "revenue")[1:] == pytest.approx([160 * 365, 160 * 365 * left])
+    assert line(project, "tax")[1:] == pytest.approx([8 * 365, 8 * 365 * left])
+
+
 def test_a_sites_battery_is_worth_what_it_adds():
     own = {f"battery.main.{key}": value for key, value in BASIC.items()}
     with tradeday.run("solar-storage", settings=ONE_DAY | own) as run:
