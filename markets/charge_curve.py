@@ -82,4 +82,4 @@ def _moves(storage: Storage, chances: Chances, unit_mwh: float) -> Floats:
     purchase = chances.purchase / storage.charge_efficiency * unit_mwh
     fall, rise = (np.where(mwh < 10 * TINY * unit_mwh, 0.0, mwh / unit_mwh) for mwh in (fall_mwh, rise_mwh))
     # A side that is closed takes the other's price, which keeps the curve convex.
-    return np.array([fall, np.where(fall > 0, sale, purchase), rise, np.where(rise > 0, purchase, sale)]).T.copy()
+    return np.column_stack([fall, np.where(fall > 0, sale, purchase), rise, np.where(rise > 0, purchase, sale)])

@@ -178,6 +178,18 @@ def test_the_look_ahead_check_catches_a_simulator_that_publishes_too_early(monke
         check_no_look_ahead(steady_case(), BidsTheLatestPrice)
 
 
+def test_the_look_ahead_check_allows_the_meter_of_an_interval_whose_price_is_still_to_come():
+    class BidsItsOutput:
+        def bid(self, view):
+            return Bid(sell=[(0.01, 61 + view.telemetry.output_mw)])
+
+    layers = {
+        "ifm": {"step_min": 60, "close": "10:00", "publish": "13:00"},
+        "rtd": {"step_min": 5, "close_min": 15, "run_min": 5, "publish_min": -35},
+    }
+    check_no_look_ahead(replace(steady_case(), rules={"name": "late", "layers": layers}), BidsItsOutput)
+
+
 def test_the_look_ahead_check_takes_publication_times_from_its_caller():
     def an_hour_late(market, starts):
         return starts + timedelta(hours=1)

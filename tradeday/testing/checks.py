@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from markets.arrays import Bools
 from scenarios.rule_sets import load_rule_set
 from tradeday.api.auditing import audit
 from tradeday.api.results import Run
@@ -38,6 +39,8 @@ def check_no_look_ahead(
 
     The instant is the gate that lies `share` of the way through the strategy's bids. When a price comes out is
     not taken from the simulator, but from `published`, or else from the rule set's text and the prices' own step.
+    An owner sees its own meter before a late price is out. So if the change moves the meter, the prices of the
+    intervals that it has covered are put back.
     """
     first = case.run(strategy, settings)
     before = first.bids()
@@ -53,13 +56,26 @@ def check_no_look_ahead(
         hidden[rows] = published(market, starts[rows]) > moment
     numbers = case.prices.select_dtypes("number")
     noise = np.random.default_rng(int(moment.timestamp())).uniform(1, 300, (len(numbers), 1))
-    changed = case.prices.copy()
-    changed[numbers.columns] = np.where(hidden[:, None], numbers * 0.5 + noise, numbers)
-    after = replace(case, prices=changed).run(strategy, settings).bids()
+
+    def run_with_other_prices(rows: Bools) -> Run:
+        changed = case.prices.copy()
+        changed[numbers.columns] = np.where(rows[:, None], numbers * 0.5 + noise, numbers)
+        return replace(case, prices=changed).run(strategy, settings)
+
+    second, last_metered = run_with_other_prices(hidden), moment - pd.Timedelta(seconds=first.store.layers()[-1].step_s)
+    metered = np.asarray(starts <= last_metered)
+    if (hidden & metered).any() and not _meter(first, last_metered).equals(_meter(second, last_metered)):
+        second = run_with_other_prices(hidden & ~metered)
+    after = second.bids()
     made, remade = (bids[bids["submitted"] <= moment].to_csv(index=False).splitlines() for bids in (before, after))
     if made != remade:
         differing = sorted(set(made) ^ set(remade))[:2]
         raise AssertionError(f"bids made by {moment} depend on prices published later: {differing}")
+
+
+def _meter(run: Run, last_start: pd.Timestamp) -> pd.DataFrame:
+    dispatch = run.dispatch()
+    return dispatch.loc[dispatch["interval_start"] <= last_start, ["metered_mw", "soc_mwh"]]
 
 
 def _as_stated(run: Run) -> Published:
