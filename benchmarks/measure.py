@@ -5,8 +5,11 @@ import os
 import subprocess
 import sys
 import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 ROOT = Path(__file__).parent.parent
@@ -58,3 +61,16 @@ def command(*arguments: object, source: Path = ROOT) -> Cost:
         raise RuntimeError(f"this failed: {' '.join(line)}")
     peak_mb = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
     return Cost(time.perf_counter() - started, peak_mb, output, usage.ru_utime + usage.ru_stime)
+
+
+def side_by_side(long: Callable[[], Cost], short: Callable[[], Cost]) -> tuple[Cost, float]:
+    """One run of a long command, and the mean CPU seconds of a short one that is repeated for as long as that lasts.
+
+    A shared machine's speed drifts by a third within minutes. Run at once, both meet the same drift.
+    """
+    with ThreadPoolExecutor(1) as pool:
+        running, cpu_s = pool.submit(long), [short().cpu_s]
+        while not running.done():
+            cpu_s.append(short().cpu_s)
+        # The last one ended alone, and so on a quicker machine.
+        return running.result(), fmean(cpu_s[:-1] or cpu_s)
