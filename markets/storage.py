@@ -80,13 +80,9 @@ class Storage:
         self, soc_mwh: float, hours: float, discharged_today_mwh: float = 0.0, available: float = 1.0
     ) -> tuple[float, float]:
         """The lowest and highest steady output that power, energy and the day's cycles allow. It holds 0."""
-        low_mw = max(-self.charge_mw * available, self.output_to_reach(soc_mwh, self.soc_max_mwh, hours))
-        high_mw = min(
-            self.discharge_mw * available,
-            self.output_to_reach(soc_mwh, self.soc_min_mwh, hours),
-            (self.daily_discharge_mwh - discharged_today_mwh) / hours,
+        return self._lowest_mw(soc_mwh, hours, available), self._highest_mw(
+            soc_mwh, hours, discharged_today_mwh, available
         )
-        return min(low_mw, 0.0), max(high_mw, 0.0)
 
     def follow(
         self, wanted_mw: float, soc_mwh: float, hours: float, discharged_today_mwh: float = 0.0, available: float = 1.0
@@ -104,9 +100,19 @@ class Storage:
             )
         ):
             return wanted_mw, after_mwh
-        low_mw, high_mw = self.output_range(soc_mwh, hours, discharged_today_mwh, available)
-        output_mw = low_mw if wanted_mw < low_mw else high_mw if wanted_mw > high_mw else wanted_mw
+        if wanted_mw < 0:
+            output_mw = max(wanted_mw, self._lowest_mw(soc_mwh, hours, available))
+        else:
+            output_mw = min(wanted_mw, self._highest_mw(soc_mwh, hours, discharged_today_mwh, available))
         return output_mw, self.clip_soc(self.soc_after(soc_mwh, output_mw, hours))
+
+    def _lowest_mw(self, soc_mwh: float, hours: float, available: float) -> float:
+        return min(max(-self.charge_mw * available, self.output_to_reach(soc_mwh, self.soc_max_mwh, hours)), 0.0)
+
+    def _highest_mw(self, soc_mwh: float, hours: float, discharged_today_mwh: float, available: float) -> float:
+        emptying_mw = self.output_to_reach(soc_mwh, self.soc_min_mwh, hours)
+        budget_mw = (self.daily_discharge_mwh - discharged_today_mwh) / hours
+        return max(min(self.discharge_mw * available, emptying_mw, budget_mw), 0.0)
 
     def clip_soc(self, soc_mwh: float) -> float:
         low_mwh, high_mwh = self.soc_min_mwh, self.soc_max_mwh

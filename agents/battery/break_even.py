@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from agents.battery.curves import name_limits
+from agents.battery.paths import Paths
 from agents.battery.values import Programme
 from agents.view import View
 from markets.arrays import Floats
@@ -20,7 +21,7 @@ _FLAT = 1e-9
 
 
 def break_even_curve(
-    view: View, programme: Programme, slopes: Floats, ranks: Floats, cycle_price: float, soc_mwh: Floats, prices: Floats
+    view: View, programme: Programme, slopes: Floats, ranks: Floats, cycle_price: float, soc_mwh: Floats, prices: Paths
 ) -> Floats:
     """Shaped [sell or buy, segment]. `slopes` hold at the window's end, `soc_mwh` at its start, `prices` within it.
 
@@ -61,35 +62,44 @@ def _worth(
     return worth
 
 
-@compiled
-def meeting_prices(prices: Floats, worth: Floats) -> Floats:
+def meeting_prices(paths: Paths, worth: Floats) -> Floats:
     """For each row of `worth` by scenario, the price that equals what is to be expected of it at that price.
 
     A bid is made before its price is known, but clears only once it is. If a high price now foretells high prices
     later, the sale is worth making only further above the usual price, and the purchase further below.
-    `prices` is shaped [interval, scenario].
     """
+    return _meet(worth, *paths.once("tamed", lambda: _tamed(paths.prices)))
+
+
+@compiled
+def _tamed(prices: Floats) -> tuple[Floats, float, float, float]:
+    """Of prices cut to their usual range: what each scenario weighs in a slope on them, their mean, and that range."""
     intervals, count = prices.shape
     low, high = _tail(prices, 1.0), _tail(prices, -1.0)
     # Measured from `low`, so that a small spread on a high price keeps its digits.
-    sums, total, squares = np.zeros(count), 0.0, 0.0
+    weights, total, squares = np.zeros(count), 0.0, 0.0
     for scenario in range(count):
         for n in range(intervals):
             tamed = min(max(prices[n, scenario], low), high) - low
-            sums[scenario] += tamed
+            weights[scenario] += tamed
             total, squares = total + tamed, squares + tamed * tamed
-    rise = total / prices.size
-    usual, met = low + rise, np.empty(len(worth))
+    rise, varies = total / prices.size, high - low > _FLAT * abs(high)
+    for scenario in range(count):
+        weights[scenario] = (weights[scenario] - rise * intervals) / (squares - rise * total) if varies else 0.0
+    return weights, low + rise, low, high
+
+
+@compiled
+def _meet(worth: Floats, weights: Floats, usual: float, low: float, high: float) -> Floats:
+    met, count = np.empty(len(worth)), len(weights)
     for row in range(len(worth)):
-        mean, moment, least, most = 0.0, 0.0, worth[row, 0], worth[row, 0]
+        mean, slope, least, most = 0.0, 0.0, worth[row, 0], worth[row, 0]
         for scenario in range(count):
             value = worth[row, scenario]
             mean, least, most = mean + value, min(least, value), max(most, value)
-            moment += (sums[scenario] - rise * intervals) * value
-        mean /= count
-        if high - low > _FLAT * abs(high):
-            slope = _TRUST * min(max(moment / (squares - rise * total), 0.0), _STEEPEST)
-            mean += slope * min(max((mean - usual) / (1 - slope), low - usual), high - usual)
+            slope += weights[scenario] * value
+        mean, slope = mean / count, _TRUST * min(max(slope, 0.0), _STEEPEST)
+        mean += slope * min(max((mean - usual) / (1 - slope), low - usual), high - usual)
         # A straight line runs on where no scenario does.
         met[row] = min(max(mean, least), most)
     return met

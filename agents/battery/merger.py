@@ -33,7 +33,9 @@ def comparisons(intervals: int, cells: int, buys: int, sells: int) -> Comparison
     price_pairs: _Pairs = []
     slope_pairs: _Pairs = []
     by_price, rows = _sorted(list(range(intervals)), price_pairs), list(range(cells + buys + sells))
-    trades = _merged(rows[cells : cells + buys], rows[cells + buys :], slope_pairs)
+    bought, sold = rows[cells : cells + buys], rows[cells + buys :]
+    # At a single price no sale earns more than a purchase costs.
+    trades = _merged(bought, sold, slope_pairs) if intervals > 1 else sold + bought
     by_slope = _merged(rows[:cells], trades, slope_pairs)
     first, second = (np.array(pairs, np.uint32).reshape(-1, 2) for pairs in (price_pairs, slope_pairs))
     return Comparisons(first, np.array(by_price, np.uint32), second, np.array(by_slope, np.uint32))
@@ -83,23 +85,22 @@ def merge_stage(
     ordered, merged = prices.copy(), np.empty((size, count))
     _compare(ordered, price_pairs)
     costs, sold = _part_means(ordered, by_price, buys), _part_means(ordered, by_price, sells)
-    earned = np.empty((sells, count))
-    for n in range(buys):
-        for s in range(count):
-            costs[n, s] = (costs[n, s] + fee) / charging
+    # Each of these is one long loop, which is quicker than a short one for every row.
+    earned, each_merged = np.empty((sells, count)), merged.reshape(-1)
+    each_cost, each_sold, each_earned = costs.reshape(-1), sold.reshape(-1), earned.reshape(-1)
+    as_kept, as_bought, as_sold = each_merged, each_merged[cells * count :], each_merged[(cells + buys) * count :]
+    for n in range(len(each_cost)):
+        each_cost[n] = (each_cost[n] + fee) / charging
     for row in range(rows):
-        for cell in range(cells):
-            for s in range(count):
-                merged[cell, s] = after[row, cell, s]
-        for n in range(buys):
-            for s in range(count):
-                merged[np.uint32(cells + n), s] = costs[n, s]
-        extra = cycle_prices[row]
-        for n in range(sells):
-            for s in range(count):
-                # Below 0 the losses would pay for charging and discharging at once, which no battery may do.
-                earned[n, s] = min((sold[n, s] - wear - fee - extra) * discharging, (sold[n, s] + fee) / charging)
-                merged[np.uint32(cells + buys + n), s] = earned[n, s]
+        each_after, extra = after[row].reshape(-1), cycle_prices[row]
+        for n in range(len(each_after)):
+            as_kept[n] = each_after[n]
+        for n in range(len(each_cost)):
+            as_bought[n] = each_cost[n]
+        for n in range(len(each_sold)):
+            # Below 0 the losses would pay for charging and discharging at once, which no battery may do.
+            price = each_sold[n]
+            as_sold[n] = each_earned[n] = min((price - wear - fee - extra) * discharging, (price + fee) / charging)
         _compare(merged, slope_pairs)
         for cell in range(cells):
             place, from_empty = by_slope[min(max(most + cell, 0), size - 1)], cells - 1 - cell

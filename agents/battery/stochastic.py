@@ -89,14 +89,15 @@ class Stochastic:
             return None
         prices, hour = paths[-1].prices, as_met(view, paths[-1].part(span.count - per_hour, span.count))
         soc_mwh, spent_mwh = opening_charge(view, prices[:opens], span.start_s, step_s)
-        (lattice, ranks), final = self._solved(view, programme, hour), prices[opens:closes]
+        (lattice, ranks), being_bid = self._solved(view, programme, hour), paths[-1].part(opens, closes)
         cycle_price = lattice.cycle_price(gate.start_s, soc_mwh, programme.storage.daily_discharge_mwh - spent_mwh)
         if hour.window.start_s == gate.start_s:
             slopes = lattice.after(gate.start_s).at(cycle_price)
         else:
             slopes = lattice.before(view, hour.window.start_s, one_stage(view, hour), ranks, cycle_price)
             ranks = np.arange(len(ranks), dtype=float)
-        break_even = break_even_curve(view, programme, slopes, ranks, cycle_price, soc_mwh, final)
+        break_even = break_even_curve(view, programme, slopes, ranks, cycle_price, soc_mwh, being_bid)
+        final = being_bid.prices
         if not (both or sells_reserves):
             return make_bid(view, priced_staircase(view, *within_limits(view, break_even, final)), {})
         markets = TwoMarkets(paths[0].prices[opens:closes].ravel(), final.ravel())

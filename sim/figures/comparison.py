@@ -12,7 +12,6 @@ from markets.rules.layers import IFM, Layer, price_layer
 from sim.figures.base import Figures, Labels
 from sim.figures.stock import market_worth
 from sim.store.reader import StoredUnit, StoreReader
-from sim.store.series import dispatch_series
 from sim.valuation.top_bottom import top_bottom_spread
 
 # Stored for each day by the plain schedule's twin.
@@ -41,15 +40,14 @@ def add(store: StoreReader, summary: Figures) -> None:
     def prices(layer: Layer, node: str) -> Floats:
         return stored_prices(store, layer, node)
 
-    schedules_mw = _schedules_mw(store)
     for name, unit in batteries(store):
         figures, node = summary["resources"][name], unit.resource.node
         figures["cycles_per_day"] = figures["cycles"] / len(store.days)
         figures["left_out"] = _left_out(store, name, unit, summary)
-        paid = _paid(unit)
+        paid = {layer: price_layer(unit.layers, layer) for layer in unit.layers if layer.dispatches != "never"}
         figures["spread_by_markets"] = {
             f"{paid[earlier].market}-{paid[later].market}": _spread(
-                schedules_mw[name][earlier.name],
+                store.storage_series[name][f"{earlier.name.lower()}_mw"],
                 prices(paid[earlier], node),
                 prices(paid[later], node),
                 unit.layers[-1],
@@ -99,19 +97,6 @@ def _holding(unit: StoredUnit) -> tuple[str, ...]:
     """The layers from the first that it bids in, as each of those holds a schedule."""
     names = tuple(layer.name for layer in unit.layers)
     return names[min(map(names.index, unit.resource.markets)) :]
-
-
-def _paid(unit: StoredUnit) -> dict[Layer, Layer]:
-    """The layers that dispatch, each with the one whose price pays for it."""
-    return {layer: price_layer(unit.layers, layer) for layer in unit.layers if layer.dispatches != "never"}
-
-
-def _schedules_mw(store: StoreReader) -> dict[str, dict[str, Floats]]:
-    """By battery, the whole schedule of each layer that another follows."""
-    units = dict(batteries(store))
-    layers = sorted({layer.name for unit in units.values() for layer in list(_paid(unit))[:-1]})
-    series = dispatch_series(store, [f"{name.lower()}_mw" for name in layers], units) if layers else {}
-    return {name: dict(zip(layers, mw, strict=True)) for name, mw in series.items()}
 
 
 def _spread(schedule_mw: Floats, own: Floats, following: Floats, finest: Layer) -> float:

@@ -12,7 +12,6 @@ from sim.figures.base import Figures, Labels, repeatable_revenue
 from sim.figures.site import ADDED
 from sim.plants.battery import CHURN
 from sim.store.reader import StoreReader
-from sim.store.series import dispatch_series
 
 LABELS: Labels = (
     ("rainflow_cycles", "Rainflow cycles, of any depth", ",.1f"),
@@ -32,7 +31,6 @@ def add(store: StoreReader, summary: Figures) -> None:
         return
     years = store.rows("SELECT total(end_s - start_s) FROM days")[0][0] / _YEAR_S
     churn_mw = dict(store.rows("SELECT subject, total(value) FROM readings WHERE name = ? GROUP BY 1", [CHURN]))
-    stored_mwh = dispatch_series(store, ["soc_mwh"], tables)
     projected = fades = False
     for name, table in tables.items():
         unit, figures = store.units[name], summary["resources"][store.account(name)]
@@ -40,7 +38,7 @@ def add(store: StoreReader, summary: Figures) -> None:
         assert storage is not None
         life = LifeSpec.model_validate({key: table[key] for key in LifeSpec.model_fields if key in table})
         life = life.sized(storage.discharge_mw, table["energy_mwh"])
-        soc_mwh = np.append(storage.initial_soc_mwh, stored_mwh[name])
+        soc_mwh = np.append(storage.initial_soc_mwh, store.storage_series[name]["soc_mwh"])
         cycles = _add_rainflow(figures, soc_mwh, storage.usable_mwh, life.depth_exponent)
         churn_mwh = churn_mw.get(name, 0.0) * unit.layers[-1].step_s / HOUR_S
         if churn_mwh:

@@ -91,6 +91,22 @@ class StoreReader:
             )
         return units
 
+    @cached_property
+    def storage_series(self) -> dict[str, dict[str, Floats]]:
+        """For each store outside a fleet, in order of time: `soc_mwh`, and the schedule of every layer but the finest.
+
+        One pass over the table reads them all.
+        """
+        units = {name: unit for name, unit in self.units.items() if unit.resource.storage and not unit.resource.group}
+        columns = ["soc_mwh", *sorted({f"{x.name.lower()}_mw" for unit in units.values() for x in unit.layers[:-1]})]
+        numbers = {name: number for name, number in self.rows("SELECT unit, rowid FROM units") if name in units}
+        quoted = ", ".join('"{}"'.format(column.replace('"', '""')) for column in columns)
+        table = self.numbers(
+            f"""SELECT units.rowid, {quoted} FROM dispatch CROSS JOIN units USING (unit)
+            WHERE units.rowid IN ({",".join(map(str, numbers.values()))}) ORDER BY dispatch.rowid"""
+        )
+        return {name: dict(zip(columns, table[1:, table[0] == n], strict=True)) for name, n in numbers.items()}
+
     def layers(self, venue: str = "wholesale") -> tuple[Layer, ...]:
         stored = self.meta["venues"][venue]["layers"]
         return tuple(Layer(**{**layer, "products": tuple(layer["products"])}) for layer in stored)

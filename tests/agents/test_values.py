@@ -8,11 +8,12 @@ from agents.battery.economic_plan import Risk
 from agents.battery.lattice import Lattice
 from agents.battery.merger import comparisons
 from agents.battery.outlook import cleared_mw
+from agents.battery.paths import Paths
 from agents.battery.position import break_even_prices, choose_position
 from agents.battery.ranking import Ranking
 from agents.battery.two_markets import TwoMarkets
 from agents.battery.values import Programme, Stage, Values
-from tradeday import Bid, Resource, Rules, Storage
+from tradeday import Bid, Resource, Rules, Storage, Window
 
 
 def solve(storage, hourly_prices, cycle_prices=(0.0,), **stage):
@@ -53,7 +54,9 @@ def test_with_one_scenario_the_values_are_a_linear_programmes(seed):
         assert worth[round(soc_mwh / programme.cell_mwh) - 1] == pytest.approx(expected)
 
 
-@pytest.mark.parametrize(("intervals", "cells", "buys", "sells"), [(1, 32, 0, 0), (12, 64, 15, 17), (5, 33, 70, 1)])
+@pytest.mark.parametrize(
+    ("intervals", "cells", "buys", "sells"), [(1, 32, 0, 0), (2, 32, 0, 3), (12, 64, 15, 17), (5, 33, 70, 1)]
+)
 def test_the_fixed_comparisons_put_any_numbers_in_order(intervals, cells, buys, sells):
     random, order = np.random.default_rng(0), comparisons(intervals, cells, buys, sells)
     slopes = np.vstack([np.sort(random.random((count, 200)), axis=0) for count in (cells, buys, sells)])
@@ -149,7 +152,9 @@ def test_a_cautious_position_sells_ahead_what_real_time_will_sell():
 def test_a_sale_waits_for_a_higher_price_if_high_prices_last():
     prices = np.linspace(0, 100, 21)[None]
     # Worth 70 whatever the price, or 45 plus half of it. Taken at its word, the second would meet the price at 90.
-    unrelated, following = meeting_prices(prices, np.vstack([np.full_like(prices, 70), 45 + prices / 2]))
+    unrelated, following = meeting_prices(
+        Paths(prices, Window(0, 3600, 1)), np.vstack([np.full_like(prices, 70), 45 + prices / 2])
+    )
     assert unrelated == pytest.approx(70)
     assert 75 < following <= 90
 
