@@ -36,6 +36,8 @@ class Position:
         self._ancillary = ancillary
         self._row = {layer.name: row for row, layer in enumerate(layers)}
         self._none = ancillary.none
+        # Comparing bytes is the quickest way to see that an interval has no ancillary award.
+        self._no_bytes = np.array(self._none).tobytes()
         self.step_s = layers[-1].step_s
         self.origin_s = origin_s
         self._size = _SPAN_S // self.step_s
@@ -70,14 +72,14 @@ class Position:
             return
         first, per_award = (window.start_s - self.origin_s) // self.step_s, window.step_s // self.step_s
         row = self._row[layer]
-        if window.count > 1 or self.holds_reserves or any(mw.ravel().tolist()[1:]):
+        if window.count > 1 or self.holds_reserves or mw.tobytes()[mw.itemsize :] != self._no_bytes:
             self.holds_reserves = self.holds_reserves or bool(np.count_nonzero(mw[1:]))
             spread = mw if window.count == 1 else mw.repeat(per_award, axis=1)
             self._mw[row:, :, first : first + per_award * window.count] = spread
         elif per_award == 1 and row == len(self._row) - 1:
             self._mw[row, 0, first] = mw.item(0)
         else:
-            self._mw[row:, 0, first : first + per_award] = mw.item(0)
+            self._mw[row:, 0, first : first + per_award].fill(mw.item(0))
 
     def schedule(self, window: Window, product: str = ENERGY, layer: str | None = None) -> Floats:
         """Mean MW per interval as of a layer, by default the latest. 0 outside today and tomorrow."""

@@ -112,9 +112,9 @@ class Account:
 
     def entry(self, auction: Auction) -> Entry:
         outages = self.known_outages(auction.run_at_s) if self.asset.outages else ()
-        if auction.layer.day_ahead:
+        if self._budget and auction.layer.day_ahead:
             return Entry(self.resource_for(auction.window), self.cleared, self.telemetry, outages)
-        if self._is_renewable and (outlook := self.expected_output(auction.run_at_s)) is not None:
+        if self._is_renewable and not auction.layer.day_ahead and (outlook := self.expected_output(auction.run_at_s)):
             outages += as_derates(outlook, self.resource, auction.window)
         return Entry(self.resource, self.cleared, self._plant.telemetry if self._plant else self.telemetry, outages)
 

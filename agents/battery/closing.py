@@ -42,7 +42,9 @@ def best_limit(costs: Floats, worth: Floats) -> float | None:
     order = order[np.isfinite(costs[order])]
     if not len(order):
         return None
-    limits, firsts = np.unique(costs[order], return_index=True)
+    ordered = costs[order]
+    firsts = np.flatnonzero(np.append(True, ordered[1:] != ordered[:-1]))
+    limits = ordered[firsts]
     gains = np.add.reduceat((worth - costs)[order], firsts)
     taken = int(np.argmax(np.concatenate([[0.0], gains.cumsum()])))
     # Between two costs any limit does as well, and the middle is safest.

@@ -12,7 +12,7 @@ from markets.calendar import DAY_S, HOUR_S
 class Lattice:
     """The values at the start and the end of hours, by the hour's start. Scenarios are in order of rank.
 
-    Without a cycle limit, only the first hour's start is kept.
+    Without a cycle limit, only the first hour's start is kept. Batteries of one shape may share it.
     """
 
     def __init__(
@@ -29,7 +29,7 @@ class Lattice:
 
         Only so many of the first hours are kept, as memory that is let go is soon used again, and is then quicker.
         """
-        self.ranking, self._programme, self._start_s = ranking, programme, next(iter(hours))
+        self.ranking, self._start_s = ranking, next(iter(hours))
         self._last_s = self._start_s + (min(kept_h or len(hours), len(hours)) - 1) * HOUR_S
         self.opening: dict[int, Values] = {}
         self.closing: dict[int, Values] = {}
@@ -50,20 +50,22 @@ class Lattice:
         """Whether it can value hours that start at any time between two instants."""
         return self._start_s <= first_s and last_s <= self._last_s
 
-    def cycle_price(self, at_s: int, soc_mwh: Floats, budget_mwh: float) -> float:
+    def cycle_price(self, programme: Programme, at_s: int, soc_mwh: Floats, budget_mwh: float) -> float:
         """What the day's cycle limit adds to each MWh sold from an instant on."""
         hour_s, share = self._place(at_s)
         if len(self.closing[hour_s].cycle_prices) == 1:
             return 0.0
         values = self.opening[hour_s].towards(self.closing[hour_s], share)
-        return self._programme.cycle_price(values, float(soc_mwh.mean()), budget_mwh)
+        return programme.cycle_price(values, float(soc_mwh.mean()), budget_mwh)
 
     def after(self, start_s: int) -> Values:
         """The values that each rank of any hour can expect at its end."""
         hour_s, share = self._place(start_s)
         return self.closing[hour_s].towards(self.closing[hour_s + HOUR_S], share) if share else self.closing[hour_s]
 
-    def before(self, view: View, start_s: int, stage: Stage, ranks: Floats, cycle_price: float) -> Floats:
+    def before(
+        self, view: View, programme: Programme, start_s: int, stage: Stage, ranks: Floats, cycle_price: float
+    ) -> Floats:
         """The values at that hour's start under today's cycle price, shaped [cell, scenario] for scenarios of these
         ranks, or with one column for all.
         """
@@ -76,9 +78,7 @@ class Lattice:
             mean: Floats = values.at(cycle_price).mean(axis=1, keepdims=True)
             return mean
         nearest = after.at(cycle_price).take((ranks + 0.5).astype(np.int64), axis=1, mode="clip")
-        slopes: Floats = self._programme.before(
-            stage, Values(np.array([cycle_price]), nearest[None], after.empty)
-        ).slopes[0]
+        slopes: Floats = programme.before(stage, Values(np.array([cycle_price]), nearest[None], after.empty)).slopes[0]
         return slopes
 
     def _place(self, at_s: int) -> tuple[int, float]:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
@@ -90,11 +91,12 @@ class Stochastic:
         prices, hour = paths[-1].prices, as_met(view, paths[-1].part(span.count - per_hour, span.count))
         soc_mwh, spent_mwh = opening_charge(view, prices[:opens], span.start_s, step_s)
         (lattice, ranks), being_bid = self._solved(view, programme, hour), paths[-1].part(opens, closes)
-        cycle_price = lattice.cycle_price(gate.start_s, soc_mwh, programme.storage.daily_discharge_mwh - spent_mwh)
+        budget_mwh = programme.storage.daily_discharge_mwh - spent_mwh
+        cycle_price = lattice.cycle_price(programme, gate.start_s, soc_mwh, budget_mwh)
         if hour.window.start_s == gate.start_s:
             slopes = lattice.after(gate.start_s).at(cycle_price)
         else:
-            slopes = lattice.before(view, hour.window.start_s, one_stage(view, hour), ranks, cycle_price)
+            slopes = lattice.before(view, programme, hour.window.start_s, one_stage(view, hour), ranks, cycle_price)
             ranks = np.arange(len(ranks), dtype=float)
         break_even = break_even_curve(view, programme, slopes, ranks, cycle_price, soc_mwh, being_bid)
         final = being_bid.prices
@@ -149,7 +151,10 @@ class Stochastic:
             final = final._replace(slopes=programme.final(_flat(seen, paths)).slopes)
         by_start, kept_h = stages(view, planned), (start_s - from_s) // HOUR_S + _SOLVE_EVERY_H + 3
         ranking = planned.once(Ranking, lambda: Ranking(by_start))
-        return Lattice(view, programme, by_start, ranking, final, from_s + length_s, kept_h)
+        solve = partial(Lattice, view, programme, by_start, ranking, final, from_s + length_s, kept_h)
+        # Values are per MWh, so batteries that differ only in size share them.
+        shape = programme.shape(by_start.values())
+        return solve() if shape is None else planned.once((shape, final.slopes.tobytes(), kept_h), solve)
 
 
 def _placed(hour: Paths, ranking: Ranking) -> Placed:

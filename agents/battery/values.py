@@ -7,7 +7,7 @@ so the programme never counts on knowing a later hour's prices.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Hashable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -139,6 +139,18 @@ class Programme:
         if stage.backing is not None:
             slopes += self._no_pay(stage.backing, stage.hours)
         return Values(cycle_prices, slopes, empty)
+
+    def shape(self, stages: Collection[Stage]) -> Hashable | None:
+        """All but the prices that values over some stages depend on. Values are per MWh, so size is no part of it.
+
+        None with a budget of cycles, a leak or reserves to back.
+        """
+        if self.storage.self_discharge_per_h or self.storage.cycles_per_day != math.inf:
+            return None
+        if any(stage.backing for stage in stages):
+            return None
+        reaches = map(self._reach, stages)
+        return self.cells, self.terms.tobytes(), *((*reach[:3], len(reach[3].by_slope)) for reach in reaches)
 
     def merge_each(self, stages: Iterable[Stage], slopes: Floats) -> Floats:
         """Steps for slopes shaped [cell, scenario], as if it were known which scenario holds. For energy alone."""

@@ -142,3 +142,20 @@ def test_a_price_that_equals_a_bid_clears_in_any_currency():
         return figures(run)["net_revenue"] / rate
 
     assert [earned(rate) for rate in (0.37, 7, 25, 1400)] == approx([earned(1)] * 4)
+
+
+@pytest.mark.parametrize("rebid", ["hourly", pytest.param("interval", marks=pytest.mark.slow)])
+def test_batteries_that_share_forecasts_and_values_each_earn_what_they_would_alone(rebid):
+    tables = {
+        "small": {"power_mw": 1, "energy_mwh": 4},
+        "large": {"power_mw": 8, "energy_mwh": 32, "initial_soc_mwh": 0},
+        "worn": {"power_mw": 1, "energy_mwh": 4, "wear_cost_per_mwh": 9},
+        "slow": {"power_mw": 1, "energy_mwh": 4, "ramp_mw_per_min": 0.05},
+    }
+
+    def revenues(*names):
+        scenario = {"from": "2025-06-02", "to": "2025-06-02", "prices": {"synthetic": {}}, "market": {"rebid": rebid}}
+        run = tradeday.run(scenario | {"battery": {name: tables[name] for name in names}})
+        return dict(run.ledger().groupby("resource")["amount"].sum())
+
+    assert revenues(*tables) == {name: revenues(name)[name] for name in tables}
