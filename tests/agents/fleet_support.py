@@ -66,6 +66,8 @@ def dispatch_cost(market, injection_mw):
         A_eq=[[1] * len(market.step_price) + [0] * lines],
         b_eq=[market.demand_mw - sum(injection_mw)],
         bounds=[*zip(market.step_low_mw, market.step_high_mw, strict=True), *[(0, None)] * lines],
+        # Callers take differences over a hundred-thousandth of a move, which the usual tolerance would blur.
+        options={"primal_feasibility_tolerance": 1e-10},
     )
     return result.fun
 
