@@ -23,8 +23,8 @@ def closing_value(view: View, forecaster: Forecaster, programme: Programme) -> f
     both = Window.between(day.start_s, day.end_s + DAY_S, day.step_s)
     if (markets := price_paths(forecaster, view, (IFM,), both)) is None:
         return None
-    (paths,), by_start = markets, stages(view, as_met(view, markets[0]))
-    prices, count = paths.prices, paths.prices.shape[1]
+    (paths,) = markets
+    prices, count, by_start = paths.prices, paths.prices.shape[1], stages(view, as_met(view, paths))
     today = [stage for start_s, stage in by_start.items() if start_s < day.end_s]
     tomorrow = [stage for start_s, stage in by_start.items() if start_s >= day.end_s]
     worth = programme.merge_each(reversed(tomorrow), programme.final(paths).slopes[0].repeat(count, axis=1))

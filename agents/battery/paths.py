@@ -31,12 +31,8 @@ class Paths:
 
     def part(self, first: int, end: int) -> "Paths":
         """From one interval up to another."""
-        part: Paths | None = self._made.get((first, end))
-        if part is None:
-            start_s, step_s = self.window.start_s, self.window.step_s
-            part = Paths(self.prices[first:end], Window(start_s + first * step_s, step_s, end - first))
-            self._made[first, end] = part
-        return part
+        start_s, step_s = self.window.start_s + first * self.window.step_s, self.window.step_s
+        return self.once((first, end), lambda: Paths(self.prices[first:end], Window(start_s, step_s, end - first)))
 
 
 def price_paths(forecaster: Forecaster, view: View, markets: tuple[str, ...], window: Window) -> list[Paths] | None:

@@ -21,11 +21,10 @@ def trade_scenarios(
 
     `earlier` holds the prices of a market that clears the same curve first. The day after is taken to be like this.
     """
-    storage, by_start = view.storage, stages(view, as_met(view, Paths(prices.T, day)))
+    storage, paths = view.storage, Paths(prices.T, day)
+    by_start = stages(view, as_met(view, paths))
     ranking = Ranking(by_start)
-    after = Lattice(view, programme, by_start, ranking, programme.final(Paths(prices.T, day)), day.end_s).opening[
-        day.start_s
-    ]
+    after = Lattice(view, programme, by_start, ranking, programme.final(paths), day.end_s).opening[day.start_s]
     lattice = Lattice(view, programme, by_start, ranking, after, day.end_s + DAY_S)
     half_mwh = storage.soc_min_mwh + storage.usable_mwh / 2
     cycle_price = programme.cycle_price(lattice.opening[day.start_s], half_mwh, storage.daily_discharge_mwh)
