@@ -70,13 +70,14 @@ def resample(values: Floats, origin_s: int, step_s: int, window: Window, outside
     return means
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=256)
 def _offset_s(zone: ZoneInfo, instant_s: int) -> int:
     offset = datetime.fromtimestamp(instant_s, zone).utcoffset()
     return int(offset.total_seconds()) if offset else 0
 
 
-@lru_cache(maxsize=4096)
+# A run asks again and again about the few days around its present.
+@lru_cache(maxsize=32)
 def _instant(zone: ZoneInfo, day: date, clock_s: int) -> int:
     wall = datetime.combine(day, time()) + timedelta(seconds=clock_s)
     return int(wall.replace(tzinfo=zone).timestamp())

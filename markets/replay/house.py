@@ -44,7 +44,7 @@ def _bought(bid: Bid, layer: Layer, table: PriceTable, node: str) -> dict[str, f
     return {name: price for name in offered if not math.isnan(price := table.first(node, name))}
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=128)
 def _as_schedule(energy_mw: float, reserves_mw: Reserves) -> Floats:
     """Kept, as a curve's few steps come up again and again."""
     schedule_mw: Floats = np.array((energy_mw, *reserves_mw), float)[:, None] + 0.0
