@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 SYSTEM = "system"
-WARNING, FAILED_SOLVE, REJECTED_BID = "warning", "failed_solve", "rejected_bid"
+WARNING, FAILED_SOLVE, REJECTED_BID, WORK_LIMIT = "warning", "failed_solve", "rejected_bid", "work_limit"
 
 
 class Event(NamedTuple):
@@ -39,6 +39,10 @@ class Log:
 
     def failed_solve(self, message: str) -> None:
         self.event(FAILED_SOLVE, message)
+
+    def work_limit(self, message: str) -> None:
+        """A search stopped at its limit on work, and went on with the best answer that it had."""
+        self.event(WORK_LIMIT, message)
 
     def add(self, name: str, value: float, subject: str | None = None) -> None:
         """Add to a total that the summary shows under the resource, or under `system`."""

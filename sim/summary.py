@@ -3,7 +3,7 @@
 from collections import defaultdict
 
 from markets.calendar import HOUR_S
-from markets.log import FAILED_SOLVE, REJECTED_BID, SYSTEM
+from markets.log import FAILED_SOLVE, REJECTED_BID, SYSTEM, WORK_LIMIT
 from sim.figures import chp, comparison, dso, fleet, forecast, foresight, iso, settled, site, stock, wear
 from sim.figures.base import Figures, Labels, repeatable_revenue
 from sim.store.reader import StoredUnit, StoreReader
@@ -22,6 +22,7 @@ LABELS: Labels = (
     ("imbalance_mwh", "Imbalance, MWh", ",.2f"),
     ("rejected_bids", "Rejected bids", ",d"),
     ("failed_solves", "Failed solves", ",d"),
+    ("work_limits_reached", "Searches stopped at a work limit", ",d"),
 )
 
 
@@ -125,7 +126,7 @@ def _add_events(store: StoreReader, resources: dict[str, Figures], system: Figur
     """Count failures, and return each distinct message once, with its count and first interval."""
     query = """SELECT subject, kind, message, count(*), min(about_s) FROM events WHERE about_s < ?
         GROUP BY subject, kind, message ORDER BY min(about_s), subject"""
-    counted = {REJECTED_BID: "rejected_bids", FAILED_SOLVE: "failed_solves"}
+    counted = {REJECTED_BID: "rejected_bids", FAILED_SOLVE: "failed_solves", WORK_LIMIT: "work_limits_reached"}
     messages: dict[tuple[str, str], list[str]] = defaultdict(list)
     for subject, kind, message, count, first_s in store.rows(query, [store.end_s]):
         if kind in counted:
