@@ -19,6 +19,7 @@ from markets.resources import Interconnection
 from markets.rules import Rules
 from markets.rules.layers import Auction, Gate, Layer, auctions, gate_groups, gates, published_until
 from markets.settlement import settle
+from markets.solver import SolverWatch
 from sim.account import Account, AccountState
 from sim.clock import Clock, Phase
 from sim.outlooks import site_outlook, told_telemetry
@@ -156,7 +157,9 @@ class Timeline:
             }
             if views:
                 log.about_s = gate.window.start_s
-                for name, bids in agent.bid(views).items():
+                with SolverWatch(log, limits=True):
+                    answers = agent.bid(views)
+                for name, bids in answers.items():
                     self.accounts[name].submit(gate, bids, rules)
 
     def _view(self, account: Account, gate: Gate, rules: Rules) -> View:
@@ -192,7 +195,9 @@ class Timeline:
     def _clear(self, auction: Auction) -> None:
         self._log.about_s = auction.window.start_s
         entries = {name: account.entry(auction) for name, account in self.accounts.items()}
-        result = self._venue.house.clear(auction, [*entries.values()], self._log)
+        # A clearing house says for itself whether a search that it cut short matters.
+        with SolverWatch(self._log, limits=False):
+            result = self._venue.house.clear(auction, [*entries.values()], self._log)
         for name, awards_mw in result.awards.items():
             self.accounts[name].award(auction, entries[name], awards_mw, result.prices)
         self._embargoed[auction.layer.name].append(result)

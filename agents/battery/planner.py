@@ -27,6 +27,7 @@ def planning_options(view: View) -> SolverOptions:
         solver,
         relative_gap=max(solver.relative_gap, 1e-3),
         quick_nodes=min(solver.quick_nodes, 20),
+        node_limit=min(solver.node_limit, 2000),
         best_effort=solver.quick_nodes > 0,
     )
 

@@ -32,6 +32,9 @@ from markets.rules.products import Reserves, in_column_order
 from markets.settlement import DayBook
 from markets.solver import SolverOptions
 
+# The audit looks for these words, in runs of earlier releases too.
+_CUT_SHORT = "a clearing took the best schedule found within solver.quick_nodes, without proving it the best"
+
 
 def with_bounded_search(solver: SolverOptions) -> SolverOptions:
     """Flat prices leave so many equal schedules that proving one best takes minutes. The best found will do."""
@@ -86,7 +89,7 @@ class Replay:
                     log.failed_solve(f"{first.name}: {error}; its earlier schedule stands")
         if self._models.cut_short:
             self._models.cut_short = False
-            log.warn("a clearing took the best schedule found within solver.quick_nodes, without proving it the best")
+            log.work_limit(_CUT_SHORT)
         return Result(prices, awards)
 
     def history(self, layer: Layer, window: Window) -> PriceTable:

@@ -4,5 +4,6 @@ from markets.solver.model import Model
 from markets.solver.options import SolverOptions
 from markets.solver.program import Terms
 from markets.solver.solution import Solution, Violation
+from markets.solver.watch import SolverWatch
 
-__all__ = ["Model", "Solution", "SolverOptions", "Terms", "Violation"]
+__all__ = ["Model", "Solution", "SolverOptions", "SolverWatch", "Terms", "Violation"]

@@ -20,13 +20,14 @@ def branch_on_pairs(
     best, to_beat = None, -math.inf
     # Depth first. A node is its parent's bound and the variables that it holds at 0.
     nodes: list[tuple[float, list[int]]] = [(math.inf, [])]
-    solved = 0
+    # Each branch holds one more variable at 0, so the first dive reaches a schedule within a node for each pair.
+    solved, dive_nodes = 0, max(options.quick_nodes, pairs.shape[1] + 1)
     while nodes:
         bound, switched_off = nodes.pop()
         if bound <= to_beat:
             continue
         solved += 1
-        if solved > options.quick_nodes and (best is not None or not options.best_effort):
+        if solved > (dive_nodes if options.best_effort and best is None else options.quick_nodes):
             return (best if options.best_effort else None), False
         variables = program.variables.data.copy()
         variables[1, switched_off] = 0.0

@@ -3,6 +3,8 @@
 Variables and rows are integer index arrays of any shape, and every argument broadcasts as in NumPy.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from markets.arrays import Bools, Floats, Ints
@@ -14,6 +16,10 @@ from markets.solver.highs import solve_with_highs
 from markets.solver.options import SolverOptions
 from markets.solver.program import TOLERANCE, Numbers, Program, Terms
 from markets.solver.solution import Solution, Violation
+from markets.solver.watch import report_cut_short, report_hand_over
+
+# In the order in which they stand in for one that ends without an answer.
+_LP_SOLVERS, _MILP_SOLVERS = ("clp", "glop"), ("scip", "highs")
 
 
 class Model:
@@ -109,7 +115,7 @@ class Model:
         _set_pair(self._program.rows.data, rows, lower, upper)
 
     def solve(self, *, relax_first: bool = True) -> Solution:
-        """The optimum, or a SolveError.
+        """The optimum, or the best found within the limits on work. A SolveError once every solver has failed.
 
         The relaxation goes first, and is the answer if it already meets the integer conditions. Otherwise
         the MILP picks the integers and an LP with those fixed gives the other values and the duals.
@@ -125,18 +131,22 @@ class Model:
                     # Duals are defined with the integers fixed, whichever way they were found.
                     relaxed = self._solve_lp(self._fixed(relaxed.values))
                 return self._solution(relaxed)
-            if not program.integers and (solution := self._branch()) is not None:
+            if not program.integers and (solution := self._branch(self.options)) is not None:
                 return solution
-        if self.options.milp == "cp-sat":
-            mixed = solve_with_cp_sat(program, self.options)
-        elif self.options.milp == "highs":
-            mixed, _ = solve_with_highs(program, self.options.relative_gap, self.options.node_limit)
-        else:
-            mixed = self._backend(self.options.milp).solve(variables)
-        if not len(mixed.values):
-            raise SolveError(f"{self.options.milp} ended {mixed.status}")
-        answer = self._finish(mixed.values, first_is_free=mixed.values[variables.shape[1] :] > 0.5)
-        return self._solution(answer, used_milp=True, proven=mixed.status == "optimal")
+        failures: list[str] = []
+        for name in dict.fromkeys((self.options.milp, *_MILP_SOLVERS)):
+            try:
+                solution = self._solve_milp(name)
+            except SolveError as error:
+                failures.append(str(error))
+                continue
+            report_hand_over(failures, name)
+            return solution
+        # Any one-way schedule is better than none.
+        if not program.integers and (solution := self._branch(replace(self.options, best_effort=True))) is not None:
+            report_hand_over(failures, "a search on the linear programme")
+            return solution
+        raise SolveError(", ".join(failures))
 
     def solve_integers(self, relative_gap: float, relaxed: bool = False) -> tuple[Solution, float]:
         """The best values found with exclusive pairs left free, without duals; and a bound on the optimum.
@@ -144,9 +154,17 @@ class Model:
         `relaxed` drops the integer conditions too. On a vast model that is far quicker than the kept LP's first solve.
         """
         answer, bound = solve_with_highs(self._program, relative_gap, self.options.node_limit, False, relaxed)
-        if not len(answer.values):
-            raise SolveError(f"highs ended {answer.status}")
-        return self._solution(answer, used_milp=True, proven=answer.status == "optimal"), bound
+        if len(answer.values):
+            return self._solution(answer, used_milp=True, proven=answer.status == "optimal"), bound
+        failure, variables = f"highs ended {answer.status}", self._program.variables.data
+        answer = relaxation = self._solve_lp(variables, presolve=True)
+        if not relaxed:
+            options = replace(self.options, relative_gap=relative_gap)
+            answer = Backend("scip", replace(self._program, exclusive=[]), options).solve(variables)
+            if not len(answer.values):
+                raise SolveError(f"{failure}, scip ended {answer.status}")
+        report_hand_over([failure], self.options.lp if relaxed else "scip")
+        return self._solution(answer, used_milp=True, proven=answer.status == "optimal"), relaxation.objective
 
     def solve_relaxation(self, presolve: bool = False) -> Solution:
         """The optimum with every integer condition dropped: a bound, not a schedule.
@@ -176,22 +194,47 @@ class Model:
 
     def _solve_lp(self, variables: Floats, presolve: bool = False) -> Answer:
         answer = self._backend(self.options.lp).solve(variables, presolve)
-        if answer.status != "optimal":
-            # A kept basis can be numerically poor; only a verdict from a fresh start counts.
-            del self._backends[self.options.lp]
-            answer = Backend(self.options.lp, self._program, self.options).solve(variables, presolve=True)
-        if answer.status != "optimal":
-            raise SolveError(f"{self.options.lp} ended {answer.status}")
-        return answer
+        if answer.status == "optimal":
+            return answer
+        # A kept basis can be numerically poor; only a verdict from a fresh start counts.
+        del self._backends[self.options.lp]
+        failures: list[str] = []
+        for name in dict.fromkeys((self.options.lp, *_LP_SOLVERS)):
+            answer = Backend(name, self._program, self.options).solve(variables, presolve=True)
+            if answer.status == "optimal":
+                report_hand_over(failures, name)
+                return answer
+            failures.append(f"{name} ended {answer.status}")
+        raise SolveError(", ".join(failures))
 
-    def _branch(self) -> Solution | None:
+    def _solve_milp(self, name: str) -> Solution:
+        program, options = self._program, self.options
+        if name == "cp-sat":
+            mixed = solve_with_cp_sat(program, options)
+        elif name == "highs":
+            mixed, _ = solve_with_highs(program, options.relative_gap, options.node_limit)
+        else:
+            mixed = self._backend(name).solve(program.variables.data)
+        if not len(mixed.values):
+            raise SolveError(f"{name} ended {mixed.status}")
+        try:
+            answer = self._finish(mixed.values, first_is_free=mixed.values[len(program.variables) :] > 0.5)
+        except SolveError as error:
+            raise SolveError(f"{name} chose integers that leave no solution") from error
+        return self._solution(answer, used_milp=True, proven=mixed.status == "optimal")
+
+    def _branch(self, options: SolverOptions) -> Solution | None:
+        """None leaves it to a MILP solver."""
         if "branching" not in self._backends:
             self._backends["branching"] = Backend(self.options.lp, self._program, self.options, with_cuts=True)
-        values, proven = branch_on_pairs(self._backends["branching"], self._program, self._pairs, self.options)
+        values, proven = branch_on_pairs(self._backends["branching"], self._program, self._pairs, options)
         if values is None:
             return None
         first, second = values[self._pairs]
-        return self._solution(self._finish(values, first_is_free=first >= second), used_milp=True, proven=proven)
+        try:
+            return self._solution(self._finish(values, first_is_free=first >= second), used_milp=True, proven=proven)
+        except SolveError:
+            return None
 
     def _finish(self, mixed: Floats, first_is_free: Bools) -> Answer:
         """Re-solve as an LP under the MILP's choices. An idle pair stays free while it can, or its
@@ -200,6 +243,7 @@ class Model:
         fixed = self._fixed(mixed)
         switched_off = np.where(first_is_free, self._pairs[1], self._pairs[0])
         decided = mixed[self._pairs].max(axis=0, initial=0.0) > TOLERANCE
+        # Each round decides at least one more pair, so this ends.
         while True:
             fixed[:2, switched_off[decided]] = 0.0
             answer = self._solve_lp(fixed)
@@ -222,6 +266,8 @@ class Model:
         return variables
 
     def _solution(self, answer: Answer, used_milp: bool = False, proven: bool = True) -> Solution:
+        if not proven:
+            report_cut_short()
         violations = tuple(
             Violation(name, tuple(position.tolist()), float(answer.values[slack[tuple(position)]]))
             for name, slack in self._slacks

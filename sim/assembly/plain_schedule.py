@@ -15,7 +15,7 @@ from agents.forecast.recent import Recent
 from agents.protocols import NO_HISTORY
 from agents.single import SingleAgent
 from markets.calendar import Calendar
-from markets.log import WARNING
+from markets.log import FAILED_SOLVE, REJECTED_BID
 from markets.rules.layers import IFM
 from markets.rules.products import ENERGY
 from sim.assembly.replay import empty_twin
@@ -80,7 +80,8 @@ def _readout(
         PLAIN_CLOSING: dispatch[-1][_SOC],
     }
     # The days for which it had no history, no plan or a rejected bid. They are known from their gates, a day early.
-    failures = (at_s for at_s, _, kind, message in tables["events"] if kind != WARNING or message == NO_HISTORY)
+    failed = (FAILED_SOLVE, REJECTED_BID)
+    failures = (at_s for at_s, _, kind, message in tables["events"] if kind in failed or message == NO_HISTORY)
     rows = [(day, figure, float(value)) for figure, value in figures.items()]
     rows += [(missed, PLAIN_MISSED, 1.0) for missed in sorted(set(map(calendar.day_of, failures)))]
     return ((on.isoformat(), name, figure, value) for name in names for on, figure, value in rows)

@@ -14,6 +14,12 @@ from sim.valuation.site import Part, SiteValuer
 # By part, the plans of some days in their order.
 Plans = dict[str, list[DayPlan]]
 _HALVINGS = 14
+# How often a price may be set for each budget, and the price beyond which a cycle that is still made must be forced.
+_MOST_ROUNDS, _HIGHEST_PRICE = 8, 1e9
+_SHARED_EVENLY = (
+    "the search for the best days on which to spend its yearly cycles stopped at its limit. Each day got an equal "
+    "share, so the value is below the best"
+)
 
 
 class Planned:
@@ -54,12 +60,15 @@ def _within_budgets(
         return [name for name, mwh in budgets_mwh.items() if _discharged_mwh(plans[name]) > mwh + 1e-6]
 
     plans = plans_at(prices)
+    rounds_left = _MOST_ROUNDS * len(prices)
     # One battery's higher price sends work to another, so prices only rise until all are within budget.
     while over(plans):
         name, generous = over(plans)[0], plans
         low, high = prices[name], max(2 * prices[name], 4.0)
-        while name in over(plans := plans_at(prices | {name: high})):
+        while high < _HIGHEST_PRICE and name in over(plans := plans_at(prices | {name: high})):
             low, high, generous = high, 4 * high, plans
+        if high >= _HIGHEST_PRICE or (rounds_left := rounds_left - 1) < 0:
+            return _evenly(parts, days, calendar, budgets_mwh)
         for _ in range(_HALVINGS):
             middle = (low + high) / 2
             if name in over(tried := plans_at(prices | {name: middle})):
@@ -76,6 +85,16 @@ def _within_budgets(
         # No schedule within the budget can beat this one by more than the price of what it leaves unused.
         unused_mwh = max(budgets_mwh[name] - _discharged_mwh(plans[name]), 0.0) if price else 0.0
         plans[name][-1] = replace(plans[name][-1], gap=plans[name][-1].gap + price * unused_mwh)
+    return plans
+
+
+def _evenly(parts: Sequence[Part], days: Sequence[date], calendar: Calendar, budgets_mwh: Mapping[str, float]) -> Plans:
+    daily_mwh = {name: mwh / len(days) for name, mwh in budgets_mwh.items()}
+    limited = [(_discharging_at_most(asset, daily_mwh.get(asset.resource.name)), access) for asset, access in parts]
+    plans = _plans(limited, days, calendar, {})
+    for name in budgets_mwh:
+        first = plans[name][0]
+        plans[name][0] = replace(first, warnings=(*first.warnings, (first.day.start_s, _SHARED_EVENLY)))
     return plans
 
 

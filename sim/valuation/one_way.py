@@ -1,7 +1,5 @@
 """Solving a storage model so that it never charges and discharges at once, mostly without a MILP."""
 
-from itertools import count
-
 import numpy as np
 
 from markets.arrays import Floats
@@ -37,7 +35,8 @@ def _hold_directions(
 ) -> Solution | None:
     """None if the directions that were held leave no schedule."""
     try:
-        for attempt in count():
+        # Each attempt holds at least one more interval to one direction.
+        for attempt in range(len(battery.charge) + 1):
             charge_mw, discharge_mw = solution[battery.charge], solution[battery.discharge]
             both = (np.minimum(charge_mw, discharge_mw) > _FLOWING_MW).nonzero()[0]
             if not len(both):

@@ -225,3 +225,11 @@ def test_a_resumed_run_bids_and_scores_as_an_unbroken_one(tmp_path, more):
     pd.testing.assert_frame_equal(resumed.bids(), whole.bids(), check_exact=True)
     assert resumed.summary == whole.summary
     assert whole.summary["resources"]["main"]["forecast_mae_rtd"] > 0
+
+
+def test_a_plan_that_stops_at_its_limit_on_work_is_counted_and_is_no_failure():
+    prices = price_frame(days=3, IFM=lambda at: -150.0 + at.hour % 2)
+    results = run_battery(prices, "mpc", {"solver.quick_nodes": 1, "from": "2025-06-04"}, round_trip=0.8, energy_mwh=1)
+    figures = results.summary["resources"]["b"]
+    assert (figures["work_limits_reached"], figures["failed_solves"]) == (1, 0)
+    assert any("b: work limit: " in warning for warning in results.summary["warnings"])

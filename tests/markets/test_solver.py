@@ -4,11 +4,15 @@ import sys
 import numpy as np
 import pytest
 from hypothesis import given, strategies as st
+from ortools.linear_solver import pywraplp
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from markets.blocks.storage import StorageBlock
 from markets.errors import SolveError
-from markets.solver import Model, SolverOptions, Violation
+from markets.log import Log
+from markets.solver import Model, SolverOptions, SolverWatch, Violation
+from markets.solver.backend import Answer, Backend
+from markets.solver.setters import PUBLIC, fastest_setters
 from markets.storage import Storage
 
 MILP_SOLVERS = ["scip", "highs", "cp-sat"]
@@ -153,3 +157,127 @@ def test_a_search_that_ends_at_its_node_limit_keeps_its_best_solution(solver):
     solution = model.solve()
     assert not solution.proven
     assert solution.objective == pytest.approx(np.abs(sizes @ solution[chosen] - sizes.sum(axis=1) // 2).sum())
+
+
+def burning(options, count=12):
+    """At the price floor a relaxed battery charges and discharges at once in every hour."""
+    return arbitrage(options, Storage(1, 1, 1, 0, 1, 0.9, 0.9), np.full(count, -150.0))
+
+
+def is_one_way(block, solution):
+    return np.minimum(solution[block.charge], solution[block.discharge]).max() == 0
+
+
+def test_a_variable_that_a_solver_leaves_just_outside_its_bounds_is_not_branched_on_again(monkeypatch):
+    fill = pywraplp.Solver.FillSolutionResponseProto
+
+    def noisy(solver, response):
+        fill(solver, response)
+        held = [variable.index() for variable in solver.variables() if variable.ub() == 0]
+        for index in held:
+            response.variable_value[index] = 1.7e-7
+
+    monkeypatch.setattr(pywraplp.Solver, "FillSolutionResponseProto", noisy)
+    monkeypatch.setattr(Model, "_solve_milp", lambda *_: pytest.fail("the search did not end by itself"))
+    block, solution = burning(SolverOptions(best_effort=True), count=2)
+    assert solution.proven and is_one_way(block, solution)
+    assert solution.objective == pytest.approx(150 * 0.19)
+
+
+def test_a_search_that_never_finds_a_schedule_still_stops_and_hands_over(monkeypatch):
+    solve, nodes = Backend.solve, []
+
+    def never_one_way(backend, variables, presolve=False):
+        answer = solve(backend, variables, presolve)
+        if not backend._with_cuts:
+            return answer
+        nodes.append(1)
+        assert len(nodes) <= 13
+        return Answer("optimal", 1e6, np.ones(variables.shape[1]))
+
+    monkeypatch.setattr(Backend, "solve", never_one_way)
+    block, solution = burning(SolverOptions(quick_nodes=5, best_effort=True))
+    assert len(nodes) == 13 and is_one_way(block, solution)
+
+
+def breaking(monkeypatch, *broken):
+    solve = Backend.solve
+    monkeypatch.setattr(
+        Backend, "solve", lambda self, *a, **k: Answer("not solved") if self.name in broken else solve(self, *a, **k)
+    )
+    if "highs" in broken:
+        monkeypatch.setattr("markets.solver.model.solve_with_highs", lambda *_: (Answer("not solved"), np.nan))
+    if "cp-sat" in broken:
+        monkeypatch.setattr("markets.solver.model.solve_with_cp_sat", lambda *_: Answer("not solved"))
+
+
+@pytest.mark.parametrize(
+    ("options", "broken", "message"),
+    [
+        (SolverOptions("cp-sat"), ["cp-sat"], "cp-sat ended not solved, so scip took over"),
+        (SolverOptions("highs"), ["highs"], "highs ended not solved, so scip took over"),
+        (SolverOptions("scip"), ["scip"], "scip ended not solved, so highs took over"),
+        (SolverOptions(lp="clp"), ["clp"], "clp ended not solved, so glop took over"),
+        (SolverOptions(lp="glop"), ["glop"], "glop ended not solved, so clp took over"),
+    ],
+)
+def test_a_solver_without_an_answer_hands_over_and_the_log_says_so(monkeypatch, options, broken, message):
+    breaking(monkeypatch, *broken)
+    with SolverWatch(log := Log("b"), limits=True):
+        assert two_generators(options, 150.0)[0].solve().objective == pytest.approx(4000.0)
+    assert {(event.kind, event.message) for event in log.events} == {("warning", message)}
+
+
+def test_integers_that_leave_no_solution_go_to_the_next_solver(monkeypatch):
+    monkeypatch.setattr("markets.solver.model.solve_with_cp_sat", lambda *_: Answer("optimal", 0.0, np.zeros(3)))
+    assert two_generators(SolverOptions("cp-sat"), 150.0)[0].solve().objective == pytest.approx(4000.0)
+
+
+def test_a_commitment_that_highs_cannot_find_goes_to_scip(monkeypatch):
+    breaking(monkeypatch, "highs")
+    solution, bound = two_generators(SolverOptions(), 150.0)[0].solve_integers(1e-6)
+    # Relaxed, the second unit is half on.
+    assert (solution.objective, bound) == pytest.approx((4000.0, 3750.0))
+
+
+def test_with_no_milp_solver_left_a_battery_still_gets_a_schedule(monkeypatch):
+    breaking(monkeypatch, "scip", "highs")
+    block, solution = burning(SolverOptions(quick_nodes=0))
+    assert is_one_way(block, solution) and solution.objective > 0
+
+
+def test_only_the_last_solver_s_failure_is_an_error_and_it_names_them_all(monkeypatch):
+    breaking(monkeypatch, "scip", "highs")
+    with pytest.raises(SolveError, match="scip ended not solved, highs ended not solved"):
+        two_generators(SolverOptions(), 150.0)[0].solve()
+
+
+@pytest.mark.parametrize("own_words", [None, "my own words"])
+def test_a_search_that_is_cut_short_is_logged_once(own_words):
+    with SolverWatch(log := Log("b"), limits=True):
+        for _ in range(2):
+            assert not burning(SolverOptions(quick_nodes=1, best_effort=True))[1].proven
+        if own_words:
+            log.work_limit(own_words)
+    assert [event.kind for event in log.events] == ["work_limit"]
+    assert (log.events[0].message == own_words) == bool(own_words)
+
+
+@pytest.fixture
+def next_or_tools(monkeypatch):
+    """Upstream's next `pywraplp` has no `_pywraplp` behind it."""
+    monkeypatch.setitem(sys.modules, "ortools.linear_solver._pywraplp", None)
+    fastest_setters.cache_clear()
+    yield
+    fastest_setters.cache_clear()
+
+
+@every_solver
+def test_every_solver_works_through_the_public_interface_of_or_tools_alone(next_or_tools, options):
+    assert fastest_setters() is PUBLIC
+    model, output, balance = two_generators(options, 150.0)
+    assert model.solve().objective == pytest.approx(4000.0)
+    model.set_row_bounds(balance, 160.0, 160.0)
+    model.set_bounds(output[:1], upper=90.0)
+    assert model.solve().objective == pytest.approx(90 * 20 + 70 * 30 + 500)
+    assert burning(options, count=2)[1].objective == pytest.approx(150 * 0.19)

@@ -159,3 +159,12 @@ def test_a_run_begins_in_an_outage_as_often_as_any_day_has_one():
     setup, spec = build_setup(scenario), scenario.battery["b"]
     out = [bool(all_outages(replace(setup, seed=seed), "b", spec, spec)) for seed in range(500)]
     assert np.mean(out) == approx(0.3, abs=0.06)
+
+
+def test_a_valuation_that_finds_no_price_for_its_cycles_shares_them_evenly_and_says_so(monkeypatch):
+    monkeypatch.setattr("sim.valuation.joint._MOST_ROUNDS", 0)
+    prices = price_frame(days=2, IFM=lambda at: np.where(at.hour == 18, np.where(at.day == DAY.day, 110, 50), 10))
+    valued = tradeday.value(prices, power_mw=1, energy_mwh=1, round_trip=1, cycles_per_year=365 / 2)
+    # One cycle in all: half on a spread of 100, and half on one of 40.
+    assert valued.revenue == approx(70)
+    assert any("stopped at its limit" in warning for warning in valued.summary["warnings"])
