@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-deep test-install test-lowest fuzz mutate lint docs bench clean
+.PHONY: demo test test-deep test-install test-lowest soak fuzz mutate lint docs bench clean
 
 demo: .venv/.run
 	$(BIN)/tradeday run demo --out runs/demo --overwrite
@@ -19,6 +19,13 @@ test-install:
 
 test-lowest:
 	PYTHON=$(PYTHON) bash tests/check_lowest.sh
+
+# As in: make soak FIRST=300 COUNT=50 JOBS=4
+FIRST ?= 0
+COUNT ?= 300
+JOBS ?= 2
+soak: .venv/.dev
+	$(BIN)/python -m tests.soak --first $(FIRST) --count $(COUNT) --jobs $(JOBS)
 
 fuzz: .venv/.dev
 	$(BIN)/python -m pytest -n auto --hypothesis-profile fuzz --durations 3 tests/properties/test_fuzz.py

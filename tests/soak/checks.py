@@ -1,0 +1,145 @@
+"""Puts a combination through the commands, as a user would. A check that fails raises AssertionError."""
+
+import io
+import json
+import math
+import re
+import runpy
+import sys
+import warnings
+from contextlib import redirect_stderr, redirect_stdout
+from functools import partial
+from random import Random
+from unittest.mock import patch
+
+import pandas as pd
+
+import tradeday
+
+TABLES = ("ledger", "dispatch", "prices", "bids", "awards", "statement", "daily", "monthly", "readings", "events")
+_NOT_A_NUMBER = re.compile(r"(?<![\w-])-?(nan|inf|NaN|Infinity)(?!\w)")
+
+
+class Refused(Exception):
+    """A command has turned its input down, as it may."""
+
+
+def command(*words):
+    """What `tradeday WORDS` prints, run in this process."""
+    out, err, code = io.TextIOWrapper(io.BytesIO(), "utf-8"), io.StringIO(), 0
+    with patch.object(sys, "argv", ["tradeday", *map(str, words)]), redirect_stdout(out), redirect_stderr(err):
+        try:
+            runpy.run_module("tradeday", run_name="__main__")
+        except SystemExit as leaving:
+            code = leaving.code or 0
+    out.seek(0)
+    printed = out.read()
+    check_exit(words[0], code, printed, err.getvalue())
+    return printed
+
+
+def check_exit(name, code, printed, complaints):
+    errors = [line.removeprefix("Error: ") for line in complaints.splitlines() if line.startswith("Error: ")]
+    # With "Usage", it is the soak that has asked wrongly.
+    if code == 2 and len(errors) == 1 and "Usage:" not in complaints:
+        raise Refused(errors[0])
+    assert code == 0, f"{name} exited with {code}:\n{printed[-2000:]}{complaints[-2000:]}"
+
+
+def check_finite(value, where):
+    if isinstance(value, dict | list):
+        for key, one in value.items() if isinstance(value, dict) else enumerate(value):
+            check_finite(one, f"{where}.{key}")
+    elif isinstance(value, str):
+        found = _NOT_A_NUMBER.search(value)
+        assert not found, f"{where} shows '{value[max(found.start() - 80, 0) : found.end() + 40]}'"
+    else:
+        assert not isinstance(value, float) or math.isfinite(value), f"{where} is {value}"
+
+
+def check_events(events):
+    bad = events[events["kind"].isin(["rejected_bid", "failed_solve"])]
+    assert bad.empty, f"{len(bad)} rejected bids or failed solves:\n{bad.head(3).to_csv(index=False, header=False)}"
+
+
+def check_audit(folder):
+    findings = tradeday.audit(folder).findings
+    assert not findings, "the audit objects:\n" + "\n".join(map(str, findings))
+
+
+def _run(folder):
+    check_finite(command("run", folder / "scenario.toml", "--out", folder / "run", "--overwrite"), "what run prints")
+    with tradeday.open_run(folder / "run") as run:
+        summary, events = run.summary, run.events()
+        traded = run.dispatch()["metered_mw"].any()
+    check_events(events)
+    check_finite(summary, "summary")
+    check_audit(folder / "run")
+    return ["work limit reached"] * bool((events["kind"] == "work_limit").any()) + ["idle"] * (not traded)
+
+
+def _report(folder):
+    command("report", folder / "run")
+    page = (folder / "run" / "report.html").read_text(encoding="utf-8")
+    check_finite(re.sub(r"(?s)<(script|style)\b.*?</\1>|<[^>]*>", " ", page), "the report")
+
+
+def _export(folder):
+    for table in TABLES:
+        command("export", folder / "run", table, "--to", folder / f"{table}.out.csv")
+        frame = pd.read_csv(folder / f"{table}.out.csv", low_memory=False)
+        assert not frame.isin([math.inf, -math.inf]).any(axis=None), f"the {table} export holds an infinity"
+        needed = frame.filter(["quantity", "amount", "metered_mw", "net_revenue", "profit"])
+        assert needed.notna().all(axis=None), f"the {table} export lacks a figure"
+    command("export", folder / "run", "workbook")
+
+
+def _project(folder, rng):
+    words = ("project", folder / "run", "--terms", folder / "terms.toml", "--to", folder / "project.xlsx", "--jobs", 1)
+    if rng.random() < 0.5:
+        check_finite(json.loads(command(*words, "--json")), "project")
+    else:
+        check_finite(command(*words), "what project prints")
+
+
+def _bid(folder, rng):
+    """At some moment of the run, with the charge and the awards that the run had then."""
+    with tradeday.open_run(folder / "run") as run:
+        dispatch = run.dispatch().query("resource == 'main'")
+        run.export("awards", folder / "awards.csv")
+    starts = dispatch["interval_start"]
+    # Not on the last day, which has no day-ahead gate, nor in its eve's last hours.
+    row = rng.randrange(max(int((starts < starts.iloc[-1] - pd.Timedelta(hours=40)).sum()), 1))
+    words = ["--at", starts.iloc[row + 1].isoformat(), "--soc-mwh", repr(float(dispatch["soc_mwh"].iloc[row]))]
+    if len(pd.read_csv(folder / "awards.csv")):
+        words += ["--awards", folder / "awards.csv"]
+    if rng.random() < 0.5 and dispatch["ifm_mw"].any():
+        words += ["--gate", "da"]
+    check_finite(command("bid", folder / "scenario.toml", *words, "--to", folder / "bids.json"), "what bid prints")
+    made = json.loads((folder / "bids.json").read_text(encoding="utf-8"))
+    check_finite(made, "bid")
+    rejected = [row for row in made["bids"] if row["rejection"]]
+    assert not rejected, f"bid {' '.join(map(str, words))} makes a bid that is rejected: {rejected[0]}"
+
+
+def put_through(folder, seed):
+    """Play the scenario in `folder` and use its results. Returns what was `refused`, by command, and any `remarks`."""
+    steps = {
+        "run": _run,
+        "report": _report,
+        "export": _export,
+        "project": partial(_project, rng=Random(f"{seed} project")),
+        "bid": partial(_bid, rng=Random(f"{seed} bid")),
+    }
+    refused, remarks = {}, []
+    with warnings.catch_warnings():
+        # NumPy warns where a figure stops being a number.
+        warnings.simplefilter("error", RuntimeWarning)
+        for name, step in steps.items():
+            try:
+                remarks += step(folder) or []
+            except Refused as refusal:
+                refused[name] = str(refusal).replace(f"{folder}/", "")
+                if name == "run":
+                    break
+    return {"refused": refused, "remarks": remarks}
