@@ -7,7 +7,7 @@ from datetime import date
 from typing import Any
 
 from markets.rules.layers import Rebid
-from markets.rules.products import CAISO_ANCILLARY, Ancillary, Product
+from markets.rules.products import CAISO_ANCILLARY, Ancillary, Lifetime, Product
 
 # The cap of a market that has none. No price that can be read is above it, and a strategy can still bid at it.
 NO_CAP = 1e9
@@ -64,6 +64,17 @@ class Rules:
     net_regulation_calls: bool = False
     # Until a forced outage ends, markets and bidders expect it to last this much longer.
     expected_outage_h: float = 8.0
+    # Of the products that are not bought on every day. None, as in a run stored without the key, if all are.
+    lifetimes: tuple[Lifetime, ...] | None = None
+
+    def __post_init__(self) -> None:
+        if self.lifetimes is not None:
+            # A stored run gives them as lists.
+            object.__setattr__(self, "lifetimes", tuple(Lifetime(*row) for row in self.lifetimes))
+
+    def unbought(self, day: date) -> set[str]:
+        """The products that the market did not yet buy on a trade day, or no longer did."""
+        return {lifetime.product for lifetime in self.lifetimes or () if not lifetime.holds(day)}
 
     def award_limit_mw(self, product: str) -> float:
         return next((mw for name, mw in self.award_limits_mw if name == product), math.inf)

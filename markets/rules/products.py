@@ -2,15 +2,19 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from datetime import date
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
+from markets.calendar import ONE_DAY, Calendar
 from markets.errors import InputError, suggest
 
 ENERGY = "energy"
 Direction = Literal["up", "down", "both"]
 # MW of each ancillary product, in the order of the rule set's rows.
 Reserves = tuple[float, ...]
+# An instant after every price.
+NEVER_S = 2**62
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,6 +43,28 @@ class Product:
     @property
     def down(self) -> bool:
         return self.direction != "up"
+
+
+class Lifetime(NamedTuple):
+    """The first and last trade day (YYYY-MM-DD) on which a market buys a product. An empty one sets no bound."""
+
+    product: str
+    first_day: str = ""
+    last_day: str = ""
+
+    @property
+    def label(self) -> str:
+        ends = ("from", self.first_day), ("up to", self.last_day)
+        return " ".join(f"{word} {day}" for word, day in ends if day)
+
+    def holds(self, day: date) -> bool:
+        return self.first_day <= day.isoformat() <= (self.last_day or date.max.isoformat())
+
+    def span_s(self, calendar: Calendar) -> tuple[int, int]:
+        return (
+            calendar.instant(date.fromisoformat(self.first_day)) if self.first_day else 0,
+            calendar.instant(date.fromisoformat(self.last_day) + ONE_DAY) if self.last_day else NEVER_S,
+        )
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from markets.calendar import ONE_DAY, Calendar, Window, days_between
 from markets.errors import InputError
 from markets.prices import PriceSeries
 from markets.rules.layers import IFM, layer_rank
+from markets.rules.products import NEVER_S
 from scenarios.prices.fill import filled
 from scenarios.prices.price_set import PriceSet
 from scenarios.prices.quality import describe, runs_of
@@ -25,8 +26,12 @@ class Need:
     market: str
     node: str
     column: str = "lmp"
-    # Before this instant the market did not buy the product, so no price is missing.
+    # Outside these instants the market did not buy the product, so no price is missing.
     since_s: int = 0
+    until_s: int = NEVER_S
+
+    def within(self, start_s: int, end_s: int) -> tuple[int, int]:
+        return max(start_s, self.since_s), min(end_s, self.until_s)
 
 
 @dataclass(frozen=True)
@@ -156,7 +161,7 @@ def _gaps(prices: PriceSet, needs: Sequence[Need], start_s: int, end_s: int) -> 
     gaps = {}
     for need in sorted(needs, key=_in_order):
         series = prices.at(need.node)[need.market]
-        window = Window.between(max(start_s, need.since_s), end_s, series.window.step_s)
+        window = Window.between(*need.within(start_s, end_s), series.window.step_s)
         if runs := runs_of(np.isnan(series.over(window, need.column)), window):
             gaps[need] = runs
     return gaps
@@ -176,7 +181,8 @@ def _fill(prices: PriceSet, needs: Sequence[Need], calendar: Calendar, days: tup
             if node == need.node and layer_rank(market) < layer_rank(need.market):
                 nearer = series[need.node, market].over(window, need.column)
                 earlier = np.where(np.isnan(nearer), earlier, nearer)
-        wanted = (window.starts >= max(start_s, need.since_s)) & (window.starts < end_s)
+        since_s, until_s = need.within(start_s, end_s)
+        wanted = (window.starts >= since_s) & (window.starts < until_s)
         whole = filled(values, window, wanted, earlier, calendar)
         series[need.node, need.market] = replace(one, columns={**one.columns, need.column: whole})
         if (missing := wanted & np.isnan(values)).any():

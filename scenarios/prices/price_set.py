@@ -32,6 +32,8 @@ class PriceSet:
     unplaced: Mapping[str, str] = field(default_factory=dict)
     # In that case the regions' own series, so that converting loses nothing.
     regions: tuple[PriceSeries, ...] = ()
+    # By column, the instants between which its product is bought, if not always. No price is missing beyond them.
+    bought_s: Mapping[str, tuple[int, int]] = field(default_factory=dict)
 
     @property
     def nodes(self) -> list[str]:

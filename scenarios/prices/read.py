@@ -20,6 +20,7 @@ from scenarios.prices.pieces import Piece, split
 from scenarios.prices.price_set import PriceSet, match_node
 from scenarios.prices.regions import attach
 from scenarios.prices.rows import REAL_TIME, SYSTEM, NotPricesError, Rows, listed
+from scenarios.prices.unbought import without_unbought
 from scenarios.prices.zones import ZoneEvidence
 from scenarios.rule_sets import load_rule_set
 from scenarios.schema.prices import PricesSpec
@@ -39,7 +40,8 @@ def read_prices(spec: PricesSpec, frames: Sequence[pd.DataFrame] = (), nodes: Co
     if {"settles", "overrides"} <= reading.stamp_flags:
         # The flag was meant for the tables that need it, and must not move those that name their stamps.
         reading = _fed(Reading(spec, nodes, names_win=True), spec, frames)
-    return reading.finish()
+    prices = reading.finish()
+    return without_unbought(prices, (spec.rule_set or load_rule_set(prices.rules)).rules)
 
 
 def _fed(reading: "Reading", spec: PricesSpec, frames: Sequence[pd.DataFrame]) -> "Reading":

@@ -1,5 +1,6 @@
 """A set of prices for people: what `prices check` reports, and the product's own price table."""
 
+from collections.abc import Mapping
 from itertools import zip_longest
 from typing import Any
 
@@ -10,21 +11,21 @@ from markets.arrays import Bools
 from markets.calendar import CAISO_TIMEZONE, ONE_DAY, Calendar, Window, days_between
 from markets.prices import PriceSeries
 from markets.rules.layers import USUAL_STEP_S
-from markets.rules.products import in_column_order, is_ancillary_column
+from markets.rules.products import NEVER_S, in_column_order, is_ancillary_column
 from scenarios.prices.names import usual_rules
 from scenarios.prices.price_set import Caveat, PriceSet
 from scenarios.prices.quality import frozen_runs, runs_of, zero_runs
 
 
 def check(prices: PriceSet) -> dict[str, Any]:
-    calendar = Calendar(prices.timezone)
+    calendar, every = Calendar(prices.timezone), (*prices.series, *prices.regions)
     return {
         "timezone": prices.timezone,
         "currency": prices.currency,
         "rules": prices.rules,
         "synthetic_prices": prices.synthetic,
         "files": dict(prices.layouts),
-        "series": [_checked(one, calendar) for one in (*prices.series, *prices.regions) if _priced(one).any()],
+        "series": [_checked(one, calendar, prices.bought_s) for one in every if _priced(one).any()],
         "notes": list(prices.notes),
     }
 
@@ -68,8 +69,8 @@ def _priced(one: PriceSeries) -> Bools:
     return np.asarray(np.isfinite(columns).any(axis=0))
 
 
-def _checked(one: PriceSeries, calendar: Calendar) -> dict[str, Any]:
-    """Gaps are counted between the first price and the last."""
+def _checked(one: PriceSeries, calendar: Calendar, bought_s: Mapping[str, tuple[int, int]]) -> dict[str, Any]:
+    """Gaps are counted between the first price and the last, and a product's only while it was bought."""
     places = np.flatnonzero(_priced(one))
     step_s = one.window.step_s
     window = Window(one.window.start_s + int(places[0]) * step_s, step_s, int(places[-1] - places[0]) + 1)
@@ -82,6 +83,10 @@ def _checked(one: PriceSeries, calendar: Calendar) -> dict[str, Any]:
 
     def at(instant_s: int) -> str:
         return calendar.local(instant_s).isoformat()
+
+    def due(name: str) -> int:
+        since_s, until_s = bought_s.get(name, (0, NEVER_S))
+        return int(((window.starts >= since_s) & (window.starts < until_s)).sum())
 
     figures = [known.mean(), known.min(), known.max(), (known < 0).mean()] if len(known) else []
     return {
@@ -100,7 +105,7 @@ def _checked(one: PriceSeries, calendar: Calendar) -> dict[str, Any]:
         "frozen_runs": listed(frozen_runs(lmp, window)),
         "columns": list(one.columns),
         "ancillary": {
-            name: {"intervals": len(values), "gaps": window.count - len(values), "mean": float(values.mean())}
+            name: {"intervals": len(values), "gaps": due(name) - len(values), "mean": float(values.mean())}
             for name in one.columns
             if is_ancillary_column(name) and len(values := (column := one.over(window, name))[~np.isnan(column)])
         },

@@ -10,7 +10,7 @@ from markets.errors import suggest
 from markets.rules import Rules
 from markets.rules.bidding import NO_CAP, BidLimit
 from markets.rules.layers import FMM, IFM, RTD, Dispatches, Layer, check_sequence
-from markets.rules.products import CAISO_ANCILLARY, ENERGY, PRICE_COLUMNS, Ancillary, Direction, Product
+from markets.rules.products import CAISO_ANCILLARY, ENERGY, PRICE_COLUMNS, Ancillary, Direction, Lifetime, Product
 from markets.rules.rule_set import RuleSet
 from scenarios.schema.base import Day, Name, NonNegative, Number, Share, Spec
 from scenarios.schema.market import Clock, RuleKeys, seconds_of
@@ -86,6 +86,8 @@ class ProductSpec(Spec):
     day_ahead_duration_h: Annotated[NonNegative, Field(le=24)] | None = None
     stands_in_for: Key | None = None
     joins: tuple[Key, ...] = ()
+    first_day: Day | None = Field(None, alias="from")
+    last_day: Day | None = Field(None, alias="to")
 
     @model_validator(mode="after")
     def _possible(self) -> Self:
@@ -93,7 +95,12 @@ class ProductSpec(Spec):
             raise ValueError('offline needs direction = "up" and no regulation, as a unit that is off can only start')
         if self.joins and (self.direction != "both" or len(set(self.joins)) != 2):
             raise ValueError('joins names the two one-way halves of a product with direction = "both"')
+        if self.first_day and self.last_day and self.first_day > self.last_day:
+            raise ValueError(f"from ({self.first_day}) is after to ({self.last_day}). Correct one")
         return self
+
+    def lifetime(self, name: str) -> Lifetime:
+        return Lifetime(name, *(day.isoformat() if day else "" for day in (self.first_day, self.last_day)))
 
     def product(self, name: str) -> Product:
         return Product(
@@ -154,11 +161,13 @@ class RuleSetFile(RuleKeys):
 
     def rule_set(self) -> RuleSet:
         keys: dict[str, Any] = {name: self.rule(name) for name in RuleKeys.model_fields}
+        dated = tuple(spec.lifetime(name) for name, spec in self.products.items() if spec.first_day or spec.last_day)
         rules = Rules(
             **keys,
             name=self.name,
             ancillary=Ancillary(tuple(spec.product(name) for name, spec in self.products.items())),
             limits=tuple(sorted((spec.limit() for spec in self.limits), key=lambda limit: limit.first_day)),
+            lifetimes=dated or None,
         )
         return RuleSet(rules, tuple(map(self._layer, self.layers)), self.title, self.timezone, self.currency)
 

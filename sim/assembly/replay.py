@@ -13,7 +13,7 @@ from markets.errors import InputError
 from markets.prices import Filled, PriceSeries
 from markets.replay.house import Replay
 from markets.rules.layers import FMM, IFM
-from markets.rules.products import ENERGY
+from markets.rules.products import ENERGY, NEVER_S
 from markets.rules.rule_set import RuleSet
 from scenarios.prices.coverage import Coverage, Need, cover
 from scenarios.prices.hourly import hourly_prices
@@ -28,7 +28,7 @@ from scenarios.schema.scenario import Scenario
 from sim.assembly.hidden_means import ancillary_means_notes
 from sim.assembly.market import Market, replayed_market
 from sim.assembly.placing import about_key
-from sim.assembly.unopened import unopened_notes, without_unopened
+from sim.assembly.unopened import lifetime_notes, unopened_notes, without_unopened
 from sim.run_setup import RunSetup, Venue
 
 _LONGEST_SYNTHETIC_DAYS = 40 * 366
@@ -56,17 +56,23 @@ def replay_setup(
     prices, layers, rules, solver = market.prices, market.layers, market.rules, scenario.solver.options()
     default_node = next((node_of[key] for key, spec in placements.items() if spec.node is None), None)
     venue = Venue("wholesale", Replay((), rules, solver), layers, rules, nodes, default_node, market.open_layers)
-    needs: set[Need] = set()
-    for key, spec in placements.items():
-        with about_key(key):
-            needs |= _needs(spec, node_of[key], market, venue, calendar)
     used = tuple(one for one in prices.series if one.node in nodes and any(one.market == x.name for x in layers))
-    opened = without_unopened(replace(prices, series=used), layers, calendar)
+    opened = without_unopened(replace(prices, series=used), layers, rules, calendar)
+
+    def needed(days: Sequence[date]) -> list[Need]:
+        needs: set[Need] = set()
+        for key, spec in placements.items():
+            with about_key(key):
+                needs |= _needs(spec, opened, node_of[key], market, venue, calendar, days)
+        return sorted(needs)
+
     if covering is None:
         days = scenario.first_day, scenario.last_day
-        coverage = cover(opened, sorted(needs), calendar, *days, scenario.prices.gaps)
+        coverage = cover(opened, needed(()), calendar, *days, scenario.prices.gaps)
     else:
-        coverage = covering(opened, sorted(needs), calendar, market)
+        coverage = covering(opened, needed(()), calendar, market)
+    # Only now is it known whether the run meets the days of a product that the files lack.
+    needed(coverage.days)
     filled = _untraded(coverage.filled, market)
     venue.house = Replay(coverage.prices.series, rules, solver, filled)
     about = {
@@ -85,6 +91,7 @@ def replay_setup(
     sold = [name for spec in placements.values() for name in spec.products]
     notes += _ancillary_notes(sold, market)
     notes += unopened_notes(used, layers, venue.products(sold), calendar, span_s)
+    notes += lifetime_notes(rules, venue.products(sold), coverage.days)
     notes += _unused_notes(scenario, market, used)
     if not prices.synthetic:
         notes += suspicions(used, calendar, *span_s)
@@ -183,20 +190,25 @@ def _unused_notes(scenario: Scenario, market: Market, series: Sequence[PriceSeri
     return notes
 
 
-def _needs(spec: Placement, node: str, market: Market, venue: Venue, calendar: Calendar) -> set[Need]:
+def _needs(
+    spec: Placement, prices: PriceSet, node: str, market: Market, venue: Venue, calendar: Calendar, days: Sequence[date]
+) -> set[Need]:
     """The energy prices that every open layer clears and settles at, and ancillary prices wherever they are sold."""
-    prices, opened = market.prices, [layer for layer in market.layers if layer.name in market.open_layers]
+    opened = [layer for layer in market.layers if layer.name in market.open_layers]
     needs = {Need(name, node) for layer in opened for name in (layer.name, layer.price_layer)}
     bids_in = [layer for layer in opened if layer.name in venue.markets(spec.markets)]
     for product in venue.products(spec.products):
         if product == ENERGY:
             continue
         sold_in = [x for x in bids_in if product in x.products and product in prices.at(node)[x.name].columns]
-        if not sold_in:
+        since_s, until_s = prices.bought_s.get(product, (0, NEVER_S))
+        end_s = min(until_s, max(one.window.end_s for one in prices.at(node).values()))
+        is_due = product not in prices.bought_s or any(since_s <= calendar.instant(day) < end_s for day in days)
+        if is_due and not sold_in:
             way_out = prices.unplaced.get(node, "Add them, or drop it from products.")
             raise InputError(f"the prices hold no {product} price for its markets. {way_out}")
         for layer in (x for x in sold_in if x.name != FMM or market.rules.fmm_reserve_share):
-            needs.add(Need(layer.name, node, product, layer.ancillary_from_s(calendar)))
+            needs.add(Need(layer.name, node, product, max(since_s, layer.ancillary_from_s(calendar)), until_s))
     return needs
 
 

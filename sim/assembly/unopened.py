@@ -1,17 +1,20 @@
-"""Ancillary prices for days on which a layer had no ancillary market yet."""
+"""Ancillary prices for days on which a layer had no ancillary market yet, or a product was not bought."""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 
 from markets.calendar import Calendar
 from markets.prices import PriceSeries
+from markets.rules import Rules
 from markets.rules.layers import Layer
 from scenarios.prices.price_set import PriceSet
+from scenarios.prices.unbought import Unbought, lifetime_note, without_unbought
 
 
-def without_unopened(prices: PriceSet, layers: Sequence[Layer], calendar: Calendar) -> PriceSet:
+def without_unopened(prices: PriceSet, layers: Sequence[Layer], rules: Rules, calendar: Calendar) -> PriceSet:
     """Nothing clears, is valued or is forecast where there is no price, so this closes the market for all of them."""
     by_name = {layer.name: layer for layer in layers if layer.ancillary_from}
 
@@ -22,7 +25,18 @@ def without_unopened(prices: PriceSet, layers: Sequence[Layer], calendar: Calend
         cut = {name: np.where(early, np.nan, one.columns[name]) for name in layer.products[1:] if name in one.columns}
         return replace(one, columns={**one.columns, **cut})
 
-    return replace(prices, series=tuple(map(opened, prices.series)))
+    # Invented prices have been through no reader.
+    prices = without_unbought(prices, rules)
+    notes = tuple(note for note in prices.notes if not isinstance(note, Unbought))
+    return replace(prices, series=tuple(map(opened, prices.series)), notes=notes)
+
+
+def lifetime_notes(rules: Rules, sold: Sequence[str], days: Sequence[date]) -> list[str]:
+    notes = []
+    for lifetime in (x for x in rules.lifetimes or () if x.product in sold):
+        if count := sum(not lifetime.holds(day) for day in days):
+            notes.append(lifetime_note(rules, lifetime, f"none is sold on {count:,} of the {len(days):,} days"))
+    return notes
 
 
 def unopened_notes(
