@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import date
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -12,7 +12,11 @@ from markets.bids import Bid
 from markets.errors import InputError
 from markets.rules.products import ENERGY
 from scenarios.load import ScenarioSource
-from tradeday.api.prices import PriceSources
+from scenarios.options.building import (
+    PriceSources,
+)
+from scenarios.options.table import Options
+from tradeday.api.keywords import takes_options
 from tradeday.api.results import Run
 from tradeday.api.stepping import SteppedRun
 
@@ -29,12 +33,13 @@ class BatteryEnv(gymnasium.Env[Observation, Observation]):
     """A step bids one interval. Its reward is the profit settled since the last, in the prices' currency.
 
     An episode is the whole scenario, or `episode_days` trade days from one that the seed picks. `reset` also takes
-    `options={"first_day": ...}`. The other arguments are those of `SteppedRun` and `Policy`.
+    `options={"first_day": ...}`.
     """
 
+    @takes_options
     def __init__(
         self,
-        scenario: ScenarioSource = "demo",
+        scenario: ScenarioSource | PriceSources = "demo",
         *,
         resource: str | None = None,
         settings: Mapping[str, Any] | None = None,
@@ -42,8 +47,14 @@ class BatteryEnv(gymnasium.Env[Observation, Observation]):
         action: Action = "power",
         observe: Observe = built_in,
         episode_days: int | None = None,
+        **options: Unpack[Options],
     ) -> None:
-        self._run = SteppedRun(scenario, resource=resource, settings=settings, prices=prices)
+        """`action` and `observe` are as in `Policy`, and the rest as in `SteppedRun`.
+
+        >>> BatteryEnv("prices.csv", power_mw=1, energy_mwh=4).action_space.shape
+        (1,)
+        """
+        self._run = SteppedRun(scenario, resource=resource, settings=settings, prices=prices, **options)
         self._controls, days = Controls(action, observe), self._run.days
         self._episode_days = len(days) if episode_days is None else episode_days
         if not (isinstance(self._episode_days, int) and 1 <= self._episode_days <= len(days)):

@@ -9,6 +9,7 @@ import tradeday
 import tradeday.testing
 from docs._generate.commands import commands_page
 from docs._generate.keys import keys_page
+from scenarios.options.table import ROWS, flag_of
 
 
 def api_page() -> str:
@@ -24,7 +25,16 @@ def api_page() -> str:
     )
 
 
-GENERATORS = {"api": api_page, "commands": commands_page, "keys": keys_page}
+def options_page() -> str:
+    lines = ["| Keyword | Flag | Unit or form | Meaning | Default | Scenario key |", "|---|---|---|---|---|---|"]
+    for name, row in ROWS.items():
+        flag = "" if row.unit == "dict" else f"`{flag_of(name)}`"
+        cells = f"`{name}`", flag, row.unit.replace("|", ", "), row.meaning, row.default, f"`{row.key}`"
+        lines.append(f"| {' | '.join(cells)} |")
+    return "\n".join(lines)
+
+
+GENERATORS = {"options": options_page, "api": api_page, "commands": commands_page, "keys": keys_page}
 
 
 class _Markers(Preprocessor):

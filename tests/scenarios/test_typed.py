@@ -8,8 +8,8 @@ import tradeday
 from markets.calendar import Calendar
 from scenarios.doubts import unit_doubts
 from scenarios.inputs import expand
+from scenarios.options.building import backtest_scenario
 from tests.support import cli, price_frame
-from tradeday.api.running import battery_scenario
 
 SIZE = {"power_mw": 100, "energy_mwh": 400}
 
@@ -42,12 +42,14 @@ def test_a_day_that_can_mean_only_one_is_taken(typed):
 
 @pytest.mark.parametrize("key", ["battery.main.round_trip", "battery.round_trip"])
 def test_a_backtests_batteries_are_set_without_their_names(key):
-    scenario = battery_scenario([], SIZE, {key: "81%"}, ["mpc", "self-schedule"])
+    scenario = backtest_scenario([], SIZE | {"strategy": ["mpc", "self-schedule"]}, {key: "81%"})
     assert {name: one.round_trip for name, one in scenario.battery.items()} == {"mpc": 0.81, "self-schedule": 0.81}
 
 
 def test_settings_that_size_a_battery_still_add_one():
-    scenario = battery_scenario([], SIZE, {"battery.main.power_mw": 1, "battery.main.energy_mwh": 2}, "mpc")
+    scenario = backtest_scenario(
+        [], SIZE | {"strategy": "mpc"}, {"battery.main.power_mw": 1, "battery.main.energy_mwh": 2}
+    )
     assert {name: one.energy_mwh for name, one in scenario.battery.items()} == {"mpc": 400, "main": 2}
 
 
@@ -65,13 +67,13 @@ def test_settings_that_size_a_battery_still_add_one():
     ],
 )
 def test_a_value_that_is_surely_in_the_wrong_unit_is_named(keys, words):
-    (doubt,) = unit_doubts(battery_scenario([], SIZE | keys, {}, ["mpc", "self-schedule"]))
+    (doubt,) = unit_doubts(backtest_scenario([], {"battery": SIZE | keys, "strategy": ["mpc", "self-schedule"]}))
     assert words in doubt
 
 
 @pytest.mark.parametrize("keys", [{}, {"energy_mwh": 10_000, "round_trip": 0.4}, {"energy_mwh": 25, "soc_min_mwh": 1}])
 def test_real_batteries_raise_no_doubt(keys):
-    assert not unit_doubts(battery_scenario([], SIZE | keys, {}))
+    assert not unit_doubts(backtest_scenario([], {"battery": SIZE | keys}))
 
 
 def test_a_wildcard_works_inside_a_folder_with_brackets(tmp_path):

@@ -2,11 +2,9 @@
 
 from pathlib import Path
 
-from sim.audit import Audit, Finding, audit_store
+from sim.audit import Audit, audit_store
 from sim.summary import summarize
 from tradeday.api.results import Run, open_run
-
-__all__ = ["Audit", "Finding", "audit"]
 
 
 def audit(run: Run | str | Path) -> Audit:

@@ -4,7 +4,7 @@ import json
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, astuple, replace
-from datetime import date, datetime
+from datetime import datetime
 from pathlib import Path
 from typing import Any, Unpack, cast
 
@@ -14,16 +14,23 @@ from markets.errors import InputError
 from markets.rounding import MW_STEP, rounded
 from markets.validation import rejection
 from scenarios.load import ScenarioSource, load_scenario
+from scenarios.options.building import (
+    PriceSources,
+    backtest_scenario,
+    beside_a_scenario,
+    given,
+    in_place_of_a_scenario,
+    is_scenario,
+)
+from scenarios.options.table import Options
 from sim.engine import Progress
 from sim.operating.bidding import Bidding, Offer
 from sim.operating.expected import expected
 from sim.store.files import write_bytes
 from sim.store.tables import bid_parts
-from tradeday.api.battery_options import BatteryOptions, asset_options, battery_scenario, reading_settings
 from tradeday.api.exporting import write_table
-from tradeday.api.prices import PriceSources, split_sources
-from tradeday.api.settling import TableSources, given, own_files
-from tradeday.api.valuation import is_scenario
+from tradeday.api.keywords import takes_options
+from tradeday.api.settling import TableSources, own_files
 
 _BID_COLUMNS = ["interval_start", "resource", "market", "submitted", "product", "kind", "mw", "price", "rejection"]
 _EXPECTED_COLUMNS = ["interval_start", "resource", "price", "output_mw", "soc_mwh", "why"]
@@ -95,6 +102,7 @@ class GateBids:
             write_table(self.bids(), Path(to), "bids")
 
 
+@takes_options
 def bid(
     source: PriceSources | ScenarioSource,
     *,
@@ -104,61 +112,32 @@ def bid(
     gate: str | None = None,
     state: Mapping[str, float] | None = None,
     mw_step: float = MW_STEP,
-    power_mw: float | None = None,
-    energy_mwh: float | None = None,
-    round_trip: float | None = None,
-    initial_soc_mwh: float | None = None,
-    strategy: Any = None,
-    forecaster: Any = None,
-    products: str | Sequence[str] | None = None,
-    battery: Mapping[str, Any] | None = None,
     schedule_options: Mapping[str, Any] | None = None,
-    node: str | None = None,
-    timezone: str | None = None,
-    first_day: date | str | None = None,
-    markets: str | Sequence[str] | None = None,
-    gaps: str | None = None,
-    rebid: str | None = None,
-    rules: str | Path | Mapping[str, Any] | None = None,
     prices: PriceSources | None = None,
     settings: Mapping[str, Any] | None = None,
     progress: Progress | None = None,
-    **options: Unpack[BatteryOptions],
+    **options: Unpack[Options],
 ) -> GateBids:
     """The bids for the first gate at or after `at`, or the first of the market `gate`, on the prices out by then.
 
-    `source` is price files, folders or DataFrames, for the battery that the keywords describe. Or it is a scenario,
-    whose price files `prices` may replace. `soc_mwh` is the present charge, by name if there are several batteries.
-    `awards` is read as `settle` reads a schedule. `state` sets other telemetry, as `KEY` or `NAME.KEY`.
-    With `first_day`, the strategy is played from that day on, not from yesterday.
+    `source` is price files, folders or DataFrames, for the battery that the options describe, or else a scenario.
+    `soc_mwh` is the present charge in MWh, by name if there are several batteries. `state` sets other telemetry, as
+    `KEY` or `NAME.KEY`. `awards` and `schedule_options` are as in `settle`, and `prices`, `settings` and `progress` as
+    in `run`. Bids are rounded to `mw_step` MW. With `first_day`, the strategy plays from then on, not from yesterday.
+
+    >>> tradeday.bid("prices.csv", at="2025-06-02T09:30", soc_mwh=2, power_mw=1, energy_mwh=4).summary["gate"]["closes"]
+    '2025-06-02T10:00-07:00'
     """
     if not 1e-6 <= mw_step <= 1e3:
         raise InputError(f"--mw-step {mw_step:g}: give the market's step in MW, such as 0.1.")
-    sizes = {
-        "power_mw": power_mw,
-        "energy_mwh": energy_mwh,
-        "round_trip": round_trip,
-        "initial_soc_mwh": initial_soc_mwh,
-    }
-    table = given({**sizes, "products": products, "forecaster": forecaster, **(battery or {})})
-    keys = {"prices.node": node, "prices.timezone": timezone, "prices.gaps": gaps, "from": first_day}
-    market = {"market.layers": markets, "market.rebid": rebid, "market.rules": rules}
-    overrides = given({**keys, **market, **reading_settings(options), **(settings or {})})
-    if is_scenario(source):
-        if (flags := table | asset_options(options)) or strategy is not None:
-            flag = next(iter(flags), "strategy").replace("_", "-")
-            raise InputError(f"--{flag} goes with price files. Change a scenario's resources with --set KEY=VALUE.")
-        files, frames = split_sources(prices)
-        scenario = load_scenario(
-            cast(ScenarioSource, source), overrides | ({} if prices is None else {"prices.files": files})
-        )
+    if is_scenario(source, options):
+        overrides, frames = beside_a_scenario(options, given(settings), prices)
+        scenario = load_scenario(cast(ScenarioSource, source), overrides)
     else:
-        if "energy_mwh" not in table or prices is not None:
-            raise InputError("give price files with --power-mw and --energy-mwh, or else one scenario.")
-        files, frames = split_sources(cast(PriceSources, source))
-        scenario = battery_scenario(files, table, overrides, strategy, options)
+        files, frames = in_place_of_a_scenario(source, prices)
+        scenario = backtest_scenario(files, options, settings)
     own = own_files(None, awards, schedule_options)
-    bidding = Bidding(scenario, _moment(at), _states(soc_mwh, state or {}), own, gate, first_day is not None)
+    bidding = Bidding(scenario, _moment(at), _states(soc_mwh, state or {}), own, gate, "first_day" in options)
     return GateBids(bidding, bidding.offers(frames, progress), mw_step)
 
 

@@ -1,11 +1,11 @@
 """Reading, checking, converting and downloading prices from Python."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from datetime import date
 from pathlib import Path
-from typing import Any, TypeAlias, TypedDict, Unpack
+from typing import Any, Unpack
 
 import pandas as pd
 from pydantic import TypeAdapter, ValidationError
@@ -16,83 +16,58 @@ from markets.rules.products import CAISO_ANCILLARY
 from markets.rules.rule_set import CAISO
 from scenarios.inputs import expand
 from scenarios.load import load_scenario
+from scenarios.options.building import (
+    PriceSources,
+    scenario_settings,
+    split_sources,
+)
+from scenarios.options.table import PriceOptions
 from scenarios.prices import read, report
 from scenarios.prices.price_set import PriceSet
 from scenarios.prices.regions import caiso_side
 from scenarios.rule_sets import load_rule_set
 from scenarios.schema.base import Products
 from tradeday.api.exporting import checked_suffix, write_table
-
-PriceSource: TypeAlias = str | Path | pd.DataFrame
-PriceSources: TypeAlias = PriceSource | Sequence[PriceSource]
+from tradeday.api.keywords import takes_options
 
 
-class ReadOptions(TypedDict, total=False):
-    """The [prices] keys that settle what a file leaves open."""
-
-    stamp_timezone: str | None
-    stamps: str | None
-    date_order: str | None
-    hour_25: str | None
-    interval_minutes: int | None
-    file_market: str | None
-    decimal: str | None
-    duplicates: str | None
-    region: str | None
-    currency: str | None
-    time_column: str | None
-    price_column: str | None
-    node_column: str | None
-    sheet: str | None
-    encoding: str | None
-
-
-def read_prices(
-    prices: PriceSources,
-    *,
-    node: str | None = None,
-    timezone: str | None = None,
-    rules: str | Path | None = None,
-    **options: Unpack[ReadOptions],
-) -> pd.DataFrame:
-    """Files, folders or DataFrames in any layout, as one table in the product's own format.
+@takes_options
+def read_prices(prices: PriceSources, **options: Unpack[PriceOptions]) -> pd.DataFrame:
+    """Files, folders or DataFrames in any layout, as one table in the product's own format, with prices per MWh.
 
     `attrs` holds the `timezone`, the `currency` and the `notes` on what was assumed. `rules` is needed only for
     files that name the layers or products of a rule set of your own.
+
+    >>> list(tradeday.read_prices("prices.csv"))
+    ['interval_start', 'market', 'node', 'lmp']
     """
-    found = _read(prices, node, timezone, rules, options)
+    found = _read(prices, options)
     table = report.price_table(found)
     table.attrs = {"timezone": found.timezone, "currency": found.currency, "notes": list(found.notes)}
     return table
 
 
-def check_prices(
-    prices: PriceSources,
-    *,
-    node: str | None = None,
-    timezone: str | None = None,
-    rules: str | Path | None = None,
-    **options: Unpack[ReadOptions],
-) -> dict[str, Any]:
-    """What `tradeday prices check --json` prints: each series' coverage, gaps, range and suspicious runs."""
-    return report.check(_read(prices, node, timezone, rules, options))
+@takes_options
+def check_prices(prices: PriceSources, **options: Unpack[PriceOptions]) -> dict[str, Any]:
+    """What `tradeday prices check --json` prints of `prices`: each series' coverage, gaps, range and suspicious runs.
+
+    >>> tradeday.check_prices("prices.csv")["series"][0]["gaps"]
+    0
+    """
+    return report.check(_read(prices, options))
 
 
-def convert_prices(
-    prices: PriceSources,
-    to: str | Path,
-    *,
-    node: str | None = None,
-    timezone: str | None = None,
-    rules: str | Path | None = None,
-    **options: Unpack[ReadOptions],
-) -> pd.DataFrame:
-    """Write what `read_prices` gives as CSV, XLSX or Parquet, and return it."""
+@takes_options
+def convert_prices(prices: PriceSources, to: str | Path, **options: Unpack[PriceOptions]) -> pd.DataFrame:
+    """Write what `read_prices` makes of `prices` to the .csv, .xlsx or .parquet file `to`, and return it.
+
+    >>> table = tradeday.convert_prices("prices.csv", "prices.xlsx")
+    """
     target = Path(to)
     checked_suffix(target)
     if target.exists() and any(map(target.samefile, expand(split_sources(prices)[0]))):
         raise InputError(f"{target} is one of the files to read. Write to another file, outside their folder.")
-    table = read_prices(prices, node=node, timezone=timezone, rules=rules, **options)
+    table = read_prices(prices, **options)
     write_table(table, target, "prices")
     return table
 
@@ -153,25 +128,8 @@ def fetch_prices(
     return table
 
 
-def price_settings(options: Mapping[str, Any]) -> dict[str, Any]:
-    """ReadOptions as dotted scenario keys."""
-    for name in options.keys() - ReadOptions.__annotations__:
-        raise TypeError(f"unexpected keyword argument '{name}'. {suggest(name, ReadOptions.__annotations__)}")
-    return {f"prices.{name}": value for name, value in options.items() if value is not None}
-
-
-def split_sources(prices: PriceSources | None) -> tuple[list[Path], list[pd.DataFrame]]:
-    given = [] if prices is None else [prices] if isinstance(prices, str | Path | pd.DataFrame | pd.Series) else prices
-    sources = [one.to_frame(one.name or "price") if isinstance(one, pd.Series) else one for one in given]
-    files = [Path(source) for source in sources if not isinstance(source, pd.DataFrame)]
-    return files, [source for source in sources if isinstance(source, pd.DataFrame)]
-
-
-def _read(
-    prices: PriceSources, node: str | None, timezone: str | None, rules: str | Path | None, options: ReadOptions
-) -> PriceSet:
+def _read(prices: PriceSources, options: PriceOptions) -> PriceSet:
     files, frames = split_sources(prices)
-    table = {"files": files, "node": node, "timezone": timezone}
-    scenario = load_scenario({"prices": table, "market": {"rules": rules}}, price_settings(options))
+    scenario = load_scenario({"prices": {"files": files}}, scenario_settings(options))
     spec = scenario.prices.under(load_rule_set(scenario.market.rules) if scenario.market.rules else None)
     return read.read_prices(spec, frames, [] if spec.node is None else [spec.node])

@@ -11,15 +11,16 @@ from markets.calendar import CAISO_TIMEZONE
 from markets.errors import InputError, suggest
 from markets.rules.layers import LAYER_NAMES
 from scenarios.prices.names import usual_rules
+from sim.finance.study import own_appraisal
 from sim.store import earnings, periods, tables
 from sim.store.files import write_bytes
 from sim.store.reader import StoreReader
 from sim.store.statement import statement
 from sim.summary import summarize
 from tradeday.api.exporting import workbook_path, write_table
+from tradeday.api.pro_forma import Project
 
 if TYPE_CHECKING:
-    from tradeday.api.projects import Project
     from tradeday.reports.notebook import InlinePage
     from tradeday.reports.source import Source
 
@@ -82,7 +83,7 @@ class Run:
         """Revenue by calendar month and resource: in all, by the kW-month, by market and by product."""
         return periods.months(self.store, periods.days(self.store, summarize(self.store, yardsticks=False)))
 
-    def export(self, table: str, to: str | Path, detail: bool = False, *, project: "Project | None" = None) -> None:
+    def export(self, table: str, to: str | Path, detail: bool = False, *, project: Project | None = None) -> None:
         """Write a table as .csv, .parquet or .xlsx, or the "workbook", which may hold a `project` too."""
         if table == WORKBOOK:
             from tradeday.workbooks.run import write_run
@@ -110,7 +111,7 @@ class Run:
         return day_figure(self._source, chosen, resource)
 
     def report(
-        self, to: str | Path | None = None, max_mb: float = REPORT_MB, *, project: "Project | None" = None
+        self, to: str | Path | None = None, max_mb: float = REPORT_MB, *, project: Project | None = None
     ) -> Path:
         """Write the HTML report, by default into the run's folder. To stay within `max_mb`, the day explorer
         may hold only some of the days, and then says so. `project` replaces the one of the battery's own keys.
@@ -121,7 +122,7 @@ class Run:
         write_bytes(path, self._page(max_mb, project).encode())
         return path
 
-    def show(self, height: int = 900, max_mb: float = 4.0, *, project: "Project | None" = None) -> "InlinePage":
+    def show(self, height: int = 900, max_mb: float = 4.0, *, project: Project | None = None) -> "InlinePage":
         """The whole report, for a notebook's cell to end with."""
         from tradeday.reports.notebook import InlinePage
 
@@ -137,7 +138,7 @@ class Run:
 
         return run_html(self.summary)
 
-    def _page(self, max_mb: float, project: "Project | None") -> str:
+    def _page(self, max_mb: float, project: Project | None) -> str:
         from tradeday.reports.run_page import run_page
 
         if not 0 < max_mb <= 500:
@@ -147,11 +148,11 @@ class Run:
         source, project = self._with_project(project)
         return run_page(source, int(max_mb * 1e6), project.summary if project else None)
 
-    def _with_project(self, given: "Project | None") -> tuple["Source", "Project | None"]:
+    def _with_project(self, given: Project | None) -> tuple["Source", Project | None]:
         """A page has one net present value: the project's, which by default is of the battery's own keys."""
-        from tradeday.api.projects import own_project
-
-        source, project = self._source, given or own_project(self)
+        source, project = self._source, given
+        if project is None and (own_terms := own_appraisal(self)):
+            project = Project(own_terms, [self])
         if project and (name := project.summary["resource"]) in source.resources:
             worth = {
                 "net_present_value": project.net_present_value,

@@ -1,15 +1,15 @@
 """Running scenarios and backtests from Python."""
 
-from collections.abc import Mapping, Sequence
-from datetime import date
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Unpack
 
 from scenarios.load import ScenarioSource, load_scenario
+from scenarios.options.building import PriceSources, backtest_scenario, beside_a_scenario, split_sources
+from scenarios.options.table import Options
 from sim.engine import Progress
 from sim.runner import run_scenario
-from tradeday.api.battery_options import BatteryOptions, battery_scenario
-from tradeday.api.prices import PriceSources, split_sources
+from tradeday.api.keywords import takes_options
 from tradeday.api.results import Run
 from tradeday.api.studies import finish
 
@@ -26,10 +26,14 @@ def run(
 ) -> Run:
     """Run a TOML file, a bundled name, a dict or a Scenario.
 
-    `settings` overrides dotted keys, as `--set` does. `prices` replaces the scenario's price files.
+    `settings` overrides dotted keys, as `--set` does. `prices` replaces the scenario's price files. `out` is a folder
+    to store the run and its report in: `resume` carries on an unfinished run there, and `overwrite` replaces one.
+    `progress` is called with the trade days done and their total.
+
+    >>> tradeday.run("demo", settings={"to": "2025-06-02", "market.layers": "ifm"}).summary["days"]
+    1
     """
-    files, frames = split_sources(prices)
-    overrides = {**(settings or {}), **({} if prices is None else {"prices.files": files})}
+    overrides, frames = beside_a_scenario({}, settings, prices)
     folder = None if out is None else Path(out)
     loaded = load_scenario(scenario, overrides)
     result = Run(run_scenario(loaded, frames, folder, resume=resume, overwrite=overwrite, progress=progress))
@@ -38,60 +42,25 @@ def run(
     return result
 
 
+@takes_options
 def backtest(
     prices: PriceSources,
     *,
-    power_mw: float,
-    energy_mwh: float,
-    strategy: Any = None,
-    forecaster: Any = None,
-    round_trip: float | None = None,
-    initial_soc_mwh: float | None = None,
-    node: str | None = None,
-    timezone: str | None = None,
-    first_day: date | str | None = None,
-    last_day: date | str | None = None,
-    markets: str | Sequence[str] | None = None,
-    products: str | Sequence[str] | None = None,
-    gaps: str | None = None,
-    rebid: str | None = None,
-    rules: str | Path | Mapping[str, Any] | None = None,
-    battery: Mapping[str, Any] | None = None,
     settings: Mapping[str, Any] | None = None,
     out: str | Path | None = None,
     resume: bool = False,
     overwrite: bool = False,
     progress: Progress | None = None,
-    **reading: Unpack[BatteryOptions],
+    **reading: Unpack[Options],
 ) -> Run:
     """Replay price files, folders or DataFrames with one independent battery per strategy, named after it.
 
-    `rules` is a bundled rule set or a file; by default that of the prices' publisher.
-    `strategy` is a name, `file.py:Class`, a class or an instance, or a list of them. `battery` holds
-    further keys of a [battery] table, and `settings` any other dotted scenario keys. Further keywords are
-    keys of [prices], such as `date_order`, and `preset`, `cycles_per_year`, `solar`, `solar_mw`, `wind`, `wind_mw`,
-    `interconnection_mw` and `no_grid_charging`.
+    `power_mw` and `energy_mwh` are needed. A `strategy` or `forecaster` may also be a class or an instance.
+    `settings`, `out`, `resume`, `overwrite` and `progress` are as in `run`.
+
+    >>> list(tradeday.backtest("prices.csv", power_mw=1, energy_mwh=4, strategy=["mpc", "threshold"]).resources)
+    ['mpc', 'threshold']
     """
     files, frames = split_sources(prices)
-    table = {
-        "power_mw": power_mw,
-        "energy_mwh": energy_mwh,
-        "round_trip": round_trip,
-        "initial_soc_mwh": initial_soc_mwh,
-        "products": products,
-        "forecaster": forecaster,
-        **(battery or {}),
-    }
-    keys = {
-        "prices.node": node,
-        "prices.timezone": timezone,
-        "prices.gaps": gaps,
-        "from": first_day,
-        "to": last_day,
-        "market.layers": markets,
-        "market.rebid": rebid,
-        "market.rules": rules,
-        **(settings or {}),
-    }
-    scenario = battery_scenario(files, table, keys, strategy, reading)
+    scenario = backtest_scenario(files, reading, settings)
     return run(scenario, prices=[*files, *frames], out=out, resume=resume, overwrite=overwrite, progress=progress)

@@ -7,11 +7,16 @@ from typing import Any, Unpack
 import pandas as pd
 
 from markets.errors import InputError
+from scenarios.options.building import (
+    PriceSources,
+    backtest_scenario,
+    split_sources,
+)
+from scenarios.options.table import Options
 from sim.engine import Progress
 from sim.screening.study import screen_nodes
-from tradeday.api.backtest_options import BacktestOptions, backtest_scenario, given
 from tradeday.api.exporting import write_table
-from tradeday.api.prices import PriceSources, split_sources
+from tradeday.api.keywords import takes_options
 from tradeday.api.studies import Sweep, sweep
 
 # The keywords that a ranking by day-ahead value has no use for.
@@ -43,6 +48,7 @@ class Screen:
         return screen_html(self.summary)
 
 
+@takes_options
 def screen(
     prices: PriceSources,
     *,
@@ -52,17 +58,21 @@ def screen(
     jobs: int | None = None,
     scheduler: Any = None,
     progress: Progress | None = None,
-    **options: Unpack[BacktestOptions],
+    **options: Unpack[Options],
 ) -> Screen:
     """Rank every node by what a battery could have earned day-ahead with perfect foresight.
 
-    Further keywords, such as `power_mw` and `energy_mwh`, are those of `backtest`, but `gaps` is "skip" by default.
-    `backtest` is how many of the best nodes then run in full, as a sweep. `out` takes screen.csv and that sweep.
+    `prices` is files, folders or DataFrames, and `gaps` is "skip" by default. `backtest` is how many of the best nodes
+    then run in full, as a sweep; only those use `strategy`, `forecaster`, `markets` and `rebid`. `out` is a folder for
+    screen.csv and that sweep. `settings`, `jobs`, `scheduler` and `progress` are as in `sweep`.
+
+    >>> tradeday.screen("prices.csv", power_mw=1, energy_mwh=4, jobs=1)
+    Screen(nodes=1, best='north')
     """
     if backtest < 0:
         raise InputError(f"--backtest {backtest}: give the number of nodes to run in full, such as 3.")
     files, frames = split_sources(prices)
-    keywords: dict[str, Any] = {"gaps": "skip", **given(options)}
+    keywords: dict[str, Any] = {"gaps": "skip", **options}
     ranked = {name: value for name, value in keywords.items() if name not in _FOR_BACKTESTS}
     summary = screen_nodes(backtest_scenario(files, ranked, settings), frames, jobs, scheduler, progress)
     if not backtest:

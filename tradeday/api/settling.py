@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from datetime import date
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Unpack, cast, get_args
@@ -13,22 +12,28 @@ from markets.errors import InputError, suggest
 from scenarios.actuals.rows import OwnFiles, RecordOptions, TableSource
 from scenarios.actuals.statement import read_statement
 from scenarios.inputs import input_hashes
-from scenarios.load import load_scenario
+from scenarios.options.building import (
+    PriceSources,
+    battery_table,
+    given,
+    scenario_of,
+    split_sources,
+)
+from scenarios.options.table import Options
 from scenarios.schema.prices import PricesSpec
 from sim.engine import Progress
 from sim.figures.base import repeatable_revenue
 from sim.operating.differences import Differences, Income, differences
 from sim.operating.settling import ACTUAL, Settling
 from sim.operating.twin import TWIN, daily_foresight, twin_scenario, twin_setup
+from sim.planning.arguments import checked
 from sim.run_setup import RunSetup
 from sim.runner import run_inputs, run_setup
 from sim.store.reader import StoreReader
 from sim.store.schema import FILE_NAME
 from sim.summary import summarize
-from tradeday.api.arguments import checked
-from tradeday.api.battery_options import BatteryOptions, asset_options, asset_tables, reading_settings
 from tradeday.api.exporting import write_table
-from tradeday.api.prices import PriceSources, split_sources
+from tradeday.api.keywords import takes_options
 from tradeday.api.results import Run
 from tradeday.api.studies import finish
 
@@ -83,57 +88,50 @@ class Settlement(Run):
             self.twin.close()
 
 
+@takes_options
 def settle(
     prices: PriceSources,
     schedule: TableSources | None = None,
     *,
     awards: TableSources | None = None,
-    power_mw: float | None = None,
-    energy_mwh: float | None = None,
-    round_trip: float | None = None,
-    initial_soc_mwh: float | None = None,
-    battery: Mapping[str, Any] | None = None,
     twin: bool = True,
     statement: TableSource | None = None,
     statement_income: str | None = None,
     tolerance: float = 0.01,
     schedule_options: Mapping[str, Any] | None = None,
-    node: str | None = None,
-    timezone: str | None = None,
-    first_day: date | str | None = None,
-    last_day: date | str | None = None,
-    markets: str | Sequence[str] | None = None,
-    gaps: str | None = None,
-    rules: str | Path | Mapping[str, Any] | None = None,
     settings: Mapping[str, Any] | None = None,
     out: str | Path | None = None,
     overwrite: bool = False,
     progress: Progress | None = None,
-    **options: Unpack[BatteryOptions],
+    **options: Unpack[Options],
 ) -> Settlement:
     """The ledger of what an asset really did.
 
     `schedule` and `awards` are files or DataFrames with any of the columns of the dispatch, awards and bids exports.
     `schedule_options` settles what they leave open: `resource`, `meter_column`, `meter_unit`, `meter_positive`,
-    `schedule_stamps` and `schedule_timezone`. `battery` holds further keys of a [battery] table, such as the twin's
-    `strategy`, and `settings` any other dotted scenario keys. The rest are as for `backtest`.
+    `schedule_stamps` and `schedule_timezone`. With the battery's ratings, and unless `twin` is False, the same
+    battery is backtested beside it: `strategy`, `forecaster` and `products` are that twin's. `statement` is the
+    operator's lines, in which income is "negative" or "positive" as `statement_income` says; differences up to
+    `tolerance`, in the prices' currency, are not listed. `settings`, `out`, `overwrite` and `progress` are as in `run`.
+
+    >>> tradeday.settle("prices.csv", "meter.csv").resources["actual"]["net_revenue"]
+    2160.0
     """
     if statement_income not in (None, *get_args(Income)):
         raise InputError(f"--statement-income {statement_income}: {suggest(str(statement_income), get_args(Income))}")
     if not 0 <= tolerance < float("inf"):
         raise InputError(f"--tolerance {tolerance:g}: give an amount of 0 or more.")
     files, frames = split_sources(prices)
-    sizes = {"power_mw": power_mw, "energy_mwh": energy_mwh, "round_trip": round_trip}
-    table = given({**sizes, "initial_soc_mwh": initial_soc_mwh, **(battery or {})})
-    own_keys = {*table, *_battery_keys(settings or {}), *(asset_options(options).keys() & {"cycles_per_year"})}
+    table = battery_table(options)
+    if isinstance(strategies := table.get("strategy"), list | tuple):
+        if len(strategies) != 1:
+            raise InputError("settle has one twin. Give one --strategy.")
+        table["strategy"] = strategies[0]
+    own_keys = {*table, *_battery_keys(settings or {})}
     rated = "energy_mwh" in own_keys
     if not rated and (unused := sorted(own_keys - _NEED_NO_RATINGS)):
         raise InputError(f"{unused[0]} goes with the battery's ratings. Give --power-mw and --energy-mwh.")
-    keys = {"prices.node": node, "prices.timezone": timezone, "prices.gaps": gaps, "from": first_day, "to": last_day}
-    keys_too = {"market.layers": markets, "market.rules": rules, **reading_settings(options), **(settings or {})}
-    tables = asset_tables({ACTUAL: table if rated else _UNRATED | table}, options)
-    data = {"name": "settle", "prices": {"files": files}, **tables}
-    scenario = load_scenario(data, given({**keys, **keys_too}))
+    scenario = scenario_of({"name": "settle"}, files, {ACTUAL: table if rated else _UNRATED | table}, options, settings)
     if len(scenario.wholesale_placements()) > 1 or scenario.site or scenario.iso or scenario.dso:
         raise InputError(
             f"settle takes one meter, whose keys are under battery.{ACTUAL}. Remove the site or the other resources. "
@@ -177,14 +175,10 @@ def _battery_keys(settings: Mapping[str, Any]) -> Iterator[str]:
             yield from _battery_keys({f"{key}.{inner}": item for inner, item in value.items()})
 
 
-def given(keys: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: item for key, item in keys.items() if item is not None}
-
-
 def own_files(
     schedule: TableSources | None, awards: TableSources | None, options: Mapping[str, Any] | None
 ) -> OwnFiles:
-    return OwnFiles(_listed(schedule), _listed(awards), checked(RecordOptions, **given(options or {})))
+    return OwnFiles(_listed(schedule), _listed(awards), checked(RecordOptions, **given(options)))
 
 
 def _listed(sources: TableSources | None) -> list[TableSource]:

@@ -3,13 +3,22 @@
 from collections.abc import Mapping, Sequence
 from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack, cast
 
 from agents.protocols import Bids
 from agents.view import View
 from markets.calendar import Calendar
 from markets.errors import InputError
 from scenarios.load import ScenarioSource, load_scenario
+from scenarios.options.building import (
+    PriceSources,
+    beside_a_scenario,
+    in_place_of_a_scenario,
+    is_scenario,
+    scenario_of,
+    sized_battery,
+)
+from scenarios.options.table import Options
 from scenarios.prices.coverage import Coverage, Need, cover
 from scenarios.prices.price_set import PriceSet
 from sim.assembly import build_setup
@@ -17,27 +26,38 @@ from sim.assembly.market import Market
 from sim.operating.stepping import Step, Stepper, hand_over
 from sim.runner import run_inputs
 from sim.store.writer import StoreWriter
-from tradeday.api.prices import PriceSources, split_sources
+from tradeday.api.keywords import takes_options
 from tradeday.api.results import Run
 
 
 class SteppedRun:
-    """A scenario in which you bid for one `resource`, by default its only one. The others keep their strategies.
+    """A scenario in which you bid for one `resource`, by default its only one. The others keep their strategies."""
 
-    The other arguments are those of `run`. Prices are read once, however often the run is reset.
-    """
-
+    @takes_options
     def __init__(
         self,
-        scenario: ScenarioSource,
+        scenario: ScenarioSource | PriceSources,
         *,
         resource: str | None = None,
         settings: Mapping[str, Any] | None = None,
         prices: PriceSources | None = None,
+        **options: Unpack[Options],
     ) -> None:
-        files, frames = split_sources(prices)
-        overrides = {**(settings or {}), **({} if prices is None else {"prices.files": files})}
-        self._scenario = load_scenario(scenario, overrides)
+        """`scenario`, `settings` and `prices` are as in `run`. In place of a scenario it takes price files, for the
+        battery that the options describe. Prices are read once, however often the run is reset.
+
+        >>> stepped = tradeday.SteppedRun("prices.csv", power_mw=1, energy_mwh=4)
+        >>> view = stepped.reset()
+        >>> stepped.step([None] * view.window.count).profit
+        0.0
+        """
+        if is_scenario(scenario, options, of_any_name=not options):
+            overrides, frames = beside_a_scenario(options, settings, prices)
+            self._scenario = load_scenario(cast(ScenarioSource, scenario), overrides)
+        else:
+            files, frames = in_place_of_a_scenario(scenario, prices)
+            batteries = {"battery": sized_battery(files, options)}
+            self._scenario = scenario_of({"name": "stepped"}, files, batteries, options, settings)
         self._prices: PriceSet | None = None
         self._setup, self._inputs = build_setup(self._scenario, frames, self._cover), run_inputs(self._scenario, frames)
         self.resource = hand_over(self._setup, resource).name

@@ -9,17 +9,20 @@ import pandas as pd
 
 from markets.errors import InputError
 from scenarios.load import ScenarioSource
+from scenarios.options.building import (
+    PriceSources,
+)
+from scenarios.options.table import Options
 from sim.engine import Progress
 from sim.store.files import write_bytes
 from sim.store.schema import FILE_NAME
 from sim.sweeps.folder import SWEEP_FILE, SweepFolder
+from sim.sweeps.grid import sweep_grid
 from sim.sweeps.runner import run_sweep
-from tradeday.api.backtest_options import BacktestOptions
 from tradeday.api.exporting import write_table
-from tradeday.api.prices import PriceSources
-from tradeday.api.projects import Project
+from tradeday.api.keywords import takes_options
+from tradeday.api.pro_forma import Project
 from tradeday.api.results import REPORT_MB, Run, open_run
-from tradeday.api.sweep_grid import sweep_grid
 
 if TYPE_CHECKING:
     from tradeday.reports.notebook import InlinePage
@@ -116,6 +119,7 @@ class Sweep:
         return sweep_html(self.summary)
 
 
+@takes_options
 def sweep(
     scenario: ScenarioSource | PriceSources,
     vary: Mapping[str, Iterable[Any]] | None = None,
@@ -128,16 +132,20 @@ def sweep(
     keep_runs: bool = False,
     overwrite: bool = False,
     progress: Progress | None = None,
-    **options: Unpack[BacktestOptions],
+    **options: Unpack[Options],
 ) -> Sweep:
     """Run a scenario for every combination of the values in `vary`, or run a sweep file or bundled sweep.
 
-    In place of a scenario it takes price files or DataFrames, with the keywords of `backtest`. `duration_h` varies
-    a battery's hours, and "*" as a value of `prices.node` stands for every node.
+    In place of a scenario it takes price files or DataFrames, for the battery that the options describe.
+    `duration_h` varies a battery's hours, and "*" as a value of `prices.node` stands for every node.
 
     `jobs` is the number of local processes, by default one per core; 1 runs the cases in this process.
     `scheduler` is a Dask scheduler's address, or a `distributed.Client`. Cases that `out` already holds
-    are not run again, unless `overwrite` is set.
+    are not run again, unless `overwrite` is set, and `keep_runs` stores each one's whole run there.
+    `settings` and `prices` are as in `run`. `progress` is called with the cases done and their total.
+
+    >>> len(tradeday.sweep("prices.csv", {"duration_h": [2, 4]}, power_mw=1, strategy="threshold", jobs=1).table)
+    2
     """
     grid, frames = sweep_grid(scenario, vary or {}, settings or {}, prices, options)
     folder = None if out is None else Path(out)

@@ -2,23 +2,30 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from datetime import date
-from pathlib import Path
 from typing import Any, Unpack, cast, get_args
 
 import pandas as pd
 
 from markets.errors import InputError, suggest
-from scenarios.examples import example_names
 from scenarios.load import ScenarioSource, load_scenario
+from scenarios.options.building import (
+    PriceSources,
+    asset_options,
+    beside_a_scenario,
+    given,
+    in_place_of_a_scenario,
+    is_scenario,
+    scenario_of,
+    sized_battery,
+)
+from scenarios.options.table import Options
 from scenarios.schema.battery import BatterySpec
 from scenarios.schema.scenario import Scenario
 from sim.assembly import build_setup
 from sim.engine import Progress
 from sim.valuation.base import Conventions
 from sim.valuation.study import Study, value_setup
-from tradeday.api.battery_options import BatteryOptions, asset_options, asset_tables, reading_settings
-from tradeday.api.prices import PriceSources, split_sources
+from tradeday.api.keywords import takes_options
 
 
 class Valuation:
@@ -77,87 +84,46 @@ class Valuation:
         return f"Valuation(revenue={self.revenue:.2f}, days={self.summary['days']}, resources={list(self._tallies)})"
 
 
+@takes_options
 def value(
     source: PriceSources | ScenarioSource,
     *,
-    power_mw: float | None = None,
-    energy_mwh: float | None = None,
-    round_trip: float | None = None,
-    initial_soc_mwh: float | None = None,
-    battery: Mapping[str, Any] | None = None,
     virtual_mw: float | None = None,
-    node: str | None = None,
-    timezone: str | None = None,
-    first_day: date | str | None = None,
-    last_day: date | str | None = None,
-    markets: str | Sequence[str] | None = None,
-    products: str | Sequence[str] | None = None,
-    gaps: str | None = None,
-    rules: str | Path | Mapping[str, Any] | None = None,
     prices: PriceSources | None = None,
     settings: Mapping[str, Any] | None = None,
     conventions: str = "physical",
     matrix: bool = False,
     progress: Progress | None = None,
-    **reading: Unpack[BatteryOptions],
+    **reading: Unpack[Options],
 ) -> Valuation:
     """The most that could have been earned with every price known in advance.
 
-    `source` is price files, folders or DataFrames, for the battery or the virtual bids that the keywords describe.
-    Or it is a scenario, whose price files `prices` may replace. `battery` holds further keys of a [battery] table,
-    and `settings` any other dotted scenario keys.
+    `source` is price files, folders or DataFrames, for the battery that the options describe, or for virtual bids of
+    `virtual_mw` MW. Or it is a scenario. `prices`, `settings` and `progress` are as in `run`. Each trade day starts and
+    ends at `initial_soc_mwh`. `conventions` is "physical", or "paper" for those of Dowling et al. (2017). `matrix`
+    also values each set of markets and products.
+
+    >>> round(tradeday.value("prices.csv", power_mw=1, energy_mwh=4, round_trip=1, initial_soc_mwh=0).revenue)
+    480
     """
     if conventions not in get_args(Conventions):
         raise InputError(f"conventions '{conventions}' is not known. {suggest(conventions, get_args(Conventions))}")
-    sizes = {"power_mw": power_mw, "energy_mwh": energy_mwh, "round_trip": round_trip}
-    table = _given({**sizes, "initial_soc_mwh": initial_soc_mwh, **(battery or {})})
-    keys: dict[str, Any]
-    keys = {"prices.node": node, "prices.timezone": timezone, "prices.gaps": gaps, "market.layers": markets}
-    keys |= {"market.rules": rules}
-    overrides = _given({**keys, "from": first_day, "to": last_day, **reading_settings(reading), **(settings or {})})
-    if is_scenario(source):
-        if (given := table | asset_options(reading)) or virtual_mw is not None:
-            flag = next(iter(given), "virtual_mw").replace("_", "-")
-            raise InputError(f"--{flag} goes with price files. Change a scenario's resources with --set KEY=VALUE.")
-        files, frames = split_sources(prices)
-        overrides |= {} if prices is None else {"prices.files": files}
+    products, options = reading.get("products"), given({**reading, "products": None})
+    if is_scenario(source, options):
+        if virtual_mw is not None:
+            raise InputError("--virtual-mw goes with price files. Change a scenario's resources with --set KEY=VALUE.")
+        overrides, frames = beside_a_scenario(options, given(settings), prices)
         scenario = load_scenario(cast(ScenarioSource, source), overrides)
     else:
-        if prices is not None:
-            raise InputError("prices replaces a scenario's price files. Without a scenario, give them first.")
-        files, frames = split_sources(cast(PriceSources, source))
-        scenario = load_scenario(_from_flags(files, table, virtual_mw, reading), overrides)
+        files, frames = in_place_of_a_scenario(source, prices)
+        virtual = {} if virtual_mw is None else {"virtual": {"virtual": {"power_mw": virtual_mw}}}
+        alone = virtual and not asset_options(options) and "preset" not in options
+        batteries = {} if alone else {"battery": sized_battery(files, options, ", or --virtual-mw, or name a scenario")}
+        scenario = scenario_of({"name": "value", **virtual}, files, batteries, options, settings)
     if scenario.iso:
         raise InputError("value takes prices as given, and an [iso] market sets its own. Use run.")
     setup = build_setup(_adjusted(scenario, products, conventions == "paper"), frames)
     return Valuation(value_setup(setup, cast(Conventions, conventions), matrix, progress))
-
-
-def _given(keys: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: item for key, item in keys.items() if item is not None}
-
-
-def is_scenario(source: object) -> bool:
-    if isinstance(source, str | Path):
-        return Path(source).suffix.lower() == ".toml" or (str(source) in example_names() and not Path(source).exists())
-    return isinstance(source, Scenario | Mapping)
-
-
-def _from_flags(
-    files: Sequence[Path], battery: Mapping[str, Any], virtual_mw: float | None, options: Mapping[str, Any]
-) -> dict[str, Any]:
-    data: dict[str, Any] = {"name": "value", "prices": {"files": list(files)}}
-    if virtual_mw is not None:
-        data["virtual"] = {"virtual": {"power_mw": virtual_mw}}
-    if battery or virtual_mw is None or asset_options(options):
-        if "energy_mwh" not in battery or not {"power_mw", "charge_mw"} & set(battery):
-            near = f" {suggest(str(files[0]), example_names())}" if len(files) == 1 and not files[0].exists() else ""
-            raise InputError(
-                "price files need a resource to value: give --power-mw and --energy-mwh, or --virtual-mw. "
-                f"Or name one scenario instead, a .toml file or a bundled name.{near}"
-            )
-        data |= asset_tables({"battery": battery}, options)
-    return data
 
 
 def _adjusted(scenario: Scenario, products: str | Sequence[str] | None, start_empty: bool) -> Scenario:
@@ -171,4 +137,4 @@ def _adjusted(scenario: Scenario, products: str | Sequence[str] | None, start_em
             overrides[f"{key}.products"] = products
             if start_empty and isinstance(spec, BatterySpec) and spec.initial_soc_mwh is None:
                 overrides[f"{key}.initial_soc_mwh"] = spec.soc_min_mwh
-    return load_scenario(scenario, _given(overrides))
+    return load_scenario(scenario, given(overrides))

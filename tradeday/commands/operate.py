@@ -3,16 +3,12 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option, Typer
+from typer import Option, Typer
 
 from markets.errors import InputError
 from tradeday.commands import options
 from tradeday.commands.output import print_json, progress_bar, show_run, warn
 
-PowerMw = Annotated[float | None, Option("--power-mw", help="Charge and discharge power at the grid.")]
-EnergyMwh = Annotated[float | None, Option("--energy-mwh", help="Stored energy when full.")]
-Plugin = Annotated[str | None, Option(metavar="NAME", help="A name or file.py:Class.")]
-Rebid = Annotated[str | None, Option(metavar="hourly|interval", help="When real-time bids close.")]
 # The flags of `RecordOptions`, by keyword.
 _OWN_FILES = {
     name: Annotated[str | None, Option(metavar=value, help=text)]
@@ -39,13 +35,10 @@ def register(app: Typer) -> None:
     app.command()(settle)
 
 
-@options.reads_prices
-@options.describes_asset
+@options.from_table(first_day="Play the strategy from this day on.  [default: yesterday]", last_day=None)
 @_reads_own_files
 def bid(
-    sources: Annotated[
-        list[Path], Argument(metavar="FILE...|SCENARIO", help="Price files or folders, or one scenario.")
-    ],
+    sources: options.PricesOrScenario,
     at: Annotated[str, Option(metavar="INSTANT", help="The present, such as 2025-06-02T09:30, or now.")],
     soc_mwh: Annotated[
         list[str] | None, Option(metavar="MWH", help="The present charge. For each of several batteries, NAME=MWH.")
@@ -61,33 +54,14 @@ def bid(
     state: Annotated[
         list[str] | None, Option(metavar="KEY=VALUE", help="Other telemetry, such as discharged_today_mwh. Repeatable.")
     ] = None,
-    power_mw: PowerMw = None,
-    energy_mwh: EnergyMwh = None,
-    round_trip: options.RoundTrip = None,
-    initial_soc_mwh: options.InitialSoc = None,
-    strategy: Plugin = None,
-    forecaster: Plugin = None,
-    wear_cost_per_mwh: options.WearCost = None,
-    cycles_per_day: options.CyclesPerDay = None,
-    node: options.Node = None,
-    timezone: options.Timezone = None,
-    first_day: Annotated[
-        str | None, Option("--from", metavar="DAY", help="Play the strategy from this day on.  [default: yesterday]")
-    ] = None,
-    markets: options.Markets = None,
-    products: options.Products = None,
-    gaps: options.Gaps = None,
-    rules: options.Rules = None,
-    rebid: Rebid = None,
     settings: options.Settings = None,
     as_json: options.Json = False,
-    **more: Any,
+    **flags: Any,
 ) -> None:
     """Make the bids for the next gate, from the prices so far. Nothing is submitted."""
-    own_files = {name: more.pop(name) for name in _OWN_FILES}
+    own_files = {name: flags.pop(name) for name in _OWN_FILES}
     from rich.console import Console
 
-    from scenarios.load import parse_setting
     from tradeday.api import bidding
     from tradeday.operating_terminal import print_bids
 
@@ -102,25 +76,10 @@ def bid(
             gate=gate,
             state=_by_name(state),
             mw_step=mw_step,
-            power_mw=power_mw,
-            energy_mwh=energy_mwh,
-            round_trip=round_trip,
-            initial_soc_mwh=initial_soc_mwh,
-            strategy=strategy,
-            forecaster=forecaster,
-            products=products,
-            battery={"wear_cost_per_mwh": wear_cost_per_mwh, "cycles_per_day": cycles_per_day},
             schedule_options=own_files,
-            node=node,
-            timezone=timezone,
-            first_day=first_day,
-            markets=markets,
-            gaps=gaps,
-            rebid=rebid,
-            rules=rules,
-            settings=dict(map(parse_setting, settings or ())),
+            settings=options.parsed(settings),
             progress=progress,
-            **more,
+            **flags,
         )
     if to is not None:
         result.write(to)
@@ -132,8 +91,12 @@ def bid(
     warn(result.summary["warnings"])
 
 
-@options.reads_prices
-@options.describes_asset
+@options.from_table(
+    initial_soc_mwh="Charge at the start.  [default: the meter's]",
+    strategy="The twin's: a name or file.py:Class.",
+    products="What the twin may sell.  [default: what the real one sold]",
+    gaps="What to do about missing prices and readings.",
+)
 @_reads_own_files
 def settle(
     files: options.PriceFiles,
@@ -148,66 +111,33 @@ def settle(
         str | None, Option(metavar="negative|positive", help="The sign of a payment to you.  [default: what fits]")
     ] = None,
     tolerance: Annotated[float, Option(help="The largest difference from the statement that is not listed.")] = 0.01,
-    power_mw: PowerMw = None,
-    energy_mwh: EnergyMwh = None,
-    round_trip: options.RoundTrip = None,
-    initial_soc_mwh: Annotated[float | None, Option(help="Charge at the start.  [default: the meter's]")] = None,
     no_twin: Annotated[bool, Option("--no-twin", help="Do not backtest the same battery beside it.")] = False,
-    strategy: Plugin = None,
-    forecaster: Plugin = None,
-    wear_cost_per_mwh: options.WearCost = None,
-    cycles_per_day: options.CyclesPerDay = None,
-    node: options.Node = None,
-    timezone: options.Timezone = None,
-    first_day: options.FirstDay = None,
-    last_day: options.LastDay = None,
-    markets: options.Markets = None,
-    products: Annotated[str | None, Option(help="What the twin may sell.  [default: what the real one sold]")] = None,
-    gaps: Annotated[
-        str | None, Option(metavar="error|fill|skip", help="What to do about missing prices and readings.")
-    ] = None,
-    rules: options.Rules = None,
-    rebid: Rebid = None,
     settings: options.Settings = None,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
-    **more: Any,
+    **flags: Any,
 ) -> None:
     """Settle what a real asset did, beside its simulated twin and the operator's statement."""
-    own_files = {name: more.pop(name) for name in _OWN_FILES}
-    from scenarios.load import parse_setting
+    own_files = {name: flags.pop(name) for name in _OWN_FILES}
     from tradeday.api import settling
     from tradeday.operating_terminal import print_comparisons
 
-    twin_keys = {"strategy": strategy, "forecaster": forecaster, "products": products}
     with progress_bar("days") as progress:
         result = settling.settle(
             files,
             schedule,
             awards=awards,
-            power_mw=power_mw,
-            energy_mwh=energy_mwh,
-            round_trip=round_trip,
-            initial_soc_mwh=initial_soc_mwh,
-            battery={"wear_cost_per_mwh": wear_cost_per_mwh, "cycles_per_day": cycles_per_day, **twin_keys},
             twin=not no_twin,
             statement=statement,
             statement_income=statement_income,
             tolerance=tolerance,
             schedule_options=own_files,
-            node=node,
-            timezone=timezone,
-            first_day=first_day,
-            last_day=last_day,
-            markets=markets,
-            gaps=gaps,
-            rules=rules,
-            settings={"market.rebid": rebid, **dict(map(parse_setting, settings or ()))},
+            settings=options.parsed(settings),
             out=out,
             overwrite=overwrite,
             progress=progress,
-            **more,
+            **flags,
         )
     show_run(result, out, as_json, print_comparisons)
 

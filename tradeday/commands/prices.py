@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from typer import Option, Typer
 
+from scenarios.options.table import PriceOptions
 from tradeday.commands import options
 from tradeday.commands.output import print_json, progress_bar, warn, write_data
 
@@ -20,19 +21,12 @@ def register(app: Typer) -> None:
     app.add_typer(prices, name="prices")
 
 
-@options.reads_prices
-def check(
-    files: options.PriceFiles,
-    node: options.Node = None,
-    timezone: options.Timezone = None,
-    rules: options.Rules = None,
-    as_json: options.Json = False,
-    **reading: Any,
-) -> None:
+@options.from_table(PriceOptions)
+def check(files: options.PriceFiles, as_json: options.Json = False, **reading: Any) -> None:
     """Show what price files hold: coverage, gaps, range and suspicious runs."""
     from tradeday.api.prices import check_prices
 
-    found = check_prices(files, node=node, timezone=timezone, rules=rules, **reading)
+    found = check_prices(files, **reading)
     if as_json:
         print_json(found)
     else:
@@ -44,15 +38,12 @@ def check(
     warn(found["notes"])
 
 
-@options.reads_prices
+@options.from_table(PriceOptions)
 def convert(
     files: options.PriceFiles,
     to: Annotated[
         Path | None, Option("--to", "--out", metavar="FILE", help="A .csv, .xlsx or .parquet file.  [default: print]")
     ] = None,
-    node: options.Node = None,
-    timezone: options.Timezone = None,
-    rules: options.Rules = None,
     **reading: Any,
 ) -> None:
     """Merge price files of any layout into one in tradeday's own format."""
@@ -60,11 +51,11 @@ def convert(
     from tradeday.api.prices import convert_prices, read_prices
 
     if to is None:
-        table = read_prices(files, node=node, timezone=timezone, rules=rules, **reading)
+        table = read_prices(files, **reading)
         write_data()
         write_csv(table, sys.stdout)
     else:
-        table = convert_prices(files, to, node=node, timezone=timezone, rules=rules, **reading)
+        table = convert_prices(files, to, **reading)
         print(f"Wrote {len(table):,} rows to {to}")
     warn(table.attrs["notes"])
 

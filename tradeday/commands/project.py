@@ -7,11 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option, Typer
 
 from tradeday.commands import options
-from tradeday.commands.backtest_flags import as_backtest
 from tradeday.commands.output import print_json, progress_bar, warn
 
 if TYPE_CHECKING:
-    from tradeday.api.projects import Project
+    from tradeday.api.pro_forma import Project
 
 Terms = Annotated[
     Path | None, Option(metavar="FILE", help="A project's costs, contracts, fade, tax and debt, as TOML.")
@@ -22,7 +21,7 @@ def register(app: Typer) -> None:
     app.command()(project)
 
 
-@as_backtest("last_day")
+@options.from_table(last_day=None)
 def project(
     sources: Annotated[
         list[Path] | None,
@@ -42,7 +41,6 @@ def project(
     **flags: Any,
 ) -> None:
     """Build a yearly pro forma: net present value, rate of return, payback, and the downside."""
-    from scenarios.load import parse_setting
     from scenarios.terms import example_terms
 
     if example:
@@ -56,7 +54,7 @@ def project(
         flags["last_day"], to = str(to), None
     if to:
         checked_suffix(to)
-    given = dict(map(parse_setting, settings or ()))
+    given = options.parsed(settings)
     with progress_bar("runs or days") as progress:
         result = projects.project(
             sources or (), terms, settings=given, resource=resource, jobs=jobs, progress=progress, **flags

@@ -6,7 +6,6 @@ from typing import Annotated, Any
 from typer import Option, Typer
 
 from tradeday.commands import options
-from tradeday.commands.backtest_flags import as_backtest
 from tradeday.commands.output import print_json, progress_bar, warn
 from tradeday.commands.sweep import Jobs, Scheduler, print_sweep, tell_faults
 
@@ -15,16 +14,11 @@ def register(app: Typer) -> None:
     app.command()(screen)
 
 
-@as_backtest()
+@options.from_table(gaps="What to do about missing prices.  [default: skip]")
 def screen(
     files: options.PriceFiles,
-    power_mw: options.PowerMw,
-    energy_mwh: options.EnergyMwh,
     backtest: Annotated[int, Option(metavar="N", help="Then backtest the best N nodes in full.")] = 0,
     top: Annotated[int, Option(metavar="N", min=1, help="Print this many nodes. --json and --out have all.")] = 25,
-    gaps: Annotated[
-        str | None, Option(metavar="error|fill|skip", help="What to do about missing prices.  [default: skip]")
-    ] = None,
     settings: options.Settings = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
@@ -33,16 +27,14 @@ def screen(
     **flags: Any,
 ) -> None:
     """Rank every node in your price files by a battery's day-ahead value."""
-    from scenarios.load import parse_setting
     from tradeday.api import screening
     from tradeday.reports import screen_words
 
-    flags |= {"power_mw": power_mw, "energy_mwh": energy_mwh, "gaps": gaps}
     with progress_bar("nodes") as progress:
         result = screening.screen(
             files,
             backtest=backtest,
-            settings=dict(map(parse_setting, settings or ())),
+            settings=options.parsed(settings),
             out=out,
             jobs=jobs,
             scheduler=scheduler,

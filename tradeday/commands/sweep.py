@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option, Typer
 
 from tradeday.commands import options
-from tradeday.commands.backtest_flags import as_backtest
 from tradeday.commands.output import print_json, progress_bar, warn
 
 if TYPE_CHECKING:
@@ -24,7 +23,7 @@ def register(app: Typer) -> None:
     app.command()(sweep)
 
 
-@as_backtest()
+@options.from_table()
 def sweep(
     sources: Annotated[
         list[str],
@@ -53,7 +52,6 @@ def sweep(
     **flags: Any,
 ) -> None:
     """Run a scenario or a backtest over a grid of settings, and rank the cases. Exits with 1 if any case failed."""
-    from scenarios.load import parse_setting
     from scenarios.sweep import parse_vary
     from tradeday.api import studies
 
@@ -61,7 +59,7 @@ def sweep(
         result = studies.sweep(
             sources[0] if len(sources) == 1 else sources,
             parse_vary(vary or ()),
-            settings=dict(map(parse_setting, settings or ())),
+            settings=options.parsed(settings),
             out=out,
             jobs=jobs,
             scheduler=scheduler,

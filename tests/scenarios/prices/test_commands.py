@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 
 import tradeday
+from scenarios.options.table import ReadOptions
 from scenarios.schema.prices import PricesSpec
 from tests.scenarios.prices.helpers import CENTRAL, EUROPE, LONG, assert_counts_up, intervals, read
 from tests.support import cli, price_frame, run_battery
-from tradeday.api.prices import ReadOptions
 
 BATTERY = ("--power-mw", 1, "--energy-mwh", 2, "--strategy", "threshold", "--json")
 AUTUMN = date(2024, 10, 27)

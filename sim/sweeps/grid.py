@@ -9,14 +9,20 @@ from typing import Any
 import pandas as pd
 
 from markets.errors import InputError, suggest
-from scenarios.examples import example_names, sweep_names
 from scenarios.load import load_scenario
+from scenarios.options.building import (
+    PriceSources,
+    backtest_scenario,
+    beside_a_scenario,
+    in_place_of_a_scenario,
+    is_scenario,
+    scenario_settings,
+)
+from scenarios.options.table import flag_of
 from scenarios.schema.scenario import Scenario
 from scenarios.sweep import Grid, load_grid
 from scenarios.sweep_keys import batteries_of, in_full, is_duration
 from sim.screening.study import read_all
-from tradeday.api.backtest_options import backtest_scenario, beside_a_scenario, flag_of, given, scenario_settings
-from tradeday.api.prices import PriceSources, split_sources
 
 # Stands in for a size that every case sets for itself. It is large enough for any charge that the user gave.
 _ANY_SIZE = 1e9
@@ -30,26 +36,13 @@ def sweep_grid(
     options: Mapping[str, Any],
 ) -> tuple[Grid, list[pd.DataFrame]]:
     vary = {key: [values] if isinstance(values, str) and "*" in values else values for key, values in vary.items()}
-    if _is_scenario(source, options):
-        files, frames = split_sources(prices)
-        keys = {**beside_a_scenario(options), **settings, **({} if prices is None else {"prices.files": files})}
+    if is_scenario(source, options, of_any_name=not options):
+        keys, frames = beside_a_scenario(options, settings, prices)
         grid = load_grid(source, vary, keys)
-    elif prices is not None:
-        raise InputError("prices replaces a scenario's price files. Without a scenario, give them first.")
     else:
-        files, frames = split_sources(source)
-        grid = _of_backtests(files, vary, settings, given(options))
+        files, frames = in_place_of_a_scenario(source, prices)
+        grid = _of_backtests(files, vary, settings, dict(options))
     return _with_every_node(grid, frames), frames
-
-
-def _is_scenario(source: Any, options: Mapping[str, Any]) -> bool:
-    if not isinstance(source, str | Path):
-        return isinstance(source, Scenario | Mapping)
-    path = Path(source)
-    if path.suffix.lower() == ".toml" or (str(source) in (*example_names(), *sweep_names()) and not path.is_file()):
-        return True
-    # A scenario's file may have any name, and one that is not found is taken for a misspelt bundled one.
-    return not given(options) and not path.is_dir() and path.suffix.lower() not in (".csv", ".gz", ".zip", ".xlsx")
 
 
 def _of_backtests(

@@ -19,7 +19,7 @@ from markets.rules.products import ENERGY
 from markets.solver import SolverOptions
 from scenarios.schema.base import NonNegative, Positive, Share, Spec
 from scenarios.schema.battery import StorageSpec
-from tradeday.api.arguments import checked, finite, lone_battery
+from sim.planning.arguments import checked, finite, lone_battery
 
 
 class _Day(Spec):

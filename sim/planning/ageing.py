@@ -11,7 +11,7 @@ from agents.battery import wear
 from markets.errors import InputError
 from scenarios.schema.base import NonNegative, Number, Positive, Share, Spec
 from scenarios.schema.battery import LifeSpec
-from tradeday.api.arguments import checked, finite
+from sim.planning.arguments import checked, finite
 
 # These decide what a life is worth, or how cycles are counted, and not how long a given use takes to end it.
 _NOT_LIMITS = ("discount_rate", "capital_cost", "fixed_cost_per_year", "depth_exponent")

@@ -1,0 +1,61 @@
+"""The pro forma of finished runs, with what must be said about which asset it is."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol
+
+from scenarios.terms import TermsSource, given_terms, load_terms
+from sim.finance.appraisal import Appraisal, appraise
+from sim.finance.fading import Workers
+from sim.finance.history import History, choices, record_of
+from sim.store.reader import StoreReader
+
+
+class Finished(Protocol):
+    store: StoreReader
+
+    @property
+    def summary(self) -> dict[str, Any]: ...
+
+
+def appraise_runs(
+    runs: Sequence[Finished],
+    terms: TermsSource | None,
+    settings: Mapping[str, Any] | None,
+    resource: str | None,
+    workers: Workers,
+) -> Appraisal:
+    # Every other cost is a battery's, and must not be set against a generator's revenue.
+    costed = bool(given_terms(terms, settings).get("capital_cost"))
+    history = History([record_of(run.store, run.summary, resource, costed or bool(resource)) for run in runs])
+    tables = runs[0].store.meta["scenario"]["battery"]
+    agreed = load_terms((tables[name] for name in history.asset.batteries), terms, settings)
+    appraisal = appraise(history, agreed, workers)
+    summary = appraisal.summary
+    summary["foresight"] = any(run.summary["foresight"] for run in runs)
+    summary["synthetic_prices"] = any(run.summary["synthetic_prices"] for run in runs)
+    asset, known = history.asset, choices(runs[0].summary)
+    if asset.batteries not in ((), asset.parts):
+        if costed:
+            summary["notes"].insert(
+                0,
+                "The whole site's revenue is counted, so capital_cost must cover its generators. "
+                f"For what the battery adds, set --resource {asset.batteries[0]}.",
+            )
+        else:
+            summary["warnings"].append(
+                "the whole site's revenue is counted, and only its battery's cost. Put the generator's in capital_cost."
+            )
+    if resource is None and (others := [name for name in known if name != asset.name]):
+        summary["notes"].insert(0, f"The project is {asset.name}. For {', '.join(others)}, set --resource.")
+    if len(names := dict.fromkeys(record.asset.name for record in history.records)) > 1:
+        summary["notes"].insert(0, f"The runs' {' and '.join(names)} are taken to be one asset.")
+    return appraisal
+
+
+def own_appraisal(run: Finished) -> Appraisal | None:
+    """Of the first battery whose own keys make one. With fade it would take further runs, so that waits to be asked."""
+    for name in choices(run.summary):
+        table = run.store.meta["scenario"]["battery"].get(name, {})
+        if table.get("discount_rate") is not None and not (table["fade_per_year"] or table["fade_per_cycle"]):
+            return appraise_runs([run], None, None, name, Workers(None, None)) if run.store.days else None
+    return None
