@@ -28,8 +28,15 @@ from tradeday.commands.interrupts import reliable_ctrl_c
 from tradeday.commands.output import write_any_text
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for module in (run, operate, value, prices, clear, export, report, screen, sweep, project, audit, examples, rules):
-    module.register(app)
+for command in (
+    *(run.run, run.backtest, operate.bid, operate.settle, value.value, clear.clear, export.export, report.report),
+    *(screen.screen, sweep.sweep, project.project, audit.audit, examples.examples, rules.rules),
+):
+    app.command()(command)
+_prices = typer.Typer(help="Check, convert and download price files.", no_args_is_help=True, rich_markup_mode=None)
+for command in (prices.check, prices.convert, prices.fetch):
+    _prices.command()(command)
+app.add_typer(_prices, name="prices")
 
 
 @app.callback(invoke_without_command=True)

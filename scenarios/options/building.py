@@ -18,6 +18,7 @@ PriceSource: TypeAlias = str | Path | pd.DataFrame
 PriceSources: TypeAlias = PriceSource | Sequence[PriceSource]
 Keys: TypeAlias = Mapping[str, Any]
 _GENERATORS = ("solar", "wind")
+_NO_BATTERY = "price files need a battery. Give --power-mw and --energy-mwh."
 
 
 def given(keys: Keys | None) -> dict[str, Any]:
@@ -76,13 +77,12 @@ def in_place_of_a_scenario(source: Any, prices: PriceSources | None) -> tuple[li
     return split_sources(source)
 
 
-def sized_battery(files: Sequence[Path], options: Keys, other_way: str = "") -> dict[str, Any]:
+def sized_battery(files: Sequence[Path], options: Keys, problem: str = _NO_BATTERY) -> dict[str, Any]:
     table = battery_table(options)
     if "energy_mwh" not in table or not {"power_mw", "charge_mw"} & table.keys():
         if len(files) == 1 and not files[0].suffix and not files[0].exists():
-            other_way += f". {files[0]} is no file, nor a bundled scenario. {suggest(str(files[0]), example_names())}"
-        problem = f"price files need a battery: give --power-mw and --energy-mwh{other_way}"
-        raise InputError(problem if problem.endswith((".", "?")) else f"{problem}.")
+            problem += f" {files[0]} is no file, nor a bundled scenario. {suggest(str(files[0]), example_names())}"
+        raise InputError(problem)
     return table
 
 

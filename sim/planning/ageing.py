@@ -27,7 +27,13 @@ class _Numbers(Spec):
 
 
 def rainflow_cycles(soc_mwh: ArrayLike, usable_mwh: float) -> pd.DataFrame:
-    """A row per cycle of a state-of-charge series: its `depth`, as a share of the usable energy, and its `count`."""
+    """A row per cycle of a state-of-charge series: its `depth`, as a share of the usable energy, and its `count`.
+
+    `soc_mwh` is the series and `usable_mwh` the usable energy, both in MWh.
+
+    >>> tradeday.rainflow_cycles([0, 2, 0], usable_mwh=4)["depth"].tolist()[0]
+    0.5
+    """
     levels, size_mwh = finite("soc_mwh", soc_mwh), checked(_Numbers, usable_mwh=usable_mwh).usable_mwh
     if np.ptp(levels) > size_mwh * (1 + 1e-6):
         raise InputError(f"soc_mwh spans {np.ptp(levels):g}, more than usable_mwh ({size_mwh:g}). Give both in MWh.")
@@ -36,7 +42,13 @@ def rainflow_cycles(soc_mwh: ArrayLike, usable_mwh: float) -> pd.DataFrame:
 
 
 def equivalent_cycles(soc_mwh: ArrayLike, usable_mwh: float, depth_exponent: float = 1.0) -> float:
-    """The full cycles that do as much damage, if a cycle's damage is its depth to the power `depth_exponent`."""
+    """The full cycles that do as much damage, if a cycle's damage is its depth to the power `depth_exponent`.
+
+    `soc_mwh` and `usable_mwh` are as in `rainflow_cycles`.
+
+    >>> tradeday.equivalent_cycles([0, 2, 0], usable_mwh=4, depth_exponent=2)
+    0.25
+    """
     cycles = rainflow_cycles(soc_mwh, usable_mwh)
     exponent = checked(LifeSpec, depth_exponent=depth_exponent).depth_exponent
     return wear.full_cycles(cycles["depth"].to_numpy(), cycles["count"].to_numpy(), exponent)
@@ -51,6 +63,12 @@ def expected_life_years(
 ) -> float:
     """Years until the first limit is reached, or infinity. `limits` takes these keys of a [battery] table:
     cycle_life, lifetime_throughput_mwh, life_years, fade_per_year, fade_per_cycle, end_of_life_health.
+
+    The use is `cycles_per_year` full cycles and `discharge_mwh_per_year` MWh. `state_of_health` is today's capacity, as
+    a share of the new battery's.
+
+    >>> tradeday.expected_life_years(cycles_per_year=400, cycle_life=6000)
+    15.0
     """
     for name in limits.keys() & _NOT_LIMITS:
         raise InputError(f"{name} is no limit on life. Remove it.")
@@ -69,7 +87,13 @@ def expected_life_years(
 
 
 def annuity_factor(discount_rate: float, years: float) -> float:
-    """The present value of 1 a year, paid at each year's end."""
+    """The present value of 1 a year, paid at each year's end.
+
+    `discount_rate` is a share a year, and `years` how long the payments last.
+
+    >>> round(tradeday.annuity_factor(0.1, years=2), 4)
+    1.7355
+    """
     return net_present_value(1.0, years, discount_rate)
 
 
@@ -82,7 +106,14 @@ def net_present_value(
     fixed_cost_per_year: float = 0.0,
     capital_cost: float = 0.0,
 ) -> float:
-    """Revenue loses `fade_per_year` of its first value each year. A last part of a year pays its share."""
+    """Revenue loses `fade_per_year` of its first value each year. A last part of a year pays its share.
+
+    `first_year_revenue`, `fixed_cost_per_year` and `capital_cost` are in one currency. `discount_rate` and
+    `fade_per_year` are shares a year, and `years` is the life.
+
+    >>> round(tradeday.net_present_value(110, years=1, discount_rate=0.1, capital_cost=60))
+    40
+    """
     given = checked(_Numbers, first_year_revenue=first_year_revenue, years=years)
     costs = {"fixed_cost_per_year": fixed_cost_per_year, "capital_cost": capital_cost}
     life = checked(LifeSpec, life_years=1, discount_rate=discount_rate, fade_per_year=fade_per_year, **costs)

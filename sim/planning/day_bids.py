@@ -60,6 +60,13 @@ def plan_bids(
 
     Both price tables have a row per equally likely scenario and a column per interval. `battery` takes the
     size, loss and cycle keys of a [battery] table, such as `power_mw` and `energy_mwh`.
+    `day_ahead`, `real_time`, `bid_floor` and `bid_cap` are in $/MWh, and an interval lasts `step_h` hours. `design` is
+    the form of the bids. `cvar_weight` weighs the mean profit of the worst `1 - cvar_level` share of scenarios.
+    `final_soc_mwh` is the least charge at the end, in MWh.
+
+    >>> size = {"power_mw": 1, "energy_mwh": 1, "round_trip": 1, "initial_soc_mwh": 0}
+    >>> round(tradeday.plan_bids([[10, 50]], [[10, 50]], **size).expected_profit)
+    40
     """
     options = checked(
         _Options,

@@ -80,6 +80,11 @@ def plan_robust_day(
     number of steps per hour. Capacity is in $ per MW and hour, and the energy that it moves is priced at
     `real_time`, or downward at `down_energy`. `band` is one share for all, or one by name: sell, buy, reg_up,
     reg_down, up_energy, down_energy. `battery` takes the size, loss and cycle keys of a [battery] table.
+    Energy is in $/MWh. `throughput_mwh` limits the day's MWh sold plus regulation up, and `relative_gap` is the share
+    by which the search may fall short of the best.
+
+    >>> round(tradeday.plan_robust_day([10, 50], band=0.1, power_mw=1, energy_mwh=2, round_trip=1).worst_case_profit)
+    34
     """
     bands = dict(band) if isinstance(band, Mapping) else dict.fromkeys(RECEIVED, band)
     for name in bands.keys() - RECEIVED.keys():
@@ -133,6 +138,11 @@ def plan_robust_life(
     """The same day on every working day of a life, solved again for each year's capacity.
 
     A year runs on the capacity that it starts with, and is paid at its end. `day` goes to `plan_robust_day`.
+    `lifetime_throughput_mwh` MWh are spread over `years` of `working_days` each. `state_of_health` is the first year's
+    capacity and `fade_per_year` its yearly loss, as shares of the new battery's. `discount_rate` is a share a year.
+
+    >>> round(tradeday.plan_robust_life([10, 50], years=2, power_mw=1, energy_mwh=2, round_trip=1).net_present_value)
+    24000
     """
     life = checked(
         _Life,

@@ -124,6 +124,14 @@ EXAMPLES = {
 
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_the_docstrings_example_runs(name):
+    if '("run")' in EXAMPLES[name]:
+        call("backtest", strategy="threshold", out="run").close()
     names = {"tradeday": tradeday, "BatteryEnv": BatteryEnv}
     test = doctest.DocTestParser().get_doctest(EXAMPLES[name], names, name, None, 0)
     assert doctest.DocTestRunner().run(test).failed == 0
+
+
+def test_every_function_of_the_api_and_the_planners_shows_a_call():
+    homes = ("tradeday.", "sim.planning.")
+    functions = {name for name, one in PUBLIC.items() if inspect.isfunction(one) and one.__module__.startswith(homes)}
+    assert functions - EXAMPLES.keys() == set()

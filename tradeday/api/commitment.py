@@ -31,6 +31,10 @@ class CommittedCase:
     """`objective` is the cost of all periods in $, without `penalty_cost`. The least cost is at most `gap` below it.
 
     Tables have a row for each hourly period, counted from 1.
+    `case` is a PGLib-UC file, whose demand is multiplied by `load_scale`. The search ends within the share `gap` of the
+    least cost, or after `nodes` nodes. `shortage_price` and `surplus_price` are the $/MWh at which a balance gives way.
+
+    >>> cost = tradeday.CommittedCase("rts_gmlc_2020-07-06.json", gap=0.005).objective  # doctest: +SKIP
     """
 
     def __init__(

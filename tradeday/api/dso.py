@@ -62,6 +62,9 @@ def clear_feeder(
     `wholesale_price` is one number for 24 hours, a number for each `step_min` (60) minutes from midnight, or a Series
     with evenly spaced, zone-aware times. Daily shapes follow the scenario's time zone, else that of the times.
     `feeder` replaces `dso.feeder`, and may be a pandapower network.
+    Prices are in $/MWh, and `settings` is as in `run`.
+
+    >>> buses = tradeday.clear_feeder("ieee13-2pm", wholesale_price=[39.80]).buses
     """
     loaded = load_scenario(scenario, settings)
     spec = loaded.dso
@@ -105,6 +108,9 @@ def feeder_power_flow(feeder: FeederSource, *, losses: bool = False) -> tuple[pd
     """The buses' voltages and the lines' flows for a feeder's own loads and generation.
 
     They are those of linear DistFlow, or with `losses` those of an exact AC power flow.
+    `feeder` is anything that `read_feeder` takes.
+
+    >>> buses, lines = tradeday.feeder_power_flow("ieee13", losses=True)
     """
     grid, once = Grid(read_feeder(feeder)), pd.RangeIndex(1)
     injected = np.array([(bus.generation_mw - bus.load_mw, -bus.load_mvar) for bus in grid.feeder.buses])

@@ -12,7 +12,12 @@ from tradeday.api.running import run
 
 
 def compare_fleet(scenario: ScenarioSource, settings: Mapping[str, Any] | None = None) -> pd.DataFrame:
-    """Run a scenario with its fleet as a price-maker, then as a price-taker. One row for each."""
+    """Run a scenario with its fleet as a price-maker, then as a price-taker. One row for each.
+
+    `scenario` and `settings` are as in `run`.
+
+    >>> table = tradeday.compare_fleet("ieee30-fleet")  # doctest: +SKIP
+    """
     loaded = load_scenario(scenario, settings)
     if loaded.fleet is None:
         raise InputError("the scenario has no fleet to compare. Add a [fleet] table.")
@@ -30,6 +35,8 @@ def fleet_plan(result: Run) -> pd.DataFrame:
     """Planned and cleared MW and prices, for each unit, gate and interval that the fleet bid for.
 
     A plan is the mean over its scenarios. An hourly real-time bid is shown against the first market to clear it.
+
+    >>> table = tradeday.fleet_plan(tradeday.run("ieee30-fleet"))  # doctest: +SKIP
     """
     units = [unit for unit in result.store.units.values() if unit.resource.kind == "fleet"]
     if not units:

@@ -107,6 +107,10 @@ class EconomicDispatch:
     """A MATPOWER case, read and modelled once, to be cleared for one load after another.
 
     `susceptance` is "reactance" for MATPOWER's DC model or "admittance" for the one of PGLib's published values.
+    `line_limits_mw` replaces ratings in MW, and `lines_out` removes lines, both by row of `mpc.branch`.
+    `shortage_price`, `surplus_price` and `overload_price` are the $/MWh at which a balance or a rating gives way.
+
+    >>> cleared = tradeday.EconomicDispatch("case30.m").clear(load_mw={8: 45.0})  # doctest: +SKIP
     """
 
     def __init__(
@@ -173,5 +177,8 @@ class EconomicDispatch:
 
 
 def clear(case: str | Path, **options: Any) -> ClearedCase:
-    """Clear a MATPOWER case once. The options are those of `EconomicDispatch`."""
+    """Clear a MATPOWER case once. The options are those of `EconomicDispatch`.
+
+    >>> cost_per_h = tradeday.clear("case30.m", line_limits_mw={3: 20}).objective  # doctest: +SKIP
+    """
     return EconomicDispatch(case, **options).clear()

@@ -91,6 +91,11 @@ def fetch_prices(
 
     By default that is all three layers and every ancillary price. `attrs` holds the `file`, the count of
     `requests`, and `notes` that name what OASIS lacks. `say` is told of each reply and each retry.
+    `first_day` and `last_day` are trade days, both included. `markets` and `products` narrow the download, and `region`
+    is the node's ancillary region, sp26 or np26. `cache` is a folder for the replies, `base_url` another address for
+    the service, and `wait_s` the seconds between requests. `progress` is called with the reports done and their total.
+
+    >>> table = tradeday.fetch_prices("TH_SP15_GEN-APND", "2025-06-01", "2025-06-07")  # doctest: +SKIP
     """
     from scenarios.prices.oasis import client, fetch
 

@@ -186,7 +186,11 @@ class Run:
 
 
 def open_run(folder: str | Path) -> Run:
-    """Open what `--out` stored. An unfinished run shows its whole days."""
+    """Open what `--out` stored. An unfinished run shows its whole days.
+
+    >>> tradeday.open_run("run").summary["complete"]
+    True
+    """
     return Run(StoreReader.open(Path(folder)))
 
 

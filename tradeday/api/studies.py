@@ -167,14 +167,23 @@ def sweep(
 
 
 def open_sweep(folder: str | Path) -> Sweep:
-    """Open what a sweep's `--out` stored."""
+    """Open what a sweep's `--out` stored.
+
+    >>> table = tradeday.open_sweep("sizes").table  # doctest: +SKIP
+    """
     return Sweep(SweepFolder(Path(folder)).read(), Path(folder))
 
 
 def report(
     folder: str | Path, to: str | Path | None = None, max_mb: float = REPORT_MB, *, project: Project | None = None
 ) -> Path:
-    """Write the report of a stored run or sweep, and return its path. A run's may show a `project`."""
+    """Write the report of a stored run or sweep, and return its path. A run's may show a `project`.
+
+    `to` is the file, by default report.html in `folder`. A run's is kept within `max_mb` megabytes.
+
+    >>> tradeday.report("run").name
+    'report.html'
+    """
     if (Path(folder) / SWEEP_FILE).is_file() and not (Path(folder) / FILE_NAME).exists():
         return open_sweep(folder).report(to)
     run = open_run(folder)

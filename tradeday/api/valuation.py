@@ -27,6 +27,8 @@ from sim.valuation.base import Conventions
 from sim.valuation.study import Study, value_setup
 from tradeday.api.keywords import takes_options
 
+_NO_RESOURCE = "price files need a resource to value: give --power-mw and --energy-mwh, or --virtual-mw."
+
 
 class Valuation:
     """What `value` found. `summary` is the object that `tradeday value --json` prints."""
@@ -118,7 +120,7 @@ def value(
         files, frames = in_place_of_a_scenario(source, prices)
         virtual = {} if virtual_mw is None else {"virtual": {"virtual": {"power_mw": virtual_mw}}}
         alone = virtual and not asset_options(options) and "preset" not in options
-        batteries = {} if alone else {"battery": sized_battery(files, options, ", or --virtual-mw, or name a scenario")}
+        batteries = {} if alone else {"battery": sized_battery(files, options, _NO_RESOURCE)}
         scenario = scenario_of({"name": "value", **virtual}, files, batteries, options, settings)
     if scenario.iso:
         raise InputError("value takes prices as given, and an [iso] market sets its own. Use run.")

@@ -2,23 +2,14 @@
 
 from dataclasses import asdict
 from math import isfinite
-from pathlib import Path
-from typing import Annotated
 
-from typer import Argument, Exit, Typer
+from typer import Exit
 
 from tradeday.commands import options
 from tradeday.commands.output import print_json
 
 
-def register(app: Typer) -> None:
-    app.command()(audit)
-
-
-def audit(
-    folder: Annotated[Path, Argument(metavar="DIR", help="A run's --out folder.")],
-    as_json: options.Json = False,
-) -> None:
+def audit(folder: options.RunFolder, as_json: options.Json = False) -> None:
     """Check a stored run's physics and books. Exit 1 if a check fails."""
     from tradeday.api import auditing
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option, Typer
+from typer import Argument, Option
 
 from markets.errors import InputError
 from tradeday.commands.options import Json
@@ -14,10 +14,6 @@ if TYPE_CHECKING:
 
 _MOST_ROWS = 30
 _PENALTY = "$/MWh for {}.  [default: 100000]"
-
-
-def register(app: Typer) -> None:
-    app.command()(clear)
 
 
 def clear(

@@ -2,13 +2,9 @@
 
 from typing import Annotated
 
-from typer import Argument, Typer
+from typer import Argument
 
 from scenarios.examples import example, example_sweeps, examples as example_scenarios
-
-
-def register(app: Typer) -> None:
-    app.command()(examples)
 
 
 def examples(name: Annotated[str | None, Argument(help="The scenario or sweep to print.")] = None) -> None:

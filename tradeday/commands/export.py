@@ -4,18 +4,15 @@ import sys
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option, Typer
+from typer import Argument, Option
 
+from tradeday.commands.options import RunFolder
 from tradeday.commands.output import warn, write_data
 from tradeday.commands.project import Terms, project_on
 
 
-def register(app: Typer) -> None:
-    app.command()(export)
-
-
 def export(
-    folder: Annotated[Path, Argument(metavar="DIR", help="A run's --out folder.")],
+    folder: RunFolder,
     table: Annotated[
         str,
         Argument(

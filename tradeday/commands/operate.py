@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option, Typer
+from typer import Option
 
 from markets.errors import InputError
 from tradeday.commands import options
@@ -28,11 +28,6 @@ _OWN_FILES = {
 
 def _reads_own_files(command: options.Command) -> options.Command:
     return options.with_flags(command, _OWN_FILES)
-
-
-def register(app: Typer) -> None:
-    app.command()(bid)
-    app.command()(settle)
 
 
 @options.from_table(first_day="Play the strategy from this day on.  [default: yesterday]", last_day=None)

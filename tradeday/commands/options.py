@@ -26,6 +26,7 @@ Resume = Annotated[bool, Option("--resume", help="Carry on an unfinished run in 
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace a run that --out already holds.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object on standard output.")]
 
+RunFolder = Annotated[Path, Argument(metavar="DIR", help="A run's --out folder.")]
 PriceFiles = Annotated[list[Path], Argument(metavar="FILE...", help="Price files or folders.")]
 PricesOrScenario = Annotated[
     list[Path], Argument(metavar="FILE...|SCENARIO", help="Price files or folders, or one scenario.")

@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option, Typer
+from typer import Option
 
 from scenarios.options.table import PriceOptions
 from tradeday.commands import options
@@ -12,13 +12,6 @@ from tradeday.commands.output import print_json, progress_bar, warn, write_data
 
 _MOST_RUNS = 20
 _RUNS = {"gap_runs": "no price", "zero_runs": "exactly 0", "frozen_runs": "frozen"}
-
-
-def register(app: Typer) -> None:
-    prices = Typer(help="Check, convert and download price files.", no_args_is_help=True, rich_markup_mode=None)
-    for command in (check, convert, fetch):
-        prices.command()(command)
-    app.add_typer(prices, name="prices")
 
 
 @options.from_table(PriceOptions)

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option, Typer
+from typer import Argument, Option
 
 from tradeday.commands import options
 from tradeday.commands.output import print_json, progress_bar, warn
@@ -15,10 +15,6 @@ if TYPE_CHECKING:
 Terms = Annotated[
     Path | None, Option(metavar="FILE", help="A project's costs, contracts, fade, tax and debt, as TOML.")
 ]
-
-
-def register(app: Typer) -> None:
-    app.command()(project)
 
 
 @options.from_table(last_day=None)

@@ -3,13 +3,9 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option, Typer
+from typer import Argument, Option
 
 from tradeday.commands.project import Terms, project_on
-
-
-def register(app: Typer) -> None:
-    app.command()(report)
 
 
 def report(

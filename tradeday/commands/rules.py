@@ -2,11 +2,7 @@
 
 from typing import Annotated
 
-from typer import Argument, Typer
-
-
-def register(app: Typer) -> None:
-    app.command()(rules)
+from typer import Argument
 
 
 def rules(name: Annotated[str | None, Argument(help="The rule set to print.")] = None) -> None:

@@ -2,17 +2,12 @@
 
 from typing import Annotated, Any
 
-from typer import Argument, Typer
+from typer import Argument
 
 from tradeday.commands import options
 from tradeday.commands.output import progress_bar, show_run
 
 _Rules = options.flag("rules")
-
-
-def register(app: Typer) -> None:
-    app.command()(run)
-    app.command()(backtest)
 
 
 def run(

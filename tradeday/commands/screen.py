@@ -3,15 +3,11 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option, Typer
+from typer import Option
 
 from tradeday.commands import options
 from tradeday.commands.output import print_json, progress_bar, warn
 from tradeday.commands.sweep import Jobs, Scheduler, print_sweep, tell_faults
-
-
-def register(app: Typer) -> None:
-    app.command()(screen)
 
 
 @options.from_table(gaps="What to do about missing prices.  [default: skip]")

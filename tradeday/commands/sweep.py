@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option, Typer
+from typer import Argument, Option
 
 from tradeday.commands import options
 from tradeday.commands.output import print_json, progress_bar, warn
@@ -17,10 +17,6 @@ Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler, which must be one you trust.")
 ]
 _MOST_ROWS, _MOST_FAILURES = 100, 20
-
-
-def register(app: Typer) -> None:
-    app.command()(sweep)
 
 
 @options.from_table()

@@ -2,14 +2,10 @@
 
 from typing import Annotated, Any
 
-from typer import Option, Typer
+from typer import Option
 
 from tradeday.commands import options
 from tradeday.commands.output import print_json, progress_bar, warn
-
-
-def register(app: Typer) -> None:
-    app.command()(value)
 
 
 @options.from_table(initial_soc_mwh="Charge at every midnight.  [default: half]")
