@@ -12,9 +12,7 @@ from markets.bids import Bid
 from markets.errors import InputError
 from markets.rules.products import ENERGY
 from scenarios.load import ScenarioSource
-from scenarios.options.building import (
-    PriceSources,
-)
+from scenarios.options.building import PriceSources
 from scenarios.options.table import Options
 from tradeday.api.keywords import takes_options
 from tradeday.api.results import Run

@@ -96,6 +96,11 @@ def test_what_cannot_be_honoured_is_refused(name, option):
         call(name, **{option: "hourly"})
 
 
+def test_a_strategy_with_nothing_to_bid_for_is_named():
+    assert "Not used without a twin: --strategy." in call("settle", twin=False, strategy="mpc").summary["notes"]
+    assert "Not used without --backtest: --strategy." in call("screen", strategy="mpc").summary["notes"]
+
+
 def test_a_refused_flag_says_why_and_is_not_offered():
     outcome = cli("value", "demo", "--strategy", "mpc")
     assert outcome.code == 2 and "makes no bids" in outcome.err

@@ -16,11 +16,7 @@ from markets.rules.products import CAISO_ANCILLARY
 from markets.rules.rule_set import CAISO
 from scenarios.inputs import expand
 from scenarios.load import load_scenario
-from scenarios.options.building import (
-    PriceSources,
-    scenario_settings,
-    split_sources,
-)
+from scenarios.options.building import PriceSources, scenario_settings, split_sources
 from scenarios.options.table import PriceOptions
 from scenarios.prices import read, report
 from scenarios.prices.price_set import PriceSet

@@ -8,10 +8,7 @@ from typing import Any, TypeAlias, Unpack
 import pandas as pd
 
 from markets.errors import InputError
-from scenarios.options.building import (
-    backtest_scenario,
-    split_sources,
-)
+from scenarios.options.building import backtest_scenario, split_sources
 from scenarios.options.table import Options, flag_of
 from scenarios.schema.project import Terms
 from scenarios.terms import TermsSource, load_terms

@@ -7,11 +7,7 @@ from typing import Any, Unpack
 import pandas as pd
 
 from markets.errors import InputError
-from scenarios.options.building import (
-    PriceSources,
-    backtest_scenario,
-    split_sources,
-)
+from scenarios.options.building import PriceSources, backtest_scenario, split_sources
 from scenarios.options.table import Options
 from sim.engine import Progress
 from sim.screening.study import screen_nodes

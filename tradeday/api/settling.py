@@ -12,14 +12,8 @@ from markets.errors import InputError, suggest
 from scenarios.actuals.rows import OwnFiles, RecordOptions, TableSource
 from scenarios.actuals.statement import read_statement
 from scenarios.inputs import input_hashes
-from scenarios.options.building import (
-    PriceSources,
-    battery_table,
-    given,
-    scenario_of,
-    split_sources,
-)
-from scenarios.options.table import Options
+from scenarios.options.building import PriceSources, battery_table, given, scenario_of, split_sources
+from scenarios.options.table import Options, flag_of
 from scenarios.schema.prices import PricesSpec
 from sim.engine import Progress
 from sim.figures.base import repeatable_revenue
@@ -140,6 +134,8 @@ def settle(
     own = own_files(schedule, awards, schedule_options)
     settling = Settling(scenario, rated, own)
     setup, folder = settling.setup(frames), None if out is None else Path(out)
+    if not twin and (idle := [flag_of(name) for name in ("strategy", "forecaster") if name in table]):
+        setup.notes.append(f"Not used without a twin: {', '.join(idle)}.")
     stated = None if statement is None else read_statement(statement, settling.reading, own.options.resource)
     if folder is not None and (folder / FILE_NAME).exists() and not overwrite:
         raise InputError(f"{folder} already holds a run. Add --overwrite to replace it, or choose another --out.")

@@ -9,9 +9,7 @@ import pandas as pd
 
 from markets.errors import InputError
 from scenarios.load import ScenarioSource
-from scenarios.options.building import (
-    PriceSources,
-)
+from scenarios.options.building import PriceSources
 from scenarios.options.table import Options
 from sim.engine import Progress
 from sim.store.files import write_bytes
