@@ -1,4 +1,8 @@
-"""A 24-hour auction on the 13-bus feeder, and on a random feeder of 1,000 buses with 50 stores."""
+"""A 24-hour auction on the 13-bus feeder, and on a random feeder of 1,000 buses with 50 stores.
+
+`python -m benchmarks.dso unmet` times that feeder with limits that cannot be met, against its own band of 0.95 to 1.05.
+Add `losses` to count them, or a number for another feeder.
+"""
 
 import sys
 import time
@@ -11,6 +15,13 @@ import tradeday
 
 BUSES, STORES, GENERATORS, RENEWABLES = 1000, 50, 20, 100
 PARTS = ("congestion", "voltage")
+# The last of these can be met at night.
+UNMET = (
+    {"min_voltage_pu": 0.999},
+    {"max_voltage_pu": 0.96},
+    {"line_ratings_mva": {"0-1": 0.001}},
+    {"min_voltage_pu": 0.985},
+)
 
 
 def large_case(day, seed):
@@ -65,9 +76,9 @@ def large_case(day, seed):
     return {"dso": dso}, {"buses": pd.DataFrame(buses), "lines": pd.DataFrame(lines)}
 
 
-def measure(label, scenario, price, feeder=None, losses=False):
+def measure(label, scenario, price, feeder=None, **keys):
     started = time.process_time()
-    auction = tradeday.clear_feeder(scenario, price, feeder=feeder, settings={"dso.losses": losses})
+    auction = tradeday.clear_feeder(scenario, price, feeder=feeder, settings={f"dso.{k}": v for k, v in keys.items()})
     seconds = time.process_time() - started
     hours = [(auction.buses[part].abs() > 0.01).groupby(auction.buses.interval).any().sum() for part in PARTS]
     print(
@@ -75,12 +86,25 @@ def measure(label, scenario, price, feeder=None, losses=False):
         f"within {auction.gap:.2f} of the best; "
         f"ratings set prices in {hours[0]} hours and voltage limits in {hours[1]}; {len(auction.warnings)} warnings"
     )
+    return seconds
+
+
+def example():
+    day = tomllib.loads(tradeday.example("ieee13-auction"))
+    return day, day.pop("prices")["hourly"]["ifm"]
+
+
+def unmet(seed=1, losses=False):
+    day, price = example()
+    scenario, feeder = large_case(day, seed)
+    base_s = measure("limits that can be met", scenario, price, feeder, losses=losses)
+    for keys in UNMET:
+        seconds = measure(str(keys), scenario, price, feeder, losses=losses, **keys)
+        print(f"  {seconds / base_s:.2f} times as long (at most 3)", flush=True)
 
 
 def main(seeds=(1, 2, 3)):
-    day = tomllib.loads(tradeday.example("ieee13-auction"))
-    price = day["prices"]["hourly"]["ifm"]
-    del day["prices"]
+    day, price = example()
     measure("13 buses, 2 stores", day, price)
     measure("the same with losses", day, price, losses=True)
     for seed in seeds:
@@ -89,4 +113,8 @@ def main(seeds=(1, 2, 3)):
 
 
 if __name__ == "__main__":
-    main([int(seed) for seed in sys.argv[1:]] or (1, 2, 3))
+    seeds = [int(word) for word in sys.argv[1:] if word.isdigit()]
+    if "unmet" in sys.argv:
+        unmet(*seeds[:1], losses="losses" in sys.argv)
+    else:
+        main(seeds or (1, 2, 3))

@@ -32,6 +32,8 @@ class AcFlow:
                 unsettled = self._sweep() > _SETTLED
                 if not (unsettled & self.solved).any():
                     break
+            # Whether the sweeps, here or in `slopes`, reached their limit with the voltage still standing.
+            self.cut_short = bool((unsettled & self.solved).any())
             self.solved &= ~unsettled
             if not self.solved.all():
                 lossless = grid.flows(*injected)
@@ -64,6 +66,8 @@ class AcFlow:
             on_current = direct + (impedance * (on_draw - impedance * on_drop - on_current * per_tail)).sum(axis=0)
             if np.abs(on_draw - before).max() <= _SETTLED:
                 break
+        else:
+            self.cut_short = True
         slopes: Floats = -on_draw
         return slopes
 

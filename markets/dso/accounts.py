@@ -74,6 +74,9 @@ def log_clearing(log: Log, grid: Grid, auction: Auction, bus_of_offer: Ints, cle
                 log.record(start_s, "feeder", "lowest_ac_voltage_pu", lowest_pu)
     if clearing.gap:
         log.add("auction_gap", clearing.gap, DSO)
+    log.about_s = window.start_s
+    for words in clearing.work_limits:
+        log.work_limit(f"{market}: {words}")
     for interval, words in clearing.remarks:
         log.about_s = starts[interval]
         log.warn(f"{market}: {words}")

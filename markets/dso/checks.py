@@ -33,16 +33,23 @@ def cuts(offers: Sequence[Offer], mw: Floats, terms: Terms) -> list[Remark]:
     return list(remarks)
 
 
-def breaches(grid: Grid, flows: Flows, excess: Floats, terms: Terms) -> list[Remark]:
-    """The worst breach of each kind in each interval, from the auction's own excess of each limit."""
-    remarks = [
-        (interval, f"no schedule keeps {words}") for interval, _, words in _worst(grid, excess[:3], _WORTH_REPORTING)
-    ]
+def breaches(grid: Grid, flows: Flows, excess: Floats, terms: Terms, settled: bool) -> list[Remark]:
+    """The worst breach of each kind, from the auction's own excess of each limit."""
+    keeps = "no schedule keeps" if settled else "the schedule, cut short, does not keep"
+    remarks = [(interval, f"{keeps} {words}") for interval, words in _measured(grid, flows, excess)]
     if not terms.export:
         imports_mw = np.array([grid.import_weights(bus) @ flows.mw for bus in grid.feeder.substations])
         exporting = np.flatnonzero(imports_mw.min(axis=0) < -_WORTH_REPORTING).tolist()
-        remarks += [(interval, "no schedule keeps the feeder from exporting") for interval in exporting]
+        remarks += [(interval, f"{keeps} the feeder from exporting") for interval in exporting]
     return remarks
+
+
+def shed_for(grid: Grid, unshed: Flows, excess: Floats) -> list[Remark]:
+    """The limits for which load is shed, from the flows that there would be with that load served."""
+    return [
+        (interval, f"serving the load that is shed would not keep {words}")
+        for interval, words in _measured(grid, unshed, excess)
+    ]
 
 
 def ac_breaches(grid: Grid, ac: AcFlow, seen: Flows | None, way_out: str) -> list[Remark]:
@@ -77,17 +84,35 @@ def _excess(grid: Grid, flows: Flows) -> Floats:
 
 def _worst(grid: Grid, excess: Floats, margin: float) -> list[tuple[int, str, str]]:
     """Interval, kind and words. `excess` is shaped [rating, low voltage or high voltage, bus, interval]."""
-    feeder, remarks = grid.feeder, []
+    remarks = []
     for kind, interval in np.argwhere(excess.max(axis=1) > margin).tolist():
-        number = int(excess[kind, :, interval].argmax())
-        bus = feeder.buses[number]
-        words = (
-            f"line {feeder.lines[number - 1].name} within its rating",
-            f"bus {bus.name} above {bus.min_voltage_pu:g} p.u.",
-            f"bus {bus.name} below {bus.max_voltage_pu:g} p.u.",
-        )
-        remarks.append((interval, "voltage limit" if kind else "line limit", words[kind]))
+        words = _limit_words(grid, kind, int(excess[kind, :, interval].argmax()))
+        remarks.append((interval, "voltage limit" if kind else "line limit", words))
     return remarks
+
+
+def _measured(grid: Grid, flows: Flows, excess: Floats) -> list[Remark]:
+    """For each kind of limit, its worst place and figure in the auction, under every interval that breaks one."""
+    remarks = []
+    for kind, key in enumerate(("line_ratings_mva", "min_voltage_pu", "max_voltage_pu")):
+        broken = np.flatnonzero(excess[kind].max(axis=0) > _WORTH_REPORTING).tolist()
+        if broken:
+            bus, worst = divmod(int(excess[kind].argmax()), excess.shape[2])
+            figure = f"{flows.voltage_pu[bus, worst]:.4f} p.u."
+            if not kind:
+                figure = f"{flows.mva[bus, worst]:.4g} MVA, against {grid.rating_mva[bus, 0]:g}"
+            words = f"{_limit_words(grid, kind, bus)} (at worst {figure}). See dso.{key}"
+            remarks += [(interval, words) for interval in broken]
+    return remarks
+
+
+def _limit_words(grid: Grid, kind: int, number: int) -> str:
+    bus = grid.feeder.buses[number]
+    return (
+        f"line {grid.feeder.lines[number - 1].name} within its rating",
+        f"bus {bus.name} above {bus.min_voltage_pu:g} p.u.",
+        f"bus {bus.name} below {bus.max_voltage_pu:g} p.u.",
+    )[kind]
 
 
 def _cut_words(offer: Offer, terms: Terms) -> str:

@@ -39,7 +39,7 @@ class Grid:
         self.shunt_mvar, self.min_voltage_pu, self.max_voltage_pu = np.array(buses).T[:, :, None]
         # Dividing by the squared ratios above a bus turns a feeder with taps into one without.
         self.gain = np.exp(feeder.sum_above(2 * np.log(ratio)))
-        self._drop_per_mw, self._drop_per_mvar = 2 * resistance_pu / self.gain, 2 * reactance_pu / self.gain
+        self.drop_per_flow = np.array([2 * resistance_pu / self.gain, 2 * reactance_pu / self.gain])
         # For the AC power flow, shaped [MW or Mvar, bus, 1]. `shunt_draw` is per unit of squared voltage.
         self.impedance_pu = np.array([resistance_pu, reactance_pu])
         shunts = [(bus.iron_loss_mw, bus.magnetising_mvar - bus.capacitive_mvar) for bus in feeder.buses]
@@ -50,7 +50,7 @@ class Grid:
         """From injections shaped [bus, interval]. The shunts' reactive power is added here."""
         feeder = self.feeder
         mw, mvar = -feeder.sum_below(injected_mw), -feeder.sum_below(injected_mvar + self.shunt_mvar)
-        drop = feeder.sum_above(self._drop_per_mw * mw + self._drop_per_mvar * mvar)
+        drop = feeder.sum_above(self.drop_per_flow[0] * mw + self.drop_per_flow[1] * mvar)
         return Flows(mw, mvar, self.gain * (feeder.substation_voltage_pu**2 - drop))
 
     def slopes(self, weights: Floats) -> Floats:
@@ -59,7 +59,7 @@ class Grid:
         `weights` is shaped [MW, Mvar or squared voltage, bus, sum].
         """
         on_drop = -self.feeder.sum_below(self.gain * weights[2])
-        on_flows = weights[0] + self._drop_per_mw * on_drop, weights[1] + self._drop_per_mvar * on_drop
+        on_flows = weights[0] + self.drop_per_flow[0] * on_drop, weights[1] + self.drop_per_flow[1] * on_drop
         return -np.array([self.feeder.sum_above(part) for part in on_flows])
 
     def import_weights(self, substation: int) -> Floats:

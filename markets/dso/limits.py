@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from markets.arrays import Floats, Ints
+from markets.arrays import Bools, Floats, Ints
 from markets.dso.ac_flow import AcFlow
 from markets.dso.flow import Flows, Grid
 from markets.dso.injections import Injections
@@ -21,13 +21,15 @@ RATING, LOW_VOLTAGE, HIGH_VOLTAGE, BACKFEED = range(4)
 # In MVA and in squared per-unit voltage.
 TOLERANCE = 1e-7
 # A tangent is only as exact as the solver, so a curved limit counts as met a little sooner.
-_CURVED_TOLERANCE = 3e-7
+CURVED_TOLERANCE = 3e-7
 # A limit gives way only when shedding this many MW would relieve it less than one MW at the best bus does.
 _PENALTY_IN_SHED_PRICES = 20
 # By kind, for each interval and round. A voltage row holds most of the feeder, and so slows every later solve.
 _MOST_NEW = (8, 2, 2, 8)
 # How far a limit that cannot be met is moved past the schedule for the pricing run.
-_EASED_BY = 1e-5
+EASED_BY = 1e-5
+# The limit on work, in coefficients: in all, once a limit cannot be met, and still to come in such an interval.
+_MOST_WRITTEN, _MOST_WRITTEN_UNMET, _MOST_OWED = 10_000_000, 1_000_000, 150_000
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,6 +54,8 @@ class Limits:
         self._reach_mva = grid.rating_mva * (1 - terms.polygon_error)
         self._penalty = _PENALTY_IN_SHED_PRICES * terms.shed_price * step_h
         self._rows: list[_Row] = []
+        # The coefficients written so far, and by interval those that the broken limits may still need.
+        self._written, self._peaks_owed, self._all_owed = 0, np.zeros(0), np.zeros(0)
 
     def excess(self, flows: Flows) -> Floats:
         """How far each limit is passed, shaped [kind, bus, interval]. A substation's voltage is a given."""
@@ -77,16 +81,20 @@ class Limits:
         """Add rows for the worst limits that the lossless flows break, or else `ac`, and that the model does not
         know to be broken. False if there is none.
         """
-        flows, tolerance = (ac.flows, _CURVED_TOLERANCE) if ac else (self._grid.flows(*injected), TOLERANCE)
+        flows, tolerance = (ac.flows, CURVED_TOLERANCE) if ac else (self._grid.flows(*injected), TOLERANCE)
         excess, sides = self.excess(flows), self._sides(flows)
         if excess.max() <= tolerance:
+            self._peaks_owed = self._all_owed = np.zeros(excess.shape[2])
             return False
         for row in self._rows:
             where = row.kind, row.bus, row.interval
             if self._stated(row, injected) >= excess[where] - tolerance / 2:
                 excess[where] = -np.inf
+        columns = np.bincount(self._injections.interval, minlength=excess.shape[2])
+        self._all_owed = columns * (excess > tolerance).sum(axis=(0, 1))
         for kind in (LOW_VOLTAGE, HIGH_VOLTAGE):
             excess[kind] = self._peaks(excess[kind])
+        self._peaks_owed = columns * (excess[[LOW_VOLTAGE, HIGH_VOLTAGE]] > tolerance).sum(axis=(0, 1))
         worst = np.argsort(-excess, axis=1, kind="stable")[:, : max(_MOST_NEW)]
         new = []
         for kind, rank, interval in np.argwhere(np.take_along_axis(excess, worst, axis=1) > tolerance).tolist():
@@ -104,7 +112,7 @@ class Limits:
         excess, sides, kept, stale = self.excess(ac.flows), self._sides(ac.flows), [], set()
         for row in self._rows:
             where = row.kind, row.bus, row.interval
-            if solution.duals[row.index][0] and self._stated(row, ac.injected) > excess[where] + _CURVED_TOLERANCE:
+            if solution.duals[row.index][0] and self._stated(row, ac.injected) > excess[where] + CURVED_TOLERANCE:
                 self._model.set_row_bounds(row.index, upper=np.inf)
                 stale.add((*where, int(sides[where[1:]])))
             else:
@@ -113,6 +121,19 @@ class Limits:
         self._add_all(sorted(stale), ac.injected, excess, ac)
         return bool(stale)
 
+    def outgrown(self, solution: Solution, sheds: Bools) -> bool:
+        """Whether the rows have reached their limit on work. `sheds` says where this solution sheds load.
+
+        Where a limit cannot be met, mending the worst bus no longer mends the rest, and each needs a row of its own.
+        """
+        missed = np.zeros_like(sheds)
+        for row in self._rows:
+            missed[row.interval] |= row.slack[0] < len(solution.values) and solution[row.slack][0] > TOLERANCE
+        if not (missed | sheds).any() or not self._rows:
+            return self._written > _MOST_WRITTEN
+        owed = np.where(missed, self._all_owed, self._peaks_owed * sheds)
+        return self._written > _MOST_WRITTEN_UNMET or bool(owed.max() > _MOST_OWED)
+
     def gave_way(self, solution: Solution) -> bool:
         return any(solution[row.slack][0] > TOLERANCE for row in self._rows)
 
@@ -120,7 +141,7 @@ class Limits:
         """Move each limit that gave way to just past the schedule, so that its penalty sets no price."""
         for row in self._rows:
             if (slack := float(solution[row.slack][0])) > TOLERANCE:
-                self._model.set_row_bounds(row.index, upper=row.upper + slack + _EASED_BY)
+                self._model.set_row_bounds(row.index, upper=row.upper + slack + EASED_BY)
 
     def price_parts(self, solution: Solution) -> Floats:
         """What the limits add to the price of a MWh and a Mvarh: [congestion or voltage, MW or Mvar, bus, interval]."""
@@ -173,6 +194,7 @@ class Limits:
         slopes = scale * slopes
         room = float((slopes * injected[:, :, interval]).sum()) - scale * excess
         terms, fixed = self._injections.weighted(slopes, interval)
+        self._written += len(terms[1]) + 1
         slack = self._model.variables(1, cost=self._penalty)
         index = self._model.constrain_sum([terms, (-1.0, slack)], upper=room - fixed)
         self._rows.append(_Row(kind, bus, interval, index, slack, room - fixed, slopes, room, scale))

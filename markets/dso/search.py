@@ -11,6 +11,7 @@ from dataclasses import replace
 
 from markets.arrays import Floats
 from markets.dso.linked import Linked
+from markets.dso.run_block import IDLE_MW
 from markets.solver import Model, Solution, SolverOptions
 
 # In $/MWh. Among schedules that earn about the same, a store takes the one nearest to its part in the relaxation.
@@ -26,10 +27,12 @@ def search(
     dlmps: Callable[[Solution], Floats],
     step_h: float,
     solver: SolverOptions,
+    cut_short: Callable[[], None],
 ) -> tuple[Solution, float]:
     """Leave the stores held at a good schedule. Returns it, and the most by which its objective could fall.
 
     `relax` solves the model as it stands within all limits, and `dlmps` gives prices shaped [store, interval].
+    `cut_short` is called when a store's own search stops at its limit. Each round holds a store, so the rounds end.
     """
     solution = relax()
     bound = solution.objective
@@ -41,10 +44,12 @@ def search(
         prices, plans_mw, idle_at_best = dlmps(solution), {}, solution.objective
         for number in unruly[: math.ceil(len(stores) / _MOST_ROUNDS)]:
             store = stores[number]
-            plans_mw[store], earnings = _best_nearby(store, prices[number], solution[store.energy], step_h, solver)
+            plans_mw[store], plan = _best_nearby(store, prices[number], solution[store.energy], step_h, solver)
+            if not plan.proven:
+                cut_short()
             store.hold(plans_mw[store], strictly=True)
             free.remove(number)
-            idle_at_best += earnings
+            idle_at_best -= plan.objective
         solution = relax()
         if solution.objective > idle_at_best:
             solution = _try_idle(plans_mw, solution, relax)
@@ -57,6 +62,19 @@ def search(
             stores[number].hold(solution[stores[number].energy], strictly=True)
         held = relax()
     return held, max(held.objective - bound, 0.0)
+
+
+def nearest_plan(one: Linked, near_mw: Floats, pull: float, step_h: float, solver: SolverOptions) -> Floats:
+    """The outputs nearest to these that its own limits allow, at `pull` for each MWh of difference."""
+    return _best_nearby(one, 0 * near_mw, near_mw, step_h, solver, pull)[0]
+
+
+def forgone(one: Linked, plan_mw: Floats, price: Floats, step_h: float, solver: SolverOptions) -> float:
+    """The most that any other plan earns over this one, at these prices."""
+    model, alone = _price_taker(one, price, step_h, solver)
+    best = model.solve_relaxation().objective
+    model.set_bounds(alone.energy, plan_mw - IDLE_MW, plan_mw + IDLE_MW)
+    return max(model.solve_relaxation().objective - best, 0.0)
 
 
 def _try_idle(plans_mw: Mapping[Linked, Floats], planned: Solution, relax: Callable[[], Solution]) -> Solution:
@@ -89,11 +107,11 @@ def _cost_of_integers(store: Linked, price: Floats, step_h: float, solver: Solve
 
 
 def _best_nearby(
-    store: Linked, price: Floats, near_mw: Floats, step_h: float, solver: SolverOptions
-) -> tuple[Floats, float]:
-    """A store's own best outputs, and what they earn over its bids."""
+    store: Linked, price: Floats, near_mw: Floats, step_h: float, solver: SolverOptions, pull: float = _PULL
+) -> tuple[Floats, Solution]:
+    """A store's own best outputs, and the solution, whose objective is minus what they earn over its bids."""
     model, alone = _price_taker(store, price, step_h, solver)
-    above, below = model.variables((2, len(price)), cost=_PULL * step_h)
+    above, below = model.variables((2, len(price)), cost=pull * step_h)
     model.constrain([(1.0, alone.energy), (-1.0, above), (1.0, below)], near_mw, near_mw)
     plan = model.solve(relax_first=False)
-    return plan[alone.energy], -plan.objective
+    return plan[alone.energy], plan

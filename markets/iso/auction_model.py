@@ -101,6 +101,7 @@ class AuctionModel:
         for owner, block in enumerate(self._bidders, len(self._system.units)):
             steps += block.priced_steps(owner)
         solution = self._ties.share(cheapest, steps, prices.lmp[:, : problem.binding], self.relaxation)
+        self.report_work_limits(log, "dispatch")
         return Outcome(
             problem.choices.must_run.astype(float),
             np.maximum(solution[self._units.above], 0.0),
@@ -116,15 +117,25 @@ class AuctionModel:
 
     def relaxation(self, one_way: bool = True) -> Solution:
         """The LP within all line limits. A store that would burn energy is held to the direction of its net flow."""
-        while True:
-            solution = self.model.solve_relaxation()
-            if self.grid.watch_overloads(solution):
-                continue
+
+        def hold_burning(solution: Solution) -> bool:
             burning = [block for block in self._bidders if one_way and block.burns(solution).any()]
-            if not burning:
-                return solution
             for block in burning:
                 block.keep_direction(solution, block.burns(solution))
+            return bool(burning)
+
+        solution = self.grid.within_limits(self.model.solve_relaxation, hold_burning)
+        if not hold_burning(solution):
+            return solution
+        # The rounds ran out. One more solve is enough if every store is held in every interval.
+        for block in self._bidders:
+            block.keep_direction(solution, np.ones_like(block.burns(solution)))
+        return self.grid.within_limits(self.model.solve_relaxation)
+
+    def report_work_limits(self, log: Log, what: str) -> None:
+        for words in sorted(self.grid.work_limits):
+            log.work_limit(f"{self._layer.market} {what}: {words}")
+        self.grid.work_limits.clear()
 
     def _prices(self, solution: Solution) -> tuple[GridPrices, Floats]:
         prices = self.grid.prices(solution)
@@ -154,10 +165,7 @@ class AuctionModel:
         return prices
 
     def _exact(self) -> Solution:
-        solution = self.model.solve()
-        while self.grid.watch_overloads(solution):
-            solution = self.model.solve()
-        return solution
+        return self.grid.within_limits(self.model.solve)
 
     def _choose_directions(self, log: Log) -> None:
         """Day-ahead there is time to search for when each store charges and when it discharges."""
@@ -171,7 +179,7 @@ class AuctionModel:
             log.failed_solve(f"{search}: {error}; each store keeps the direction of its net flow")
             return
         if not solution.proven and solution.objective - relaxed.objective > _CLOSE_ENOUGH * abs(relaxed.objective):
-            log.warn(f"{search} was cut short, so a cheaper dispatch may exist")
+            log.work_limit(f"{search} was cut short, so a cheaper dispatch may exist")
         for block in self._bidders:
             block.keep_direction(solution)
 

@@ -74,10 +74,12 @@ class BidderBlock:
         grid.inject(np.array([bidder.bus]), self.bids.limits.energy[None], bidder.cleared.astype(float))
 
     def burns(self, solution: Solution) -> Bools:
-        """Where it charges and discharges at once."""
+        """Where it charges and discharges at once. What is left of a flow that is held at 0 is the solver's noise."""
         if self._store is None:
             return np.zeros(len(self.bids.limits.energy), dtype=bool)
-        return np.minimum(solution[self._store.charge], solution[self._store.discharge]) > TOLERANCE_MW / 10
+        flows = np.array([self._store.charge, self._store.discharge])
+        least_mw: Floats = np.minimum(solution[flows], self._model.bounds(flows)[1]).min(axis=0)
+        return least_mw > TOLERANCE_MW / 10
 
     def keep_direction(self, solution: Solution, intervals: Bools | None = None) -> None:
         """Until the next `load`, allow only the direction of this solution's flow, by default wherever it has one."""

@@ -68,6 +68,8 @@ class Clearer:
         if capped is None or not capped.caps:
             log.events += own_log.events
             return first
+        # The caps rest on the first clearing, so what cut that short still counts.
+        log.events += [one._replace(message=f"before mitigation, {one.message}") for one in own_log.events]
         final = self._clear(layer, capped.problem, log)
         return replace(final, default_bids=default_bids, caps=capped.caps, unmitigated=first)
 
@@ -116,8 +118,10 @@ class Clearer:
         except SolveError as error:
             log.failed_solve(f"{layer.market} unit commitment: {error}; every unit that may run is on")
             return problem.choices.may_run.astype(float), math.inf
+        finally:
+            model.report_work_limits(log, "unit commitment")
         if not proven:
-            log.warn(
+            log.work_limit(
                 f"{layer.market} unit commitment stopped short of iso.commitment_gap, within iso.commitment_nodes; "
                 f"its cost is at most {math.ceil(gap * 1000) / 10:g}% above the least"
             )

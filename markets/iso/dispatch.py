@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from markets.arrays import Floats
-from markets.errors import SolveError
 from markets.iso.case import Case
 from markets.iso.grid_block import TOLERANCE_MW, GridBlock, GridFlows, GridPrices
 from markets.iso.quadratic import SHORTEST_CHORD_MW, ChordBlock, Flat, Point, Smooth, exact_optimum
@@ -28,6 +27,8 @@ class Dispatched:
     output_mw: Floats
     prices: GridPrices
     flows: GridFlows
+    # The searches that stopped at a limit on work, and what that means.
+    work_limits: tuple[str, ...] = ()
 
 
 class Dispatcher:
@@ -55,6 +56,7 @@ class Dispatcher:
 
     def clear(self, load_mw: Floats) -> Dispatched:
         """`load_mw` is all fixed demand, by bus."""
+        self._grid.work_limits.clear()
         self._grid.load([self._network], load_mw[:, None], self._base_mw[:, None].astype(float))
         point, solution = self._optimum(load_mw)
         self._last = point
@@ -70,7 +72,7 @@ class Dispatcher:
             flows = self._grid.flows(solution)
         output_mw = self._anchor_mw + np.bincount(self._flat.owner, self._flat.sign * point.flat_mw, len(self._bus))
         output_mw[self._is_smooth] = point.smooth_mw
-        return Dispatched(self._cost(point), output_mw, point.prices, flows)
+        return Dispatched(self._cost(point), output_mw, point.prices, flows, tuple(sorted(self._grid.work_limits)))
 
     def _optimum(self, load_mw: Floats) -> tuple[Point, Solution | None]:
         """The LP's solution comes with the point, unless the point is the exact one."""
@@ -90,7 +92,12 @@ class Dispatcher:
                 return point, solution
             moved = np.abs(point.smooth_mw - centre_mw) / (smooth.high_mw - smooth.low_mw)
             zoom = min(1.0, max(zoom / 64, 4 * float(moved.max())))
-        raise SolveError("the quadratic costs did not converge")
+        self._grid.work_limits.add(
+            f"the quadratic costs did not converge in {_MOST_ROUNDS} solves, so a cheaper dispatch may exist. A unit's "
+            f"marginal cost is up to {(error_mw * smooth.slope).max():.3g} $/MWh from its LMP"
+        )
+        assert point is not None
+        return point, solution
 
     def _exact(self, near: Point, load_mw: Floats) -> Point | None:
         """Prices beyond a penalty are no optimum: the limit would give way instead."""
@@ -105,10 +112,7 @@ class Dispatcher:
         return point._replace(prices=replace(point.prices, energy=energy))
 
     def _solve(self) -> Solution:
-        solution = self._model.solve()
-        while self._grid.watch_overloads(solution):
-            solution = self._model.solve()
-        return solution
+        return self._grid.within_limits(self._model.solve)
 
     def _has_tie(self, point: Point) -> bool:
         marginal = self._flat.price[np.abs(point.prices.lmp[self._flat.bus, 0] - self._flat.price) < 1e-6]

@@ -1,6 +1,6 @@
 """The network in a clearing model: the power balance, line limits, their penalties and the prices they give."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,11 +8,14 @@ import numpy as np
 from markets.arrays import Floats, Ints
 from markets.iso.network import Network
 from markets.iso.system import Penalties, load_weights
+from markets.rounds import in_rounds
 from markets.solver import Model, Solution
 
 TOLERANCE_MW = 1e-6
 # Most overloads vanish once the worst are mended, so lines join the model a few at a time.
 _LINES_PER_ROUND = 30
+# The most solves in which lines join, or stores are held to a direction.
+_MOST_ROUNDS = 500
 # Below this a shift factor is rounding noise from the factorisation.
 _LEAST_FACTOR = 1e-11
 
@@ -67,6 +70,8 @@ class GridBlock:
         # A solution's flows are asked for several times.
         self._flows_of: tuple[Solution, Floats] | None = None
         self.slacks = np.concatenate([self._shortage, self._surplus])
+        # What has stopped at a limit on work, until the owner reports and clears it.
+        self.work_limits: set[str] = set()
 
     def inject(self, buses: Ints, variables: Ints, coefficients: Floats | float = 1.0) -> None:
         """Set how many MW each variable, shaped [one per bus given, interval], puts into its bus."""
@@ -96,6 +101,21 @@ class GridBlock:
         """Ask for a little less than the load."""
         need_mw = -self._fixed_mw.sum(axis=0) - mw
         self._model.set_row_bounds(self._balance, need_mw, need_mw)
+
+    def within_limits(self, solve: Callable[[], Solution], also: Callable[[Solution], bool] | None = None) -> Solution:
+        """Solve until no unwatched line is overloaded and `also` has nothing to add to the model.
+
+        `flows` is worked out for every line, watched or not, so an overload that is left is always seen.
+        """
+        solution, settled = in_rounds(
+            solve, lambda one: self.watch_overloads(one) or (also is not None and also(one)), _MOST_ROUNDS
+        )
+        if not settled:
+            self.work_limits.add(
+                f"limits were still being added after {_MOST_ROUNDS} solves, so the dispatch may not be the cheapest. "
+                "Any line that it overloads is named, and may be missing from the prices"
+            )
+        return solution
 
     def watch_overloads(self, solution: Solution, share: float = 1.0) -> bool:
         """Add the lines that a solution loads beyond a share of their limits. False if there are none to add."""

@@ -41,7 +41,7 @@ class IsoHouse:
         self._layers, self._rules, self.options = layers, rules, options
         start_s = self.system.calendar.instant(self.system.first_day)
         self._operator = Operator(outturn, layers, rules, options, start_s)
-        self._starts, self._started = DayAheadStart(), False
+        self._starts, self._started, self._has_cleared = DayAheadStart(), False, False
         # By layer, until settled: prices [bus, column], and shortage and surplus.
         self._prices = {layer.name: Series() for layer in layers}
         self._slacks = {layer.name: Series() for layer in layers}
@@ -66,6 +66,10 @@ class IsoHouse:
         bidders = [
             self._bidder(auction, horizon, entry) for entry in entries if layer.day_ahead or not entry.resource.virtual
         ]
+        if not self._has_cleared and self.options.history_days:
+            for event in self._warm_up.events:
+                log.event(event.kind, f"in the days before the run, {event.message}")
+        self._has_cleared = True
         cleared = self.operator.run(layer, horizon, window.count, auction.run_at_s, bidders, log)
         problem, outcome = cleared.problem, cleared.outcome
         report(self.system, layer, problem, outcome, log)
@@ -117,7 +121,7 @@ class IsoHouse:
     def restore(self, state: dict[str, Any]) -> None:
         self._operator.restore(state["operator"])
         self._starts, self._columns = DayAheadStart(state["closing"]), state["columns"]
-        self._surplus, self._started = state.get("surplus", {}), True
+        self._surplus, self._started, self._has_cleared = state.get("surplus", {}), True, True
         self._prices = {name: Series(columns) for name, columns in state["prices"].items()}
         self._slacks = {name: Series(columns) for name, columns in state["slacks"].items()}
 

@@ -9,6 +9,7 @@ from markets.arrays import Bools, Floats
 from markets.errors import SolveError
 from markets.iso.auction_model import AuctionModel
 from markets.iso.problem import Problem
+from markets.rounds import in_rounds
 from markets.solver import Solution
 
 # A MILP is costly to repeat, so it also gets the lines that are only near to overloading.
@@ -19,6 +20,7 @@ _FEW_SWITCHES = 600
 _MANY_SWITCHES = 10_000
 # Each round of rounding settles this share of the units in doubt.
 _PER_ROUND = 0.2
+_MOST_ROUNDINGS = 2000
 _WHOLE = 1e-6
 _LEAST_SLACK_MW, _STIFFEST = 1e-6, 1e5
 
@@ -50,11 +52,17 @@ def commit(auction: AuctionModel, problem: Problem, one_way: bool, penalty_margi
         more = min(penalty_margin * abs(best.objective - paid) / paid, _STIFFEST)
         model.set_cost(slacks, costs * (1 + more))
         try:
-            safer, _ = _Search(auction, problem, one_way, at_least=best[auction.switches] > 0.5).run(gap_share=0.1)
+            adding = _Search(auction, problem, one_way, at_least=best[auction.switches] > 0.5)
+            safer, _ = adding.run(gap_share=0.1)
         finally:
             model.set_cost(slacks, costs)
         if safer.objective < best.objective + more * paid - 1e-6:
             best = safer
+        elif adding.cut_short:
+            auction.grid.work_limits.add(
+                "the search for units that would avoid a penalty was cut short, so a penalty may set a price that it "
+                "need not. Raise iso.commitment_nodes"
+            )
     on = best[auction.on]
     return Committed(np.where(np.abs(on - on.round()) < 1e-4, on.round(), on) + 0.0, gap, proven)
 
@@ -67,6 +75,8 @@ class _Search:
         if at_least is not None:
             self._low = np.maximum(self._low, at_least)
         self._gap = self._model.options.relative_gap
+        # Whether a MILP stopped at its limit on nodes.
+        self.cut_short = False
 
     def run(self, gap_share: float = 1.0) -> tuple[Solution, float]:
         """The best commitment found, and a cost that none is below."""
@@ -74,7 +84,7 @@ class _Search:
         self._model.set_bounds(self._switches, self._low, self._high)
         if self._switches.size > _MANY_SWITCHES:
             return self._in_one_step()
-        relaxed = self._auction.relaxation(self._one_way)
+        relaxed = self._relaxation()
         best, bound = self._rounded(relaxed), relaxed.objective
         if self.is_close(best.objective, bound) or not self._model.options.node_limit:
             return best, bound
@@ -105,16 +115,35 @@ class _Search:
 
     def _rounded(self, solution: Solution) -> Solution:
         """Switch on the units that are most nearly on, and solve again, until none is partly on."""
-        while True:
-            on = solution[self._switches]
-            partly_on = np.where(np.abs(on - on.round()) > 1e-9, on, -1.0)
-            most = partly_on.max(axis=1)
+
+        def partly_on(solution: Solution) -> Floats:
+            """-1 where a switch is whole. One that its bounds hold is whole, whatever the solver's noise."""
+            on = np.clip(solution[self._switches], *self._model.bounds(self._switches))
+            return np.where(np.abs(on - on.round()) > 1e-9, on, -1.0)
+
+        def round_up(solution: Solution) -> bool:
+            share = partly_on(solution)
+            most = share.max(axis=1)
             if most.max() < 0:
-                return solution
+                return False
             units = np.argsort(-most, kind="stable")[: max(1, int(_PER_ROUND * (most > 0.5).sum()))]
-            chosen = partly_on[units] >= most[units, None] - 1e-9
-            self._model.set_bounds(self._switches[units][chosen], lower=1.0)
-            solution = self._auction.relaxation(self._one_way)
+            self._model.set_bounds(self._switches[units][share[units] >= most[units, None] - 1e-9], lower=1.0)
+            return True
+
+        solution, _ = in_rounds(self._relaxation, round_up, _MOST_ROUNDINGS, first=solution)
+        in_doubt = (partly_on(solution) >= 0).any(axis=1, keepdims=True)
+        if not in_doubt.any():
+            return solution
+        self._auction.grid.work_limits.add(
+            f"units were still partly on after {_MOST_ROUNDINGS} solves, and were switched on wherever they may run, "
+            "so a cheaper commitment may exist"
+        )
+        on = np.where(in_doubt, self._high, solution[self._switches].round())
+        self._model.set_bounds(self._switches, on, on)
+        return self._relaxation()
+
+    def _relaxation(self) -> Solution:
+        return self._auction.relaxation(self._one_way)
 
     def _in_doubt(self, relaxed: Solution, rounded: Solution) -> Bools:
         """Where the relaxation and its rounding differ, and the intervals on either side."""
@@ -125,7 +154,12 @@ class _Search:
         return near
 
     def _exact(self, relaxed: bool = False, gap_share: float = 1.0) -> tuple[Solution, float]:
-        while True:
+        bounds = []
+
+        def solve() -> Solution:
             solution, bound = self._model.solve_integers(gap_share * self._gap, relaxed)
-            if not self._auction.grid.watch_overloads(solution):
-                return solution, bound
+            bounds.append(bound)
+            self.cut_short = not solution.proven
+            return solution
+
+        return self._auction.grid.within_limits(solve), bounds[-1]

@@ -11,7 +11,7 @@ from markets.iso.operator import Operator
 from markets.iso.options import IsoOptions
 from markets.iso.outturn import Forecast
 from markets.iso.reporting import price_table
-from markets.log import SYSTEM, Log
+from markets.log import SYSTEM, Event, Log
 from markets.prices import PriceTable
 from markets.rules import Rules
 from markets.rules.layers import Layer
@@ -24,6 +24,8 @@ class WarmUp(NamedTuple):
     prices: dict[str, PriceTable]
     # As the last of the days left it.
     operator: Operator
+    # Its failed solves and limits on work.
+    events: list[Event]
 
 
 def warm_up(outturn: Forecast, layers: Sequence[Layer], rules: Rules, options: IsoOptions) -> WarmUp:
@@ -32,9 +34,10 @@ def warm_up(outturn: Forecast, layers: Sequence[Layer], rules: Rules, options: I
     # A state that the scenario gives is that before the first trade day, not before these.
     operator = Operator(outturn, layers, rules, replace(options, commitment_nodes=0), calendar.instant(first_day), True)
     tables: dict[str, list[PriceTable]] = {layer.name: [] for layer in layers}
+    log = Log(SYSTEM)
 
     def clear(layer: Layer, window: Window, binding: int, now_s: int) -> None:
-        cleared = operator.run(layer, window, binding, now_s, (), Log(SYSTEM))
+        cleared = operator.run(layer, window, binding, now_s, (), log)
         tables[layer.name].append(price_table(system, cleared.problem, cleared.outcome))
 
     for day in days_between(first_day, system.first_day - ONE_DAY):
@@ -44,7 +47,9 @@ def warm_up(outturn: Forecast, layers: Sequence[Layer], rules: Rules, options: I
         for layer in layers[1:]:
             window = Window.between(start_s, start_s + HOUR_S + _LOOK_AHEAD_S, layer.step_s)
             clear(layer, window, HOUR_S // layer.step_s, start_s - layer.run_s)
-    return WarmUp({name: _joined(parts) for name, parts in tables.items()}, operator)
+    # These days commit by rounding on purpose, so their gap is no news.
+    events = [one for one in log.events if "iso.commitment_gap" not in one.message]
+    return WarmUp({name: _joined(parts) for name, parts in tables.items()}, operator, events)
 
 
 def _joined(tables: Sequence[PriceTable]) -> PriceTable:

@@ -16,7 +16,7 @@ from markets.iso.options import IsoOptions
 from markets.iso.outturn import Forecast
 from markets.iso.schedule import ON, STARTED
 from markets.iso.system import Penalties, System
-from markets.log import FAILED_SOLVE, SYSTEM, Log
+from markets.log import FAILED_SOLVE, SYSTEM, WORK_LIMIT, Log
 from markets.rules import Rules
 from markets.rules.layers import IFM, Layer
 from markets.rules.products import ENERGY, Ancillary
@@ -90,6 +90,9 @@ class CommittedCase:
             f"The search proved a gap of {self.gap:.2%}, not the {gap:.2%} asked for.": self.gap > gap + 1e-6,
         }
         self.warnings = [*grid.notes, *(message for message, applies in found.items() if applies)]
+        # The gap has its own words above, and this function has no scenario's keys.
+        stops = (one.message for one in log.events if one.kind == WORK_LIMIT and "commitment_gap" not in one.message)
+        self.warnings += [f"work limit: {words.replace('iso.commitment_nodes', 'the nodes')}." for words in stops]
 
     @property
     def summary(self) -> dict[str, Any]:

@@ -13,11 +13,12 @@ from agents.feeder.participant import Participant
 from markets.arrays import Floats
 from markets.calendar import HOUR_S, Calendar, Window
 from markets.dso.ac_flow import AcFlow
-from markets.dso.auction import DLMP_COLUMNS, AuctionModel, Clearing, Collapse
+from markets.dso.auction import DLMP_COLUMNS, AuctionModel, Clearing
 from markets.dso.checks import cut_totals
 from markets.dso.feeder import Feeder
 from markets.dso.flow import Flows, Grid
 from markets.dso.offers import Offer
+from markets.dso.scheduler import Collapse
 from markets.errors import InputError
 from markets.resources import Telemetry
 from markets.rules.rule_set import CAISO
@@ -42,6 +43,7 @@ class FeederAuction:
     import_mw: pd.Series
     surplus: float
     # What was assumed, shed or cut, and the limits that the schedule or its AC power flow breaks.
+    # A search that stopped at its limit on work starts with "work limit".
     warnings: tuple[str, ...]
     # The most that a better schedule of the stores could add to the surplus. 0 when the MILP was solved whole.
     gap: float
@@ -82,6 +84,7 @@ def clear_feeder(
     except Collapse as error:
         raise InputError(f"{error}.") from None
     warnings = [*assumptions(spec, grid.feeder, shapes, everyone), *_once_each(clearing.remarks, price.index)]
+    warnings += [f"work limit: {words}" for words in clearing.work_limits]
     warnings += cut_totals(*(mw.sum() * window.step_h for mw in (clearing.shed_mw, clearing.curtailed_mw)))
     if step_min is None and len(price) > 25 and not isinstance(price.index, pd.DatetimeIndex):
         warnings.append(f"The {len(price)} wholesale prices were taken as hours. If they are shorter, set step_min.")

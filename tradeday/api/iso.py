@@ -81,7 +81,8 @@ class ClearedCase:
             f"{self.surplus_mw:,.3f} MW more must run than is consumed, at the surplus penalty.": self.surplus_mw,
             f"{self.overload_mw:,.3f} MW of overload on line {named}, at the overload penalty.": self.overload_mw,
         }
-        return [*self._case.notes, *(message for message, mw in found.items() if mw)]
+        stops = (f"work limit: {words}." for words in self._dispatched.work_limits)
+        return [*self._case.notes, *(message for message, mw in found.items() if mw), *stops]
 
     @property
     def summary(self) -> dict[str, Any]:

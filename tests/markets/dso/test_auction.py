@@ -145,7 +145,9 @@ def test_the_search_leaves_a_store_idle_whose_minimum_power_has_nowhere_to_go():
 
 def test_a_limit_that_nothing_can_meet_is_named_and_sets_no_price():
     auction = clear(chain({"x_ohm": 0.1}, capacitor_mvar=[0, 1]), [30], load={"a": {"bus": 1, "base_mw": 1}})
-    assert auction.warnings == ("0: no schedule keeps bus 1 below 1.05 p.u.",)
+    # The squared voltage rises by 2 x Q = 0.2, and 1.0954 is the root of 1.2.
+    words = "0: no schedule keeps bus 1 below 1.05 p.u. (at worst 1.0954 p.u.). See dso.max_voltage_pu"
+    assert auction.warnings == (words,)
     assert set(auction.buses.lmp) == {30}
     assert auction.import_mw[0] == pytest.approx(1)
 
