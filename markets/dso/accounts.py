@@ -77,7 +77,7 @@ def log_clearing(log: Log, grid: Grid, auction: Auction, bus_of_offer: Ints, cle
     log.about_s = window.start_s
     for words in clearing.work_limits:
         log.work_limit(f"{market}: {words}")
-    for interval, words in clearing.remarks:
+    for interval, words in (*clearing.remarks, *clearing.shed_for):
         log.about_s = starts[interval]
         log.warn(f"{market}: {words}")
     log.about_s = window.start_s

@@ -53,6 +53,8 @@ class Clearing:
     gap: float
     # The searches that stopped at a limit on work, and what that means.
     work_limits: tuple[str, ...]
+    # The limits for which load is shed.
+    shed_for: tuple[Remark, ...]
 
 
 class AuctionModel:
@@ -81,8 +83,8 @@ class AuctionModel:
         flows = ac.flows if losses else self._grid.flows(*ac.injected)
         shed_mw, curtailed_mw = self._cut_mw(mw, LOAD, -1.0), self._cut_mw(mw, RENEWABLE, 1.0)
         unmet = breaches(self._grid, flows, self._limits.excess(flows), self._terms, found.settled)
-        causes = unmet + self._shed_for(ac.injected, shed_mw)
-        remarks = causes + cuts(self._offers, mw, self._terms)
+        shedding = self._shed_for(ac.injected, shed_mw)
+        causes, remarks = unmet + shedding, unmet + cuts(self._offers, mw, self._terms)
         # A summary shows only the first few warnings, so the limit that is at fault is named here too.
         stops = [f"{words}: {causes[0][1]}" if words == _APART and causes else words for words in found.work_limits]
         if not losses:
@@ -103,6 +105,7 @@ class AuctionModel:
             tuple(sorted(remarks)),
             found.gap,
             tuple(dict.fromkeys([*stops, *[AC_CUT_SHORT] * ac.cut_short])),
+            tuple(shedding),
         )
 
     def _apart(self) -> Scheduled:

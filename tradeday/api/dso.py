@@ -86,6 +86,7 @@ def clear_feeder(
     warnings = [*assumptions(spec, grid.feeder, shapes, everyone), *_once_each(clearing.remarks, price.index)]
     warnings += [f"work limit: {words}" for words in clearing.work_limits]
     warnings += cut_totals(*(mw.sum() * window.step_h for mw in (clearing.shed_mw, clearing.curtailed_mw)))
+    warnings += _once_each(clearing.shed_for, price.index)
     if step_min is None and len(price) > 25 and not isinstance(price.index, pd.DatetimeIndex):
         warnings.append(f"The {len(price)} wholesale prices were taken as hours. If they are shorter, set step_min.")
     agents = sorted(name for name, one in (*loaded.battery.items(), *loaded.chp.items()) if one.feeder_bus)

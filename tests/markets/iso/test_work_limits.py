@@ -22,7 +22,8 @@ def test_a_line_that_had_no_round_to_join_in_is_named(monkeypatch, tmp_path):
     assert "20.000 MW of overload on line 2" in cleared.warnings[0]
     assert "limits were still being added" in stops(cleared.warnings)
     iso = {"case": case, "history_days": 1}
-    summary = tradeday.run({"from": "2025-06-02", "market": {"layers": "ifm"}, "iso": iso}).summary
+    idle = {"b": battery(lambda view: Bid(), node=1)}
+    summary = tradeday.run({"from": "2025-06-02", "market": {"layers": "ifm"}, "iso": iso, "battery": idle}).summary
     assert summary["system"]["work_limits_reached"] == 2
     assert "in the days before the run, IFM dispatch: limits" in stops(summary["warnings"])
     assert any("line 2 is overloaded" in words for words in summary["warnings"])
