@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from markets.arrays import Floats
+from markets.bids import Bid
 from markets.dso.ac_flow import AcFlow
 from markets.dso.checks import Remark, ac_breaches, breaches, cuts, shed_for
 from markets.dso.flow import Flows, Grid
@@ -18,6 +19,8 @@ from markets.solver import SolverOptions
 
 DLMP_COLUMNS = ("lmp", "energy", "congestion", "voltage", "loss")
 _WORTH_REPORTING = 1e-6
+# With more bid steps than this, one solve can take minutes if the limits shed more than this share of the load.
+_MANY_STEPS, _MUCH_SHED = 20_000, 0.01
 _APART = (
     "too many of the feeder's limits bind to clear all intervals together, so each was cleared alone, with stores and "
     "ramped plant held to their self-scheduled sales or idle. They may have earned more, and less load may have been "
@@ -75,7 +78,7 @@ class AuctionModel:
 
     def clear(self) -> Clearing:
         try:
-            found = self._whole.run()
+            found = self._apart() if self._far_from_met() else self._whole.run()
         except Outgrown:
             found = self._apart()
         mw, mvar, losses = found.mw, found.mvar, self._terms.losses
@@ -108,6 +111,33 @@ class AuctionModel:
             tuple(shedding),
         )
 
+    def _far_from_met(self) -> bool:
+        """Whether a large auction must shed much of its peak load, even if every store could run as it liked."""
+        if len(self.injections.step_mw) <= _MANY_STEPS:
+            return False
+        loads = [number for number, offer in enumerate(self._offers) if offer.resource.kind == LOAD]
+        must_serve_mw = -sum(np.array([bid.self_schedule_mw for bid in self._offers[n].bids]) for n in loads)
+        at = int(np.argmax(must_serve_mw * (self._price < self._terms.shed_price)))
+        offers = self._offers_at(at)
+        for number in self.injections.linked:
+            one = offers[number].resource
+            free = Bid(sell=[(max(one.max_mw, 0.0), 0.0)], buy=[(max(-one.min_mw, 0.0), 0.0)])
+            offers[number] = replace(offers[number], bids=[free], range_mw=(min(one.min_mw, 0.0), one.max_mw))
+        mw = self._alone(at, offers, replace(self._terms, losses=False)).mw[loads, 0]
+        wanted_mw = np.array([offers[number].bids[0].self_schedule_mw for number in loads])
+        return bool(np.maximum(mw - wanted_mw, 0.0).sum() > _WORTH_REPORTING - _MUCH_SHED * wanted_mw.sum())
+
+    def _offers_at(self, at: int) -> list[Offer]:
+        now = slice(at, at + 1)
+        return [
+            replace(x, bids=x.bids[now], available=None if x.available is None else x.available[now], opening=None)
+            for x in self._offers
+        ]
+
+    def _alone(self, at: int, offers: Sequence[Offer], terms: Terms) -> Scheduled:
+        price = self._price[at : at + 1]
+        return Scheduler(self._grid, offers, price, self._step_h, terms, self._rules, self._solver, True).run()
+
     def _apart(self) -> Scheduled:
         """Each interval alone, which is quick however many limits bind, and exact if nobody links the intervals.
 
@@ -120,13 +150,10 @@ class AuctionModel:
             plans_mw[number] = np.where(np.abs(plan_mw) > IDLE_MW, plan_mw, 0.0)
         parts = []
         for at in range(len(self._price)):
-            now, offers = slice(at, at + 1), []
-            for number, offer in enumerate(self._offers):
-                held_mw = (float(plans_mw[number][at]),) * 2 if number in linked else offer.range_mw
-                available = None if offer.available is None else offer.available[now]
-                offers.append(replace(offer, bids=offer.bids[now], available=available, opening=None, range_mw=held_mw))
-            alone = Scheduler(self._grid, offers, self._price[now], step_h, self._terms, self._rules, solver, True)
-            parts.append(alone.run())
+            offers = self._offers_at(at)
+            for number, plan_mw in plans_mw.items():
+                offers[number] = replace(offers[number], range_mw=(float(plan_mw[at]), float(plan_mw[at])))
+            parts.append(self._alone(at, offers, self._terms))
         mw, mvar, prices, reactive = (
             np.concatenate(each, axis=-1) for each in zip(*(x[:4] for x in parts), strict=True)
         )

@@ -54,6 +54,14 @@ def test_a_limit_that_cannot_be_met_has_a_smaller_limit_on_work(monkeypatch, lim
     assert "no schedule keeps bus 4 below 1.005 p.u." in stops(clear(feeder, [30, 30], **dso, max_voltage_pu=1.005))
 
 
+@pytest.mark.parametrize(("peak_mw", "apart"), [(1.7, False), (1.8, True)])
+def test_a_large_auction_is_cleared_apart_at_once_only_if_no_store_could_save_its_peak(monkeypatch, peak_mw, apart):
+    # The lines carry 1.22 MW, and the store can add 0.5.
+    monkeypatch.setattr("markets.dso.auction._MANY_STEPS", 0)
+    dso = {"load": {"town": {"bus": 2, "base_mw": peak_mw}}, "storage": {"s": STORE | {"initial_soc_mwh": 1}}}
+    assert ("each was cleared alone" in stops(clear(WEAK, [30, 30], **dso))) == apart
+
+
 def outgrow(monkeypatch):
     run = Scheduler.run
 
