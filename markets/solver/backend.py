@@ -14,7 +14,7 @@ from markets.solver.options import SolverOptions
 from markets.solver.program import Program
 from markets.solver.setters import fastest_setters
 
-_SOLVER_IDS = {"glop": "GLOP", "clp": "CLP", "scip": "SCIP", "cp-sat": "CP_SAT"}
+_SOLVER_IDS = {"glop": "GLOP", "clp": "CLP", "scip": "SCIP"}
 _STATUS = {
     pywraplp.Solver.OPTIMAL: "optimal",
     pywraplp.Solver.FEASIBLE: "feasible",
@@ -46,7 +46,7 @@ class Backend:
         self.name = name
         self.changed_terms = set(program.matrix)
         self._program = program
-        self._is_milp = name in ("scip", "cp-sat")
+        self._is_milp = name == "scip"
         self._solver = pywraplp.Solver.CreateSolver(_SOLVER_IDS[name])
         self._set = fastest_setters()
         self._objective = self._solver.Objective()
@@ -99,11 +99,6 @@ class Backend:
             "glop": f"max_number_of_iterations:{MOST_PIVOTS}",
             "scip": f"limits/totalnodes = {options.node_limit}\nlp/iterlim = {MOST_PIVOTS}\nmisc/catchctrlc = FALSE\n"
             + (_BRANCH_ONLY if options.branch_only else ""),
-            "cp-sat": (
-                f"num_workers:1 max_deterministic_time:{options.node_limit / 50_000} linearization_level:2 "
-                f"relative_gap_limit:{max(options.relative_gap, 1e-4)} mip_max_bound:1e9 "
-                "cp_model_presolve:false add_lp_constraints_lazily:false catch_sigint_signal:false"
-            ),
         }.get(self.name)
         if specific:
             self._solver.SetSolverSpecificParametersAsString(specific)

@@ -1,48 +1,201 @@
-"""CP-SAT as a chooser of integers. It has no continuous variables, so each gets a grid of its own."""
+"""CP-SAT as the chooser of integers, by logic-based Benders decomposition.
+
+CP-SAT has no continuous variables. On a grid, they make it accept choices that have no solution if the grid is
+coarse, and search in vain if it is fine. So it holds the integers alone. It proposes a choice, an LP works out the
+rest exactly, and what the LP proves goes back as constraints, until no choice is left that could be better.
+"""
+
+import math
+from typing import Any
 
 import numpy as np
 
 from markets.arrays import Floats
-from markets.solver.backend import Answer, Backend
+from markets.solver.backend import Answer
 from markets.solver.options import SolverOptions
 from markets.solver.program import Program
+from markets.solver.relaxation import Relaxation, Relaxed
 
-# Steps across a bounded variable's range. A finer grid slows CP-SAT's propagation far more than it helps,
-# as an LP recomputes the continuous values once the integers are chosen.
-_STEPS = 4000
-# A variable without a bound moves in steps of this size, up to a million units.
-_OPEN_STEP, _OPEN_STEPS = 1e-3, 1e9
+# An integer's position, and whether it is held at or above a value, or below it.
+Branch = tuple[int, bool, int]
+
+# The LP holds the arithmetic, so CP-SAT needs none of its own, and the model is too small to repay presolve.
+_PARAMETERS = (
+    "num_workers:1 catch_sigint_signal:false cp_model_presolve:false linearization_level:0 symmetry_level:0 "
+    "cp_model_probing_level:0 use_sat_inprocessing:false"
+)
+# `node_limit` counts LP solves. CP-SAT gets this much of its deterministic time, a count of operations, for each.
+_WORK_PER_NODE = 2e-4
+# A cut's coefficients are whole numbers of this share of its right-hand side.
+_CUT_STEPS = 10_000
+_WHOLE = 1e-6
 
 
 def solve_with_cp_sat(program: Program, options: SolverOptions) -> Answer:
-    lower, upper, cost = program.variables.data
-    bounded = np.isfinite(lower) & np.isfinite(upper)
-    origin = np.where(np.isfinite(lower), lower, np.where(np.isfinite(upper), upper, 0.0))
-    step = np.where(bounded, np.where(bounded, upper - origin, 0.0) / _STEPS, _OPEN_STEP)
-    first = np.where(np.isfinite(lower), 0.0, -_OPEN_STEPS)
-    last = np.where(np.isfinite(upper), np.where(step > 0, _STEPS * bounded, 0.0), _OPEN_STEPS)
-    whole = program.integers
-    origin[whole], step[whole], first[whole], last[whole] = 0.0, 1.0, lower[whole], upper[whole]
-
-    gridded = Program(program.maximize)
-    gridded.integers = gridded.variables.extend(len(step), first, last, cost * step).tolist()
-    gridded.matrix = {key: value * step[key[1]] for key, value in program.matrix.items() if step[key[1]]}
-    gridded.rows.extend(len(program.rows), *_row_bounds(program, origin, step))
-    gridded.exclusive = [(one, other, last[one], last[other]) for one, other, _, _ in program.exclusive]
-
-    answer = Backend("cp-sat", gridded, options).solve(gridded.variables.data)
-    if len(answer.values):
-        answer.values[: len(step)] = origin + step * answer.values[: len(step)]
-    return answer
+    """The values are the variables', then a switch for each exclusive pair."""
+    search = _Search(Relaxation(program, options.lp), options)
+    proven, best = search.run(), search.best
+    if not len(best.values):
+        return Answer("infeasible" if proven else "not solved")
+    return Answer("optimal" if proven else "feasible", -best.cost if program.maximize else best.cost, best.values)
 
 
-def _row_bounds(program: Program, origin: Floats, step: Floats) -> tuple[Floats, Floats]:
-    """Rows widen by what rounding to the grid can move them. Without that an equality has no solution."""
-    rounding = step / 2
-    rounding[program.integers] = 0.0
-    shift, error = np.zeros((2, len(program.rows)))
-    for (row, column), coefficient in program.matrix.items():
-        shift[row] += coefficient * origin[column]
-        error[row] += abs(coefficient) * rounding[column]
-    lower, upper = program.rows.data
-    return lower - shift - error, upper - shift + error
+class _Master:
+    """The integers, the rows that hold nothing else, and all that the LP has proved of them."""
+
+    def __init__(self, lp: Relaxation, work: float) -> None:
+        # This brings pandas with it, and most runs never need it.
+        from ortools.sat.python import cp_model
+
+        self._sat, self._lp, self._work = cp_model, lp, work
+        self._model = cp_model.CpModel()
+        self._integers = [self._model.new_int_var(int(low), int(high), "") for low, high in lp.bounds.T]
+        self._at_least: dict[tuple[int, int], Any] = {}
+        # No choice costs less than a constant plus the reduced costs times its distances from their bounds.
+        self._cuts: list[tuple[float, Floats, Any]] = []
+        self._cutoff, self._scaled = math.inf, 0
+        position = {column: index for index, column in enumerate(lp.integers.tolist())}
+        for columns, coefficients, low, high in lp.rows:
+            if all(column in position for column in columns) and all(each % 1 == 0 for each in coefficients):
+                total = self._sum([position[column] for column in columns], np.array(coefficients))
+                ends = math.ceil(max(low, -1e15) - _WHOLE), math.floor(min(high, 1e15) + _WHOLE)
+                self._model.add_linear_constraint(total, *ends)
+
+    def forbid(self, branches: list[Branch]) -> None:
+        self._model.add_bool_or([~self._literal(i, k) if up else self._literal(i, k) for i, up, k in branches])
+
+    def add_cut(self, node: Relaxed) -> None:
+        distances = node.values[self._lp.integers] - self._cheapest(node.reduced_costs)
+        row = self._model.add_linear_constraint(self._integers[0], *self._lp.bounds[:, 0].astype(int).tolist())
+        self._cuts.append((node.cost - node.reduced_costs @ distances, node.reduced_costs, row))
+
+    def propose(self, cutoff: float, hint: Floats) -> tuple[Floats | None, bool]:
+        """A choice that may cost less than `cutoff`. Without one, whether it is proven that there is none."""
+        if cutoff < math.inf:
+            for cut in self._cuts[self._scaled if cutoff == self._cutoff else 0 :]:
+                self._scale(*cut, cutoff)
+            self._cutoff, self._scaled = cutoff, len(self._cuts)
+        self._model.clear_hints()
+        self._model.proto.solution_hint.vars.extend(range(len(hint)))
+        self._model.proto.solution_hint.values.extend(hint.round().astype(int).tolist())
+        solver = self._sat.CpSolver()
+        solver.parameters.merge_text_format(f"{_PARAMETERS} max_deterministic_time:{max(self._work, 0.0)}")
+        status = solver.solve(self._model)
+        self._work -= solver.deterministic_time
+        if status not in (self._sat.OPTIMAL, self._sat.FEASIBLE):
+            return None, status == self._sat.INFEASIBLE
+        return np.array(list(solver.response_proto.solution)[: len(hint)], dtype=float), False
+
+    def _scale(self, constant: float, reduced_costs: Floats, row: Any, cutoff: float) -> None:
+        """Write a cut in whole numbers. They are rounded down, so that it rules out nothing that could be better."""
+        shares = np.minimum(np.abs(reduced_costs) / max(cutoff - constant, 1e-12), 2.0)
+        weights = np.floor(shares * _CUT_STEPS) * np.sign(reduced_costs)
+        most, used = int(weights @ self._cheapest(reduced_costs)) + _CUT_STEPS, weights.nonzero()[0]
+        linear = row.proto.linear
+        for field, numbers in (linear.vars, used), (linear.coeffs, weights[used]), (linear.domain, [-(2**62), most]):
+            field.clear()
+            field.extend(np.array(numbers, dtype=np.int64).tolist())
+
+    def _cheapest(self, reduced_costs: Floats) -> Floats:
+        return np.where(reduced_costs > 0, *self._lp.bounds)
+
+    def _sum(self, positions: list[int], weights: Floats) -> Any:
+        return self._sat.LinearExpr.weighted_sum([self._integers[i] for i in positions], weights.astype(int).tolist())
+
+    def _literal(self, position: int, least: int) -> Any:
+        integer = self._integers[position]
+        if self._lp.bounds[:, position].tolist() == [0, 1]:
+            return integer
+        if (position, least) not in self._at_least:
+            literal = self._at_least[position, least] = self._model.new_bool_var("")
+            self._model.add(integer >= least).only_enforce_if(literal)
+            self._model.add(integer < least).only_enforce_if(~literal)
+        return self._at_least[position, least]
+
+
+class _Search:
+    def __init__(self, lp: Relaxation, options: SolverOptions) -> None:
+        self._lp, self._options = lp, options
+        self._root = lp.solve(lp.bounds)
+        self.best, self._cutoff = Relaxed(math.inf), math.inf
+        # Whether the LP gave a verdict each time.
+        self._sure = True
+        # Pseudocosts, by direction and integer: what a unit of branching has cost in all, and how often it was tried.
+        self._losses, self._tries = np.zeros((2, 2, len(lp.integers)))
+
+    def run(self) -> bool:
+        """Whether the search came to its end within its limits."""
+        lp, root = self._lp, self._root
+        if not len(root.values):
+            return root.cost == math.inf
+        if not len(lp.integers):
+            self.best = root
+            return True
+        master = _Master(lp, self._options.node_limit * _WORK_PER_NODE)
+        master.add_cut(root)
+        self._examine(None, master)
+        while root.cost < self._cutoff:
+            if lp.solves > self._options.node_limit:
+                return False
+            choice, proven = master.propose(self._cutoff, lp.choice(self.best if len(self.best.values) else root))
+            if choice is None:
+                return proven and self._sure
+            self._examine(choice, master)
+        return True
+
+    def _examine(self, choice: Floats | None, master: _Master) -> None:
+        """Impose a choice, an integer at a time, only until the LP shows that nothing better lies that way.
+
+        The fewer it takes, the more choices that rules out. Without a choice, it rounds the relaxation.
+        """
+        lp, node, branches = self._lp, self._root, list[Branch]()
+        # Each round narrows an integer's range, so this ends.
+        while node.cost < self._cutoff:
+            bounds, values = self._bounds(branches), lp.choice(node)
+            values = values.clip(*bounds)
+            if np.abs(values - values.round()).max() <= _WHOLE:
+                self._keep(lp.solve(np.tile(values.round(), (2, 1))))
+                if node.cost >= self._cutoff or (bounds[0] == bounds[1]).all():
+                    break
+            position, up, least = self._next_branch(values, bounds, choice)
+            child = lp.solve(self._bounds([*branches, (position, up, least)]))
+            if choice is None and child.cost == math.inf:
+                up = not up
+                child = lp.solve(self._bounds([*branches, (position, up, least)]))
+            if (loss := min(child.cost, self._cutoff) - node.cost) < math.inf:
+                self._losses[int(up), position] += max(loss, 0.0) / max(abs(least - 1 + up - values[position]), 1e-3)
+                self._tries[int(up), position] += 1
+            node, branches = child, [*branches, (position, up, least)]
+        if node.cost == math.inf:
+            for branch in branches[-2::-1]:
+                fewer = [other for other in branches if other != branch]
+                branches = fewer if lp.solve(self._bounds(fewer)).cost >= self._cutoff else branches
+        elif node.cost >= self._cutoff:
+            master.add_cut(node)
+            branches = [(i, up, least) for i, up, least in branches if node.reduced_costs[i] * (2 * up - 1) > 1e-9]
+        else:
+            self._sure = False
+        master.forbid(branches)
+
+    def _next_branch(self, values: Floats, bounds: Floats, choice: Floats | None) -> Branch:
+        below = np.minimum(np.floor(values), bounds[1] - 1)
+        distances = np.array([values - below, below + 1 - values])
+        score = distances[0]
+        if choice is not None:
+            mean = (self._losses.sum() + 1e-9) / (self._tries.sum() + 1e-9)
+            rates = np.where(self._tries > 0, self._losses / np.maximum(self._tries, 1), mean)
+            score = (rates * distances + 1e-6 * mean).prod(axis=0)
+        # Where all seem whole, a large coefficient has made a speck count.
+        miss = np.where(bounds[0] < bounds[1], distances.min(axis=0), -1.0)
+        position = int((np.where(miss > _WHOLE, score, -1.0) if miss.max() > _WHOLE else miss).argmax())
+        return position, choice is None or bool(choice[position] > below[position]), int(below[position]) + 1
+
+    def _bounds(self, branches: list[Branch]) -> Floats:
+        bounds = self._lp.bounds.copy()
+        for position, up, least in branches:
+            bounds[0 if up else 1, position] = least if up else least - 1
+        return bounds
+
+    def _keep(self, found: Relaxed) -> None:
+        if found.cost < self.best.cost:
+            self.best, self._cutoff = found, found.cost - self._options.relative_gap * abs(found.cost) - 1e-9
