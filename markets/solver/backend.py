@@ -31,7 +31,7 @@ branching/pscost/priority = 100000
 # The simplex method takes a few pivots for each row, so only one that is cycling comes near this.
 MOST_PIVOTS = 5_000_000
 # OR-Tools passes no limit on pivots to CLP. This stands in for one, and is far beyond any solve that ends.
-_CLP_STALL_MS = 1_800_000
+CLP_STALL_MS = 1_800_000
 
 
 class Answer(NamedTuple):
@@ -94,7 +94,7 @@ class Backend:
             # Presolve would throw away the last basis, which is what makes a re-solve quick.
             parameters.SetIntegerParam(parameters.PRESOLVE, parameters.PRESOLVE_OFF)
         if self.name == "clp":
-            self._solver.SetTimeLimit(_CLP_STALL_MS)
+            self._solver.SetTimeLimit(CLP_STALL_MS)
         specific = {
             "glop": f"max_number_of_iterations:{MOST_PIVOTS}",
             "scip": f"limits/totalnodes = {options.node_limit}\nlp/iterlim = {MOST_PIVOTS}\nmisc/catchctrlc = FALSE\n"

@@ -6,6 +6,7 @@ rest exactly, and what the LP proves goes back as constraints, until no choice i
 """
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,8 @@ _PARAMETERS = (
 _WORK_PER_NODE = 2e-4
 # A cut's coefficients are whole numbers of this share of its right-hand side.
 _CUT_STEPS = 10_000
+# And a row's, of its largest coefficient.
+_ROW_STEPS = 1e8
 _WHOLE = 1e-6
 
 
@@ -54,27 +57,25 @@ class _Master:
         # No choice costs less than a constant plus the reduced costs times its distances from their bounds.
         self._cuts: list[tuple[float, Floats, Any]] = []
         self._cutoff, self._scaled = math.inf, 0
-        position = {column: index for index, column in enumerate(lp.integers.tolist())}
-        for columns, coefficients, low, high in lp.rows:
-            if all(column in position for column in columns) and all(each % 1 == 0 for each in coefficients):
-                total = self._sum([position[column] for column in columns], np.array(coefficients))
-                ends = math.ceil(max(low, -1e15) - _WHOLE), math.floor(min(high, 1e15) + _WHOLE)
-                self._model.add_linear_constraint(total, *ends)
+        for row in lp.rows_of_integers():
+            self._add_row(*row)
 
     def forbid(self, branches: list[Branch]) -> None:
-        self._model.add_bool_or([~self._literal(i, k) if up else self._literal(i, k) for i, up, k in branches])
+        self._model.add_bool_or([~self._literal(*branch) for branch in branches])
 
     def add_cut(self, node: Relaxed) -> None:
         distances = node.values[self._lp.integers] - self._cheapest(node.reduced_costs)
         row = self._model.add_linear_constraint(self._integers[0], *self._lp.bounds[:, 0].astype(int).tolist())
         self._cuts.append((node.cost - node.reduced_costs @ distances, node.reduced_costs, row))
 
-    def propose(self, cutoff: float, hint: Floats) -> tuple[Floats | None, bool]:
+    def propose(self, cutoff: float, hint: Floats, branches: Sequence[Branch] = ()) -> tuple[Floats | None, bool]:
         """A choice that may cost less than `cutoff`. Without one, whether it is proven that there is none."""
         if cutoff < math.inf:
             for cut in self._cuts[self._scaled if cutoff == self._cutoff else 0 :]:
                 self._scale(*cut, cutoff)
             self._cutoff, self._scaled = cutoff, len(self._cuts)
+        self._model.clear_assumptions()
+        self._model.add_assumptions([self._literal(*branch) for branch in branches])
         self._model.clear_hints()
         self._model.proto.solution_hint.vars.extend(range(len(hint)))
         self._model.proto.solution_hint.values.extend(hint.round().astype(int).tolist())
@@ -99,10 +100,20 @@ class _Master:
     def _cheapest(self, reduced_costs: Floats) -> Floats:
         return np.where(reduced_costs > 0, *self._lp.bounds)
 
-    def _sum(self, positions: list[int], weights: Floats) -> Any:
-        return self._sat.LinearExpr.weighted_sum([self._integers[i] for i in positions], weights.astype(int).tolist())
+    def _add_row(self, coefficients: Floats, low: float, high: float) -> None:
+        """In whole numbers, widened by what rounding them and the LP's tolerance can move the sum."""
+        used = coefficients.nonzero()[0]
+        exact, reach = coefficients[used], np.abs(self._lp.bounds[:, used]).max(axis=0)
+        scale = _ROW_STEPS / np.abs(exact).max() if (exact % 1).any() else 1.0
+        weights = (exact * scale).round()
+        error = np.abs(weights - exact * scale) @ reach + _WHOLE * scale
+        total = self._sat.LinearExpr.weighted_sum([self._integers[i] for i in used], weights.astype(int).tolist())
+        low, high = np.clip([low * scale - error, high * scale + error], -1e18, 1e18)
+        self._model.add_linear_constraint(total, math.ceil(low), math.floor(high))
 
-    def _literal(self, position: int, least: int) -> Any:
+    def _literal(self, position: int, up: bool, least: int) -> Any:
+        if not up:
+            return ~self._literal(position, True, least)
         integer = self._integers[position]
         if self._lp.bounds[:, position].tolist() == [0, 1]:
             return integer
@@ -133,20 +144,24 @@ class _Search:
             return True
         master = _Master(lp, self._options.node_limit * _WORK_PER_NODE)
         master.add_cut(root)
-        self._examine(None, master)
+        # Each proposal costs at least one LP or is the last, so the limit on them ends this.
+        proposals = 0
         while root.cost < self._cutoff:
             if lp.solves > self._options.node_limit:
                 return False
             choice, proven = master.propose(self._cutoff, lp.choice(self.best if len(self.best.values) else root))
             if choice is None:
                 return proven and self._sure
-            self._examine(choice, master)
+            proposals += 1
+            # Steering finds good plans, and following a choice proves more for the work. So it steers ever less often.
+            self._examine(choice, master, steer=proposals.bit_count() == 1)
         return True
 
-    def _examine(self, choice: Floats | None, master: _Master) -> None:
+    def _examine(self, choice: Floats, master: _Master, steer: bool) -> None:
         """Impose a choice, an integer at a time, only until the LP shows that nothing better lies that way.
 
-        The fewer it takes, the more choices that rules out. Without a choice, it rounds the relaxation.
+        The fewer it takes, the more choices that rules out. With `steer`, CP-SAT is asked for another choice
+        wherever the LP would sooner go the other way.
         """
         lp, node, branches = self._lp, self._root, list[Branch]()
         # Each round narrows an integer's range, so this ends.
@@ -157,15 +172,16 @@ class _Search:
                 self._keep(lp.solve(np.tile(values.round(), (2, 1))))
                 if node.cost >= self._cutoff or (bounds[0] == bounds[1]).all():
                     break
-            position, up, least = self._next_branch(values, bounds, choice)
-            child = lp.solve(self._bounds([*branches, (position, up, least)]))
-            if choice is None and child.cost == math.inf:
-                up = not up
-                child = lp.solve(self._bounds([*branches, (position, up, least)]))
-            if (loss := min(child.cost, self._cutoff) - node.cost) < math.inf:
-                self._losses[int(up), position] += max(loss, 0.0) / max(abs(least - 1 + up - values[position]), 1e-3)
-                self._tries[int(up), position] += 1
-            node, branches = child, [*branches, (position, up, least)]
+            position, least = self._next_split(values, bounds)
+            branch = position, bool(choice[position] >= least), least
+            child = self._branch(node, branches, branch)
+            if steer and child.cost > node.cost + _WHOLE * abs(node.cost):
+                turn = position, not branch[1], least
+                if (other := self._branch(node, branches, turn)).cost < child.cost:
+                    instead, _ = master.propose(self._cutoff, lp.choice(other), [*branches, turn])
+                    if instead is not None:
+                        choice, branch, child = instead, turn, other
+            node, branches = child, [*branches, branch]
         if node.cost == math.inf:
             for branch in branches[-2::-1]:
                 fewer = [other for other in branches if other != branch]
@@ -177,18 +193,25 @@ class _Search:
             self._sure = False
         master.forbid(branches)
 
-    def _next_branch(self, values: Floats, bounds: Floats, choice: Floats | None) -> Branch:
+    def _branch(self, node: Relaxed, branches: list[Branch], branch: Branch) -> Relaxed:
+        child, (position, up, least) = self._lp.solve(self._bounds([*branches, branch])), branch
+        if (loss := min(child.cost, self._cutoff) - node.cost) < math.inf:
+            distance = abs(least - 1 + up - self._lp.choice(node)[position])
+            self._losses[int(up), position] += max(loss, 0.0) / max(distance, 1e-3)
+            self._tries[int(up), position] += 1
+        return child
+
+    def _next_split(self, values: Floats, bounds: Floats) -> tuple[int, int]:
+        """The integer that should cost most to round either way, and the least value of its upper branch."""
         below = np.minimum(np.floor(values), bounds[1] - 1)
         distances = np.array([values - below, below + 1 - values])
-        score = distances[0]
-        if choice is not None:
-            mean = (self._losses.sum() + 1e-9) / (self._tries.sum() + 1e-9)
-            rates = np.where(self._tries > 0, self._losses / np.maximum(self._tries, 1), mean)
-            score = (rates * distances + 1e-6 * mean).prod(axis=0)
+        mean = (self._losses.sum() + 1e-9) / (self._tries.sum() + 1e-9)
+        rates = np.where(self._tries > 0, self._losses / np.maximum(self._tries, 1), mean)
+        score = (rates * distances + 1e-6 * mean).prod(axis=0)
         # Where all seem whole, a large coefficient has made a speck count.
         miss = np.where(bounds[0] < bounds[1], distances.min(axis=0), -1.0)
         position = int((np.where(miss > _WHOLE, score, -1.0) if miss.max() > _WHOLE else miss).argmax())
-        return position, choice is None or bool(choice[position] > below[position]), int(below[position]) + 1
+        return position, int(below[position]) + 1
 
     def _bounds(self, branches: list[Branch]) -> Floats:
         bounds = self._lp.bounds.copy()
