@@ -1,4 +1,4 @@
-"""A bid as a market's screen takes it: prices in cents, and MW in whole steps."""
+"""A bid as a market takes it: free of a solver's noise, and on a screen, in cents and whole steps of MW."""
 
 import math
 from collections.abc import Sequence
@@ -7,9 +7,55 @@ from itertools import accumulate, groupby
 from markets.bids import Bid, Segment
 from markets.resources import Resource
 from markets.rules import Rules
+from markets.rules.products import ENERGY
 
 MW_STEP = 0.01
 _CENT = 0.01
+# Solvers meet a limit to a millionth of its size, or of 1 if that is more, and a bid may add up several of their
+# answers. So this share of a resource's size is noise. Prices come from plain arithmetic, which errs far less.
+_NOISE_SHARE, _PRICE_NOISE_SHARE = 1e-5, 1e-7
+
+
+def without_noise(bid: Bid, resource: Resource, rules: Rules) -> Bid:
+    """Each number that lies beyond a limit by no more than noise is put on the limit. Any other stays as it is."""
+    noise_mw = _noise(_NOISE_SHARE, resource.min_mw, resource.max_mw)
+    price_noise = _noise(_PRICE_NOISE_SHARE, rules.bid_floor, rules.bid_cap)
+    low_mw, high_mw = (
+        _snapped(mw, resource.min_mw, resource.max_mw, noise_mw)
+        for mw in bid.limits_mw or (resource.min_mw, resource.max_mw)
+    )
+    limits_mw = bid.limits_mw and (low_mw, high_mw)
+    if ENERGY not in resource.products:
+        low_mw = high_mw = 0.0
+    fixed_mw = _snapped(bid.self_schedule_mw, *((0.0, 0.0) if resource.virtual else (low_mw, high_mw)), noise_mw)
+
+    def side(segments: Sequence[Segment], sign: int) -> list[Segment]:
+        ends = accumulate((sign * mw for mw, _ in segments), initial=bid.self_schedule_mw)
+        kept, start_mw = [], fixed_mw
+        for end_mw, (_, price) in zip(list(ends)[1:], segments, strict=True):
+            width_mw = sign * (_snapped(end_mw, low_mw, high_mw, noise_mw) - start_mw)
+            # A speck goes to the next segment: it may be negative, or one segment too many.
+            if abs(width_mw) > noise_mw:
+                kept.append((width_mw, price))
+                start_mw += sign * width_mw
+        return kept
+
+    buy, ladder, last = side(bid.buy, -1), [], rules.bid_floor
+    for mw, price in (*reversed(buy), *side(bid.sell, 1)):
+        last = _snapped(price, last, rules.bid_cap, price_noise)
+        ladder.append((mw, last))
+    reserves = {
+        product: (
+            _snapped(mw, 0.0, resource.max_mw - resource.min_mw, noise_mw),
+            _snapped(price, 0.0, rules.reserve_bid_cap, price_noise),
+        )
+        for product, (mw, price) in bid.reserves.items()
+    }
+    soc_mwh, storage = bid.initial_soc_mwh, resource.storage
+    if soc_mwh is not None and storage is not None:
+        noise_mwh = _noise(_NOISE_SHARE, storage.soc_max_mwh)
+        soc_mwh = _snapped(soc_mwh, storage.soc_min_mwh, storage.soc_max_mwh, noise_mwh)
+    return Bid(fixed_mw, ladder[len(buy) :], ladder[: len(buy)][::-1], reserves, limits_mw, soc_mwh)
 
 
 def rounded(bid: Bid, resource: Resource, rules: Rules, step_mw: float = MW_STEP) -> Bid:
@@ -54,6 +100,15 @@ def rounded(bid: Bid, resource: Resource, rules: Rules, step_mw: float = MW_STEP
         bid.limits_mw and (_value(lowest, step_mw), _value(highest, step_mw)),
         bid.initial_soc_mwh,
     )
+
+
+def _noise(share: float, *sizes: float) -> float:
+    return share * max([1.0, *(abs(size) for size in sizes if math.isfinite(size))])
+
+
+def _snapped(value: float, low: float, high: float, noise: float) -> float:
+    nearest = min(max(value, low), high)
+    return nearest if abs(nearest - value) <= noise else value
 
 
 def _inward(low: float, high: float, step: float) -> tuple[int, int]:

@@ -4,12 +4,23 @@ from dataclasses import replace
 
 from markets.bids import Bid
 from markets.resources import Resource
+from markets.rounding import without_noise
 from markets.rules import Rules
 from markets.rules.layers import Gate
 from markets.rules.products import ENERGY, Ancillary
 
 # Solvers return quantities a hair past their bounds; that is no reason to reject a bid.
 TOLERANCE_MW = 1e-6
+
+
+def admitted(bid: Bid, resource: Resource, gate: Gate, rules: Rules) -> tuple[Bid, str | None]:
+    """The bid as the market takes it, and why it refuses it. One that only noise puts beyond a rule is moved within."""
+    reason = rejection(bid, resource, gate, rules)
+    if reason and bid.is_finite():
+        cleaned = without_noise(bid, resource, rules)
+        if not (reason := rejection(cleaned, resource, gate, rules)):
+            return cleaned, None
+    return bid, reason
 
 
 def rejection(bid: Bid, resource: Resource, gate: Gate, rules: Rules) -> str | None:
@@ -46,15 +57,18 @@ def within_award_limits(bid: Bid, rules: Rules) -> Bid:
 def _curve_fault(bid: Bid, rules: Rules) -> str | None:
     if (count := len(bid.buy) + len(bid.sell)) > rules.max_segments:
         return f"{count} segments, and at most {rules.max_segments} are allowed"
-    last, rises = rules.bid_floor, True
+    last, falls = rules.bid_floor, None
     for mw, price in (*reversed(bid.buy), *bid.sell):
         if mw < 0:
-            return f"a segment of {mw:g} MW; widths are positive for both buy and sell"
+            return f"a segment of {mw:.12g} MW; widths are positive for both buy and sell"
         if not rules.bid_floor <= price <= rules.bid_cap:
-            return f"price {price:g} is outside the floor and cap, {rules.bid_floor:g} to {rules.bid_cap:g}"
-        last, rises = price, rises and last <= price
-    if not rises:
-        return "prices are not monotone: sell prices must rise, buy prices fall, and no buy exceed a sell"
+            return f"price {price:.12g} is outside the floor and cap, {rules.bid_floor:.12g} to {rules.bid_cap:.12g}"
+        last, falls = price, falls or ((last, price) if price < last else None)
+    if falls:
+        return (
+            "prices are not monotone: sell prices must rise, buy prices fall, and no buy exceed a sell, "
+            f"but {falls[1]:.12g} is below {falls[0]:.12g}"
+        )
     return None
 
 
@@ -65,25 +79,29 @@ def _range_fault(bid: Bid, resource: Resource) -> str | None:
         return "a virtual bid must be priced, not self-scheduled"
     low_mw, high_mw = bid.limits_mw or (resource.min_mw, resource.max_mw)
     if low_mw < resource.min_mw - TOLERANCE_MW or high_mw > resource.max_mw + TOLERANCE_MW:
-        return f"limits_mw is wider than the registered {resource.min_mw:g} to {resource.max_mw:g} MW"
+        return (
+            f"limits_mw, {low_mw:.12g} to {high_mw:.12g}, "
+            f"is wider than the registered {resource.min_mw:.12g} to {resource.max_mw:.12g} MW"
+        )
     if bid.lowest_mw < low_mw - TOLERANCE_MW or bid.highest_mw > high_mw + TOLERANCE_MW:
         return (
-            f"it runs from {bid.lowest_mw:g} to {bid.highest_mw:g} MW, "
-            f"outside the limits of {low_mw:g} to {high_mw:g} MW"
+            f"it runs from {bid.lowest_mw:.12g} to {bid.highest_mw:.12g} MW, "
+            f"outside the limits of {low_mw:.12g} to {high_mw:.12g} MW"
         )
     return None
 
 
 def _reserve_fault(bid: Bid, resource: Resource, gate: Gate, rules: Rules) -> str | None:
+    range_mw = resource.max_mw - resource.min_mw
     for product, (mw, price) in bid.reserves.items():
         if product == ENERGY or product not in resource.products:
             return f"the resource is not registered for the ancillary product '{product}'"
         if not any(product in layer.products for layer in gate.layers):
             return f"{product} is not bought in {gate.layers[0].market}"
-        if not 0 <= mw <= resource.max_mw - resource.min_mw + TOLERANCE_MW:
-            return f"{mw:g} MW of {product} is outside the resource's range"
+        if not 0 <= mw <= range_mw + TOLERANCE_MW:
+            return f"{mw:.12g} MW of {product} is outside the resource's range, 0 to {range_mw:.12g} MW"
         if not 0 <= price <= rules.reserve_bid_cap:
-            return f"{product} price {price:g} is outside 0 to {rules.reserve_bid_cap:g}"
+            return f"{product} price {price:.12g} is outside 0 to {rules.reserve_bid_cap:.12g}"
     return None
 
 
@@ -93,5 +111,8 @@ def _soc_fault(bid: Bid, resource: Resource) -> str | None:
     if resource.storage is None:
         return "only storage has an initial state of charge"
     if abs(resource.storage.clip_soc(bid.initial_soc_mwh) - bid.initial_soc_mwh) > TOLERANCE_MW:
-        return f"initial state of charge {bid.initial_soc_mwh:g} MWh is outside the registered range"
+        return (
+            f"initial state of charge {bid.initial_soc_mwh:.12g} MWh is outside the registered range, "
+            f"{resource.storage.soc_min_mwh:.12g} to {resource.storage.soc_max_mwh:.12g} MWh"
+        )
     return None

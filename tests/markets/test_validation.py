@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import pytest
+from hypothesis import given, strategies as st
 
 from markets.bids import Bid
 from markets.calendar import Window
@@ -8,7 +9,7 @@ from markets.resources import Resource
 from markets.rules import Rules
 from markets.rules.layers import Gate
 from markets.storage import Storage
-from markets.validation import TOLERANCE_MW, rejection
+from markets.validation import TOLERANCE_MW, admitted, rejection
 from tests.caiso import CAISO_LAYERS
 
 BATTERY = Resource("b", "battery", "N", -2.0, 3.0, products=("energy", "spin"), storage=Storage(2, 3, 8, 1, 4))
@@ -123,3 +124,84 @@ def test_a_bid_cannot_be_changed_after_it_is_made():
     assert (bid.sell, bid.reserves["spin"]) == (((1, 30),), (1, 5))
     with pytest.raises(TypeError):
         bid.reserves["spin"] = (2, 0)
+
+
+def test_a_reason_shows_enough_digits_to_be_believed():
+    large = replace(BATTERY, min_mw=-500.0, max_mw=500.0)
+    assert "from 0 to 500.000002 MW, outside the limits of -500 to 500 MW" in reason(Bid(sell=[(500.000002, 9)]), large)
+    assert "price 1000.0004 is outside" in reason(Bid(sell=[(1, 1000.0004)]))
+    assert "29.9999 is below 30" in reason(Bid(sell=[(1, 30), (1, 29.9999)]))
+
+
+@st.composite
+def bids_on_their_limits(draw):
+    """A battery of 1 kW to 10 GW, and the fields of a legal bid that touches many rules."""
+    size = 10 ** draw(st.floats(-3, 4))
+    resource = replace(BATTERY, min_mw=-size, max_mw=size, storage=Storage(size, size, 4 * size))
+    fixed = draw(st.sampled_from([-size, 0.0, size / 3, size]))
+    buys, sells = draw(st.integers(0, 5)), draw(st.integers(0, 5))
+    prices = sorted(draw(st.lists(st.sampled_from([-150, 0, 31.7, 1000]), min_size=10, max_size=10)))
+    fields = {
+        "self_schedule_mw": fixed,
+        "sell": [((size - fixed) / sells, price) for price in prices[5 : 5 + sells]],
+        "buy": [((size + fixed) / buys, price) for price in prices[:buys][::-1]],
+        "reserves": {"spin": (draw(st.sampled_from([0, 2 * size])), draw(st.sampled_from([0, 250])))},
+        "limits_mw": draw(st.sampled_from([None, (-size, size)])),
+        "initial_soc_mwh": draw(st.sampled_from([0, 4 * size])),
+    }
+    return resource, fields
+
+
+@given(bids_on_their_limits(), st.randoms())
+def test_a_solvers_noise_never_costs_a_bid_and_hardly_moves_it(case, random):
+    resource, fields = case
+    error_mw = 1e-6 * max(resource.max_mw, 1)
+
+    def blur(mw):
+        return mw + random.uniform(-error_mw, error_mw)
+
+    def blurred(segment):
+        return blur(segment[0]), segment[1] + random.uniform(-1e-6, 1e-6)
+
+    noisy = Bid(
+        blur(fields["self_schedule_mw"]),
+        [*map(blurred, fields["sell"]), (blur(0), 1000)],
+        map(blurred, fields["buy"]),
+        {"spin": blurred(fields["reserves"]["spin"])},
+        fields["limits_mw"] and tuple(map(blur, fields["limits_mw"])),
+        blur(fields["initial_soc_mwh"]),
+    )
+    taken, why = admitted(noisy, resource, DAY_AHEAD, Rules())
+    assert why is None and reason(taken, resource) is None
+    for price in (-200, -100, 10, 500, 2000):
+        assert taken.cleared_mw(price) == pytest.approx(Bid(**fields).cleared_mw(price), abs=20 * error_mw)
+    assert taken.reserves.get("spin", (0,))[0] == pytest.approx(fields["reserves"]["spin"][0], abs=2 * error_mw)
+
+
+@given(bids_on_their_limits(), st.integers(0, 8))
+def test_a_legal_bid_is_untouched_and_a_real_fault_is_not_taken_for_noise(case, fault):
+    resource, fields = case
+    size, legal = resource.max_mw, Bid(**fields)
+    assert admitted(legal, resource, DAY_AHEAD, Rules())[0] is legal
+    over_mw = 1e-4 * max(size, 1)
+    bad = [
+        Bid(size + over_mw),
+        Bid(buy=[(size / 2, 9), (size / 2 + over_mw, 8)]),
+        Bid(sell=[(size, 9), (-over_mw, 10)]),
+        Bid(sell=[(size, 1000.001)]),
+        Bid(sell=[(size, 20)], buy=[(size, 20.001)]),
+        replace(legal, reserves={"spin": (2 * size + over_mw, 1)}),
+        replace(legal, reserves={"spin": (size, -0.001)}),
+        replace(legal, limits_mw=(-size - over_mw, size)),
+        replace(legal, initial_soc_mwh=-4 * over_mw),
+    ][fault]
+    taken, why = admitted(bad, resource, DAY_AHEAD, Rules())
+    assert taken is bad and why
+
+
+def test_a_speck_of_energy_is_dropped_where_none_may_be_bid():
+    offer = {"spin": (1, 5)}
+    no_energy, virtual = replace(BATTERY, products=("spin",)), Resource("v", "virtual", "N", -1, 1)
+    assert admitted(Bid(1e-9, reserves=offer), no_energy, DAY_AHEAD, Rules()) == (Bid(reserves=offer), None)
+    taken, why = admitted(Bid(1e-9, sell=[(0.5, 5)]), virtual, DAY_AHEAD, Rules())
+    assert (taken.self_schedule_mw, taken.highest_mw, why) == (0, pytest.approx(0.5), None)
