@@ -126,7 +126,7 @@ class ChpMpc:
             block.model.set_row_bounds(standing[name], awarded_mw, np.maximum(most_mw, awarded_mw))
         solution = block.model.solve()
         if not solution.proven:
-            view.log.warn(UNPROVEN)
+            view.log.work_limit(UNPROVEN)
         hours = block.commitment.modes(solution).tolist(), *solution[block.shift].tolist()
         site.plan.update(zip(horizon.starts.tolist(), map(HourPlan, *hours), strict=True))
 

@@ -27,6 +27,7 @@ from markets.calendar import Window
 from markets.errors import SolveError
 from markets.rules.layers import IFM, Layer
 from markets.solver import SolverOptions
+from markets.validation import admitted
 
 Formulation = Literal["regimes", "complementarity", "price-taker"]
 
@@ -34,8 +35,10 @@ Formulation = Literal["regimes", "complementarity", "price-taker"]
 _UNWIND_SHARE = 0.2
 # Of the standing curves that it tries.
 _MARGINS = 0.1, 0.6
+_OTHER_TRIALS = 4
 _CLIPPED = "market.bid_cap or market.bid_floor changed a bid, as its price would lie beyond them"
-_UNPROVEN = "the search was cut short, by fleet.node_limit or by too many price regimes, so a better plan may exist"
+_UNLISTED = "an hour has too many price regimes to list, so it was planned by complementarity, which takes far longer"
+_UNTRIED = "fleet.trials left some sets of bids untried, so better ones may exist"
 
 
 @dataclass(frozen=True, slots=True)
@@ -117,18 +120,21 @@ class FleetAgent:
         taken, taken_bids = self._planned(views, taking, Design("self-schedule"))
         if self._settings.formulation == "price-taker":
             trial.settle_on(alone)
-            return taken, taken_bids
-        design, rules, proven = self._settings.design, views[0].rules, []
+            return replace(taken, work_limits=taken.work_limits + alone.plan.work_limits), taken_bids
+        design, rules, limits = self._settings.design, views[0].rules, list(taken.work_limits)
+        margins = _MARGINS if design.bids == "economic" and rules.day_ahead_tracks_soc else ()
+        if self._settings.trials < _OTHER_TRIALS + len(margins):
+            limits.append(_UNTRIED)
 
         def price_making(committed: bool) -> Bids:
             planned, bids = self._planned(views, self._with_markets(views, span, problem, committed), design)
-            proven.append(planned.proven)
+            limits.extend(planned.work_limits)
             return bids
 
         def candidates() -> Iterator[Bids]:
             yield taken_bids
             yield price_making(committed=True)
-            for margin in _MARGINS if design.bids == "economic" and rules.day_ahead_tracks_soc else ():
+            for margin in margins:
                 each = zip(problem.units, taken.output_mw[0], taken.prices[0], strict=True)
                 yield _opening(views, problem, [standing_curve(*own, margin, rules) for own in each])
             yield price_making(committed=False)
@@ -141,7 +147,8 @@ class FleetAgent:
                 tried.append(trial.clear(views, problem.units, bids))
         best = max(tried, key=lambda one: one.worth)
         trial.settle_on(best)
-        return replace(best.plan, proven=all(proven)), best.bids
+        limits += [limit for one in tried for limit in one.plan.work_limits]
+        return replace(best.plan, work_limits=tuple(limits)), best.bids
 
     def _problem(self, views: Sequence[View], span: Horizon) -> Problem:
         """Without its markets yet."""
@@ -183,7 +190,7 @@ class FleetAgent:
             window = Window.between(interval.start_s, interval.end_s, layer.step_s)
             known = Known(view.now_s, network, running, not layer.day_ahead)
             scenarios = self._outlook.scenarios(window, layer.name, known, self._evidence(views, interval))
-            self._responders[key] = [self._responder(market, view.solver) for market in scenarios]
+            self._responders[key] = [self._responder(market, view) for market in scenarios]
         return self._responders[key]
 
     def _evidence(self, views: Sequence[View], interval: Window) -> Evidence | None:
@@ -196,11 +203,13 @@ class FleetAgent:
         np.add.at(awards_mw, sites, [view.awards(interval, market=IFM)[0] for view in views])
         return Evidence(awards_mw, prices)
 
-    def _responder(self, market: MarketHour, options: SolverOptions) -> Responder:
-        formulation = self._settings.formulation
+    def _responder(self, market: MarketHour, view: View) -> Responder:
+        formulation, options = self._settings.formulation, view.solver
         if formulation == "price-taker":
             return partial(take_prices, market, options)
         regimes = find_regimes(market, options) if formulation == "regimes" else None
+        if regimes is None and formulation == "regimes":
+            view.log.work_limit(_UNLISTED)
         return partial(choose_regime, regimes) if regimes else partial(add_optimality, market)
 
     def _planned(self, views: Sequence[View], problem: Problem, design: Design) -> tuple[Plan, Bids]:
@@ -224,8 +233,8 @@ class FleetAgent:
             log.add("planned_revenue", planned.revenue.mean())
         if gate.day_ahead and len(planned.revenue) > 1:
             log.add("planned_worst_day_ahead", planned.revenue.min())
-        if not planned.proven:
-            log.warn(_UNPROVEN)
+        for limit in dict.fromkeys(planned.work_limits):
+            log.work_limit(limit)
         market = _layer(views[0]).market.lower()
         for name, values in ((f"{market}_planned_mw", planned.output_mw), (f"{market}_planned_price", planned.prices)):
             for view, means in zip(views, values.mean(axis=0), strict=True):
@@ -235,10 +244,12 @@ class FleetAgent:
 
 def _opening(views: Sequence[View], problem: Problem, bids: Sequence[Sequence[Bid]]) -> Bids:
     """By unit's name. A day's first day-ahead bid says what the store will hold."""
-    return {
-        view.resource.name: [replace(own[0], initial_soc_mwh=unit.soc_mwh), *own[1:]] if view.gate.day_ahead else own
-        for view, unit, own in zip(views, problem.units, bids, strict=True)
-    }
+    named = {}
+    for view, unit, (first, *rest) in zip(views, problem.units, bids, strict=True):
+        own = [replace(first, initial_soc_mwh=unit.soc_mwh) if view.gate.day_ahead else first, *rest]
+        # As the market will take them, which is how a trial must see them too.
+        named[view.resource.name] = [admitted(bid, view.resource, view.gate, view.rules)[0] for bid in own]
+    return named
 
 
 def _layer(view: View) -> Layer:

@@ -97,7 +97,8 @@ class Dispatch:
         market = self._market
         left_mw = self._needed_mw - market.site_factors @ injection_mw
         low_mw, high_mw = left_mw - self._leeway_mw, left_mw + self._leeway_mw
-        while True:
+        # Each round but the last watches one more line.
+        for _ in range(len(left_mw)):
             self._model.set_row_bounds(self._rows, low_mw[self._watched], high_mw[self._watched])
             solution = self._model.solve()
             over_mw = np.abs(market.step_factors @ solution[self._steps] - left_mw) - self._leeway_mw

@@ -1,6 +1,5 @@
 """The fleet's bilevel problem as one MILP: its stores above, a market hour for each scenario and interval below."""
 
-from dataclasses import replace
 from itertools import permutations
 
 import numpy as np
@@ -14,6 +13,11 @@ from markets.solver import Model, Solution, SolverOptions
 
 # Under the worst-case design, the mean gets this weight, to choose among plans with the same worst case.
 _TIE_WEIGHT = 1e-4
+# Of column generation.
+MOST_ROUNDS = 200
+_AT_ROUNDS = "the search for price regimes worth planning on stopped at its limit of rounds, so a better plan may exist"
+_AT_SHORTLIST = "an hour has too many price regimes to plan on them all, so a better plan may exist"
+_AT_NODES = "the search was cut short by fleet.node_limit, so a better plan may exist"
 
 
 def plan(problem: Problem, design: Design, rules: Rules, options: SolverOptions) -> Plan:
@@ -24,6 +28,7 @@ def plan(problem: Problem, design: Design, rules: Rules, options: SolverOptions)
         if design.rank_scenarios:
             rough = _Bilevel(problem, design, rules, options, shared_schedule=True)
             ranking = rough.read(rough.relax()).prices
+            bilevel.work_limits += rough.work_limits
         bilevel.add_one_curve(ranking)
     return bilevel.solve()
 
@@ -33,6 +38,7 @@ class _Bilevel:
         self, problem: Problem, design: Design, rules: Rules, options: SolverOptions, *, shared_schedule: bool
     ) -> None:
         self._problem, self._rules = problem, rules
+        self.work_limits: list[str] = []
         self.model = model = Model(options, maximize=True)
         if shared_schedule:
             self._schedules = [Schedule(model, problem, rules)] * len(problem.markets)
@@ -48,10 +54,12 @@ class _Bilevel:
 
     def relax(self) -> Solution:
         """The optimum without integer conditions, over all regimes, on a shortlist or not."""
-        while True:
+        for _ in range(MOST_ROUNDS):
             relaxed = self.model.solve_relaxation()
             if not sum(shortlist.extend(relaxed) for shortlist in self._shortlists):
                 return relaxed
+        self.work_limits.append(_AT_ROUNDS)
+        return self.model.solve_relaxation()
 
     def solve(self) -> Plan:
         best_left_out = -np.inf
@@ -59,8 +67,11 @@ class _Bilevel:
             relaxed = self.relax()
             best_left_out = relaxed.objective - min(shortlist.complete(relaxed) for shortlist in self._shortlists)
         solution = self.model.solve()
-        good_enough = solution.objective + self.model.options.relative_gap * abs(solution.objective) >= best_left_out
-        return self.read(replace(solution, proven=solution.proven and good_enough))
+        if solution.objective + self.model.options.relative_gap * abs(solution.objective) < best_left_out:
+            self.work_limits.append(_AT_SHORTLIST)
+        if not solution.proven:
+            self.work_limits.append(_AT_NODES)
+        return self.read(solution)
 
     def add_one_curve(self, ranking: Floats | None) -> None:
         """One rising staircase must give a unit's output in every scenario.
@@ -89,7 +100,7 @@ class _Bilevel:
         prices = np.array(by_interval).transpose(0, 2, 1)
         standing_mw = np.array([unit.standing_mw[bid] for unit in problem.units])
         per_h = revenue_per_h(output_mw, standing_mw, prices, rules)
-        return Plan(output_mw, prices, per_h.sum(axis=1) @ problem.step_h[bid], solution.proven)
+        return Plan(output_mw, prices, per_h.sum(axis=1) @ problem.step_h[bid], tuple(self.work_limits))
 
     def _add_profit(self, schedule: Schedule, responses: list[Response]) -> Ints:
         model, units = self.model, self._problem.units

@@ -69,8 +69,13 @@ class Plan:
     prices: Floats
     # By scenario: what those intervals earn in this market, after fees.
     revenue: Floats
-    # False if a better plan, by more than the gap allowed, was not ruled out.
-    proven: bool
+    # The limits on work that were reached, in the words of the results.
+    work_limits: tuple[str, ...] = ()
+
+    @property
+    def proven(self) -> bool:
+        """False if a better plan, by more than the gap allowed, was not ruled out."""
+        return not self.work_limits
 
 
 def revenue_per_h(output_mw: Floats, standing_mw: Floats, prices: Floats, rules: Rules) -> Floats:

@@ -18,6 +18,7 @@ from markets.solver import SolverOptions
 # Past these sizes, listing the regimes costs more than their tighter model saves.
 MOST_DIMENSIONS = 5
 MOST_REGIMES = 2000
+MOST_CLEARINGS = 100_000
 _MOST_FACES = 500
 # Two costs closer than this share of their size are equal.
 _ROUNDING = 1e-11
@@ -56,6 +57,7 @@ def find_regimes(market: MarketHour, options: SolverOptions) -> Regimes | None:
     first = dispatch.clear(centre_mw)
     costs, prices = np.array([first.cost]), first.prices[None]
     checked: set[bytes] = set()
+    # Each round but the last finds a new plane.
     while (known := len(costs)) <= MOST_REGIMES:
         try:
             corners = _corners(costs - prices @ centre_mw, -prices @ to_mw.T, reach, len(centre_mw))
@@ -65,6 +67,8 @@ def find_regimes(market: MarketHour, options: SolverOptions) -> Regimes | None:
         tolerance = _ROUNDING * (np.abs(costs).max() + (np.abs(prices) @ radius_mw).max() + 1)
         for key, injection_mw in zip(corners, corner_mw, strict=True):
             if key not in checked:
+                if len(checked) >= MOST_CLEARINGS or len(costs) > MOST_REGIMES:
+                    return None
                 checked.add(key)
                 plane = dispatch.clear(injection_mw)
                 if plane.cost - plane.prices @ injection_mw > (costs - prices @ injection_mw).max() + tolerance:

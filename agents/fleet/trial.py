@@ -17,7 +17,7 @@ from markets.iso.bidder_block import Bidder
 from markets.iso.clearer import Cleared
 from markets.iso.operator import Operator
 from markets.iso.system import System
-from markets.log import SYSTEM, Log
+from markets.log import SYSTEM, WORK_LIMIT, Log
 from markets.resources import Telemetry
 
 Bids = Mapping[str, Sequence[Bid]]
@@ -59,12 +59,14 @@ class Trial:
             for one, unit, bus in zip(views, units, buses, strict=True)
             if bids
         ]
-        cleared = self._operator().preview(window, view.now_s, bidders, Log(SYSTEM))
+        log = Log(SYSTEM)
+        cleared = self._operator().preview(window, view.now_s, bidders, log)
+        limits = tuple(f"in a trial of its bids, {event.message}" for event in log.events if event.kind == WORK_LIMIT)
         prices = cleared.outcome.prices.lmp[buses]
         output_mw = np.array([awards[0] for awards in cleared.outcome.awards_mw]) if bids else np.zeros(prices.shape)
         revenue = revenue_per_h(output_mw, np.zeros(prices.shape), prices, view.rules).sum() * window.step_h
         costs = sum(_own_cost(*each, window.step_h) for each in zip(units, output_mw, prices, strict=True))
-        return Tried(bids, cleared, Plan(output_mw[None], prices[None], np.array([revenue]), True), revenue - costs)
+        return Tried(bids, cleared, Plan(output_mw[None], prices[None], np.array([revenue]), limits), revenue - costs)
 
     def expect(self, tried: Tried) -> None:
         """Take its commitment as the one that plans must allow for."""

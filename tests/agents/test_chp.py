@@ -209,6 +209,16 @@ def test_a_commitment_that_is_not_proven_says_so(solve, monkeypatch):
     assert "not proven best" in " ".join(solve(price_frame(IFM=20)).summary["warnings"])
 
 
+def test_a_commitment_that_stops_at_the_node_limit_is_counted():
+    keys = {"boiler_mw": 1, "import_mw": 1, "start_cost": 20, "min_up_h": 4, "min_down_h": 2, "must_run": False}
+    settings = {f"chp.plant.{key}": value for key, value in keys.items()}
+    settings |= {"to": "2025-06-02", "prices.synthetic.mean_price": 22, "solver.milp": "cp-sat"}
+    full, short = (tradeday.run("chp", settings=settings | {"solver.node_limit": n}).summary for n in (100_000, 1))
+    assert not full["resources"]["plant"].get("work_limits_reached")
+    assert short["resources"]["plant"]["work_limits_reached"] > 0
+    assert "work limit: the commitment is not proven best" in " ".join(short["warnings"])
+
+
 def test_the_matrix_warns_of_trouble_that_only_another_cell_has(monkeypatch):
     plan = ChpValuer.plan
 
