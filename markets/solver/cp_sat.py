@@ -66,7 +66,7 @@ class _Master:
     def add_cut(self, node: Relaxed) -> None:
         distances = node.values[self._lp.integers] - self._cheapest(node.reduced_costs)
         row = self._model.add_linear_constraint(self._integers[0], *self._lp.bounds[:, 0].astype(int).tolist())
-        self._cuts.append((node.cost - node.reduced_costs @ distances, node.reduced_costs, row))
+        self._cuts.append((node.cost - float(node.reduced_costs @ distances), node.reduced_costs, row))
 
     def propose(self, cutoff: float, hint: Floats, branches: Sequence[Branch] = ()) -> tuple[Floats | None, bool]:
         """A choice that may cost less than `cutoff`. Without one, whether it is proven that there is none."""
@@ -98,7 +98,8 @@ class _Master:
             field.extend(np.array(numbers, dtype=np.int64).tolist())
 
     def _cheapest(self, reduced_costs: Floats) -> Floats:
-        return np.where(reduced_costs > 0, *self._lp.bounds)
+        ends: Floats = np.where(reduced_costs > 0, *self._lp.bounds)
+        return ends
 
     def _add_row(self, coefficients: Floats, low: float, high: float) -> None:
         """In whole numbers, widened by what rounding them and the LP's tolerance can move the sum."""
