@@ -11,7 +11,7 @@ from ortools.linear_solver import linear_solver_pb2, pywraplp
 
 from markets.arrays import Bools, Floats
 from markets.solver.options import SolverOptions
-from markets.solver.program import Program
+from markets.solver.program import TOLERANCE, Program
 from markets.solver.setters import fastest_setters
 
 _SOLVER_IDS = {"glop": "GLOP", "clp": "CLP", "scip": "SCIP"}
@@ -80,11 +80,11 @@ class Backend:
         self._solver.FillSolutionResponseProto(response)
         found = np.fromiter(response.variable_value[:], float, len(self._variables))
         duals = np.fromiter(response.dual_value[:], float, 0 if self._with_cuts else len(self._rows))
-        # A solver keeps bounds only to its tolerance, in its own scaling. A variable that is held at 0 must read as 0,
+        # A solver keeps bounds only to its tolerance, in its own scaling. A variable that is held at 0 must count as 0,
         # or a search would hold it again and again.
-        return Answer(
-            status, response.objective_value, np.minimum(np.maximum(found, variables[0]), variables[1]), duals
-        )
+        within = np.minimum(np.maximum(found, variables[0]), variables[1])
+        values = np.where(np.abs(found - within) > TOLERANCE, within, found)
+        return Answer(status, response.objective_value, values, duals)
 
     def _configure(self, options: SolverOptions) -> Any:
         parameters = pywraplp.MPSolverParameters()
