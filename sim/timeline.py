@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import date
 from functools import lru_cache
 from itertools import chain
@@ -146,12 +147,16 @@ class Timeline:
         return chain.from_iterable(_auctions_of(layer, self._setup.calendar, day) for day in days)
 
     def take_bids(self, gate: Gate) -> None:
-        rules = self._venue.rules
-        if rules.limits:
-            rules = rules.at([layer.name for layer in gate.layers], self._setup.calendar.day_of(gate.window.start_s))
+        rules, layers = self._venue.rules, self._venue.layers
+        if rules.limits or rules.lifetimes:
+            day = self._setup.calendar.day_of(gate.window.start_s)
+            rules = rules.at([layer.name for layer in gate.layers], day)
+            if unbought := rules.unbought(day):
+                layers = tuple(layer.without(unbought) for layer in layers)
+                gate = replace(gate, layers=tuple(layer.without(unbought) for layer in gate.layers))
         for agent, log, accounts in self._members:
             views = {
-                account.resource.name: self._view(account, gate, rules)
+                account.resource.name: self._view(account, gate, layers, rules)
                 for account in accounts
                 if any(layer.name in account.resource.markets for layer in gate.layers)
             }
@@ -162,7 +167,7 @@ class Timeline:
                 for name, bids in answers.items():
                     self.accounts[name].submit(gate, bids, rules)
 
-    def _view(self, account: Account, gate: Gate, rules: Rules) -> View:
+    def _view(self, account: Account, gate: Gate, layers: tuple[Layer, ...], rules: Rules) -> View:
         setup, now_s, site = self._setup, gate.close_at_s, None
         resource, cycle_price = (
             account.resource_for(gate.window) if gate.day_ahead else account.resource,
@@ -178,7 +183,7 @@ class Timeline:
             resource=resource.with_cycle_price(cycle_price),
             telemetry=told_telemetry(account.asset, account.telemetry).copy(),
             outages=account.known_outages(gate.close_at_s),
-            layers=self._venue.layers,
+            layers=layers,
             rules=rules,
             calendar=setup.calendar,
             solver=setup.solver,

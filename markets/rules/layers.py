@@ -1,6 +1,6 @@
 """Market layers as data, and the timetable of gates and auctions that follows from them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from itertools import pairwise
@@ -65,6 +65,9 @@ class Layer:
 
     def ancillary_from_s(self, calendar: Calendar) -> int:
         return calendar.instant(date.fromisoformat(self.ancillary_from)) if self.ancillary_from else 0
+
+    def without(self, products: Collection[str]) -> "Layer":
+        return replace(self, products=tuple(name for name in self.products if name not in products))
 
     def at_step(self, step_s: int) -> "Layer":
         """On prices of another step. One that is longer than the market's own is a mean, known once it has ended."""

@@ -179,6 +179,8 @@ def _played(rule_set: RuleSet, last: str) -> tuple[Layer, ...]:
             )
         if layer.ancillary_from:
             raise InputError(f"layers.{name.lower()}.ancillary_from is for replayed prices, not for [iso]. Remove it.")
+    for product, *_ in rule_set.rules.lifetimes or ():
+        raise InputError(f"from and to of products.{product} are for replayed prices, not for [iso]. Remove them.")
     return layers
 
 

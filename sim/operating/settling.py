@@ -16,12 +16,14 @@ from markets.errors import InputError
 from markets.log import Log
 from markets.resources import Resource
 from markets.rules.layers import Auction, Layer, gate_groups, gates
+from markets.rules.products import NEVER_S
 from scenarios.actuals.reader import RecordReader
 from scenarios.actuals.records import METER, Records
 from scenarios.actuals.rows import OwnFiles
 from scenarios.presets import with_preset
 from scenarios.prices.coverage import Coverage, Need, cover
 from scenarios.prices.price_set import PriceSet
+from scenarios.prices.unbought import lifetime_note
 from scenarios.schema.battery import BatterySpec
 from scenarios.schema.scenario import Scenario
 from sim.assembly.battery import battery_resource
@@ -140,10 +142,15 @@ def _ancillary_needs(actuals: Actuals, prices: PriceSet, node: str, market: Mark
         for product, slots in zip(market.rules.ancillary.names, by_product[1:], strict=True):
             if not slots.any():
                 continue
+            starts_s = actuals.span.starts[slots]
+            since_s, until_s = prices.bought_s.get(product, (0, NEVER_S))
+            if starts_s[0] < since_s or starts_s[-1] >= until_s:
+                (lifetime,) = (x for x in market.rules.lifetimes or () if x.product == product)
+                raise InputError(lifetime_note(market.rules, lifetime, "the asset's other awards cannot be settled"))
             if product not in prices.at(node)[layer.name].columns:
                 way_out = prices.unplaced.get(node, "Add its prices, or take those awards out.")
                 raise InputError(f"the asset has {product} awards in {layer.label}, which has no such price. {way_out}")
-            needs.append(Need(layer.name, node, product, int(actuals.span.starts[slots.argmax()])))
+            needs.append(Need(layer.name, node, product, int(starts_s[0]), until_s))
     return needs
 
 

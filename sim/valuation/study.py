@@ -165,9 +165,10 @@ class _Job:
         calendar, access = self.setup.calendar, replace(self._access, products=ancillary.traded)
         for layer, product in itertools.product(access.layers if self._table else (), ancillary.names):
             if access.sells(layer, product):
-                days = [calendar.day(day, layer.step_s) for day in self.setup.days]
-                gaps = np.concatenate([day.starts[np.isnan(access.price(layer, day, product))] for day in days])
-                if len(gaps):
+                days = [
+                    calendar.day(x, layer.step_s) for x in self.setup.days if product not in access.rules.unbought(x)
+                ]
+                if gaps := [x for day in days for x in day.starts[np.isnan(access.price(layer, day, product))]]:
                     yield (
                         f"{layer.market} has no {product} price in {len(gaps)} intervals, from "
                         f"{calendar.label(int(gaps[0]))}. None is sold in them"

@@ -128,3 +128,32 @@ def test_both_ends_are_days_on_which_it_is_bought():
     assert [rules.unbought(date(2023, 6, day)) for day in range(8, 12)] == [{"ecrs"}, set(), set(), {"ecrs"}]
     with pytest.raises(InputError, match=r"products.ecrs.*from \(2023-06-10\) is after to"):
         load_rule_set(ercot(f"{LAUNCH}\nto = 2023-06-09"))
+
+
+@pytest.mark.parametrize("strategy", [None, "mpc"])
+@pytest.mark.parametrize(("days", "offered_on"), [(LAUNCH, {10, 11}), ("to = 2023-06-09", {8, 9})])
+def test_it_is_offered_only_on_its_days(strategy, days, offered_on):
+    run = tradeday.backtest(prices(99).assign(lmp=RISING), strategy=strategy, rules=ercot(days), **SIZE)
+    check_run(run, every_bid_accepted=True)
+    offered = set(run.bids().query("product == 'ecrs'").interval_start.dt.day)
+    assert offered and offered <= offered_on
+
+
+@pytest.mark.parametrize("strategy", [None, "mpc"])
+def test_no_power_is_held_back_for_a_product_that_has_ended(strategy):
+    frame, rules = prices(99).assign(lmp=RISING), ercot("to = 2023-06-09")
+    with_it, without = (
+        tradeday.backtest(frame, strategy=strategy, rules=rules, first_day="2023-06-10", **SIZE | {"products": sold})
+        for sold in ("energy,ecrs", "energy")
+    )
+    assert without.dispatch().metered_mw.any()
+    assert with_it.dispatch().metered_mw.to_numpy() == approx(without.dispatch().metered_mw.to_numpy(), abs=1e-6)
+
+
+def test_settle_needs_no_price_after_the_last_day_and_refuses_an_award_there():
+    ended = ercot("to = 2023-06-09")
+    run = tradeday.backtest(prices(5), rules=ended, **half())
+    keys = {"schedule": run.dispatch(), "awards": run.awards(), "twin": False}
+    assert tradeday.settle(prices(5), rules=ended, **keys).resources["actual"]["by_charge"]["ifm_ecrs"] == approx(120)
+    with pytest.raises(InputError, match="only up to 2023-06-08, so the asset's other awards"):
+        tradeday.settle(prices(5), rules=ercot("to = 2023-06-08"), gaps="fill", **keys)
