@@ -157,3 +157,26 @@ def test_settle_needs_no_price_after_the_last_day_and_refuses_an_award_there():
     assert tradeday.settle(prices(5), rules=ended, **keys).resources["actual"]["by_charge"]["ifm_ecrs"] == approx(120)
     with pytest.raises(InputError, match="only up to 2023-06-08, so the asset's other awards"):
         tradeday.settle(prices(5), rules=ercot("to = 2023-06-08"), gaps="fill", **keys)
+
+
+def test_a_run_resumed_across_the_launch_is_the_unbroken_one(tmp_path):
+    files = saved(tmp_path, prices(0).assign(lmp=RISING))
+
+    def stop(done, total):
+        if done == 1:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        tradeday.backtest(files, out=tmp_path / "run", progress=stop, **SIZE)
+    resumed = tradeday.backtest(files, out=tmp_path / "run", resume=True, **SIZE)
+    assert paid_by_day(resumed)
+    pd.testing.assert_frame_equal(resumed.ledger(), tradeday.backtest(files, **SIZE).ledger())
+
+
+def test_a_product_that_joins_two_columns_has_its_days_too(tmp_path):
+    rules = tomllib.loads(rule_set_text("nyiso"))
+    rules["products"]["regulation"]["from"] = date(2023, 6, 10)
+    frame = prices(0).rename(columns={"ecrs": "reg_up"}).assign(reg_down=1.0, timezone="America/Chicago")
+    run = tradeday.backtest(frame, rules=rules, **SIZE | {"products": "regulation"})
+    check_run(run, every_bid_accepted=True)
+    assert run.prices().regulation.fillna(-1).tolist() == [-1] * 48 + [6] * 48
