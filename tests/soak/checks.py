@@ -105,12 +105,15 @@ def _project(folder, rng):
 def _bid(folder, rng):
     """At some moment of the run, with the charge and the awards that the run had then."""
     with tradeday.open_run(folder / "run") as run:
-        dispatch = run.dispatch().query("resource == 'main'")
+        dispatch = run.dispatch()
         run.export("awards", folder / "awards.csv")
-    starts = dispatch["interval_start"]
+    charges = dispatch.dropna(subset="soc_mwh").pivot(index="interval_start", columns="resource", values="soc_mwh")
+    starts = charges.index
     # Not on the last day, which has no day-ahead gate, nor in its eve's last hours.
-    row = rng.randrange(max(int((starts < starts.iloc[-1] - pd.Timedelta(hours=40)).sum()), 1))
-    words = ["--at", starts.iloc[row + 1].isoformat(), "--soc-mwh", repr(float(dispatch["soc_mwh"].iloc[row]))]
+    row = rng.randrange(max(int((starts < starts[-1] - pd.Timedelta(hours=40)).sum()), 1))
+    words = ["--at", starts[row + 1].isoformat()]
+    for name, soc_mwh in charges.iloc[row].items():
+        words += ["--soc-mwh", f"{name}={float(soc_mwh)!r}"]
     if len(pd.read_csv(folder / "awards.csv")):
         words += ["--awards", folder / "awards.csv"]
     if rng.random() < 0.5 and dispatch["ifm_mw"].any():
@@ -118,6 +121,8 @@ def _bid(folder, rng):
     check_finite(command("bid", folder / "scenario.toml", *words, "--to", folder / "bids.json"), "what bid prints")
     made = json.loads((folder / "bids.json").read_text(encoding="utf-8"))
     check_finite(made, "bid")
+    failed = [warning for warning in made["warnings"] if "no bid was made" in warning]
+    assert not failed, f"bid {' '.join(map(str, words))} has a failed solve: {failed[0]}"
     rejected = [row for row in made["bids"] if row["rejection"]]
     assert not rejected, f"bid {' '.join(map(str, words))} makes a bid that is rejected: {rejected[0]}"
 

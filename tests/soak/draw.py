@@ -25,6 +25,7 @@ STRATEGIES = {
 # Units to the dollar, roughly: prices in won are a thousand times as large.
 CURRENCIES = {"EUR": 0.9, "GBP": 0.8, "INR": 85, "JPY": 150, "KRW": 1400}
 B = "battery.main."
+SMALL_BATTERY = {"power_mw": 0.7, "energy_mwh": 1.5}
 
 
 @dataclass
@@ -59,6 +60,10 @@ class Combination:
     @property
     def has_site(self):
         return any(key.startswith(("solar.", "wind.")) for key in self.keys)
+
+    @property
+    def two_settlements(self):
+        return "ifm" in self.markets and len(self.markets) > 1
 
     @property
     def regulates(self):
@@ -109,9 +114,9 @@ def fewer_layers(c, rng):
 
 def strategy(c, rng):
     unfit = set()
-    if not (c.source.reserves and c["market.rules"] == "caiso" and "ifm" in c.markets and len(c.markets) > 1):
+    if not (c.source.reserves and c["market.rules"] == "caiso" and c.two_settlements):
         unfit.add("regulation-only")
-    if "ifm" not in c.markets or len(c.markets) == 1:
+    if not c.two_settlements:
         unfit |= {"self-schedule", "economic-independent", "economic-dependent", "real-time-only"}
     names = [name for name in STRATEGIES if name not in unfit]
     name = rng.choices(names, [STRATEGIES[name] for name in names])[0]
@@ -206,6 +211,11 @@ def merchant(c):
     return not c["toll.price_per_kw_month"]
 
 
+def trades_anywhere(c):
+    return c["strategy"] in ("stochastic", "mpc", "threshold") and not c["products"]
+
+
+LIFE = one_of(B + "life_years", 15)
 # By name: the share of combinations that have it, and what it sets. A line may read what those above it have set.
 # Each has random numbers of its own, so a new line leaves the rest of every seed as it was.
 FEATURES = {
@@ -230,6 +240,10 @@ FEATURES = {
     "wear": (0.4, one_of(B + "wear_cost_per_mwh", 2, 15, 70, times="dollar")),
     "daily cycles": (0.2, one_of(B + "cycles_per_day", 0.5, 1, 2)),
     "cycle budget": (0.25, one_of(B + "cycles_per_year", 50, 250, 365)),
+    "lifetime throughput": (0.08, all_of(one_of(B + "lifetime_throughput_mwh", 300, 4000, times="energy_mwh"), LIFE)),
+    "own present value": (0.1, all_of(one_of(B + "discount_rate", 0.07), LIFE)),
+    "aged": (0.1, one_of(B + "state_of_health", 0.8)),
+    "fewer markets": (0.1, lambda c, rng: {B + "markets": _some(c.markets, rng)} if trades_anywhere(c) else {}),
     "preset": (0.15, one_of("preset", "typical")),
     "outages": (0.3, outages),
     "random outages": (0.2, one_of(B + "availability", 0.7, 0.95)),
@@ -244,11 +258,18 @@ FEATURES = {
     "dc coupling": (0.5, one_of("site.yard.coupling", "dc", only=behind_one_inverter)),
     "production credit": (0.3, one_of("solar.solar.production_credit_per_mwh", 27.5, times="dollar", only=sunny)),
     "power purchase": (0.3, one_of("solar.solar.ppa_price_per_mwh", 40, times="dollar", only=sunny)),
+    "second battery": (0.08, lambda c, rng: {"battery.small": SMALL_BATTERY} if unmanaged(c) else {}),
+    "virtual bids": (0.06, one_of("virtual.paper.power_mw", 5, only=lambda c: c.two_settlements)),
     "adequacy": (0.15, one_of(B + "resource_adequacy.price_per_kw_month", 8.5, times="dollar", only=unmanaged)),
     "toll": (0.1, one_of(B + "toll.price_per_kw_month", 9, times="dollar")),
     "floor": (0.15, one_of(B + "revenue_floor", {"floor_per_kw_year": 60, "upside_share": 0.3}, only=merchant)),
     "fees": (0.1, one_of("market.market_services_fee_per_mwh", 0.15, 2, times="dollar")),
     "regulation calls": (0.2, one_of("market.reg_up_use", 0, 0.4, only=lambda c: c.regulates)),
+    "real-time reserves": (0.2, one_of("market.fmm_reserve_share", 0.2, 1, only=lambda c: c.regulates)),
+    "award limits": (0.15, one_of("market.award_limits_mw.reg_up", 0.3, times="power_mw", only=lambda c: c.regulates)),
+    "charge tracking": (0.1, one_of("market.day_ahead_tracks_soc", True, False)),
+    "few segments": (0.08, one_of("market.max_segments", 2, 3)),
+    "low cap": (0.08, one_of("market.bid_cap", 150, times="dollar")),
     "integer solver": (0.15, one_of("solver.milp", "highs", "cp-sat")),
     "linear solver": (0.1, one_of("solver.lp", "glop")),
     "capital": (1, one_of("terms.capital_cost_per_kwh", 20, 300, times="dollar")),
