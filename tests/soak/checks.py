@@ -17,6 +17,8 @@ import pandas as pd
 import tradeday
 
 TABLES = ("ledger", "dispatch", "prices", "bids", "awards", "statement", "daily", "monthly", "readings", "events")
+# Not 1, since a bound that is solved in stretches, or with a ramp, can fall slightly short: see docs/valuation.md.
+MOST_OF_FORESIGHT = 1.01
 _NOT_A_NUMBER = re.compile(r"(?<![\w-])-?(nan|inf|NaN|Infinity)(?!\w)")
 
 
@@ -62,6 +64,12 @@ def check_events(events):
     assert bad.empty, f"{len(bad)} rejected bids or failed solves:\n{bad.head(3).to_csv(index=False, header=False)}"
 
 
+def check_foresight(resources):
+    for name, figures in resources.items():
+        share = figures.get("like_for_like_share") or 0
+        assert share <= MOST_OF_FORESIGHT, f"{name} earns {share:.1%} of what perfect foresight could"
+
+
 def check_audit(folder):
     findings = tradeday.audit(folder).findings
     assert not findings, "the audit objects:\n" + "\n".join(map(str, findings))
@@ -74,6 +82,7 @@ def _run(folder):
         traded = run.dispatch()["metered_mw"].any()
     check_events(events)
     check_finite(summary, "summary")
+    check_foresight(summary["resources"])
     check_audit(folder / "run")
     return ["work limit reached"] * bool((events["kind"] == "work_limit").any()) + ["idle"] * (not traded)
 

@@ -122,6 +122,12 @@ def test_a_figure_that_is_no_number_fails(figure):
         checks.check_finite({"years": [1.0, figure]}, "summary")
 
 
+def test_beating_perfect_foresight_fails():
+    checks.check_foresight({"main": {"like_for_like_share": 1.0}, "solar": {}})
+    with pytest.raises(AssertionError, match="main earns 105"):
+        checks.check_foresight({"main": {"like_for_like_share": 1.05}})
+
+
 def test_only_bad_input_with_one_message_is_a_refusal(tmp_path):
     with pytest.raises(checks.Refused):
         checks.command("report", tmp_path)
