@@ -266,7 +266,7 @@ FEATURES = {
     "fees": (0.1, one_of("market.market_services_fee_per_mwh", 0.15, 2, times="dollar")),
     "regulation calls": (0.2, one_of("market.reg_up_use", 0, 0.4, only=lambda c: c.regulates)),
     "real-time reserves": (0.2, one_of("market.fmm_reserve_share", 0.2, 1, only=lambda c: c.regulates)),
-    "award limits": (0.15, one_of("market.award_limits_mw.reg_up", 0.3, times="power_mw", only=lambda c: c.regulates)),
+    "award limits": (0.15, one_of("market.award_limits_mw.spin", 0.3, times="power_mw", only=lambda c: c.regulates)),
     "charge tracking": (0.1, one_of("market.day_ahead_tracks_soc", True, False)),
     "few segments": (0.08, one_of("market.max_segments", 2, 3)),
     "low cap": (0.08, one_of("market.bid_cap", 150, times="dollar")),
