@@ -12,6 +12,8 @@ from pathlib import Path
 
 # A child that waits for ever uses no CPU. The clock ends it, after long enough not to hurry a busy machine.
 _CLOCK_PER_CPU = 20
+# With next to no address space left, a child can block for ever instead of failing.
+_LEAST_ROOM_MB = 2000
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,7 @@ def _capped(function, caps):
     # The cap is on the peak in use, which is known at the end. This stops a runaway before then, where it can be done.
     if (sizes := Path("/proc/self/statm")).exists():
         mapped = int(sizes.read_text().split()[0]) * resource.getpagesize()
-        _limit(resource.RLIMIT_AS, mapped + 2 * caps.memory_mb * 2**20)
+        _limit(resource.RLIMIT_AS, mapped + max(2 * caps.memory_mb, _LEAST_ROOM_MB) * 2**20)
     try:
         return function(), None
     except AssertionError as error:
