@@ -5,15 +5,15 @@ DEFAULT_STRATEGY = "stochastic"
 DEFAULT_FORECASTER = "recent"
 
 STRATEGIES = {
-    "stochastic": "agents.battery.stochastic:Stochastic",
-    "mpc": "agents.battery.mpc:Mpc",
-    "threshold": "agents.battery.threshold:Threshold",
-    "self-schedule": "agents.battery.economic:SelfSchedule",
-    "economic-independent": "agents.battery.economic:EconomicIndependent",
-    "economic-dependent": "agents.battery.economic:EconomicDependent",
-    "real-time-only": "agents.battery.economic:RealTimeOnly",
-    "robust": "agents.battery.robust:Robust",
-    "regulation-only": "agents.battery.regulation_only:RegulationOnly",
+    "stochastic": "agents.battery.strategies.stochastic:Stochastic",
+    "mpc": "agents.battery.strategies.mpc:Mpc",
+    "threshold": "agents.battery.strategies.threshold:Threshold",
+    "self-schedule": "agents.battery.strategies.economic:SelfSchedule",
+    "economic-independent": "agents.battery.strategies.economic:EconomicIndependent",
+    "economic-dependent": "agents.battery.strategies.economic:EconomicDependent",
+    "real-time-only": "agents.battery.strategies.economic:RealTimeOnly",
+    "robust": "agents.battery.strategies.robust:Robust",
+    "regulation-only": "agents.battery.strategies.regulation_only:RegulationOnly",
 }
 
 FORECASTERS = {

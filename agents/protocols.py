@@ -5,7 +5,7 @@ from typing import Any, Protocol, runtime_checkable
 
 from agents.view import View
 from markets.arrays import Floats
-from markets.bids import Bid
+from markets.bidding.bids import Bid
 from markets.calendar import Window
 from markets.rules.products import ENERGY
 

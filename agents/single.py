@@ -11,7 +11,7 @@ from agents.forecast.scoring import record_forecast
 from agents.plugins import is_built_in
 from agents.protocols import Bids, Forecaster, Resumable, Strategy
 from agents.view import View
-from markets.bids import Bid
+from markets.bidding.bids import Bid
 from markets.errors import InputError, SolveError
 
 

@@ -8,18 +8,18 @@ import numpy as np
 
 from agents.site import OutputOutlook, SiteOutlook
 from markets.arrays import Floats
-from markets.bids import Bid
+from markets.bidding.bids import Bid
+from markets.bidding.position import Position
 from markets.calendar import DAY_S, Calendar, Window
 from markets.errors import InputError, suggest
 from markets.log import Log
-from markets.position import Position
-from markets.projection import project
 from markets.resources import Outage, Resource, Telemetry, availability
 from markets.rules import Rules
 from markets.rules.layers import Gate, Layer
 from markets.rules.products import CAISO_ANCILLARY, ENERGY, price_column
 from markets.solver import SolverOptions
-from markets.storage import Storage
+from markets.storage.physics import Storage
+from markets.storage.projection import project
 
 
 class PublishedPrices(Protocol):

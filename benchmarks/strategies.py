@@ -17,7 +17,7 @@ import numpy as np
 import tradeday
 from benchmarks.measure import ROOT, real_prices
 from markets.arrays import Floats
-from sim.store.earnings import by_day
+from sim.results.earnings import by_day
 
 _BLOCK_DAYS, _DRAWS = 7, 4000
 _PACKAGES = ("agents", "benchmarks", "markets", "scenarios", "sim", "tradeday")

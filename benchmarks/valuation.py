@@ -6,8 +6,8 @@ import numpy as np
 
 import tradeday
 from benchmarks.measure import command, real_prices
-from markets.storage import Storage
-from sim.valuation.arbitrage import best_profit
+from markets.storage.arbitrage import best_profit
+from markets.storage.physics import Storage
 
 
 def main() -> None:

@@ -14,7 +14,7 @@ from benchmarks.peers import LIMIT_S, peer_python
 from markets.arrays import Floats
 from markets.blocks.storage import StorageBlock
 from markets.solver import Model, SolverOptions
-from markets.storage import Storage
+from markets.storage.physics import Storage
 
 # All loss is on charging, as energy-py-linear has it. Each window starts and ends half full.
 BATTERY = Storage(1.0, 1.0, 4.0, initial_soc_mwh=2.0, charge_efficiency=0.9)

@@ -12,7 +12,7 @@ from markets.arrays import Floats
 from markets.calendar import DAY_S, HOUR_S, Window
 from markets.rules.layers import LAYER_NAMES
 from markets.rules.products import ENERGY
-from markets.storage import Storage
+from markets.storage.physics import Storage
 
 VIRTUAL, CHP = "virtual", "chp"
 SOLAR, WIND = "solar", "wind"

@@ -13,11 +13,11 @@ from pydantic import BaseModel
 from agents.plugins import split_file_reference
 from markets.errors import InputError, suggest
 from markets.rules.rule_set import bundled_names
-from scenarios.documents import read_toml, validated
 from scenarios.examples import BUNDLED, example_names
 from scenarios.rule_sets import load_rule_set
 from scenarios.schema.base import Spec
 from scenarios.schema.battery import BatterySpec
+from scenarios.schema.documents import read_toml, validated
 from scenarios.schema.scenario import Scenario
 
 ScenarioSource = Scenario | Mapping[str, Any] | str | Path

@@ -11,7 +11,7 @@ from markets.rules import Rules
 from markets.rules.layers import FMM, IFM, RTD, Layer
 from markets.rules.products import Ancillary
 from markets.rules.rule_set import BUNDLED, RuleSet, bundled_names
-from scenarios.documents import read_toml, validated
+from scenarios.schema.documents import read_toml, validated
 from scenarios.schema.market import MarketSpec, RealTimeLeads, RuleKeys
 from scenarios.schema.rule_set import RuleSetFile
 

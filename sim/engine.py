@@ -7,13 +7,13 @@ from threadpoolctl import threadpool_limits
 
 from markets.calendar import ONE_DAY
 from markets.errors import InputError
-from sim.clock import Clock, Phase
-from sim.garbage import fewer_collections
-from sim.records import DayRecord
-from sim.run_setup import RunSetup
-from sim.store.columns import OwnColumns
+from sim.loop.clock import Clock, Phase
+from sim.loop.columns import OwnColumns
+from sim.loop.garbage import fewer_collections
+from sim.loop.records import DayRecord
+from sim.loop.run_setup import RunSetup
+from sim.loop.twins import timelines
 from sim.store.writer import StoreWriter
-from sim.twins import timelines
 
 # Called with the number of days stored and the number in all.
 Progress = Callable[[int, int], None]

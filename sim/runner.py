@@ -10,9 +10,9 @@ from markets.errors import InputError
 from scenarios.inputs import input_hashes
 from scenarios.schema.scenario import Scenario
 from sim.assembly import build_setup
-from sim.assembly.plain_schedule import add_plain_schedules
+from sim.assets.battery.plain_schedule import add_plain_schedules
 from sim.engine import Progress, simulate
-from sim.run_setup import RunSetup
+from sim.loop.run_setup import RunSetup
 from sim.store.reader import StoreReader
 from sim.store.writer import StoreWriter
 

@@ -1,12 +1,12 @@
 """The public names of `tradeday`: all that is imported here. `X as X` tells type checkers that X is exported."""
 
-from agents.battery.mpc import Mpc as Mpc
-from agents.battery.stochastic import Stochastic as Stochastic
+from agents.battery.strategies.mpc import Mpc as Mpc
+from agents.battery.strategies.policy import Policy as Policy
+from agents.battery.strategies.stochastic import Stochastic as Stochastic
 from agents.forecast.analog import Analog as Analog
 from agents.forecast.recent import Recent as Recent
 from agents.forecast.regression import Regression as Regression
 from agents.forecast.scenarios import price_scenarios as price_scenarios
-from agents.policy import Policy as Policy
 from agents.protocols import (
     Bids as Bids,
     Forecaster as Forecaster,
@@ -16,14 +16,14 @@ from agents.protocols import (
     Strategy as Strategy,
 )
 from agents.view import View as View
-from markets.bids import Bid as Bid
+from markets.bidding.bids import Bid as Bid
 from markets.calendar import Calendar as Calendar, Window as Window
 from markets.dso.feeder import Feeder as Feeder
 from markets.errors import InputError as InputError, SolveError as SolveError
 from markets.resources import Resource as Resource, Telemetry as Telemetry
 from markets.rules import Rules as Rules
 from markets.rules.products import Product as Product
-from markets.storage import Storage as Storage
+from markets.storage.physics import Storage as Storage
 from scenarios.examples import example as example, example_sweeps as example_sweeps, examples as examples
 from scenarios.feeders import read_feeder as read_feeder
 from scenarios.load import load_scenario as load_scenario

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from markets.errors import InputError, SolveError
-from sim.garbage import fewer_collections
+from sim.loop.garbage import fewer_collections
 from tradeday import __version__
 from tradeday.commands import (
     audit,

@@ -6,9 +6,17 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from agents.policy import OBSERVATION_LIMIT, Action, Controls, Observation, Observe, Policy, observe as built_in
+from agents.battery.strategies.policy import (
+    OBSERVATION_LIMIT,
+    Action,
+    Controls,
+    Observation,
+    Observe,
+    Policy,
+    observe as built_in,
+)
 from agents.view import View
-from markets.bids import Bid
+from markets.bidding.bids import Bid
 from markets.errors import InputError
 from markets.rules.products import ENERGY
 from scenarios.load import ScenarioSource

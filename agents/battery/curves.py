@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import groupby
 
 from agents.view import View
-from markets.bids import Bid, Segment
+from markets.bidding.bids import Bid, Segment
 
 # A cent on a price of 100.
 _TICK_SHARE, _LEAST_TICK = 1e-4, 1e-9

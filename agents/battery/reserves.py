@@ -7,7 +7,7 @@ import numpy as np
 from agents.battery.curves import price_tick
 from agents.view import View
 from markets.arrays import Floats
-from markets.bids import Segment
+from markets.bidding.bids import Segment
 from markets.rules.products import ENERGY
 
 RESERVE_CAP_BINDS = (

@@ -6,8 +6,8 @@ from typing import NamedTuple
 from agents.chp.machine import GENERATING, MMBTU_PER_MWH, SPINNING, Chp, while_spinning
 from agents.chp.region import POWER, STEAM, Polygon, cut, extent, nearest
 from agents.view import View
-from markets.bids import Bid, Segment
-from markets.projection import clip
+from markets.bidding.bids import Bid, Segment
+from markets.storage.projection import clip
 
 _NARROWEST_MW = 1e-6
 

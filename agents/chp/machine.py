@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from agents.chp.region import POWER, STEAM, Point, Polygon, below, extent, nearest
-from markets.projection import clip
 from markets.rules.products import Product
+from markets.storage.projection import clip
 
 MMBTU_PER_MWH = 3.412
 # An idle unit is in the non-spinning mode: it can still sell non-spinning reserve if it starts quickly.

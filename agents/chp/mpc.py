@@ -13,7 +13,7 @@ from agents.chp.site import HourPlan, Site
 from agents.protocols import Forecaster
 from agents.view import View
 from markets.arrays import Floats, Ints
-from markets.bids import Bid
+from markets.bidding.bids import Bid
 from markets.calendar import DAY_S, HOUR_S, Window
 from markets.replay.increments import most_added_mw
 from markets.rules.layers import IFM, Layer

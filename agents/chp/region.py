@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from markets.projection import Range, narrow
+from markets.storage.projection import Range, narrow
 
 STEAM, POWER = 0, 1
 # Steam and power in MW.

@@ -11,7 +11,7 @@ import numpy as np
 
 from agents.feeder.shapes import Shape
 from agents.view import View
-from markets.bids import Bid
+from markets.bidding.bids import Bid
 from markets.calendar import HOUR_S, Window
 from markets.dso.offers import LOAD, RENEWABLE, Traits
 from markets.resources import Resource

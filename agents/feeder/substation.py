@@ -9,7 +9,7 @@ import numpy as np
 from agents.feeder.participant import Participant
 from agents.view import View
 from markets.arrays import Floats
-from markets.bids import Bid
+from markets.bidding.bids import Bid
 from markets.calendar import Window
 from markets.dso.accounts import DSO, MERGED_BIDS
 

@@ -22,12 +22,12 @@ from agents.fleet.response import Responder, given_prices, take_prices
 from agents.fleet.trial import Bids, Trial
 from agents.view import View
 from markets.arrays import Floats
-from markets.bids import Bid
+from markets.bidding.bids import Bid
+from markets.bidding.validation import admitted
 from markets.calendar import Window
 from markets.errors import SolveError
 from markets.rules.layers import IFM, Layer
 from markets.solver import SolverOptions
-from markets.validation import admitted
 
 Formulation = Literal["regimes", "complementarity", "price-taker"]
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from agents.fleet.problem import CENT, Design, Plan, Problem, Unit
 from markets.arrays import Floats
-from markets.bids import Bid, Segment
+from markets.bidding.bids import Bid, Segment
 from markets.rules import Rules
 
 # How far the largest unit stays short of a full planned move: well above a solver's tolerance, and worth cents.

@@ -9,7 +9,7 @@ import numpy as np
 from agents.fleet.response import Responder
 from markets.arrays import Floats, Ints
 from markets.rules import Rules
-from markets.storage import Storage
+from markets.storage.physics import Storage
 
 Objective = Literal["expected", "worst-case", "cvar"]
 BidKind = Literal["economic", "self-schedule"]

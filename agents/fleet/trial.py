@@ -11,7 +11,7 @@ from agents.fleet.outlook import Running
 from agents.fleet.problem import Plan, Unit, revenue_per_h
 from agents.view import View
 from markets.arrays import Floats
-from markets.bids import Bid
+from markets.bidding.bids import Bid
 from markets.calendar import DAY_S, Window
 from markets.iso.bidder_block import Bidder
 from markets.iso.clearer import Cleared

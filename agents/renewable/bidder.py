@@ -5,7 +5,7 @@ from typing import Any
 
 from agents.protocols import Bids
 from agents.view import View
-from markets.bids import Bid
+from markets.bidding.bids import Bid
 
 
 @dataclass

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from markets.arrays import Bools, Floats
-from markets.bids import Bid
+from markets.bidding.bids import Bid
 from markets.blocks.resource import ResourceBlock
 from markets.solver import Solution
 

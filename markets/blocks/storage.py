@@ -6,7 +6,7 @@ import numpy as np
 
 from markets.arrays import Floats, Ints
 from markets.solver import Model, Solution, Terms
-from markets.storage import Storage
+from markets.storage.physics import Storage
 
 
 class _Spent(NamedTuple):

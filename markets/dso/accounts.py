@@ -8,10 +8,10 @@ import numpy as np
 from markets.arrays import Ints
 from markets.dso.auction import Clearing
 from markets.dso.flow import Grid
-from markets.ledger import Lines
 from markets.log import Log
 from markets.rules.layers import Auction
-from markets.settlement import DayBook
+from markets.settlement.day_book import DayBook
+from markets.settlement.ledger import Lines
 
 # The DSO's name as a wholesale resource, and its kind.
 DSO = "dso"

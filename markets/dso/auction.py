@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from markets.arrays import Floats
-from markets.bids import Bid
+from markets.bidding.bids import Bid
 from markets.dso.ac_flow import AcFlow
 from markets.dso.checks import Remark, ac_breaches, breaches, cuts, shed_for
 from markets.dso.flow import Flows, Grid

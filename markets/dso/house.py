@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from markets.arrays import Floats
-from markets.bids import Bid
+from markets.bidding.bids import Bid
+from markets.bidding.clearing import Entry, Result
+from markets.bidding.day_ahead import DayAheadStart
 from markets.calendar import DAY_S, Window, resample
-from markets.clearing import Entry, Result
-from markets.day_ahead import DayAheadStart
 from markets.dso.ac_flow import AcFlow
 from markets.dso.accounts import counter_lines, log_clearing, log_margins
 from markets.dso.auction import DLMP_COLUMNS, AuctionModel, Clearing
@@ -18,15 +18,15 @@ from markets.dso.checks import ac_breaches
 from markets.dso.flow import Grid
 from markets.dso.offers import LOAD, RENEWABLE, STORAGE, Offer, Terms, Traits, links_intervals
 from markets.errors import SolveError
-from markets.ledger import Lines
 from markets.log import Log
 from markets.prices import PriceTable
-from markets.projection import dispatch_range, project
 from markets.resources import Resource, availability, available_share
 from markets.rules import Rules
 from markets.rules.layers import Auction, Layer
-from markets.settlement import DayBook
+from markets.settlement.day_book import DayBook
+from markets.settlement.ledger import Lines
 from markets.solver import SolverOptions
+from markets.storage.projection import dispatch_range, project
 
 _FILLED = (
     "the wholesale price was filled in, so stores, batteries and CHP plants made no trade. Standing blocks cleared at "

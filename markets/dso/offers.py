@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from markets.arrays import Floats
-from markets.bids import Bid, Segment
+from markets.bidding.bids import Bid, Segment
 from markets.resources import Resource, Telemetry
 from markets.rules import Rules
 

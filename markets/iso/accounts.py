@@ -11,11 +11,11 @@ from markets.iso.parties import OPERATOR, ClearedDay, served_mw, system_books
 from markets.iso.schedule import ON, RESERVE_FIELDS, STARTED
 from markets.iso.system import System
 from markets.iso.units import Offers
-from markets.ledger import Lines
 from markets.log import SYSTEM, Log
 from markets.resources import availability
 from markets.rules import Rules
-from markets.settlement import DayBook, settle
+from markets.settlement.day_book import DayBook, settle
+from markets.settlement.ledger import Lines
 
 GENERATION_COST = "generation_cost"
 _STAGES = "ifm", "rt"

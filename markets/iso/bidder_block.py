@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from markets.arrays import Bools, Floats, Ints
-from markets.bids import Bid
+from markets.bidding.bids import Bid
 from markets.blocks.bid import BidBlock
 from markets.blocks.resource import ResourceBlock
 from markets.blocks.site import limit_site

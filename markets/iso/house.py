@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from markets.arrays import Floats
+from markets.bidding.clearing import Entry, Result
+from markets.bidding.day_ahead import DayAheadStart
 from markets.calendar import Window
-from markets.clearing import Entry, Result
-from markets.day_ahead import DayAheadStart
 from markets.iso.accounts import settle_system
 from markets.iso.bidder_block import Bidder
 from markets.iso.clearer import Cleared
@@ -23,14 +23,14 @@ from markets.iso.recovery import surplus_per_h
 from markets.iso.reporting import price_table, report, report_mitigation, report_residual
 from markets.iso.schedule import Series
 from markets.iso.warm_up import WarmUp, warm_up
-from markets.ledger import Lines
 from markets.log import Log
 from markets.prices import PriceTable
-from markets.projection import project
 from markets.resources import availability
 from markets.rules import Rules
 from markets.rules.layers import FMM, Auction, Layer
-from markets.settlement import DayBook
+from markets.settlement.day_book import DayBook
+from markets.settlement.ledger import Lines
+from markets.storage.projection import project
 
 
 class IsoHouse:

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from markets.arrays import Bools, Floats
-from markets.bids import Bid
+from markets.bidding.bids import Bid
 from markets.iso.bidder_block import Bidder
 from markets.iso.problem import Outcome, Problem
 from markets.iso.system import System, load_weights
 from markets.rules import Rules
-from markets.storage import Storage
+from markets.storage.physics import Storage
 
 # $/MWh. A shadow price, or a part of an LMP, below this is the solver's noise.
 _LEAST_PRICE = 0.005

@@ -15,7 +15,7 @@ from markets.prices import PriceTable
 from markets.resources import Resource
 from markets.rules.layers import Layer
 from markets.rules.products import Ancillary
-from markets.settlement import DayBook
+from markets.settlement.day_book import DayBook
 
 OPERATOR = "iso"
 LOAD = "load"

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from markets.arrays import Floats
-from markets.bids import Bid
+from markets.bidding.bids import Bid
 from markets.iso.bidder_block import Bidder
 from markets.rules.products import Ancillary
 

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from markets.arrays import Bools, Floats, Ints
-from markets.bids import Segment
+from markets.bidding.bids import Segment
 from markets.resources import Outage
 
 UnitKind = Literal["generator", "renewable", "demand"]

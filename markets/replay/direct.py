@@ -6,16 +6,16 @@ from math import inf
 import numpy as np
 
 from markets.arrays import Floats
-from markets.bids import Bid
+from markets.bidding.bids import Bid
+from markets.bidding.clearing import Entry
 from markets.blocks.bid import TIE_BREAK
 from markets.calendar import Window
-from markets.charge_curve import Chances, best_output_mw, is_charge_alone
-from markets.clearing import Entry
-from markets.projection import clip
 from markets.resources import Resource, Telemetry, availability
 from markets.rules import Rules
 from markets.rules.products import ENERGY
-from markets.storage import Storage
+from markets.storage.charge_curve import Chances, best_output_mw, is_charge_alone
+from markets.storage.physics import Storage
+from markets.storage.projection import clip
 
 # A schedule that a solver made may pass a limit by this much.
 _ROUNDING_MW = 1e-9

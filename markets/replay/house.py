@@ -10,15 +10,13 @@ from typing import Any
 import numpy as np
 
 from markets.arrays import Floats
-from markets.bids import Bid
+from markets.bidding.bids import Bid
+from markets.bidding.clearing import Entry, Result, by_site
+from markets.bidding.day_ahead import DayAheadStart
 from markets.calendar import HOUR_S, Window
-from markets.clearing import Entry, Result, by_site
-from markets.day_ahead import DayAheadStart
 from markets.errors import SolveError
-from markets.ledger import Lines
 from markets.log import Log
 from markets.prices import Filled, PriceSeries, PriceTable
-from markets.projection import clip, dispatch_range, project, soc_for_later_awards
 from markets.replay.direct import clear_day_directly, lone_battery, surely_follows
 from markets.replay.increments import clear_directly, open_offers
 from markets.replay.managed import managed_awards, steering_mw
@@ -29,8 +27,10 @@ from markets.resources import Telemetry, availability, available_share
 from markets.rules import Rules
 from markets.rules.layers import Auction, Layer
 from markets.rules.products import Reserves, in_column_order
-from markets.settlement import DayBook
+from markets.settlement.day_book import DayBook
+from markets.settlement.ledger import Lines
 from markets.solver import SolverOptions
+from markets.storage.projection import clip, dispatch_range, project, soc_for_later_awards
 
 # The audit looks for these words, in runs of earlier releases too.
 _CUT_SHORT = "a clearing took the best schedule found within solver.quick_nodes, without proving it the best"

@@ -10,14 +10,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import accumulate
 
-from markets.bids import Bid
+from markets.bidding.bids import Bid
 from markets.blocks.bid import TIE_BREAK
 from markets.calendar import HOUR_S
-from markets.projection import churn_mw, clip, narrow, soc_to_back
 from markets.resources import Resource, Telemetry
 from markets.rules import Rules
 from markets.rules.layers import FMM, Layer
 from markets.rules.products import Ancillary, Reserves
+from markets.storage.projection import churn_mw, clip, narrow, soc_to_back
 
 _ROUNDING = 1e-9
 # What a MW more of a product adds to the surplus, the MW on offer, and its row.

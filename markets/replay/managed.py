@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from markets.arrays import Floats
-from markets.bids import Bid
+from markets.bidding.bids import Bid
 from markets.calendar import HOUR_S
-from markets.projection import clip
 from markets.resources import Resource, Telemetry
 from markets.rules import Rules
-from markets.storage import Storage
+from markets.storage.physics import Storage
+from markets.storage.projection import clip
 
 # A managed battery may sell the power that its store can keep up for this long.
 MANAGED_SUSTAIN_H = 0.25

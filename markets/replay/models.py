@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from markets.arrays import Floats
-from markets.bids import Bid
+from markets.bidding.bids import Bid
+from markets.bidding.clearing import Entry
 from markets.blocks.bid import BidBlock
 from markets.blocks.regulation import leave_room_for_energy_bids
 from markets.blocks.resource import ResourceBlock
 from markets.blocks.site import limit_site
-from markets.clearing import Entry
 from markets.resources import Resource, Telemetry, availability
 from markets.rules import Rules
 from markets.rules.layers import Auction

@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from math import inf
 
-from markets.bids import Bid
-from markets.projection import Range
+from markets.bidding.bids import Bid
 from markets.resources import Interconnection
 from markets.rules.products import Ancillary, Reserves
+from markets.storage.projection import Range
 
 
 @dataclass(slots=True)

@@ -3,8 +3,8 @@
 from dataclasses import replace
 from functools import partial
 
-from markets.bids import Bid
-from markets.clearing import Entry
+from markets.bidding.bids import Bid
+from markets.bidding.clearing import Entry
 from markets.prices import Filled
 from markets.replay.increments import most_added_mw, within_increment
 from markets.rules import Rules

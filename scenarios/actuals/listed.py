@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from markets.arrays import Bools, Ints
-from markets.bids import Bid, Segment
+from markets.bidding.bids import Bid, Segment
 from markets.calendar import HOUR_S, Calendar
 from markets.errors import InputError, suggest
 from markets.rules.layers import IFM, LAYER_NAMES, Layer

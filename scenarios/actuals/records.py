@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from markets.bids import Bid
+from markets.bidding.bids import Bid
 from markets.errors import InputError
 from scenarios.actuals.rows import (
     Series,

@@ -8,7 +8,7 @@ import numpy as np
 
 from agents.feeder.participant import WIDEST_ERROR, Participant
 from agents.feeder.shapes import SeriesShape
-from markets.bids import Bid
+from markets.bidding.bids import Bid
 from markets.dso.feeder import Feeder, listed
 from markets.dso.offers import GENERATOR, LOAD, RENEWABLE, STORAGE, RunRule, Terms, Traits
 from markets.errors import InputError

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from agents.battery.wear import LONGEST_LIFE_YEARS, Ageing, present_value
 from markets.errors import InputError
-from markets.storage import Storage
+from markets.storage.physics import Storage
 from scenarios.schema.base import AssetSpec, Efficiency, NonNegative, Number, Positive, Share, Spec
 from scenarios.schema.bidder import BidderSpec
 from scenarios.schema.contracts import ContractsSpec

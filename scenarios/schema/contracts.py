@@ -4,9 +4,9 @@ from typing import Self
 
 from pydantic import model_validator
 
-from markets.contracts import Contracts, ResourceAdequacy, RevenueFloor, Toll
 from markets.errors import InputError
-from markets.storage import Storage
+from markets.settlement.contracts import Contracts, ResourceAdequacy, RevenueFloor, Toll
+from markets.storage.physics import Storage
 from scenarios.schema.base import NonNegative, Positive, Share, Spec
 
 _COUNTED_H = 4

@@ -5,18 +5,18 @@ from collections.abc import Sequence
 import pandas as pd
 
 from markets.errors import InputError
-from scenarios.doubts import unit_doubts
-from scenarios.presets import with_preset
 from scenarios.prices.price_set import PriceSet
+from scenarios.schema.presets import with_preset
 from scenarios.schema.prices import PricesSpec
 from scenarios.schema.scenario import Scenario
-from sim.assembly.battery import add_batteries
-from sim.assembly.generators_alone import add_generators_alone
+from scenarios.schema.unit_checks import unit_doubts
 from sim.assembly.regulation import deployment
-from sim.assembly.renewable import add_renewables
 from sim.assembly.replay import Covering, replay_setup
-from sim.assembly.virtual import add_virtual
-from sim.run_setup import RunSetup
+from sim.assembly.without_batteries import add_generators_alone
+from sim.assets.battery.assembly import add_batteries
+from sim.assets.renewable.assembly import add_renewables
+from sim.assets.virtual.assembly import add_virtual
+from sim.loop.run_setup import RunSetup
 
 
 def build_setup(
@@ -42,18 +42,18 @@ def build_setup(
         setup.about["preset"] = [setting._asdict() for setting in preset]
     setup.deployment = deployment(scenario, setup)
     if scenario.dso:
-        from sim.assembly.dso import add_dso
+        from sim.assets.feeder.assembly import add_dso
 
         add_dso(setup, scenario)
     add_batteries(setup, scenario)
     add_renewables(setup, scenario)
     if scenario.chp:
-        from sim.assembly.chp import add_chp
+        from sim.assets.chp.assembly import add_chp
 
         add_chp(setup, scenario)
     add_virtual(setup, scenario)
     if scenario.fleet:
-        from sim.assembly.fleet import add_fleet
+        from sim.assets.fleet.assembly import add_fleet
 
         add_fleet(setup, scenario)
     setup.notes += unit_doubts(scenario)

@@ -23,7 +23,7 @@ from scenarios.schema.iso import ErrorSpec, IsoSpec
 from scenarios.schema.scenario import Scenario
 from sim.assembly.iso_series import SeriesBook
 from sim.assembly.iso_system import build_system
-from sim.run_setup import RunSetup, Venue
+from sim.loop.run_setup import RunSetup, Venue
 
 _LONGEST_DAYS = 10 * 366
 # With more units to commit than this, the last half percent takes minutes and moves the cost by far less.

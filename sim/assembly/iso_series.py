@@ -13,7 +13,7 @@ from markets.iso.profiles import Profile
 from scenarios.networks.series import SeriesTable
 from scenarios.schema.iso_series import SeriesSpec, SourceSpec
 from scenarios.tables import read_table
-from sim.assembly.placing import about_key
+from sim.assets.placing import about_key
 
 
 class SeriesBook:

@@ -26,7 +26,7 @@ from scenarios.schema.iso import IsoSpec, RequirementSpec
 from scenarios.schema.iso_series import SeriesSpec
 from sim.assembly.iso_series import SeriesBook
 from sim.assembly.iso_units import build_units
-from sim.assembly.placing import about_key, instant
+from sim.assets.placing import about_key, instant
 
 _OFFER_STEPS = 10
 _FOREVER_S = 2**40

@@ -11,7 +11,7 @@ from markets.iso.units import Commitment, Unit
 from scenarios.networks.tables import rising_starts
 from scenarios.schema.iso import DemandSpec, GeneratorSpec, IsoSpec, OperationSpec, RenewableSpec
 from sim.assembly.iso_series import SeriesBook
-from sim.assembly.placing import about_key, outages
+from sim.assets.placing import about_key, outages
 
 _COMMITMENT_KEYS = (
     *("start_cost", "colder_starts", "min_up_h", "min_down_h", "fast_start"),

@@ -3,10 +3,10 @@
 import numpy as np
 
 from scenarios.schema.scenario import Scenario
-from scenarios.signal import read_signal
-from sim.assembly.placing import about_key
-from sim.plants.regulation import Deployment, SignalDeployment, SteadyDeployment
-from sim.run_setup import RunSetup
+from scenarios.series.signal import read_signal
+from sim.assets.placing import about_key
+from sim.loop.regulation import Deployment, SignalDeployment, SteadyDeployment
+from sim.loop.run_setup import RunSetup
 
 
 def deployment(scenario: Scenario, setup: RunSetup) -> Deployment:

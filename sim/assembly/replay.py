@@ -26,10 +26,10 @@ from scenarios.schema.base import Placement
 from scenarios.schema.prices import HourlySpec
 from scenarios.schema.scenario import Scenario
 from sim.assembly.hidden_means import ancillary_means_notes
+from sim.assembly.launch_dates import lifetime_notes, unopened_notes, without_unopened
 from sim.assembly.market import Market, replayed_market
-from sim.assembly.placing import about_key
-from sim.assembly.unopened import lifetime_notes, unopened_notes, without_unopened
-from sim.run_setup import RunSetup, Venue
+from sim.assets.placing import about_key
+from sim.loop.run_setup import RunSetup, Venue
 
 _LONGEST_SYNTHETIC_DAYS = 40 * 366
 # Chooses the trade days and their prices, where they are not those that the scenario's own keys ask for.

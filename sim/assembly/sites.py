@@ -3,12 +3,12 @@
 import math
 from dataclasses import replace
 
-from markets.contracts import Contracts
 from markets.errors import InputError, suggest
 from markets.resources import Interconnection
+from markets.settlement.contracts import Contracts
 from scenarios.schema.renewable import RenewableSpec
 from scenarios.schema.scenario import Scenario
-from sim.assembly.placing import about_key
+from sim.assets.placing import about_key
 
 
 def site_parts(scenario: Scenario) -> dict[str, tuple[str, ...]]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from markets.arrays import Bools, Floats
-from markets.storage import Storage
+from markets.storage.physics import Storage
 from sim.audit.books import paid_mw
 from sim.audit.evidence import Evidence, format_of
 from sim.audit.ledger import Auditor

@@ -4,10 +4,10 @@ import numpy as np
 
 from markets.arrays import Bools, Floats
 from markets.rules.layers import FMM, Layer
+from sim.audit.dispatch_bounds import leeway
 from sim.audit.evidence import Evidence
 from sim.audit.findings import Audit
 from sim.audit.ledger import Auditor
-from sim.audit.leeway import leeway
 from sim.audit.model import Weights
 from sim.audit.trading import most_added_mw
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from markets.arrays import Floats, Ints
-from markets.contracts import CONTRACT, SPENT_MWH
+from markets.settlement.contracts import CONTRACT, SPENT_MWH
 from sim.audit.evidence import Evidence
 from sim.audit.ledger import Auditor
 from sim.audit.years import contract_years, daily_limit_mwh

@@ -14,7 +14,7 @@ from sim.audit.clearing import priced_alone, tie
 from sim.audit.evidence import Evidence, format_of, share_left
 from sim.audit.ledger import Auditor
 from sim.audit.model import Weights, drawn_mw, leak, steady_churn_mw
-from sim.audit.rival import Auctioned, surplus_forgone
+from sim.audit.optimality import Auctioned, surplus_forgone
 from sim.audit.site import left_by_others_mw
 from sim.audit.years import budget_left_mwh
 

@@ -13,8 +13,8 @@ from markets.log import FAILED_SOLVE, SYSTEM
 from markets.resources import Outage
 from markets.rules.layers import Layer, price_layer
 from markets.rules.products import MILEAGE
+from sim.assets.battery.plant import CHURN
 from sim.audit.offers import Offers
-from sim.plants.battery import CHURN
 from sim.store.reader import StoreReader
 
 # By key, rows that begin with `start_s`.

@@ -8,7 +8,7 @@ import numpy as np
 
 from markets.arrays import Floats
 from markets.calendar import HOUR_S
-from markets.contracts import CONTRACT
+from markets.settlement.contracts import CONTRACT
 from sim.audit import derived
 from sim.audit.evidence import Evidence
 from sim.audit.ledger import Auditor

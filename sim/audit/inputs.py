@@ -21,9 +21,9 @@ from scenarios.renewables.synthetic import synthetic_shares
 from scenarios.rule_sets import load_rule_set
 from scenarios.schema.prices import PricesSpec
 from scenarios.schema.renewable import RenewableSpec
+from sim.assets.renewable.plant import CLIPPED, CURTAILED
 from sim.audit.evidence import Evidence
 from sim.audit.ledger import Auditor
-from sim.plants.renewable import CLIPPED, CURTAILED
 from sim.store.reader import StoreReader
 from sim.store.sources import had_frames, planned_days, require_unchanged, set_keys
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from markets.arrays import Floats
 from markets.rules import Rules
-from markets.storage import Storage
+from markets.storage.physics import Storage
 
 
 def leak(storage: Storage, hours: float) -> tuple[float, float]:

@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from markets.arrays import Floats
-from markets.storage import Storage
+from markets.storage.physics import Storage
+from sim.assets.battery.plant import CHURN
 from sim.audit.evidence import Evidence, share_left
 from sim.audit.findings import TOLERANCE, Audit
 from sim.audit.model import Weights, drawn_mw, soc_after, steady_churn_mw
 from sim.audit.years import budget_left_mwh, daily_limit_mwh
-from sim.plants.battery import CHURN
 
 
 def every_interval_once(unit: Evidence, audit: Audit) -> bool:

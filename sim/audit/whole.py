@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from markets.contracts import CONTRACT
+from markets.settlement.contracts import CONTRACT
 from sim.audit.evidence import format_of
 from sim.audit.ledger import Auditor
 from sim.store.digests import DIGESTED, digest, last_rows

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from markets.arrays import Floats, Ints
-from markets.storage import Storage
+from markets.storage.physics import Storage
 from sim.audit.evidence import Evidence
 from sim.store.reader import StoreReader
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from markets.arrays import Floats
 from scenarios.schema.project import Terms
-from sim.figures.base import Figures
+from sim.assets.figures import Figures
 from sim.finance import resampling
 from sim.finance.capacity import capacity_by_year
 from sim.finance.fading import Workers, dispatched

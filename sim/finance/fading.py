@@ -18,14 +18,14 @@ from scenarios.load import load_scenario
 from scenarios.rule_sets import load_rule_set
 from scenarios.schema.market import RuleKeys
 from scenarios.schema.scenario import Scenario
-from scenarios.sweep import Grid
+from scenarios.sweeps.grid import Grid
+from sim.assets.figures import Figures
 from sim.engine import Progress
-from sim.figures.base import Figures
 from sim.finance.hedges import FLOOR_CHARGES, is_swapped
 from sim.finance.history import CONTRACT, CREDIT, DISCHARGE, MERCHANT, History, Record
 from sim.finance.pro_forma import Dispatched
+from sim.results.periods import unhedged_stock
 from sim.store import tables
-from sim.store.periods import unhedged_stock
 from sim.store.sources import had_frames, set_keys, unchanged
 from sim.sweeps.runner import run_sweep
 

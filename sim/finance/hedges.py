@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from markets.arrays import Floats
-from sim.figures.base import Figures
-from sim.store import periods
+from sim.assets.figures import Figures
+from sim.loop.years import contract_years
+from sim.results import periods
 from sim.store.reader import StoreReader
 from sim.store.sources import planned_days
-from sim.years import contract_years
 
 FLOOR_CHARGES = ("floor_top_up", "floor_upside")
 

@@ -9,10 +9,10 @@ import pandas as pd
 
 from markets.arrays import Floats
 from markets.errors import InputError, suggest
-from sim.figures.base import Figures, repeatable_revenue
-from sim.figures.site import ADDED, CREDIT_ADDED
+from sim.assets.figures import Figures, repeatable_revenue
 from sim.finance.hedges import FLOOR_CHARGES, Hedge, hedges_of, is_swapped
-from sim.store import periods
+from sim.results import periods
+from sim.results.site import ADDED, CREDIT_ADDED
 from sim.store.reader import StoreReader
 
 YEAR_DAYS = 365

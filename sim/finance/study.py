@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
 
-from scenarios.terms import TermsSource, given_terms, load_terms
+from scenarios.schema.terms import TermsSource, given_terms, load_terms
 from sim.finance.appraisal import Appraisal, appraise
 from sim.finance.fading import Workers
 from sim.finance.history import History, choices, record_of

@@ -7,11 +7,11 @@ import numpy as np
 
 from markets.calendar import ONE_DAY, Window
 from markets.rules.products import ENERGY, MILEAGE, price_column
-from markets.settlement import DayBook, settle
-from sim.account import Account, Metered
-from sim.records import DayRecord
-from sim.run_setup import RunSetup, Venue
-from sim.store.earnings import OWN_COSTS
+from markets.settlement.day_book import DayBook, settle
+from sim.loop.account import Account, Metered
+from sim.loop.records import DayRecord
+from sim.loop.run_setup import RunSetup, Venue
+from sim.results.earnings import OWN_COSTS
 from sim.store.schema import TABLES
 
 _COST = [column.split()[0] for column in TABLES["dispatch"].split(", ")].index("cost")

@@ -10,11 +10,11 @@ from markets.resources import CHP
 from markets.rules.layers import Gate, Layer, published_until
 from scenarios.actuals.records import METER, SOC, Records
 from scenarios.schema.scenario import Scenario
+from sim.assets.renewable.plant import RenewablePlant
+from sim.loop.run_setup import Asset, RunSetup
+from sim.loop.years import allowances
 from sim.operating.lead_up import first_stated_s
 from sim.operating.present import Published
-from sim.plants.renewable import RenewablePlant
-from sim.run_setup import Asset, RunSetup
-from sim.years import allowances
 
 
 def in_service(scenario: Scenario) -> Scenario:

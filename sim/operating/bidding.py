@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from agents.view import View
 from markets.arrays import Floats
-from markets.bids import Bid
+from markets.bidding.bids import Bid
 from markets.calendar import HOUR_S, ONE_DAY, Calendar, Window
 from markets.errors import InputError, suggest
 from markets.log import Event, Value
@@ -24,16 +24,16 @@ from scenarios.prices.coverage import Coverage, Need
 from scenarios.prices.price_set import PriceSet
 from scenarios.schema.scenario import Scenario
 from sim.assembly import build_setup
-from sim.assembly.battery import TRAINED_UNTIL
 from sim.assembly.market import Market
-from sim.assembly.placing import about_key, instant
 from sim.assembly.replay import replay_setup
-from sim.clock import Phase
+from sim.assets.battery.assembly import TRAINED_UNTIL
+from sim.assets.placing import about_key, instant
 from sim.engine import Progress, Simulation
+from sim.loop.clock import Phase
+from sim.loop.run_setup import RunSetup, Venue
 from sim.operating import assumptions
 from sim.operating.lead_up import ChargeTrack, LeadUpHouse, Listener, first_stated_s, past_soc_mwh, set_state
 from sim.operating.present import Published, next_gate
-from sim.run_setup import RunSetup, Venue
 
 
 @dataclass(frozen=True)

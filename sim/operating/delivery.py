@@ -8,13 +8,13 @@ import numpy as np
 from markets.arrays import Bools, Floats
 from markets.errors import InputError
 from markets.resources import Outage, Resource, availability
-from markets.storage import Storage
+from markets.storage.physics import Storage
 from scenarios.actuals.records import METER, REGULATION, SOC, Records
+from sim.loop.plant import Instruction
+from sim.loop.regulation import Deployment
+from sim.loop.run_setup import RunSetup
 from sim.operating.actuals import Actuals
-from sim.plants.base import Instruction
-from sim.plants.metered import BatteryGauge, MeteredDeployment
-from sim.plants.regulation import Deployment
-from sim.run_setup import RunSetup
+from sim.operating.metered import BatteryGauge, MeteredDeployment
 
 # A meter this far past the rating is worth a note, and this many times the rating is in another unit.
 _OVERSHOOT, _WRONG_UNIT = 1.02, 10.0

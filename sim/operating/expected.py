@@ -11,17 +11,17 @@ from agents.forecast.recent import Recent
 from agents.forecast.scoring import FORECAST
 from agents.view import View
 from markets.arrays import Floats
-from markets.bids import Bid
+from markets.bidding.bids import Bid
+from markets.bidding.clearing import Entry
+from markets.bidding.position import Position
 from markets.calendar import Window
-from markets.clearing import Entry
 from markets.log import SYSTEM, Log
-from markets.position import Position
 from markets.prices import PriceSeries
-from markets.projection import clip
 from markets.replay.house import Replay
 from markets.resources import Telemetry
 from markets.rules.layers import Auction, Layer
 from markets.rules.products import ENERGY
+from markets.storage.projection import clip
 from sim.operating.bidding import Offer
 
 _NOTHING_MW = 5e-4

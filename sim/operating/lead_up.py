@@ -13,19 +13,19 @@ import numpy as np
 from agents.protocols import Agent
 from agents.view import View
 from markets.arrays import Floats
-from markets.bids import Bid
+from markets.bidding.bids import Bid
+from markets.bidding.clearing import ClearingHouse, Entry, Result
 from markets.calendar import Calendar, Window
-from markets.clearing import ClearingHouse, Entry, Result
 from markets.errors import InputError, suggest
 from markets.log import Log
-from markets.projection import churn_mw
 from markets.resources import Resource
 from markets.rules import Rules
 from markets.rules.layers import Auction, Layer
-from markets.storage import LIFETIME_DISCHARGE
+from markets.storage.physics import LIFETIME_DISCHARGE
+from markets.storage.projection import churn_mw
 from scenarios.actuals.records import METER, SOC, Records
+from sim.loop.plant import Plant
 from sim.operating.stated import StatedHouse, stated_bids, stated_mw
-from sim.plants.base import Plant
 
 # The share of the store by which a simulated past may miss the present charge, and still stand for the real one.
 _NEAR_SHARE = 0.05

@@ -13,7 +13,7 @@ from markets.rules.layers import Gate, Layer, gate_groups, gates, published_unti
 from scenarios.prices.coverage import Coverage, Need, cover
 from scenarios.prices.price_set import PriceSet
 from scenarios.schema.market import MarketSpec
-from sim.run_setup import Venue
+from sim.loop.run_setup import Venue
 
 # How far real-time prices may lag, for a real-time gate and for a day-ahead one; and any prices, when told to fill.
 _LAG_FOR_REAL_TIME_S, _LAG_FOR_DAY_AHEAD_S, _LAG_IF_FILLED_S = 3 * HOUR_S, 36 * HOUR_S, 7 * DAY_S

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from agents.view import View
-from markets.bids import Bid
+from markets.bidding.bids import Bid
+from markets.bidding.clearing import ClearingHouse, Entry, Result
 from markets.calendar import ONE_DAY, Calendar, days_between
-from markets.clearing import ClearingHouse, Entry, Result
 from markets.errors import InputError
 from markets.log import Log
 from markets.resources import Resource
@@ -20,22 +20,22 @@ from markets.rules.products import NEVER_S
 from scenarios.actuals.reader import RecordReader
 from scenarios.actuals.records import METER, Records
 from scenarios.actuals.rows import OwnFiles
-from scenarios.presets import with_preset
 from scenarios.prices.coverage import Coverage, Need, cover
 from scenarios.prices.price_set import PriceSet
 from scenarios.prices.unbought import lifetime_note
 from scenarios.schema.battery import BatterySpec
+from scenarios.schema.presets import with_preset
 from scenarios.schema.scenario import Scenario
-from sim.assembly.battery import battery_resource
 from sim.assembly.market import Market
-from sim.assembly.placing import outages
 from sim.assembly.regulation import deployment
 from sim.assembly.replay import replay_setup
+from sim.assets.battery.assembly import battery_resource
+from sim.assets.placing import outages
+from sim.loop.run_setup import Asset, RunSetup, Venue
 from sim.operating.actuals import Actuals, lay_out, metered_days, recorded_days
 from sim.operating.delivery import delivered, opening_soc_mwh
+from sim.operating.metered import MeteredPlant
 from sim.operating.stated import StatedHouse, stated_bids
-from sim.plants.metered import MeteredPlant
-from sim.run_setup import Asset, RunSetup, Venue
 
 ACTUAL = "actual"
 

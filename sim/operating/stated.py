@@ -7,15 +7,15 @@ import numpy as np
 
 from agents.view import View
 from markets.arrays import Floats
-from markets.bids import Bid
+from markets.bidding.bids import Bid
+from markets.bidding.clearing import ClearingHouse, Entry, Result
 from markets.calendar import Calendar, Window
-from markets.clearing import ClearingHouse, Entry, Result
-from markets.ledger import Lines
 from markets.log import Log
 from markets.prices import PriceTable
 from markets.rules.layers import Auction, Layer
 from markets.rules.products import ENERGY, Ancillary
-from markets.settlement import DayBook
+from markets.settlement.day_book import DayBook
+from markets.settlement.ledger import Lines
 from scenarios.actuals.records import Records
 
 

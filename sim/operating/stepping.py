@@ -10,14 +10,14 @@ from threadpoolctl import ThreadpoolController
 from agents.protocols import Bids
 from agents.single import SingleAgent
 from agents.view import View
-from markets.bids import Bid
+from markets.bidding.bids import Bid
 from markets.errors import InputError, suggest
 from markets.log import REJECTED_BID
-from sim.assembly.battery import TRAINED_UNTIL
+from sim.assets.battery.assembly import TRAINED_UNTIL
 from sim.engine import Simulation
+from sim.loop.run_setup import RunSetup
 from sim.operating.accrual import Accrual
-from sim.run_setup import RunSetup
-from sim.store.earnings import OWN_COSTS
+from sim.results.earnings import OWN_COSTS
 from sim.store.writer import StoreWriter
 
 

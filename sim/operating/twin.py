@@ -13,8 +13,8 @@ from scenarios.prices.price_set import PriceSet
 from scenarios.schema.scenario import Scenario
 from sim.assembly import build_setup
 from sim.assembly.market import Market
+from sim.loop.run_setup import RunSetup
 from sim.operating.settling import ACTUAL
-from sim.run_setup import RunSetup
 from sim.valuation.study import value_setup
 
 TWIN = "twin"

@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from markets.arrays import Floats
 from markets.errors import InputError, suggest
 from markets.resources import Resource
-from markets.storage import Storage
+from markets.storage.physics import Storage
 from scenarios.schema.base import LARGEST, Spec
 
 Checked = TypeVar("Checked", bound=Spec)

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from agents.battery.economic_plan import Design, Risk, choose_quantities, price_bids
+from agents.battery.strategies.economic_plan import Design, Risk, choose_quantities, price_bids
 from markets.errors import InputError
 from markets.resources import Telemetry
 from markets.rules import Rules

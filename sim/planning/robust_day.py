@@ -10,7 +10,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from agents.battery.robust_plan import RECEIVED, REGULATION, Terms, daily_budget_mwh, schedule_day, worst_case
+from agents.battery.strategies.robust_plan import (
+    RECEIVED,
+    REGULATION,
+    Terms,
+    daily_budget_mwh,
+    schedule_day,
+    worst_case,
+)
 from markets.arrays import Floats
 from markets.errors import InputError, suggest
 from markets.resources import Telemetry

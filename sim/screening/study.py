@@ -15,15 +15,15 @@ from markets.prices import PriceSeries
 from markets.rules.layers import IFM, layer_rank
 from scenarios.inputs import input_hashes
 from scenarios.load import load_scenario
-from scenarios.presets import with_preset
 from scenarios.prices.coverage import Need, cover
 from scenarios.prices.price_set import PriceSet
 from scenarios.prices.read import read_prices
 from scenarios.rule_sets import load_rule_set
+from scenarios.schema.presets import with_preset
 from scenarios.schema.scenario import Scenario
 from sim.assembly.market import replayed_market
+from sim.assets.figures import Figures
 from sim.engine import Progress
-from sim.figures.base import Figures
 from sim.screening.ranking import groups, with_estimates
 from sim.screening.valuing import Batch, is_quick, the_battery
 from sim.sweeps.job import Job

@@ -18,10 +18,10 @@ from scenarios.schema.battery import BatterySpec, LifeSpec
 from scenarios.schema.bidder import BidderSpec
 from scenarios.schema.scenario import Scenario
 from sim.assembly import build_setup
-from sim.figures.base import Figures
-from sim.valuation.many_days import best_day_profits
+from sim.assets.battery.top_bottom import daily_spread
+from sim.assets.figures import Figures
+from sim.screening.many_days import best_day_profits
 from sim.valuation.study import value_setup
-from sim.valuation.top_bottom import daily_spread
 
 # A battery with no other keys than these is valued many days at once. Any other goes through `value` itself.
 _PLAIN_KEYS = {

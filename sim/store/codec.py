@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from markets.bids import Bid
+from markets.bidding.bids import Bid
+from markets.bidding.clearing import Result
 from markets.calendar import Window
-from markets.clearing import Result
 from markets.errors import InputError
 from markets.prices import PriceTable
 from markets.resources import Telemetry

@@ -8,8 +8,8 @@ from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
 from scenarios.schema.scenario import Scenario
-from sim.records import Row
-from sim.run_setup import Asset, RunSetup
+from sim.loop.records import Row
+from sim.loop.run_setup import Asset, RunSetup
 
 
 def run_meta(setup: RunSetup, scenario: Scenario, inputs: dict[str, str]) -> dict[str, Any]:

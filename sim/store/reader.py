@@ -23,7 +23,7 @@ from markets.rules import Rules
 from markets.rules.bidding import BidLimit
 from markets.rules.layers import Layer
 from markets.rules.products import Ancillary, Product
-from markets.storage import Storage
+from markets.storage.physics import Storage
 from sim.store.schema import FILE_NAME, check_format
 
 # What runs were played by before these rules were stored.

@@ -16,10 +16,10 @@ from markets.calendar import ONE_DAY, Calendar, Window
 from markets.errors import InputError
 from markets.prices import PriceTable
 from scenarios.schema.scenario import Scenario
-from sim.records import DayRecord, Row
-from sim.run_setup import RunSetup
+from sim.loop.columns import OwnColumns
+from sim.loop.records import DayRecord, Row
+from sim.loop.run_setup import RunSetup
 from sim.store.codec import decode, encode
-from sim.store.columns import OwnColumns
 from sim.store.describe import run_meta, unit_rows
 from sim.store.digests import digest_rows, last_rows
 from sim.store.reader import StoreReader

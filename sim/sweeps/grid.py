@@ -20,8 +20,8 @@ from scenarios.options.building import (
 )
 from scenarios.options.table import flag_of
 from scenarios.schema.scenario import Scenario
-from scenarios.sweep import Grid, load_grid
-from scenarios.sweep_keys import batteries_of, in_full, is_duration
+from scenarios.sweeps.grid import Grid, load_grid
+from scenarios.sweeps.keys import batteries_of, in_full, is_duration
 from sim.screening.study import read_all
 
 # Stands in for a size that every case sets for itself. It is large enough for any charge that the user gave.

@@ -17,11 +17,11 @@ from agents.plugins import split_file_reference
 from markets.errors import InputError, SolveError
 from scenarios.load import load_scenario
 from scenarios.schema.scenario import Scenario
+from sim.results import periods
+from sim.results.summary import summarize
 from sim.runner import run_scenario
-from sim.store import periods
 from sim.store.describe import versions
 from sim.store.schema import FILE_NAME, FORMAT_VERSION
-from sim.summary import summarize
 
 
 @dataclass(frozen=True)

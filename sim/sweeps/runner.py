@@ -12,8 +12,8 @@ import pandas as pd
 from markets.errors import InputError
 from scenarios.inputs import input_hashes
 from scenarios.schema.battery import BatterySpec
-from scenarios.sweep import Grid
-from scenarios.sweep_keys import cost_doubts
+from scenarios.sweeps.grid import Grid
+from scenarios.sweeps.keys import cost_doubts
 from sim.engine import Progress
 from sim.sweeps.cluster import on_cluster
 from sim.sweeps.folder import SweepFolder

@@ -6,9 +6,9 @@ from datetime import date
 from functools import partial
 
 from markets.calendar import Calendar, Window
-from sim.run_setup import Asset
-from sim.valuation.base import DayPlan
-from sim.valuation.battery import battery_valuer
+from sim.assets.battery.valuer import battery_valuer
+from sim.assets.day_plan import DayPlan
+from sim.loop.run_setup import Asset
 from sim.valuation.site import Part, SiteValuer
 
 # By part, the plans of some days in their order.

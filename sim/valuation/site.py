@@ -12,12 +12,12 @@ from markets.calendar import HOUR_S, Window
 from markets.replay.house import with_bounded_search
 from markets.resources import availability
 from markets.solver import Model, Solution
-from sim.plants.renewable import RenewablePlant, losses_mw
-from sim.run_setup import Asset
-from sim.valuation.base import Access, DayPlan
-from sim.valuation.battery import battery_plan, battery_under_trades
-from sim.valuation.one_way import solve_one_way
-from sim.valuation.trades import Trades
+from sim.assets.battery.one_way import solve_one_way
+from sim.assets.battery.valuer import battery_plan, battery_under_trades
+from sim.assets.day_plan import Access, DayPlan
+from sim.assets.renewable.plant import RenewablePlant, losses_mw
+from sim.assets.trades import Trades
+from sim.loop.run_setup import Asset
 
 Part = tuple[Asset, Access]
 

@@ -11,20 +11,20 @@ from markets.calendar import HOUR_S
 from markets.errors import InputError, SolveError
 from markets.rules.layers import IFM, Layer, closing_layer
 from markets.rules.products import ENERGY
+from sim.assets.battery.valuer import battery_valuer
+from sim.assets.chp.figures import site_figures, stay_out_warning
+from sim.assets.chp.plant import ChpPlant
+from sim.assets.chp.valuer import ChpValuer
+from sim.assets.day_plan import Access, Conventions, Valuer
+from sim.assets.figures import Figures
+from sim.assets.tally import Tally
+from sim.assets.virtual.valuer import VirtualValuer
 from sim.engine import Progress
-from sim.figures.base import Figures
-from sim.figures.chp import site_figures, stay_out_warning
-from sim.figures.site import lost_energy, site_totals
-from sim.plants.chp import ChpPlant
-from sim.run_setup import Asset, RunSetup
-from sim.valuation.base import Access, Conventions, Valuer
-from sim.valuation.battery import battery_valuer
-from sim.valuation.chp import ChpValuer
+from sim.loop.run_setup import Asset, RunSetup
+from sim.results.site import lost_energy, site_totals
 from sim.valuation.filled import without_filled_spread
 from sim.valuation.joint import Planned, Plans, joint_plans
 from sim.valuation.site import Part
-from sim.valuation.tally import Tally
-from sim.valuation.virtual import VirtualValuer
 
 _PAPER_NOTE = "The paper's conventions reproduce its tables. They are not physical, and not a bound on a backtest."
 # The layers and products of one valuation.

@@ -10,7 +10,7 @@ from pytest import approx
 
 import tradeday
 from markets.solver import Model
-from sim.valuation.chp import ChpValuer
+from sim.assets.chp.valuer import ChpValuer
 from tests.agents.chp_support import MERCHANT, broken_rules, figures, hourly, run_chp, scenario, series, value_chp
 from tests.sim.test_resume import Stop, stop_after
 from tests.support import DAY, Script, cli, price_frame

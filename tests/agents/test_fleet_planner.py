@@ -5,9 +5,9 @@ import pytest
 
 from agents.fleet.curves import staircase
 from agents.fleet.regimes import find_regimes
-from markets.bids import Bid
+from markets.bidding.bids import Bid
 from markets.rules import Rules
-from markets.storage import Storage
+from markets.storage.physics import Storage
 from tests.agents.fleet_support import FORMULATIONS, OPTIONS, hour, solve
 
 both = pytest.mark.parametrize("formulation", FORMULATIONS)

@@ -2,17 +2,17 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from agents.battery.break_even import meeting_prices
-from agents.battery.closing import best_limit
-from agents.battery.economic_plan import Risk
-from agents.battery.lattice import Lattice
-from agents.battery.merger import comparisons
-from agents.battery.outlook import cleared_mw
-from agents.battery.paths import Paths
-from agents.battery.position import break_even_prices, choose_position
-from agents.battery.ranking import Ranking
-from agents.battery.two_markets import TwoMarkets
-from agents.battery.values import Programme, Stage, Values
+from agents.battery.energy_value.bellman import comparisons
+from agents.battery.energy_value.break_even import meeting_prices
+from agents.battery.energy_value.closing import best_limit
+from agents.battery.energy_value.lattice import Lattice
+from agents.battery.energy_value.outlook import cleared_mw
+from agents.battery.energy_value.paths import Paths
+from agents.battery.energy_value.ranking import Ranking
+from agents.battery.energy_value.two_markets import TwoMarkets
+from agents.battery.energy_value.values import Programme, Stage, Values
+from agents.battery.strategies.economic_plan import Risk
+from agents.battery.strategies.position import break_even_prices, choose_position
 from tradeday import Bid, Resource, Rules, Storage, Window
 
 

@@ -8,18 +8,18 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from agents.view import View
-from markets.bids import Bid
+from markets.bidding.bids import Bid
+from markets.bidding.position import Position
 from markets.calendar import DAY_S, Calendar, Window
 from markets.errors import InputError
 from markets.log import Log
-from markets.position import Position
 from markets.prices import PriceTable
 from markets.resources import Outage, Resource, Telemetry
 from markets.rules import Rules
 from markets.rules.layers import Gate, Layer
 from markets.solver import SolverOptions
-from markets.storage import Storage
-from sim.price_feed import PriceFeed
+from markets.storage.physics import Storage
+from sim.loop.price_feed import PriceFeed
 
 # Days here start at a quarter past the hour in UTC.
 CALENDAR = Calendar("Asia/Kathmandu")

@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 
-from markets.bids import Bid
+from markets.bidding.bids import Bid
 
 FULL = {
     "self_schedule_mw": 0.5,

@@ -9,7 +9,7 @@ import tradeday
 from markets.blocks.storage import StorageBlock
 from markets.errors import SolveError
 from markets.solver import Model, SolverOptions
-from markets.storage import Storage
+from markets.storage.physics import Storage
 
 SEEDS = st.integers(0, 2**32 - 1)
 STOPS_AND_STARTS = {

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from markets.calendar import Window
-from markets.ledger import NEGLIGIBLE, Lines
 from markets.resources import Resource
 from markets.rules import Rules
 from markets.rules.layers import Layer
-from markets.settlement import DayBook, physical_value, settle
+from markets.settlement.day_book import DayBook, physical_value, settle
+from markets.settlement.ledger import NEGLIGIBLE, Lines
 from tests.caiso import PRODUCTS, RESERVES
 
 LAYERS = (Layer("IFM", "hour", 3600, 0, 0, 0), Layer("FMM", "half", 1800, 0, 0, 0), Layer("RTD", "last", 900, 0, 0, 0))

@@ -8,13 +8,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from markets.bidding.position import Position
 from markets.calendar import Window
-from markets.position import Position
-from markets.projection import dispatch_range, narrow, project, soc_for_later_awards, soc_to_back
 from markets.resources import Outage, Resource, Telemetry
 from markets.rules import Rules
 from markets.rules.layers import Layer
-from markets.storage import Storage
+from markets.storage.physics import Storage
+from markets.storage.projection import dispatch_range, narrow, project, soc_for_later_awards, soc_to_back
 from tests.caiso import NO_RESERVES, PRODUCTS
 
 STEP_S = 1800

@@ -6,19 +6,19 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from markets.bids import Bid
+from markets.bidding.bids import Bid
+from markets.bidding.clearing import Entry
+from markets.bidding.position import Position
 from markets.calendar import Window
-from markets.clearing import Entry
 from markets.errors import SolveError
 from markets.log import FAILED_SOLVE, Log
-from markets.position import Position
 from markets.prices import PriceSeries
 from markets.replay import house as replay, models as replay_models
 from markets.resources import Outage, Resource, Telemetry
 from markets.rules import Rules
 from markets.rules.layers import Auction, Gate, Layer
 from markets.solver import Model, SolverOptions
-from markets.storage import Storage
+from markets.storage.physics import Storage
 from tests.caiso import PRODUCTS
 
 START_S, DAY_S = 7200, 7200

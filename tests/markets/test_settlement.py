@@ -3,7 +3,7 @@ from datetime import date
 import numpy as np
 import pytest
 
-from markets.ledger import Lines
+from markets.settlement.ledger import Lines
 from tests.support import price_frame, run_battery
 from tradeday import Bid
 

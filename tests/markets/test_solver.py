@@ -13,7 +13,7 @@ from markets.log import Log
 from markets.solver import Model, SolverOptions, SolverWatch, Violation
 from markets.solver.backend import Answer, Backend
 from markets.solver.setters import PUBLIC, fastest_setters
-from markets.storage import Storage
+from markets.storage.physics import Storage
 
 MILP_SOLVERS = ["scip", "highs", "cp-sat"]
 EVERY_PAIR = [SolverOptions(milp, lp, quick_nodes=0) for milp in MILP_SOLVERS for lp in ("glop", "clp")]

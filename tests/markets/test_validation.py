@@ -3,13 +3,13 @@ from dataclasses import replace
 import pytest
 from hypothesis import given, strategies as st
 
-from markets.bids import Bid
+from markets.bidding.bids import Bid
+from markets.bidding.validation import TOLERANCE_MW, admitted, rejection
 from markets.calendar import Window
 from markets.resources import Resource
 from markets.rules import Rules
 from markets.rules.layers import Gate
-from markets.storage import Storage
-from markets.validation import TOLERANCE_MW, admitted, rejection
+from markets.storage.physics import Storage
 from tests.caiso import CAISO_LAYERS
 
 BATTERY = Resource("b", "battery", "N", -2.0, 3.0, products=("energy", "spin"), storage=Storage(2, 3, 8, 1, 4))

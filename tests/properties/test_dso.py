@@ -8,7 +8,7 @@ import pytest
 from hypothesis import assume, given, strategies as st
 
 import tradeday
-from markets.bids import Bid
+from markets.bidding.bids import Bid
 from markets.dso.auction import AuctionModel
 from markets.dso.feeder import Bus, Line, radial
 from markets.dso.flow import Grid
@@ -16,7 +16,7 @@ from markets.dso.offers import Offer, RunRule, Terms, Traits
 from markets.resources import Resource, Telemetry
 from markets.rules import Rules
 from markets.solver import Model, SolverOptions
-from markets.storage import Storage
+from markets.storage.physics import Storage
 from tests.dso_support import chain, runs, save
 from tests.support import price_frame
 

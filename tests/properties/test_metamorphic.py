@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from hypothesis import Phase, given, settings, strategies as st
 
-from sim.summary import summarize
+from sim.results.summary import summarize
 from tests.properties.worlds import INPUTS, PAIRS, World, played
 from tradeday.testing import check_run
 

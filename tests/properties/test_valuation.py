@@ -14,8 +14,8 @@ from agents.chp.machine import State
 from markets.blocks.storage import StorageBlock
 from markets.rules import Rules
 from markets.solver import Model, SolverOptions
-from markets.storage import Storage
-from sim.valuation import arbitrage
+from markets.storage import arbitrage
+from markets.storage.physics import Storage
 from tests.agents.chp_support import broken_rules, figures, run_chp, scenario, value_chp
 from tests.caiso import PRODUCTS
 from tests.support import DAY

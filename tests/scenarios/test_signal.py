@@ -5,8 +5,8 @@ import pytest
 from pytest import approx
 
 from markets.calendar import Calendar
-from scenarios.signal import read_signal
-from sim.plants.regulation import SignalDeployment
+from scenarios.series.signal import read_signal
+from sim.loop.regulation import SignalDeployment
 from tests.support import DAY, ZONE, cli
 from tradeday import InputError
 

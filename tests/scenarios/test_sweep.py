@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import tradeday
-from scenarios.sweep import load_grid, parse_vary
+from scenarios.sweeps.grid import load_grid, parse_vary
 from tests.support import cli
 from tradeday import InputError
 

@@ -6,9 +6,9 @@ import pytest
 
 import tradeday
 from markets.calendar import Calendar
-from scenarios.doubts import unit_doubts
 from scenarios.inputs import expand
 from scenarios.options.building import backtest_scenario
+from scenarios.schema.unit_checks import unit_doubts
 from tests.support import cli, price_frame
 
 SIZE = {"power_mw": 100, "energy_mwh": 400}

@@ -6,9 +6,9 @@ import pytest
 import tradeday
 from markets.replay import house
 from markets.replay.tradable import TradableBids
+from sim.assets.battery.plant import BatteryPlant
 from sim.audit import audit_store
-from sim.plants.battery import BatteryPlant
-from sim.plants.regulation import Call, SteadyDeployment
+from sim.loop.regulation import Call, SteadyDeployment
 from tests.support import cli, copy_and_tamper, price_frame, run_battery
 from tradeday import Bid
 

@@ -7,7 +7,7 @@ import pytest
 
 import tradeday
 from markets.replay.house import Replay
-from sim.plants.renewable import RenewablePlant
+from sim.assets.renewable.plant import RenewablePlant
 from tests.support import price_frame, run_battery
 from tradeday import Bid
 

@@ -50,7 +50,7 @@ asyncio.run(main())
 STRATEGY = """
 import os, signal
 from pathlib import Path
-from agents.battery.mpc import Mpc
+from agents.battery.strategies.mpc import Mpc
 
 class Mine(Mpc):
     def bid(self, view):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
-from sim.confidence import mean_interval
+from sim.results.confidence import mean_interval
 
 
 @pytest.mark.parametrize(("days", "memory"), [(365, 0.0), (365, 0.7), (60, 0.5), (7, 0.5)])

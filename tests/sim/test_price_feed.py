@@ -3,7 +3,7 @@ from numpy.testing import assert_array_equal
 
 from markets.calendar import Window
 from markets.prices import PriceTable
-from sim.price_feed import PriceFeed
+from sim.loop.price_feed import PriceFeed
 
 NAN = np.nan
 WHOLE = Window(600, 300, 6)

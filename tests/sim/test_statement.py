@@ -6,8 +6,8 @@ import numpy as np
 from pytest import approx
 
 import tradeday
-from markets.ledger import Lines
 from markets.replay.house import Replay
+from markets.settlement.ledger import Lines
 from sim.store.statement import statement
 from tests.support import DAY, Script, price_frame, run_battery
 from tradeday import Bid

@@ -11,19 +11,19 @@ from datetime import date
 import numpy as np
 import pytest
 
-from markets.bids import Bid
+from markets.bidding.bids import Bid
+from markets.bidding.clearing import Result
 from markets.calendar import HOUR_S, Calendar, Window
-from markets.clearing import Result
-from markets.ledger import Lines
 from markets.prices import PriceTable
 from markets.resources import Outage, Resource, Telemetry
 from markets.rules import Rules
 from markets.rules.layers import Layer
-from sim.clock import Clock, Phase
-from sim.plants.base import Reading
-from sim.records import DayRecord
-from sim.run_setup import Asset, RunSetup, Venue
-from sim.timeline import Timeline
+from markets.settlement.ledger import Lines
+from sim.loop.clock import Clock, Phase
+from sim.loop.plant import Reading
+from sim.loop.records import DayRecord
+from sim.loop.run_setup import Asset, RunSetup, Venue
+from sim.loop.timeline import Timeline
 
 CALENDAR = Calendar("UTC")
 DAYS = (date(2025, 6, 2), date(2025, 6, 4))

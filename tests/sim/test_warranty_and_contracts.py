@@ -11,8 +11,8 @@ import tradeday
 from markets.calendar import days_between
 from scenarios.load import load_scenario
 from sim.assembly import build_setup
-from sim.assembly.placing import all_outages
-from sim.years import contract_years
+from sim.assets.placing import all_outages
+from sim.loop.years import contract_years
 from tests.support import DAY, price_frame, run_battery
 from tradeday import Bid, InputError
 from tradeday.testing import check_run

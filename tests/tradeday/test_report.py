@@ -12,7 +12,7 @@ import tradeday
 from tests.support import DAY, Script, cli, price_frame, run_battery
 from tradeday import Bid, InputError
 from tradeday.reports.revenue import product_of
-from tradeday.reports.words import readable
+from tradeday.wording.words import readable
 
 SPRING, AUTUMN = date(2025, 3, 9), date(2025, 11, 2)
 

@@ -7,7 +7,7 @@ import pandas as pd
 import tradeday
 from tests.sim.operating.test_settle import DAY, FLAT, meter
 from tests.support import price_frame
-from tradeday.reports import answer
+from tradeday.wording import answer
 
 
 def text_of(page, section):

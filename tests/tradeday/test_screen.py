@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 import tradeday
-from markets.storage import Storage
-from sim.valuation.arbitrage import best_round_trip_mw
-from sim.valuation.many_days import best_day_profits
+from markets.storage.arbitrage import best_round_trip_mw
+from markets.storage.physics import Storage
+from sim.screening.many_days import best_day_profits
 from tests.support import cli, price_frame
 from tradeday import InputError
 

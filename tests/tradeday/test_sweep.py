@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 
 import tradeday
-from scenarios.sweep import load_grid
+from scenarios.sweeps.grid import load_grid
 from tests.support import cli, price_frame
 from tradeday import Bid, InputError
-from tradeday.reports.sweep_words import columns
+from tradeday.wording.sweep_words import columns
 
 STRATEGY = """
 import os

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from sim.audit import Audit, audit_store
-from sim.summary import summarize
+from sim.results.summary import summarize
 from tradeday.api.results import Run, open_run
 
 

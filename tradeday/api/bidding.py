@@ -10,9 +10,9 @@ from typing import Any, Unpack, cast
 
 import pandas as pd
 
+from markets.bidding.rounding import MW_STEP, rounded
+from markets.bidding.validation import rejection
 from markets.errors import InputError
-from markets.rounding import MW_STEP, rounded
-from markets.validation import rejection
 from scenarios.load import ScenarioSource, load_scenario
 from scenarios.options.building import (
     PriceSources,

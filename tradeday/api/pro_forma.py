@@ -9,7 +9,7 @@ import pandas as pd
 from sim.finance.appraisal import Appraisal
 from sim.finance.study import Finished
 from tradeday.api.exporting import write_table
-from tradeday.terminal import caveats
+from tradeday.terminal.run import caveats
 
 
 class Project:

@@ -11,7 +11,7 @@ from markets.errors import InputError
 from scenarios.options.building import backtest_scenario, split_sources
 from scenarios.options.table import Options, flag_of
 from scenarios.schema.project import Terms
-from scenarios.terms import TermsSource, load_terms
+from scenarios.schema.terms import TermsSource, load_terms
 from sim.engine import Progress
 from sim.finance.fading import Workers
 from sim.finance.study import appraise_runs

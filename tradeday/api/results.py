@@ -12,11 +12,12 @@ from markets.errors import InputError, suggest
 from markets.rules.layers import LAYER_NAMES
 from scenarios.prices.names import usual_rules
 from sim.finance.study import own_appraisal
-from sim.store import earnings, periods, tables
+from sim.results import earnings, periods
+from sim.results.summary import summarize
+from sim.store import tables
 from sim.store.files import write_bytes
 from sim.store.reader import StoreReader
 from sim.store.statement import statement
-from sim.summary import summarize
 from tradeday.api.exporting import workbook_path, write_table
 from tradeday.api.pro_forma import Project
 

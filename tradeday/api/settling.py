@@ -15,17 +15,17 @@ from scenarios.inputs import input_hashes
 from scenarios.options.building import PriceSources, battery_table, given, scenario_of, split_sources
 from scenarios.options.table import Options, flag_of
 from scenarios.schema.prices import PricesSpec
+from sim.assets.figures import repeatable_revenue
 from sim.engine import Progress
-from sim.figures.base import repeatable_revenue
+from sim.loop.run_setup import RunSetup
 from sim.operating.differences import Differences, Income, differences
 from sim.operating.settling import ACTUAL, Settling
 from sim.operating.twin import TWIN, daily_foresight, twin_scenario, twin_setup
 from sim.planning.arguments import checked
-from sim.run_setup import RunSetup
+from sim.results.summary import summarize
 from sim.runner import run_inputs, run_setup
 from sim.store.reader import StoreReader
 from sim.store.schema import FILE_NAME
-from sim.summary import summarize
 from tradeday.api.exporting import write_table
 from tradeday.api.keywords import takes_options
 from tradeday.api.results import Run

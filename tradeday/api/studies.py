@@ -39,7 +39,7 @@ class Sweep:
         """What `--json` prints."""
         from tradeday.reports.sweep_caveats import sweep_caveats
         from tradeday.reports.sweep_table import table_rows
-        from tradeday.reports.sweep_words import answer
+        from tradeday.wording.sweep_words import answer
 
         cases = [
             {key: case.get(key) for key in ("case", "settings", "error", "reused", "run")}

@@ -22,8 +22,8 @@ from scenarios.options.table import Options
 from scenarios.schema.battery import BatterySpec
 from scenarios.schema.scenario import Scenario
 from sim.assembly import build_setup
+from sim.assets.day_plan import Conventions
 from sim.engine import Progress
-from sim.valuation.base import Conventions
 from sim.valuation.study import Study, value_setup
 from tradeday.api.keywords import takes_options
 

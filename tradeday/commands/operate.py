@@ -58,7 +58,7 @@ def bid(
     from rich.console import Console
 
     from tradeday.api import bidding
-    from tradeday.operating_terminal import print_bids
+    from tradeday.terminal.operating import print_bids
 
     if to is not None and not to.suffix and to.name[:4].isdigit():
         raise InputError(f"--to {to}: here --to names the file for the bids, such as bids.csv. --at picks the day.")
@@ -116,7 +116,7 @@ def settle(
     """Settle what a real asset did, beside its simulated twin and the operator's statement."""
     own_files = {name: flags.pop(name) for name in _OWN_FILES}
     from tradeday.api import settling
-    from tradeday.operating_terminal import print_comparisons
+    from tradeday.terminal.operating import print_comparisons
 
     with progress_bar("days") as progress:
         result = settling.settle(

@@ -56,7 +56,7 @@ def show_run(
     """Print a run's summary, and close it. `more` prints what follows the usual tables."""
     from rich.console import Console
 
-    from tradeday.terminal import caveats, print_summary
+    from tradeday.terminal.run import caveats, print_summary
 
     with closing(result):
         summary = result.summary

@@ -37,7 +37,7 @@ def project(
     **flags: Any,
 ) -> None:
     """Build a yearly pro forma: net present value, rate of return, payback, and the downside."""
-    from scenarios.terms import example_terms
+    from scenarios.schema.terms import example_terms
 
     if example:
         print(example_terms(), end="")
@@ -79,8 +79,8 @@ def project_on(folder: Path, terms: Path | None) -> "Project | None":
 def _print(summary: dict[str, Any]) -> None:
     from rich.console import Console
 
-    from tradeday.reports import project_words
-    from tradeday.text_tables import print_columns, print_lines, print_tiles
+    from tradeday.terminal.tables import print_columns, print_lines, print_tiles
+    from tradeday.wording import project_words
 
     console = Console()
     print_lines([project_words.title(summary)], console, "bold")

@@ -24,7 +24,7 @@ def screen(
 ) -> None:
     """Rank every node in your price files by a battery's day-ahead value."""
     from tradeday.api import screening
-    from tradeday.reports import screen_words
+    from tradeday.wording import screen_words
 
     with progress_bar("nodes") as progress:
         result = screening.screen(
@@ -55,8 +55,8 @@ def screen(
 def _print(summary: dict[str, Any], top: int) -> None:
     from rich.console import Console
 
-    from tradeday.reports import screen_words
-    from tradeday.text_tables import print_columns, print_lines
+    from tradeday.terminal.tables import print_columns, print_lines
+    from tradeday.wording import screen_words
 
     console = Console()
     print_lines([screen_words.answer(summary)], console, "bold")

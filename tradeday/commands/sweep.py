@@ -48,7 +48,7 @@ def sweep(
     **flags: Any,
 ) -> None:
     """Run a scenario or a backtest over a grid of settings, and rank the cases. Exits with 1 if any case failed."""
-    from scenarios.sweep import parse_vary
+    from scenarios.sweeps.grid import parse_vary
     from tradeday.api import studies
 
     with progress_bar("cases") as progress:
@@ -89,8 +89,8 @@ def tell_faults(result: "Sweep") -> None:
 def print_sweep(summary: dict[str, Any]) -> None:
     from rich.console import Console
 
-    from tradeday.reports import sweep_words
-    from tradeday.text_tables import print_columns, print_lines
+    from tradeday.terminal.tables import print_columns, print_lines
+    from tradeday.wording import sweep_words
 
     console, count = Console(), len(summary["table"])
     print_lines(filter(None, [summary["answer"]]), console, "bold")

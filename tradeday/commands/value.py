@@ -24,7 +24,7 @@ def value(
     from rich.console import Console
 
     from tradeday.api import valuation
-    from tradeday.value_terminal import caveats, print_valuation
+    from tradeday.terminal.valuation import caveats, print_valuation
 
     with progress_bar("days") as progress:
         result = valuation.value(

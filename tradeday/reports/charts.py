@@ -11,7 +11,7 @@ import numpy as np
 from markets.arrays import Floats
 from markets.calendar import DAY_S, HOUR_S, Calendar
 from markets.rules.layers import FMM, IFM, RTD
-from tradeday.reports.words import plain
+from tradeday.wording.words import plain
 
 Figure = dict[str, Any]
 

@@ -8,12 +8,12 @@ import numpy as np
 from markets.errors import InputError, suggest
 from markets.rules.products import ENERGY
 from sim.store.reader import StoredUnit
-from tradeday.reports import words
 from tradeday.reports.charts import PALETTE, Figure, chart, color, layer_color, line, rounded, titled
 from tradeday.reports.day_data import DayData, bid_layers
 from tradeday.reports.page import packed
 from tradeday.reports.plant import plant_lines
 from tradeday.reports.source import Source
+from tradeday.wording import words
 
 _MOST_UNITS = 30
 # Each resource's best and worst days go in first.

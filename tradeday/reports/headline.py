@@ -6,11 +6,11 @@ from datetime import date
 from pathlib import PurePath
 from typing import Any
 
-from sim.figures.base import Figures
-from tradeday.reports import answer, words
+from sim.assets.figures import Figures
 from tradeday.reports.charts import INK
 from tradeday.reports.source import Source
-from tradeday.reports.words import Tile
+from tradeday.wording import answer, words
+from tradeday.wording.words import Tile
 
 _MOST_TILED = 5
 

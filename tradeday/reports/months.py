@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from markets.contracts import CONTRACT
-from tradeday.reports import words
+from markets.settlement.contracts import CONTRACT
 from tradeday.reports.source import Source
+from tradeday.wording import words
 
 
 def month_table(source: Source, parts: list[str]) -> pd.DataFrame:

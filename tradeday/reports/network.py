@@ -11,7 +11,6 @@ import pandas as pd
 
 from markets.calendar import HOUR_S
 from markets.rules.layers import Layer
-from tradeday.reports import words
 from tradeday.reports.charts import (
     DIVERGING,
     WARMING,
@@ -26,6 +25,7 @@ from tradeday.reports.charts import (
     titled,
 )
 from tradeday.reports.source import Source
+from tradeday.wording import words
 
 Figures = dict[tuple[str, ...], Figure]
 _MOST_ROWS, _MOST_COLUMNS = 40, 400

@@ -2,11 +2,11 @@
 
 import html
 
-from sim.figures.base import Figures
-from tradeday.reports import answer, project_words, screen_words, sweep_words
+from sim.assets.figures import Figures
 from tradeday.reports.page import render
-from tradeday.reports.subjects import subjects
-from tradeday.terminal import caveats, period
+from tradeday.terminal.run import caveats, period
+from tradeday.wording import answer, project_words, screen_words, sweep_words
+from tradeday.wording.subjects import subjects
 
 _MOST_ROWS = 25
 

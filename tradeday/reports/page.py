@@ -11,7 +11,7 @@ from typing import Any
 from markets.errors import InputError
 from tradeday import __version__
 from tradeday.reports.charts import Card
-from tradeday.reports.words import readable
+from tradeday.wording.words import readable
 
 _ASSETS = Path(__file__).parent / "assets"
 

@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from markets.calendar import ONE_DAY
-from sim.store.earnings import OWN_COSTS
-from sim.store.periods import product_of as product_key
-from tradeday.reports import words
+from sim.results.earnings import OWN_COSTS
+from sim.results.periods import product_of as product_key
 from tradeday.reports.charts import (
     INK,
     Card,
@@ -23,6 +22,7 @@ from tradeday.reports.charts import (
     titled,
 )
 from tradeday.reports.source import Source
+from tradeday.wording import words
 
 _MOST_DAILY_BARS = 62
 

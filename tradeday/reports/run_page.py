@@ -3,8 +3,8 @@
 import json
 from typing import Any
 
-from sim.figures.base import Figures
-from tradeday.reports import answer, headline, project_words, settled, spread
+from sim.assets.figures import Figures
+from tradeday.reports import headline, settled, spread
 from tradeday.reports.charts import Card
 from tradeday.reports.explorer import explorer_index, packed_days
 from tradeday.reports.heat import dispatch_card
@@ -14,7 +14,8 @@ from tradeday.reports.page import packed, packed_cards, render
 from tradeday.reports.plant import plant_cards
 from tradeday.reports.revenue import revenue_cards
 from tradeday.reports.source import Source
-from tradeday.terminal import caveats
+from tradeday.terminal.run import caveats
+from tradeday.wording import answer, project_words
 
 # Where the days go, once the size of the rest is known. Escaping keeps it out of any user's text.
 _DAYS = "<!--days-->"

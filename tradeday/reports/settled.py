@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from sim.figures.base import Figures
-from tradeday.reports import words
+from sim.assets.figures import Figures
 from tradeday.reports.source import Source
+from tradeday.wording import words
 
 _MOST_LINES = 50
 

@@ -6,13 +6,13 @@ from typing import Any
 import pandas as pd
 
 from markets.arrays import Floats
-from markets.contracts import CONTRACT
 from markets.rules.layers import Layer
-from sim.store import earnings, periods
+from markets.settlement.contracts import CONTRACT
+from sim.results import earnings, periods
 from sim.store.reader import StoredUnit, StoreReader
-from tradeday.reports import answer, words
 from tradeday.reports.charts import color
-from tradeday.reports.subjects import foreground, site_figures, subjects
+from tradeday.wording import answer, words
+from tradeday.wording.subjects import foreground, site_figures, subjects
 
 # More resources than this are only listed in tables.
 MOST_CHARTED = 20

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from markets.arrays import Floats
-from sim.confidence import Interval, mean_interval
-from tradeday.reports import words
+from sim.results.confidence import Interval, mean_interval
 from tradeday.reports.charts import GRID, Card, Figure, chart, rounded, titled
 from tradeday.reports.source import Source
+from tradeday.wording import words
 
 _MOST_PAIRED = 4
 _BEST_DAYS = 10

@@ -4,9 +4,9 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 
-from sim.figures.base import Figures
-from tradeday.reports.answer import flatters, preset_tiles
-from tradeday.terminal import caveats
+from sim.assets.figures import Figures
+from tradeday.terminal.run import caveats
+from tradeday.wording.answer import flatters, preset_tiles
 
 # Keys that cost nothing to change, so that the best value is partly the luck of the days played.
 _TUNED = re.compile(r"(^|\.)(strategy|forecaster|node)$|(^|\.)(forecaster_)?options(\.|$)")

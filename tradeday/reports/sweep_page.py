@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from tradeday.reports import headline, spread, sweep_words, words
+from tradeday.reports import headline, spread
 from tradeday.reports.charts import PALETTE, Card, Figure, chart, color, day_axis, line, rounded, titled
 from tradeday.reports.page import packed_cards, render
-from tradeday.reports.subjects import site_figures
 from tradeday.reports.sweep_caveats import sweep_caveats
 from tradeday.reports.sweep_table import (
     best_first,
@@ -24,7 +23,9 @@ from tradeday.reports.sweep_table import (
     table_rows,
     value_text,
 )
-from tradeday.reports.words import Tile
+from tradeday.wording import sweep_words, words
+from tradeday.wording.subjects import site_figures
+from tradeday.wording.words import Tile
 
 Row = dict[str, Any]
 _MOST_LINES, _MOST_RESOURCES, _MOST_DIFFERENCES, _MOST_ROWS = 10, 12, 60, 2000

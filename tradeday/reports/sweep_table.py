@@ -5,10 +5,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from sim.figures.base import Figures, repeatable_revenue
-from sim.summary import LABELS
-from tradeday.reports import words
-from tradeday.reports.subjects import SITE, SUPPORTING, foreground, site_figures
+from sim.assets.figures import Figures, repeatable_revenue
+from sim.results.summary import LABELS
+from tradeday.wording import words
+from tradeday.wording.subjects import SITE, SUPPORTING, foreground, site_figures
 
 _FIRST = ("net_revenue", "profit")
 # The figures that a short table shows, where a sweep has them.

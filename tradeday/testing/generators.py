@@ -11,7 +11,7 @@ import pandas as pd
 from hypothesis import strategies as st
 
 from agents.view import View
-from markets.bids import Bid
+from markets.bidding.bids import Bid
 from markets.calendar import Calendar, Window
 from markets.resources import Resource
 from markets.rules import Rules

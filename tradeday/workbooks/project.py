@@ -10,7 +10,7 @@ from xlsxwriter.utility import xl_col_to_name, xl_range
 from sim.finance.appraisal import Appraisal
 from sim.finance.capacity import held_on
 from sim.finance.pro_forma import ProForma
-from tradeday.reports import project_words, words
+from tradeday.wording import project_words, words
 from tradeday.workbooks.book import CENTS, FINE, SHARE, TITLE, TOTAL, WHOLE, Book, Formula, writing
 
 _INPUT = {"font_color": "#1F4FD8"}

@@ -7,14 +7,15 @@ from typing import Any
 import pandas as pd
 from xlsxwriter.utility import xl_range
 
-from sim.figures import comparison, foresight
+from sim.assets.battery import comparison, foresight
 from sim.finance.appraisal import Appraisal
-from sim.store.periods import MONEY
-from tradeday.reports import answer, headline, words
+from sim.results.periods import MONEY
+from tradeday.reports import headline
 from tradeday.reports.charts import color
 from tradeday.reports.months import month_table
 from tradeday.reports.source import Source
-from tradeday.terminal import caveats
+from tradeday.terminal.run import caveats
+from tradeday.wording import answer, words
 from tradeday.workbooks.book import CENTS, MONTH, TITLE, TOTAL, WHOLE, Book, Formula, writing
 from tradeday.workbooks.project import add_project
 

@@ -10,12 +10,12 @@ from hypothesis import given, settings, strategies as st
 
 import tradeday
 from agents.catalogue import STRATEGIES
+from markets.bidding.rounding import rounded
+from markets.bidding.validation import rejection
 from markets.calendar import Window
 from markets.resources import Resource
-from markets.rounding import rounded
 from markets.rules import Rules
 from markets.rules.layers import Gate, Layer
-from markets.validation import rejection
 from tests.sim.operating.support import MAIN_RULE_SETS, PRODUCTS, RULE_SETS, SIZE, prices
 from tests.support import DAY, ZONE, Script, cli
 from tradeday import Bid, InputError

@@ -7,8 +7,8 @@ import pytest
 from pytest import approx
 
 import tradeday
-from markets.storage import Storage
-from sim.valuation import arbitrage
+from markets.storage import arbitrage
+from markets.storage.physics import Storage
 from tests.agents.chp_support import hourly
 from tests.sim.test_resume import Stop, stop_after
 from tests.support import DAY, price_frame, run_battery
@@ -81,6 +81,6 @@ def test_a_very_long_store_gets_a_close_bound_from_above(monkeypatch):
     prices = np.random.default_rng(3).normal(-5, 20, 1500)
     problem = Storage(1, 1, 60, 0, 59, 0.9, 0.9), prices, 1 / 12, np.ones(len(prices))
     bound = arbitrage.best_profit(*problem)
-    monkeypatch.setattr("markets.charge_curve._MOST_MOVES", np.inf)
+    monkeypatch.setattr("markets.storage.charge_curve._MOST_MOVES", np.inf)
     exact = arbitrage.best_profit(*problem)
     assert exact - 1e-9 <= bound <= exact * 1.001

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from sim.valuation.top_bottom import top_bottom_spread
+from sim.assets.battery.top_bottom import top_bottom_spread
 
 RISING = np.arange(24.0)
 

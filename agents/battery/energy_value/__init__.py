@@ -1,0 +1,1 @@
+"""What stored energy is worth when prices are uncertain."""

@@ -1,0 +1,1 @@
+"""The battery's strategies, each with the programme that it solves."""

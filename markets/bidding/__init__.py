@@ -1,0 +1,1 @@
+"""Bids, their checks, and the contract between the clock and a clearing house."""

@@ -1,0 +1,1 @@
+"""From schedules, meters and contracts to ledger lines."""

@@ -1,0 +1,1 @@
+"""The physics of a store of energy, and its best dispatch at known prices."""

@@ -1,0 +1,94 @@
+"""Adds a scenario's solar and wind plants to a run's setup."""
+
+import numpy as np
+
+from markets.calendar import ONE_DAY
+from markets.resources import SOLAR, WIND, Resource
+from markets.settlement.contracts import Contracts
+from scenarios.renewables.read import HISTORY_DAYS, OutputReader
+from scenarios.renewables.synthetic import synthetic_shares
+from scenarios.schema.renewable import RenewableSpec
+from scenarios.schema.scenario import Scenario
+from sim.assembly.sites import is_dc_coupled, sites_by_part
+from sim.assets.bidder import make_agent
+from sim.assets.placing import about_key, all_outages, place
+from sim.assets.renewable.plant import RenewablePlant
+from sim.assets.renewable.weather import Series, Weather
+from sim.loop.run_setup import Asset, RunSetup
+
+STRATEGIES = {"expected-output": "agents.renewable.bidder:ExpectedOutput"}
+# No forecast made the day before misses by less than this share of the mean output.
+_TOO_GOOD = 0.005
+
+
+def add_renewables(setup: RunSetup, scenario: Scenario) -> None:
+    sites = sites_by_part(scenario)
+    for kind, specs in ((SOLAR, scenario.solar), (WIND, scenario.wind)):
+        for name, spec in specs.items():
+            with about_key(f"{kind}.{name}"):
+                venue, node = place(setup, spec)
+                weather, foresees = _weather(setup, scenario, kind, name, spec)
+                peak_mw = spec.power_mw
+                inverter_mw = spec.inverter_mw or peak_mw
+                resource = Resource(
+                    name,
+                    kind,
+                    node,
+                    0.0,
+                    peak_mw if is_dc_coupled(scenario, name) else min(inverter_mw, peak_mw),
+                    markets=venue.markets(spec.markets),
+                    site=sites.get(name),
+                    curtail_below=0.0 - spec.production_credit_per_mwh - (spec.ppa_price_per_mwh or 0.0),
+                )
+                agent, about = make_agent(setup, venue, name, node, spec, STRATEGIES, "expected-output")
+                about |= {"foresight": about["foresight"] or foresees, "inverter_mw": min(inverter_mw, peak_mw)}
+                paid = Contracts(
+                    production_credit_per_mwh=spec.production_credit_per_mwh, ppa_price_per_mwh=spec.ppa_price_per_mwh
+                )
+                plant = RenewablePlant(resource, weather, min(inverter_mw, peak_mw))
+                outages = all_outages(setup, name, spec, spec)
+                setup.add(
+                    venue,
+                    agent,
+                    Asset(resource, plant, outages, about, contracts=paid if paid != Contracts() else None),
+                )
+
+
+def _weather(setup: RunSetup, scenario: Scenario, kind: str, name: str, spec: RenewableSpec) -> tuple[Weather, bool]:
+    """The plant's weather, and whether its forecast is the outcome itself."""
+    calendar, first = setup.calendar, setup.days[0]
+    reader = OutputReader(kind, spec, calendar, setup.days)
+    if spec.file is None:
+        grid, shares = synthetic_shares(kind, calendar, first - HISTORY_DAYS * ONE_DAY, setup.days[-1], scenario.seed)
+        actual = Series(grid, shares * spec.power_mw)
+        reader.notes.append("Its output is synthetic, and says nothing about a real plant.")
+    else:
+        fill = (spec.gaps or scenario.prices.gaps) == "fill"
+        actual = Series(*reader.read(spec.file, spec.column, None if setup.unplayed else fill))
+    issued, foresees = None, False
+    if (spec.forecast_file or spec.forecast_column) and (path := spec.forecast_file or spec.file):
+        issued = Series(*reader.read(path, spec.forecast_column, None))
+        traded = actual.grid.starts >= calendar.instant(first)
+        if absent := int(np.isnan(issued.over(actual.grid)[traded & np.isfinite(actual.mw)]).sum()):
+            reader.notes.append(f"The forecast lacks {absent:,} intervals, in which the last days' mean stands in.")
+        foresees = _is_outcome(issued, actual, calendar.instant(first))
+        reader.notes.append(
+            "Its forecast equals its output, which is foresight."
+            if foresees
+            else "Its forecast is taken to be known the day before."
+        )
+    weather = Weather(kind, actual, issued, calendar)
+    if not weather.has_history(calendar.instant(first - ONE_DAY)):
+        reader.notes.append(
+            "Its output has no history before the run, so it offers nothing day-ahead until there is some."
+        )
+    setup.notes += [f"{name}: {note}" for note in dict.fromkeys(reader.notes)]
+    return weather, foresees
+
+
+def _is_outcome(issued: Series, actual: Series, from_s: int) -> bool:
+    """Compared on the longer of their steps, as the output's own hourly means are no forecast either."""
+    grid = max(actual.grid, issued.grid, key=lambda grid: grid.step_s)
+    actual_mw, issued_mw = (series.over(grid)[grid.starts >= from_s] for series in (actual, issued))
+    both = np.isfinite(actual_mw) & np.isfinite(issued_mw)
+    return bool(np.abs(issued_mw - actual_mw)[both].sum() < _TOO_GOOD * actual_mw[both].sum())

@@ -1,1 +1,0 @@
-"""Physical plant: what resources really do when they are instructed."""

@@ -1,0 +1,1 @@
+"""A stored run's figures: its summary, and its money by day and by month."""

@@ -1,0 +1,101 @@
+"""A battery's opening and closing charge. Selling the charge that it began with is no income that can be repeated."""
+
+import json
+
+from markets.calendar import HOUR_S
+from markets.rules.layers import IFM, price_layer
+from sim.assets.figures import Figures, Labels
+from sim.store.reader import StoredUnit, StoreReader
+
+LABELS: Labels = (
+    ("opening_soc_mwh", "Opening charge, MWh", ",.2f"),
+    ("closing_soc_mwh", "Closing charge, MWh", ",.2f"),
+    ("stored_energy_value", "Value of the change in charge", ",.0f"),
+    ("adjusted_revenue", "Net revenue with that change", ",.0f"),
+)
+# An estimate errs both ways. One that is off by this share of the store the same way on so many days is none.
+_LEANING_SHARE, _LEANING_DAYS = 0.01, 3
+
+
+def add_stock(store: StoreReader, resources: dict[str, Figures]) -> None:
+    """The change is worth what it would deliver, at the run's mean price in the last market that it bids in."""
+    # SQLite takes a bare column from the row that holds the maximum.
+    query = "SELECT unit, soc_mwh, max(start_s) FROM dispatch WHERE start_s >= ? GROUP BY unit"
+    closing = {unit: soc for unit, soc, _ in store.rows(query, [store.end_s - HOUR_S])}
+    mean_prices: dict[tuple[str, str], float] = {}
+    for name, unit in store.units.items():
+        storage = unit.resource.storage
+        if storage is None or closing.get(name) is None:
+            continue
+        last = next((x for x in reversed(unit.layers) if x.name in unit.resource.markets), unit.layers[-1])
+        place = price_layer(unit.layers, last).market, unit.resource.node
+        if place not in mean_prices:
+            mean_prices[place] = (
+                store.rows("SELECT avg(lmp) FROM prices WHERE market = ? AND node = ?", place)[0][0] or 0.0
+            )
+        change_mwh = closing[name] - storage.initial_soc_mwh
+        figures = resources[unit.resource.account]
+        figures["stored_energy_price"] = storage.discharge_efficiency * mean_prices[place]
+        for key, value in (
+            ("opening_soc_mwh", storage.initial_soc_mwh),
+            ("closing_soc_mwh", closing[name]),
+            ("stored_energy_value", _owners_part(store, unit, change_mwh * figures["stored_energy_price"])),
+        ):
+            figures[key] = figures.get(key, 0.0) + value
+
+
+def leaning_declarations(store: StoreReader) -> list[str]:
+    """A charge that is declared a little high every day stays under the daily warning, and adds up."""
+    if not store.rules().day_ahead_tracks_soc:
+        return []
+    warnings, declared = [], _declared_mwh(store)
+    for name, unit in store.units.items():
+        if (storage := unit.resource.storage) is None or name not in declared:
+            continue
+        gaps_mwh, least_mwh = _less_metered_mwh(store, unit, declared[name]), _LEANING_SHARE * storage.usable_mwh
+        if len(gaps_mwh) >= _LEANING_DAYS and (min(gaps_mwh) > least_mwh or max(gaps_mwh) < -least_mwh):
+            warnings.append(
+                f"{name}: its day-ahead bid's initial_soc_mwh was {'above' if gaps_mwh[0] > 0 else 'below'} the "
+                f"metered charge on all {len(gaps_mwh)} days that it gave one, by {abs(sum(gaps_mwh)):,.2f} MWh in all"
+            )
+    return warnings
+
+
+def _declared_mwh(store: StoreReader) -> dict[str, dict[int, float]]:
+    """By unit and by the start of each day for which it declared a charge."""
+    query = """SELECT unit, start_s, bid FROM bids WHERE market = ? AND rejection IS NULL
+        AND start_s IN (SELECT start_s FROM days)"""
+    declared: dict[str, dict[int, float]] = {}
+    for unit, start_s, bid in store.rows(query, [IFM]):
+        if (mwh := json.loads(bid).get("initial_soc_mwh")) is not None:
+            declared.setdefault(unit, {})[start_s] = mwh
+    return declared
+
+
+def _less_metered_mwh(store: StoreReader, unit: StoredUnit, declared: dict[int, float]) -> list[float]:
+    name, storage = unit.resource.name, unit.resource.storage
+    assert storage is not None
+    query = "SELECT soc_mwh FROM dispatch WHERE unit = ? AND start_s IN (SELECT end_s - ? FROM days) ORDER BY start_s"
+    opening_mwh = [storage.initial_soc_mwh, *(soc for (soc,) in store.rows(query, [name, unit.layers[-1].step_s]))]
+    days = zip(map(store.calendar.instant, store.days), opening_mwh, strict=False)
+    return [mwh - soc for start_s, soc in days if (mwh := declared.get(start_s)) is not None and soc is not None]
+
+
+def market_worth(figures: Figures) -> float:
+    """Of the change in charge, whoever bears it."""
+    return float((figures["closing_soc_mwh"] - figures["opening_soc_mwh"]) * figures["stored_energy_price"])
+
+
+def _owners_part(store: StoreReader, unit: StoredUnit, worth: float) -> float:
+    """A toll or a floor would take its share of this, as it does of the merchant revenue that the charge made."""
+    terms = unit.about.get("contracts") or {}
+    if terms.get("toll"):
+        return 0.0
+    if not (floor := terms.get("revenue_floor")):
+        return worth
+    query = """SELECT CASE charge WHEN 'floor_upside' THEN quantity ELSE -quantity END FROM ledger
+        WHERE unit = ? AND start_s = ? AND charge IN ('floor_upside', 'floor_top_up')"""
+    # A run that was cut short has not settled its floor.
+    for (above,) in store.rows(query, [unit.resource.name, store.calendar.instant(store.days[-1])]):
+        return float((1 - floor["upside_share"]) * (max(above + worth, 0.0) - max(above, 0.0)))
+    return worth

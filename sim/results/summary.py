@@ -1,0 +1,174 @@
+"""A stored run's headline figures, as JSON-ready data."""
+
+from collections import defaultdict
+
+from markets.calendar import HOUR_S
+from markets.log import FAILED_SOLVE, REJECTED_BID, SYSTEM, WORK_LIMIT
+from sim.assets.battery import comparison, foresight, wear
+from sim.assets.chp import figures as chp
+from sim.assets.feeder import figures as dso
+from sim.assets.figures import Figures, Labels, repeatable_revenue
+from sim.assets.fleet import figures as fleet
+from sim.results import forecast, iso, settled, site, stock
+from sim.store.reader import StoredUnit, StoreReader
+
+HOURS_PER_YEAR = 8760
+_FAMILIES = (comparison, foresight, settled, forecast, site, wear, chp, iso, fleet, dso)
+LABELS: Labels = (
+    ("physical_value", "  energy: physical value", ",.0f"),
+    ("spread_value", "  energy: spread between markets", ",.0f"),
+    ("own_costs", "Own costs (wear, fuel)", ",.0f"),
+    ("profit", "Profit", ",.0f"),
+    *stock.LABELS,
+    ("revenue_per_kw_year", "Net revenue, {currency}/kW-year", ",.1f"),
+    ("cycles", "Cycles", ",.1f"),
+    *(label for family in _FAMILIES for label in family.LABELS),
+    ("imbalance_mwh", "Imbalance, MWh", ",.2f"),
+    ("rejected_bids", "Rejected bids", ",d"),
+    ("failed_solves", "Failed solves", ",d"),
+    ("work_limits_reached", "Searches stopped at a work limit", ",d"),
+)
+
+
+def summarize(store: StoreReader, *, yardsticks: bool = True) -> Figures:
+    """Without `yardsticks` it leaves out the comparisons that take a solver, and is quick."""
+    (seconds,) = store.rows("SELECT total(end_s - start_s) FROM days")[0]
+    owned: dict[str, list[StoredUnit]] = defaultdict(list)
+    for unit in store.units.values():
+        owned[unit.resource.account].append(unit)
+    resources = {name: _blank(units) for name, units in owned.items()}
+    system: Figures = {"failed_solves": 0}
+    _add_ledger(store, resources)
+    _add_meters(store, resources)
+    _add_figures(store, resources, system)
+    stock.add_stock(store, resources)
+    warnings = _add_events(store, resources, system) + stock.leaning_declarations(store)
+    for name, figures in resources.items():
+        _derive(figures, owned.get(name, []), seconds / HOUR_S)
+    scenario, planned = store.meta["scenario"], store.meta["trade_days"]
+    summary = {
+        "name": scenario["name"],
+        "first_day": planned[0],
+        "last_day": store.days[-1].isoformat() if store.days else None,
+        "days": len(store.days),
+        "complete": store.complete,
+        "timezone": store.calendar.timezone,
+        "currency": "USD",
+        "rules": store.rules().name,
+        "market_names": {layer.market: layer.title or layer.market for layer in store.layers()},
+        "product_names": {product.name: product.title for product in store.rules().ancillary.rows},
+        "rebid": store.rules().rebid,
+        "usual_rebid": "hourly",
+        "foresight": any(unit.about.get("foresight") for unit in store.units.values()),
+        "synthetic_prices": False,
+        **store.meta["about"],
+        "notes": list(store.meta["notes"]),
+        "warnings": warnings,
+        "resources": resources,
+        "system": system,
+    }
+    for family in _FAMILIES:
+        if yardsticks or family not in (foresight, forecast):
+            family.add(store, summary)
+    return summary
+
+
+def _blank(units: list[StoredUnit]) -> Figures:
+    """A party with ledger lines and no unit, such as the ISO, has the kind `operator`."""
+    first = units[0] if units else None
+    return {
+        "kind": first.resource.kind if first else "operator",
+        **(
+            {
+                "markets": list(first.resource.markets),
+                **{key: value for key, value in first.about.items() if key != "allowances_mwh"},
+            }
+            if first
+            else {}
+        ),
+        "net_revenue": 0.0,
+        "profit": 0.0,
+        "own_costs": 0.0,
+        "by_charge": {},
+        "by_market": {},
+        "rejected_bids": 0,
+        "failed_solves": 0,
+    }
+
+
+def _add_ledger(store: StoreReader, resources: dict[str, Figures]) -> None:
+    query = "SELECT unit, market, charge, total(amount) FROM ledger GROUP BY unit, market, charge"
+    order = {layer.market: n for venue in store.meta["venues"] for n, layer in enumerate(store.layers(venue))}
+    for unit, market, name, amount in sorted(store.rows(query), key=lambda row: order.get(row[1], len(order))):
+        figures = resources.setdefault(store.account(unit), _blank([]))
+        figures["net_revenue"] += amount
+        _add(figures["by_charge"], name, amount)
+        _add(figures["by_market"], market, amount)
+
+
+def _add_meters(store: StoreReader, resources: dict[str, Figures]) -> None:
+    query = """SELECT unit, total(cost), total(max(metered_mw, 0)), total(max(-metered_mw, 0)),
+        total(abs(metered_mw - rtd_mw - regulation_mw)) FROM dispatch
+        WHERE metered_mw OR rtd_mw OR regulation_mw OR cost GROUP BY unit"""
+    totals = {unit: sums for unit, *sums in store.rows(query)}
+    for unit in sorted(store.units) if store.days else ():
+        cost, *sums_mw = totals.get(unit, [0.0] * 4)
+        figures, step_h = resources[store.account(unit)], store.units[unit].layers[-1].step_s / HOUR_S
+        figures["own_costs"] += cost
+        if not store.units[unit].resource.virtual:
+            for name, sum_mw in zip(("injected_mwh", "withdrawn_mwh", "imbalance_mwh"), sums_mw, strict=True):
+                _add(figures, name, sum_mw * step_h)
+
+
+def _add_figures(store: StoreReader, resources: dict[str, Figures], system: Figures) -> None:
+    query = "SELECT subject, name, total(value) FROM figures WHERE day IN (SELECT day FROM days) GROUP BY 1, 2"
+    for subject, name, value in store.rows(query):
+        _add(resources.get(store.account(subject), system), name, value)
+
+
+def _add_events(store: StoreReader, resources: dict[str, Figures], system: Figures) -> list[str]:
+    """Count failures, and return each distinct message once, with its count and first interval."""
+    query = """SELECT subject, kind, message, count(*), min(about_s) FROM events WHERE about_s < ?
+        GROUP BY subject, kind, message ORDER BY min(about_s), subject"""
+    counted = {REJECTED_BID: "rejected_bids", FAILED_SOLVE: "failed_solves", WORK_LIMIT: "work_limits_reached"}
+    messages: dict[tuple[str, str], list[str]] = defaultdict(list)
+    for subject, kind, message, count, first_s in store.rows(query, [store.end_s]):
+        if kind in counted:
+            figures = resources.get(subject, system)
+            figures[counted[kind]] = figures.get(counted[kind], 0) + count
+            message = f"{kind.replace('_', ' ')}: {message}"
+        when = store.calendar.label(first_s)
+        who = "" if subject == SYSTEM else f"{subject}: "
+        messages[subject, kind].append(f"{who}{message} ({f'{count} times, from ' if count > 1 else ''}{when})")
+    warnings = []
+    for (subject, _), alike in messages.items():
+        warnings += alike[:5]
+        if len(alike) > 5:
+            warnings.append(f"{subject}: {len(alike) - 5} more such messages are in the events export")
+    return warnings
+
+
+def _derive(figures: Figures, units: list[StoredUnit], hours: float) -> None:
+    figures["profit"] = figures["net_revenue"] - figures["own_costs"]
+    if "stored_energy_value" in figures:
+        figures["adjusted_revenue"] = figures["net_revenue"] + figures["stored_energy_value"]
+    if "physical_value" in figures:
+        energy = (amount for name, amount in figures["by_charge"].items() if is_energy(name))
+        figures["spread_value"] = sum(energy) - figures["physical_value"]
+    power_mw = sum(max(unit.resource.max_mw, 0.0) for unit in units)
+    if units:
+        energy_mwh = sum(unit.resource.storage.soc_max_mwh for unit in units if unit.resource.storage)
+        nodes = list(dict.fromkeys(unit.resource.node for unit in units))
+        figures |= {"power_mw": power_mw, "energy_mwh": float(energy_mwh), "nodes": nodes}
+    if power_mw and hours:
+        figures["revenue_per_kw_year"] = repeatable_revenue(figures) / (power_mw * 1000) * HOURS_PER_YEAR / hours
+    if cycle_mwh := sum(unit.resource.storage.cycle_mwh for unit in units if unit.resource.storage):
+        figures["cycles"] = figures.get("injected_mwh", 0.0) / cycle_mwh
+
+
+def is_energy(charge: str) -> bool:
+    return charge.endswith("_energy") or charge.startswith("virtual_")
+
+
+def _add(figures: Figures, name: str, value: float) -> None:
+    figures[name] = figures.get(name, 0.0) + value

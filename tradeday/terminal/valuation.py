@@ -1,0 +1,111 @@
+"""A valuation for the terminal."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from sim.assets.chp import figures as chp
+from sim.assets.figures import Figures
+from sim.results import site
+from tradeday.terminal import run as terminal
+from tradeday.wording import answer
+
+_LABELS = (
+    ("revenue", "Revenue", ",.2f"),
+    ("physical_value", "  energy: physical value", ",.0f"),
+    ("spread_value", "  energy: spread between markets", ",.0f"),
+    ("ancillary_value", "  ancillary services", ",.0f"),
+    ("own_costs", "Own costs (wear, fuel)", ",.0f"),
+    ("profit", "Profit", ",.0f"),
+    ("curtailed_mwh", "Curtailed, MWh", ",.1f"),
+    *site.LABELS,
+    *chp.LABELS,
+)
+
+
+def caveats(summary: Figures) -> list[str]:
+    lines = terminal.caveats({"complete": True, **summary})
+    for name, figures in summary["resources"].items():
+        is_physical = figures["kind"] != "virtual" and summary["conventions"] == "physical"
+        if is_physical and figures["spread_value"] > 0.1 * abs(figures["revenue"]):
+            lines.append(
+                f"{name}: {figures['spread_value']:,.0f} of the revenue is spread between markets, from trades that "
+                f"cancel. For physical dispatch alone, add --markets {figures['markets'][-1].lower()}."
+            )
+        if figures["optimality_gap"] > max(1e-3 * abs(figures["profit"]), 0.01):
+            lines.append(f"{name}: the optimum may lie up to {figures['optimality_gap']:,.2f} above this schedule.")
+    return lines
+
+
+def print_valuation(summary: Figures, console: Console) -> None:
+    currency = "$" if summary["currency"] == "USD" else summary["currency"]
+    days = terminal.period(summary)
+    console.print(Text(f"Perfect foresight: {days}, rules {summary['rules']}. No real bidder could earn this.", "bold"))
+    for caveat in caveats(summary):
+        console.print(Text(caveat, "yellow"))
+    for name, totals in (summary.get("sites") or {}).items():
+        rows = [(label, _number(totals[key], form)) for key, label, form in _LABELS if key in totals]
+        console.print(_table([currency, f"{name}: {' and '.join(totals['parts'])}"], rows))
+    for name, figures in summary["resources"].items():
+        rows = [
+            ("Markets", ", ".join(answer.market_name(summary, key) for key in figures["markets"])),
+            ("Products", ", ".join(figures["products"])),
+        ]
+        rows += [
+            (label.format(currency=currency), _number(figures[key], form))
+            for key, label, form in _LABELS
+            if key in figures
+        ]
+        console.print(_table([currency, name], rows))
+        if "matrix" in figures:
+            console.print(_matrix(figures["matrix"], currency))
+            cells = [(f"{cell['product_set']}, {cell['market_set']}", cell) for cell in figures["matrix"]]
+        else:
+            cells = [("", figures)]
+        console.print(_volumes(cells, currency))
+    terminal.print_preset(summary, console)
+
+
+def _matrix(cells: Sequence[Figures], currency: str) -> Table:
+    """Each figure, and its share of the figure with all markets."""
+    key = "saving" if "saving" in cells[0] else "profit"
+    title = "Saving on staying out" if key == "saving" else "Revenue less wear"
+    rows = []
+    for products in dict.fromkeys(cell["product_set"] for cell in cells):
+        row = [cell for cell in cells if cell["product_set"] == products]
+        rows.append([products, *(f"{cell[key]:z,.0f}{_share(cell[key], row[0][key], '{:.0%}')}" for cell in row)])
+        if key == "saving":
+            rows.append(["  of the cost", *(_share(cell[key], cell["stay_out_cost"], "{:.1%}") for cell in row)])
+    return _table([f"{title}, {currency}", *dict.fromkeys(cell["market_set"] for cell in cells)], rows)
+
+
+def _volumes(cells: Sequence[tuple[str, Figures]], currency: str) -> Table:
+    rows = []
+    for label, figures in cells:
+        for place, volume in enumerate(figures["volumes"]):
+            row = ["" if place else label, volume["market"]]
+            for side in ("sold", "bought"):
+                row += [_number(volume[f"{side}_mwh"], ",.1f"), _number(volume[f"{side}_mean_price"], ",.1f")]
+            rows.append(row)
+    return _table(["Energy traded", "", "Sold, MWh", f"{currency}/MWh", "Bought, MWh", f"{currency}/MWh"], rows)
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
+    table = Table(box=box.SIMPLE_HEAD)
+    for place, title in enumerate(header):
+        table.add_column(Text(title), justify="right" if place else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*map(Text, row))
+    return table
+
+
+def _number(value: Any, form: str) -> str:
+    return "" if value is None else format(value, f"z{form}" if "f" in form else form)
+
+
+def _share(part: float, whole: float, form: str) -> str:
+    return f" ({form.format(part / whole)})" if whole > 0.005 else ""

@@ -1,0 +1,1 @@
+"""The words and headline figures that the terminal, pages and workbooks share."""

@@ -1,0 +1,46 @@
+"""A ranking of nodes as a reader sees it."""
+
+from sim.assets.figures import Figures
+from tradeday.wording import words
+
+
+def answer(screen: Figures) -> str:
+    best, count = screen["nodes"][0], len(screen["nodes"])
+    worth = words.money(best["value_per_kw_year"], screen["currency"])
+    return f"Best of {words.counted(count, 'node')}: {best['node']}, at {worth} per kW-year with perfect foresight"
+
+
+def basis(screen: Figures) -> str:
+    days = f"{screen['first_day']} to {screen['last_day']} ({words.counted(screen['days'], 'day')})"
+    size = words.size(screen["power_mw"], screen["energy_mwh"])
+    return f"{size} in {screen['market_name']} alone, {days}, rules {screen['rules']}"
+
+
+def caveats(screen: Figures) -> list[str]:
+    lines = {
+        "These values know each day's prices in advance. For what a bidder earns, add --backtest 3.": "backtests"
+        not in screen,
+        "The backtested nodes were chosen with these days' prices known. Try them on other days too.": "backtests"
+        in screen,
+        "The value ends each day at its opening charge, so a backtest, which need not, can earn more.": "backtests"
+        in screen,
+        "Synthetic prices: these figures say nothing about a real market.": screen["synthetic_prices"],
+    }
+    return [*(line for line, applies in lines.items() if applies), *screen["notes"]]
+
+
+def columns(screen: Figures, most_rows: int) -> list[tuple[str, list[str]]]:
+    nodes, sign = screen["nodes"][:most_rows], words.sign(screen["currency"])
+    looks = {
+        "rank": ("Rank", ",d"),
+        "node": ("Node", ""),
+        "day_ahead_value": (f"Value, {sign}", ",.0f"),
+        "comparable_value": (f"For all days, {sign}", ",.0f"),
+        "value_per_kw_year": ("Per kW-year", ",.1f"),
+        "top_bottom_spread": (f"{words.top_bottom(screen['top_bottom_hours'])}, {sign}/MW", ",.0f"),
+        "negative_hours": ("Negative hours", ",.0f"),
+        "coverage": ("Days covered", ".1%"),
+    }
+    if all(node["coverage"] == 1 for node in nodes):
+        del looks["comparable_value"]
+    return [(label, [words.figure(node[key], form) for node in nodes]) for key, (label, form) in looks.items()]
