@@ -57,6 +57,7 @@ nav:
       - try-a-market-rule.md
       - writing-a-strategy.md
       - train-a-policy.md
+      - add-an-asset.md
   - Reference:
       - price-data.md
       - scenarios.md

@@ -1,11 +1,13 @@
-"""Finding a strategy or forecaster by name, file or entry point, and giving it checked options."""
+"""Finding a strategy, a forecaster or a kind of asset by name, file or entry point, and giving it checked options."""
 
+import copy
 import hashlib
 import importlib.util
 import inspect
 import sys
 import traceback
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from typing import Any, cast, get_type_hints
@@ -19,6 +21,14 @@ def split_file_reference(name: str) -> tuple[Path, str] | None:
     """The file and class of `path/to/file.py:ClassName`, or None for any other name."""
     path, _, class_name = name.rpartition(":")
     return (Path(path), class_name) if path.endswith(".py") else None
+
+
+def plugin_name(plugin: object) -> str:
+    """What results call a strategy or forecaster: its name, or its class's."""
+    if isinstance(plugin, str):
+        reference = split_file_reference(plugin)
+        return reference[1] if reference else plugin
+    return (plugin if isinstance(plugin, type) else type(plugin)).__name__
 
 
 def find_class(name: str, built_in: Mapping[str, str], group: str) -> type[Any]:
@@ -65,6 +75,43 @@ def construct(cls: type[Any], options: Mapping[str, Any], **supplied: Any) -> An
         raise
     except (Exception, SystemExit) as error:
         raise InputError(f"{cls.__name__} could not be set up: {error}. Check its options.") from error
+
+
+def instance(cls: Any, options: Mapping[str, Any], method: str, supplied: Mapping[str, Any]) -> Any:
+    if not callable(getattr(cls, method, None)):
+        raise InputError(f"{plugin_name(cls)} has no method {method}(). Add one.")
+    if isinstance(cls, type):
+        return construct(cls, options, **supplied)
+    if options:
+        raise InputError(f"options cannot be given to a {plugin_name(cls)} that is already made. Pass its class.")
+    # A copy, so that one run's state cannot leak into the next, nor one resource's into another's.
+    try:
+        return copy.deepcopy(cls)
+    except Exception as error:
+        raise InputError(f"{plugin_name(cls)} cannot be copied for the run: {error}. Pass its class.") from error
+
+
+@contextmanager
+def explained(name: str, part: object, method: str) -> Iterator[None]:
+    """Turn a mistake in a user's method into one message, with the line of their file."""
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        if is_built_in(part):
+            raise
+        where = f"{name}: {type(part).__name__}.{method}()"
+        if isinstance(error, InputError):
+            raise InputError(f"{where}: {str(error).removesuffix('.')}.") from error
+        raise mistake(where, error, [part]) from error
+
+
+def mistake(where: str, error: BaseException, parts: Iterable[object]) -> InputError:
+    """It names the deepest line of the traceback that is in the files of `parts`."""
+    members = (member for part in parts for member in vars(type(part)).values())
+    files = {member.__code__.co_filename for member in members if inspect.isfunction(member)}
+    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename in files]
+    line = f" ({frames[-1].filename}, line {frames[-1].lineno})" if frames else ""
+    return InputError(f"{where} raised {type(error).__name__}: {error}{line}. Correct its code.")
 
 
 def _parameters(cls: type[Any]) -> Mapping[str, inspect.Parameter]:

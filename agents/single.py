@@ -1,14 +1,11 @@
 """The agent of one resource. It runs a strategy, and turns a user's mistake into one clear message."""
 
-import inspect
-import traceback
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from agents.forecast.checked import Checked
 from agents.forecast.scoring import record_forecast
-from agents.plugins import is_built_in
+from agents.plugins import explained, is_built_in, mistake
 from agents.protocols import Bids, Forecaster, Resumable, Strategy
 from agents.view import View
 from markets.bidding.bids import Bid
@@ -46,36 +43,22 @@ class SingleAgent:
                 raise InputError(f"{self._where(view)}: {error}") from error
             if not self._own_code:
                 raise
-            raise InputError(
-                f"{self._where(view)} raised {type(error).__name__}: {error}{self._line(error)}. Correct its code."
-            ) from error
+            raise mistake(self._where(view), error, self._own_code) from error
         return {name: self._one_per_interval(answer, view)}
 
     def snapshot(self) -> dict[str, Any]:
         state = {}
         for role, part in self._parts.items():
             if isinstance(part, Resumable):
-                with self._explained(part, "snapshot"):
+                with explained(self.name, part, "snapshot"):
                     state[role] = part.snapshot()
         return state
 
     def restore(self, state: dict[str, Any]) -> None:
         for role, part in self._parts.items():
             if isinstance(part, Resumable):
-                with self._explained(part, "restore"):
+                with explained(self.name, part, "restore"):
                     part.restore(state[role])
-
-    @contextmanager
-    def _explained(self, part: object, method: str) -> Iterator[None]:
-        try:
-            yield
-        except (Exception, SystemExit) as error:
-            if is_built_in(part):
-                raise
-            raise InputError(
-                f"{self.name}: {type(part).__name__}.{method}() raised {type(error).__name__}: "
-                f"{error}{self._line(error)}. Correct its code."
-            ) from error
 
     def _one_per_interval(self, answer: Bids, view: View) -> Sequence[Bid | None]:
         count = view.window.count
@@ -100,17 +83,6 @@ class SingleAgent:
             f"{self.name}: strategy {type(self.strategy).__name__}, "
             f"bidding in {markets} for {view.calendar.label(view.window.start_s)}"
         )
-
-    def _line(self, error: BaseException) -> str:
-        """The deepest line of the user's own files in a traceback."""
-        files = {
-            member.__code__.co_filename
-            for part in self._own_code
-            for member in vars(type(part)).values()
-            if inspect.isfunction(member)
-        }
-        frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename in files]
-        return f" ({frames[-1].filename}, line {frames[-1].lineno})" if frames else ""
 
 
 def _is_bid(bid: object) -> bool:

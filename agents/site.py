@@ -23,7 +23,7 @@ class OutputOutlook:
 @dataclass(frozen=True, slots=True)
 class SiteOutlook:
     interconnection: Interconnection
-    # Of all the site's generators together.
+    # Of all the site's other parts together, but for its batteries. A load counts as negative.
     generation: OutputOutlook
     # The price below which they would rather not produce, and so what their surplus costs.
     curtail_below: float
@@ -33,9 +33,8 @@ class SiteOutlook:
     def room_mw(self, window: Window) -> tuple[Floats, Floats]:
         """The lowest and highest output at which this battery displaces no generation and breaks no limit."""
         site, generation_mw = self.interconnection, self.generation.over(window)
-        return -self.share * (site.import_mw + generation_mw), self.share * np.maximum(
-            site.export_mw - generation_mw, 0.0
-        )
+        down_mw, up_mw = np.maximum([site.import_mw + generation_mw, site.export_mw - generation_mw], 0.0)
+        return -self.share * down_mw, self.share * up_mw
 
     def surplus_mw(self, window: Window) -> Floats:
         """This battery's share of the output that the interconnection cannot carry."""

@@ -60,6 +60,11 @@ class Resource:
     def renewable(self) -> bool:
         return self.kind in (SOLAR, WIND)
 
+    @property
+    def is_battery(self) -> bool:
+        """Whether it is a store that is reported on its own, as a fleet's units are not."""
+        return self.storage is not None and self.group is None
+
     def with_cycle_price(self, price_per_mwh: float) -> "Resource":
         """As if each MWh discharged cost so much more in wear: how a budget of cycles enters a plan."""
         if self.storage is None or not price_per_mwh:

@@ -125,10 +125,8 @@ def _find(source: str | Path) -> Path:
 def _tables(data: Mapping[str, Any] | BaseModel) -> dict[str, Any]:
     """The keys that are set, as nested dicts. Other values are not copied, as one may be a user's strategy."""
     if isinstance(data, BaseModel):
-        fields = type(data).model_fields
-        data = {
-            field.alias or name: getattr(data, name) for name, field in fields.items() if name in data.model_fields_set
-        }
+        aliases = {name: field.alias for name, field in type(data).model_fields.items()}
+        data = {aliases.get(name) or name: value for name, value in data if name in data.model_fields_set}
     return {key: _tables(value) if isinstance(value, Mapping | Spec) else value for key, value in data.items()}
 
 

@@ -10,7 +10,7 @@ from markets.errors import InputError
 from scenarios.inputs import input_hashes
 from scenarios.schema.scenario import Scenario
 from sim.assembly import build_setup
-from sim.assets.battery.plain_schedule import add_plain_schedules
+from sim.assets.kinds import KINDS
 from sim.engine import Progress, simulate
 from sim.loop.run_setup import RunSetup
 from sim.store.reader import StoreReader
@@ -52,7 +52,8 @@ def run_setup(
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> StoreReader:
-    add_plain_schedules(setup)
+    for kind in KINDS:
+        kind.add_twins(setup)
     store = StoreWriter.open(out, setup, scenario, inputs, resume=resume, overwrite=overwrite)
     try:
         simulate(setup, store, progress)

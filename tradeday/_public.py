@@ -30,7 +30,10 @@ from scenarios.load import load_scenario as load_scenario
 from scenarios.options.table import Options as Options
 from scenarios.rule_sets import rule_set_text as rule_set_text, rule_sets as rule_sets
 from scenarios.schema.scenario import Scenario as Scenario
+from sim.assets.custom.interface import AssetKind as AssetKind, Delivery as Delivery
+from sim.assets.figures import Figure as Figure
 from sim.audit import Audit as Audit, Finding as Finding
+from sim.loop.plant import Instruction as Instruction
 from sim.operating.stepping import Step as Step
 from sim.planning.ageing import (
     annuity_factor as annuity_factor,

@@ -1,6 +1,6 @@
 """The CHP's `mpc` strategy: re-solve the commitment MILP at each gate, and bid the marginal cost of the plan."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
 import numpy as np
@@ -133,8 +133,13 @@ class ChpMpc:
     def _block(self, view: View, hours: int) -> tuple[ChpBlock, dict[str, Ints]]:
         """A kept model, and its rows that hold each reserve to the standing award."""
         if hours not in self._blocks:
-            model = Model(view.solver, maximize=True)
-            block = ChpBlock(model, self._site.chp, np.ones(hours), view.resource.products, view.rules)
+            model, chp = Model(view.solver, maximize=True), self._site.chp
+            if site := view.resource.site:
+                # It commits its unit without counting on the site's other parts.
+                chp = replace(
+                    chp, export_mw=min(chp.export_mw, site.export_mw), import_mw=min(chp.import_mw, site.import_mw)
+                )
+            block = ChpBlock(model, chp, np.ones(hours), view.resource.products, view.rules)
             standing = {name: model.constrain([(1.0, mw)], lower=0.0) for name, mw in block.reserves.items()}
             for name, rows in standing.items():
                 penalty = min(view.rules.reserve_bid_cap, _MOST_UNBACKED_PENALTY)

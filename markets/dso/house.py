@@ -29,7 +29,7 @@ from markets.solver import SolverOptions
 from markets.storage.projection import dispatch_range, project
 
 _FILLED = (
-    "the wholesale price was filled in, so stores, batteries and CHP plants made no trade. Standing blocks cleared at "
+    "the wholesale price was filled in, so stores and other bidding plants made no trade. Standing blocks cleared at "
     "it. To leave such days out, set prices.gaps = 'skip'"
 )
 

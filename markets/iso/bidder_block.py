@@ -1,4 +1,4 @@
-"""A resource that bids for itself, such as a battery, a CHP or a virtual bidder, in a clearing model."""
+"""A resource that bids for itself, of whatever kind, in a clearing model."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

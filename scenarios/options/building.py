@@ -7,11 +7,11 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from agents.catalogue import DEFAULT_STRATEGY
+from agents.plugins import plugin_name
 from markets.errors import InputError, suggest
 from scenarios.examples import example_names, sweep_names
 from scenarios.load import load_scenario
 from scenarios.options.table import ROWS, flag_of
-from scenarios.schema.bidder import plugin_name
 from scenarios.schema.scenario import Scenario
 
 PriceSource: TypeAlias = str | Path | pd.DataFrame

@@ -5,16 +5,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, PlainSerializer, ValidationInfo, field_validator
 
-from agents.plugins import split_file_reference
+from agents.plugins import plugin_name, split_file_reference
 from scenarios.schema.base import Spec, locate
-
-
-def plugin_name(plugin: object) -> str:
-    """What results call a strategy or forecaster: its name, or its class's."""
-    if isinstance(plugin, str):
-        reference = split_file_reference(plugin)
-        return reference[1] if reference else plugin
-    return (plugin if isinstance(plugin, type) else type(plugin)).__name__
 
 
 def _locate_file(plugin: Any, info: ValidationInfo) -> Any:

@@ -2,16 +2,16 @@
 
 import math
 from dataclasses import fields
-from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from agents.chp.machine import Chp
 from agents.chp.region import POWER, STEAM, Point, anticlockwise, extent, is_convex
 from markets.rules.products import ENERGY
-from scenarios.schema.base import AssetSpec, Efficiency, InputPath, NonNegative, Positive, Share, Spec
+from scenarios.schema.base import AssetSpec, Efficiency, NonNegative, Positive, Share
 from scenarios.schema.bidder import BidderSpec
+from scenarios.schema.site_series import SiteDemandSpec, SiteSeriesSpec, as_series
 
 # An extraction steam turbine, in shares of rated steam and power: more steam costs power and raises the minimum.
 DEFAULT_REGION = ((0.0, 0.25), (0.4, 0.2), (1.0, 0.45), (1.0, 0.85), (0.6, 1.0), (0.0, 1.0))
@@ -19,58 +19,15 @@ _CHP = Chp(DEFAULT_REGION, 1.0)
 Hours = Annotated[int, Field(ge=0, le=8760, strict=True)]
 
 
-class SeriesSpec(Spec):
-    """Values that repeat every day, or a column of a file. `scale` converts either, such as from kW."""
-
-    daily: tuple[NonNegative, ...] | None = None
-    file: InputPath | None = None
-    column: str | None = None
-    time_column: str | None = None
-    # The zone of time stamps that carry no offset. By default that of the trade day.
-    timezone: str | None = None
-    scale: Positive = 1.0
-    # The minutes that each value lasts. Without it a list fills one day, and a file's step is that of its rows.
-    step_min: Annotated[int, Field(ge=1, le=366 * 1440)] | None = None
-
-    @model_validator(mode="after")
-    def _one_source(self) -> Self:
-        if (self.daily is None) == (self.file is None):
-            raise ValueError('give a number, a list for one day, or a file as in {file = "site.csv"}')
-        if self.daily is not None:
-            if not self.daily or 288 % len(self.daily):
-                raise ValueError(f"{len(self.daily)} values do not divide a day. Give 1, 24, 48, 96 or 288")
-            if self.step_min is not None and self.step_min * len(self.daily) != 1440:
-                raise ValueError(
-                    f"{len(self.daily)} values of {self.step_min} minutes are not one day. "
-                    "Correct step_min, or put several days in a file"
-                )
-            for key in ("column", "time_column", "timezone", "forecast_column"):
-                if getattr(self, key, None) is not None:
-                    raise ValueError(f"{key} is for a file. Remove it, or set file")
-        return self
-
-
-class DemandSpec(SeriesSpec):
-    forecast_column: str | None = None
-
-
-def _series(value: Any) -> Any:
-    if isinstance(value, str | Path):
-        return {"file": value}
-    if isinstance(value, int | float):
-        return {"daily": [value]}
-    return {"daily": value} if isinstance(value, list | tuple) else value
-
-
 class ChpSpec(AssetSpec, BidderSpec):
     power_mw: Positive
     steam_mw: Positive
-    steam_demand_mw: Annotated[DemandSpec, BeforeValidator(_series)]
-    power_demand_mw: Annotated[DemandSpec, BeforeValidator(_series)] = DemandSpec(daily=(0.0,))
+    steam_demand_mw: Annotated[SiteDemandSpec, BeforeValidator(as_series)]
+    power_demand_mw: Annotated[SiteDemandSpec, BeforeValidator(as_series)] = SiteDemandSpec(daily=(0.0,))
     interpolate_demand: bool = False
     # None is 5% on a list, and for a file a forecast from its past.
     demand_forecast_error: Share | None = None
-    fuel_price_per_mmbtu: Annotated[SeriesSpec, BeforeValidator(_series)]
+    fuel_price_per_mmbtu: Annotated[SiteSeriesSpec, BeforeValidator(as_series)]
     operating_region: tuple[tuple[NonNegative, NonNegative], ...] | None = None
     steam_efficiency: Efficiency = _CHP.steam_efficiency
     power_efficiency: Efficiency = _CHP.power_efficiency

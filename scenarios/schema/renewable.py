@@ -46,9 +46,9 @@ class RenewableSpec(AssetSpec, ReliabilitySpec, BidderSpec):
 
 
 class SiteSpec(Spec):
-    """Batteries and generators behind one interconnection."""
+    """Assets behind one interconnection."""
 
-    # Their names. By default, every battery, solar and wind plant.
+    # Their names. By default, every battery, solar and wind plant, and every asset of a user's own kind.
     parts: Annotated[tuple[Name, ...], Field(min_length=1)] | None = None
     export_mw: Positive | None = None
     # By default the same as `export_mw`.

@@ -7,6 +7,7 @@ from pydantic import AfterValidator, Field, model_validator
 from scenarios.schema.base import AssetSpec, Day, Name, Placement, Spec
 from scenarios.schema.battery import BatterySpec
 from scenarios.schema.chp import ChpSpec
+from scenarios.schema.custom import CustomSpec
 from scenarios.schema.dso import DsoSpec
 from scenarios.schema.fleet import FleetSpec
 from scenarios.schema.iso import IsoSpec
@@ -51,6 +52,7 @@ class Scenario(Spec):
     site: dict[Name, SiteSpec] = Field(default_factory=dict)
     chp: dict[Name, ChpSpec] = Field(default_factory=dict)
     virtual: dict[Name, VirtualSpec] = Field(default_factory=dict)
+    asset: dict[Name, CustomSpec] = Field(default_factory=dict)
     iso: IsoSpec | None = None
     fleet: FleetSpec | None = None
     dso: DsoSpec | None = None
@@ -64,6 +66,6 @@ class Scenario(Spec):
     def wholesale_placements(self) -> dict[str, Placement]:
         """Everything that trades in the wholesale market, by its key in the scenario."""
         placed: dict[str, Placement] = {"dso": self.dso} if self.dso else {}
-        for kind in ("battery", "solar", "wind", "chp", "virtual"):
-            placed |= {f"{kind}.{name}": spec for name, spec in getattr(self, kind).items()}
+        for kind, tables in ((kind, tables) for kind, tables in self if isinstance(tables, dict)):
+            placed |= {f"{kind}.{name}": spec for name, spec in tables.items() if isinstance(spec, Placement)}
         return {key: spec for key, spec in placed.items() if not (isinstance(spec, AssetSpec) and spec.feeder_bus)}

@@ -13,7 +13,7 @@ from markets.errors import InputError
 from scenarios.prices.hours import says_ending
 from scenarios.prices.means import reading_grid
 from scenarios.schema.base import LARGEST
-from scenarios.schema.chp import SeriesSpec
+from scenarios.schema.site_series import SiteSeriesSpec
 from scenarios.tables import Table, instants, numbers, read_table
 
 _TIME_COLUMNS = ("interval_start", "timestamp", "datetime", "start", "date", "time", "day", "month")
@@ -44,12 +44,12 @@ class SeriesGrid:
     # Before a real gate the days are still to come, so a file may end early.
     may_end_early: bool = False
 
-    def demand(self, spec: SeriesSpec, key: str, interpolate: bool, column: str | None = None) -> Floats:
+    def demand(self, spec: SiteSeriesSpec, key: str, interpolate: bool, column: str | None = None) -> Floats:
         if spec.file is None:
             return self._daily(spec, key, interpolate)
         return self._on_grid(key, *self._demand_rows(spec, key, column or spec.column), interpolate)
 
-    def metered(self, spec: SeriesSpec, key: str) -> Metered:
+    def metered(self, spec: SiteSeriesSpec, key: str) -> Metered:
         """A file's demand as its bidder learns it. Not interpolated, or a reading would tell of the row after it."""
         table, starts, ends, values = self._demand_rows(spec, key, spec.column)
         mw, window = self._on_grid(key, table, starts, ends, values, False), self.window
@@ -64,7 +64,7 @@ class SeriesGrid:
             self._note(key, words)
         return Metered(mw, known_s, float(np.append(np.nan, values[ends <= window.start_s])[-1]))
 
-    def _demand_rows(self, spec: SeriesSpec, key: str, column: str | None) -> tuple[Table, Ints, Ints, Floats]:
+    def _demand_rows(self, spec: SiteSeriesSpec, key: str, column: str | None) -> tuple[Table, Ints, Ints, Floats]:
         """Starts, ends and values. Each row lasts the file's usual step, so a missing row is a gap."""
         table, starts, values = self._rows(spec, key, column)
         step_s = self._step_s(spec, table, starts)
@@ -75,7 +75,7 @@ class SeriesGrid:
         ends = np.append(np.where(np.diff(starts) > longest_s, starts[:-1] + step_s, starts[1:]), starts[-1] + step_s)
         return table, starts, ends, values
 
-    def price(self, spec: SeriesSpec, key: str) -> Floats:
+    def price(self, spec: SiteSeriesSpec, key: str) -> Floats:
         """Each row of a file lasts until the next, as over a weekend, and the last as long as the longest."""
         if spec.file is None:
             return self._daily(spec, key, False)
@@ -98,14 +98,14 @@ class SeriesGrid:
         if (note := f"{key}: {words}.") not in self.notes:
             self.notes.append(note)
 
-    def _step_s(self, spec: SeriesSpec, table: Table, starts: Ints) -> int:
+    def _step_s(self, spec: SiteSeriesSpec, table: Table, starts: Ints) -> int:
         if spec.step_min is None:
             return int(np.median(np.diff(starts))) if len(starts) > 1 else HOUR_S
         if len(starts) > 1 and np.median(np.diff(starts)) < 0.9 * 60 * spec.step_min:
             raise InputError(f"{table.label}: its rows are less than {spec.step_min} minutes apart. Correct step_min.")
         return 60 * spec.step_min
 
-    def _daily(self, spec: SeriesSpec, key: str, interpolate: bool) -> Floats:
+    def _daily(self, spec: SiteSeriesSpec, key: str, interpolate: bool) -> Floats:
         values = np.array(spec.daily) * spec.scale
         if spec.step_min is None and len(values) not in (1, 24):
             words = f"its {len(values)} values were taken as one day, in steps of {1440 // len(values)} minutes"
@@ -116,7 +116,7 @@ class SeriesGrid:
             grid = np.interp(place, np.arange(len(values)) + 0.5, values, period=len(values))
         return grid
 
-    def _rows(self, spec: SeriesSpec, key: str, column: str | None) -> tuple[Table, Ints, Floats]:
+    def _rows(self, spec: SiteSeriesSpec, key: str, column: str | None) -> tuple[Table, Ints, Floats]:
         """The start and value of each row that has one, in order of time."""
         assert spec.file is not None
         table = read_table(spec.file)
@@ -136,7 +136,7 @@ class SeriesGrid:
             raise table.error(int(clash.argmax()), time_column, problem)
         return table, distinct, values[first] * spec.scale
 
-    def _doubt_names(self, spec: SeriesSpec, key: str, column: str, time_column: str) -> None:
+    def _doubt_names(self, spec: SiteSeriesSpec, key: str, column: str, time_column: str) -> None:
         unit, others = ("MW", _OTHER_POWER) if key.endswith("_mw") else ("money per MMBtu", _OTHER_FUEL)
         if spec.scale == 1 and others & _words(column):
             self._note(key, f"column '{column}' was read as {unit}, although it names another unit. Set scale")

@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
+from agents.plugins import plugin_name
 from markets.errors import InputError, suggest
 from scenarios.examples import BUNDLED_SWEEPS, example_names, sweep_names
 from scenarios.load import ScenarioSource, parse_value
-from scenarios.schema.bidder import plugin_name
 from scenarios.schema.documents import read_toml
 from scenarios.schema.scenario import Scenario
 from scenarios.sweeps.keys import case_scenario, in_full, is_duration

@@ -23,6 +23,7 @@ from scenarios.schema.iso import ErrorSpec, IsoSpec
 from scenarios.schema.scenario import Scenario
 from sim.assembly.iso_series import SeriesBook
 from sim.assembly.iso_system import build_system
+from sim.assets.kinds import KINDS
 from sim.loop.run_setup import RunSetup, Venue
 
 _LONGEST_DAYS = 10 * 366
@@ -144,23 +145,6 @@ def _with_own_products(layers: Sequence[Layer], rules: Rules, system: System) ->
     return tuple(replace(layer, products=(*layer.products, *bought.get(layer.name, ()))) for layer in layers)
 
 
-def system_of(setup: RunSetup) -> System:
-    """The network, offers and load forecast: public knowledge, which a bidder may be given."""
-    return outturn_of(setup).system
-
-
-def outturn_of(setup: RunSetup) -> Outturn:
-    """What each layer will really clear. A bidder that is given this has foresight, and must be marked so."""
-    return house_of(setup).outturn
-
-
-def house_of(setup: RunSetup) -> IsoHouse:
-    house = setup.venues[0].house
-    if not isinstance(house, IsoHouse):
-        raise InputError("this needs a market that an ISO clears. Add an [iso] table.")
-    return house
-
-
 def _played(rule_set: RuleSet, last: str) -> tuple[Layer, ...]:
     """The ISO commits day-ahead, starts fast units in the FMM and dispatches in RTD, each at its own prices."""
     layers = rule_set.layers[: rule_set.layer_names.index(last) + 1]
@@ -207,14 +191,7 @@ def _check_penalties(system: System, rules: Rules) -> None:
 
 
 def _check_names(system: System, scenario: Scenario) -> None:
-    own = [
-        *scenario.battery,
-        *scenario.chp,
-        *scenario.solar,
-        *scenario.wind,
-        *scenario.virtual,
-        *(key for key in ("fleet", "dso") if getattr(scenario, key)),
-    ]
+    own = [name for kind in KINDS for name in kind.tables(scenario)]
     names = [name for name, _, _ in parties(system)]
     counts = Counter([*names, OPERATOR, SYSTEM, *own])
     for name in (*names, OPERATOR):

@@ -210,9 +210,3 @@ def _needs(
         for layer in (x for x in sold_in if x.name != FMM or market.rules.fmm_reserve_share):
             needs.add(Need(layer.name, node, product, max(since_s, layer.ancillary_from_s(calendar)), until_s))
     return needs
-
-
-def empty_twin(setup: RunSetup, venue: Venue, series: Sequence[PriceSeries]) -> RunSetup:
-    """A replay's days again, at a copy of `venue` that has a clearing house of its own and no resources yet."""
-    house = Replay(series, venue.rules, setup.solver, setup.filled)
-    return replace(setup, venues=[replace(venue, house=house, members=[])], about={}, notes=[], twins=[])

@@ -1,89 +1,66 @@
 """Which resources share an interconnection, and its limits."""
 
 import math
-from dataclasses import replace
+from collections.abc import Mapping
+from typing import Any
 
 from markets.errors import InputError, suggest
 from markets.resources import Interconnection
-from markets.settlement.contracts import Contracts
-from scenarios.schema.renewable import RenewableSpec
+from scenarios.schema.battery import BatterySpec
+from scenarios.schema.renewable import RenewableSpec, SiteSpec
 from scenarios.schema.scenario import Scenario
+from sim.assets.kinds import KINDS
 from sim.assets.placing import about_key
+from sim.loop.run_setup import RunSetup
 
 
-def site_parts(scenario: Scenario) -> dict[str, tuple[str, ...]]:
-    """By site, the names of its batteries and generators."""
-    known = {**scenario.battery, **scenario.solar, **scenario.wind}
-    parts: dict[str, tuple[str, ...]] = {}
+def join_assets(setup: RunSetup, scenario: Scenario) -> None:
+    """Every asset of the scenario, each behind its site's interconnection if it has one."""
     for site, spec in scenario.site.items():
         with about_key(f"site.{site}.parts"):
-            names = tuple(dict.fromkeys(spec.parts or known))
-            for name in names:
-                if name not in known:
-                    raise InputError(f"there is no battery, solar or wind plant '{name}'. {suggest(name, known)}")
-                if any(name in others for others in parts.values()):
-                    raise InputError(f"{name} is in another site too. List each site's own.")
-                if known[name].feeder_bus or getattr(known[name], "regulation_energy_management", False):
-                    raise InputError(
-                        f"{name} cannot be in a site with feeder_bus or regulation_energy_management. Remove one."
-                    )
-            if not names:
-                raise InputError("the site has no part. Add a battery, solar or wind plant.")
-            if len({known[name].node or scenario.prices.node for name in names}) > 1:
-                raise InputError("they share a meter, so give them all the same node.")
-            parts[site] = names
-    return parts
+            parts = _parts(setup, scenario, site, spec)
+        setup.sites |= dict.fromkeys(parts, _interconnection(site, spec, parts))
+    for kind in KINDS:
+        if kind.tables(scenario):
+            kind.join(setup, scenario)
+    for shared in dict.fromkeys(setup.sites.values()):
+        if len({asset.resource.node for _, asset in setup.assets if asset.resource.site == shared}) > 1:
+            raise InputError(f"site.{shared.name}.parts: they share a meter, so give them all the same node.")
 
 
-def sites_by_part(scenario: Scenario) -> dict[str, Interconnection]:
-    generators: dict[str, RenewableSpec] = {**scenario.solar, **scenario.wind}
-    found: dict[str, Interconnection] = {}
-    for site, names in site_parts(scenario).items():
-        spec = scenario.site[site]
-        export_mw = spec.export_mw or math.inf
-        import_mw = (export_mw if spec.import_mw is None else spec.import_mw) if spec.grid_charging else 0.0
-        if spec.coupling == "dc":
-            inverters = [generators[name].inverter_mw for name in names if name in generators]
-            if not inverters or None in inverters:
-                raise InputError(
-                    f'site.{site}: coupling = "dc" shares the generators\' inverters. Set inverter_mw on each.'
-                )
-            # All that the site sells or buys passes through them.
-            export_mw, import_mw = (min(mw, sum(filter(None, inverters))) for mw in (export_mw, import_mw))
-        found |= dict.fromkeys(names, Interconnection(site, export_mw, import_mw))
-    return found
+def _parts(setup: RunSetup, scenario: Scenario, site: str, spec: SiteSpec) -> dict[str, Any]:
+    """Their tables, by name."""
+    known = {name: (kind, table) for kind in KINDS for name, table in kind.tables(scenario).items()}
+    able = [name for name, (kind, _) in known.items() if not kind.no_site]
+    names = spec.parts or [name for name in able if known[name][0].in_site_unless_listed]
+    for name in names:
+        if name not in known:
+            raise InputError(f"there is no asset '{name}'. {suggest(name, able)}")
+        kind, table = known[name]
+        if kind.no_site:
+            raise InputError(f"{name} cannot be in a site, because {kind.no_site}. Take it out.")
+        if name in setup.sites:
+            raise InputError(f"{name} is in another site too. List each site's own.")
+        if getattr(table, "feeder_bus", None) or getattr(table, "regulation_energy_management", False):
+            raise InputError(f"{name} cannot be in a site with feeder_bus or regulation_energy_management. Remove one.")
+    if not names:
+        raise InputError("the site has no part. Add a battery, solar or wind plant, or list its parts.")
+    if not spec.parts and (outside := [name for name in able if name not in names]):
+        setup.notes.append(f"site.{site} leaves out {' and '.join(outside)}. To change that, list its parts.")
+    return {name: known[name][1] for name in names}
 
 
-def is_dc_coupled(scenario: Scenario, part: str) -> bool:
-    return any(part in names and scenario.site[site].coupling == "dc" for site, names in site_parts(scenario).items())
-
-
-def battery_contracts(scenario: Scenario, notes: list[str]) -> dict[str, Contracts]:
-    """By battery. Those of a site sell no more resource adequacy between them than its interconnection carries."""
-    found: dict[str, Contracts] = {}
-    for name, spec in scenario.battery.items():
-        with about_key(f"battery.{name}"):
-            if contracts := spec.contracts(spec.storage()):
-                found[name] = contracts
-    sites = sites_by_part(scenario)
-    stated = {name for name, x in scenario.battery.items() if x.resource_adequacy and x.resource_adequacy.mw}
-    for site in dict.fromkeys(sites.values()):
-        sold = {
-            name: x.resource_adequacy for name, x in found.items() if x.resource_adequacy and sites.get(name) == site
-        }
-        sold_mw, stated_mw = sum(x.mw for x in sold.values()), sum(sold[name].mw for name in sold if name in stated)
-        if sold_mw <= site.export_mw + 1e-9:
-            continue
-        if stated_mw >= site.export_mw:
+def _interconnection(site: str, spec: SiteSpec, parts: Mapping[str, Any]) -> Interconnection:
+    export_mw = spec.export_mw or math.inf
+    import_mw = (export_mw if spec.import_mw is None else spec.import_mw) if spec.grid_charging else 0.0
+    if spec.coupling == "dc":
+        inverters = [table.inverter_mw for table in parts.values() if isinstance(table, RenewableSpec)]
+        if not inverters or None in inverters:
             raise InputError(
-                f"site.{site.name}: its batteries sell {sold_mw:g} MW of resource adequacy, and it exports at most "
-                f"{site.export_mw:g} MW. Lower resource_adequacy.mw."
+                f'site.{site}: coupling = "dc" shares the generators\' inverters. Set inverter_mw on each.'
             )
-        for name in (name for name in sold if name not in stated):
-            mw = sold[name].mw * (site.export_mw - stated_mw) / (sold_mw - stated_mw)
-            found[name] = replace(found[name], resource_adequacy=replace(sold[name], mw=mw))
-            notes.append(
-                f"{name}: resource adequacy is paid on the {mw:g} MW that site.{site.name} can export for it "
-                "(resource_adequacy.mw)."
-            )
-    return found
+        for name in (name for name, table in parts.items() if not isinstance(table, RenewableSpec | BatterySpec)):
+            raise InputError(f'site.{site}: {name} is not behind the inverters that coupling = "dc" shares. Remove it.')
+        # All that the site sells or buys passes through them.
+        export_mw, import_mw = (min(mw, sum(filter(None, inverters))) for mw in (export_mw, import_mw))
+    return Interconnection(site, export_mw, import_mw)

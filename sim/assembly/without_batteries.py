@@ -1,59 +1,64 @@
 """The twin of a run in which its sites have no batteries, which tells what those add."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import date
 from functools import partial
-from typing import Any
 
+from markets.log import WARNING
 from scenarios.schema.scenario import Scenario
-from sim.assembly.replay import empty_twin
-from sim.assembly.sites import site_parts
-from sim.assets.renewable.assembly import add_renewables
+from sim.assembly.sites import join_assets
+from sim.assets.kinds import KINDS
+from sim.loop.records import Row, dispatch_column
 from sim.loop.run_setup import RunSetup, Twin
-from sim.results.site import ALONE, CREDIT, CREDIT_ALONE
+from sim.results.site import ALONE, COSTS_ALONE, CREDIT, CREDIT_ALONE, WARNINGS_ALONE
 
 
-def add_generators_alone(setup: RunSetup, scenario: Scenario, build: Callable[[Scenario], RunSetup]) -> None:
-    parts = site_parts(scenario)
-    alone = {site: tuple(name for name in names if name not in scenario.battery) for site, names in parts.items()}
-    alone = {site: names for site, names in alone.items() if 0 < len(names) < len(parts[site])}
-    if not alone or setup.unplayed:
+def add_sites_without_batteries(setup: RunSetup, scenario: Scenario, build: Callable[[Scenario], RunSetup]) -> None:
+    assets = {asset.resource.account: asset for _, asset in setup.assets}
+    batteries = {name for name in setup.sites if assets[name].resource.is_battery}
+    mixed = {setup.sites[name] for name in batteries} & {x for name, x in setup.sites.items() if name not in batteries}
+    if not mixed or setup.unplayed:
         return
-    generators = tuple(name for names in alone.values() for name in names)
-    gone = {name for site in alone for name in parts[site]} - set(generators)
-    if setup.prices is not None:
-        # Nothing else moves a replayed price, so nothing else need be played.
-        gone = {*scenario.battery, *scenario.solar, *scenario.wind} - set(generators)
-        parts = {}
-    kept = {
-        kind: {name: spec for name, spec in getattr(scenario, kind).items() if name not in gone}
-        for kind in ("battery", "solar", "wind")
-    }
-    sites = {site: scenario.site[site].model_copy(update={"parts": names}) for site, names in (parts | alone).items()}
-    others = [] if setup.prices is not None else [*scenario.chp.values(), *scenario.virtual.values()]
-    specs = [*(spec for specs in kept.values() for spec in specs.values()), *others]
-    if not all(isinstance(spec.strategy, str | None) for spec in specs):
+    others = tuple(name for name, site in setup.sites.items() if site in mixed and name not in batteries)
+    # Nothing else moves a replayed price, so there nothing else need be played.
+    kept = set(others) if setup.prices else set(assets) - {name for name in batteries if setup.sites[name] in mixed}
+    tables = {kind.name: {name: x for name, x in kind.tables(scenario).items() if name in kept} for kind in KINDS}
+    if not all(isinstance(getattr(x, "strategy", None), str | None) for own in tables.values() for x in own.values()):
         setup.notes.append(
             "What a site's batteries add is left out, since a strategy given as an object cannot bid twice."
         )
         return
-    without = scenario.model_copy(update={**kept, "site": sites})
-    plants = {**scenario.solar, **scenario.wind}
-    credited = [name for name in generators if name in plants and plants[name].production_credit_per_mwh]
-    twin = build(without) if setup.prices is None else _replayed(setup, without)
-    setup.twins.append(Twin(ALONE, twin, generators, partial(_credits, credited)))
+    changes: dict[str, object] = {
+        key: own if isinstance(getattr(scenario, key), Mapping) else own.get(key) for key, own in tables.items()
+    }
+    parts = {
+        key: tuple(x for x, site in setup.sites.items() if site.name == key and x in kept) for key in scenario.site
+    }
+    changes["site"] = {key: scenario.site[key].model_copy(update={"parts": own}) for key, own in parts.items() if own}
+    without = scenario.model_copy(update=changes)
+    if setup.prices is None:
+        twin = build(without)
+    else:
+        join_assets(twin := setup.empty_twin(setup.venues[0], setup.prices.series), without)
+    credited = [name for name in others if (terms := assets[name].contracts) and terms.production_credit_per_mwh]
+    fuelled = [name for name in others if not assets[name].resource.renewable]
+    units = {x.resource.name: x.resource.account for _, x in setup.assets if x.resource.account in others}
+    setup.twins.append(Twin(ALONE, twin, tuple(units), partial(_readout, credited, fuelled, units)))
 
 
-def _credits(
-    names: Sequence[str], day: date, tables: Mapping[str, list[tuple[Any, ...]]]
+def _readout(
+    credited: Sequence[str],
+    fuelled: Sequence[str],
+    units: Mapping[str, str],
+    day: date,
+    tables: Mapping[str, list[Row]],
 ) -> Iterator[tuple[str, str, str, float]]:
-    for name in names:
+    for name in credited:
         amounts = (amount for _, unit, _, charge, *_, amount in tables["ledger"] if (unit, charge) == (name, CREDIT))
         yield day.isoformat(), name, CREDIT_ALONE, sum(amounts, 0.0)
-
-
-def _replayed(setup: RunSetup, scenario: Scenario) -> RunSetup:
-    assert setup.prices is not None
-    twin = empty_twin(setup, setup.venues[0], setup.prices.series)
-    add_renewables(twin, scenario)
-    return twin
+    warnings = Counter(subject for _, subject, kind, _ in tables["events"] if kind == WARNING)
+    for name in fuelled:
+        rows = (row for row in tables["dispatch"] if units.get(row[dispatch_column("unit")]) == name)
+        yield day.isoformat(), name, COSTS_ALONE, sum((row[dispatch_column("cost")] for row in rows), 0.0)
+        yield day.isoformat(), name, WARNINGS_ALONE, warnings[name]

@@ -1,1 +1,1 @@
-"""assets"""
+"""The kinds of asset, a folder each, and the tools that they share."""

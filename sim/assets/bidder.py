@@ -1,6 +1,5 @@
 """Making the strategy and forecaster that a resource's table names."""
 
-import copy
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,13 +9,13 @@ from agents.forecast.issued import Issued, Issues
 from agents.forecast.leaks import holds_outcomes
 from agents.forecast.perfect import Perfect
 from agents.forecast.regression import Regression
-from agents.plugins import accepts, construct, find_class, is_built_in
+from agents.plugins import accepts, construct, find_class, instance, is_built_in, plugin_name
 from agents.protocols import Forecaster
 from agents.single import SingleAgent
 from markets.calendar import ONE_DAY, Window
 from markets.errors import InputError
 from markets.rules.products import price_column
-from scenarios.schema.bidder import BidderSpec, ForecastFile, ForecastUser, plugin_name
+from scenarios.schema.bidder import BidderSpec, ForecastFile, ForecastUser
 from scenarios.series.forecasts import read_forecasts
 from sim.loop.run_setup import RunSetup, Venue
 
@@ -43,10 +42,9 @@ def make_agent(
             supplied["forecaster"] = _shared(venue, node, spec, supplied["forecaster"])
     elif spec.forecaster is not None or spec.forecaster_options:
         raise InputError(f"strategy {about['strategy']} takes no forecaster. Remove the forecaster.")
-    strategy = _instance(cls, spec.options, "bid", supplied)
+    strategy = instance(cls, spec.options, "bid", supplied)
     about["foresight"] |= isinstance(getattr(strategy, "forecaster", None), Perfect)
-    # A replay whose timetable shows prices early shows them to every bidder.
-    about["foresight"] |= setup.prices is not None and bool(setup.about.get("foresight"))
+    about["foresight"] |= shows_prices_early(setup)
     if getattr(strategy, "trade_spread", False):
         about["trade_spread"] = True
         setup.notes.append(
@@ -54,6 +52,11 @@ def make_agent(
             "conduct rules may forbid that, and the gaps may not last. To stop it, set options.trade_spread = false."
         )
     return SingleAgent(name, strategy, supplied.get("forecaster")), about
+
+
+def shows_prices_early(setup: RunSetup) -> bool:
+    """A replay whose timetable does so shows them to every bidder."""
+    return setup.prices is not None and bool(setup.about.get("foresight"))
 
 
 def make_forecaster(
@@ -73,7 +76,7 @@ def make_forecaster(
         if setup.prices is None or venue is not setup.venues[0]:
             raise InputError("the perfect forecaster needs replayed prices. Choose another for a simulated market.")
         supplied["true_prices"] = setup.prices.at(node)
-    forecaster: Forecaster = _instance(cls, options, "forecast", supplied)
+    forecaster: Forecaster = instance(cls, options, "forecast", supplied)
     leaks = cls is Issued and _leaks(setup, venue, node, supplied["issues"])
     facts = {"forecaster": plugin_name(chosen), "foresight": leaks or isinstance(forecaster, Perfect)}
     return forecaster if is_built_in(forecaster) else Checked(forecaster), facts
@@ -111,17 +114,3 @@ def _leaks(setup: RunSetup, venue: Venue, node: str, issues: Mapping[tuple[str, 
     if leaked and note not in setup.notes:
         setup.notes.append(note)
     return bool(leaked)
-
-
-def _instance(cls: Any, options: Mapping[str, Any], method: str, supplied: Mapping[str, Any]) -> Any:
-    if not callable(getattr(cls, method, None)):
-        raise InputError(f"{plugin_name(cls)} has no method {method}(). Add one.")
-    if isinstance(cls, type):
-        return construct(cls, options, **supplied)
-    if options:
-        raise InputError(f"options cannot be given to a {plugin_name(cls)} that is already made. Pass its class.")
-    # A copy, so that one run's state cannot leak into the next, nor one resource's into another's.
-    try:
-        return copy.deepcopy(cls)
-    except Exception as error:
-        raise InputError(f"{plugin_name(cls)} cannot be copied for the run: {error}. Pass its class.") from error

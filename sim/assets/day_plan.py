@@ -9,6 +9,7 @@ import numpy as np
 from markets.arrays import Floats
 from markets.calendar import Window
 from markets.prices import PriceSeries
+from markets.resources import Resource
 from markets.rules import Rules
 from markets.rules.layers import Layer
 from markets.rules.products import price_column
@@ -73,6 +74,19 @@ class DayPlan:
         change_mw = np.diff(positions_mw, axis=0, prepend=0.0)
         no_reserves = np.zeros((len(change_mw), 0, day.count))
         return cls(day, change_mw.clip(0), (-change_mw).clip(0), no_reserves, metered_mw)
+
+    @classmethod
+    def of_output(cls, access: Access, resource: Resource, day: Window, output_mw: Floats) -> "DayPlan":
+        """Energy only. Each earlier layer bets on its spread to the next, and the last is physical."""
+        prices = [access.price(layer, day) for layer in access.layers]
+        positions_mw = np.zeros((len(prices), day.count))
+        for row in range(len(prices) - 1):
+            spread = prices[row] - prices[row + 1].reshape(len(prices[row]), -1).mean(axis=1)
+            spread = np.repeat(spread, day.count // len(spread))
+            bet_mw = np.where(spread > 0, resource.max_mw, resource.min_mw)
+            positions_mw[row] = np.where(np.abs(spread) > 1e-9, bet_mw, positions_mw[row - 1])
+        positions_mw[-1] = output_mw
+        return cls.of_positions(day, positions_mw, output_mw)
 
     @property
     def schedule_mw(self) -> Floats:

@@ -13,8 +13,7 @@ from markets.rules.layers import Layer
 from markets.rules.products import ENERGY
 from markets.settlement.day_book import DayBook, physical_value, settle
 from sim.assets.day_plan import Access, DayPlan
-from sim.assets.figures import Figures
-from sim.results.summary import is_energy
+from sim.assets.figures import Figures, is_energy
 
 
 class Tally:
@@ -30,22 +29,26 @@ class Tally:
         self.daily_revenue: list[float] = []
         self._by_charge: dict[str, float] = defaultdict(float)
         self._by_market: dict[str, float] = defaultdict(float)
-        self._physical_value = self._own_costs = self._gap = 0.0
-        self.injected_mwh = self.discharged_mwh = 0.0
+        self.physical_value = self._own_costs = self._gap = 0.0
+        self.injected_mwh = self.discharged_mwh = self.step_h = 0.0
         # Each further series, summed over all intervals.
         self.sums: dict[str, float] = defaultdict(float)
         self._warned: dict[str, list[int]] = defaultdict(list)
         # [layer, sold or bought, MWh or money]
         self._volumes = np.zeros((len(access.layers), 2, 2))
 
+    @property
+    def profit(self) -> float:
+        return sum(self.daily_revenue) - self._own_costs
+
     def add(self, plan: DayPlan) -> None:
-        book, revenue = self._book(plan), 0.0
+        book, revenue, self.step_h = self._book(plan), 0.0, plan.day.step_h
         for lines in settle(book, self._rules):
             amount = float(lines.amount.sum())
             self._by_charge[lines.charge] += amount
             self._by_market[lines.market] += amount
             revenue += amount
-        self._physical_value += physical_value(book)
+        self.physical_value += physical_value(book)
         for row, volumes in enumerate(self._volumes):
             traded_mwh = np.array([plan.sold_mw[row], plan.bought_mw[row]]) * plan.day.step_h
             volumes += np.column_stack([traded_mwh.sum(axis=1), traded_mwh @ book.fine_price(row)])
@@ -68,11 +71,11 @@ class Tally:
             "markets": [layer.name for layer in self.access.layers],
             "products": [name for name in self.access.products if name == ENERGY or name in self.access.reserves],
             "revenue": revenue,
-            "physical_value": self._physical_value,
-            "spread_value": energy - self._physical_value,
+            "physical_value": self.physical_value,
+            "spread_value": energy - self.physical_value,
             "ancillary_value": sum((amount for name, amount in self._by_charge.items() if not is_energy(name)), 0.0),
             "own_costs": own_costs,
-            "profit": revenue - own_costs,
+            "profit": self.profit,
             "optimality_gap": self._gap,
             "by_charge": {charge: amount for charge, amount in self._by_charge.items() if abs(amount) > 1e-4},
             "by_market": dict(self._by_market),

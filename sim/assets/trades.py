@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from markets.arrays import Floats, Ints
 from markets.blocks.regulation import leave_room_for_energy_bids
+from markets.blocks.resource import ResourceBlock
 from markets.blocks.terms import scaled
 from markets.calendar import Window
 from markets.replay.increments import most_added_mw
@@ -156,3 +158,28 @@ class Trades:
 
 def _spread(variables: Ints, count: int) -> Ints:
     return np.repeat(variables, count // len(variables))
+
+
+class Scheduled(NamedTuple):
+    """A resource in a day's programme: what it does, and the trades that add up to that."""
+
+    block: ResourceBlock
+    trades: Trades
+
+    def load(self, day: Window, available: Floats) -> None:
+        self.block.limit(available)
+        self.trades.derate(available)
+        self.trades.load(day)
+
+
+class JointPart(Protocol):
+    """One resource's share of a programme that holds several."""
+
+    # Whether a day starts where the last one ended. Its days are then built anew, and are planned once, in order.
+    carries_state: bool
+
+    def add_to(self, model: Model, day: Window) -> Scheduled: ...
+
+    def load(self, own: Scheduled, day: Window) -> None: ...
+
+    def read(self, own: Scheduled, solution: Solution, day: Window) -> DayPlan: ...

@@ -110,6 +110,9 @@ def own_costs_are_counted(unit: Evidence, audit: Auditor) -> None:
     storage = unit.resource.storage
     if storage is None and (unit.settled or unit.resource.kind == "chp" or unit.unit.venue == "feeder"):
         return
+    if "declared" in unit.unit.about:
+        audit.skipped.append(f"{unit.name} is of a user's own kind: its own costs and readings are not checked.")
+        return
     owed = unit.discharged_mwh * (storage.wear_cost_per_mwh if storage else 0.0)
     wrong = np.abs(unit.column("cost") - owed)
     audit.require("own costs are the wear on what was discharged", unit.name, unit.start_s, wrong, owed)

@@ -23,16 +23,21 @@ def check(store: StoreReader, summary: _Figures, audit: Audit) -> None:
 
 def _sites(store: StoreReader, summary: _Figures) -> _Compared:
     for site, totals in summary.get("sites", {}).items():
-        names = [name for name, x in store.units.items() if x.resource.site and x.resource.site.name == site]
+        parts = (unit.resource for unit in store.units.values())
+        names = list(dict.fromkeys(x.account for x in parts if x.site and x.site.name == site))
         keys = ("net_revenue", "profit", "contract_revenue", "stored_energy_value", "adds_to_site", "net_present_value")
         sums = {key: sum(summary["resources"][name].get(key, 0.0) for name in names) for key in keys}
         due = {key: sums[key] for key in keys[:4]}
         if any("contract_revenue" in summary["resources"][name] for name in names):
             due["merchant_revenue"] = sums["net_revenue"] - sums["contract_revenue"]
         if "battery_adds" in totals:
-            stored = store.rows("SELECT subject, total(value) FROM figures WHERE name = 'generators_alone' GROUP BY 1")
-            due["generators_alone"] = sum(value for name, value in stored if name in names)
-            due["battery_adds"] = sums["net_revenue"] + sums["stored_energy_value"] - due["generators_alone"]
+            query = "SELECT subject, total(value) FROM figures WHERE name = ? GROUP BY 1"
+            revenue, costs = (store.rows(query, [key]) for key in ("generators_alone", "own_costs_alone"))
+            due["generators_alone"] = sum(value for name, value in revenue if store.account(name) in names)
+            more_cost = sum(summary["resources"][name]["own_costs"] - value for name, value in costs if name in names)
+            due["battery_adds"] = (
+                sums["net_revenue"] + sums["stored_energy_value"] - due["generators_alone"] - more_cost
+            )
             yield f"what the batteries of the site {site} add", sums["adds_to_site"], due["battery_adds"]
         if "net_present_value" in totals:
             due["net_present_value"] = sums["net_present_value"]

@@ -38,6 +38,8 @@ class Tally:
             sums["injected_mwh"] += metered_mw.clip(min=0).sum() * unit.hours
             sums["withdrawn_mwh"] -= metered_mw.clip(max=0).sum() * unit.hours
             sums["imbalance_mwh"] += np.abs(imbalance_mw).sum() * unit.hours
+        for figure in unit.unit.about.get("declared", {}).get("figures", ()):
+            sums[figure["key"]] += unit.reading(figure["key"]).sum()
         sums["_kw"] += 1000 * max(resource.max_mw, 0.0)
         if (storage := resource.storage) is not None and not unit.settled:
             closing_mwh = unit.column("soc_mwh")[-1]

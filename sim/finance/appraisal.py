@@ -8,6 +8,7 @@ import numpy as np
 from markets.arrays import Floats
 from scenarios.schema.project import Terms
 from sim.assets.figures import Figures
+from sim.assets.kinds import kind_of
 from sim.finance import resampling
 from sim.finance.capacity import capacity_by_year
 from sim.finance.fading import Workers, dispatched
@@ -123,11 +124,14 @@ def _notes(model: ProForma, history: History) -> Iterator[str]:
         yield "production_credit_years changes nothing without a solar or wind plant's production_credit_per_mwh."
     if terms.debt_share:
         yield "The cash flow, its present value and its rate of return are the owner's, after debt."
-    if any(record.total("own_costs") for record in history.records):
+    if history.asset.energy_kwh and any(record.total("own_costs") for record in history.records):
         yield (
             "The run's wear cost guided its bids and is not counted as cash. "
             "For a cost by the MWh, set variable_cost_per_mwh."
         )
+    resources = history.records[0].summary["resources"]
+    for name in (name for name in history.asset.parts if kind_of(resources[name]).pays_own_costs):
+        yield f"The merchant revenue of {name} is net of its own costs and income, which are counted as cash."
     if terms.augments and model.capacity.added.any():
         years = ", ".join(str(year + 1) for year in np.flatnonzero(model.capacity.added))
         yield f"Cells are added at the start of year {years}, and count as an expense of that year."

@@ -20,6 +20,7 @@ from scenarios.schema.market import RuleKeys
 from scenarios.schema.scenario import Scenario
 from scenarios.sweeps.grid import Grid
 from sim.assets.figures import Figures
+from sim.assets.kinds import KINDS, kind_of
 from sim.engine import Progress
 from sim.finance.hedges import FLOOR_CHARGES, is_swapped
 from sim.finance.history import CONTRACT, CREDIT, DISCHARGE, MERCHANT, History, Record
@@ -99,7 +100,8 @@ def _totals(record: Record, resources: Figures) -> list[float]:
     """A history's MERCHANT, CONTRACT, CREDIT and DISCHARGE, then the merchant revenue of batteries and of others."""
     parts, batteries = {name: resources[name] for name in record.asset.parts}, record.asset.batteries
     in_ledger = {name: own["net_revenue"] - own.get(CONTRACT, 0.0) for name, own in parts.items()}
-    merchant = {name: in_ledger[name] + unhedged_stock(own) for name, own in parts.items()}
+    paid = {name: own["own_costs"] * kind_of(own).pays_own_costs for name, own in parts.items()}
+    merchant = {name: in_ledger[name] + unhedged_stock(own) - paid[name] for name, own in parts.items()}
     credit = sum(own["by_charge"].get(CREDIT, 0.0) for own in parts.values())
     contract = sum(own.get(CONTRACT, 0.0) for own in parts.values())
     floors = sum(own["by_charge"].get(charge, 0.0) for own in parts.values() for charge in FLOOR_CHARGES)
@@ -119,8 +121,8 @@ def _scenario(record: Record, notes: list[str]) -> tuple[dict[str, Any], list[pd
     stored = json.loads(json.dumps(store.meta["scenario"]))
     if not (stored.get("iso") or stored.get("dso") or summary.get("sites")):
         # Bids move no price here, so the others can stay out.
-        stored["battery"] = {name: stored["battery"][name] for name in record.asset.batteries}
-        stored |= {"chp": {}, "virtual": {}}
+        batteries = {name: stored["battery"][name] for name in record.asset.batteries}
+        stored |= {kind.name: {} for kind in KINDS if stored.get(kind.name)} | {"battery": batteries}
     for name, table in stored["battery"].items():
         for key, options in (("strategy", "options"), ("forecaster", "forecaster_options")):
             reference = split_file_reference(table[key] or "")

@@ -9,15 +9,15 @@ import pandas as pd
 
 from markets.arrays import Floats
 from markets.errors import InputError, suggest
-from sim.assets.figures import Figures, repeatable_revenue
+from sim.assets.figures import ADDED, Figures, repeatable_revenue
+from sim.assets.kinds import OF_THE_NETWORK, kind_of
 from sim.finance.hedges import FLOOR_CHARGES, Hedge, hedges_of, is_swapped
 from sim.results import periods
-from sim.results.site import ADDED, CREDIT_ADDED
+from sim.results.site import CREDIT_ADDED
 from sim.store.reader import StoreReader
 
 YEAR_DAYS = 365
 YEAR_H = 24 * YEAR_DAYS
-_KINDS = ("battery", "fleet", "solar", "wind")
 # The columns of a history, each a sum over the day.
 MERCHANT, CONTRACT, CREDIT, DISCHARGE = "merchant_revenue", "contract_revenue", "production_credit", "discharged_mwh"
 
@@ -47,10 +47,14 @@ class Record:
 
     @cached_property
     def by_part(self) -> pd.DataFrame:
-        """MERCHANT is net of the whole change in charge, as contracts are settled anew and may end."""
+        """MERCHANT is net of own costs that are paid in money, and of the whole change in charge, as contracts are
+        settled anew and may end.
+        """
         frame = periods.days(self.store, self.summary)
         own = frame[frame["resource"].isin(self.asset.parts)]
-        return own.assign(**{MERCHANT: own[MERCHANT] + periods.unhedged_stock_by_day(self.store, self.summary, own)})
+        paid = own["own_costs"] * own["resource"].map(lambda x: kind_of(self.summary["resources"][x]).pays_own_costs)
+        stock = periods.unhedged_stock_by_day(self.store, self.summary, own)
+        return own.assign(**{MERCHANT: own[MERCHANT] + stock - paid})
 
     @cached_property
     def days(self) -> pd.DataFrame:
@@ -136,9 +140,18 @@ class History:
 def choices(summary: Figures) -> list[str]:
     """What a project can be of, sites first."""
     resources = summary["resources"].items()
-    own = [name for name, figures in resources if figures["kind"] in _KINDS and not figures.get("background")]
+    own = [name for name, figures in resources if not (kind_of(figures).no_pro_forma or figures.get("background"))]
     sites = summary.get("sites") or {}
     return [*sites, *(name for name in own if not any(name in site["parts"] for site in sites.values()))]
+
+
+def left_out(summary: Figures) -> dict[str, str]:
+    """By resource, why no project can be of it."""
+    return {
+        name: f"A pro forma cannot hold {name}, because {why}."
+        for name, figures in summary["resources"].items()
+        if (why := kind_of(figures).no_pro_forma) and why != OF_THE_NETWORK
+    }
 
 
 def record_of(store: StoreReader, summary: Figures, name: str | None, whole_site: bool = True) -> Record:
@@ -148,8 +161,11 @@ def record_of(store: StoreReader, summary: Figures, name: str | None, whole_site
         raise InputError(f"{where} has no whole day stored yet. Carry it on with --resume.")
     sites = summary.get("sites") or {}
     known = list(dict.fromkeys([*choices(summary), *(part for site in sites.values() for part in site["parts"])]))
-    if not known:
-        raise InputError(f"{where} has no battery, site, solar or wind plant to make a project of. Name another run.")
+    if not known or name in left_out(summary):
+        why = " ".join(left_out(summary).values())
+        raise InputError(
+            f"{where} has no such battery, site or plant to make a project of. {why} Name another run or resource."
+        )
     name = known[0] if name is None else name
     if name not in known:
         raise InputError(f"{where} has no battery, site or plant '{name}'. Change --resource. {suggest(name, known)}")
@@ -158,6 +174,11 @@ def record_of(store: StoreReader, summary: Figures, name: str | None, whole_site
     adds = bool(tables) and all(ADDED in summary["resources"][part] for part in tables)
     if adds and not whole_site:
         name, parts = " and ".join(tables), tuple(tables)
+    for part in (part for part in parts if part in left_out(summary)):
+        way_out = (
+            f"For what its battery adds, set --resource {next(iter(tables))}." if adds else "Name one of its parts."
+        )
+        raise InputError(f"the site {name} cannot be a project as a whole. {left_out(summary)[part]} {way_out}")
     units = [unit.resource for unit in store.units.values() if unit.resource.account in (tables or parts)]
     energy_mwh = sum(table["energy_mwh"] for table in tables.values())
     healths = {table["state_of_health"] for table in tables.values()} or {1.0}
@@ -165,7 +186,7 @@ def record_of(store: StoreReader, summary: Figures, name: str | None, whole_site
         name,
         parts,
         tuple(tables),
-        sum(periods.power_kw(store, part) for part in tables or parts),
+        1000 * sum(summary["resources"][part]["power_mw"] for part in tables or parts),
         1000 * (energy_mwh or sum(unit.storage.soc_max_mwh for unit in units if unit.storage)),
         float(np.mean(list(healths))),
         adds and parts == tuple(tables),

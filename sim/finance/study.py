@@ -6,7 +6,7 @@ from typing import Any, Protocol
 from scenarios.schema.terms import TermsSource, given_terms, load_terms
 from sim.finance.appraisal import Appraisal, appraise
 from sim.finance.fading import Workers
-from sim.finance.history import History, choices, record_of
+from sim.finance.history import History, choices, left_out, record_of
 from sim.store.reader import StoreReader
 
 
@@ -47,6 +47,7 @@ def appraise_runs(
             )
     if resource is None and (others := [name for name in known if name != asset.name]):
         summary["notes"].insert(0, f"The project is {asset.name}. For {', '.join(others)}, set --resource.")
+    summary["notes"] += left_out(runs[0].summary).values()
     if len(names := dict.fromkeys(record.asset.name for record in history.records)) > 1:
         summary["notes"].insert(0, f"The runs' {' and '.join(names)} are taken to be one asset.")
     return appraisal

@@ -1,6 +1,6 @@
 """One resource's running books: its position, what it has been told of it, and its meter."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from itertools import zip_longest
@@ -24,12 +24,11 @@ from markets.settlement.contracts import Accruals
 from markets.settlement.day_book import DayBook, physical_value
 from markets.settlement.ledger import Lines
 from markets.storage.physics import LIFETIME_DISCHARGE
-from sim.assets.battery.plant import BatteryPlant
 from sim.loop.bid_desk import BidDesk
 from sim.loop.contract_book import ContractBook
 from sim.loop.cycle_budget import BudgetState, budget_of
 from sim.loop.declarations import declared_late, misdeclared, undeliverable
-from sim.loop.outlooks import as_derates, expected_output, is_held_back
+from sim.loop.outlooks import as_derates, expected_output, is_held_back, scheduled_output
 from sim.loop.plant import Instruction, Reading
 from sim.loop.records import DayRecord
 from sim.loop.regulation import Call, Deployment, SteadyDeployment
@@ -79,7 +78,7 @@ class Account:
         self.published = Position(layers, origin_s, rules.ancillary, bids_of=self.cleared)
         self.meter: list[tuple[float, ...]] = []
         self._calendar, self._plant, self._no_reserves = setup.calendar, asset.plant, rules.ancillary.none
-        self._battery = asset.plant if type(asset.plant) is BatteryPlant else None
+        self._deliver_energy = asset.plant.deliver_energy if asset.plant else None
         self._is_renewable = asset.resource.renewable
         # The finest intervals in which the market has told solar or wind to give no more than its award.
         self._held_back: set[int] = set()
@@ -92,11 +91,22 @@ class Account:
     def telemetry(self) -> Telemetry:
         return self.asset.plant.telemetry if self.asset.plant else Telemetry(self.cleared.origin_s)
 
+    @property
+    def told(self) -> Telemetry:
+        return self._plant.told if self._plant else self.telemetry
+
     def known_outages(self, now_s: int) -> tuple[Outage, ...]:
         return announced(self.asset.outages, now_s, self._rules.expected_outage_h)
 
     def expected_output(self, now_s: int) -> OutputOutlook | None:
         return expected_output(self.asset, self.known_outages(now_s), now_s) if self._is_renewable else None
+
+    def outlook_for_site(self, now_s: int, until_s: Callable[[str], int]) -> OutputOutlook | None:
+        """What its site's batteries may expect of it. `until_s` says how far a market has published."""
+        if self._is_renewable or self.resource.storage is not None:
+            return self.expected_output(now_s)
+        known_until_s = max(until_s(x.market) for x in self._layers if x.name in self.resource.markets)
+        return scheduled_output(self.published, known_until_s, self.told.output_mw)
 
     def cycle_price(self, now_s: int) -> float:
         return self._budget.cycle_price(self._calendar.day_of(now_s)) if self._budget else 0.0
@@ -154,13 +164,13 @@ class Account:
 
     def deliver_alone(self, start_s: int, step_s: int, deployment: Deployment) -> None:
         """Run one finest interval of a resource that shares no interconnection."""
-        if self._battery is None or self.cleared.holds_reserves:
+        if self._deliver_energy is None or self.cleared.holds_reserves:
             self.deliver(*self.instruction(start_s, step_s, deployment))
             return
         outages = self.asset.outages
         available = available_share(outages, start_s, start_s + step_s) if outages else 1.0
         energy_mw = self.cleared.standing(start_s)[0]
-        metered_mw, soc_mwh, cost = self._battery.deliver_energy(start_s, step_s, energy_mw, available)
+        metered_mw, soc_mwh, cost = self._deliver_energy(start_s, step_s, energy_mw, available)
         self.meter.append((soc_mwh, cost, available, metered_mw))
 
     def deliver(self, instruction: Instruction, call: Call) -> None:
@@ -243,9 +253,9 @@ class Account:
 
     def _open_day(self) -> None:
         self._opening_mwh = self.telemetry.soc_mwh
-        if self._budget is not None and isinstance(self.asset.plant, BatteryPlant):
+        if self._budget is not None and self._plant is not None:
             self.resource = replace(self.asset.resource, storage=self._budget.limited())
-            self.asset.plant.limit_cycles(self._budget.limited())
+            self._plant.limit_cycles(self._budget.limited())
 
     def snapshot(self) -> AccountState:
         return AccountState(

@@ -7,28 +7,30 @@ import numpy as np
 
 from agents.site import OutputOutlook, SiteOutlook
 from markets.bidding.bids import Bid
+from markets.bidding.position import Position
 from markets.bidding.validation import TOLERANCE_MW
-from markets.calendar import Window
-from markets.resources import Outage, Resource, Telemetry, availability
-from sim.assets.renewable.plant import RenewablePlant
+from markets.calendar import DAY_S, Window
+from markets.resources import Outage, Resource, availability
 from sim.loop.run_setup import Asset
 
 # How many intervals a real-time run may look ahead.
 _LOOK_AHEAD = 16
+_DAYS_AHEAD = 4
 
 
 def expected_output(asset: Asset, outages: Sequence[Outage], now_s: int) -> OutputOutlook | None:
-    """Within the plant's rating and its known outages. None unless it is solar or wind."""
-    if not isinstance(asset.plant, RenewablePlant):
+    """Within the plant's rating and its known outages. None unless the weather decides it."""
+    if asset.plant is None or (outlook := asset.plant.outlook(now_s)) is None:
         return None
-    outlook = asset.plant.weather.outlook(now_s)
     return OutputOutlook(
         outlook.grid, np.minimum(outlook.mw, asset.resource.max_mw) * availability(outages, outlook.grid)
     )
 
 
-def told_telemetry(asset: Asset, telemetry: Telemetry) -> Telemetry:
-    return asset.plant.told if isinstance(asset.plant, RenewablePlant) else telemetry
+def scheduled_output(published: Position, known_until_s: int, output_mw: float) -> OutputOutlook:
+    """Of a plant that follows its awards: those that are out, and after them its latest output."""
+    grid = Window(published.origin_s, published.step_s, _DAYS_AHEAD * DAY_S // published.step_s)
+    return OutputOutlook(grid, np.where(grid.starts < known_until_s, published.schedule(grid), output_mw))
 
 
 def as_derates(outlook: OutputOutlook, resource: Resource, window: Window) -> tuple[Outage, ...]:
@@ -47,12 +49,12 @@ def site_outlook(battery: Resource, parts: Sequence[tuple[Resource, OutputOutloo
     generation = outlooks[0] if outlooks else OutputOutlook(Window(now_s, 3600, 1), np.zeros(1))
     if len(outlooks) > 1:
         step_s = math.gcd(*(outlook.grid.step_s for outlook in outlooks))
-        grid = Window.between(generation.grid.start_s, generation.grid.end_s, step_s)
+        grid = Window.between(min(x.grid.start_s for x in outlooks), max(x.grid.end_s for x in outlooks), step_s)
         generation = OutputOutlook(grid, np.sum([outlook.over(grid) for outlook in outlooks], axis=0))
     return SiteOutlook(
         interconnection=battery.site,
         generation=generation,
-        curtail_below=max((resource.curtail_below for resource, outlook in parts if outlook is not None), default=0.0),
+        curtail_below=max((resource.curtail_below for resource, _ in parts if resource.renewable), default=0.0),
         share=battery.max_mw / sum(resource.max_mw for resource, _ in parts if resource.storage is not None),
     )
 

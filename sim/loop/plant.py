@@ -1,13 +1,18 @@
 """The contract between the clock and a physical plant."""
 
 import math
-from collections.abc import Mapping, Sequence
+from abc import abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from itertools import zip_longest
 from types import MappingProxyType
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
+from agents.site import OutputOutlook
 from markets.resources import Telemetry
 from markets.rules.products import Ancillary, Reserves
+from markets.storage.physics import Storage
+from markets.storage.projection import clip
 
 
 class SiteOrder(NamedTuple):
@@ -19,6 +24,11 @@ class SiteOrder(NamedTuple):
 
 
 class Instruction(NamedTuple):
+    """What is asked of a plant in one interval, which starts at `start_s` (seconds since 1970) and lasts `step_s`.
+
+    `energy_mw` is its award in the last market, and `reserves_mw` its ancillary awards in the rule set's order.
+    """
+
     start_s: int
     step_s: int
     energy_mw: float
@@ -30,6 +40,10 @@ class Instruction(NamedTuple):
     # Whether the market awarded solar or wind less than it expected of it, so that it may give no more.
     held_back: bool = False
     site: SiteOrder | None = None
+
+    def within_site(self, up_mw: float, down_mw: float) -> tuple[float, float]:
+        """Of a plant's own room for reserves, what its site leaves."""
+        return (min(up_mw, self.site.up_mw), min(down_mw, self.site.down_mw)) if self.site else (up_mw, down_mw)
 
 
 class Reading(NamedTuple):
@@ -44,19 +58,54 @@ class Reading(NamedTuple):
     warnings: tuple[str, ...] = ()
 
 
-class Plant(Protocol):
+class Plant:
+    """It has a `deliver` of its own. The rest is what serves a plant that keeps no state but its telemetry."""
+
+    # Where a plant has one, a quicker `deliver` for an interval without reserves or a site. It takes the start, step,
+    # award and share available, and gives the output, the charge after it, and its cost.
+    deliver_energy: Callable[[int, int, float, float], tuple[float, float, float]] | None = None
+
+    def __init__(self) -> None:
+        self.telemetry = Telemetry(0)
+
     @property
-    def telemetry(self) -> Telemetry: ...
+    def told(self) -> Telemetry:
+        """What its bidder may see."""
+        return self.telemetry
+
+    def outlook(self, now_s: int) -> OutputOutlook | None:
+        """What the weather is expected to give it, if that decides its output."""
+        return None
 
     def start_day(self, start_s: int) -> None:
         """Move to a trade day's start. Days that the run leaves out change nothing."""
+        self.telemetry = replace(self.telemetry, at_s=start_s)
 
+    def limit_cycles(self, storage: Storage) -> None:
+        """Take up its store as a budget of cycles leaves it for the day."""
+
+    def output_range(self, instruction: Instruction) -> tuple[float, float]:
+        """How far a site's controller can move it in this interval."""
+        return instruction.energy_mw, instruction.energy_mw
+
+    def wanted_mw(self, instruction: Instruction) -> float:
+        """The output that `deliver` would give."""
+        if instruction.site is not None:
+            return instruction.site.output_mw
+        return clip(instruction.energy_mw + instruction.regulation_mw, self.output_range(instruction))
+
+    @abstractmethod
     def deliver(self, instruction: Instruction) -> Reading:
         """Run one interval of the finest layer."""
 
-    def snapshot(self) -> dict[str, Any]: ...
+    def move_on(self, instruction: Instruction, output_mw: float, soc_mwh: float = math.nan) -> None:
+        self.telemetry = Telemetry(instruction.start_s + instruction.step_s, output_mw, soc_mwh)
 
-    def restore(self, state: dict[str, Any]) -> None: ...
+    def snapshot(self) -> dict[str, Any]:
+        return {"telemetry": self.telemetry}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.telemetry = state["telemetry"]
 
 
 class Room(NamedTuple):

@@ -23,6 +23,8 @@ from sim.loop.columns import OwnColumns
 Row = tuple[Any, ...]
 # A row of the table of bids, with the bid itself for its text.
 Submitted = tuple[int, str, str, int, int, str | None, Bid]
+# Where each of these lies in a row of the dispatch table.
+dispatch_column = ("start_s", "unit", *LAYER_NAMES, "regulation_mw", "metered_mw", "soc_mwh", "cost").index
 
 
 @dataclass

@@ -1,7 +1,7 @@
 """Everything that one run is made of, before the clock starts."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any
 
@@ -10,8 +10,9 @@ from markets.bidding.clearing import ClearingHouse
 from markets.calendar import ONE_DAY, Calendar
 from markets.errors import InputError, suggest
 from markets.log import SYSTEM
-from markets.prices import Filled
-from markets.resources import Outage, Resource
+from markets.prices import Filled, PriceSeries
+from markets.replay.house import Replay
+from markets.resources import Interconnection, Outage, Resource
 from markets.rules import Rules
 from markets.rules.layers import Layer, check_sequence
 from markets.settlement.contracts import Contracts
@@ -117,6 +118,8 @@ class RunSetup:
     # Whether its days may lie beyond the data, as when only the next gate's bids are wanted.
     unplayed: bool = False
     twins: list[Twin] = field(default_factory=list)
+    # By the name that a resource is reported under, the interconnection that it shares.
+    sites: dict[str, Interconnection] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         first_day = self.days[0] - max(self.history_days, 2) * ONE_DAY
@@ -132,6 +135,11 @@ class RunSetup:
     def regulation(self, venue: Venue) -> Deployment:
         return self.deployment or SteadyDeployment(venue.rules.reg_up_use, venue.rules.reg_down_use)
 
+    def empty_twin(self, venue: Venue, series: Sequence[PriceSeries]) -> "RunSetup":
+        """A replay's days again, at a copy of `venue` that has a clearing house of its own and no resources yet."""
+        house = Replay(series, venue.rules, self.solver, self.filled)
+        return replace(self, venues=[replace(venue, house=house, members=[])], about={}, notes=[], twins=[], sites={})
+
     def add(self, venue: Venue, agent: Agent, *assets: Asset) -> None:
         names = {
             agent.name,
@@ -141,6 +149,8 @@ class RunSetup:
         for name in sorted(names & self._names):
             raise InputError(f"the name '{name}' is taken. Give each resource a name of its own.")
         self._names |= names
+        if site := self.sites.get(assets[0].resource.account) if assets else None:
+            assets = tuple(replace(asset, resource=replace(asset.resource, site=site)) for asset in assets)
         venue.members.append((agent, assets))
         for asset in assets:
             self.price_feed.watch((layer.market for layer in venue.layers), asset.resource.node)

@@ -23,10 +23,11 @@ from markets.settlement.day_book import settle
 from markets.solver import SolverWatch
 from sim.loop.account import Account, AccountState
 from sim.loop.clock import Clock, Phase
-from sim.loop.outlooks import site_outlook, told_telemetry
+from sim.loop.outlooks import site_outlook
+from sim.loop.plant import Plant
 from sim.loop.records import DayRecord
 from sim.loop.run_setup import RunSetup, Venue
-from sim.loop.site_controller import SitePlant, controlled
+from sim.loop.site_controller import controlled
 
 
 class TimelineState(TypedDict):
@@ -174,14 +175,13 @@ class Timeline:
             account.cycle_price(now_s),
         )
         if resource.site is not None and resource.storage is not None:
-            site = site_outlook(
-                resource, [(x.resource, x.expected_output(now_s)) for x in self._sites[resource.site]], now_s
-            )
+            parts, until_s = self._sites[resource.site], self._price_feed.until_s
+            site = site_outlook(resource, [(x.resource, x.outlook_for_site(now_s, until_s)) for x in parts], now_s)
         return View(
             now_s=gate.close_at_s,
             gate=gate,
             resource=resource.with_cycle_price(cycle_price),
-            telemetry=told_telemetry(account.asset, account.telemetry).copy(),
+            telemetry=account.told.copy(),
             outages=account.known_outages(gate.close_at_s),
             layers=layers,
             rules=rules,
@@ -228,7 +228,7 @@ class Timeline:
             told, calls = zip(
                 *(account.instruction(start_s, step_s, self._deployment) for account in accounts), strict=True
             )
-            parts = [(cast(SitePlant, account.asset.plant), one) for account, one in zip(accounts, told, strict=True)]
+            parts = [(x.resource, cast(Plant, x.asset.plant), one) for x, one in zip(accounts, told, strict=True)]
             for account, order, call in zip(
                 accounts, controlled(site, parts, self._venue.rules.ancillary), calls, strict=True
             ):

@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from markets.calendar import HOUR_S, ONE_DAY, Window, days_between
-from markets.resources import CHP
 from markets.rules.layers import Gate, Layer, published_until
 from scenarios.actuals.records import METER, SOC, Records
+from scenarios.schema.reliability import ReliabilitySpec
 from scenarios.schema.scenario import Scenario
+from sim.assets.kinds import KINDS, kind_of
 from sim.assets.renewable.plant import RenewablePlant
 from sim.loop.run_setup import Asset, RunSetup
 from sim.loop.years import allowances
@@ -19,13 +20,12 @@ from sim.operating.present import Published
 
 def in_service(scenario: Scenario) -> Scenario:
     """A real plant's outages are those that are listed, so none is drawn from its availability."""
-    kinds = {kind: getattr(scenario, kind) for kind in ("battery", "solar", "wind")}
-    sure = {"availability": 1.0}
-    return scenario.model_copy(
-        update={
-            kind: {name: spec.model_copy(update=sure) for name, spec in specs.items()} for kind, specs in kinds.items()
-        }
-    )
+    changes = {
+        kind.name: {name: spec.model_copy(update={"availability": 1.0}) for name, spec in tables.items()}
+        for kind in KINDS
+        if (tables := kind.tables(scenario)) and all(isinstance(spec, ReliabilitySpec) for spec in tables.values())
+    }
+    return scenario.model_copy(update=changes)
 
 
 def spread_budgets(setup: RunSetup, scenario: Scenario, from_first_day: bool) -> list[str]:
@@ -71,8 +71,8 @@ def past_notes(
                 notes.append(
                     f"{resource.name}'s open bids are taken to be this strategy's. If not, add them to --awards."
                 )
-        if resource.kind == CHP and resource.name not in states:
-            notes.append(f"{resource.name}'s present state is simulated. To correct it, set --state mode and held_h.")
+        if (note := kind_of(asset.about, resource.kind).state_note) and resource.name not in states:
+            notes.append(f"{resource.name}'s {note}")
         if isinstance(asset.plant, RenewablePlant) and past.count:
             hours = np.isnan(asset.plant.weather.actual.over(past)).sum() * past.step_h
             if hours > 1:

@@ -1,8 +1,6 @@
 """A real asset, whose meter has already been read."""
 
 import math
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -10,11 +8,11 @@ from markets.arrays import Floats
 from markets.calendar import HOUR_S, Window
 from markets.resources import Telemetry
 from sim.assets.battery.plant import BatteryPlant
-from sim.loop.plant import Instruction, Reading
+from sim.loop.plant import Instruction, Plant, Reading
 from sim.loop.regulation import Call, Deployment
 
 
-class MeteredPlant:
+class MeteredPlant(Plant):
     """Plays back arrays over `span`. `backed_mw` is shaped [ancillary product, interval]."""
 
     def __init__(
@@ -24,21 +22,12 @@ class MeteredPlant:
         self._wear_cost_per_mwh = wear_cost_per_mwh
         self.telemetry = Telemetry(span.start_s)
 
-    def start_day(self, start_s: int) -> None:
-        self.telemetry = replace(self.telemetry, at_s=start_s)
-
     def deliver(self, instruction: Instruction) -> Reading:
         slot = (instruction.start_s - self._span.start_s) // self._span.step_s
         output_mw = self._metered_mw.item(slot)
-        self.telemetry = Telemetry(instruction.start_s + instruction.step_s, output_mw, self._soc_mwh.item(slot))
+        self.move_on(instruction, output_mw, self._soc_mwh.item(slot))
         wear = max(output_mw, 0.0) * self._span.step_h * self._wear_cost_per_mwh
         return Reading(output_mw, wear, tuple(self._backed_mw[:, slot].tolist()))
-
-    def snapshot(self) -> dict[str, Any]:
-        return {"telemetry": self.telemetry}
-
-    def restore(self, state: dict[str, Any]) -> None:
-        self.telemetry = state["telemetry"]
 
 
 class BatteryGauge(BatteryPlant):

@@ -8,11 +8,11 @@ from agents.forecast.scoring import FORECAST
 from markets.arrays import Floats
 from markets.calendar import HOUR_S
 from markets.rules.layers import LAYER_NAMES, Layer
-from sim.assets.figures import Figures, Labels
+from sim.assets.figures import MONEY, Figure, Figures
 from sim.store.reader import StoredUnit, StoreReader
 
-LABELS: Labels = tuple(
-    (f"forecast_mae_{name.lower()}", f"{name} forecast error (MAE), {{currency}}/MWh", ",.2f") for name in LAYER_NAMES
+FIGURES = tuple(
+    Figure(f"forecast_mae_{name.lower()}", f"{name} forecast error (MAE)", f"{MONEY}/MWh", 2) for name in LAYER_NAMES
 )
 
 

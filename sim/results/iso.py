@@ -3,12 +3,12 @@
 from markets.iso.accounts import GENERATION_COST
 from markets.iso.parties import OPERATOR
 from markets.iso.reporting import PRICE_LIMIT_INTERVALS
-from sim.assets.figures import Figures, Labels
+from sim.assets.figures import Figure, Figures
 from sim.store.reader import StoreReader
 
-LABELS: Labels = (
-    ("mitigated_bids", "Mitigated bids", ",.0f"),
-    ("mitigation_cost", "  revenue that mitigation took", ",.0f"),
+FIGURES = (
+    Figure("mitigated_bids", "Mitigated bids", ""),
+    Figure("mitigation_cost", "revenue that mitigation took", part=True),
 )
 
 

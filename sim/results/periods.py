@@ -11,10 +11,8 @@ from markets.arrays import Floats
 from markets.calendar import HOUR_S
 from markets.rules.products import ENERGY
 from markets.settlement.contracts import CONTRACT
-from sim.assets.figures import Figures
+from sim.assets.figures import Figures, is_energy, market_worth
 from sim.results import earnings
-from sim.results.stock import market_worth
-from sim.results.summary import is_energy
 from sim.store.reader import StoreReader
 
 MONEY = ["net_revenue", "merchant_revenue", "contract_revenue", "adjusted_revenue", "own_costs", "profit"]

@@ -1,14 +1,14 @@
 """A real asset beside its simulated twin."""
 
-from sim.assets.figures import Figures, Labels, repeatable_revenue
+from sim.assets.figures import SHARE, Figure, Figures, repeatable_revenue
 from sim.store.reader import StoreReader
 
-LABELS: Labels = (
-    ("measured_round_trip", "Measured round trip", ".1%"),
-    ("adjusted_round_trip", "  allowing for the change in charge", ".1%"),
-    ("twin_profit", "Profit of its simulated twin", ",.0f"),
-    ("left_on_the_table", "  left on the table", ",.0f"),
-    ("short_of_perfect_foresight", "Short of perfect foresight", ",.0f"),
+FIGURES = (
+    Figure("measured_round_trip", "Measured round trip", SHARE, 1),
+    Figure("adjusted_round_trip", "allowing for the change in charge", SHARE, 1, part=True),
+    Figure("twin_profit", "Profit of its simulated twin"),
+    Figure("left_on_the_table", "left on the table", part=True),
+    Figure("short_of_perfect_foresight", "Short of perfect foresight"),
 )
 
 

@@ -1,76 +1,69 @@
-"""Solar and wind plants, sites, contracts and cycle budgets in a run's summary."""
+"""Sites and contracts in a run's summary."""
 
-from markets.calendar import HOUR_S
+from collections.abc import Mapping
+
+from markets.log import WARNING
 from markets.settlement.contracts import CONTRACT
-from sim.assets.figures import Figures, Labels, repeatable_revenue
-from sim.assets.renewable.plant import CLIPPED, CURTAILED, RECOVERED
+from sim.assets.figures import ADDED, Figure, Figures, repeatable_revenue
 from sim.store.reader import StoreReader
 
-ALONE = "generators_alone"
-# A battery's share of what its site's batteries add. Its own ledger pays even for output that would have been lost.
-ADDED = "adds_to_site"
+# Stored for a site's other parts, by its twin without batteries: their revenue, own costs and count of warnings.
+ALONE, COSTS_ALONE, WARNINGS_ALONE = "generators_alone", "own_costs_alone", "warnings_alone"
 # The generators' production credit without the batteries, and the part of ADDED that is such a credit.
 CREDIT, CREDIT_ALONE, CREDIT_ADDED = "production_credit", "production_credit_alone", "adds_production_credit"
-LABELS: Labels = (
-    ("merchant_revenue", "Merchant revenue", ",.0f"),
-    ("contract_revenue", "Contract revenue", ",.0f"),
-    (ADDED, "Adds to the site's revenue", ",.0f"),
-    (CREDIT_ADDED, "Of that, production credit", ",.0f"),
-    ("cycle_budget", "Cycles that the warranty allowed", ",.1f"),
-    ("clipped_mwh", "Clipped by the inverters, MWh", ",.1f"),
-    ("recovered_mwh", "Saved from clipping, MWh", ",.1f"),
-    ("capture_price", "Capture price, {currency}/MWh", ",.2f"),
+FIGURES = (
+    Figure("merchant_revenue", "Merchant revenue"),
+    Figure("contract_revenue", "Contract revenue"),
+    Figure(ADDED, "Adds to the site's revenue"),
+    Figure(CREDIT_ADDED, "Of that, production credit"),
+    Figure("cycle_budget", "Cycles that the warranty allowed", "", 1),
 )
-_SUMMED = (
-    "net_revenue",
-    "profit",
-    "merchant_revenue",
-    "contract_revenue",
-    "stored_energy_value",
-    "curtailed_mwh",
-    "clipped_mwh",
-    "recovered_mwh",
-)
+LOST_ENERGY = ("curtailed_mwh", "clipped_mwh", "recovered_mwh")
+_SUMMED = ("net_revenue", "profit", "merchant_revenue", "contract_revenue", "stored_energy_value", *LOST_ENERGY)
 
 
-def add(store: StoreReader, summary: Figures) -> None:
-    resources = summary["resources"]
-    for name, unit in store.units.items():
-        figures = resources[unit.resource.account]
-        if unit.about.get("contracts"):
-            figures["contract_revenue"] = figures["by_market"].get(CONTRACT, 0.0)
-            figures["merchant_revenue"] = figures["net_revenue"] - figures["contract_revenue"]
-        if unit.resource.renewable:
-            query = "SELECT name, total(value) FROM readings WHERE subject = ? AND start_s < ? GROUP BY 1"
-            sums_mw = dict(store.rows(query, [name, store.end_s]))
-            figures |= lost_energy(sums_mw, unit.layers[-1].step_s / HOUR_S)
-            if figures.get("injected_mwh"):
-                figures["capture_price"] = figures["physical_value"] / figures["injected_mwh"]
-    if sites := site_totals(
-        {name: x.resource.site.name for name, x in store.units.items() if x.resource.site}, resources
-    ):
-        for totals in sites.values():
-            if alone := [resources[name].pop(ALONE) for name in totals["parts"] if ALONE in resources[name]]:
-                totals[ALONE] = sum(alone)
-                totals["battery_adds"] = sum(repeatable_revenue(resources[x]) for x in totals["parts"]) - sum(alone)
-                stores = {x: storage for x in totals["parts"] if (storage := store.units[x].resource.storage)}
-                credited = [resources[x] for x in totals["parts"] if CREDIT_ALONE in resources[x]]
-                credit = sum(one["by_charge"].get(CREDIT, 0.0) - one.pop(CREDIT_ALONE) for one in credited)
-                for name, storage in stores.items():
-                    share = storage.usable_mwh / sum(other.usable_mwh for other in stores.values())
-                    resources[name][ADDED] = share * totals["battery_adds"]
-                    if credited:
-                        resources[name][CREDIT_ADDED] = share * credit
-        summary["sites"] = sites
+def add_contracts(store: StoreReader, resources: dict[str, Figures]) -> None:
+    for figures in (resources[unit.resource.account] for unit in store.units.values() if unit.about.get("contracts")):
+        figures["contract_revenue"] = figures["by_market"].get(CONTRACT, 0.0)
+        figures["merchant_revenue"] = figures["net_revenue"] - figures["contract_revenue"]
 
 
-def lost_energy(sums_mw: dict[str, float], step_h: float) -> Figures:
-    return {f"{name}h": sums_mw.get(name, 0.0) * step_h for name in (CURTAILED, CLIPPED, RECOVERED)}
+def add_batteries_shares(store: StoreReader, summary: Figures) -> dict[str, Figures]:
+    """What each site's batteries add, shared among them by size. Returns, by site, the sum and what it is over."""
+    resources, found = summary["resources"], {}
+    for site, totals in site_totals(_site_of(store), resources, ()).items():
+        parts = {name: resources[name] for name in totals["parts"]}
+        if not (alone := [one.pop(ALONE) for one in parts.values() if ALONE in one]):
+            continue
+        # With a battery beside it, a plant that burns fuel may burn more of it, or less.
+        more_cost = sum(one["own_costs"] - one.pop(COSTS_ALONE) for one in parts.values() if COSTS_ALONE in one)
+        adds = sum(map(repeatable_revenue, parts.values())) - sum(alone) - more_cost
+        found[site] = {ALONE: sum(alone), "battery_adds": adds}
+        stores = {name: x.resource.storage for name in parts if (x := store.units.get(name)) and x.resource.storage}
+        credited = [one for one in parts.values() if CREDIT_ALONE in one]
+        credit = sum(one["by_charge"].get(CREDIT, 0.0) - one.pop(CREDIT_ALONE) for one in credited)
+        for name, storage in stores.items():
+            share = storage.usable_mwh / sum(other.usable_mwh for other in stores.values())
+            parts[name] |= {ADDED: share * adds} | ({CREDIT_ADDED: share * credit} if credited else {})
+        for name, one in parts.items():
+            query = "SELECT count(*) FROM events WHERE subject = ? AND kind = ?"
+            if WARNINGS_ALONE in one and one.pop(WARNINGS_ALONE) > store.rows(query, [name, WARNING])[0][0]:
+                summary["warnings"].append(
+                    f"{name}: without the site's batteries it had more warnings, such as of unmet demand. What the "
+                    "batteries add puts no price on those"
+                )
+    return found
 
 
-def site_totals(
-    site_of: dict[str, str], resources: dict[str, Figures], keys: tuple[str, ...] = _SUMMED
-) -> dict[str, Figures]:
+def add_sites(store: StoreReader, summary: Figures, added: Mapping[str, Figures]) -> None:
+    for site, totals in site_totals(_site_of(store), summary["resources"], _SUMMED).items():
+        summary.setdefault("sites", {})[site] = totals | added.get(site, {})
+        batteries = [one for name in totals["parts"] if ADDED in (one := summary["resources"][name])]
+        if batteries and all("net_present_value" in one for one in batteries):
+            summary["sites"][site]["net_present_value"] = sum(one["net_present_value"] for one in batteries)
+
+
+def site_totals(site_of: dict[str, str], resources: dict[str, Figures], keys: tuple[str, ...]) -> dict[str, Figures]:
     sites: dict[str, Figures] = {}
     for name, site in site_of.items():
         sites.setdefault(site, {"parts": []})["parts"].append(name)
@@ -80,3 +73,7 @@ def site_totals(
         if "contract_revenue" in totals:
             totals["merchant_revenue"] = totals["net_revenue"] - totals["contract_revenue"]
     return sites
+
+
+def _site_of(store: StoreReader) -> dict[str, str]:
+    return {unit.resource.account: unit.resource.site.name for unit in store.units.values() if unit.resource.site}

@@ -4,15 +4,9 @@ import json
 
 from markets.calendar import HOUR_S
 from markets.rules.layers import IFM, price_layer
-from sim.assets.figures import Figures, Labels
+from sim.assets.figures import Figures
 from sim.store.reader import StoredUnit, StoreReader
 
-LABELS: Labels = (
-    ("opening_soc_mwh", "Opening charge, MWh", ",.2f"),
-    ("closing_soc_mwh", "Closing charge, MWh", ",.2f"),
-    ("stored_energy_value", "Value of the change in charge", ",.0f"),
-    ("adjusted_revenue", "Net revenue with that change", ",.0f"),
-)
 # An estimate errs both ways. One that is off by this share of the store the same way on so many days is none.
 _LEANING_SHARE, _LEANING_DAYS = 0.01, 3
 
@@ -79,11 +73,6 @@ def _less_metered_mwh(store: StoreReader, unit: StoredUnit, declared: dict[int, 
     opening_mwh = [storage.initial_soc_mwh, *(soc for (soc,) in store.rows(query, [name, unit.layers[-1].step_s]))]
     days = zip(map(store.calendar.instant, store.days), opening_mwh, strict=False)
     return [mwh - soc for start_s, soc in days if (mwh := declared.get(start_s)) is not None and soc is not None]
-
-
-def market_worth(figures: Figures) -> float:
-    """Of the change in charge, whoever bears it."""
-    return float((figures["closing_soc_mwh"] - figures["opening_soc_mwh"]) * figures["stored_energy_price"])
 
 
 def _owners_part(store: StoreReader, unit: StoredUnit, worth: float) -> float:

@@ -1,33 +1,24 @@
 """A stored run's headline figures, as JSON-ready data."""
 
 from collections import defaultdict
+from collections.abc import Iterable
+from itertools import chain
 
 from markets.calendar import HOUR_S
 from markets.log import FAILED_SOLVE, REJECTED_BID, SYSTEM, WORK_LIMIT
-from sim.assets.battery import comparison, foresight, wear
-from sim.assets.chp import figures as chp
-from sim.assets.feeder import figures as dso
-from sim.assets.figures import Figures, Labels, repeatable_revenue
-from sim.assets.fleet import figures as fleet
+from sim.assets.figures import CHECK_FIGURES, MARKET_FIGURES, Figure, Figures, is_energy, repeatable_revenue
+from sim.assets.kinds import KINDS, kind_of
 from sim.results import forecast, iso, settled, site, stock
 from sim.store.reader import StoredUnit, StoreReader
 
 HOURS_PER_YEAR = 8760
-_FAMILIES = (comparison, foresight, settled, forecast, site, wear, chp, iso, fleet, dso)
-LABELS: Labels = (
-    ("physical_value", "  energy: physical value", ",.0f"),
-    ("spread_value", "  energy: spread between markets", ",.0f"),
-    ("own_costs", "Own costs (wear, fuel)", ",.0f"),
-    ("profit", "Profit", ",.0f"),
-    *stock.LABELS,
-    ("revenue_per_kw_year", "Net revenue, {currency}/kW-year", ",.1f"),
-    ("cycles", "Cycles", ",.1f"),
-    *(label for family in _FAMILIES for label in family.LABELS),
-    ("imbalance_mwh", "Imbalance, MWh", ",.2f"),
-    ("rejected_bids", "Rejected bids", ",d"),
-    ("failed_solves", "Failed solves", ",d"),
-    ("work_limits_reached", "Searches stopped at a work limit", ",d"),
-)
+
+
+def declared_figures(resources: Iterable[Figures] = ()) -> tuple[Figure, ...]:
+    """Every figure, in the order in which tables show them, with those of these resources' own kinds."""
+    of_kinds = (kind.figures for kind in (*KINDS, *map(kind_of, resources)))
+    shared = site.FIGURES, settled.FIGURES, forecast.FIGURES, iso.FIGURES, CHECK_FIGURES
+    return tuple({figure.key: figure for figure in chain(MARKET_FIGURES, *of_kinds, *shared)}.values())
 
 
 def summarize(store: StoreReader, *, yardsticks: bool = True) -> Figures:
@@ -67,9 +58,15 @@ def summarize(store: StoreReader, *, yardsticks: bool = True) -> Figures:
         "resources": resources,
         "system": system,
     }
-    for family in _FAMILIES:
-        if yardsticks or family not in (foresight, forecast):
-            family.add(store, summary)
+    iso.add(store, summary)
+    settled.add(store, summary)
+    site.add_contracts(store, resources)
+    added = site.add_batteries_shares(store, summary)
+    for kind in KINDS:
+        kind.summarize(store, summary, yardsticks)
+    site.add_sites(store, summary, added)
+    if yardsticks:
+        forecast.add(store, summary)
     return summary
 
 
@@ -164,10 +161,6 @@ def _derive(figures: Figures, units: list[StoredUnit], hours: float) -> None:
         figures["revenue_per_kw_year"] = repeatable_revenue(figures) / (power_mw * 1000) * HOURS_PER_YEAR / hours
     if cycle_mwh := sum(unit.resource.storage.cycle_mwh for unit in units if unit.resource.storage):
         figures["cycles"] = figures.get("injected_mwh", 0.0) / cycle_mwh
-
-
-def is_energy(charge: str) -> bool:
-    return charge.endswith("_energy") or charge.startswith("virtual_")
 
 
 def _add(figures: Figures, name: str, value: float) -> None:

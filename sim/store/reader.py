@@ -97,7 +97,7 @@ class StoreReader:
 
         One pass over the table reads them all.
         """
-        units = {name: unit for name, unit in self.units.items() if unit.resource.storage and not unit.resource.group}
+        units = {name: unit for name, unit in self.units.items() if unit.resource.is_battery}
         columns = ["soc_mwh", *sorted({f"{x.name.lower()}_mw" for unit in units.values() for x in unit.layers[:-1]})]
         numbers = {name: number for name, number in self.rows("SELECT unit, rowid FROM units") if name in units}
         quoted = ", ".join('"{}"'.format(column.replace('"', '""')) for column in columns)
@@ -123,6 +123,14 @@ class StoreReader:
     def columns(self, table: str) -> list[str]:
         """A rule set's own layers and products add to those of `dispatch` and `prices`."""
         return [name for (name,) in self.rows("SELECT name FROM pragma_table_info(?)", [table])]
+
+    def of_kind(self, kind: str) -> dict[str, StoredUnit]:
+        return {name: unit for name, unit in self.units.items() if unit.resource.kind == kind}
+
+    def reading_sums(self, unit: str) -> dict[str, float]:
+        """Each of a unit's readings, summed over the stored intervals."""
+        query = "SELECT name, total(value) FROM readings WHERE subject = ? AND start_s < ? GROUP BY name"
+        return dict(self.rows(query, [unit, self.end_s]))
 
     def account(self, unit: str) -> str:
         """The resource under which a unit is reported."""

@@ -71,7 +71,9 @@ def set_keys(stored: Any, kind: Any) -> Any:
         return set_keys(stored, tables[0]) if tables and isinstance(stored, dict) else stored
     fields = {field.alias or name: field for name, field in kind.model_fields.items()}
     return {
-        key: set_keys(value, fields[key].annotation)
+        key: set_keys(value, field.annotation) if field else value
         for key, value in stored.items()
-        if fields[key].is_required() or value != to_jsonable_python(fields[key].get_default(call_default_factory=True))
+        if not (field := fields.get(key))
+        or field.is_required()
+        or value != to_jsonable_python(field.get_default(call_default_factory=True))
     }

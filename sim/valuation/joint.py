@@ -5,11 +5,11 @@ from dataclasses import replace
 from datetime import date
 from functools import partial
 
-from markets.calendar import Calendar, Window
-from sim.assets.battery.valuer import battery_valuer
+from markets.calendar import Window
+from markets.errors import InputError
 from sim.assets.day_plan import DayPlan
-from sim.loop.run_setup import Asset
-from sim.valuation.site import Part, SiteValuer
+from sim.loop.run_setup import Asset, RunSetup
+from sim.valuation.site import Part, SiteValuer, valuer_of
 
 # By part, the plans of some days in their order.
 Plans = dict[str, list[DayPlan]]
@@ -34,27 +34,27 @@ class Planned:
         return self._by_start[day.start_s]
 
 
-def joint_plans(parts: Sequence[Part], days: Sequence[date], calendar: Calendar) -> Plans:
+def joint_plans(parts: Sequence[Part], days: Sequence[date], setup: RunSetup) -> Plans:
     """Each budget is spent on the best days of its year: those on which a cycle pays more than one common price."""
     budgeted = [asset for asset, _ in parts if asset.allowances]
     if not budgeted:
-        return _plans(parts, days, calendar, {})
+        return _plans(parts, days, setup, {})
     result: Plans = {asset.resource.name: [] for asset, _ in parts}
     for number, allowance in enumerate(budgeted[0].allowances):
         left_mwh = {
             x.resource.name: x.allowances[number].left_mwh(0.0, _discharged_mwh(result[x.resource.name]))
             for x in budgeted
         }
-        plans = _within_budgets(parts, allowance.year.days, calendar, left_mwh)
+        plans = _within_budgets(parts, allowance.year.days, setup, left_mwh)
         for name in result:
             result[name] += plans[name]
     return result
 
 
 def _within_budgets(
-    parts: Sequence[Part], days: Sequence[date], calendar: Calendar, budgets_mwh: Mapping[str, float]
+    parts: Sequence[Part], days: Sequence[date], setup: RunSetup, budgets_mwh: Mapping[str, float]
 ) -> Plans:
-    prices, plans_at = dict.fromkeys(budgets_mwh, 0.0), partial(_plans, parts, days, calendar)
+    prices, plans_at = dict.fromkeys(budgets_mwh, 0.0), partial(_plans, parts, days, setup)
 
     def over(plans: Plans) -> list[str]:
         return [name for name, mwh in budgets_mwh.items() if _discharged_mwh(plans[name]) > mwh + 1e-6]
@@ -68,7 +68,7 @@ def _within_budgets(
         while high < _HIGHEST_PRICE and name in over(plans := plans_at(prices | {name: high})):
             low, high, generous = high, 4 * high, plans
         if high >= _HIGHEST_PRICE or (rounds_left := rounds_left - 1) < 0:
-            return _evenly(parts, days, calendar, budgets_mwh)
+            return _evenly(parts, days, setup, budgets_mwh)
         for _ in range(_HALVINGS):
             middle = (low + high) / 2
             if name in over(tried := plans_at(prices | {name: middle})):
@@ -79,7 +79,7 @@ def _within_budgets(
         if not over(plans):
             for day, most_mwh in _top_up(plans, generous, budgets_mwh)[:1]:
                 limited = [(_discharging_at_most(x, most_mwh.get(x.resource.name)), access) for x, access in parts]
-                for part, (plan,) in _plans(limited, [days[day]], calendar, prices | {name: low}).items():
+                for part, (plan,) in _plans(limited, [days[day]], setup, prices | {name: low}).items():
                     plans[part][day] = plan
     for name, price in prices.items():
         # No schedule within the budget can beat this one by more than the price of what it leaves unused.
@@ -88,10 +88,10 @@ def _within_budgets(
     return plans
 
 
-def _evenly(parts: Sequence[Part], days: Sequence[date], calendar: Calendar, budgets_mwh: Mapping[str, float]) -> Plans:
+def _evenly(parts: Sequence[Part], days: Sequence[date], setup: RunSetup, budgets_mwh: Mapping[str, float]) -> Plans:
     daily_mwh = {name: mwh / len(days) for name, mwh in budgets_mwh.items()}
     limited = [(_discharging_at_most(asset, daily_mwh.get(asset.resource.name)), access) for asset, access in parts]
-    plans = _plans(limited, days, calendar, {})
+    plans = _plans(limited, days, setup, {})
     for name in budgets_mwh:
         first = plans[name][0]
         plans[name][0] = replace(first, warnings=(*first.warnings, (first.day.start_s, _SHARED_EVENLY)))
@@ -124,14 +124,19 @@ def _discharging_at_most(asset: Asset, daily_mwh: float | None) -> Asset:
     return replace(asset, resource=replace(asset.resource, storage=replace(storage, cycles_per_day=cycles)))
 
 
-def _plans(parts: Sequence[Part], days: Sequence[date], calendar: Calendar, cycle_prices: Mapping[str, float]) -> Plans:
+def _plans(parts: Sequence[Part], days: Sequence[date], setup: RunSetup, cycle_prices: Mapping[str, float]) -> Plans:
     priced = [(_with_cycle_price(asset, cycle_prices.get(asset.resource.name, 0.0)), access) for asset, access in parts]
-    (first, access), windows = priced[0], [calendar.day(day, parts[0][1].layers[-1].step_s) for day in days]
-    if first.resource.site is None and first.resource.storage is not None:
-        valuer = battery_valuer(first.resource, first.outages, access)
-        by_day = [{first.resource.name: valuer.plan(calendar.day(day, valuer.step_s))} for day in days]
+    windows = [setup.calendar.day(day, parts[0][1].layers[-1].step_s) for day in days]
+    if (first := priced[0][0].resource).site is None:
+        valuer = valuer_of(*priced[0], setup)
+        by_day = [{first.name: valuer.plan(setup.calendar.day(day, valuer.step_s))} for day in days]
+    elif (site := SiteValuer(priced, setup)).carries_state and cycle_prices:
+        raise InputError(
+            f"site.{first.site.name}: a yearly budget of cycles cannot be valued beside a plant whose days follow on "
+            "from each other. Set cycles_per_day in its place, or use run."
+        )
     else:
-        by_day = list(map(SiteValuer(priced).plans, windows))
+        by_day = list(map(site.plans, windows))
     # The price steers the plan, and is no cost to the owner.
     return {
         name: [

@@ -1,87 +1,72 @@
-"""A site's best trade day: its batteries and generators together, within one interconnection."""
+"""A site's best trade day: its parts together, within one interconnection."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
-from markets.arrays import Floats
-from markets.blocks.resource import ResourceBlock
 from markets.blocks.site import limit_site
 from markets.calendar import HOUR_S, Window
 from markets.replay.house import with_bounded_search
 from markets.resources import availability
 from markets.solver import Model, Solution
-from sim.assets.battery.one_way import solve_one_way
-from sim.assets.battery.valuer import battery_plan, battery_under_trades
-from sim.assets.day_plan import Access, DayPlan
-from sim.assets.renewable.plant import RenewablePlant, losses_mw
-from sim.assets.trades import Trades
-from sim.loop.run_setup import Asset
+from sim.assets.day_plan import Access, DayPlan, Valuer
+from sim.assets.kinds import kind_of
+from sim.assets.one_way import solve_one_way
+from sim.assets.trades import Scheduled
+from sim.loop.run_setup import Asset, RunSetup
 
 Part = tuple[Asset, Access]
 
 
-class SiteValuer:
-    """The parts trade in the same layers. A generator with no site is a site of one, without limits."""
+def valuer_of(asset: Asset, access: Access, setup: RunSetup) -> Valuer:
+    """Of a resource on its own. One whose kind has no quicker way is a site of one, without limits."""
+    own = kind_of(asset.about, asset.resource.kind).valuer(asset, access, setup)
+    return own or SiteValuer([(asset, access)], setup)
 
-    def __init__(self, parts: Sequence[Part]) -> None:
-        self._parts = parts
-        self._models: dict[int, list[tuple[ResourceBlock, Trades]]] = {}
+
+class SiteValuer:
+    """The parts trade in the same layers."""
+
+    def __init__(self, parts: Sequence[Part], setup: RunSetup) -> None:
+        self._assets, self._access = [asset for asset, _ in parts], parts[0][1]
+        self._parts = [kind_of(x.about, x.resource.kind).joint_part(x, access, setup) for x, access in parts]
+        self.carries_state = any(part.carries_state for part in self._parts)
+        self.step_s = self._access.layers[-1].step_s
+        self._models: dict[int, list[Scheduled]] = {}
+
+    def plan(self, day: Window) -> DayPlan:
+        (plan,) = self.plans(day).values()
+        return plan
 
     def plans(self, day: Window) -> dict[str, DayPlan]:
-        if day.count not in self._models:
+        if self.carries_state or day.count not in self._models:
             self._models[day.count] = self._build(day)
-        blocks = self._models[day.count]
-        available = [availability(asset.outages, day) for asset, _ in self._parts]
-        possible_mw = {}
-        for (asset, _), (block, trades), share in zip(self._parts, blocks, available, strict=True):
-            if isinstance(asset.plant, RenewablePlant):
-                possible_mw[asset.resource.name] = asset.plant.weather.actual.over(day) * share
-                share = np.minimum(possible_mw[asset.resource.name] / asset.resource.max_mw, share)
-            block.limit(share)
-            trades.derate(share)
-            trades.load(day)
-        solution, gap = self._solve(blocks, available, day)
-        plans = {}
-        for (asset, _), (block, trades), share in zip(self._parts, blocks, available, strict=True):
-            name = asset.resource.name
-            if isinstance(asset.plant, RenewablePlant):
-                output_mw = solution[block.energy]
-                lost_mw = losses_mw(possible_mw[name], output_mw, asset.plant.inverter_mw * share)
-                plans[name] = replace(trades.plan(solution, day, output_mw), details=lost_mw)
-            else:
-                plans[name], gap = battery_plan(block, trades, solution, day, gap), 0.0
-        return plans
+        scheduled = self._models[day.count]
+        for part, own in zip(self._parts, scheduled, strict=True):
+            part.load(own, day)
+        solution, gap = self._solve(scheduled, day)
+        plans = {
+            asset.resource.name: part.read(own, solution, day)
+            for asset, part, own in zip(self._assets, self._parts, scheduled, strict=True)
+        }
+        first = next((x for x in self._assets if x.resource.storage), self._assets[0]).resource.name
+        return plans | {first: replace(plans[first], gap=gap)}
 
-    def _solve(
-        self, blocks: Sequence[tuple[ResourceBlock, Trades]], available: Sequence[Floats], day: Window
-    ) -> tuple[Solution, float]:
-        batteries = [
-            (block.battery, share) for (block, _), share in zip(blocks, available, strict=True) if block.battery
-        ]
-        if len(batteries) == 1:
-            return solve_one_way(*batteries[0], exact=day.step_s == HOUR_S)
-        model = blocks[0][0].model
+    def _solve(self, scheduled: Sequence[Scheduled], day: Window) -> tuple[Solution, float]:
+        stores = [(own.block.battery, x) for own, x in zip(scheduled, self._assets, strict=True) if own.block.battery]
+        if len(stores) == 1 and not self.carries_state:
+            ((battery, asset),) = stores
+            return solve_one_way(battery, availability(asset.outages, day), exact=day.step_s == HOUR_S)
+        model = scheduled[0].block.model
         solution = model.solve()
         return solution, 0.0 if solution.proven else max(model.solve_relaxation().objective - solution.objective, 0.0)
 
-    def _build(self, day: Window) -> list[tuple[ResourceBlock, Trades]]:
-        model, blocks = Model(with_bounded_search(self._parts[0][1].solver), maximize=True), []
-        for asset, access in self._parts:
-            if asset.resource.storage is not None:
-                blocks.append(battery_under_trades(model, asset.resource, access, day))
-                continue
-            block = ResourceBlock(model, asset.resource, np.full(day.count, day.step_h), access.rules, 0.0)
-            # Output is preferred to none at a price of 0, so that curtailment is reported only where it pays.
-            model.set_cost(block.energy, 2e-5 * day.step_h)
-            trades = Trades(model, access, asset.resource, day)
-            trades.deliver(block.energy, block.reserves)
-            blocks.append((block, trades))
-        if (site := self._parts[0][0].resource.site) is not None:
-            limit_site(model, site, [block for block, _ in blocks])
-            for row in range(len(self._parts[0][1].layers) - 1):
-                up, down = zip(*(trades.position(row) for _, trades in blocks), strict=True)
+    def _build(self, day: Window) -> list[Scheduled]:
+        model = Model(with_bounded_search(self._access.solver), maximize=True)
+        scheduled = [part.add_to(model, day) for part in self._parts]
+        if (site := self._assets[0].resource.site) is not None:
+            limit_site(model, site, [own.block for own in scheduled])
+            for row in range(len(self._access.layers) - 1):
+                up, down = zip(*(own.trades.position(row) for own in scheduled), strict=True)
                 model.constrain([term for terms in up for term in terms], upper=site.export_mw)
                 model.constrain([term for terms in down for term in terms], lower=-site.import_mw)
-        return blocks
+        return scheduled

@@ -7,24 +7,19 @@ from functools import cache, partial
 
 import numpy as np
 
-from markets.calendar import HOUR_S
 from markets.errors import InputError, SolveError
-from markets.rules.layers import IFM, Layer, closing_layer
+from markets.rules.layers import Layer
 from markets.rules.products import ENERGY
-from sim.assets.battery.valuer import battery_valuer
-from sim.assets.chp.figures import site_figures, stay_out_warning
-from sim.assets.chp.plant import ChpPlant
-from sim.assets.chp.valuer import ChpValuer
 from sim.assets.day_plan import Access, Conventions, Valuer
 from sim.assets.figures import Figures
+from sim.assets.kinds import DECLARED, kind_of
 from sim.assets.tally import Tally
-from sim.assets.virtual.valuer import VirtualValuer
 from sim.engine import Progress
 from sim.loop.run_setup import Asset, RunSetup
-from sim.results.site import lost_energy, site_totals
+from sim.results.site import ALONE, LOST_ENERGY, site_totals
 from sim.valuation.filled import without_filled_spread
 from sim.valuation.joint import Planned, Plans, joint_plans
-from sim.valuation.site import Part
+from sim.valuation.site import Part, valuer_of
 
 _PAPER_NOTE = "The paper's conventions reproduce its tables. They are not physical, and not a bound on a backtest."
 # The layers and products of one valuation.
@@ -42,11 +37,7 @@ class Study:
 def value_setup(
     setup: RunSetup, conventions: Conventions = "physical", matrix: bool = False, progress: Progress | None = None
 ) -> Study:
-    assets = [asset for venue, asset in setup.assets if venue is setup.venues[0] and _is_valued(asset)]
-    if not assets:
-        raise InputError(
-            "value needs a battery, solar, wind, a CHP or virtual bids in the wholesale market. Add one, or use run."
-        )
+    assets, left_out = _valued(setup)
     jobs = {asset.resource.name: _Job(setup, asset, conventions, matrix) for asset in assets}
     _join_sites(jobs, conventions, matrix)
     total, done = len(setup.days) * sum(len(job.cells) for job in jobs.values()), 0
@@ -62,7 +53,6 @@ def value_setup(
                 if progress:
                     progress(done, total)
     resources = {name: job.figures() for name, job in jobs.items()}
-    left_out = [asset.resource.name for venue, asset in setup.assets if venue is not setup.venues[0]]
     notes = {
         "Contracts, credits and fees are left out: this is merchant revenue.": any(x.contracts for x in assets)
         or any(
@@ -73,7 +63,6 @@ def value_setup(
             )
         ),
         _PAPER_NOTE: conventions == "paper",
-        "Resources on the feeder are left out, as their prices are simulated.": left_out,
     }
     summary = {
         "first_day": setup.days[0].isoformat(),
@@ -86,7 +75,7 @@ def value_setup(
         "foresight": True,
         **setup.about,
         **{key: sum(figures[key] for figures in resources.values()) for key in ("revenue", "profit")},
-        "notes": [*setup.notes, *(note for note, applies in notes.items() if applies)],
+        "notes": [*setup.notes, *(note for note, applies in notes.items() if applies), *left_out],
         "warnings": [warning for job in jobs.values() for warning in job.warnings()],
         "resources": resources,
     }
@@ -101,17 +90,15 @@ class _Job:
     def __init__(self, setup: RunSetup, asset: Asset, conventions: Conventions, matrix: bool) -> None:
         assert setup.prices is not None
         self.setup, self.asset, self._venue = setup, asset, setup.venues[0]
-        resource, rules = asset.resource, self._venue.rules
+        resource, rules, self._kind = asset.resource, self._venue.rules, kind_of(asset.about, asset.resource.kind)
         if conventions == "paper":
             rules = replace(rules, reg_up_use=0.0, reg_down_use=0.0, energy_bid_share=0.0)
-        layers = tuple(layer for layer in self._venue.layers if layer.name in resource.markets)
-        if resource.virtual:
-            layers = tuple(x for x in self._venue.layers if x.name == IFM or x == closing_layer(self._venue.layers))
+        layers = self._kind.valued_layers(resource, self._venue.layers)
         prices = without_filled_spread(setup.prices.at(resource.node), layers, setup.filled)
         self._access = Access(layers, resource.products, prices, rules, setup.solver, conventions)
         self.own = self._cell(layers, resource.products)
-        self._table = self._matrix(layers) if matrix and not (resource.virtual or resource.renewable) else {}
-        baseline = [_STAYING_OUT] if isinstance(asset.plant, ChpPlant) else []
+        self._table = self._matrix(layers) if matrix and self._kind.sells_reserves else {}
+        baseline = [_STAYING_OUT] if self._kind.stays_out else []
         self.cells = list(dict.fromkeys([self.own, *baseline, *self._table.values()]))
         self.tallies: dict[Cell, Tally] = {}
         # For a part of a site: the plans of all its parts, made once.
@@ -124,20 +111,14 @@ class _Job:
         asset, last_layer = self.asset, self._venue.layers[-1]
         _, access = self.part(cell)
         tally = self.tallies[cell] = Tally(asset.resource, access, last_layer, keep_plans=cell == self.own)
-        if asset.resource.virtual:
-            return VirtualValuer(asset.resource, access), tally
-        if isinstance(asset.plant, ChpPlant):
-            calendar = self.setup.calendar
-            end_s = calendar.day(self.setup.days[-1], last_layer.step_s).end_s
-            site = asset.plant.site.chp, asset.plant.actuals
-            return ChpValuer(asset.resource, asset.outages, access, *site, last_layer.step_s, calendar, end_s), tally
-        if self.site_plans is None and not asset.allowances and not asset.resource.renewable:
-            return battery_valuer(asset.resource, asset.outages, access), tally
-        plans = self.site_plans or partial(joint_plans, [self.part(cell)], self.setup.days, self.setup.calendar)
+        if cell == _STAYING_OUT or not (self.site_plans or asset.allowances):
+            return valuer_of(asset, access, self.setup), tally
+        plans = self.site_plans or partial(joint_plans, [self.part(cell)], self.setup.days, self.setup)
         return Planned(access.layers[-1].step_s, lambda: plans()[asset.resource.name]), tally
 
     def figures(self) -> Figures:
-        figures = {"kind": self.asset.resource.kind, **self._figures(self.own)}
+        declared = {key: value for key, value in self.asset.about.items() if key == DECLARED}
+        figures = {"kind": self._kind.name, **declared, **self._figures(self.own)}
         if self._table:
             figures["matrix"] = [
                 {"market_set": markets, "product_set": products, **self._figures(cell)}
@@ -154,9 +135,7 @@ class _Job:
             warnings += [f"{name}, in the matrix at {markets} with {products}: {warning}" for warning in others]
         warnings += self._ancillary_gaps()
         if _STAYING_OUT in self.tallies:
-            figures = self._figures(_STAYING_OUT)
-            if unmet_mwh := figures["unmet_steam_mwh"] + figures["unmet_power_mwh"]:
-                warnings.append(stay_out_warning(name, unmet_mwh))
+            warnings += self._kind.valued_warnings(self.tallies[_STAYING_OUT])
         return warnings
 
     def _ancillary_gaps(self) -> Iterator[str]:
@@ -176,18 +155,7 @@ class _Job:
 
     def _figures(self, cell: Cell) -> Figures:
         tally = self.tallies[cell]
-        figures = tally.figures()
-        if self.asset.resource.renewable:
-            figures |= lost_energy(tally.sums, cell[0][-1].step_s / HOUR_S)
-            if tally.injected_mwh:
-                figures["capture_price"] = figures["physical_value"] / tally.injected_mwh
-        if (storage := self.asset.resource.storage) is not None:
-            figures["cycles"] = tally.discharged_mwh / storage.cycle_mwh
-        if _STAYING_OUT in self.tallies:
-            stay_out_cost = -self.tallies[_STAYING_OUT].figures()["profit"]
-            step_h = self._venue.layers[-1].step_s / HOUR_S
-            figures |= site_figures(tally.sums, step_h, -figures["profit"], stay_out_cost)
-        return figures
+        return tally.figures() | self._kind.valued_figures(tally, self.tallies.get(_STAYING_OUT))
 
     def _cell(self, layers: tuple[Layer, ...], products: Sequence[str]) -> Cell:
         sold = replace(self._access, layers=layers, products=tuple(products)).reserves
@@ -219,35 +187,47 @@ def _join_sites(jobs: Mapping[str, _Job], conventions: Conventions, matrix: bool
         if len({job.own[0] for job in members}) > 1:
             raise InputError("to be valued, a site's parts must trade in the same markets. Remove their own markets.")
         setup = members[0].setup
-        plans = cache(partial(joint_plans, [job.part(job.own) for job in members], setup.days, setup.calendar))
+        plans = cache(partial(joint_plans, [job.part(job.own) for job in members], setup.days, setup))
         for job in members:
             job.site_plans = plans
 
 
 def _site_figures(setup: RunSetup, jobs: Mapping[str, _Job], resources: dict[str, Figures]) -> dict[str, Figures]:
     site_of = {name: job.asset.resource.site.name for name, job in jobs.items() if job.asset.resource.site}
-    sites = site_totals(site_of, resources, ("revenue", "profit", "curtailed_mwh", "clipped_mwh", "recovered_mwh"))
+    sites = site_totals(site_of, resources, ("revenue", "profit", *LOST_ENERGY))
     for totals in sites.values():
-        generators = [jobs[name] for name in totals["parts"] if jobs[name].asset.resource.renewable]
-        if 0 < len(generators) < len(totals["parts"]):
-            alone = joint_plans([job.part(job.own) for job in generators], setup.days, setup.calendar)
-            totals["generators_alone"] = 0.0
-            for job in generators:
-                tally = Tally(job.asset.resource, job.part(job.own)[1], setup.venues[0].layers[-1], keep_plans=False)
-                for plan in alone[job.asset.resource.name]:
+        others = {name: jobs[name].part(jobs[name].own) for name in totals["parts"]}
+        others = {name: part for name, part in others.items() if not part[0].resource.is_battery}
+        if 0 < len(others) < len(totals["parts"]):
+            totals[ALONE] = more_cost = 0.0
+            for name, plans in joint_plans(list(others.values()), setup.days, setup).items():
+                tally = Tally(others[name][0].resource, others[name][1], setup.venues[0].layers[-1], keep_plans=False)
+                for plan in plans:
                     tally.add(plan)
-                totals["generators_alone"] += tally.figures()["revenue"]
-            totals["battery_adds"] = totals["revenue"] - totals["generators_alone"]
+                totals[ALONE] += tally.figures()["revenue"]
+                more_cost += resources[name]["own_costs"] - tally.figures()["own_costs"]
+            totals["battery_adds"] = totals["revenue"] - totals[ALONE] - more_cost
     return sites
 
 
-def _is_valued(asset: Asset) -> bool:
-    return (
-        asset.resource.virtual
-        or asset.resource.renewable
-        or asset.resource.storage is not None
-        or isinstance(asset.plant, ChpPlant)
-    )
+def _valued(setup: RunSetup) -> tuple[list[Asset], list[str]]:
+    """The assets that can be valued, and a note on each that cannot."""
+    assets, left_out = [], []
+    for venue, asset in setup.assets:
+        name, why = asset.resource.name, kind_of(asset.about, asset.resource.kind).no_valuation
+        if venue is not setup.venues[0]:
+            left_out.append("Resources on the feeder are left out, as their prices are simulated.")
+        elif why and asset.resource.site:
+            raise InputError(
+                f"the site of {name} cannot be valued, because {why}. Take it out of the site, or use run."
+            )
+        elif why:
+            left_out.append(f"{name} is left out, because {why}.")
+        else:
+            assets.append(asset)
+    if not assets:
+        raise InputError(f"value needs an asset in the wholesale market. {' '.join(dict.fromkeys(left_out))} Use run.")
+    return assets, list(dict.fromkeys(left_out))
 
 
 def _explained(error: SolveError, asset: Asset, day: str) -> Exception:

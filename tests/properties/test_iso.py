@@ -15,7 +15,7 @@ from markets.log import SYSTEM, Log
 from markets.prices import PriceTable
 from markets.rules import Rules
 from scenarios.networks.matpower import SHIFT
-from sim.assembly.iso import iso_setup, outturn_of
+from sim.assembly.iso import iso_setup
 from tests.caiso import RESERVES
 from tests.markets.iso.support import one_bus, play, write_case
 
@@ -186,7 +186,7 @@ def test_cost_recovery_pays_exactly_the_loss_of_any_schedule_at_any_prices(seed,
         per_h = 60 * on + 20 * output_mw + 30 * (output_mw - 30).clip(0) + 3 * spin_mw
         costs.append(per_h.sum() * window.step_h + 400 * started.sum())
         revenues.append(((output_mw - earlier_mw) @ lmp + (spin_mw - earlier_spin_mw) @ spin_price) * window.step_h)
-    lines = settle_system(outturn_of(setup), cleared, [], [], Rules(), Log(SYSTEM))
+    lines = settle_system(setup.venues[0].house.outturn, cleared, [], [], Rules(), Log(SYSTEM))
     paid = {line.charge: line.amount.sum() for line in lines if line.resource == "g"}
     assert paid.get("ifm_bid_cost_recovery", 0) == approx(max(costs[0] - revenues[0], 0), abs=0.006)
     assert paid.get("rt_bid_cost_recovery", 0) == approx(max(costs[2] - costs[0] - sum(revenues[1:]), 0), abs=0.006)

@@ -28,6 +28,7 @@ from scenarios.feeders.shapes import Shapes
 from scenarios.load import load_scenario
 from scenarios.rule_sets import load_rule_set, scenario_rules
 from scenarios.schema.scenario import Scenario
+from sim.assets.kinds import KINDS
 
 
 @dataclass(frozen=True)
@@ -89,7 +90,7 @@ def clear_feeder(
     warnings += _once_each(clearing.shed_for, price.index)
     if step_min is None and len(price) > 25 and not isinstance(price.index, pd.DatetimeIndex):
         warnings.append(f"The {len(price)} wholesale prices were taken as hours. If they are shorter, set step_min.")
-    agents = sorted(name for name, one in (*loaded.battery.items(), *loaded.chp.items()) if one.feeder_bus)
+    agents = sorted(name for kind in KINDS for name, x in kind.tables(loaded).items() if getattr(x, "feeder_bus", None))
     if agents:
         warnings.append(f"Left out, as they bid only in a run: {', '.join(agents)}.")
     columns = {name: clearing.prices[:, n] for n, name in enumerate(DLMP_COLUMNS)}

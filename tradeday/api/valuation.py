@@ -23,6 +23,7 @@ from scenarios.schema.battery import BatterySpec
 from scenarios.schema.scenario import Scenario
 from sim.assembly import build_setup
 from sim.assets.day_plan import Conventions
+from sim.assets.kinds import KINDS
 from sim.engine import Progress
 from sim.valuation.study import Study, value_setup
 from tradeday.api.keywords import takes_options
@@ -79,7 +80,7 @@ class Valuation:
             for cell in figures.get("matrix", ())
         ]
         if not rows:
-            raise InputError("this valuation has no matrix. Call value with matrix=True, on a battery or a CHP.")
+            raise InputError("this valuation has no matrix. Set matrix=True, for an asset that sells reserves.")
         return pd.DataFrame(rows)
 
     def __repr__(self) -> str:
@@ -129,14 +130,18 @@ def value(
 
 
 def _adjusted(scenario: Scenario, products: str | Sequence[str] | None, start_empty: bool) -> Scenario:
-    """Give every battery and CHP the products asked for. The paper's battery is empty at midnight unless told."""
-    if products is not None and not (scenario.battery or scenario.chp):
-        raise InputError("--products is for a battery or a CHP, as virtual bids are for energy only. Remove it.")
-    overrides: dict[str, Any] = {}
-    for kind, specs in (("battery", scenario.battery), ("chp", scenario.chp)):
-        for name, spec in specs.items():
-            key = f"{kind}.{json.dumps(name, ensure_ascii=False)}"
-            overrides[f"{key}.products"] = products
-            if start_empty and isinstance(spec, BatterySpec) and spec.initial_soc_mwh is None:
-                overrides[f"{key}.initial_soc_mwh"] = spec.soc_min_mwh
+    """Give the products asked for to all that can sell them. The paper's battery is empty at midnight unless told."""
+    tables = {
+        f"{kind.name}.{json.dumps(name, ensure_ascii=False)}": spec
+        for kind in KINDS
+        if kind.sells_reserves
+        for name, spec in kind.tables(scenario).items()
+    }
+    if products is not None and not tables:
+        able = " or a ".join(kind.title for kind in KINDS if kind.sells_reserves)
+        raise InputError(f"--products is for a {able}, as the others are valued on energy only. Remove it.")
+    overrides: dict[str, Any] = {f"{key}.products": products for key in tables}
+    for key, spec in tables.items():
+        if start_empty and isinstance(spec, BatterySpec) and spec.initial_soc_mwh is None:
+            overrides[f"{key}.initial_soc_mwh"] = spec.soc_min_mwh
     return load_scenario(scenario, given(overrides))

@@ -20,7 +20,7 @@ def value(
     as_json: options.Json = False,
     **flags: Any,
 ) -> None:
-    """Value a battery, a CHP or virtual bids with perfect foresight."""
+    """Value a battery, a site or any other asset with perfect foresight."""
     from rich.console import Console
 
     from tradeday.api import valuation

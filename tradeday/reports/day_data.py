@@ -11,10 +11,10 @@ import numpy as np
 from markets.calendar import ONE_DAY, Window
 from markets.rules.layers import Layer
 from markets.rules.products import ENERGY
+from sim.assets.kinds import kind_of
 from sim.store.day_rows import DayRows
 from sim.store.reader import StoredUnit, StoreReader
 from tradeday.reports.charts import rounded
-from tradeday.reports.plant import PLANT_READINGS
 
 Series = dict[str, list[float | None]]
 Rows = list[tuple[Any, ...]]
@@ -76,7 +76,7 @@ class DayData:
             ladders = self._ladders(bids[name], day, span, decimals)
             series = _dispatch_series(unit, dispatch[name], self._layers, decimals) | _thresholds(unit, ladders)
             series |= self._award_series(unit, awards[name], span, decimals)
-            series |= _reading_series(readings[name], Window.between(*span, unit.layers[-1].step_s), decimals)
+            series |= _reading_series(unit, readings[name], Window.between(*span, unit.layers[-1].step_s), decimals)
             told = [row for subject in dict.fromkeys([name, unit.resource.account]) for row in events[subject]]
             units[name] = {"series": series, "bids": ladders, "events": self._events(told)}
         return {"nodes": {node: self._price_series(rows) for node, rows in sorted(prices.items())}, "units": units}
@@ -181,9 +181,10 @@ def _thresholds(unit: StoredUnit, ladders: dict[str, list[Any]]) -> Series:
     }
 
 
-def _reading_series(rows: Rows, window: Window, decimals: int) -> Series:
+def _reading_series(unit: StoredUnit, rows: Rows, window: Window, decimals: int) -> Series:
+    charted = {key for panel in kind_of(unit.about, unit.resource.kind).panels for key in panel.lines}
     values: dict[str, Any] = defaultdict(lambda: np.full(window.count, np.nan))
     for name, start_s, value in rows:
-        if name in PLANT_READINGS:
+        if name in charted:
             values[name][(start_s - window.start_s) // window.step_s] = value
     return {f"reading {name}": rounded(series, decimals) for name, series in values.items()}

@@ -11,7 +11,7 @@ from sim.store.reader import StoredUnit
 from tradeday.reports.charts import PALETTE, Figure, chart, color, layer_color, line, rounded, titled
 from tradeday.reports.day_data import DayData, bid_layers
 from tradeday.reports.page import packed
-from tradeday.reports.plant import plant_lines
+from tradeday.reports.plant import panel_unit, plant_lines
 from tradeday.reports.source import Source
 from tradeday.wording import words
 
@@ -137,9 +137,11 @@ def _panels(source: Source, unit: StoredUnit) -> dict[str, Figure]:
     if storage:
         soc = _filled(_steps("soc", "State of charge", "#2a8fa3", 1.8, shape="linear"), "rgba(42,143,163,0.14)")
         panels["State of charge"] = _panel([soc], "MWh", 130, range=[0, storage.soc_max_mwh * 1.05])
-    for title, lines in plant_lines(source, unit.resource.name).items():
+    for panel, lines in plant_lines(source, unit.resource.name):
         traces = [{**trace, "meta": f"reading {key}"} for key, trace in lines.items()]
-        panels[title] = _panel(traces, "MW", 170 if traces[1:] else 130, rangemode="tozero")
+        panels[words.plain(panel.title)] = _panel(
+            traces, panel_unit(source, panel), 170 if traces[1:] else 130, rangemode="tozero"
+        )
     if source.resources[unit.resource.account].get("imbalance_mwh", 0.0) >= 0.005:
         imbalance = _filled(_steps("imbalance", "Imbalance", PALETTE[7], 1.2), "rgba(200,69,47,0.2)")
         panels["Imbalance: metered less instructed"] = _panel([imbalance], "MW", 110)

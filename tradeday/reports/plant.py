@@ -1,45 +1,32 @@
-"""Steam, power and fuel of a combined heat and power plant."""
+"""The charts of a plant's own readings, such as steam and fuel, as its kind declares them."""
 
 import math
+import re
 from typing import Any
 
 from markets.calendar import DAY_S, HOUR_S
-from tradeday.reports.charts import INK, PALETTE, Card, Figure, chart, line, rounded, time_axis, titled
+from sim.assets.base import Panel
+from sim.assets.figures import MONEY
+from tradeday.reports.charts import INK, Card, chart, color, line, rounded, time_axis, titled
 from tradeday.reports.source import Source
+from tradeday.wording import words
 
 _MOST_POINTS = 800
-# By panel and reading: the name and colour of its line. All are in MW.
-_PANELS = {
-    "Steam": {
-        "steam_mw": ("From the unit", PALETTE[1]),
-        "boiler_mw": ("From the boiler", PALETTE[4]),
-        "vent_mw": ("Vented", PALETTE[8]),
-        "unmet_steam_mw": ("Unmet", PALETTE[7]),
-        "steam_demand_mw": ("Demand", INK),
-    },
-    "Site power": {
-        "power_mw": ("Generated", PALETTE[0]),
-        "power_delivered_mw": ("Used on site", PALETTE[2]),
-        "unmet_power_mw": ("Unmet", PALETTE[7]),
-        "power_demand_mw": ("Demand", INK),
-    },
-    "Fuel": {"fuel_mw": ("Fuel", PALETTE[9])},
-}
-PLANT_READINGS = [key for lines in _PANELS.values() for key in lines]
 
 
-def plant_lines(source: Source, name: str) -> dict[str, dict[str, dict[str, Any]]]:
-    """By panel and reading, an empty line for each reading that a plant has."""
-    held = source.readings(name)
-    panels = {
-        title: {
-            key: line(label, [], [], shade, 1.5, shape="hv", dash="dot" if "demand" in key else "solid")
-            for key, (label, shade) in lines.items()
-            if key in held
+def plant_lines(source: Source, name: str) -> list[tuple[Panel, dict[str, dict[str, Any]]]]:
+    """Each panel with, by reading, an empty line for each that the plant has."""
+    held, found = source.readings(name), []
+    for panel in source.kind(name).panels:
+        looks = {key: (words.plain(label), shade) for key, (label, shade) in panel.lines.items() if key in held}
+        lines = {
+            key: line(
+                label, [], [], INK if n is None else color(n), 1.5, shape="hv", dash="dot" if n is None else "solid"
+            )
+            for key, (label, n) in looks.items()
         }
-        for title, lines in _PANELS.items()
-    }
-    return {title: lines for title, lines in panels.items() if lines}
+        found += [(panel, lines)] if lines else []
+    return found
 
 
 def plant_cards(source: Source) -> list[Card]:
@@ -50,17 +37,21 @@ def plant_cards(source: Source) -> list[Card]:
     labels, axis = time_axis(store.calendar, range(origin_s, store.end_s, step_s))
     query = f"""SELECT name, (start_s - {origin_s}) / {step_s} AS step, avg(value) AS value FROM readings
         WHERE subject = ? AND start_s < ? GROUP BY 1, 2"""
-    figures: dict[str, dict[tuple[str, ...], Figure]] = {title: {} for title in _PANELS}
-    for name in (name for name in source.charted if source.resources[name]["kind"] == "chp"):
+    cards: dict[str, Card] = {}
+    for name in (name for name in source.charted if source.readings(name)):
         means = store.frame(query, [name, store.end_s]).pivot(index="step", columns="name", values="value")
         means = means.reindex(range(len(labels)))
-        for title, lines in plant_lines(source, name).items():
+        for panel, lines in plant_lines(source, name):
             traces = [{**trace, "x": labels, "y": rounded(means[key], 3)} for key, trace in lines.items()]
-            y = titled("MW", rangemode="tozero")
-            figures[title][name,] = chart(traces, axis, y, 260 if traces[1:] else 200, showlegend=len(traces) > 1)
-    notes = {"Fuel": f"Heat input; 1 MW is 3.412 MMBtu an hour. All three charts show {step_s // HOUR_S}-hour means."}
-    return [
-        Card(title.lower().replace(" ", "_"), title, notes.get(title, ""), found, ("Resource",), wide=True)
-        for title, found in figures.items()
-        if found
-    ]
+            y, note = (
+                titled(panel_unit(source, panel), rangemode="tozero"),
+                f"{panel.note} {step_s // HOUR_S}-hour means.",
+            )
+            key = re.sub(r"\W+", "_", panel.title.lower())
+            card = cards.setdefault(key, Card(key, panel.title, note.strip(), {}, ("Resource",), wide=True))
+            card.figures[name,] = chart(traces, axis, y, 260 if traces[1:] else 200, showlegend=len(traces) > 1)
+    return list(cards.values())
+
+
+def panel_unit(source: Source, panel: Panel) -> str:
+    return words.plain(panel.unit).replace(MONEY, source.sign)

@@ -8,6 +8,8 @@ import pandas as pd
 from markets.arrays import Floats
 from markets.rules.layers import Layer
 from markets.settlement.contracts import CONTRACT
+from sim.assets.base import Kind
+from sim.assets.kinds import kind_of
 from sim.results import earnings, periods
 from sim.store.reader import StoredUnit, StoreReader
 from tradeday.reports.charts import color
@@ -31,7 +33,7 @@ class Source:
         # By kind. Only these are compared, as a fleet of gigawatts would flatten a small battery's line.
         self.peers: dict[str, list[str]] = {}
         for name in self.subjects:
-            self.peers.setdefault(words.spelled(self.resources[name]["kind"]), []).append(name)
+            self.peers.setdefault(words.sentence(self.kind(name).title), []).append(name)
         others = sorted(
             (name for name in self.foreground if name not in studied),
             key=lambda name: (self.resources[name]["kind"] != "storage", -abs(self.resources[name]["net_revenue"])),
@@ -79,9 +81,12 @@ class Source:
         own = answer.heading(name, figures, several=len(self.subjects) > 1)
         return own + (" (foresight)" if figures.get("foresight") else "")
 
+    def kind(self, name: str) -> Kind:
+        return kind_of(self.resources[self.store.account(name)])
+
     def readings(self, name: str) -> set[str]:
         """The names of a plant's readings, less those that are always 0."""
-        if self.resources.get(name, {}).get("kind") != "chp":
+        if not self.kind(name).panels:
             return set()
         query = "SELECT DISTINCT name FROM readings WHERE subject = ? AND abs(value) > 1e-6"
         return {reading for (reading,) in self.store.rows(query, [name])}

@@ -19,8 +19,7 @@ _BEST_DAYS = 10
 def spread_card(source: Source) -> Card:
     note = "Each dot is a trade day, after wear, fuel and its change in charge; click one to explore it."
     note += " The box holds the middle half."
-    if any(source.resources[name]["kind"] == "chp" for name in source.subjects):
-        note += " A CHP's profit counts all its fuel, that for the site too, so it is usually negative."
+    note = " ".join([note, *filter(None, dict.fromkeys(source.kind(name).profit_note for name in source.subjects))])
     boxes: dict[tuple[str, ...], Figure] = {(kind,): _boxes(source, names) for kind, names in source.peers.items()}
     return Card("daily_profit", "Daily profit", note, boxes, ("Kind",), wide=True)
 
@@ -62,7 +61,7 @@ def spread_rows(source: Source) -> list[dict[str, Any]]:
         profit = source.repeatable_profit(name)
         interval, total = _interval(profit), profit.sum()
         concentrated = len(profit) >= 3 * _BEST_DAYS and total > 0
-        trades_only = source.resources[name]["kind"] != "chp"
+        trades_only = not source.kind(name).profit_note
         rows.append(
             {
                 "name": name,

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from sim.assets.figures import Figures, repeatable_revenue
-from sim.results.summary import LABELS
+from sim.results.summary import declared_figures
 from tradeday.wording import words
 from tradeday.wording.subjects import SITE, SUPPORTING, foreground, site_figures
 
@@ -112,8 +112,8 @@ def measures(rows: list[dict[str, Any]], markets: Mapping[str, str] | None = Non
     if not any(row.get("stored_energy_value") for row in rows):
         labels["adjusted_profit"] = labels.pop("profit")
     known = {key: (f"{label}, {sign}", ",.0f") for key, label in labels.items()}
-    for key, label, form in (look for look in LABELS if look[0] != "profit"):
-        known.setdefault(key, (words.spelled(key) if label.startswith(" ") else label.format(currency=sign), form))
+    for figure in (figure for figure in declared_figures() if figure.key != "profit"):
+        known.setdefault(figure.key, (words.spelled(figure.key) if figure.part else figure.heading(sign), figure.form))
     for key in rows[0] if rows else ():
         if key.startswith("system."):
             known[key] = (words.spelled(key.replace(".", "_")), ",.0f" if "cost" in key else ",.2f")

@@ -8,23 +8,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from sim.assets.chp import figures as chp
 from sim.assets.figures import Figures
-from sim.results import site
 from tradeday.terminal import run as terminal
 from tradeday.wording import answer
-
-_LABELS = (
-    ("revenue", "Revenue", ",.2f"),
-    ("physical_value", "  energy: physical value", ",.0f"),
-    ("spread_value", "  energy: spread between markets", ",.0f"),
-    ("ancillary_value", "  ancillary services", ",.0f"),
-    ("own_costs", "Own costs (wear, fuel)", ",.0f"),
-    ("profit", "Profit", ",.0f"),
-    ("curtailed_mwh", "Curtailed, MWh", ",.1f"),
-    *site.LABELS,
-    *chp.LABELS,
-)
 
 
 def caveats(summary: Figures) -> list[str]:
@@ -43,23 +29,20 @@ def caveats(summary: Figures) -> list[str]:
 
 def print_valuation(summary: Figures, console: Console) -> None:
     currency = "$" if summary["currency"] == "USD" else summary["currency"]
+    labels = [("revenue", "Revenue", ",.2f"), *(look for look in answer.labels(summary) if look[0] != "cycles")]
     days = terminal.period(summary)
     console.print(Text(f"Perfect foresight: {days}, rules {summary['rules']}. No real bidder could earn this.", "bold"))
     for caveat in caveats(summary):
         console.print(Text(caveat, "yellow"))
     for name, totals in (summary.get("sites") or {}).items():
-        rows = [(label, _number(totals[key], form)) for key, label, form in _LABELS if key in totals]
+        rows = [(label, _number(totals[key], form)) for key, label, form in labels if key in totals]
         console.print(_table([currency, f"{name}: {' and '.join(totals['parts'])}"], rows))
     for name, figures in summary["resources"].items():
         rows = [
             ("Markets", ", ".join(answer.market_name(summary, key) for key in figures["markets"])),
             ("Products", ", ".join(figures["products"])),
         ]
-        rows += [
-            (label.format(currency=currency), _number(figures[key], form))
-            for key, label, form in _LABELS
-            if key in figures
-        ]
+        rows += [(label, _number(figures[key], form)) for key, label, form in labels if key in figures]
         console.print(_table([currency, name], rows))
         if "matrix" in figures:
             console.print(_matrix(figures["matrix"], currency))

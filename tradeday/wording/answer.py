@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 from markets.rules.layers import IFM
 from markets.settlement.contracts import CONTRACT
-from sim.assets.figures import Figures, Labels
-from sim.results.site import ADDED
-from sim.results.summary import LABELS
+from sim.assets.figures import ADDED, Figures
+from sim.assets.kinds import kind_of
+from sim.results.summary import declared_figures
 from tradeday.wording import words
 from tradeday.wording.subjects import SITE, site_figures
 from tradeday.wording.words import Tile
@@ -39,7 +39,7 @@ def title(summary: Figures) -> str:
     assets = [figures for figures in summary["resources"].values() if figures.get("power_mw")]
     if summary["name"] not in _UNNAMED or summary.get("system", {}).get("generation_cost") or not assets:
         return str(summary["name"])
-    sizes = dict.fromkeys(f"{words.size(x['power_mw'], x['energy_mwh'])} {_kind(x)}" for x in assets)
+    sizes = dict.fromkeys(f"{words.size(x['power_mw'], x['energy_mwh'])} {kind_of(x).title}" for x in assets)
     nodes = dict.fromkeys(node for figures in assets for node in figures["nodes"] if node != "unnamed")
     if len(sizes) > 3 or len(nodes) > 3:
         return str(summary["name"])
@@ -52,15 +52,16 @@ def market_name(summary: Figures, key: str) -> str:
     return "Contracts" if key == CONTRACT else key if own == key else f"{own} ({key})"
 
 
-def labels(summary: Figures) -> Labels:
+def labels(summary: Figures) -> tuple[tuple[str, str, str], ...]:
     """With the currency's sign filled in, and each market under its own name."""
     sign, names = words.sign(summary["currency"]), summary.get("market_names", {})
 
     def worded(label: str) -> str:
-        first, space, rest = label.format(currency=sign).partition(" ")
+        first, space, rest = label.partition(" ")
         return f"{names.get(first, first)}{space}{rest}"
 
-    return tuple((key, worded(label), form) for key, label, form in LABELS)
+    declared = declared_figures(summary.get("resources", {}).values())
+    return tuple((figure.key, worded(figure.heading(sign)), figure.form) for figure in declared)
 
 
 def flatters(summary: Figures) -> bool:
@@ -103,7 +104,7 @@ def heading(name: str, figures: Figures, several: bool) -> str:
     """A backtest's battery is named after its strategy."""
     if name != figures.get("strategy"):
         return name
-    return f"{words.spelled(figures['kind'])}{f' with {name}' if several else ''}"
+    return f"{words.sentence(kind_of(figures).title)}{f' with {name}' if several else ''}"
 
 
 def about(figures: Figures) -> str:
@@ -112,7 +113,7 @@ def about(figures: Figures) -> str:
     if figures["kind"] == SITE:
         return f"{' and '.join(figures['parts'])} behind one interconnection"
     size, nodes = words.size(figures.get("power_mw", 0), figures.get("energy_mwh", 0)), figures.get("nodes", ())
-    asset = f"{size} {_kind(figures)}".strip() + (f" at {_places(nodes)}" if 0 < len(nodes) <= 6 else "")
+    asset = f"{size} {kind_of(figures).title}".strip() + (f" at {_places(nodes)}" if 0 < len(nodes) <= 6 else "")
     return words.joined(
         asset, ", ".join(f"{key} {figures[key]}" for key in ("strategy", "forecaster") if figures.get(key))
     )
@@ -121,10 +122,6 @@ def about(figures: Figures) -> str:
 def _places(nodes: list[str]) -> str:
     numbered = f"bus{'es' if nodes[1:] else ''} " if all(node.isdigit() for node in nodes) else ""
     return numbered + ", ".join(nodes)
-
-
-def _kind(figures: Figures) -> str:
-    return {"chp": "CHP", "virtual": "virtual bidder"}.get(figures["kind"], str(figures["kind"]))
 
 
 def _tiles(summary: Figures, figures: Figures) -> Iterator[Tile]:
@@ -139,7 +136,7 @@ def _tiles(summary: Figures, figures: Figures) -> Iterator[Tile]:
     if figures["kind"] == "dso":
         yield from _feeder_tiles(figures)
     if "battery_adds" in figures:
-        yield Tile("The battery adds", money("battery_adds"), "over the generator alone, behind the same limit")
+        yield Tile("The battery adds", money("battery_adds"), "over the rest of the site alone, behind the same limit")
     if "planned_revenue" in figures and not as_planned:
         yield Tile("Planned revenue", money("planned_revenue"), "what its own model expected")
     if "saving" in figures:

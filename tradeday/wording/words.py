@@ -9,7 +9,7 @@ from typing import Any
 MINUS = "\N{MINUS SIGN}"
 _SIGNS = {"USD": "$", "EUR": "€", "GBP": "£"}
 _UNITS = {"mmbtu": "MMBtu", "mwh": "MWh", "mw": "MW", "mvar": "Mvar", "pu": "p.u."}
-_CAPITALS = {"ifm", "fmm", "rtd", "dso", "iso", "chp", "lmp", "soc"}
+_CAPITALS = {"ifm", "fmm", "rtd", "dso", "iso", "lmp", "soc"}
 # A figure as `money` or `figure` writes it: its sign, its currency, its digits and its unit.
 NUMBER = re.compile(rf"([+{MINUS}]?)([^\d\"]{{0,4}})(\d[\d,]*\.?\d*)([^\d\"]{{0,6}})")
 _STAMP = re.compile(r"(\d{4}-\d\d-\d\d)T(\d\d:\d\d)(?::\d\d)?[+-]\d\d:\d\d")

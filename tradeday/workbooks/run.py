@@ -112,7 +112,7 @@ def _figures(book: Book, source: Source) -> None:
     sheet = book.sheet("Yardsticks", (52, *[36] * len(names)))
     sheet.freeze_panes(1, 1)
     book.head(sheet, 0, [f"Every figure, money in {source.currency}", *map(source.heading, names)])
-    first = [key for key, _, _ in (*comparison.LABELS, *foresight.LABELS)]
+    first = [figure.key for figure in (*comparison.FIGURES, *foresight.FIGURES)]
     looks = [
         ("net_revenue", "Net revenue", ",.0f"),
         *sorted(answer.labels(source.summary), key=lambda x: x[0] not in first),

@@ -1,1 +1,1 @@
-"""battery"""
+"""A battery."""

@@ -8,9 +8,9 @@ from agents.catalogue import DEFAULT_STRATEGY, STRATEGIES
 from markets.errors import InputError
 from markets.resources import Resource
 from markets.rules.products import ENERGY
+from markets.settlement.contracts import Contracts
 from scenarios.schema.battery import BatterySpec
 from scenarios.schema.scenario import Scenario
-from sim.assembly.sites import battery_contracts, sites_by_part
 from sim.assets.battery.plant import BatteryPlant
 from sim.assets.bidder import make_agent
 from sim.assets.placing import about_key, all_outages, place
@@ -22,11 +22,11 @@ TRAINED_UNTIL = "trained_until"
 
 
 def add_batteries(setup: RunSetup, scenario: Scenario) -> None:
-    sites, contracts = sites_by_part(scenario), battery_contracts(scenario, setup.notes)
+    contracts = _contracts(setup, scenario)
     for name, spec in scenario.battery.items():
         with about_key(f"battery.{name}"):
             venue, node = place(setup, spec)
-            resource = replace(battery_resource(name, spec, node, venue), site=sites.get(name))
+            resource = battery_resource(name, spec, node, venue)
             default = DEFAULT_STRATEGY
             if spec.regulation_energy_management:
                 _check_managed(setup, venue, resource)
@@ -88,3 +88,34 @@ def _check_managed(setup: RunSetup, venue: Venue, resource: Resource) -> None:
             "regulation_energy_management steers the charge in the run's last real-time market. "
             + ("Add FMM or RTD prices." if last.day_ahead else f"Add {last.name} to its markets.")
         )
+
+
+def _contracts(setup: RunSetup, scenario: Scenario) -> dict[str, Contracts]:
+    """By battery. Those of a site sell no more resource adequacy between them than its interconnection carries."""
+    found: dict[str, Contracts] = {}
+    for name, spec in scenario.battery.items():
+        with about_key(f"battery.{name}"):
+            if contracts := spec.contracts(spec.storage()):
+                found[name] = contracts
+    sites = setup.sites
+    stated = {name for name, x in scenario.battery.items() if x.resource_adequacy and x.resource_adequacy.mw}
+    for site in dict.fromkeys(sites.values()):
+        sold = {
+            name: x.resource_adequacy for name, x in found.items() if x.resource_adequacy and sites.get(name) == site
+        }
+        sold_mw, stated_mw = sum(x.mw for x in sold.values()), sum(sold[name].mw for name in sold if name in stated)
+        if sold_mw <= site.export_mw + 1e-9:
+            continue
+        if stated_mw >= site.export_mw:
+            raise InputError(
+                f"site.{site.name}: its batteries sell {sold_mw:g} MW of resource adequacy, and it exports at most "
+                f"{site.export_mw:g} MW. Lower resource_adequacy.mw."
+            )
+        for name in (name for name in sold if name not in stated):
+            mw = sold[name].mw * (site.export_mw - stated_mw) / (sold_mw - stated_mw)
+            found[name] = replace(found[name], resource_adequacy=replace(sold[name], mw=mw))
+            setup.notes.append(
+                f"{name}: resource adequacy is paid on the {mw:g} MW that site.{site.name} can export for it "
+                "(resource_adequacy.mw)."
+            )
+    return found

@@ -10,8 +10,7 @@ from markets.calendar import HOUR_S
 from markets.rules.layers import IFM, Layer, price_layer
 from markets.settlement.contracts import CONTRACT
 from sim.assets.battery.top_bottom import top_bottom_spread
-from sim.assets.figures import Figures, Labels
-from sim.results.stock import market_worth
+from sim.assets.figures import MONEY, SHARE, Figure, Figures, market_worth
 from sim.store.reader import StoredUnit, StoreReader
 
 # Stored for each day by the plain schedule's twin.
@@ -25,13 +24,13 @@ PLAIN_MISSED = "plain_schedule_missed_days"
 # A yardstick below this share of the money that the battery's power could turn over is rounding.
 _NOTHING = 1e-9
 
-LABELS: Labels = (
-    (PLAIN_REVENUE, "Plain day-ahead schedule", ",.0f"),
-    ("gain_over_plain_schedule", "  gain over it", ".1%"),
-    (PLAIN_MISSED, "Days left out of the gain, as the plain schedule could not bid", ",.0f"),
-    ("top_bottom_spread", "Top-bottom spread, {currency}/MW", ",.0f"),
-    ("share_of_top_bottom_spread", "  share captured", ".1%"),
-    ("cycles_per_day", "Cycles a day", ".2f"),
+FIGURES = (
+    Figure(PLAIN_REVENUE, "Plain day-ahead schedule"),
+    Figure("gain_over_plain_schedule", "gain over it", SHARE, 1, part=True),
+    Figure(PLAIN_MISSED, "Days left out of the gain, as the plain schedule could not bid"),
+    Figure("top_bottom_spread", "Top-bottom spread", f"{MONEY}/MW"),
+    Figure("share_of_top_bottom_spread", "share captured", SHARE, 1, part=True),
+    Figure("cycles_per_day", "Cycles a day", "", 2),
 )
 
 
@@ -65,9 +64,9 @@ def add(store: StoreReader, summary: Figures) -> None:
 def batteries(store: StoreReader) -> list[tuple[str, StoredUnit]]:
     """Those that are reported on their own, once there is a day to report."""
     return [
-        (name, unit)
-        for name, unit in store.units.items()
-        if store.days and unit.resource.storage and not unit.resource.group and not unit.about.get("background")
+        (name, x)
+        for name, x in store.units.items()
+        if store.days and x.resource.is_battery and not x.about.get("background")
     ]
 
 

@@ -14,14 +14,14 @@ from markets.rules.products import ENERGY
 from markets.storage.charge_curve import is_charge_alone
 from sim.assets.battery.comparison import batteries, least_yardstick, market_revenue, split_by_day, stored_prices
 from sim.assets.battery.yardstick import best_profit, best_within_budget
-from sim.assets.figures import Figures, Labels
+from sim.assets.figures import SHARE, Figure, Figures
 from sim.store.reader import StoredUnit, StoreReader
 
-LABELS: Labels = (
-    ("perfect_foresight_revenue", "Perfect foresight, less wear", ",.0f"),
-    ("perfect_foresight_yardstick", "  yardstick", ""),
-    ("like_for_like_share", "  share of it, like for like", ".1%"),
-    ("share_of_perfect_foresight", "  all profit over it, spreads and reserves included", ".1%"),
+FIGURES = (
+    Figure("perfect_foresight_revenue", "Perfect foresight, less wear"),
+    Figure("perfect_foresight_yardstick", "yardstick", "", part=True),
+    Figure("like_for_like_share", "share of it, like for like", SHARE, 1, part=True),
+    Figure("share_of_perfect_foresight", "all profit over it, spreads and reserves included", SHARE, 1, part=True),
 )
 
 

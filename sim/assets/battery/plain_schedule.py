@@ -18,15 +18,13 @@ from markets.calendar import Calendar
 from markets.log import FAILED_SOLVE, REJECTED_BID
 from markets.rules.layers import IFM
 from markets.rules.products import ENERGY
-from sim.assembly.replay import empty_twin
 from sim.assets.battery.comparison import PLAIN_CLOSING, PLAIN_COSTS, PLAIN_MISSED, PLAIN_REVENUE
 from sim.assets.battery.plant import BatteryPlant
-from sim.loop.records import Row
+from sim.loop.records import Row, dispatch_column
 from sim.loop.run_setup import Asset, RunSetup, Twin
-from sim.store.schema import TABLES
 
 _DAYS = 7
-_SOC, _COST = map([column.split()[0] for column in TABLES["dispatch"].split(",")].index, ("soc_mwh", "cost"))
+_SOC, _COST = map(dispatch_column, ("soc_mwh", "cost"))
 
 
 def add_plain_schedules(setup: RunSetup) -> None:
@@ -63,7 +61,7 @@ def _alone(setup: RunSetup, asset: Asset) -> RunSetup:
     # Real time matters only to a schedule that a forced outage leaves undelivered.
     layers = venue.layers if any(outage.forced for outage in asset.outages) else venue.layers[:1]
     series = [one for one in setup.prices.series if one.node == resource.node]
-    twin = empty_twin(setup, replace(venue, layers=layers, open_layers=(IFM,)), series)
+    twin = setup.empty_twin(replace(venue, layers=layers, open_layers=(IFM,)), series)
     (alone,) = twin.venues
     agent = SingleAgent(resource.name, SelfSchedule(Recent(scenario_days=_DAYS)))
     twin.add(alone, agent, replace(asset, plant=BatteryPlant(resource, venue.rules, twin.regulation(alone))))

@@ -12,7 +12,7 @@ from markets.rules import Rules
 from markets.rules.products import Reserves
 from markets.storage.physics import LIFETIME_DISCHARGE, Storage
 from markets.storage.projection import clip, narrow
-from sim.loop.plant import Instruction, Reading, Room, backed
+from sim.loop.plant import Instruction, Plant, Reading, Room, backed
 from sim.loop.regulation import Deployment
 
 # An award that a solver placed exactly on a limit is backed, although rounding may put it just past it.
@@ -21,7 +21,7 @@ _ROUNDING_MW = 1e-6
 CHURN = "regulation_churn_mw"
 
 
-class BatteryPlant:
+class BatteryPlant(Plant):
     """Losses apply to the net flow at each instant. An empty or full store, or an outage, overrides the ramp limit."""
 
     def __init__(self, resource: Resource, rules: Rules, deployment: Deployment | None = None) -> None:
@@ -31,12 +31,13 @@ class BatteryPlant:
         self._sustain_h = list(rules.durations_h(day_ahead=False).values())
         self._lifetime_mwh, self._ramps = 0.0, resource.ramp_mw_per_min != math.inf
         self.telemetry = Telemetry(0, 0.0, resource.storage.initial_soc_mwh)
+        # A subclass may do more in `deliver`.
+        self.deliver_energy = self._deliver_energy if type(self) is BatteryPlant else None
 
     def start_day(self, start_s: int) -> None:
         self.telemetry = replace(self.telemetry, at_s=start_s, discharged_today_mwh=0.0)
 
     def limit_cycles(self, storage: Storage) -> None:
-        """Take up the battery as a budget of cycles leaves it for the day."""
         self._storage = storage
 
     def output_range(self, instruction: Instruction) -> tuple[float, float]:
@@ -64,10 +65,9 @@ class BatteryPlant:
         cost = self._move_on(start_s, step_s, output_mw, soc_mwh, churn_mw)
         return Reading(output_mw, cost, self._backed(instruction, before), {CHURN: churn_mw} if churn_mw else {})
 
-    def deliver_energy(
+    def _deliver_energy(
         self, start_s: int, step_s: int, energy_mw: float, available: float
     ) -> tuple[float, float, float]:
-        """`deliver` with no reserves and no site, and so no records: the output, the charge after it, and its cost."""
         output_mw, soc_mwh = self._follow(energy_mw, step_s, available)
         return output_mw, soc_mwh, self._move_on(start_s, step_s, output_mw, soc_mwh, 0.0)
 
@@ -160,9 +160,8 @@ class BatteryPlant:
         # The plant keeps to the day's cycles even when called, so a spent budget leaves only charging to give up.
         budget_mwh = max(storage.daily_discharge_mwh - before.discharged_today_mwh, 0.0)
         highest_mw = min(storage.discharge_mw * instruction.available, budget_mwh * HOUR_S / instruction.step_s)
-        up_mw, down_mw = highest_mw - base_mw, storage.charge_mw * instruction.available + base_mw
-        if instruction.site is not None:
-            up_mw, down_mw = min(up_mw, instruction.site.up_mw), min(down_mw, instruction.site.down_mw)
+        lowest_mw = -storage.charge_mw * instruction.available
+        up_mw, down_mw = instruction.within_site(highest_mw - base_mw, base_mw - lowest_mw)
         if storage.managed:
             return Room(up_mw), Room(down_mw)
         stored_mwh = min(before.soc_mwh, after.soc_mwh) - storage.soc_min_mwh

@@ -10,23 +10,22 @@ from markets.arrays import Floats, Ints
 from markets.blocks.resource import ResourceBlock
 from markets.blocks.storage import StorageBlock
 from markets.blocks.terms import scaled
-from markets.calendar import HOUR_S, Window
+from markets.calendar import Window
 from markets.errors import InputError
-from markets.replay.house import with_bounded_search
 from markets.resources import Outage, Resource, Telemetry, availability
 from markets.rules.products import ENERGY
 from markets.solver import Model, Solution
 from markets.storage import arbitrage
 from markets.storage.charge_curve import is_charge_alone
 from markets.storage.physics import Storage
-from sim.assets.battery.one_way import solve_one_way
 from sim.assets.day_plan import Access, DayPlan, Valuer
-from sim.assets.trades import TIE_BREAK, Trades
+from sim.assets.trades import TIE_BREAK, Scheduled, Trades
 
 _PAPER_STEP_S = 300
 
 
-def battery_valuer(resource: Resource, outages: tuple[Outage, ...], access: Access) -> Valuer:
+def battery_valuer(resource: Resource, outages: tuple[Outage, ...], access: Access) -> Valuer | None:
+    """None where it takes the market's own model, as `BatteryPart` has it."""
     if resource.storage is not None and resource.storage.managed:
         raise InputError(
             f"battery.{resource.name}: under regulation_energy_management the market steers the battery, so there is "
@@ -36,7 +35,7 @@ def battery_valuer(resource: Resource, outages: tuple[Outage, ...], access: Acce
         return _GrossLosses(resource, outages, access)
     if is_charge_alone(resource) and not access.reserves and ENERGY in access.products:
         return _EnergyOnly(resource, outages, access)
-    return _NetFlow(resource, outages, access)
+    return None
 
 
 class _Battery:
@@ -47,79 +46,56 @@ class _Battery:
         self.step_s = access.layers[-1].step_s
 
 
-def _finish(storage: Storage, plan: DayPlan, discharge_mw: Floats, soc_mwh: Floats, gap: float = 0.0) -> DayPlan:
+def _finish(storage: Storage, plan: DayPlan, discharge_mw: Floats, soc_mwh: Floats) -> DayPlan:
     discharged_mwh = float(discharge_mw.sum()) * plan.day.step_h
     wear_cost = discharged_mwh * storage.wear_cost_per_mwh
-    return replace(plan, own_cost=wear_cost, details={"soc_mwh": soc_mwh}, gap=gap, discharged_mwh=discharged_mwh)
+    return replace(plan, own_cost=wear_cost, details={"soc_mwh": soc_mwh}, discharged_mwh=discharged_mwh)
 
 
 class _EnergyOnly(_Battery):
-    """The layers come apart: each earlier one bets on its spread to the next, and the last is physical."""
-
     def plan(self, day: Window) -> DayPlan:
-        access, storage = self.access, self.storage
-        prices = [access.price(layer, day) for layer in access.layers]
-        output_mw = arbitrage.best_round_trip_mw(storage, prices[-1], day.step_h, availability(self.outages, day))
-        positions_mw = np.zeros((len(prices), day.count))
-        for row in range(len(prices) - 1):
-            spread = prices[row] - prices[row + 1].reshape(len(prices[row]), -1).mean(axis=1)
-            spread = np.repeat(spread, day.count // len(spread))
-            bet_mw = np.where(spread > 0, self.resource.max_mw, self.resource.min_mw)
-            positions_mw[row] = np.where(np.abs(spread) > 1e-9, bet_mw, positions_mw[row - 1])
-        positions_mw[-1] = output_mw
+        access, storage, available = self.access, self.storage, availability(self.outages, day)
+        output_mw = arbitrage.best_round_trip_mw(storage, access.price(access.layers[-1], day), day.step_h, available)
         levels_mwh = accumulate(
             output_mw.tolist(), lambda soc, mw: storage.soc_after(soc, mw, day.step_h), initial=storage.initial_soc_mwh
         )
         soc_mwh = np.array(list(levels_mwh)[1:]).clip(storage.soc_min_mwh, storage.soc_max_mwh)
-        return _finish(self.storage, DayPlan.of_positions(day, positions_mw, output_mw), output_mw.clip(0), soc_mwh)
+        return _finish(storage, DayPlan.of_output(access, self.resource, day, output_mw), output_mw.clip(0), soc_mwh)
 
 
-class _NetFlow(_Battery):
-    def __init__(self, resource: Resource, outages: tuple[Outage, ...], access: Access) -> None:
-        super().__init__(resource, outages, access)
-        self._models: dict[int, tuple[ResourceBlock, Trades]] = {}
-
-    def plan(self, day: Window) -> DayPlan:
-        if day.count not in self._models:
-            model = Model(with_bounded_search(self.access.solver), maximize=True)
-            self._models[day.count] = battery_under_trades(model, self.resource, self.access, day)
-        block, trades = self._models[day.count]
-        available = availability(self.outages, day)
-        assert block.battery is not None
-        block.limit(available)
-        trades.derate(available)
-        trades.load(day)
-        solution, gap = solve_one_way(block.battery, available, exact=day.step_s == HOUR_S)
-        return battery_plan(block, trades, solution, day, gap)
-
-
-def battery_under_trades(model: Model, resource: Resource, access: Access, day: Window) -> tuple[ResourceBlock, Trades]:
+class BatteryPart(_Battery):
     """The market's own resource model, under the trades of every layer."""
-    resource = replace(resource, products=(ENERGY, *access.reserves))
-    reserve_h = {
-        product.name: min(access.rules.sustain_h(product, layer.day_ahead) for layer in access.layers)
-        for product in access.rules.ancillary.rows
-    }
-    block = ResourceBlock(model, resource, np.full(day.count, day.step_h), access.rules, reserve_h)
-    assert block.battery is not None
-    storage = block.battery.storage
-    block.start_from(Telemetry(day.start_s, math.nan, storage.initial_soc_mwh))
-    block.battery.end_at(storage.initial_soc_mwh)
-    block.battery.tighten_relaxation()
-    model.set_cost(block.battery.gross_discharge, -storage.wear_cost_per_mwh * day.step_h)
-    if len(block.battery.churn):
-        # Churn and flowing both ways lose the same energy, and only the second takes further solves to rule out.
-        model.set_cost(block.battery.discharge, -(storage.wear_cost_per_mwh + TIE_BREAK) * day.step_h)
-    trades = Trades(model, access, resource, day)
-    trades.deliver(block.energy, block.reserves)
-    return block, trades
 
+    carries_state = False
 
-def battery_plan(block: ResourceBlock, trades: Trades, solution: Solution, day: Window, gap: float) -> DayPlan:
-    battery = block.battery
-    assert battery is not None
-    plan = trades.plan(solution, day, battery.output_mw(solution))
-    return _finish(battery.storage, plan, solution[battery.gross_discharge].sum(axis=0), solution[battery.soc], gap)
+    def add_to(self, model: Model, day: Window) -> Scheduled:
+        access, storage = self.access, self.storage
+        resource = replace(self.resource, products=(ENERGY, *access.reserves))
+        reserve_h = {
+            product.name: min(access.rules.sustain_h(product, layer.day_ahead) for layer in access.layers)
+            for product in access.rules.ancillary.rows
+        }
+        block = ResourceBlock(model, resource, np.full(day.count, day.step_h), access.rules, reserve_h)
+        assert block.battery is not None
+        block.start_from(Telemetry(day.start_s, math.nan, storage.initial_soc_mwh))
+        block.battery.end_at(storage.initial_soc_mwh)
+        block.battery.tighten_relaxation()
+        model.set_cost(block.battery.gross_discharge, -storage.wear_cost_per_mwh * day.step_h)
+        if len(block.battery.churn):
+            # Churn and flowing both ways lose the same energy, and only the second takes further solves to rule out.
+            model.set_cost(block.battery.discharge, -(storage.wear_cost_per_mwh + TIE_BREAK) * day.step_h)
+        trades = Trades(model, access, resource, day)
+        trades.deliver(block.energy, block.reserves)
+        return Scheduled(block, trades)
+
+    def load(self, own: Scheduled, day: Window) -> None:
+        own.load(day, availability(self.outages, day))
+
+    def read(self, own: Scheduled, solution: Solution, day: Window) -> DayPlan:
+        battery = own.block.battery
+        assert battery is not None
+        plan = own.trades.plan(solution, day, battery.output_mw(solution))
+        return _finish(self.storage, plan, solution[battery.gross_discharge].sum(axis=0), solution[battery.soc])
 
 
 class _GrossLosses(_Battery):

@@ -9,17 +9,16 @@ from markets.arrays import Floats
 from markets.calendar import DAY_S, HOUR_S
 from scenarios.schema.battery import LifeSpec
 from sim.assets.battery.plant import CHURN
-from sim.assets.figures import Figures, Labels, repeatable_revenue
-from sim.results.site import ADDED
+from sim.assets.figures import ADDED, Figure, Figures, repeatable_revenue
 from sim.store.reader import StoreReader
 
-LABELS: Labels = (
-    ("rainflow_cycles", "Rainflow cycles, of any depth", ",.1f"),
-    ("rainflow_full_cycles", "  as full cycles of equal damage", ",.1f"),
-    ("regulation_churn_mwh", "Discharged within intervals by regulation, MWh", ",.1f"),
-    ("final_health", "Capacity after the run's fade, share of new", ".3f"),
-    ("expected_life_years", "Expected life, years", ",.1f"),
-    ("net_present_value", "Net present value", ",.0f"),
+FIGURES = (
+    Figure("rainflow_cycles", "Rainflow cycles, of any depth", "", 1),
+    Figure("rainflow_full_cycles", "as full cycles of equal damage", "", 1, part=True),
+    Figure("regulation_churn_mwh", "Discharged within intervals by regulation", "MWh", 1),
+    Figure("final_health", "Capacity after the run's fade, share of new", "", 3),
+    Figure("expected_life_years", "Expected life", "years", 1),
+    Figure("net_present_value", "Net present value"),
 )
 _YEAR_S = 365 * DAY_S
 _DEPTH_BINS = 10
@@ -51,10 +50,6 @@ def add(store: StoreReader, summary: Figures) -> None:
             discharged_mwh = figures["injected_mwh"] + churn_mwh
             _add_life(figures, life, table["state_of_health"], cycles / years, discharged_mwh / years, years)
             projected, fades = True, fades or life.fades
-    for totals in summary.get("sites", {}).values():
-        batteries = [summary["resources"][name] for name in totals["parts"] if name in tables]
-        if "battery_adds" in totals and all("net_present_value" in figures for figures in batteries):
-            totals["net_present_value"] = sum(figures["net_present_value"] for figures in batteries)
     if projected and years < 0.99:
         summary["notes"].append(f"Expected life and its value are scaled up from {len(store.days)} days.")
     if fades and years > 1.01:

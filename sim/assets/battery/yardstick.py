@@ -15,7 +15,7 @@ from markets.solver import Model
 from markets.storage import arbitrage
 from markets.storage.charge_curve import is_charge_alone
 from markets.storage.physics import Storage
-from sim.assets.battery.one_way import solve_one_way
+from sim.assets.one_way import solve_one_way
 
 # A run is solved in stretches of about this many intervals, each of which sees some days past its end.
 _STRETCH = 1200

@@ -1,1 +1,1 @@
-"""chp"""
+"""A combined heat and power plant."""

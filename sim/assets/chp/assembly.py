@@ -49,6 +49,8 @@ def add_chp(setup: RunSetup, scenario: Scenario) -> None:
         about["foresight"] |= bool(foreseen)
         setup.notes += [f"chp.{name}.{note}" for note in (*grid.notes, *_averaged(grid, actuals, step_s))]
         setup.notes += [f"chp.{name}.{words}." for words in spec.idle_keys()]
+        if name in setup.sites and not chp.import_mw and spec.power_demand_mw.daily != (0.0,):
+            setup.notes.append(f"chp.{name}: with no import_mw, its load takes nothing from the site's other parts.")
         setup.notes += [f"Foresight: the bids of {name} are told {words}." for words in foreseen]
         with about_key(f"chp.{name}"):
             its_outages = outages(spec.outages, setup.calendar)

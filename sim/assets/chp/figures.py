@@ -5,30 +5,28 @@ from collections.abc import Mapping
 
 from agents.chp.machine import MMBTU_PER_MWH
 from markets.calendar import HOUR_S
-from sim.assets.figures import Figures, Labels
+from markets.resources import CHP
+from sim.assets.figures import SHARE, Figure, Figures
 from sim.store.reader import StoredUnit, StoreReader
 
-LABELS: Labels = (
-    ("fuel_mmbtu", "Fuel, MMBtu", ",.0f"),
-    ("fuel_cost", "Fuel cost", ",.0f"),
-    ("starts", "Starts", ",d"),
-    ("net_operating_cost", "Net operating cost", ",.0f"),
-    ("stay_out_cost", "  if it had stayed out", ",.0f"),
-    ("saving", "  saving", ",.0f"),
-    ("overall_efficiency", "Overall efficiency", ".1%"),
-    ("boiler_steam_mwh", "Boiler steam, MWh", ",.1f"),
-    ("vented_steam_mwh", "Vented steam, MWh", ",.1f"),
-    ("unmet_steam_mwh", "Unmet steam, MWh", ",.2f"),
-    ("unmet_power_mwh", "Unmet power, MWh", ",.2f"),
+FIGURES = (
+    Figure("fuel_mmbtu", "Fuel", "MMBtu"),
+    Figure("fuel_cost", "Fuel cost"),
+    Figure("starts", "Starts", ""),
+    Figure("net_operating_cost", "Net operating cost"),
+    Figure("stay_out_cost", "if it had stayed out", part=True),
+    Figure("saving", "saving", part=True),
+    Figure("overall_efficiency", "Overall efficiency", SHARE, 1),
+    Figure("boiler_steam_mwh", "Boiler steam", "MWh", 1),
+    Figure("vented_steam_mwh", "Vented steam", "MWh", 1),
+    Figure("unmet_steam_mwh", "Unmet steam", "MWh", 2),
+    Figure("unmet_power_mwh", "Unmet power", "MWh", 2),
 )
 
 
 def add(store: StoreReader, summary: Figures) -> None:
-    for name, unit in store.units.items():
-        if unit.resource.kind != "chp":
-            continue
-        query = "SELECT name, total(value) FROM readings WHERE subject = ? AND start_s < ? GROUP BY name"
-        sums = dict(store.rows(query, [name, store.end_s]))
+    for name, unit in store.of_kind(CHP).items():
+        sums = store.reading_sums(name)
         step_h, figures = unit.layers[-1].step_s / HOUR_S, summary["resources"][name]
         stay_out_cost = sums.get("stay_out_cost", 0.0)
         if "stay_out_mw" in sums:

@@ -1,12 +1,12 @@
 """A CHP plant that meets its site's actual demand, beside a twin that stays out of the market."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.chp.machine import GENERATING, MMBTU_PER_MWH, NON_SPINNING, State
+from agents.chp.machine import GENERATING, MMBTU_PER_MWH, NON_SPINNING, Chp, State
 from agents.chp.mpc import FUEL_PRICE
 from agents.chp.region import POWER, STEAM
 from agents.chp.site import HourPlan, Profile
@@ -27,7 +27,7 @@ from sim.assets.chp.unit import (
     swing_fuel_mw,
     unmet_message,
 )
-from sim.loop.plant import Instruction, Reading
+from sim.loop.plant import Instruction, Plant, Reading
 from sim.loop.regulation import Deployment
 
 # Demand is moved only as far as this share of the forecast flexibility could make good, by this long before
@@ -56,7 +56,7 @@ class _Result(NamedTuple):
     warnings: tuple[str, ...]
 
 
-class ChpPlant:
+class ChpPlant(Plant):
     def __init__(
         self,
         log: SiteLog,
@@ -80,12 +80,18 @@ class ChpPlant:
         for hour_s in [hour_s for hour_s in self.site.plan if hour_s < start_s]:
             del self.site.plan[hour_s]
 
+    def output_range(self, instruction: Instruction) -> tuple[float, float]:
+        chp, bare = self.site.chp, instruction._replace(regulation_mw=0.0, reserves_mw=())
+        low_mw, high_mw = (self.wanted_mw(bare._replace(energy_mw=mw)) for mw in (-chp.import_mw, chp.export_mw))
+        return low_mw, high_mw
+
+    def wanted_mw(self, instruction: Instruction) -> float:
+        return self._result(instruction).operation.net_mw
+
     def deliver(self, instruction: Instruction) -> Reading:
-        chp, since_s = self.site.chp, instruction.start_s - self._day.start_s
-        slot, plan = since_s // self._step_s, self.site.planned(instruction.start_s - since_s % HOUR_S)
-        result = self._run(self._state, plan, instruction, slot)
-        no_trade = instruction._replace(energy_mw=0.0, regulation_mw=0.0, reserves_mw=())
-        twin = self._run(self._staying_out, HourPlan(), no_trade, slot)
+        chp, slot, result = self.site.chp, self._slot(instruction), self._result(instruction)
+        no_trade = instruction._replace(energy_mw=0.0, regulation_mw=0.0, reserves_mw=(), site=None)
+        twin = self._run(chp, self._staying_out, HourPlan(), no_trade)
         self._state, self._staying_out, operation = result.state, twin.state, result.operation
         end_s = instruction.start_s + instruction.step_s
         self._log.read_until(end_s)
@@ -138,8 +144,22 @@ class ChpPlant:
             _still_to_come_mwh(forecast, day) for forecast in (site.steam_forecast_mw, site.power_forecast_mw)
         ]
 
-    def _run(self, before: State, plan: HourPlan, instruction: Instruction, slot: int) -> _Result:
-        chp, hours = self.site.chp, self._day.step_h
+    def _slot(self, instruction: Instruction) -> int:
+        return (instruction.start_s - self._day.start_s) // self._step_s
+
+    def _result(self, instruction: Instruction) -> _Result:
+        """Where a site's controller asks for another output, that output stands in for its grid connection."""
+        chp, start_s, order = self.site.chp, instruction.start_s, instruction.site
+        plan = self.site.planned(start_s - (start_s - self._day.start_s) % HOUR_S)
+        free = self._run(chp, self._state, plan, instruction)
+        if order is None or abs(order.output_mw - free.operation.net_mw) <= 1e-9:
+            return free
+        held_mw = order.output_mw
+        held = replace(chp, export_mw=held_mw, import_mw=-min(held_mw, 0.0))
+        return self._run(held, self._state, plan, instruction._replace(energy_mw=held_mw - instruction.regulation_mw))
+
+    def _run(self, chp: Chp, before: State, plan: HourPlan, instruction: Instruction) -> _Result:
+        slot, hours = self._slot(instruction), self._day.step_h
         needs = (
             self._need(STEAM, slot, chp.steam_flexibility, plan.steam_shift_mw, before.steam_shifted_mwh),
             self._need(POWER, slot, chp.power_flexibility, plan.power_shift_mw, before.power_shifted_mwh),
@@ -159,7 +179,7 @@ class ChpPlant:
             if delivered_mw < needs[axis].least_mw - ROUNDING_MW:
                 unmet_mw[axis] = needs[axis].least_mw - delivered_mw
                 limit = limit_on(chp, axis, operation.mode, output_mw, before, self._step_s, instruction.available)
-                warnings.append(unmet_message(axis, limit))
+                warnings.append(unmet_message(axis, limit, by_site=chp is not self.site.chp))
             if needs[axis].band_mw:
                 shifted_mwh[axis] += (delivered_mw + unmet_mw[axis] - needs[axis].demand_mw) * hours
             if slot == self._day.count - 1:

@@ -120,8 +120,8 @@ def limit_on(chp: Chp, axis: int, mode: int, output_mw: float, before: State, st
     return f"operating_region, at that interval's {('power', 'steam')[axis]}"
 
 
-def unmet_message(axis: int, limit: str) -> str:
-    backup = ("boiler_mw", "import_mw")[axis]
+def unmet_message(axis: int, limit: str, by_site: bool = False) -> str:
+    backup = "a larger interconnection" if by_site else ("boiler_mw", "import_mw")[axis]
     return f"{('steam', 'power')[axis]} demand was not met. The limit was {limit}; {backup} could cover the rest"
 
 
@@ -198,9 +198,7 @@ def _backed(
         awards_mw = tuple(mw * can for mw, can in zip(awards_mw, able, strict=True))
         up_mw, down_mw = chp.standby_mw(instruction.available, operation.steam_delivered_mw) * on_call, 0.0
     most_mw = chp.reserve_mw(rules.reserve_response_min)
-    return backed(
-        awards_mw,
-        ancillary,
-        Room(min(up_mw, most_mw, chp.export_mw - net_mw) + ROUNDING_MW),
-        Room(min(down_mw, most_mw, chp.import_mw + net_mw) + ROUNDING_MW),
+    up_mw, down_mw = instruction.within_site(
+        min(up_mw, most_mw, chp.export_mw - net_mw), min(down_mw, most_mw, chp.import_mw + net_mw)
     )
+    return backed(awards_mw, ancillary, Room(up_mw + ROUNDING_MW), Room(down_mw + ROUNDING_MW))

@@ -1,21 +1,26 @@
 """A CHP's best trade day, knowing prices, demand and fuel prices. Its state carries on from the day before."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from agents.chp.block import UNMET_PENALTY_PER_MWH, ChpBlock, Conditions
-from agents.chp.machine import GENERATING, MMBTU_PER_MWH, NON_SPINNING, SPINNING, Chp, State
+from agents.chp.machine import GENERATING, MMBTU_PER_MWH, NON_SPINNING, SPINNING, State
 from agents.chp.mpc import UNPROVEN
 from agents.chp.site import Profile
 from markets.arrays import Floats
-from markets.calendar import DAY_S, HOUR_S, Calendar, Window
-from markets.resources import Outage, Resource, availability
+from markets.blocks.resource import ResourceBlock
+from markets.calendar import DAY_S, HOUR_S, ONE_DAY, Window
+from markets.errors import InputError
+from markets.resources import availability
+from markets.rules.products import ENERGY
 from markets.solver import Model, Solution
-from sim.assets.chp.plant import Actuals
+from sim.assets.chp.plant import ChpPlant
 from sim.assets.chp.unit import ROUNDING_MW, SWING_FUEL, limit_on, unmet_message
 from sim.assets.day_plan import Access, DayPlan
-from sim.assets.trades import Trades
+from sim.assets.trades import Scheduled, Trades
+from sim.loop.run_setup import Asset, RunSetup
 
 # Flow that no open market can schedule is a last resort, just before leaving demand unmet.
 _IMBALANCE_PENALTY_PER_MWH = UNMET_PENALTY_PER_MWH / 20
@@ -25,40 +30,58 @@ _LEAST_HOURS_AHEAD, _MOST_HOURS_AHEAD = 24, 120
 class ChpValuer:
     """With no layer open, the plant stays out: it keeps generating, and follows the site as far as it can."""
 
-    def __init__(
-        self,
-        resource: Resource,
-        outages: tuple[Outage, ...],
-        access: Access,
-        chp: Chp,
-        actuals: Actuals,
-        step_s: int,
-        calendar: Calendar,
-        end_s: int,
-    ) -> None:
-        self.step_s = step_s
-        self._resource, self._outages, self._access, self._actuals = resource, outages, access, actuals
-        self._chp = replace(chp, must_run=chp.must_run or not access.layers)
-        self._calendar, self._end_s = calendar, end_s
+    carries_state = True
+
+    def __init__(self, asset: Asset, access: Access, setup: RunSetup) -> None:
+        assert isinstance(asset.plant, ChpPlant)
+        chp, self.step_s = asset.plant.site.chp, setup.venues[0].layers[-1].step_s
+        self._resource, self._outages, self._access = asset.resource, asset.outages, access
+        self._chp, self._actuals = replace(chp, must_run=chp.must_run or not access.layers), asset.plant.actuals
+        self._calendar, self._end_s = setup.calendar, setup.calendar.instant(setup.days[-1] + ONE_DAY)
         self._state = State.initial(chp)
         self._models: dict[tuple[int, int], tuple[ChpBlock, Trades]] = {}
 
     def plan(self, day: Window) -> DayPlan:
+        if (shape := (day.count, self._ahead(day).count)) not in self._models:
+            self._models[shape] = self._build(Model(self._access.solver, maximize=True), day)
+        self._block, trades = self._models[shape]
+        self._load(trades, day)
+        return self._plan(trades, self._block.model.solve(), day)
+
+    def add_to(self, model: Model, day: Window) -> Scheduled:
+        """The site sees it as the market does: energy and reserves within its registered range."""
+        if day.step_s != self.step_s:
+            raise InputError(f"{self._resource.name} is valued with its site only in the last market. Add that.")
+        self._block, trades = self._build(model, day)
+        seen = replace(self._resource, products=(ENERGY, *self._block.reserves), ramp_mw_per_min=math.inf)
+        limits = ResourceBlock(model, seen, np.full(day.count, day.step_h), self._access.rules, 0.0)
+        for name, own in {ENERGY: self._block.energy, **self._block.reserves}.items():
+            model.constrain([(1.0, limits.reserves.get(name, limits.energy)), (-1.0, own[: day.count])], 0.0, 0.0)
+        return Scheduled(limits, trades)
+
+    def load(self, own: Scheduled, day: Window) -> None:
+        self._load(own.trades, day)
+
+    def read(self, own: Scheduled, solution: Solution, day: Window) -> DayPlan:
+        return self._plan(own.trades, solution, day)
+
+    def _ahead(self, day: Window) -> Window:
         """The hours that follow the day are planned too, coarsely, so that it ends in a state fit for them."""
         chp = self._chp
         hours = 1 if chp.must_run else max(_LEAST_HOURS_AHEAD, min(chp.min_up_h + chp.min_down_h, _MOST_HOURS_AHEAD))
-        ahead = Window.between(day.end_s, min(day.end_s + hours * HOUR_S, self._end_s), HOUR_S)
-        if (day.count, ahead.count) not in self._models:
-            self._models[day.count, ahead.count] = self._build(day, ahead)
-        block, trades = self._models[day.count, ahead.count]
-        conditions = self._conditions(day, ahead)
-        block.load(self._state, conditions)
+        return Window.between(day.end_s, min(day.end_s + hours * HOUR_S, self._end_s), HOUR_S)
+
+    def _load(self, trades: Trades, day: Window) -> None:
+        block, ahead = self._block, self._ahead(day)
+        self._today = self._conditions(day, ahead)
+        block.load(self._state, self._today)
         trades.load(day)
         if self._access.layers:
             later_price = self._access.prices[self._access.layers[-1].price_layer].over(ahead)
             block.model.set_cost(block.energy[day.count :], np.nan_to_num(later_price))
-        solution = block.model.solve()
-        details, warnings = self._read(block, solution, conditions, day)
+
+    def _plan(self, trades: Trades, solution: Solution, day: Window) -> DayPlan:
+        chp, (details, warnings) = self._chp, self._read(self._block, solution, self._today, day)
         plan = trades.plan(solution, day, details["power_mw"] - details["power_delivered_mw"])
         own_cost = details["fuel_cost"].sum() + chp.start_cost * details["starts"].sum()
         own_cost += chp.variable_cost_per_mwh * details["power_mw"].sum() * day.step_h
@@ -66,9 +89,8 @@ class ChpValuer:
             warnings.append((day.start_s, UNPROVEN))
         return replace(plan, own_cost=float(own_cost), details=details, warnings=warnings)
 
-    def _build(self, day: Window, ahead: Window) -> tuple[ChpBlock, Trades]:
-        access = self._access
-        model = Model(access.solver, maximize=True)
+    def _build(self, model: Model, day: Window) -> tuple[ChpBlock, Trades]:
+        access, ahead = self._access, self._ahead(day)
         step_h = np.repeat([day.step_h, 1.0], [day.count, ahead.count])
         netted = access.rules.net_regulation_calls or access.conventions == "paper"
         block = ChpBlock(model, self._chp, step_h, access.reserves, replace(access.rules, net_regulation_calls=netted))

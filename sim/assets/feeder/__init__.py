@@ -1,1 +1,1 @@
-"""feeder"""
+"""A distribution feeder and its operator."""

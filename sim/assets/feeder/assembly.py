@@ -37,8 +37,7 @@ _LARGEST_MW = 10_000.0
 
 def add_dso(setup: RunSetup, scenario: Scenario) -> None:
     spec, wholesale = scenario.dso, setup.venues[0]
-    if spec is None:
-        return
+    assert spec is not None
     feeder, (rules, terms) = configured_feeder(spec), feeder_rules(spec, wholesale.rules)
     with about_key("dso"):
         node, markets = wholesale.node(spec.node), wholesale.markets(spec.markets)

@@ -2,33 +2,19 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
-from typing import Any
 
 from agents.feeder.participant import Participant
 from markets.calendar import Window
 from markets.dso.accounts import LOSS_MW
 from markets.dso.house import DsoHouse
 from markets.dso.offers import GENERATOR, bid_cost_per_h
-from markets.resources import Resource, Telemetry
+from markets.resources import Resource
 from sim.loop.plant import Instruction, Plant, Reading
 
 
-class _Meter:
-    def __init__(self) -> None:
-        self.telemetry = Telemetry(0)
-
-    def start_day(self, start_s: int) -> None:
-        self.telemetry = replace(self.telemetry, at_s=start_s)
-
-    def snapshot(self) -> dict[str, Any]:
-        return {"telemetry": self.telemetry}
-
-    def restore(self, state: dict[str, Any]) -> None:
-        self.telemetry = state["telemetry"]
-
+class _Meter(Plant):
     def _read(self, instruction: Instruction, output_mw: float, cost: float = 0.0, **details: float) -> Reading:
-        self.telemetry = Telemetry(instruction.start_s + instruction.step_s, output_mw)
+        self.move_on(instruction, output_mw)
         return Reading(output_mw, cost, details=details)
 
 

@@ -1,1 +1,1 @@
-"""fleet"""
+"""A price-making fleet of batteries."""

@@ -9,11 +9,11 @@ from agents.fleet.agent import FleetAgent, GateSettings, Member, Settings
 from agents.fleet.outlook import Beliefs, Believed, FullInformation, Outlook, Sites
 from agents.fleet.trial import Trial
 from markets.errors import InputError
+from markets.iso.house import IsoHouse
 from markets.iso.operator import Operator
 from markets.resources import Resource
 from scenarios.schema.fleet import FleetSpec
 from scenarios.schema.scenario import Scenario
-from sim.assembly.iso import house_of, outturn_of, system_of
 from sim.assets.fleet.plant import FleetPlant
 from sim.assets.placing import about_key, outages
 from sim.loop.run_setup import Asset, RunSetup
@@ -36,8 +36,7 @@ _DAY_AHEAD_GAP, _REAL_TIME_GAP, _BELIEF_NODES = 1e-2, 1e-3, 2000
 
 def add_fleet(setup: RunSetup, scenario: Scenario) -> None:
     spec, venue = scenario.fleet, setup.venues[0]
-    if spec is None or scenario.iso is None:
-        return
+    assert spec is not None and scenario.iso is not None
     with about_key("fleet.markets"):
         markets = venue.markets(spec.markets)
     about = {"strategy": spec.strategy, "foresight": spec.full_information}
@@ -59,9 +58,16 @@ def add_fleet(setup: RunSetup, scenario: Scenario) -> None:
         setup.add(venue, FleetAgent(FLEET, members, outlook, settings, trial), *assets)
 
 
+def _house(setup: RunSetup) -> IsoHouse:
+    """Its system is public knowledge. Its outturn is what will really clear, so a bidder that has it has foresight."""
+    house = setup.venues[0].house
+    assert isinstance(house, IsoHouse)
+    return house
+
+
 def _trials(setup: RunSetup, spec: FleetSpec) -> int:
     """Trials are worth their time where the market has much that the fleet's own model lacks."""
-    house = house_of(setup)
+    house = _house(setup)
     if spec.trials is not None:
         return spec.trials
     commits = any(unit.commitment for unit in house.system.units)
@@ -69,7 +75,7 @@ def _trials(setup: RunSetup, spec: FleetSpec) -> int:
 
 
 def _trial(setup: RunSetup, outlook: Outlook) -> Trial:
-    house, venue = house_of(setup), setup.venues[0]
+    house, venue = _house(setup), setup.venues[0]
     if not isinstance(outlook, Beliefs):
         return Trial(house.system, lambda: house.operator, own=False)
     believed, start_s = Believed(house.system, outlook), setup.calendar.instant(setup.days[0])
@@ -80,7 +86,7 @@ def _trial(setup: RunSetup, outlook: Outlook) -> Trial:
 def _sites(setup: RunSetup, nodes: list[str], assets: list[Asset]) -> Sites:
     at_site = np.array([[asset.resource.node == node for asset in assets] for node in nodes])
     return Sites(
-        np.array([system_of(setup).network.bus_index(node) for node in nodes]),
+        np.array([_house(setup).outturn.system.network.bus_index(node) for node in nodes]),
         at_site @ [asset.resource.min_mw for asset in assets],
         at_site @ [asset.resource.max_mw for asset in assets],
     )
@@ -89,8 +95,8 @@ def _sites(setup: RunSetup, nodes: list[str], assets: list[Asset]) -> Sites:
 def _outlook(setup: RunSetup, spec: FleetSpec, sites: Sites, private_error: float) -> Outlook:
     if spec.full_information:
         setup.notes.append(FULL_INFORMATION)
-        return FullInformation(system_of(setup), sites, outturn_of(setup))
-    outturn = outturn_of(setup)
+        return FullInformation(_house(setup).outturn.system, sites, _house(setup).outturn)
+    outturn = _house(setup).outturn
     if len(setup.venues[0].layers) > 1 and not (
         outturn.actuals or any((*outturn.load_error, *outturn.renewable_error))
     ):
@@ -102,7 +108,7 @@ def _outlook(setup: RunSetup, spec: FleetSpec, sites: Sites, private_error: floa
     # Where rivals keep close to their listed offers, scenarios centred on those would average out to the truth.
     shared_error = math.sqrt(max(spec.offer_error**2 - private_error**2, 0.0))
     errors = spec.offer_error, shared_error, spec.load_error
-    return Beliefs(system_of(setup), sites, spec.scenarios, *errors, setup.seed, setup.solver)
+    return Beliefs(_house(setup).outturn.system, sites, spec.scenarios, *errors, setup.seed, setup.solver)
 
 
 def _settings(setup: RunSetup, spec: FleetSpec) -> Settings:

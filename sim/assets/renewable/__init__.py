@@ -1,1 +1,1 @@
-"""renewable"""
+"""A solar or wind plant."""

@@ -3,13 +3,12 @@
 import numpy as np
 
 from markets.calendar import ONE_DAY
-from markets.resources import SOLAR, WIND, Resource
+from markets.resources import Resource
 from markets.settlement.contracts import Contracts
 from scenarios.renewables.read import HISTORY_DAYS, OutputReader
 from scenarios.renewables.synthetic import synthetic_shares
 from scenarios.schema.renewable import RenewableSpec
 from scenarios.schema.scenario import Scenario
-from sim.assembly.sites import is_dc_coupled, sites_by_part
 from sim.assets.bidder import make_agent
 from sim.assets.placing import about_key, all_outages, place
 from sim.assets.renewable.plant import RenewablePlant
@@ -21,37 +20,29 @@ STRATEGIES = {"expected-output": "agents.renewable.bidder:ExpectedOutput"}
 _TOO_GOOD = 0.005
 
 
-def add_renewables(setup: RunSetup, scenario: Scenario) -> None:
-    sites = sites_by_part(scenario)
-    for kind, specs in ((SOLAR, scenario.solar), (WIND, scenario.wind)):
-        for name, spec in specs.items():
-            with about_key(f"{kind}.{name}"):
-                venue, node = place(setup, spec)
-                weather, foresees = _weather(setup, scenario, kind, name, spec)
-                peak_mw = spec.power_mw
-                inverter_mw = spec.inverter_mw or peak_mw
-                resource = Resource(
-                    name,
-                    kind,
-                    node,
-                    0.0,
-                    peak_mw if is_dc_coupled(scenario, name) else min(inverter_mw, peak_mw),
-                    markets=venue.markets(spec.markets),
-                    site=sites.get(name),
-                    curtail_below=0.0 - spec.production_credit_per_mwh - (spec.ppa_price_per_mwh or 0.0),
-                )
-                agent, about = make_agent(setup, venue, name, node, spec, STRATEGIES, "expected-output")
-                about |= {"foresight": about["foresight"] or foresees, "inverter_mw": min(inverter_mw, peak_mw)}
-                paid = Contracts(
-                    production_credit_per_mwh=spec.production_credit_per_mwh, ppa_price_per_mwh=spec.ppa_price_per_mwh
-                )
-                plant = RenewablePlant(resource, weather, min(inverter_mw, peak_mw))
-                outages = all_outages(setup, name, spec, spec)
-                setup.add(
-                    venue,
-                    agent,
-                    Asset(resource, plant, outages, about, contracts=paid if paid != Contracts() else None),
-                )
+def add_renewables(setup: RunSetup, scenario: Scenario, kind: str) -> None:
+    for name, spec in getattr(scenario, kind).items():
+        with about_key(f"{kind}.{name}"):
+            venue, node = place(setup, spec)
+            weather, foresees = _weather(setup, scenario, kind, name, spec)
+            inverter_mw = min(spec.inverter_mw or spec.power_mw, spec.power_mw)
+            dc_coupled = name in setup.sites and scenario.site[setup.sites[name].name].coupling == "dc"
+            resource = Resource(
+                name,
+                kind,
+                node,
+                0.0,
+                spec.power_mw if dc_coupled else inverter_mw,
+                markets=venue.markets(spec.markets),
+                curtail_below=0.0 - spec.production_credit_per_mwh - (spec.ppa_price_per_mwh or 0.0),
+            )
+            agent, about = make_agent(setup, venue, name, node, spec, STRATEGIES, "expected-output")
+            about |= {"foresight": about["foresight"] or foresees, "inverter_mw": inverter_mw}
+            paid = Contracts(
+                production_credit_per_mwh=spec.production_credit_per_mwh, ppa_price_per_mwh=spec.ppa_price_per_mwh
+            )
+            plant, outages = RenewablePlant(resource, weather, inverter_mw), all_outages(setup, name, spec, spec)
+            setup.add(venue, agent, Asset(resource, plant, outages, about, paid if paid != Contracts() else None))
 
 
 def _weather(setup: RunSetup, scenario: Scenario, kind: str, name: str, spec: RenewableSpec) -> tuple[Weather, bool]:

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from agents.site import OutputOutlook
 from markets.calendar import Window
 from markets.resources import Resource, Telemetry
 from sim.assets.renewable.weather import Weather
-from sim.loop.plant import Instruction, Reading
+from sim.loop.plant import Instruction, Plant, Reading
 
 # The readings of output that was lost: above the inverters' rating, and for any other limit or a low price.
 CLIPPED, CURTAILED = "clipped_mw", "curtailed_mw"
@@ -16,7 +17,7 @@ CLIPPED, CURTAILED = "clipped_mw", "curtailed_mw"
 RECOVERED = "recovered_mw"
 
 
-class RenewablePlant:
+class RenewablePlant(Plant):
     """Where it shares its inverters with a battery, `resource.max_mw` is above `inverter_mw`."""
 
     def __init__(self, resource: Resource, weather: Weather, inverter_mw: float) -> None:
@@ -26,12 +27,12 @@ class RenewablePlant:
 
     @property
     def told(self) -> Telemetry:
-        """What a bidder may see. Output within a reading that has not ended would tell it that reading's mean."""
+        """Output within a reading that has not ended would tell it that reading's mean."""
         now = self.telemetry
         return now if self.weather.known_until_s(now.at_s) == now.at_s else replace(now, output_mw=self._known_mw)
 
-    def start_day(self, start_s: int) -> None:
-        self.telemetry = replace(self.telemetry, at_s=start_s)
+    def outlook(self, now_s: int) -> OutputOutlook:
+        return self.weather.outlook(now_s)
 
     def output_range(self, instruction: Instruction) -> tuple[float, float]:
         return 0.0, min(self._resource_mw(instruction), self._resource.max_mw * instruction.available)

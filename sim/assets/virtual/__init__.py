@@ -1,1 +1,1 @@
-"""virtual"""
+"""A virtual bidder."""

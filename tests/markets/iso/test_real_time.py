@@ -9,7 +9,7 @@ import tradeday
 from markets.calendar import Calendar, Window
 from markets.iso.outturn import METER, Outturn
 from scenarios.load import load_scenario
-from sim.assembly.iso import iso_setup, outturn_of
+from sim.assembly.iso import iso_setup
 from tests.markets.iso.support import TRIANGLE_CASE, battery, one_bus, play, price, quantity, reading, write_case
 from tests.sim.test_resume import Stop, stop_after
 from tests.support import Script
@@ -124,7 +124,7 @@ def test_held_reserves_are_called_on_before_load_is_cut():
 
 def test_each_forecast_errs_by_its_stated_size_and_says_nothing_of_its_error():
     sizes = {"ifm": 0.05, "fmm": 0.03, "rtd": 0.01}
-    outturn = outturn_of(iso_setup(load_scenario(one_bus(100, STACK, iso={"load_error": sizes}))))
+    outturn = iso_setup(load_scenario(one_bus(100, STACK, iso={"load_error": sizes}))).venues[0].house.outturn
     window = Window(NOON_S, 300, 288 * 150)
     actual_mw = outturn.load_mw(window, METER)[0]
     for layer, size in sizes.items():

@@ -1,24 +1,27 @@
-"""The DSO's margins, and the extremes that its feeder reached."""
+"""The feeder's operator as a kind of asset: its margins, and the extremes that its feeder reached."""
 
 from markets.calendar import HOUR_S
 from markets.dso.accounts import DSO, FEEDER_CHARGE, LOSS_INCOME, LOSS_MW, MARGINS, MERGED_BIDS
 from markets.dso.checks import cut_totals
-from sim.assets.figures import Figures, Labels
+from scenarios.schema.scenario import Scenario
+from sim.assets.base import Kind
+from sim.assets.figures import SHARE, Figure, Figures
+from sim.loop.run_setup import RunSetup
 from sim.store.reader import StoreReader
 
-LABELS: Labels = (
-    ("congestion_surplus", "  feeder: congestion surplus", ",.2f"),
-    ("voltage_surplus", "  feeder: voltage surplus", ",.2f"),
-    ("loss_surplus", "  feeder: loss surplus", ",.2f"),
-    ("wholesale_imbalance", "  feeder: wholesale imbalance", ",.2f"),
-    ("auction_gap", "Most that better auction schedules could gain", ",.2f"),
-    ("losses_mwh", "Losses, MWh", ",.3f"),
-    ("shed_mwh", "Load shed, MWh", ",.3f"),
-    ("curtailed_mwh", "Renewables curtailed, MWh", ",.3f"),
-    ("lowest_voltage_pu", "Lowest voltage, p.u.", ".3f"),
-    ("lowest_ac_voltage_pu", "  in an AC power flow", ".3f"),
-    ("highest_voltage_pu", "Highest voltage, p.u.", ".3f"),
-    ("highest_line_loading", "Highest line loading", ".1%"),
+FIGURES = (
+    Figure("congestion_surplus", "feeder: congestion surplus", decimals=2, part=True),
+    Figure("voltage_surplus", "feeder: voltage surplus", decimals=2, part=True),
+    Figure("loss_surplus", "feeder: loss surplus", decimals=2, part=True),
+    Figure("wholesale_imbalance", "feeder: wholesale imbalance", decimals=2, part=True),
+    Figure("auction_gap", "Most that better auction schedules could gain", decimals=2),
+    Figure("losses_mwh", "Losses", "MWh", 3),
+    Figure("shed_mwh", "Load shed", "MWh", 3),
+    Figure("curtailed_mwh", "Renewables curtailed", "MWh", 3),
+    Figure("lowest_voltage_pu", "Lowest voltage", "p.u.", 3),
+    Figure("lowest_ac_voltage_pu", "in an AC power flow", "p.u.", 3, part=True),
+    Figure("highest_voltage_pu", "Highest voltage", "p.u.", 3),
+    Figure("highest_line_loading", "Highest line loading", SHARE, 1),
 )
 _VOLTAGES = """SELECT min(value), max(value) FROM readings
     WHERE name = 'voltage_pu' AND subject LIKE 'feeder bus %' AND start_s < ?"""
@@ -33,7 +36,28 @@ _LOSSES = """SELECT total(value), total(value * energy) FROM readings JOIN price
     WHERE subject = ? AND name = ? AND market = ? AND node = ? AND start_s < ?"""
 
 
-def add(store: StoreReader, summary: Figures) -> None:
+class Feeder(Kind):
+    def join(self, setup: RunSetup, scenario: Scenario) -> None:
+        # Networks take long to import, so a run without one does not.
+        from sim.assets.feeder.assembly import add_dso
+
+        add_dso(setup, scenario)
+
+    def summarize(self, store: StoreReader, summary: Figures, yardsticks: bool) -> None:
+        _add(store, summary)
+
+
+FEEDER = Feeder(
+    DSO,
+    "feeder's operator",
+    FIGURES,
+    no_site="it has a substation of its own",
+    no_valuation="the prices on its feeder are simulated",
+    no_pro_forma="it only passes on what its feeder pays",
+)
+
+
+def _add(store: StoreReader, summary: Figures) -> None:
     figures = summary["resources"].get(DSO)
     if figures is None or figures["kind"] != DSO:
         return
