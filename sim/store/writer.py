@@ -24,6 +24,7 @@ from sim.store.describe import run_meta, unit_rows
 from sim.store.digests import digest_rows, last_rows
 from sim.store.reader import StoreReader
 from sim.store.schema import APPLICATION_ID, FILE_NAME, FORMAT_VERSION, TABLES, check_format
+from sim.store.sources import set_keys
 
 # An old SQLite takes 999 values to a statement.
 _ROWS_AT_ONCE = 16
@@ -179,6 +180,11 @@ def _refuse_changes(reader: StoreReader, meta: dict[str, Any], path: Path) -> No
             )
         # Nothing is left to play, so only what it was asked to run is compared, in the keys that it had.
         meta = {**stored, "scenario": _in_keys_of(stored["scenario"], meta["scenario"]), "inputs": meta["inputs"]}
+    elif set_keys(stored["scenario"], Scenario) == set_keys(meta["scenario"], Scenario):
+        # A key that a later release has added is no change while it is at its default.
+        meta = {**meta, "scenario": stored["scenario"]}
+    else:
+        stored = {**stored, "scenario": meta["scenario"] | stored["scenario"]}
     for part in ("scenario", "inputs", "versions", "trade_days", "venues"):
         if (key := _first_difference(stored[part], meta[part], part)) is not None:
             raise InputError(
