@@ -21,6 +21,6 @@ fi
 "$python" -m tradeday audit "$scratch/run" >/dev/null
 test -s "$scratch/run/report.html"
 "$python" -m pytest -q -p no:cacheprovider "$@" \
-  tests/scenarios/tables tests/scenarios/test_typed.py tests/scenarios/prices/test_{columns,commands,fetch}.py \
+  tests/scenarios/tables tests/scenarios/schema/test_typed.py tests/scenarios/prices/test_{columns,commands,fetch}.py \
   tests/tradeday/test_{cli,export}.py
 echo "ok: the lowest versions"

@@ -44,7 +44,8 @@ def iso_setup(scenario: Scenario) -> RunSetup:
         raise InputError("an [iso] market needs the days to run, at most 10 years. Set from, and to for more than one.")
     rule_set = load_rule_set(scenario.market.rules or CAISO)
     calendar = Calendar(scenario.timezone or rule_set.timezone or CAISO_TIMEZONE)
-    rules = scenario_rules(rule_set, scenario.market)
+    # A simulated operator buys every product, whatever the days on which the real one did.
+    rules = replace(scenario_rules(rule_set, scenario.market), lifetimes=None)
     # The system's own units trade in every layer up to the last one chosen.
     chosen = rule_set.choose_layers(scenario.market.layers or rule_set.layer_names)
     layers, time_notes = scenario_layers(_played(rule_set, chosen[-1]), scenario.market, rules)
@@ -163,8 +164,6 @@ def _played(rule_set: RuleSet, last: str) -> tuple[Layer, ...]:
             )
         if layer.ancillary_from:
             raise InputError(f"layers.{name.lower()}.ancillary_from is for replayed prices, not for [iso]. Remove it.")
-    for product, *_ in rule_set.rules.lifetimes or ():
-        raise InputError(f"from and to of products.{product} are for replayed prices, not for [iso]. Remove them.")
     return layers
 
 

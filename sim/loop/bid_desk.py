@@ -7,7 +7,7 @@ import numpy as np
 from markets.arrays import Floats
 from markets.bidding.bids import Bid
 from markets.bidding.position import Position
-from markets.bidding.validation import TOLERANCE_MW, in_own_products, rejection, within_award_limits
+from markets.bidding.validation import TOLERANCE_MW, admitted, in_own_products, within_award_limits
 from markets.calendar import Window
 from markets.log import REJECTED_BID, Log
 from markets.resources import Resource
@@ -15,6 +15,8 @@ from markets.rules import Rules
 from markets.rules.layers import Gate
 from sim.loop.contract_book import ContractBook
 from sim.loop.records import Submitted
+
+_NO_BID = Bid()
 
 
 class BidDesk:
@@ -29,7 +31,7 @@ class BidDesk:
     ) -> Iterator[tuple[int, Bid]]:
         """Each valid bid, by its interval's start. A bad one is recorded with its reason, and left out."""
         markets = "+".join([layer.market for layer in gate.layers if layer.name in resource.markets])
-        step_s, checked, reason = gate.window.step_s, None, None
+        step_s, checked, taken, reason = gate.window.step_s, None, _NO_BID, None
         for start_s, bid in zip(range(gate.window.start_s, gate.window.end_s, step_s), bids, strict=True):
             if self._contracts is not None:
                 standing_mw = self._published.schedule(Window(start_s, step_s, 1)).item()
@@ -45,7 +47,8 @@ class BidDesk:
                     )
             # One bid often serves many of a gate's intervals.
             if bid is not checked:
-                checked, reason = bid, rejection(bid, resource, gate, rules)
+                checked, (taken, reason) = bid, admitted(bid, resource, gate, rules)
+            bid = taken
             if rules.award_limits_mw and not reason:
                 for name, (mw, _) in bid.reserves.items():
                     if mw > (limit_mw := rules.award_limit_mw(name)) + TOLERANCE_MW:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from datetime import date
 
+from markets.log import FAILED_SOLVE, SYSTEM, WARNING, WORK_LIMIT
 from sim.loop.columns import OwnColumns
 from sim.loop.records import DayRecord
 from sim.loop.run_setup import RunSetup, Twin, Venue
@@ -22,6 +23,11 @@ class TwinTimeline(Timeline):
     def settle(self, day: date, record: DayRecord) -> None:
         own = DayRecord(day, OwnColumns.of(self._twin.setup), stored=False)
         super().settle(day, own)
+        # As warnings, since the audit excuses the run's own auctions by their events.
+        told = {kind for _, _, kind, _ in own.tables["events"]} & {FAILED_SOLVE, WORK_LIMIT}
+        for kind in sorted(told):
+            message = f"the run that gives {self._twin.figure} met a {kind.replace('_', ' ')}"
+            record.tables["events"].append((self._setup.calendar.instant(day), SYSTEM, WARNING, message))
         revenue: dict[str, float] = defaultdict(float)
         for _, resource, *_, amount in own.tables["ledger"]:
             revenue[resource] += amount

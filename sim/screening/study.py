@@ -17,7 +17,6 @@ from scenarios.inputs import input_hashes
 from scenarios.load import load_scenario
 from scenarios.prices.coverage import Need, cover
 from scenarios.prices.price_set import PriceSet
-from scenarios.prices.read import read_prices
 from scenarios.rule_sets import load_rule_set
 from scenarios.schema.presets import with_preset
 from scenarios.schema.scenario import Scenario
@@ -26,6 +25,7 @@ from sim.assets.figures import Figures
 from sim.engine import Progress
 from sim.screening.ranking import groups, with_estimates
 from sim.screening.valuing import Batch, is_quick, the_battery
+from sim.sweeps.grid import read_all
 from sim.sweeps.job import Job
 from sim.sweeps.runner import check_workers, start
 
@@ -34,13 +34,6 @@ _QUICK_DAYS, _SLOW_DAYS, _FEWEST_JOBS = 4000, 200, 6
 # A node with fewer whole days than this, and under half of them, ranks after all the others.
 _FEWEST_DAYS = 14
 _YEAR_DAYS = 365
-
-
-def read_all(scenario: Scenario, frames: Sequence[pd.DataFrame]) -> PriceSet:
-    """A scenario's price files at every node, unless it names one."""
-    named = load_rule_set(scenario.market.rules) if scenario.market.rules else None
-    spec = scenario.prices.model_copy(update={"timezone": scenario.prices.timezone or scenario.timezone})
-    return read_prices(spec.under(named), frames, [spec.node] if spec.node else ())
 
 
 def screen_nodes(

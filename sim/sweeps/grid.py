@@ -19,10 +19,12 @@ from scenarios.options.building import (
     scenario_settings,
 )
 from scenarios.options.table import flag_of
+from scenarios.prices.price_set import PriceSet
+from scenarios.prices.read import read_prices
+from scenarios.rule_sets import load_rule_set
 from scenarios.schema.scenario import Scenario
 from scenarios.sweeps.grid import Grid, load_grid
 from scenarios.sweeps.keys import batteries_of, in_full, is_duration
-from sim.screening.study import read_all
 
 # Stands in for a size that every case sets for itself. It is large enough for any charge that the user gave.
 _ANY_SIZE = 1e9
@@ -105,3 +107,10 @@ def _fitting(pattern: Any, nodes: list[str]) -> list[Any]:
     if not (found := [node for node in nodes if fnmatchcase(node.casefold(), wanted)]):
         raise InputError(f"no node in the prices fits '{pattern}'. {suggest(pattern, nodes)}")
     return found
+
+
+def read_all(scenario: Scenario, frames: Sequence[pd.DataFrame]) -> PriceSet:
+    """A scenario's price files at every node, unless it names one."""
+    named = load_rule_set(scenario.market.rules) if scenario.market.rules else None
+    spec = scenario.prices.model_copy(update={"timezone": scenario.prices.timezone or scenario.timezone})
+    return read_prices(spec.under(named), frames, [spec.node] if spec.node else ())

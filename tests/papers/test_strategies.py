@@ -9,7 +9,7 @@ from hypothesis import given, settings, strategies as st
 from pytest import approx
 
 import tradeday
-from tests.sim.test_resume import broken_then_resumed
+from tests.sim.store.test_resume import broken_then_resumed
 from tests.support import DAY, price_frame, run_battery
 from tradeday import InputError
 from tradeday.testing import cases, check_no_look_ahead, check_run

@@ -11,7 +11,7 @@ from hypothesis import given, strategies as st
 from agents.fleet.curves import back_off, staircase
 from markets.rules import Rules
 from markets.storage.physics import Storage
-from tests.agents.fleet_support import FORMULATIONS, dispatch_cost, hour, revenue, solve
+from tests.agents.fleet.support import FORMULATIONS, dispatch_cost, hour, revenue, solve
 
 SEEDS = st.integers(0, 2**32)
 

@@ -14,8 +14,8 @@ import tradeday
 from sim.assembly import build_setup
 from tests.markets.iso.support import case_text
 from tests.properties.own_files import OWN_FILES, written
+from tests.scenarios.networks.test_networks import CONVERSIONS
 from tests.scenarios.prices import reports
-from tests.scenarios.test_networks import CONVERSIONS
 
 WORDS = [
     *[

@@ -16,7 +16,7 @@ from markets.rules import Rules
 from markets.solver import Model, SolverOptions
 from markets.storage import arbitrage
 from markets.storage.physics import Storage
-from tests.agents.chp_support import broken_rules, figures, run_chp, scenario, value_chp
+from tests.agents.chp.support import broken_rules, figures, run_chp, scenario, value_chp
 from tests.caiso import PRODUCTS
 from tests.support import DAY
 from tradeday import testing

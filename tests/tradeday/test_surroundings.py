@@ -21,7 +21,7 @@ def python(folder, *arguments, **variables):
 
 
 def test_a_script_named_sim_runs_and_is_told_of_its_neighbour(tmp_path):
-    (tmp_path / "sim.py").write_text("import tradeday, sim.clock, markets.errors, helper\nprint(helper.WORD)")
+    (tmp_path / "sim.py").write_text("import tradeday, sim.loop.clock, markets.errors, helper\nprint(helper.WORD)")
     (tmp_path / "markets.py").write_text("raise SystemExit('not ours')")
     (tmp_path / "helper.py").write_text("WORD = 'found'")
     done = python(tmp_path, "sim.py")

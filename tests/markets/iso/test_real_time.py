@@ -11,7 +11,7 @@ from markets.iso.outturn import METER, Outturn
 from scenarios.load import load_scenario
 from sim.assembly.iso import iso_setup
 from tests.markets.iso.support import TRIANGLE_CASE, battery, one_bus, play, price, quantity, reading, write_case
-from tests.sim.test_resume import Stop, stop_after
+from tests.sim.store.test_resume import Stop, stop_after
 from tests.support import Script
 from tradeday import Bid
 

@@ -10,7 +10,7 @@ import pytest
 from pytest import approx
 
 import tradeday
-from tests.sim.test_resume import Stop, stop_after
+from tests.sim.store.test_resume import Stop, stop_after
 from tests.support import DAY, cli, copy_and_tamper, price_frame
 from tradeday import AssetKind, Bid, Delivery, Figure, InputError
 

@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 import tradeday
-from tests.agents.chp_support import hourly
+from tests.agents.chp.support import hourly
 from tests.support import DAY, cli, price_frame
 from tradeday import InputError
 
