@@ -11,7 +11,7 @@ from agents.chp.machine import MMBTU_PER_MWH, Chp, State, while_spinning
 from agents.chp.region import STEAM, edges, extent
 from markets.arrays import Floats, Ints
 from markets.rules import Rules
-from markets.solver import Model, Terms
+from markets.solver import LinearTerms, Model
 
 # Far above any price, so that the site always comes before the market. They are never counted as costs.
 UNMET_PENALTY_PER_MWH = 1e5
@@ -109,7 +109,7 @@ class ChpBlock:
         self.model.set_bounds(slack, upper=most)
         self._penalties.append((slack, penalty))
 
-    def _calls(self, rules: Rules) -> list[tuple[float, Terms]]:
+    def _calls(self, rules: Rules) -> list[tuple[float, LinearTerms]]:
         regulating = [product for product in self._products if product.regulation]
         if not regulating or rules.net_regulation_calls:
             return [(1.0, [])]
@@ -140,7 +140,7 @@ class ChpBlock:
         owed_mwh = np.clip([-state.steam_shifted_mwh, -state.power_shifted_mwh], -room_mwh, room_mwh)[:, None]
         model.set_row_bounds(self._daily_totals[0], owed_mwh, owed_mwh)
 
-    def _add_fuel(self, swing: Terms) -> Ints:
+    def _add_fuel(self, swing: LinearTerms) -> Ints:
         chp, steam, power = self.chp, [(1.0, self.steam)], [(1.0, self.power), *swing]
         # Regulation that the site's load carries can seem to take the unit past its rating.
         fuel = self.model.variables(
@@ -220,5 +220,5 @@ class ChpBlock:
         self.soften(falls, name, _RAMP_PENALTY_PER_MW, 1.0, rated_mw)
 
 
-def _negated(terms: Terms) -> Terms:
+def _negated(terms: LinearTerms) -> LinearTerms:
     return [(-coefficient, variables) for coefficient, variables in terms]

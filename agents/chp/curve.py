@@ -12,7 +12,7 @@ from markets.storage.projection import clip
 _NARROWEST_MW = 1e-6
 
 
-class Outlook(NamedTuple):
+class ChpIntervalForecast(NamedTuple):
     """What the agent expects of an interval. The site's steam and power include any planned shift."""
 
     mode: int
@@ -25,7 +25,7 @@ class Outlook(NamedTuple):
     price: float
 
 
-def make_bid(view: View, chp: Chp, outlook: Outlook) -> Bid:
+def make_bid(view: View, chp: Chp, outlook: ChpIntervalForecast) -> Bid:
     """The least output is self-scheduled, which commits the unit; the rest is offered at its marginal cost."""
     region = chp.derated(outlook.available)
     if outlook.mode != GENERATING or not region:
@@ -76,7 +76,7 @@ def marginal_costs(chp: Chp, region: Polygon, steam_mw: float, fuel_price_per_mm
     return steps
 
 
-def _idle_bid(view: View, chp: Chp, outlook: Outlook) -> Bid:
+def _idle_bid(view: View, chp: Chp, outlook: ChpIntervalForecast) -> Bid:
     net_mw = -min(outlook.power_mw, chp.import_mw)
     names = [
         product.name

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from agents.chp.block import ChpBlock, Conditions
-from agents.chp.curve import Outlook, make_bid
+from agents.chp.curve import ChpIntervalForecast, make_bid
 from agents.chp.machine import GENERATING, MMBTU_PER_MWH, State
 from agents.chp.site import HourPlan, Site
 from agents.protocols import Forecaster
@@ -69,7 +69,7 @@ class ChpMpc:
             mode = state.next_mode(site.chp, plan.mode, bool(site.chp.derated(available)))
             on_call = site.chp.quick_start and not state.after(mode, 0.0).bound_h(site.chp)
             site_mw = max(steam_mw + plan.steam_shift_mw, 0.0), max(power_mw + plan.power_shift_mw, 0.0)
-            outlook = Outlook(mode, on_call, *site_mw, available, view.telemetry.details[FUEL_PRICE], price)
+            outlook = ChpIntervalForecast(mode, on_call, *site_mw, available, view.telemetry.details[FUEL_PRICE], price)
             bids.append(make_bid(view, site.chp, outlook))
             state = state.after(mode, window.step_h)
         return bids

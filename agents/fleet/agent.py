@@ -14,7 +14,7 @@ from agents.fleet.complementarity import add_optimality
 from agents.fleet.curves import meets_a_limit, plan_bids, standing_curve
 from agents.fleet.horizon import Horizon, horizon
 from agents.fleet.market import MarketHour
-from agents.fleet.outlook import Evidence, Known, Outlook
+from agents.fleet.outlook import Evidence, Known, SystemOutlook
 from agents.fleet.planner import plan
 from agents.fleet.problem import Design, Plan, Problem, Unit
 from agents.fleet.regimes import find_regimes
@@ -74,7 +74,12 @@ class FleetAgent:
     resumable = True
 
     def __init__(
-        self, name: str, members: Mapping[str, Member], outlook: Outlook, settings: Settings, trial: Trial | None = None
+        self,
+        name: str,
+        members: Mapping[str, Member],
+        outlook: SystemOutlook,
+        settings: Settings,
+        trial: Trial | None = None,
     ) -> None:
         self.name = name
         self._members = dict(sorted(members.items()))

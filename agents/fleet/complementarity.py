@@ -11,7 +11,7 @@ import numpy as np
 from agents.fleet.market import MarketHour
 from agents.fleet.response import Response, price_variables
 from markets.arrays import Floats, Ints
-from markets.solver import Model, Terms
+from markets.solver import LinearTerms, Model
 
 # A line's limit holds in both directions.
 _SIDES = np.array([[1.0], [-1.0]])
@@ -43,7 +43,7 @@ class _Conditions:
         self._rent = self._add_steps()
 
     @property
-    def revenue(self) -> Terms:
+    def revenue(self) -> LinearTerms:
         """By strong duality, the fleet is paid what fixed demand pays, less what everyone else receives."""
         market = self._market
         return [

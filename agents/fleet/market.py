@@ -89,19 +89,19 @@ class Dispatch:
         self._steps = self._model.variables(count, market.step_low_mw, market.step_high_mw, market.step_price)
         # These arrays hold the balance first, then the lines.
         self._needed_mw = np.concatenate([[market.demand_mw], -market.fixed_flow_mw])
-        self._leeway_mw = np.concatenate([[0.0], market.limit_mw])
+        self._limit_mw = np.concatenate([[0.0], market.limit_mw])
         self._watched = np.zeros(1, dtype=np.int64)
         self._rows = self._model.constrain_sum([(1.0, self._steps)])
 
     def clear(self, injection_mw: Floats) -> Plane:
         market = self._market
         left_mw = self._needed_mw - market.site_factors @ injection_mw
-        low_mw, high_mw = left_mw - self._leeway_mw, left_mw + self._leeway_mw
+        low_mw, high_mw = left_mw - self._limit_mw, left_mw + self._limit_mw
         # Each round but the last watches one more line.
         for _ in range(len(left_mw)):
             self._model.set_row_bounds(self._rows, low_mw[self._watched], high_mw[self._watched])
             solution = self._model.solve()
-            over_mw = np.abs(market.step_factors @ solution[self._steps] - left_mw) - self._leeway_mw
+            over_mw = np.abs(market.step_factors @ solution[self._steps] - left_mw) - self._limit_mw
             over_mw[self._watched] = 0.0
             if over_mw.max() <= _TOLERANCE_MW:
                 break
@@ -111,7 +111,7 @@ class Dispatch:
         # The dual function itself, which bounds the cost whatever the solver's tolerances let through.
         margin = market.step_price - duals @ market.step_factors
         cost = np.minimum(margin * market.step_low_mw, margin * market.step_high_mw).sum()
-        cost += duals @ self._needed_mw - np.abs(duals) @ self._leeway_mw
+        cost += duals @ self._needed_mw - np.abs(duals) @ self._limit_mw
         return Plane(float(cost), duals @ market.site_factors)
 
     def _watch(self, position: int) -> None:

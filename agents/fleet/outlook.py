@@ -54,7 +54,7 @@ class Known:
     real_time: bool = False
 
 
-class Outlook(Protocol):
+class SystemOutlook(Protocol):
     @property
     def system(self) -> System: ...
 

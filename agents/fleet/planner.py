@@ -6,7 +6,7 @@ import numpy as np
 
 from agents.fleet.problem import CENT, Design, Plan, Problem, revenue_per_h
 from agents.fleet.response import Response
-from agents.fleet.schedule import Schedule
+from agents.fleet.schedule import FleetBlock
 from markets.arrays import Floats, Ints
 from markets.rules import Rules
 from markets.solver import Model, Solution, SolverOptions
@@ -41,9 +41,9 @@ class _Bilevel:
         self.work_limits: list[str] = []
         self.model = model = Model(options, maximize=True)
         if shared_schedule:
-            self._schedules = [Schedule(model, problem, rules)] * len(problem.markets)
+            self._schedules = [FleetBlock(model, problem, rules)] * len(problem.markets)
         else:
-            self._schedules = [Schedule(model, problem, rules) for _ in problem.markets]
+            self._schedules = [FleetBlock(model, problem, rules) for _ in problem.markets]
         self._responses = [
             [respond(model, injection) for respond, injection in zip(markets, schedule.injection, strict=True)]
             for markets, schedule in zip(problem.markets, self._schedules, strict=True)
@@ -102,7 +102,7 @@ class _Bilevel:
         per_h = revenue_per_h(output_mw, standing_mw, prices, rules)
         return Plan(output_mw, prices, per_h.sum(axis=1) @ problem.step_h[bid], tuple(self.work_limits))
 
-    def _add_profit(self, schedule: Schedule, responses: list[Response]) -> Ints:
+    def _add_profit(self, schedule: FleetBlock, responses: list[Response]) -> Ints:
         model, units = self.model, self._problem.units
         profit = model.variables(1, -np.inf, np.inf)
         row = model.constrain_sum([(-1.0, profit), *schedule.own_value], 0.0, 0.0)

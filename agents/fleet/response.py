@@ -8,7 +8,7 @@ import numpy as np
 
 from agents.fleet.market import Dispatch, MarketHour
 from markets.arrays import Floats, Ints
-from markets.solver import Model, Solution, SolverOptions, Terms
+from markets.solver import LinearTerms, Model, Solution, SolverOptions
 
 
 class Shortlist(Protocol):
@@ -25,7 +25,7 @@ class Shortlist(Protocol):
 class Response:
     """`revenue` is price times injection over all sites, in $/h. The rest is by site."""
 
-    revenue: Terms
+    revenue: LinearTerms
     prices: Ints
     lowest_price: Floats
     highest_price: Floats

@@ -12,7 +12,7 @@ from markets.solver import Model
 _TIE_COST = 1e-5
 
 
-class Schedule:
+class FleetBlock:
     """The fleet's physical side in one scenario. `own_value` is all of its profit that no market price sets."""
 
     def __init__(self, model: Model, problem: Problem, rules: Rules) -> None:

@@ -71,8 +71,8 @@ def fit_day(view: View, day: Window, product: str, training_days: int, penalty: 
     gram, moments, days = inputs.T @ inputs, inputs.T @ outputs, known.sum() / day.count
     # The prior gives way as far as a free fit explains the past, once there are more days than it could fit by chance.
     missed = outputs - inputs @ ridge(gram, moments, penalty, days)
-    doubt = min((missed @ missed) / (outputs @ outputs or 1.0) + (len(prior) / max(days, 1.0)) ** 2, 1.0)
-    slopes = ridge(gram, moments, penalty, days / max(_PRIOR_DAYS * doubt, 1.0))
+    unexplained = min((missed @ missed) / (outputs @ outputs or 1.0) + (len(prior) / max(days, 1.0)) ** 2, 1.0)
+    slopes = ridge(gram, moments, penalty, days / max(_PRIOR_DAYS * unexplained, 1.0))
     fitted = expected + np.einsum("f,fdi->di", slopes, features)
     # After a day that moved far, the next may too. So errors grow and shrink with the latest day's move.
     unrest = usual / 2 + np.abs(latest).mean(axis=1, keepdims=True)

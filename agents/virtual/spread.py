@@ -40,15 +40,17 @@ class Spread:
         cost = margin + rules.market_services_fee_per_mwh + rules.bid_segment_fee / (power_mw * view.window.step_h)
         noise = self.standard_errors * spreads.std(axis=0) / np.sqrt(max(len(spreads) - 1, 1))
         bids: list[Bid | None] = []
-        for spread, doubt, close_out in zip(spreads.mean(axis=0), noise, scenarios[closing].mean(axis=0), strict=True):
-            if abs(spread) > max(cost, doubt):
+        for spread, noise_floor, close_out in zip(
+            spreads.mean(axis=0), noise, scenarios[closing].mean(axis=0), strict=True
+        ):
+            if abs(spread) > max(cost, noise_floor):
                 wanted = close_out + np.sign(spread) * cost
                 if wanted != rules.clip_price(wanted):
                     limit = "bid_cap" if wanted > rules.bid_cap else "bid_floor"
                     view.log.warn(f"a virtual bid was changed or left out to keep within market.{limit}")
-            if spread > max(cost, doubt) and close_out + cost <= rules.bid_cap:
+            if spread > max(cost, noise_floor) and close_out + cost <= rules.bid_cap:
                 bids.append(Bid(sell=[(power_mw, rules.clip_price(close_out + cost))]))
-            elif -spread > max(cost, doubt) and close_out - cost >= rules.bid_floor:
+            elif -spread > max(cost, noise_floor) and close_out - cost >= rules.bid_floor:
                 bids.append(Bid(buy=[(power_mw, rules.clip_price(close_out - cost))]))
             else:
                 bids.append(None)

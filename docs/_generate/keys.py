@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from scenarios.schema.project import Terms
+from scenarios.schema.project import ProjectFinanceSpec
 from scenarios.schema.rule_set import RuleSetFile
 from scenarios.schema.scenario import Scenario
 
@@ -36,7 +36,7 @@ def keys_page() -> str:
     files = [
         ("A scenario", Scenario, "scenarios.md"),
         ("A rule set", RuleSetFile, "rule-sets.md"),
-        ("A project's terms", Terms, "pro-forma.md"),
+        ("A project's terms", ProjectFinanceSpec, "pro-forma.md"),
     ]
     return "\n".join(line for file in files for line in _file(*file))
 

@@ -5,11 +5,11 @@ from markets.blocks.storage import StorageBlock
 from markets.blocks.terms import scaled
 from markets.resources import Resource
 from markets.rules import Rules
-from markets.solver import Model, Terms
+from markets.solver import LinearTerms, Model
 from markets.solver.program import Numbers
 
 
-def add_churn(battery: StorageBlock, energy: Ints, up: Terms, down: Terms, rules: Rules) -> None:
+def add_churn(battery: StorageBlock, energy: Ints, up: LinearTerms, down: LinearTerms, rules: Rules) -> None:
     """Make `battery.churn` what the calls discharge beyond the net flow, as the plant will count it.
 
     Only a lower bound is exact in a linear model. The upper one keeps a plan from burning energy at will.
@@ -27,7 +27,7 @@ def add_churn(battery: StorageBlock, energy: Ints, up: Terms, down: Terms, rules
 
 
 def leave_room_for_energy_bids(
-    model: Model, resource: Resource, up: Terms, down: Terms, rules: Rules, available: Floats | float = 1.0
+    model: Model, resource: Resource, up: LinearTerms, down: LinearTerms, rules: Rules, available: Floats | float = 1.0
 ) -> list[tuple[Ints, float]]:
     """CAISO wants a battery to bid energy the other way for a share of each day-ahead award, so that it can be kept.
 

@@ -11,7 +11,7 @@ from markets.blocks.storage import StorageBlock
 from markets.blocks.terms import scaled
 from markets.resources import Resource, Telemetry
 from markets.rules import Rules
-from markets.solver import Model, Solution, Terms
+from markets.solver import LinearTerms, Model, Solution
 
 
 class ResourceBlock:
@@ -70,7 +70,7 @@ class ResourceBlock:
             self.model.set_row_bounds(self._footroom, lower=low_mw)
             self.model.set_row_bounds(self._headroom, upper=high_mw)
 
-    def held(self, side: Literal["up", "down"]) -> Terms:
+    def held(self, side: Literal["up", "down"]) -> LinearTerms:
         """The ancillary MW that need room in one direction."""
         return [(1.0, mw) for name, mw in self.reserves.items() if getattr(self.ancillary[name], side)]
 

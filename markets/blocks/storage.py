@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from markets.arrays import Floats, Ints
-from markets.solver import Model, Solution, Terms
+from markets.solver import LinearTerms, Model, Solution
 from markets.storage.physics import Storage
 
 
@@ -41,7 +41,7 @@ class StorageBlock:
         self.start_from(storage.initial_soc_mwh)
 
     @property
-    def output(self) -> Terms:
+    def output(self) -> LinearTerms:
         """Net physical output in MW."""
         return [(1.0, self.discharge), (-1.0, self.charge)]
 
@@ -96,7 +96,7 @@ class StorageBlock:
         """What one more MWh of a day's discharge budget adds to the objective."""
         return float(solution.duals[self._budgets[day]][0]) if day < len(self._budgets) else 0.0
 
-    def back_reserves(self, upward: Terms, downward: Terms) -> None:
+    def back_reserves(self, upward: LinearTerms, downward: LinearTerms) -> None:
         """Keep the energy, or the room, to sustain ancillary awards at both ends of each interval.
 
         Each term is the hours for which an award must be sustained, and its MW.
@@ -110,7 +110,7 @@ class StorageBlock:
             if stored:
                 self.model.constrain([(1.0, level), *stored], upper=storage.soc_max_mwh)
 
-    def budget_reserves(self, upward: Terms) -> None:
+    def budget_reserves(self, upward: LinearTerms) -> None:
         """Keep the cycles to sustain upward awards. The part that is met by charging less needs none."""
         model, budget_mwh = self.model, self.storage.daily_discharge_mwh
         if np.isinf(budget_mwh) or not upward:
@@ -132,7 +132,7 @@ class StorageBlock:
         filled, room_mwh = self._charge_fits()
         self.model.constrain(filled, upper=room_mwh)
 
-    def _charge_fits(self) -> tuple[Terms, Floats]:
+    def _charge_fits(self) -> tuple[LinearTerms, Floats]:
         """The store's level after charging alone, and its upper bound."""
         storage, kept = self.storage, self._kept
         filled = [(kept, self.soc_before), (self._flow_h * storage.charge_efficiency, self.charge)]

@@ -1,7 +1,7 @@
 """Arithmetic on the terms of a row."""
 
-from markets.solver import Terms
+from markets.solver import LinearTerms
 
 
-def scaled(terms: Terms, factor: float) -> Terms:
+def scaled(terms: LinearTerms, factor: float) -> LinearTerms:
     return [(factor * coefficient, variables) for coefficient, variables in terms]

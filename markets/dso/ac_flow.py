@@ -7,7 +7,7 @@ down it until neither changes. Loads and generators hold their power; shunts var
 import numpy as np
 
 from markets.arrays import Bools, Floats, Ints
-from markets.dso.flow import Flows, Grid
+from markets.dso.flow import FeederArrays, Flows
 
 _MOST_SWEEPS = 200
 # In squared per-unit voltage and MW. Below the tolerance of the auction's limits.
@@ -22,7 +22,7 @@ class AcFlow:
     Where the voltage collapses there is no solution. `solved` is then False, and the flows are a first estimate.
     """
 
-    def __init__(self, grid: Grid, injected: Floats) -> None:
+    def __init__(self, grid: FeederArrays, injected: Floats) -> None:
         self._grid, self.injected = grid, injected
         self._squared_current = np.zeros_like(injected[0])
         self._squared_voltage = np.ones_like(injected[0])

@@ -7,7 +7,7 @@ import numpy as np
 
 from markets.arrays import Ints
 from markets.dso.auction import Clearing
-from markets.dso.flow import Grid
+from markets.dso.flow import FeederArrays
 from markets.log import Log
 from markets.rules.layers import Auction
 from markets.settlement.day_book import DayBook
@@ -42,7 +42,9 @@ def _paid(book: DayBook, column: str) -> float:
     return per_h * book.day.step_h
 
 
-def log_clearing(log: Log, grid: Grid, auction: Auction, bus_of_offer: Ints, clearing: Clearing, final: bool) -> None:
+def log_clearing(
+    log: Log, grid: FeederArrays, auction: Auction, bus_of_offer: Ints, clearing: Clearing, final: bool
+) -> None:
     """Only the last layer's auction says what happens on the feeder. An earlier one's readings are marked."""
     feeder, flows, window, market = grid.feeder, clearing.flows, auction.window, auction.layer.market
     prefix, starts = "" if final else "day_ahead_", window.starts.tolist()

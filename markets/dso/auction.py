@@ -9,8 +9,8 @@ from markets.arrays import Floats
 from markets.bidding.bids import Bid
 from markets.dso.ac_flow import AcFlow
 from markets.dso.checks import Remark, ac_breaches, breaches, cuts, shed_for
-from markets.dso.flow import Flows, Grid
-from markets.dso.offers import LOAD, RENEWABLE, Offer, Terms, bid_cost_per_h
+from markets.dso.flow import FeederArrays, Flows
+from markets.dso.offers import LOAD, RENEWABLE, FeederAuctionRules, Offer, bid_cost_per_h
 from markets.dso.run_block import IDLE_MW
 from markets.dso.scheduler import AC_CUT_SHORT, Outgrown, Scheduled, Scheduler
 from markets.dso.search import forgone, nearest_plan
@@ -60,14 +60,14 @@ class Clearing:
     shed_for: tuple[Remark, ...]
 
 
-class AuctionModel:
+class FeederAuctionModel:
     def __init__(
         self,
-        grid: Grid,
+        grid: FeederArrays,
         offers: Sequence[Offer],
         wholesale_price: Floats,
         step_h: float,
-        terms: Terms,
+        terms: FeederAuctionRules,
         rules: Rules,
         solver: SolverOptions,
     ) -> None:
@@ -134,7 +134,7 @@ class AuctionModel:
             for x in self._offers
         ]
 
-    def _alone(self, at: int, offers: Sequence[Offer], terms: Terms) -> Scheduled:
+    def _alone(self, at: int, offers: Sequence[Offer], terms: FeederAuctionRules) -> Scheduled:
         price = self._price[at : at + 1]
         return Scheduler(self._grid, offers, price, self._step_h, terms, self._rules, self._solver, True).run()
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from markets.arrays import Floats
 from markets.dso.ac_flow import AcFlow
-from markets.dso.flow import Flows, Grid
+from markets.dso.flow import FeederArrays, Flows
 from markets.dso.injections import Injections
 from markets.dso.limits import BACKFEED, CURVED_TOLERANCE, EASED_BY, RATING, TOLERANCE, Limits
-from markets.dso.offers import Terms
+from markets.dso.offers import FeederAuctionRules
 from markets.solver import Model, Solution
 
 # A row that the losses would move by less than this stays.
@@ -21,7 +21,9 @@ _SETTLED_MW = 1e-5
 class BranchLimits(Limits):
     """With losses a row keeps its lossless slopes, and is moved by what the AC power flow adds."""
 
-    def __init__(self, model: Model, grid: Grid, injections: Injections, terms: Terms, step_h: float) -> None:
+    def __init__(
+        self, model: Model, grid: FeederArrays, injections: Injections, terms: FeederAuctionRules, step_h: float
+    ) -> None:
         super().__init__(model, grid, injections, terms, step_h)
         feeder, parents = grid.feeder, grid.feeder.parents[1:]
         # As in `Limits`, a voltage's row is in MW or Mvar at the bus that moves it most.

@@ -6,8 +6,8 @@ import numpy as np
 
 from markets.arrays import Floats
 from markets.dso.ac_flow import AcFlow
-from markets.dso.flow import Flows, Grid
-from markets.dso.offers import LOAD, RENEWABLE, Offer, Terms
+from markets.dso.flow import FeederArrays, Flows
+from markets.dso.offers import LOAD, RENEWABLE, FeederAuctionRules, Offer
 
 # An interval, and words that are the same whenever the same thing happens, so that they can be counted.
 Remark = tuple[int, str]
@@ -16,7 +16,7 @@ _WORTH_REPORTING = 1e-6
 _AC_MARGIN = 1e-4
 
 
-def cuts(offers: Sequence[Offer], mw: Floats, terms: Terms) -> list[Remark]:
+def cuts(offers: Sequence[Offer], mw: Floats, terms: FeederAuctionRules) -> list[Remark]:
     """Where an award falls short of what was self-scheduled, and of what the resource itself could do."""
     remarks = set()
     for offer, outputs_mw in zip(offers, mw.tolist(), strict=True):
@@ -33,7 +33,9 @@ def cuts(offers: Sequence[Offer], mw: Floats, terms: Terms) -> list[Remark]:
     return list(remarks)
 
 
-def breaches(grid: Grid, flows: Flows, excess: Floats, terms: Terms, settled: bool) -> list[Remark]:
+def breaches(
+    grid: FeederArrays, flows: Flows, excess: Floats, terms: FeederAuctionRules, settled: bool
+) -> list[Remark]:
     """The worst breach of each kind, from the auction's own excess of each limit."""
     keeps = "no schedule keeps" if settled else "the schedule, cut short, does not keep"
     remarks = [(interval, f"{keeps} {words}") for interval, words in _measured(grid, flows, excess)]
@@ -44,7 +46,7 @@ def breaches(grid: Grid, flows: Flows, excess: Floats, terms: Terms, settled: bo
     return remarks
 
 
-def shed_for(grid: Grid, unshed: Flows, excess: Floats) -> list[Remark]:
+def shed_for(grid: FeederArrays, unshed: Flows, excess: Floats) -> list[Remark]:
     """The limits for which load is shed, from the flows that there would be with that load served."""
     return [
         (interval, f"serving the load that is shed would not keep {words}")
@@ -52,7 +54,7 @@ def shed_for(grid: Grid, unshed: Flows, excess: Floats) -> list[Remark]:
     ]
 
 
-def ac_breaches(grid: Grid, ac: AcFlow, seen: Flows | None, way_out: str) -> list[Remark]:
+def ac_breaches(grid: FeederArrays, ac: AcFlow, seen: Flows | None, way_out: str) -> list[Remark]:
     """The limits that the AC power flow breaks, apart from those that the flows `seen` are known to break."""
     excess = np.where(ac.solved, _excess(grid, ac.flows), -np.inf)
     if seen is not None:
@@ -73,7 +75,7 @@ def cut_totals(shed_mwh: float, curtailed_mwh: float) -> list[str]:
     return [f"{mwh:,.3f} MWh of {words}" for words, mwh in totals.items() if mwh]
 
 
-def _excess(grid: Grid, flows: Flows) -> Floats:
+def _excess(grid: FeederArrays, flows: Flows) -> Floats:
     voltage_pu = flows.voltage_pu
     excess = np.array(
         [flows.mva / grid.rating_mva - 1, grid.min_voltage_pu - voltage_pu, voltage_pu - grid.max_voltage_pu]
@@ -82,7 +84,7 @@ def _excess(grid: Grid, flows: Flows) -> Floats:
     return excess
 
 
-def _worst(grid: Grid, excess: Floats, margin: float) -> list[tuple[int, str, str]]:
+def _worst(grid: FeederArrays, excess: Floats, margin: float) -> list[tuple[int, str, str]]:
     """Interval, kind and words. `excess` is shaped [rating, low voltage or high voltage, bus, interval]."""
     remarks = []
     for kind, interval in np.argwhere(excess.max(axis=1) > margin).tolist():
@@ -91,7 +93,7 @@ def _worst(grid: Grid, excess: Floats, margin: float) -> list[tuple[int, str, st
     return remarks
 
 
-def _measured(grid: Grid, flows: Flows, excess: Floats) -> list[Remark]:
+def _measured(grid: FeederArrays, flows: Flows, excess: Floats) -> list[Remark]:
     """For each kind of limit, its worst place and figure in the auction, under every interval that breaks one."""
     remarks = []
     for kind, key in enumerate(("line_ratings_mva", "min_voltage_pu", "max_voltage_pu")):
@@ -106,7 +108,7 @@ def _measured(grid: Grid, flows: Flows, excess: Floats) -> list[Remark]:
     return remarks
 
 
-def _limit_words(grid: Grid, kind: int, number: int) -> str:
+def _limit_words(grid: FeederArrays, kind: int, number: int) -> str:
     bus = grid.feeder.buses[number]
     return (
         f"line {grid.feeder.lines[number - 1].name} within its rating",
@@ -115,7 +117,7 @@ def _limit_words(grid: Grid, kind: int, number: int) -> str:
     )[kind]
 
 
-def _cut_words(offer: Offer, terms: Terms) -> str:
+def _cut_words(offer: Offer, terms: FeederAuctionRules) -> str:
     resource = offer.resource
     if resource.kind == LOAD:
         return f"must-serve load is shed at feeder bus {resource.node}"

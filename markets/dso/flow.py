@@ -25,7 +25,7 @@ class Flows:
         return np.sqrt(np.maximum(self.squared_voltage_pu, 0.0))
 
 
-class Grid:
+class FeederArrays:
     """A feeder's numbers as columns over its buses. A line's are in the row of the bus that it feeds."""
 
     def __init__(self, feeder: Feeder) -> None:

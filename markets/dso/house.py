@@ -13,10 +13,10 @@ from markets.bidding.day_ahead import DayAheadStart
 from markets.calendar import DAY_S, Window, resample
 from markets.dso.ac_flow import AcFlow
 from markets.dso.accounts import counter_lines, log_clearing, log_margins
-from markets.dso.auction import DLMP_COLUMNS, AuctionModel, Clearing
+from markets.dso.auction import DLMP_COLUMNS, Clearing, FeederAuctionModel
 from markets.dso.checks import ac_breaches
-from markets.dso.flow import Grid
-from markets.dso.offers import LOAD, RENEWABLE, STORAGE, Offer, Terms, Traits, links_intervals
+from markets.dso.flow import FeederArrays
+from markets.dso.offers import LOAD, RENEWABLE, STORAGE, FeederAuctionRules, Offer, Traits, links_intervals
 from markets.errors import SolveError
 from markets.log import Log
 from markets.prices import PriceTable
@@ -52,11 +52,11 @@ class DsoHouse:
 
     def __init__(
         self,
-        grid: Grid,
+        grid: FeederArrays,
         layers: Sequence[Layer],
         wholesale_price: Callable[[Layer, Window], Floats],
         customers: Mapping[str, Customer],
-        terms: Terms,
+        terms: FeederAuctionRules,
         rules: Rules,
         solver: SolverOptions,
         filled: Mapping[str, Collection[int]] | None = None,
@@ -82,7 +82,7 @@ class DsoHouse:
         make_offer = self._day_ahead_offer if layer.day_ahead else self._real_time_offer
         offers = [offer for entry in entries if (offer := make_offer(auction, entry))]
         try:
-            model = AuctionModel(self._grid, offers, price, window.step_h, self._terms, self._rules, self._solver)
+            model = FeederAuctionModel(self._grid, offers, price, window.step_h, self._terms, self._rules, self._solver)
             clearing = model.clear()
         except SolveError as error:
             log.failed_solve(f"{layer.market}: {error}; base load and renewables were taken at the wholesale price")

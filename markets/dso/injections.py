@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from markets.arrays import Floats, Ints
-from markets.dso.flow import Grid
+from markets.dso.flow import FeederArrays
 from markets.dso.linked import Linked
-from markets.dso.offers import Offer, Terms, supply_steps
+from markets.dso.offers import FeederAuctionRules, Offer, supply_steps
 from markets.rules import Rules
 from markets.solver import Model
 
@@ -25,11 +25,11 @@ class Injections:
     def __init__(
         self,
         model: Model,
-        grid: Grid,
+        grid: FeederArrays,
         offers: Sequence[Offer],
         price: Floats,
         step_h: float,
-        terms: Terms,
+        terms: FeederAuctionRules,
         rules: Rules,
     ) -> None:
         self._model, self._grid, self._step_h = model, grid, step_h

@@ -11,9 +11,9 @@ import numpy as np
 
 from markets.arrays import Bools, Floats, Ints
 from markets.dso.ac_flow import AcFlow
-from markets.dso.flow import Flows, Grid
+from markets.dso.flow import FeederArrays, Flows
 from markets.dso.injections import Injections
-from markets.dso.offers import Terms
+from markets.dso.offers import FeederAuctionRules
 from markets.solver import Model, Solution
 
 # The balance row bans the whole feeder's export. BACKFEED bans each substation's, where there are several.
@@ -48,7 +48,9 @@ class _Row:
 
 
 class Limits:
-    def __init__(self, model: Model, grid: Grid, injections: Injections, terms: Terms, step_h: float) -> None:
+    def __init__(
+        self, model: Model, grid: FeederArrays, injections: Injections, terms: FeederAuctionRules, step_h: float
+    ) -> None:
         self._model, self._grid, self._injections, self._step_h, self.terms = model, grid, injections, step_h, terms
         self._side_angle = 2 * np.pi / terms.polygon_sides
         self._reach_mva = grid.rating_mva * (1 - terms.polygon_error)

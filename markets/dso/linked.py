@@ -5,7 +5,7 @@ import numpy as np
 from markets.arrays import Floats
 from markets.blocks.bid import BidBlock
 from markets.blocks.resource import ResourceBlock
-from markets.dso.offers import Offer, Terms
+from markets.dso.offers import FeederAuctionRules, Offer
 from markets.dso.run_block import IDLE_MW, RunBlock
 from markets.rules import Rules
 from markets.solver import Model, Solution
@@ -18,7 +18,13 @@ class Linked:
     """The shared resource and bid blocks, plus any run rule. `energy` has no value yet."""
 
     def __init__(
-        self, model: Model, offer: Offer, wholesale_price: Floats, step_h: float, terms: Terms, rules: Rules
+        self,
+        model: Model,
+        offer: Offer,
+        wholesale_price: Floats,
+        step_h: float,
+        terms: FeederAuctionRules,
+        rules: Rules,
     ) -> None:
         assert offer.opening is not None
         self._model, self._arguments = model, (offer, wholesale_price, step_h, terms, rules)

@@ -15,7 +15,7 @@ GENERATOR, LOAD, RENEWABLE, STORAGE = "generator", "load", "renewable", "storage
 
 
 @dataclass(frozen=True, slots=True)
-class Terms:
+class FeederAuctionRules:
     """The auction's own rules."""
 
     export: bool = False

@@ -8,11 +8,11 @@ import numpy as np
 from markets.arrays import Floats
 from markets.dso.ac_flow import AcFlow
 from markets.dso.branch_limits import BranchLimits
-from markets.dso.flow import Grid
+from markets.dso.flow import FeederArrays
 from markets.dso.injections import Injections
 from markets.dso.limits import Limits
 from markets.dso.losses import Losses
-from markets.dso.offers import LOAD, Offer, Terms
+from markets.dso.offers import LOAD, FeederAuctionRules, Offer
 from markets.dso.search import search
 from markets.dso.ties import share_ties
 from markets.errors import SolveError
@@ -65,11 +65,11 @@ class Scheduler:
 
     def __init__(
         self,
-        grid: Grid,
+        grid: FeederArrays,
         offers: Sequence[Offer],
         wholesale_price: Floats,
         step_h: float,
-        terms: Terms,
+        terms: FeederAuctionRules,
         rules: Rules,
         solver: SolverOptions,
         by_branch: bool = False,

@@ -26,7 +26,7 @@ _HAIR_MW = 1e-4
 _CLOSE_ENOUGH = 1e-4
 
 
-class AuctionModel:
+class IsoAuctionModel:
     """With `decided` units it serves to choose their commitment. Without, it dispatches and prices a given one."""
 
     def __init__(

@@ -46,7 +46,7 @@ class Generator:
 
 
 @dataclass(frozen=True, eq=False)
-class Case:
+class PowerFlowCase:
     """`load_mw` and `shunt_mw`, what shunts draw at nominal voltage, are by bus."""
 
     network: Network

@@ -8,7 +8,7 @@ import numpy as np
 
 from markets.arrays import Floats
 from markets.errors import SolveError
-from markets.iso.auction_model import AuctionModel
+from markets.iso.auction_model import IsoAuctionModel
 from markets.iso.mitigation import mitigate, storage_default_bid, uncompetitive_part
 from markets.iso.options import IsoOptions
 from markets.iso.problem import Outcome, Problem
@@ -45,7 +45,7 @@ class Clearer:
 
     def __init__(self, system: System, rules: Rules, options: IsoOptions) -> None:
         self._system, self._rules, self._options = system, rules, options
-        self._models: dict[tuple[str, bool], AuctionModel] = {}
+        self._models: dict[tuple[str, bool], IsoAuctionModel] = {}
 
     def clear(self, layer: Layer, problem: Problem, default_bids: Mapping[str, float], log: Log) -> Cleared:
         """Day-ahead, the stores' default bids are worked out. In real time they are given."""
@@ -127,14 +127,14 @@ class Clearer:
             )
         return on, gap
 
-    def _model(self, layer: Layer, problem: Problem, commits: bool) -> AuctionModel:
+    def _model(self, layer: Layer, problem: Problem, commits: bool) -> IsoAuctionModel:
         model, options = self._models.get((layer.name, commits)), self._options
         if model is None or not model.fits(problem):
             solver = replace(options.solver, quick_nodes=_DIRECTION_NODES, best_effort=True)
             if commits:
                 solver = replace(solver, relative_gap=options.commitment_gap, node_limit=options.commitment_nodes)
             chosen = [commits and (x.commitment is not None if layer.day_ahead else x.fast) for x in self._system.units]
-            model = AuctionModel(self._system, layer, problem, self._rules, solver, np.flatnonzero(chosen))
+            model = IsoAuctionModel(self._system, layer, problem, self._rules, solver, np.flatnonzero(chosen))
             if not layer.day_ahead:
                 self._models[layer.name, commits] = model
         return model

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from markets.arrays import Floats
-from markets.iso.case import Case
+from markets.iso.case import PowerFlowCase
 from markets.iso.grid_block import TOLERANCE_MW, GridBlock, GridFlows, GridPrices
 from markets.iso.quadratic import SHORTEST_CHORD_MW, ChordBlock, Flat, Point, Smooth, exact_optimum
 from markets.iso.system import Penalties, load_weights
@@ -32,7 +32,7 @@ class Dispatched:
 
 
 class Dispatcher:
-    def __init__(self, case: Case, penalties: Penalties, solver: SolverOptions | None = None) -> None:
+    def __init__(self, case: PowerFlowCase, penalties: Penalties, solver: SolverOptions | None = None) -> None:
         self._network, self._penalties = case.network, penalties
         curves = [generator.curve for generator in case.generators]
         self._bus = np.array([case.network.bus_index(generator.bus) for generator in case.generators], dtype=np.int64)
@@ -138,7 +138,7 @@ class Dispatcher:
         curved = (point.smooth_mw - anchor_mw) @ (smooth.price + smooth.slope * (point.smooth_mw + anchor_mw) / 2)
         return float(self._anchor_cost + curved + point.flat_mw @ (self._flat.sign * self._flat.price))
 
-    def _split(self, case: Case) -> tuple[Smooth, Flat]:
+    def _split(self, case: PowerFlowCase) -> tuple[Smooth, Flat]:
         """Flat pieces count outwards from the anchor, so that no vast bound is ever added to a small output."""
         smooth, flat = [], []
         for owner, generator in enumerate(case.generators):

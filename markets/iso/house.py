@@ -21,7 +21,7 @@ from markets.iso.parties import ClearedDay
 from markets.iso.problem import Outcome, Problem
 from markets.iso.recovery import surplus_per_h
 from markets.iso.reporting import price_table, report, report_mitigation, report_residual
-from markets.iso.schedule import Series
+from markets.iso.schedule import IntervalArrays
 from markets.iso.warm_up import WarmUp, warm_up
 from markets.log import Log
 from markets.prices import PriceTable
@@ -43,8 +43,8 @@ class IsoHouse:
         self._operator = Operator(outturn, layers, rules, options, start_s)
         self._starts, self._started, self._has_cleared = DayAheadStart(), False, False
         # By layer, until settled: prices [bus, column], and shortage and surplus.
-        self._prices = {layer.name: Series() for layer in layers}
-        self._slacks = {layer.name: Series() for layer in layers}
+        self._prices = {layer.name: IntervalArrays() for layer in layers}
+        self._slacks = {layer.name: IntervalArrays() for layer in layers}
         self._columns: dict[str, tuple[str, ...]] = {}
         # By trade day and store: each layer's surplus over its bids.
         self._surplus: dict[str, dict[str, Floats]] = {}
@@ -122,8 +122,8 @@ class IsoHouse:
         self._operator.restore(state["operator"])
         self._starts, self._columns = DayAheadStart(state["closing"]), state["columns"]
         self._surplus, self._started, self._has_cleared = state.get("surplus", {}), True, True
-        self._prices = {name: Series(columns) for name, columns in state["prices"].items()}
-        self._slacks = {name: Series(columns) for name, columns in state["slacks"].items()}
+        self._prices = {name: IntervalArrays(columns) for name, columns in state["prices"].items()}
+        self._slacks = {name: IntervalArrays(columns) for name, columns in state["slacks"].items()}
 
     @cached_property
     def _warm_up(self) -> WarmUp:

@@ -14,7 +14,7 @@ from markets.iso.commitment import Choices, Status, day_ahead_choices, intervals
 from markets.iso.options import IsoOptions
 from markets.iso.outturn import Forecast
 from markets.iso.problem import Problem
-from markets.iso.schedule import ABOVE, ON, RESERVE_FIELDS, Schedule
+from markets.iso.schedule import ABOVE, ON, RESERVE_FIELDS, BindingSchedules
 from markets.iso.units import Commitment, Offers
 from markets.log import Log
 from markets.rules import Rules
@@ -35,7 +35,7 @@ class Operator:
         self._outturn, self._system = outturn, outturn.system
         self._layers, self._rules, self._options = layers, rules, options
         self._clearer = Clearer(self._system, rules, options)
-        self.schedule = Schedule(layers, start_s)
+        self.schedule = BindingSchedules(layers, start_s)
         units = self._system.units
         # The day-ahead market carries on from its own last day, since it runs before that day is played.
         self._status = dict.fromkeys((IFM, FMM), Status.initial(units, start_s, free))

@@ -14,7 +14,7 @@ ON, ABOVE, STARTED = -3, -2, -1
 PRODUCT_FIELDS, RESERVE_FIELDS = slice(0, ON), slice(1, ON)
 
 
-class Series:
+class IntervalArrays:
     """Arrays of one shape, kept by interval start. The interval is the last axis of what goes in and out."""
 
     def __init__(self, columns: dict[int, Floats] | None = None) -> None:
@@ -34,16 +34,16 @@ class Series:
         self.columns = {start_s: column for start_s, column in self.columns.items() if start_s >= before_s}
 
 
-class Schedule:
+class BindingSchedules:
     """Each layer's binding results, shaped [field, unit, interval]."""
 
     def __init__(self, layers: Sequence[Layer], origin_s: int) -> None:
         self._layers, self._origin_s = layers, origin_s
-        self.by_layer = {layer.name: Series() for layer in layers}
+        self.by_layer = {layer.name: IntervalArrays() for layer in layers}
         # In $: what starts cost beyond a hot one, and what mitigation took off the bid cost.
-        self.costs = {layer.name: Series() for layer in layers}
+        self.costs = {layer.name: IntervalArrays() for layer in layers}
         # By unit and day-ahead interval: 1 where only residual unit commitment has it on.
-        self.residual = Series()
+        self.residual = IntervalArrays()
 
     def standing(self, window: Window, layers: Sequence[Layer] | None = None) -> Floats:
         """The latest result that covers each interval. Past the last day-ahead one, its commitment carries on."""
@@ -77,6 +77,6 @@ class Schedule:
         return {**{name: x.columns for name, x in self.by_layer.items()}, "costs": costs, "ruc": self.residual.columns}
 
     def restore(self, state: dict[str, Any]) -> None:
-        self.by_layer = {name: Series(state[name]) for name in self.by_layer}
-        self.costs = {name: Series(state.get("costs", {}).get(name)) for name in self.by_layer}
-        self.residual = Series(state.get("ruc"))
+        self.by_layer = {name: IntervalArrays(state[name]) for name in self.by_layer}
+        self.costs = {name: IntervalArrays(state.get("costs", {}).get(name)) for name in self.by_layer}
+        self.residual = IntervalArrays(state.get("ruc"))

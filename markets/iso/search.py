@@ -7,18 +7,18 @@ import numpy as np
 
 from markets.arrays import Bools, Floats
 from markets.errors import SolveError
-from markets.iso.auction_model import AuctionModel
+from markets.iso.auction_model import IsoAuctionModel
 from markets.iso.problem import Problem
 from markets.rounds import in_rounds
 from markets.solver import Solution
 
 # A MILP is costly to repeat, so it also gets the lines that are only near to overloading.
 _NEARLY_FULL = 0.9
-# With more open switches than this, only those in doubt are searched.
+# With more open switches than this, only the undecided ones are searched.
 _FEW_SWITCHES = 600
 # With more than this, one LP takes so long that there is no time for rounds of them.
 _MANY_SWITCHES = 10_000
-# Each round of rounding settles this share of the units in doubt.
+# Each round of rounding settles this share of the fractional units.
 _PER_ROUND = 0.2
 _MOST_ROUNDINGS = 2000
 _WHOLE = 1e-6
@@ -34,7 +34,7 @@ class Committed(NamedTuple):
     proven: bool
 
 
-def commit(auction: AuctionModel, problem: Problem, one_way: bool, penalty_margin: float) -> Committed:
+def commit(auction: IsoAuctionModel, problem: Problem, one_way: bool, penalty_margin: float) -> Committed:
     """Rounding is quick and often good enough. If not, a MILP gets a limited number of nodes to do better.
 
     Then units are added if that avoids a penalty for at most `penalty_margin` of the cost. A sliver of shortfall is
@@ -68,7 +68,9 @@ def commit(auction: AuctionModel, problem: Problem, one_way: bool, penalty_margi
 
 
 class _Search:
-    def __init__(self, auction: AuctionModel, problem: Problem, one_way: bool, at_least: Bools | None = None) -> None:
+    def __init__(
+        self, auction: IsoAuctionModel, problem: Problem, one_way: bool, at_least: Bools | None = None
+    ) -> None:
         self._auction, self._model, self._switches, self._one_way = auction, auction.model, auction.switches, one_way
         auction.load(problem)
         self._low, self._high = self._model.bounds(self._switches)
@@ -92,7 +94,7 @@ class _Search:
         free = self._low < self._high
         whole = free.sum() <= _FEW_SWITCHES
         if not whole:
-            free &= self._in_doubt(relaxed, best)
+            free &= self._undecided(relaxed, best)
         on = best[self._switches].round()
         self._model.set_bounds(self._switches, np.where(free, self._low, on), np.where(free, self._high, on))
         # A search that ends without any commitment leaves the rounded one, and its gap is reported.
@@ -131,21 +133,21 @@ class _Search:
             return True
 
         solution, _ = in_rounds(self._relaxation, round_up, _MOST_ROUNDINGS, first=solution)
-        in_doubt = (partly_on(solution) >= 0).any(axis=1, keepdims=True)
-        if not in_doubt.any():
+        fractional = (partly_on(solution) >= 0).any(axis=1, keepdims=True)
+        if not fractional.any():
             return solution
         self._auction.grid.work_limits.add(
             f"units were still partly on after {_MOST_ROUNDINGS} solves, and were switched on wherever they may run, "
             "so a cheaper commitment may exist"
         )
-        on = np.where(in_doubt, self._high, solution[self._switches].round())
+        on = np.where(fractional, self._high, solution[self._switches].round())
         self._model.set_bounds(self._switches, on, on)
         return self._relaxation()
 
     def _relaxation(self) -> Solution:
         return self._auction.relaxation(self._one_way)
 
-    def _in_doubt(self, relaxed: Solution, rounded: Solution) -> Bools:
+    def _undecided(self, relaxed: Solution, rounded: Solution) -> Bools:
         """Where the relaxation and its rounding differ, and the intervals on either side."""
         differs = np.abs(relaxed[self._switches] - rounded[self._switches]) > _WHOLE
         near = differs.copy()

@@ -2,8 +2,8 @@
 
 from markets.solver.model import Model
 from markets.solver.options import SolverOptions
-from markets.solver.program import Terms
+from markets.solver.program import LinearTerms
 from markets.solver.solution import Solution, Violation
 from markets.solver.watch import SolverWatch
 
-__all__ = ["Model", "Solution", "SolverOptions", "SolverWatch", "Terms", "Violation"]
+__all__ = ["LinearTerms", "Model", "Solution", "SolverOptions", "SolverWatch", "Violation"]

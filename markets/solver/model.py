@@ -14,7 +14,7 @@ from markets.solver.branching import branch_on_pairs
 from markets.solver.cp_sat import solve_with_cp_sat
 from markets.solver.highs import solve_with_highs
 from markets.solver.options import SolverOptions
-from markets.solver.program import TOLERANCE, Numbers, Program, Terms
+from markets.solver.program import TOLERANCE, LinearTerms, Numbers, Program
 from markets.solver.solution import Solution, Violation
 from markets.solver.watch import report_cut_short, report_hand_over
 
@@ -51,19 +51,19 @@ class Model:
         """Empty rows, to be filled with `add_terms`."""
         return self._program.rows.extend(shape, lower, upper)
 
-    def constrain(self, terms: Terms, lower: Numbers = -np.inf, upper: Numbers = np.inf) -> Ints:
+    def constrain(self, terms: LinearTerms, lower: Numbers = -np.inf, upper: Numbers = np.inf) -> Ints:
         """One row for each element of the terms' variables."""
         rows = self.rows(np.broadcast_shapes(*(np.shape(variables) for _, variables in terms)), lower, upper)
         self.add_terms(rows, terms)
         return rows
 
-    def constrain_sum(self, terms: Terms, lower: float = -np.inf, upper: float = np.inf) -> Ints:
+    def constrain_sum(self, terms: LinearTerms, lower: float = -np.inf, upper: float = np.inf) -> Ints:
         """A single row over all elements of the terms."""
         row = self.rows(1, lower, upper)
         self.add_terms(row, terms)
         return row
 
-    def add_terms(self, rows: Ints, terms: Terms) -> None:
+    def add_terms(self, rows: Ints, terms: LinearTerms) -> None:
         """Add to rows. A row that broadcasts against several variables gets their sum."""
         for coefficients, variables in terms:
             self._write(rows, variables, coefficients, add=True)
@@ -84,7 +84,7 @@ class Model:
         self._pairs = np.concatenate([self._pairs, pairs], axis=1)
         self.tighten([(upper[1], pairs[0]), (upper[0], pairs[1])], upper[0] * upper[1])
 
-    def tighten(self, terms: Terms, upper: Numbers) -> None:
+    def tighten(self, terms: LinearTerms, upper: Numbers) -> None:
         """Rows that the exclusive pairs imply but their relaxation does not. They only shorten the search."""
         self._program.cuts.append((terms, upper))
 

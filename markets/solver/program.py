@@ -9,7 +9,7 @@ from markets.arrays import Floats, Ints
 
 Numbers = Floats | float
 # A linear expression per row: pairs of coefficients and variables.
-Terms = Sequence[tuple[Numbers, Ints]]
+LinearTerms = Sequence[tuple[Numbers, Ints]]
 
 # A variable below this counts as 0.
 TOLERANCE = 1e-7
@@ -49,4 +49,4 @@ class Program:
     # Pairs of variables of which at most one may be above 0, with the upper bound of each.
     exclusive: list[tuple[int, int, float, float]] = field(default_factory=list)
     # Terms with an upper bound that every integer solution meets. They guide the search and set no price.
-    cuts: list[tuple[Terms, Numbers]] = field(default_factory=list)
+    cuts: list[tuple[LinearTerms, Numbers]] = field(default_factory=list)

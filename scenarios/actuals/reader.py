@@ -15,7 +15,7 @@ from scenarios.actuals.records import METER, REGULATION, SOC, Records, put
 from scenarios.actuals.rows import (
     RESOURCE_COLUMNS,
     OwnFiles,
-    Series,
+    RecordedSeries,
     amounts,
     direction_column,
     open_table,
@@ -116,7 +116,7 @@ class RecordReader:
                 f"{table.label}: no step that divides an hour shows in the stamps. Give evenly spaced rows."
             )
 
-        def series(column: str, values: Floats, own_step_s: int = 0) -> Series | None:
+        def series(column: str, values: Floats, own_step_s: int = 0) -> RecordedSeries | None:
             length_s = step_s or own_step_s or self.layers[-1].step_s
             return series_of(table, column, times.at_s - length_s * times.ending, values, length_s)
 

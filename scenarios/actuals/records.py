@@ -9,7 +9,7 @@ import numpy as np
 from markets.bidding.bids import Bid
 from markets.errors import InputError
 from scenarios.actuals.rows import (
-    Series,
+    RecordedSeries,
 )
 
 METER, SOC, REGULATION = "metered_mw", "soc_mwh", "regulation_mw"
@@ -19,20 +19,20 @@ Place = TypeVar("Place")
 @dataclass
 class Records:
     # By METER, SOC or REGULATION.
-    measured: dict[str, Series] = field(default_factory=dict)
+    measured: dict[str, RecordedSeries] = field(default_factory=dict)
     # By layer and product, whole schedules. In `awards` an interval without a row is 0, and in `columns` not known.
-    columns: dict[tuple[str, str], Series] = field(default_factory=dict)
-    awards: dict[tuple[str, str], Series] = field(default_factory=dict)
+    columns: dict[tuple[str, str], RecordedSeries] = field(default_factory=dict)
+    awards: dict[tuple[str, str], RecordedSeries] = field(default_factory=dict)
     # By product, the MW of its award that was not there.
-    no_pay: dict[str, Series] = field(default_factory=dict)
+    no_pay: dict[str, RecordedSeries] = field(default_factory=dict)
     # Accepted bids, by their gate's first layer and their interval.
     bids: dict[tuple[str, int], Bid] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
-    def of_layer(self, layer: str) -> list[Series]:
+    def of_layer(self, layer: str) -> list[RecordedSeries]:
         return [one for source in (self.columns, self.awards) for (name, _), one in source.items() if name == layer]
 
-    def state_no_pay(self, product: str, series: Series | None) -> None:
+    def state_no_pay(self, product: str, series: RecordedSeries | None) -> None:
         """Each market's awards repeat it at their own step, and the finest stands."""
         earlier = self.no_pay.get(product)
         if series is not None and (earlier is None or series.step_s < earlier.step_s):
@@ -59,7 +59,7 @@ class Records:
                     self.notes.append("Awards that the market had not yet published at --at are not used.")
 
 
-def put(target: dict[Place, Series], place: Place, series: Series | None) -> None:
+def put(target: dict[Place, RecordedSeries], place: Place, series: RecordedSeries | None) -> None:
     """Files may follow one another, as a month each."""
     if series is None:
         return

@@ -56,7 +56,7 @@ class OwnFiles:
 
 
 @dataclass(frozen=True)
-class Series:
+class RecordedSeries:
     """One quantity's rows, in order of time, each lasting `step_s`."""
 
     label: str
@@ -174,7 +174,7 @@ def amounts(table: Table, column: str, spec: PricesSpec, required: bool = False)
     return values
 
 
-def series_of(table: Table, column: str, start_s: Ints, values: Floats, step_s: int) -> Series | None:
+def series_of(table: Table, column: str, start_s: Ints, values: Floats, step_s: int) -> RecordedSeries | None:
     """None if every cell is empty. A row may appear twice, but not with two values."""
     given = ~np.isnan(values)
     if not given.any():
@@ -187,7 +187,7 @@ def series_of(table: Table, column: str, start_s: Ints, values: Floats, step_s: 
     if (astray := start_s % step_s != phases[counts.argmax()]).any():
         problem = f"lies between the {step_s / 60:g}-minute intervals of the other rows. Give all rows one step."
         raise table.error(int(astray.argmax()), column, problem)
-    return Series(f"{table.label}, column '{column}'", distinct, values[first], step_s)
+    return RecordedSeries(f"{table.label}, column '{column}'", distinct, values[first], step_s)
 
 
 def _from_file(path: Path) -> Table:

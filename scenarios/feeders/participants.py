@@ -10,7 +10,7 @@ from agents.feeder.participant import WIDEST_ERROR, Participant
 from agents.feeder.shapes import SeriesShape
 from markets.bidding.bids import Bid
 from markets.dso.feeder import Feeder, listed
-from markets.dso.offers import GENERATOR, LOAD, RENEWABLE, STORAGE, RunRule, Terms, Traits
+from markets.dso.offers import GENERATOR, LOAD, RENEWABLE, STORAGE, FeederAuctionRules, RunRule, Traits
 from markets.errors import InputError
 from markets.resources import Resource
 from markets.rules import Rules
@@ -21,11 +21,11 @@ from scenarios.feeders.shapes import PAST, Shapes
 from scenarios.schema.dso import (
     BUNDLED_FEEDERS,
     DsoSpec,
+    FeederRenewableSpec,
     FeederStorageSpec,
     ForecastSpec,
     GeneratorSpec,
     LoadSpec,
-    RenewableSpec,
 )
 
 # The accounts under which the loads and generation of the feeder's own file are reported.
@@ -56,7 +56,7 @@ def configured_feeder(spec: DsoSpec, source: FeederSource | None = None) -> Feed
     return feeder.at_voltage(spec.substation_voltage_pu) if spec.substation_voltage_pu else feeder
 
 
-def feeder_rules(spec: DsoSpec, wholesale: Rules) -> tuple[Rules, Terms]:
+def feeder_rules(spec: DsoSpec, wholesale: Rules) -> tuple[Rules, FeederAuctionRules]:
     """The wholesale market's bidding rules, and the auction's own. The wholesale fees fall on the DSO alone."""
     floor, cap = wholesale.widest_limits
     terms = spec.terms(cap)
@@ -133,7 +133,9 @@ def _from_the_file(spec: DsoSpec, feeder: Feeder) -> list[tuple[str, str, Any]]:
             load = LoadSpec.model_construct(bus=bus.name, base_mw=bus.load_mw, reactive_share=share, price_shape=_FLAT)
             tables.append((BUS_LOAD, f"load at {bus.name}", load.model_copy(update=dict(spec.bus_load))))
         if bus.generation_mw and not _left_out(spec.bus_generation):
-            plant = RenewableSpec.model_construct(bus=bus.name, power_mw=bus.generation_mw, **dict(spec.bus_generation))
+            plant = FeederRenewableSpec.model_construct(
+                bus=bus.name, power_mw=bus.generation_mw, **dict(spec.bus_generation)
+            )
             tables.append((BUS_GENERATION, f"generation at {bus.name}", plant))
     return tables
 
@@ -161,14 +163,14 @@ def _participant(name: str, table: Any, shapes: Shapes, seed: int, group: str | 
     return Participant(resource, traits, bid, shape, price_shape, actual_shape, error, seed, foresees)
 
 
-def _standing(table: GeneratorSpec | LoadSpec | RenewableSpec | FeederStorageSpec) -> tuple[str, Bid, Traits]:
+def _standing(table: GeneratorSpec | LoadSpec | FeederRenewableSpec | FeederStorageSpec) -> tuple[str, Bid, Traits]:
     if isinstance(table, GeneratorSpec):
         offered = sorted(table.blocks, key=lambda block: block[1])
         return GENERATOR, Bid(table.min_mw, sell=offered), Traits(mvar_range_per_mw=table.reactive_share)
     if isinstance(table, LoadSpec):
         wanted = sorted(table.blocks, key=lambda block: -block[1])
         return LOAD, Bid(-table.base_mw, buy=wanted), Traits(mvar_per_mw=table.reactive_share)
-    if isinstance(table, RenewableSpec):
+    if isinstance(table, FeederRenewableSpec):
         return RENEWABLE, Bid(table.power_mw), Traits()
     storage = table.storage()
     bid = Bid(sell=[(storage.discharge_mw, table.discharge_price)], buy=[(storage.charge_mw, table.charge_price)])

@@ -7,7 +7,7 @@ import numpy as np
 
 from markets.arrays import Bools, Floats
 from markets.errors import InputError
-from markets.iso.case import Case, CostCurve, Generator
+from markets.iso.case import CostCurve, Generator, PowerFlowCase
 from markets.iso.network import Network
 from scenarios.networks import matpower as m
 
@@ -25,7 +25,7 @@ _IGNORED = {
 }
 
 
-def dc_case(raw: m.MatpowerCase, susceptance: Susceptance = "reactance") -> Case:
+def dc_case(raw: m.MatpowerCase, susceptance: Susceptance = "reactance") -> PowerFlowCase:
     """`reactance` is MATPOWER's DC model, 1 / (x * tap) with phase shifts. `admittance` is the one behind
     PGLib's published values, x / (r^2 + x^2) with neither.
     """
@@ -43,7 +43,7 @@ def dc_case(raw: m.MatpowerCase, susceptance: Susceptance = "reactance") -> Case
     notes = tuple(
         f"{raw.path.name}: its {what} (mpc.{name}) are left out." for name, what in _IGNORED.items() if name in fields
     )
-    return Case(network, generators, bus[:, m.PD], bus[:, m.GS], (*notes, *raw.three_phase_notes))
+    return PowerFlowCase(network, generators, bus[:, m.PD], bus[:, m.GS], (*notes, *raw.three_phase_notes))
 
 
 def _network(raw: m.MatpowerCase, buses: Floats, susceptance: Susceptance) -> Network:

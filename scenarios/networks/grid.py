@@ -11,7 +11,7 @@ from markets.rules.products import Product
 
 
 @dataclass(frozen=True)
-class Grid:
+class GridDataset:
     """`series` are forecasts, and `actuals` what became of them, under the same keys."""
 
     network: Network

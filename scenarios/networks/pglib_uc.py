@@ -14,7 +14,7 @@ from markets.iso.profiles import Profile
 from markets.iso.system import Load, Requirement
 from markets.iso.units import Commitment, Unit
 from markets.rules.products import CAISO_ANCILLARY
-from scenarios.networks.grid import Grid
+from scenarios.networks.grid import GridDataset
 from scenarios.networks.matpower import case_text
 from scenarios.networks.tables import rising_starts
 
@@ -67,7 +67,7 @@ class _Case(_Record):
     renewable_generators: dict[str, _Renewable] = Field(default_factory=dict)
 
 
-def read_pglib_uc(path: Path) -> Grid:
+def read_pglib_uc(path: Path) -> GridDataset:
     case = _parsed(path)
     hourly = {DEMAND: case.demand, "reserves": case.reserves}
     try:
@@ -89,7 +89,7 @@ def read_pglib_uc(path: Path) -> Grid:
         raise InputError(f"{path}: {error}") from None
     records = case, *case.thermal_generators.values(), *case.renewable_generators.values()
     unknown = sorted({name for record in records for name in record.model_extra or ()} - {"name"})
-    return Grid(
+    return GridDataset(
         Network.single(BUS),
         tuple(sorted(units, key=lambda unit: unit.name)),
         (Load(Profile(np.ones((1, 1))), DEMAND),),

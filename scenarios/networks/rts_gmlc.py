@@ -17,7 +17,7 @@ from markets.iso.profiles import Profile
 from markets.iso.system import Load, Requirement
 from markets.iso.units import Unit
 from markets.rules.products import Product
-from scenarios.networks.grid import Grid
+from scenarios.networks.grid import GridDataset
 from scenarios.networks.rts_units import read_units
 from scenarios.networks.series import SeriesTable
 from scenarios.networks.tables import bounded_numbers, refuse, repeats, whole_numbers
@@ -26,7 +26,7 @@ from scenarios.tables import Table, key, numbers, read_table
 _DAY_AHEAD, _REAL_TIME = "dayahead", "realtime"
 
 
-def read_rts_gmlc(folder: Path, calendar: Calendar, days: Sequence[date], with_actuals: bool) -> Grid:
+def read_rts_gmlc(folder: Path, calendar: Calendar, days: Sequence[date], with_actuals: bool) -> GridDataset:
     """`folder` is RTS_Data, its SourceData, or the folder that holds RTS_Data."""
     places = (_find(folder, f"{inner}bus.csv") for inner in ("", "SourceData/", "RTS_Data/SourceData/"))
     source = next((path.parent for path in places if path.is_file()), None)
@@ -38,7 +38,9 @@ def read_rts_gmlc(folder: Path, calendar: Calendar, days: Sequence[date], with_a
     loads = _loads(bus, network, pointers)
     refuse(gen, "Bus ID", ~np.isin(whole_numbers(gen, "Bus ID"), network.buses), "is not in bus.csv. Correct it.")
     units, notes = read_units(gen, pointers.share)
-    grid = Grid(network, tuple(units), loads, dc_lines=_dc_lines(source, network), look_ahead_h=_look_ahead_h(source))
+    grid = GridDataset(
+        network, tuple(units), loads, dc_lines=_dc_lines(source, network), look_ahead_h=_look_ahead_h(source)
+    )
     if (path := _find(source, "reserves.csv")).is_file():
         grid = _with_reserves(grid, read_table(path), bus, gen, pointers)
     return replace(grid, series=pointers.series, actuals=pointers.actuals, notes=(*notes, *grid.notes, *pointers.notes))
@@ -164,7 +166,7 @@ def _listed(text: str) -> set[str]:
     return {part.strip() for part in text.strip("() ").split(",")}
 
 
-def _with_reserves(grid: Grid, table: Table, bus: Table, gen: Table, pointers: _Pointers) -> Grid:
+def _with_reserves(grid: GridDataset, table: Table, bus: Table, gen: Table, pointers: _Pointers) -> GridDataset:
     """Each eligible thermal unit offers, at no price, what it can reach within a product's time."""
     area_of = dict(zip(whole_numbers(bus, "Bus ID").tolist(), bus.text(bus.need("Area")), strict=True))
     category_of = dict(zip(gen.text(gen.need("GEN UID")), gen.text(gen.need("Category")), strict=True))

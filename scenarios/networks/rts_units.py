@@ -13,13 +13,13 @@ from scenarios.networks.tables import refuse, repeats, rising_starts
 from scenarios.tables import Table, key, numbers
 
 # Given a unit, a parameter and its capacity, the key of its series if it has one.
-Series = Callable[[str, str, float], str | None]
+SeriesLookup = Callable[[str, str, float], str | None]
 # A unit that starts from cold within this time may be started in real time.
 _FAST_H = 1.0
 _WITH_A_STORE = ("storage", "csp")
 
 
-def read_units(gen: Table, series: Series) -> tuple[list[Unit], list[str]]:
+def read_units(gen: Table, series: SeriesLookup) -> tuple[list[Unit], list[str]]:
     """The units, and notes on what is left out. One that burns no fuel and has a series is a renewable."""
     names, kinds = (gen.text(gen.need(column)) for column in ("GEN UID", "Unit Type"))
     refuse(gen, "GEN UID", repeats(np.unique(names, return_inverse=True)[1]), "is listed twice. Rename one.")

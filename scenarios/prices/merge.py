@@ -22,7 +22,7 @@ _LONGEST_RUN_S = 900
 _SPARSE_INTERVALS = 2_000_000
 
 
-class Merger:
+class SeriesMerger:
     """Collects notes on what merging did."""
 
     def __init__(self, calendar: Calendar, duplicates: str) -> None:

@@ -13,7 +13,7 @@ from markets.rules.products import is_ancillary_column
 from markets.rules.rule_set import CAISO, GENERIC
 from scenarios.inputs import expand
 from scenarios.prices.layouts import PLAIN, recognise
-from scenarios.prices.merge import Merger
+from scenarios.prices.merge import SeriesMerger
 from scenarios.prices.names import is_caiso_node, usual_rules
 from scenarios.prices.opening import is_document, price_tables
 from scenarios.prices.pieces import Piece, split
@@ -36,15 +36,15 @@ class NoPricesError(InputError):
 
 def read_prices(spec: PricesSpec, frames: Sequence[pd.DataFrame] = (), nodes: Collection[str] = ()) -> PriceSet:
     """Merge the files of a [prices] table and any DataFrames. With `nodes`, the others are not kept."""
-    reading = _fed(Reading(spec, nodes), spec, frames)
+    reading = _fed(PriceReader(spec, nodes), spec, frames)
     if {"settles", "overrides"} <= reading.stamp_flags:
         # The flag was meant for the tables that need it, and must not move those that name their stamps.
-        reading = _fed(Reading(spec, nodes, names_win=True), spec, frames)
+        reading = _fed(PriceReader(spec, nodes, names_win=True), spec, frames)
     prices = reading.finish()
     return without_unbought(prices, (spec.rule_set or load_rule_set(prices.rules)).rules)
 
 
-def _fed(reading: "Reading", spec: PricesSpec, frames: Sequence[pd.DataFrame]) -> "Reading":
+def _fed(reading: "PriceReader", spec: PricesSpec, frames: Sequence[pd.DataFrame]) -> "PriceReader":
     for path in expand(spec.files):
         for source in sources(path):
             if is_document(source.label) and (source.label != str(path) or path not in spec.files):
@@ -56,7 +56,7 @@ def _fed(reading: "Reading", spec: PricesSpec, frames: Sequence[pd.DataFrame]) -
     return reading
 
 
-class Reading:
+class PriceReader:
     """Takes tables one at a time, keeping only their prices."""
 
     def __init__(self, spec: PricesSpec, nodes: Collection[str] = (), names_win: bool = False) -> None:
@@ -109,7 +109,7 @@ class Reading:
         nodes = self._chosen_nodes()
         currency = self._currency()
         zone, zone_notes = self._zone(currency)
-        merger, series = Merger(Calendar(zone), self._spec.duplicates), []
+        merger, series = SeriesMerger(Calendar(zone), self._spec.duplicates), []
         for node, market in sorted(self._pieces, key=lambda pair: (pair[0], layer_rank(pair[1]))):
             if merged := merger.merge(self._pieces.pop((node, market)), node):
                 series.append(merged)

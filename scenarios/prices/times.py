@@ -85,9 +85,9 @@ def localized(
     blank: Bools | None = None,
     second_pass: Bools | None = None,
 ) -> Times:
-    stamps, doubts = _with_row_offsets(table, spec, stamps)
+    stamps, offset_notes = _with_row_offsets(table, spec, stamps)
     if not stamps.naive.any():
-        return Times(stamps.wall_s - stamps.offset_s, ending, offset_s=stamps.offset_s, notes=doubts)
+        return Times(stamps.wall_s - stamps.offset_s, ending, offset_s=stamps.offset_s, notes=offset_notes)
     local = stamp_zone(table, spec, column, zone)
     told = zone_stated(table, column) or zone or (None if spec.stamp_timezone else zone_of_table(table))
     if second_pass is None:
@@ -106,15 +106,15 @@ def localized(
     if row is not None and spec.duplicates == "error":
         raise table.error(row, column, f"is a time that clocks skip in {local}. {way_out}")
     at_s = to_utc(table, column, replace(stamps, wall_s=wall_s), local, series, second_pass, way_out) + nudge_s
-    in_doubt = stamps.naive & (earlier < later) if second_pass is None else np.zeros(len(table), bool)
+    ambiguous = stamps.naive & (earlier < later) if second_pass is None else np.zeros(len(table), bool)
     if not ending:
-        moved_s = _with_hour_25(table, spec, column, stamps.wall_s, at_s.copy(), in_doubt, series)
-        in_doubt &= np.array_equal(moved_s, at_s)
+        moved_s = _with_hour_25(table, spec, column, stamps.wall_s, at_s.copy(), ambiguous, series)
+        ambiguous &= np.array_equal(moved_s, at_s)
         at_s = moved_s
-    notes = _repeated_hour_notes(stamps.wall_s, at_s, in_doubt, table, series)
+    notes = _repeated_hour_notes(stamps.wall_s, at_s, ambiguous, table, series)
     if notes and "given once" in notes[0] and not zone and (standard := standard_zone(local, int(stamps.wall_s[0]))):
         notes += (f"If the stamps keep standard time all year, set --stamp-timezone {standard}.",)
-    return Times(at_s, ending, timezone=None if told == "UTC" else told, notes=(*doubts, *notes))
+    return Times(at_s, ending, timezone=None if told == "UTC" else told, notes=(*offset_notes, *notes))
 
 
 def _with_row_offsets(table: Table, spec: PricesSpec, stamps: Stamps) -> tuple[Stamps, tuple[str, ...]]:
@@ -122,13 +122,13 @@ def _with_row_offsets(table: Table, spec: PricesSpec, stamps: Stamps) -> tuple[S
     if not stamps.naive.any() or (given_s := row_offsets_s(table)) is None:
         return stamps, ()
     given = replace(stamps, offset_s=np.where(stamps.naive, given_s, stamps.offset_s))
-    if (doubt := winter_name_in_summer(table, stamps.wall_s[stamps.naive])) is None:
+    if (misnamed := winter_name_in_summer(table, stamps.wall_s[stamps.naive])) is None:
         return given, ()
     if spec.stamp_timezone:
         return stamps, ()
     return given, (
-        f"The column of zones says {doubt[0]} in summer too, which is read as standard time all year. If the stamps "
-        f"follow the clock, summer prices are an hour late: set --stamp-timezone {doubt[1]}.",
+        f"The column of zones says {misnamed[0]} in summer too, which is read as standard time all year. If the stamps "
+        f"follow the clock, summer prices are an hour late: set --stamp-timezone {misnamed[1]}.",
     )
 
 
@@ -206,12 +206,12 @@ def _nudge_s(wall_s: Ints, earlier: Ints, later: Ints, zone: str) -> Ints:
 
 
 def _with_hour_25(
-    table: Table, spec: PricesSpec, column: str, wall_s: Ints, at_s: Ints, in_doubt: Bools, by: list[str]
+    table: Table, spec: PricesSpec, column: str, wall_s: Ints, at_s: Ints, ambiguous: Bools, by: list[str]
 ) -> Ints:
     """Stamps made by adding hour numbers to dates put hour 25 on the next midnight, which then appears twice."""
-    for day in np.unique(wall_s[in_doubt] // DAY_S):
+    for day in np.unique(wall_s[ambiguous] // DAY_S):
         today = wall_s // DAY_S == day
-        repeated = today & in_doubt
+        repeated = today & ambiguous
         after = np.flatnonzero(wall_s // HOUR_S == (day + 1) * 24)
         cells = table.cells.iloc[after]
         extra = after[(cells.duplicated([*by, column], keep="last") & ~cells.duplicated(keep=False)).to_numpy()]
@@ -232,12 +232,12 @@ def _with_hour_25(
     return at_s
 
 
-def _repeated_hour_notes(wall_s: Ints, at_s: Ints, in_doubt: Bools, table: Table, by: list[str]) -> tuple[str, ...]:
+def _repeated_hour_notes(wall_s: Ints, at_s: Ints, ambiguous: Bools, table: Table, by: list[str]) -> tuple[str, ...]:
     notes = []
-    for day in np.unique(wall_s[in_doubt] // DAY_S):
+    for day in np.unique(wall_s[ambiguous] // DAY_S):
         today = wall_s // DAY_S == day
         start = f"The hour that clocks repeat on {np.datetime64(int(day), 'D')}"
-        if len(np.unique(at_s[today & in_doubt])) == len(np.unique(wall_s[today & in_doubt])):
+        if len(np.unique(at_s[today & ambiguous])) == len(np.unique(wall_s[today & ambiguous])):
             notes.append(f"{start} is given once. It is taken as the first pass, and the second is a gap.")
             continue
         series = [table.cells[name].to_numpy()[today] for name in by] or np.zeros(today.sum())

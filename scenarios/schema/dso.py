@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, ValidationInfo, model_validator
 
-from markets.dso.offers import Terms
+from markets.dso.offers import FeederAuctionRules
 from markets.errors import suggest
 from markets.rules.bidding import NO_CAP
 from markets.rules.products import ENERGY
@@ -26,7 +26,7 @@ from scenarios.schema.battery import StorageSpec
 from scenarios.schema.market import DayAheadTimes
 
 BUNDLED_FEEDERS = ("baran-wu-33", "ieee13")
-_TERMS = Terms()
+_TERMS = FeederAuctionRules()
 
 
 def _feeder(value: Any, info: ValidationInfo) -> str | Path:
@@ -99,7 +99,7 @@ class LoadSpec(ForecastSpec):
     price_shape: ShapeSpec = 1.0
 
 
-class RenewableSpec(ForecastSpec):
+class FeederRenewableSpec(ForecastSpec):
     bus: Node
     power_mw: Positive
 
@@ -149,7 +149,7 @@ class DsoSpec(Placement):
     bus_generation: ForecastSpec = ForecastSpec()
     generator: dict[Name, GeneratorSpec] = Field(default_factory=dict)
     load: dict[Name, LoadSpec] = Field(default_factory=dict)
-    renewable: dict[Name, RenewableSpec] = Field(default_factory=dict)
+    renewable: dict[Name, FeederRenewableSpec] = Field(default_factory=dict)
     storage: dict[Name, FeederStorageSpec] = Field(default_factory=dict)
 
     @model_validator(mode="after")
@@ -158,9 +158,11 @@ class DsoSpec(Placement):
             raise ValueError("the DSO trades only energy. Remove products")
         return self
 
-    def terms(self, bid_cap: float = NO_CAP) -> Terms:
+    def terms(self, bid_cap: float = NO_CAP) -> FeederAuctionRules:
         """Must-serve load outbids everyone, so the usual shed price rises with a cap that would pass it."""
         shed_price = self.shed_price
         if shed_price == _TERMS.shed_price and shed_price - 2 <= bid_cap < NO_CAP:
             shed_price = 10 * bid_cap
-        return Terms(self.export, shed_price, self.curtail_price, self.polygon_sides, self.exact_stores, self.losses)
+        return FeederAuctionRules(
+            self.export, shed_price, self.curtail_price, self.polygon_sides, self.exact_stores, self.losses
+        )

@@ -89,7 +89,7 @@ class GeneratorSpec(OperationSpec):
     outages: tuple[OutageSpec, ...] = ()
 
 
-class RenewableSpec(Spec):
+class IsoRenewableSpec(Spec):
     bus: Count
     capacity_mw: Positive
     shape: Shares
@@ -166,7 +166,7 @@ class IsoSpec(Spec):
     interpolate: bool = True
     generator_defaults: OperationSpec = OperationSpec()
     generator: dict[Name, GeneratorSpec] = Field(default_factory=dict)
-    renewable: dict[Name, RenewableSpec] = Field(default_factory=dict)
+    renewable: dict[Name, IsoRenewableSpec] = Field(default_factory=dict)
     load: dict[Name, LoadSpec] = Field(default_factory=dict)
     demand: dict[Name, DemandSpec] = Field(default_factory=dict)
     requirements: dict[Reserve, RequirementSpec] = Field(default_factory=dict)

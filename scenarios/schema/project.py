@@ -40,7 +40,7 @@ _NEEDS = {
 }
 
 
-class Terms(Spec):
+class ProjectFinanceSpec(Spec):
     """Sums are those of the first year. Rates and shares are fractions: 0.08 is 8%. A list's last value holds on."""
 
     capital_cost: Money = 0.0

@@ -7,7 +7,7 @@ from typing import Any
 from markets.errors import InputError
 from scenarios.examples import BUNDLED
 from scenarios.schema.documents import read_toml, validated
-from scenarios.schema.project import Terms
+from scenarios.schema.project import ProjectFinanceSpec
 
 TermsSource = str | Path | Mapping[str, Any]
 # Of several batteries, these add up. The others must agree.
@@ -16,10 +16,10 @@ _SUMS = ("capital_cost", "fixed_cost_per_year", "lifetime_throughput_mwh")
 
 def load_terms(
     batteries: Iterable[Mapping[str, Any]], source: TermsSource | None, settings: Mapping[str, Any] | None
-) -> Terms:
+) -> ProjectFinanceSpec:
     label = f"{source}: " if isinstance(source, str | Path) and not settings else ""
     given = given_terms(source, settings)
-    return validated(Terms, own_terms(batteries, given.keys()) | given, label)
+    return validated(ProjectFinanceSpec, own_terms(batteries, given.keys()) | given, label)
 
 
 def given_terms(source: TermsSource | None, settings: Mapping[str, Any] | None) -> dict[str, Any]:
@@ -31,9 +31,9 @@ def given_terms(source: TermsSource | None, settings: Mapping[str, Any] | None) 
 def own_terms(batteries: Iterable[Mapping[str, Any]], replaced: Iterable[str] = ()) -> dict[str, Any]:
     """What a stored scenario's [battery] tables say of money and life."""
     own: dict[str, Any] = {}
-    keys = Terms.model_fields.keys() - set(replaced)
+    keys = ProjectFinanceSpec.model_fields.keys() - set(replaced)
     for table in batteries:
-        for key in (key for key in table if key in keys and table[key] != Terms.model_fields[key].default):
+        for key in (key for key in table if key in keys and table[key] != ProjectFinanceSpec.model_fields[key].default):
             if key in own and key not in _SUMS and own[key] != table[key]:
                 raise InputError(f"the batteries differ in {key}. Choose one value with --set {key}=VALUE.")
             own[key] = table[key] + (own.get(key, 0.0) if key in _SUMS else 0)

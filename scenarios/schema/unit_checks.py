@@ -14,9 +14,9 @@ _MOST_CYCLES_PER_DAY = 48
 _CHEAPEST_PER_MWH = 100
 
 
-def unit_doubts(scenario: Scenario) -> list[str]:
-    """A sentence for each doubtful value. Batteries that differ only in strategy share theirs."""
-    return list(dict.fromkeys(doubt for spec in scenario.battery.values() for doubt in _of_battery(spec)))
+def unit_warnings(scenario: Scenario) -> list[str]:
+    """A sentence for each implausible value. Batteries that differ only in strategy share theirs."""
+    return list(dict.fromkeys(warning for spec in scenario.battery.values() for warning in _of_battery(spec)))
 
 
 def _of_battery(spec: BatterySpec) -> Iterator[str]:

@@ -122,7 +122,7 @@ class SeriesGrid:
         table = read_table(spec.file)
         time_column = _time_column(table, spec.time_column)
         column = _value_column(table, column, key, time_column)
-        self._doubt_names(spec, key, column, time_column)
+        self._warn_of_names(spec, key, column, time_column)
         values = numbers(table, column)
         table, values = table.where(~np.isnan(values)), values[~np.isnan(values)]
         if not len(values):
@@ -136,7 +136,7 @@ class SeriesGrid:
             raise table.error(int(clash.argmax()), time_column, problem)
         return table, distinct, values[first] * spec.scale
 
-    def _doubt_names(self, spec: SiteSeriesSpec, key: str, column: str, time_column: str) -> None:
+    def _warn_of_names(self, spec: SiteSeriesSpec, key: str, column: str, time_column: str) -> None:
         unit, others = ("MW", _OTHER_POWER) if key.endswith("_mw") else ("money per MMBtu", _OTHER_FUEL)
         if spec.scale == 1 and others & _words(column):
             self._note(key, f"column '{column}' was read as {unit}, although it names another unit. Set scale")

@@ -30,14 +30,14 @@ _BARE_KEY = re.compile(r"[A-Za-z0-9_-]+")
 
 
 @dataclass(frozen=True)
-class Case:
+class SweepCase:
     # What sets it apart from the other cases, as numbers and text for a table.
     labels: dict[str, Any]
     overrides: dict[str, Any]
 
 
 @dataclass(frozen=True)
-class Grid:
+class ParameterGrid:
     """Every variant is crossed with every combination of the varied keys."""
 
     base: ScenarioSource
@@ -54,25 +54,25 @@ class Grid:
     def keys(self) -> list[str]:
         return [*([VARIANT] if self.variants else []), *self.vary]
 
-    def cases(self) -> list[Case]:
+    def cases(self) -> list[SweepCase]:
         cases = []
         for (name, changes), *values in product(self.variants.items() or [("", {})], *self.vary.values()):
             varied = dict(zip(self.vary, values, strict=True))
             labels = ({VARIANT: name} if self.variants else {}) | {key: shown(value) for key, value in varied.items()}
             # A whole table goes in before the keys within it.
             overrides = sorted({**self.settings, **changes, **varied}.items(), key=lambda x: len(_parts(in_full(x[0]))))
-            cases.append(Case(labels, dict(overrides)))
+            cases.append(SweepCase(labels, dict(overrides)))
         return cases
 
-    def scenario(self, case: Case) -> Scenario:
+    def scenario(self, case: SweepCase) -> Scenario:
         return case_scenario(self.base, case.overrides, self.folders)
 
 
 def load_grid(
     source: ScenarioSource, vary: Mapping[str, Iterable[Any]] | None = None, settings: Mapping[str, Any] | None = None
-) -> Grid:
+) -> ParameterGrid:
     """`source` is a scenario or a sweep file. A key in `vary` or `settings` replaces the file's own."""
-    grid = _from_file(source) or Grid(source)
+    grid = _from_file(source) or ParameterGrid(source)
     varied = _by_key((key, _values(key, values)) for key, values in (vary or {}).items())
     fixed = _by_key((settings or {}).items())
     for key in _among(varied, fixed):
@@ -122,7 +122,7 @@ def shown(value: Any) -> Any:
     return str(value) if isinstance(value, float | Path | date | time | None) else plugin_name(value)
 
 
-def _from_file(source: ScenarioSource) -> Grid | None:
+def _from_file(source: ScenarioSource) -> ParameterGrid | None:
     """The sweep that a file or bundled name holds, or None if it is a plain scenario."""
     if not isinstance(source, str | Path):
         return None
@@ -143,7 +143,7 @@ def _from_file(source: ScenarioSource) -> Grid | None:
         raise InputError(f"{source}: {error}") from None
 
 
-def _checked_file(data: dict[str, Any], name: str, folder: Path) -> Grid:
+def _checked_file(data: dict[str, Any], name: str, folder: Path) -> ParameterGrid:
     for key, value in data.items():
         if key not in _FILE_KEYS:
             raise InputError(f"unknown key '{key}' in a sweep. {suggest(key, _FILE_KEYS)}")
@@ -162,7 +162,7 @@ def _checked_file(data: dict[str, Any], name: str, folder: Path) -> Grid:
         raise InputError(f"{key} is both varied and set. Keep one of the two.")
     base = data["base"] if data["base"] in example_names() else folder / Path(data["base"]).expanduser()
     keys = [*settings, *vary, *(key for changes in variants.values() for key in changes)]
-    return Grid(
+    return ParameterGrid(
         base, data.get("name", name), data.get("description", ""), settings, vary, variants, dict.fromkeys(keys, folder)
     )
 

@@ -39,7 +39,7 @@ def case_scenario(base: ScenarioSource, overrides: Mapping[str, Any], folders: M
     return load_scenario(scenario, sizes)
 
 
-def cost_doubts(batteries: Iterable[tuple[str, BatterySpec]]) -> Iterator[str]:
+def cost_warnings(batteries: Iterable[tuple[str, BatterySpec]]) -> Iterator[str]:
     """Of all cases' batteries, by name. A ranking by present value goes to the largest if its size is free."""
     sizes: dict[tuple[str, float], set[tuple[float, float]]] = {}
     for name, spec in batteries:

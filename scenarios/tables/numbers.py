@@ -100,19 +100,19 @@ def _value(body: str, mark: str) -> float:
 def _decimal_mark(table: Table, column: str, bodies: list[str], way_out: str) -> str:
     if proven := next(filter(None, map(decimal_mark_of, bodies)), ""):
         return proven
-    doubtful = next(filter(_EITHER_WAY.fullmatch, bodies), None)
-    if doubtful is None:
+    ambiguous = next(filter(_EITHER_WAY.fullmatch, bodies), None)
+    if ambiguous is None:
         return "."
     elsewhere = set(_marks_elsewhere(table))
     if len(elsewhere) == 1:
         return elsewhere.pop()
-    if "." in doubtful and table.delimiter != ";":
+    if "." in ambiguous and table.delimiter != ";":
         return "."
     # Nobody writes thousands in every one of many cells and never a number below 1,000 or a fraction.
-    if len(bodies) >= 20 and all(map(_EITHER_WAY.fullmatch, bodies)) and table.delimiter == ";" and "," in doubtful:
+    if len(bodies) >= 20 and all(map(_EITHER_WAY.fullmatch, bodies)) and table.delimiter == ";" and "," in ambiguous:
         return ","
     raise InputError(
-        f"{table.label}, column '{column}': in {doubtful} the mark could be decimal or for thousands. "
+        f"{table.label}, column '{column}': in {ambiguous} the mark could be decimal or for thousands. "
         f"{way_out or 'Write the numbers without a thousands separator, or with a fourth decimal.'}"
     )
 

@@ -9,7 +9,7 @@ from scenarios.prices.price_set import PriceSet
 from scenarios.schema.presets import with_preset
 from scenarios.schema.prices import PricesSpec
 from scenarios.schema.scenario import Scenario
-from scenarios.schema.unit_checks import unit_doubts
+from scenarios.schema.unit_checks import unit_warnings
 from sim.assembly.regulation import deployment
 from sim.assembly.replay import Covering, replay_setup
 from sim.assembly.sites import join_assets
@@ -40,6 +40,6 @@ def build_setup(
         setup.about["preset"] = [setting._asdict() for setting in preset]
     setup.deployment = deployment(scenario, setup)
     join_assets(setup, scenario)
-    setup.notes += unit_doubts(scenario)
+    setup.notes += unit_warnings(scenario)
     add_sites_without_batteries(setup, scenario, build_setup)
     return setup

@@ -17,7 +17,7 @@ from markets.resources import Outage
 from markets.rules import Rules
 from markets.rules.products import Ancillary
 from scenarios.networks.dc_case import dc_case
-from scenarios.networks.grid import Grid
+from scenarios.networks.grid import GridDataset
 from scenarios.networks.matpower import read_matpower
 from scenarios.networks.pglib_uc import read_pglib_uc
 from scenarios.networks.rts_gmlc import read_rts_gmlc
@@ -76,7 +76,7 @@ def build_system(spec: IsoSpec, book: SeriesBook, rules: Rules) -> tuple[System,
     return system, grid.look_ahead_h
 
 
-def _case(spec: IsoSpec, book: SeriesBook) -> tuple[Grid, dict[str, float], tuple[Load, ...]]:
+def _case(spec: IsoSpec, book: SeriesBook) -> tuple[GridDataset, dict[str, float], tuple[Load, ...]]:
     """With a MATPOWER file's start costs, and the draw of its shunts, which no shape or scale changes."""
     case = spec.case
     if isinstance(case, Path) and spec.lines:
@@ -86,7 +86,7 @@ def _case(spec: IsoSpec, book: SeriesBook) -> tuple[Grid, dict[str, float], tupl
         units = tuple(_stepped(one, spec.offer_steps or _OFFER_STEPS) for one in read.generators)
         load, shunt = (Load(Profile(mw[:, None])) for mw in (read.load_mw, read.shunt_mw))
         start_costs = {one.name: one.start_cost for one in read.generators if not spec.offers}
-        return Grid(read.network, units, (load,), notes=read.notes), start_costs, (shunt,)
+        return GridDataset(read.network, units, (load,), notes=read.notes), start_costs, (shunt,)
     for key in ("susceptance", "offer_steps"):
         if getattr(spec, key) is not None:
             raise InputError(f"iso.{key} applies to a MATPOWER file only. Remove it.")
@@ -94,14 +94,14 @@ def _case(spec: IsoSpec, book: SeriesBook) -> tuple[Grid, dict[str, float], tupl
         grid = read_rts_gmlc(case, book.calendar, book.days, book.real_time) if case.is_dir() else read_pglib_uc(case)
         return grid, {}, ()
     if path := _table(spec, "lines"):
-        return Grid(read_lines(path)), {}, ()
+        return GridDataset(read_lines(path)), {}, ()
     tables = spec.generator, spec.renewable, spec.load, spec.demand
     buses = {one.bus for table in tables for one in table.values() if one.bus is not None}
     if len(buses) != 1:
         raise InputError(
             '[iso] has no network. Set iso.case (a MATPOWER file, or "ieee30") or iso.lines, or use one bus.'
         )
-    return Grid(Network.single(*buses)), {}, ()
+    return GridDataset(Network.single(*buses)), {}, ()
 
 
 def _table(spec: IsoSpec, name: str) -> Path | None:
@@ -119,12 +119,12 @@ def _stepped(generator: Generator, count: int) -> Unit:
     return Unit(generator.name, "generator", generator.bus, mw[:, None], price[:, None], min_mw, cost)
 
 
-def _without_reserves(grid: Grid) -> Grid:
+def _without_reserves(grid: GridDataset) -> GridDataset:
     units = tuple(replace(unit, reserves={}) for unit in grid.units)
     return replace(grid, units=units, requirements=(), products=(), released=frozenset(), reserves_share_ramp=False)
 
 
-def _in_own_products(grid: Grid, ancillary: Ancillary) -> Grid:
+def _in_own_products(grid: GridDataset, ancillary: Ancillary) -> GridDataset:
     """Under the rule set's names, and with only the products that it lacks. Of two that it joins, the first counts."""
     first: dict[str, str] = {}
     for product in grid.products:
@@ -152,7 +152,7 @@ def _limited(spec: IsoSpec, network: Network, book: SeriesBook) -> tuple[Network
         return network.with_limits(limits_mw), keys
 
 
-def _loads(spec: IsoSpec, grid: Grid, book: SeriesBook) -> list[Load]:
+def _loads(spec: IsoSpec, grid: GridDataset, book: SeriesBook) -> list[Load]:
     network, loads = grid.network, list(grid.loads)
     if path := _table(spec, "loads"):
         loads = [Load(Profile(read_loads(path, network), smooth=spec.interpolate))]
@@ -174,7 +174,7 @@ def _loads(spec: IsoSpec, grid: Grid, book: SeriesBook) -> list[Load]:
     return scaled or [Load(Profile(np.zeros((len(network.buses), 1))))]
 
 
-def _requirements(spec: IsoSpec, grid: Grid, book: SeriesBook) -> tuple[Requirement, ...]:
+def _requirements(spec: IsoSpec, grid: GridDataset, book: SeriesBook) -> tuple[Requirement, ...]:
     """The scenario's requirements for a product replace the case's."""
 
     def built(key: str, product: str, one: RequirementSpec, buses: frozenset[int] | None) -> Requirement:
@@ -195,7 +195,7 @@ def _requirements(spec: IsoSpec, grid: Grid, book: SeriesBook) -> tuple[Requirem
     return found
 
 
-def _dc_lines(spec: IsoSpec, grid: Grid) -> tuple[DcLine, ...]:
+def _dc_lines(spec: IsoSpec, grid: GridDataset) -> tuple[DcLine, ...]:
     lines = {line.name: line for line in grid.dc_lines}
     for name, one in sorted(spec.dc_line.items()):
         with about_key(f"iso.dc_line.{name}"):

@@ -9,7 +9,7 @@ from markets.errors import InputError, suggest
 from markets.iso.network import Network
 from markets.iso.units import Commitment, Unit
 from scenarios.networks.tables import rising_starts
-from scenarios.schema.iso import DemandSpec, GeneratorSpec, IsoSpec, OperationSpec, RenewableSpec
+from scenarios.schema.iso import DemandSpec, GeneratorSpec, IsoRenewableSpec, IsoSpec, OperationSpec
 from sim.assembly.iso_series import SeriesBook
 from sim.assets.placing import about_key, outages
 
@@ -121,7 +121,7 @@ def _checked(unit: Unit, initial_mw: float | None) -> Unit:
     return replace(unit, commitment=replace(terms, start_cost=start_cost, colder_starts=colder))
 
 
-def _renewable(name: str, spec: RenewableSpec, book: SeriesBook) -> Unit:
+def _renewable(name: str, spec: IsoRenewableSpec, book: SeriesBook) -> Unit:
     shape = book.add(f"iso.renewable.{name}.shape", spec.shape, spec.capacity_mw, smooth=True, is_share=True)
     mw, price = np.array([[[spec.capacity_mw]], [[spec.price]]])
     must_take = shape if spec.must_take else None

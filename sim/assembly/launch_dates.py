@@ -14,7 +14,7 @@ from scenarios.prices.price_set import PriceSet
 from scenarios.prices.unbought import Unbought, lifetime_note, without_unbought
 
 
-def without_unopened(prices: PriceSet, layers: Sequence[Layer], rules: Rules, calendar: Calendar) -> PriceSet:
+def without_prelaunch_prices(prices: PriceSet, layers: Sequence[Layer], rules: Rules, calendar: Calendar) -> PriceSet:
     """Nothing clears, is valued or is forecast where there is no price, so this closes the market for all of them."""
     by_name = {layer.name: layer for layer in layers if layer.ancillary_from}
 
@@ -39,7 +39,7 @@ def lifetime_notes(rules: Rules, sold: Sequence[str], days: Sequence[date]) -> l
     return notes
 
 
-def unopened_notes(
+def prelaunch_notes(
     series: Sequence[PriceSeries],
     layers: Sequence[Layer],
     sold: Sequence[str],

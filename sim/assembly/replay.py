@@ -26,7 +26,7 @@ from scenarios.schema.base import Placement
 from scenarios.schema.prices import HourlySpec
 from scenarios.schema.scenario import Scenario
 from sim.assembly.hidden_means import ancillary_means_notes
-from sim.assembly.launch_dates import lifetime_notes, unopened_notes, without_unopened
+from sim.assembly.launch_dates import lifetime_notes, prelaunch_notes, without_prelaunch_prices
 from sim.assembly.market import Market, replayed_market
 from sim.assets.placing import about_key
 from sim.loop.run_setup import RunSetup, Venue
@@ -57,7 +57,7 @@ def replay_setup(
     default_node = next((node_of[key] for key, spec in placements.items() if spec.node is None), None)
     venue = Venue("wholesale", Replay((), rules, solver), layers, rules, nodes, default_node, market.open_layers)
     used = tuple(one for one in prices.series if one.node in nodes and any(one.market == x.name for x in layers))
-    opened = without_unopened(replace(prices, series=used), layers, rules, calendar)
+    opened = without_prelaunch_prices(replace(prices, series=used), layers, rules, calendar)
 
     def needed(days: Sequence[date]) -> list[Need]:
         needs: set[Need] = set()
@@ -90,7 +90,7 @@ def replay_setup(
     notes += _limit_notes(used, market, calendar, coverage.days)
     sold = [name for spec in placements.values() for name in spec.products]
     notes += _ancillary_notes(sold, market)
-    notes += unopened_notes(used, layers, venue.products(sold), calendar, span_s)
+    notes += prelaunch_notes(used, layers, venue.products(sold), calendar, span_s)
     notes += lifetime_notes(rules, venue.products(sold), coverage.days)
     notes += _unused_notes(scenario, market, used)
     if not prices.synthetic:

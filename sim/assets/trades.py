@@ -14,7 +14,7 @@ from markets.calendar import Window
 from markets.replay.increments import most_added_mw
 from markets.resources import Resource
 from markets.rules.products import ENERGY, Product
-from markets.solver import Model, Solution, Terms
+from markets.solver import LinearTerms, Model, Solution
 from sim.assets.day_plan import Access, DayPlan
 
 # Per MWh either way, so that no energy is traded for nothing.
@@ -49,18 +49,18 @@ class Trades:
                 self._limit_position(resource, row)
 
     @property
-    def sales(self) -> Terms:
+    def sales(self) -> LinearTerms:
         """Over all layers, for each of the day's intervals."""
         return [(1.0, _spread(mw, self._count)) for mw in self._sold]
 
     @property
-    def purchases(self) -> Terms:
+    def purchases(self) -> LinearTerms:
         return [(1.0, _spread(mw, self._count)) for mw in self._bought]
 
-    def reserve(self, name: str) -> Terms:
+    def reserve(self, name: str) -> LinearTerms:
         return [(1.0, _spread(added[name], self._count)) for added in self._added if name in added]
 
-    def reserves(self, products: Iterable[Product]) -> Terms:
+    def reserves(self, products: Iterable[Product]) -> LinearTerms:
         return [term for product in products for term in self.reserve(product.name)]
 
     def deliver(self, energy: Ints, reserves: Mapping[str, Ints]) -> Ints:
@@ -130,7 +130,7 @@ class Trades:
                     self.model.constrain([(1.0, mw)], upper=most_mw)
                     self.model.constrain(self.reserve(name), upper=most_mw)
 
-    def position(self, row: int) -> tuple[Terms, Terms]:
+    def position(self, row: int) -> tuple[LinearTerms, LinearTerms]:
         """The highest and the lowest output that a layer's whole schedule, with the reserves sold so far, may call for.
 
         The schedule may include the energy that regulation is expected to move, so that a later layer never takes

@@ -24,7 +24,7 @@ from sim.audit import (
     whole,
 )
 from sim.audit.evidence import Evidence
-from sim.audit.figures import Tally
+from sim.audit.figures import RecomputedFigures
 from sim.audit.findings import Audit, Finding
 from sim.audit.iso_ledger import IsoLedger
 from sim.audit.ledger import Auditor
@@ -69,7 +69,7 @@ def audit_store(store: StoreReader, summarize: Callable[[], Mapping[str, Any]] |
     """`summarize` gives the figures that are shown of the run, to be checked as well."""
     if not store.days:
         return Audit(store.calendar)
-    audit, tally = Auditor(store), Tally(store)
+    audit, tally = Auditor(store), RecomputedFigures(store)
     for check in _WHOLE:
         with _reading(audit, store, "the run"):
             check(store, audit)
@@ -84,7 +84,7 @@ def audit_store(store: StoreReader, summarize: Callable[[], Mapping[str, Any]] |
     return audit.result()
 
 
-def _audit_unit(unit: Evidence, audit: Auditor, tally: Tally) -> None:
+def _audit_unit(unit: Evidence, audit: Auditor, tally: RecomputedFigures) -> None:
     if not physics.every_interval_once(unit, audit):
         return
     tally.add(unit)

@@ -4,7 +4,7 @@ import numpy as np
 
 from markets.arrays import Bools, Floats
 from markets.rules.layers import FMM, Layer
-from sim.audit.dispatch_bounds import leeway
+from sim.audit.dispatch_bounds import dispatch_bounds
 from sim.audit.evidence import Evidence
 from sim.audit.findings import Audit
 from sim.audit.ledger import Auditor
@@ -53,7 +53,7 @@ def awards_follow_bid_prices(unit: Evidence, audit: Auditor) -> None:
 def _check_real_time(unit: Evidence, audit: Auditor, row: int) -> None:
     layer = unit.layers[row]
     every, offers = unit.every(layer), unit.offers(layer)
-    award_mw, free = unit.energy_mw(layer)[every], leeway(unit, row, _horizon_s(unit, layer))
+    award_mw, free = unit.energy_mw(layer)[every], dispatch_bounds(unit, row, _horizon_s(unit, layer))
     least_mw, most_mw = offers.asked_mw(unit.clearing_price(layer)[every], tie(unit))
     least_due_mw = np.minimum.reduce([least_mw, free.by_power_mw[1], free.by_energy_mw[1]])
     most_due_mw = np.maximum.reduce([most_mw, free.by_power_mw[0], free.by_energy_mw[0]])

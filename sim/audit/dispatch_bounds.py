@@ -20,7 +20,7 @@ from sim.audit.years import daily_limit_mwh
 
 
 @dataclass(frozen=True)
-class Leeway:
+class DispatchBounds:
     """Each is [lowest or highest, interval of the layer]."""
 
     # As ratings, ramps and the room for ancillary awards allow.
@@ -39,13 +39,13 @@ class _State:
     limit_mwh: Floats
     spent_mwh: Floats
     # How far calls both ways may have moved the charge from what is worked out here.
-    doubt_mwh: Floats
+    soc_error_mwh: Floats
 
 
 _NOTHING_SURE = np.array([[np.inf], [-np.inf]])
 
 
-def leeway(unit: Evidence, row: int, horizon_s: int = 0) -> Leeway:
+def dispatch_bounds(unit: Evidence, row: int, horizon_s: int = 0) -> DispatchBounds:
     """`horizon_s` is how far beyond the interval the market looks with bids, as a simulated ISO does."""
     layer, resource, weights = unit.layers[row], unit.resource, Weights.of(unit.rules)
     every = unit.every(layer)
@@ -70,12 +70,12 @@ def leeway(unit: Evidence, row: int, horizon_s: int = 0) -> Leeway:
             np.minimum(high_mw, state.output_mw + reach_mw),
         )
         regulates = (weights.regulation_up + weights.regulation_down) @ (held_mw + unit.held_mw(row - 1)[:, every]) > 0
-        unsure |= regulates | (state.doubt_mwh > 0) | bool(horizon_s)
+        unsure |= regulates | (state.soc_error_mwh > 0) | bool(horizon_s)
     by_energy_mw, at_a_limit = np.repeat(-_NOTHING_SURE, len(start_s), axis=1), np.zeros(len(start_s), dtype=bool)
     if resource.storage is not None:
         by_energy_mw, at_a_limit = _by_energy_mw(unit, resource.storage, row, state, horizon_s)
     by_power_mw, by_energy_mw = np.where(unsure, _NOTHING_SURE, [[low_mw, high_mw], by_energy_mw - called_mw])
-    return Leeway(by_power_mw, by_energy_mw, at_a_limit)
+    return DispatchBounds(by_power_mw, by_energy_mw, at_a_limit)
 
 
 def _by_energy_mw(unit: Evidence, storage: Storage, row: int, state: _State, horizon_s: int) -> tuple[Floats, Bools]:
@@ -95,8 +95,8 @@ def _by_energy_mw(unit: Evidence, storage: Storage, row: int, state: _State, hor
     drains_mw = most_ahead(weights.down @ held_mw + unit.resource.min_mw).clip(min=0) + calls_mw
     fills_mw = most_ahead(weights.up @ held_mw - unit.resource.max_mw).clip(min=0) + calls_mw
     span_h, bids_h = count * unit.hours, horizon_s / HOUR_S
-    out_mwh = up_mwh + drains_mw * span_h + storage.discharge_mw * bids_h + state.doubt_mwh
-    in_mwh = down_mwh + fills_mw * span_h + storage.charge_mw * bids_h + state.doubt_mwh / storage.round_trip
+    out_mwh = up_mwh + drains_mw * span_h + storage.discharge_mw * bids_h + state.soc_error_mwh
+    in_mwh = down_mwh + fills_mw * span_h + storage.charge_mw * bids_h + state.soc_error_mwh / storage.round_trip
     emptiest_mwh = storage.soc_min_mwh + out_mwh / storage.discharge_efficiency / leak(storage, span_h)[0]
     fullest_mwh = storage.soc_max_mwh - in_mwh * storage.charge_efficiency
     left_mwh = state.limit_mwh - state.spent_mwh - out_mwh
@@ -141,7 +141,7 @@ def _projected(unit: Evidence, row: int) -> _State:
         output_mw = np.where(latest >= 0, wanted_mw[latest, at], 0.0)
         output_mw = output_mw.clip(state.output_mw[live] - reach_mw, state.output_mw[live] + reach_mw)
         state.output_mw[live] = output_mw = output_mw.clip(low_mw, high_mw)
-        state.doubt_mwh[live] += calls_mw[latest, at] * unit.hours
+        state.soc_error_mwh[live] += calls_mw[latest, at] * unit.hours
         if storage is not None:
             state.soc_mwh[live] = soc_after(storage, soc_mwh, drawn_mw(storage, output_mw), unit.hours)
             state.spent_mwh[live] = (state.spent_mwh[live] + output_mw.clip(min=0) * unit.hours) * ~opens_day[at + 1]

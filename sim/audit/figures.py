@@ -18,7 +18,7 @@ _HOURS_PER_YEAR = 8760
 _SUMMARY = "the summary adds up the stored rows"
 
 
-class Tally:
+class RecomputedFigures:
     """What each resource's figures should be. Units are added one at a time, so that none is kept in memory."""
 
     def __init__(self, store: StoreReader) -> None:

@@ -66,7 +66,7 @@ class _Steps:
 
 
 def surplus_forgone(day: Auctioned, tie: float, gap: float) -> float | None:
-    """The money by which a rival schedule beats the award, beyond ties and the solver's `gap`. None if none fits."""
+    """The money by which another schedule beats the award, beyond ties and the solver's `gap`. None if none fits."""
     steps = _steps(day)
     awarded = float((steps.gain * steps.taken_mw).sum())
     allowed = 2 * tie * float(steps.high_mw.sum()) + max(gap, 1e-6) * (
@@ -98,7 +98,7 @@ def _steps(day: Auctioned) -> _Steps:
     price = np.vstack([-never, offers.buy[1, ::-1], offers.sell[1], never])
     floor_mw = offers.lowest_mw.clip(max=0)
     taken_mw = (day.energy_mw - floor_mw - (width_mw.cumsum(axis=0) - width_mw)).clip(0.0, width_mw)
-    # A rival may give way on a firm step no further than the award does, and gains a token by giving way less.
+    # An alternative may give way on a firm step no further than the award does, and gains a token by giving way less.
     must, must_not = price < lmp - _FIRM_PRICE, price > lmp + _FIRM_PRICE
     gain = np.where(must | must_not, (1.0 * must - must_not) * day.proven, lmp - price)
     cut_mw = float(((width_mw - taken_mw) * must + taken_mw * must_not).sum())
@@ -140,7 +140,7 @@ def _store_rows(
     day: Auctioned, storage: Storage, soc_mwh: float, steps: _Steps, energy: Floats, held: Floats
 ) -> list[Floats]:
     weights, (kept, flow_h) = Weights.of(day.rules, day_ahead=True), leak(storage, day.hours)
-    # Where the award is idle, a rival may go the way that the bids lean.
+    # Where the award is idle, an alternative may go the way that the bids lean.
     wished_mw = steps.high_mw * (steps.gain > 0)
     wished_energy_mw = steps.floor_mw + wished_mw[: steps.energy_steps].sum(axis=0)
     rows, drawn, discharged = [], np.zeros_like(energy), np.zeros_like(energy)

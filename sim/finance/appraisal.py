@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from markets.arrays import Floats
-from scenarios.schema.project import Terms
+from scenarios.schema.project import ProjectFinanceSpec
 from sim.assets.figures import Figures
 from sim.assets.kinds import kind_of
 from sim.finance import resampling
@@ -23,7 +23,7 @@ class Appraisal:
     summary: Figures
 
 
-def appraise(history: History, terms: Terms, workers: Workers) -> Appraisal:
+def appraise(history: History, terms: ProjectFinanceSpec, workers: Workers) -> Appraisal:
     notes = terms.unused()
     capacity = capacity_by_year(terms, history)
     model = ProForma(terms, history.asset, capacity, dispatched(history, capacity.health, workers, notes))

@@ -8,7 +8,7 @@ import numpy as np
 from agents.battery.wear import LONGEST_LIFE_YEARS, Ageing
 from markets.arrays import Floats
 from markets.errors import InputError
-from scenarios.schema.project import Terms
+from scenarios.schema.project import ProjectFinanceSpec
 from sim.finance.history import DISCHARGE, History
 
 
@@ -22,7 +22,7 @@ class Capacity:
     added: Floats
 
 
-def capacity_by_year(terms: Terms, history: History) -> Capacity:
+def capacity_by_year(terms: ProjectFinanceSpec, history: History) -> Capacity:
     first, cycles = history.asset.health, history.cycles_per_year
     if terms.fades and not history.asset.batteries:
         raise InputError(f"capacity fade needs a [battery] to dispatch again, and {history.asset.name} has none.")

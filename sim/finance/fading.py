@@ -18,7 +18,7 @@ from scenarios.load import load_scenario
 from scenarios.rule_sets import load_rule_set
 from scenarios.schema.market import RuleKeys
 from scenarios.schema.scenario import Scenario
-from scenarios.sweeps.grid import Grid
+from scenarios.sweeps.grid import ParameterGrid
 from sim.assets.figures import Figures
 from sim.assets.kinds import KINDS, kind_of
 from sim.engine import Progress
@@ -84,7 +84,7 @@ def _played(record: Record, healths: list[float], workers: Workers, notes: list[
     asset, store = record.asset, record.store
     scenario, frames = _scenario(record, notes)
     keys = [f"battery.{json.dumps(name, ensure_ascii=False)}.state_of_health" for name in asset.batteries]
-    grid = Grid(scenario, variants={f"{health:g}": dict.fromkeys(keys, health) for health in healths})
+    grid = ParameterGrid(scenario, variants={f"{health:g}": dict.fromkeys(keys, health) for health in healths})
     folder = store.path.parent / "faded" if store.path and os.access(store.path.parent, os.W_OK) else None
     try:
         cases = run_sweep(grid, frames, folder, jobs=workers.jobs, progress=workers.progress)["cases"]

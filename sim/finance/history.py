@@ -23,7 +23,7 @@ MERCHANT, CONTRACT, CREDIT, DISCHARGE = "merchant_revenue", "contract_revenue", 
 
 
 @dataclass(frozen=True)
-class Asset:
+class FinancedAsset:
     """A resource, or a site with its parts. Costs by the kW and the kWh go by its batteries, if it has any."""
 
     name: str
@@ -43,7 +43,7 @@ class Record:
 
     store: StoreReader
     summary: Figures
-    asset: Asset
+    asset: FinancedAsset
 
     @cached_property
     def by_part(self) -> pd.DataFrame:
@@ -182,7 +182,7 @@ def record_of(store: StoreReader, summary: Figures, name: str | None, whole_site
     units = [unit.resource for unit in store.units.values() if unit.resource.account in (tables or parts)]
     energy_mwh = sum(table["energy_mwh"] for table in tables.values())
     healths = {table["state_of_health"] for table in tables.values()} or {1.0}
-    asset = Asset(
+    asset = FinancedAsset(
         name,
         parts,
         tuple(tables),
@@ -194,6 +194,6 @@ def record_of(store: StoreReader, summary: Figures, name: str | None, whole_site
     return Record(store, summary, asset)
 
 
-def _size(asset: Asset) -> str:
+def _size(asset: FinancedAsset) -> str:
     worn = f" at a state_of_health of {asset.health:g}" if asset.health < 1 else ""
     return f"{asset.power_kw / 1000:g} MW and {asset.energy_kwh / 1000:g} MWh{worn}"

@@ -7,10 +7,10 @@ import numpy_financial as npf
 
 from markets.arrays import Floats, Ints
 from markets.errors import InputError
-from scenarios.schema.project import Terms
+from scenarios.schema.project import ProjectFinanceSpec
 from sim.finance.capacity import Capacity, held_on
 from sim.finance.hedges import Hedge, pooled
-from sim.finance.history import Asset
+from sim.finance.history import FinancedAsset
 
 
 @dataclass(frozen=True)
@@ -27,8 +27,8 @@ class Dispatched:
 
 @dataclass(frozen=True)
 class ProForma:
-    terms: Terms
-    asset: Asset
+    terms: ProjectFinanceSpec
+    asset: FinancedAsset
     capacity: Capacity
     dispatched: Dispatched
 

@@ -225,11 +225,11 @@ class Account:
             if self._rules.day_ahead_tracks_soc:
                 first = self._layers[0]
                 bids = self.cleared.bids(first.name, Window.between(day.start_s, day.end_s, first.step_s))
-                doubt = misdeclared(bids[0], storage, self._opening_mwh) or declared_late(bids)
+                warning = misdeclared(bids[0], storage, self._opening_mwh) or declared_late(bids)
             else:
-                doubt = undeliverable(book, storage, self._rules)
-            if doubt:
-                self.log.warn(doubt)
+                warning = undeliverable(book, storage, self._rules)
+            if warning:
+                self.log.warn(warning)
         self.log.add("physical_value", physical_value(book), self.resource.account)
         self.meter = []
         return book

@@ -20,7 +20,7 @@ _ROUNDING_MW = 1e-6
 
 
 @dataclass(frozen=True)
-class Actuals:
+class OperatingActuals:
     """Arrays run over `span`, the finest intervals from the first trade day to the last."""
 
     span: Window
@@ -77,7 +77,7 @@ def metered_days(
 
 def lay_out(
     records: Records, layers: Sequence[Layer], ancillary: Ancillary, days: Sequence[date], calendar: Calendar
-) -> Actuals:
+) -> OperatingActuals:
     span = Window.between(calendar.instant(days[0]), calendar.instant(days[-1] + ONE_DAY), layers[-1].step_s)
     settled = np.concatenate(
         [np.full(calendar.day(day, span.step_s).count, day in days) for day in days_between(days[0], days[-1])]
@@ -113,7 +113,7 @@ def lay_out(
         # It traded at the last price, whatever it was awarded, and that price is then its yardstick.
         markets.append(last.name)
     held = (name for row, name in enumerate(ancillary.names, 1) if schedule_mw[:, row].any())
-    return Actuals(span, schedule_mw, metered_mw, tuple(markets) or (last.name,), (ENERGY, *held))
+    return OperatingActuals(span, schedule_mw, metered_mw, tuple(markets) or (last.name,), (ENERGY, *held))
 
 
 def _layer_notes(records: Records, layer: Layer, span: Window, settled: Bools) -> list[str]:

@@ -13,7 +13,7 @@ from scenarios.actuals.records import METER, REGULATION, SOC, Records
 from sim.loop.plant import Instruction
 from sim.loop.regulation import Deployment
 from sim.loop.run_setup import RunSetup
-from sim.operating.actuals import Actuals
+from sim.operating.actuals import OperatingActuals
 from sim.operating.metered import BatteryGauge, MeteredDeployment
 
 # A meter this far past the rating is worth a note, and this many times the rating is in another unit.
@@ -23,7 +23,7 @@ ROUND_TRIP, ADJUSTED_ROUND_TRIP = "measured_round_trip", "adjusted_round_trip"
 
 @dataclass(frozen=True)
 class Delivery:
-    """Arrays run over the span of the `Actuals`."""
+    """Arrays run over the span of the `OperatingActuals`."""
 
     metered_mw: Floats
     soc_mwh: Floats
@@ -33,7 +33,7 @@ class Delivery:
     round_trips: dict[str, float]
 
 
-def opening_soc_mwh(records: Records, actuals: Actuals, storage: Storage) -> float | None:
+def opening_soc_mwh(records: Records, actuals: OperatingActuals, storage: Storage) -> float | None:
     """The charge that the files show at the first midnight, if they do."""
     soc, span = records.measured.get(SOC), actuals.span
     if soc is None:
@@ -47,7 +47,7 @@ def opening_soc_mwh(records: Records, actuals: Actuals, storage: Storage) -> flo
 
 
 def delivered(
-    setup: RunSetup, records: Records, actuals: Actuals, resource: Resource, outages: tuple[Outage, ...]
+    setup: RunSetup, records: Records, actuals: OperatingActuals, resource: Resource, outages: tuple[Outage, ...]
 ) -> Delivery:
     venue, span, notes = setup.venues[0], actuals.span, records.notes
     rules, (energy_mw, *held) = venue.rules, actuals.schedule_mw[-1]
@@ -107,7 +107,11 @@ def delivered(
 
 
 def _backed_mw(
-    records: Records, actuals: Actuals, products: tuple[str, ...], held_mw: Floats, by_ratings_mw: Floats | None
+    records: Records,
+    actuals: OperatingActuals,
+    products: tuple[str, ...],
+    held_mw: Floats,
+    by_ratings_mw: Floats | None,
 ) -> Floats:
     """As the files state it; else as the ratings allow; else in full."""
     span, backed_mw = actuals.span, held_mw.copy()

@@ -32,7 +32,7 @@ from sim.assembly.replay import replay_setup
 from sim.assets.battery.assembly import battery_resource
 from sim.assets.placing import outages
 from sim.loop.run_setup import Asset, RunSetup, Venue
-from sim.operating.actuals import Actuals, lay_out, metered_days, recorded_days
+from sim.operating.actuals import OperatingActuals, lay_out, metered_days, recorded_days
 from sim.operating.delivery import delivered, opening_soc_mwh
 from sim.operating.metered import MeteredPlant
 from sim.operating.stated import StatedHouse, stated_bids
@@ -134,7 +134,7 @@ def _priced_days(prices: PriceSet, needs: Sequence[Need], calendar: Calendar) ->
     return calendar.day_of(first_s - 1) + ONE_DAY, calendar.day_of(end_s) - ONE_DAY
 
 
-def _ancillary_needs(actuals: Actuals, prices: PriceSet, node: str, market: Market) -> list[Need]:
+def _ancillary_needs(actuals: OperatingActuals, prices: PriceSet, node: str, market: Market) -> list[Need]:
     """A product's price is needed in each layer that changed its award, from the first time that it did."""
     needs = []
     changed = np.abs(np.diff(actuals.schedule_mw, axis=0, prepend=0.0)) > 0
@@ -171,7 +171,7 @@ def _reach_mw(bid: Bid) -> tuple[float, ...]:
 
 
 class _Awarded(StatedHouse):
-    def __init__(self, house: ClearingHouse, actuals: Actuals, layers: Sequence[Layer]) -> None:
+    def __init__(self, house: ClearingHouse, actuals: OperatingActuals, layers: Sequence[Layer]) -> None:
         super().__init__(house)
         self._actuals, self._layers = actuals, layers
 

@@ -13,7 +13,7 @@ from pydantic import Field
 from agents.battery.strategies.robust_plan import (
     RECEIVED,
     REGULATION,
-    Terms,
+    RobustDayRules,
     daily_budget_mwh,
     schedule_day,
     worst_case,
@@ -104,7 +104,7 @@ def plan_robust_day(
     schedule = schedule_day(
         lone_battery(storage, (ENERGY, *(name for name in REGULATION if given[name] is not None))),
         worst,
-        Terms(
+        RobustDayRules(
             1 / per_hour,
             per_hour,
             Rules(reg_up_use=1.0, reg_down_use=1.0, net_regulation_calls=True),

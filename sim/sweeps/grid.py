@@ -23,7 +23,7 @@ from scenarios.prices.price_set import PriceSet
 from scenarios.prices.read import read_prices
 from scenarios.rule_sets import load_rule_set
 from scenarios.schema.scenario import Scenario
-from scenarios.sweeps.grid import Grid, load_grid
+from scenarios.sweeps.grid import ParameterGrid, load_grid
 from scenarios.sweeps.keys import batteries_of, in_full, is_duration
 
 # Stands in for a size that every case sets for itself. It is large enough for any charge that the user gave.
@@ -36,7 +36,7 @@ def sweep_grid(
     settings: Mapping[str, Any],
     prices: PriceSources | None,
     options: Mapping[str, Any],
-) -> tuple[Grid, list[pd.DataFrame]]:
+) -> tuple[ParameterGrid, list[pd.DataFrame]]:
     vary = {key: [values] if isinstance(values, str) and "*" in values else values for key, values in vary.items()}
     if is_scenario(source, options, of_any_name=not options):
         keys, frames = beside_a_scenario(options, settings, prices)
@@ -49,7 +49,7 @@ def sweep_grid(
 
 def _of_backtests(
     files: list[Path], vary: Mapping[str, Iterable[Any]], settings: Mapping[str, Any], options: dict[str, Any]
-) -> Grid:
+) -> ParameterGrid:
     sized = {key: size for key in (*vary, *settings) if (size := _battery_key(key)) in ("energy_mwh", "power_mw")}
     base = backtest_scenario(files, dict.fromkeys(sized.values(), _ANY_SIZE) | options)
     for size in sorted(set(sized.values()) - options.keys()):
@@ -85,7 +85,7 @@ def _renamed(scenario: Scenario) -> Scenario:
     return scenario.model_copy(update={"battery": {"main": battery}, **({"site": sites} if sites else {})})
 
 
-def _with_every_node(grid: Grid, frames: Sequence[pd.DataFrame]) -> Grid:
+def _with_every_node(grid: ParameterGrid, frames: Sequence[pd.DataFrame]) -> ParameterGrid:
     """A node's name with a `*` in it stands for all the nodes in the price files that fit it."""
     vary = dict(grid.vary)
     for key, values in grid.vary.items():

@@ -12,8 +12,8 @@ import pandas as pd
 from markets.errors import InputError
 from scenarios.inputs import input_hashes
 from scenarios.schema.battery import BatterySpec
-from scenarios.sweeps.grid import Grid
-from scenarios.sweeps.keys import cost_doubts
+from scenarios.sweeps.grid import ParameterGrid
+from scenarios.sweeps.keys import cost_warnings
 from sim.engine import Progress
 from sim.sweeps.cluster import on_cluster
 from sim.sweeps.folder import SweepFolder
@@ -22,7 +22,7 @@ from sim.sweeps.local import Outcomes, in_processes, in_this_process
 
 
 def run_sweep(
-    grid: Grid,
+    grid: ParameterGrid,
     frames: Sequence[pd.DataFrame] = (),
     out: Path | None = None,
     *,
@@ -37,7 +37,7 @@ def run_sweep(
     if keep_runs and out is None:
         raise InputError("--keep-runs needs a folder to keep them in. Add --out DIR.")
     cases = grid.cases()
-    fingerprints, distinct, outcomes, doubts = _plan(grid, frames, keep_runs)
+    fingerprints, distinct, outcomes, warnings = _plan(grid, frames, keep_runs)
     if not distinct:
         raise InputError(outcomes[fingerprints[0]].error)
     folder = None if out is None else SweepFolder(out)
@@ -58,7 +58,7 @@ def run_sweep(
         "name": grid.name or next(iter(distinct.values())).scenario.get("name", "sweep"),
         "description": grid.description,
         "keys": grid.keys,
-        "notes": [*grid.notes, *doubts],
+        "notes": [*grid.notes, *warnings],
         "cases": [
             {
                 "case": number,
@@ -86,9 +86,9 @@ def check_workers(jobs: int | None, scheduler: Any) -> None:
 
 
 def _plan(
-    grid: Grid, frames: Sequence[pd.DataFrame], keep_runs: bool
+    grid: ParameterGrid, frames: Sequence[pd.DataFrame], keep_runs: bool
 ) -> tuple[list[str], dict[str, Job], dict[str, Outcome], list[str]]:
-    """Each case's fingerprint; by fingerprint, the jobs and the refusals of invalid cases; and doubts about costs."""
+    """Each case's fingerprint; by fingerprint, the jobs and the refusals of invalid cases; and warnings about costs."""
     frame_hashes = [_frame_hash(frame) for frame in frames]
     fingerprints, distinct, refused = [], {}, {}
     hashes: dict[frozenset[str], dict[str, str]] = {}
@@ -107,7 +107,7 @@ def _plan(
         except InputError as error:
             refused[fingerprint] = Outcome(error=str(error), bad_input=True)
         fingerprints.append(fingerprint)
-    return fingerprints, distinct, refused, list(cost_doubts(batteries))
+    return fingerprints, distinct, refused, list(cost_warnings(batteries))
 
 
 def _frame_hash(frame: pd.DataFrame) -> str:

@@ -9,10 +9,10 @@ from hypothesis import assume, given, strategies as st
 
 import tradeday
 from markets.bidding.bids import Bid
-from markets.dso.auction import AuctionModel
+from markets.dso.auction import FeederAuctionModel
 from markets.dso.feeder import Bus, Line, radial
-from markets.dso.flow import Grid
-from markets.dso.offers import Offer, RunRule, Terms, Traits
+from markets.dso.flow import FeederArrays
+from markets.dso.offers import FeederAuctionRules, Offer, RunRule, Traits
 from markets.resources import Resource, Telemetry
 from markets.rules import Rules
 from markets.solver import Model, SolverOptions
@@ -25,15 +25,17 @@ seeds = st.integers(0, 2**32)
 
 
 @dataclass
-class Case:
+class AuctionCase:
     feeder: object
     offers: list
     price: np.ndarray
-    terms: Terms
+    terms: FeederAuctionRules
 
     def model(self, *more):
         offers = [*self.offers, *more]
-        return AuctionModel(Grid(self.feeder), offers, self.price, 1.0, self.terms, Rules(), SolverOptions())
+        return FeederAuctionModel(
+            FeederArrays(self.feeder), offers, self.price, 1.0, self.terms, Rules(), SolverOptions()
+        )
 
 
 def random_case(seed, stores=2):
@@ -71,8 +73,8 @@ def random_case(seed, stores=2):
         storage = Storage(0.4, 0.4, 1.0, 0.0, draw(0, 1), 0.9, 0.9)
         rule = RunRule(0.2, 2, 2) if random.random() < 0.7 else None
         add("storage", [Bid(sell=[(0.4, 30)], buy=[(0.4, 20)])] * HOURS, Traits(run_rule=rule), storage)
-    terms = Terms(export=bool(random.integers(2)), polygon_sides=int(random.choice([4, 8, 32])))
-    return Case(radial(buses, lines, "0"), offers, draw(-20, 70, HOURS), terms)
+    terms = FeederAuctionRules(export=bool(random.integers(2)), polygon_sides=int(random.choice([4, 8, 32])))
+    return AuctionCase(radial(buses, lines, "0"), offers, draw(-20, 70, HOURS), terms)
 
 
 @given(seeds)
@@ -166,7 +168,7 @@ def test_adding_limits_as_they_break_finds_the_optimum_of_the_whole_model(seed):
 def test_the_store_by_store_search_keeps_the_rules_and_its_gap_covers_the_optimum(seed):
     case = random_case(seed, stores=3)
     exact = case.model().clear()
-    case.terms = Terms(case.terms.export, polygon_sides=case.terms.polygon_sides, exact_stores=0)
+    case.terms = FeederAuctionRules(case.terms.export, polygon_sides=case.terms.polygon_sides, exact_stores=0)
     found = case.model().clear()
     slack = 1e-3 + 2e-6 * abs(exact.objective)
     assert found.objective - found.gap - slack <= exact.objective <= found.objective + slack

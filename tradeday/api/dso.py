@@ -13,10 +13,10 @@ from agents.feeder.participant import Participant
 from markets.arrays import Floats
 from markets.calendar import HOUR_S, Calendar, Window
 from markets.dso.ac_flow import AcFlow
-from markets.dso.auction import DLMP_COLUMNS, AuctionModel, Clearing
+from markets.dso.auction import DLMP_COLUMNS, Clearing, FeederAuctionModel
 from markets.dso.checks import cut_totals
 from markets.dso.feeder import Feeder
-from markets.dso.flow import Flows, Grid
+from markets.dso.flow import FeederArrays, Flows
 from markets.dso.offers import Offer
 from markets.dso.scheduler import Collapse
 from markets.errors import InputError
@@ -74,12 +74,12 @@ def clear_feeder(
     if spec is None:
         raise InputError("the scenario has no [dso] table. Add one, as in `tradeday examples ieee13-auction`.")
     price, calendar, window = _wholesale(wholesale_price, loaded.timezone or loaded.prices.timezone, step_min)
-    grid, shapes = Grid(configured_feeder(spec, feeder)), Shapes(spec, calendar, [window])
+    grid, shapes = FeederArrays(configured_feeder(spec, feeder)), Shapes(spec, calendar, [window])
     rules, terms = feeder_rules(spec, scenario_rules(load_rule_set(loaded.market.rules or CAISO), loaded.market))
     everyone = participants(spec, grid.feeder, shapes, rules)
     offers = [_offer(one, window) for one in everyone]
     try:
-        clearing = AuctionModel(
+        clearing = FeederAuctionModel(
             grid, offers, price.to_numpy(), window.step_h, terms, rules, loaded.solver.options()
         ).clear()
     except Collapse as error:
@@ -117,7 +117,7 @@ def feeder_power_flow(feeder: FeederSource, *, losses: bool = False) -> tuple[pd
 
     >>> buses, lines = tradeday.feeder_power_flow("ieee13", losses=True)
     """
-    grid, once = Grid(read_feeder(feeder)), pd.RangeIndex(1)
+    grid, once = FeederArrays(read_feeder(feeder)), pd.RangeIndex(1)
     injected = np.array([(bus.generation_mw - bus.load_mw, -bus.load_mvar) for bus in grid.feeder.buses])
     flows = grid.flows(injected[:, :1], injected[:, 1:])
     if losses:
@@ -170,7 +170,7 @@ def _offer(participant: Participant, window: Window) -> Offer:
     return Offer(participant.resource, participant.bids(window), participant.traits, opening=opening)
 
 
-def _lines(grid: Grid, intervals: pd.Index, flows: Flows, **more: Floats) -> pd.DataFrame:
+def _lines(grid: FeederArrays, intervals: pd.Index, flows: Flows, **more: Floats) -> pd.DataFrame:
     columns = {"flow_mw": flows.mw, "flow_mvar": flows.mvar, "flow_mva": flows.mva}
     columns["rating_mva"] = np.broadcast_to(grid.rating_mva, flows.mw.shape)
     fed = grid.feeder.fed

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from markets.arrays import Floats
 from markets.errors import InputError, suggest
-from markets.iso.case import Case
+from markets.iso.case import PowerFlowCase
 from markets.iso.dispatch import STRICT_PENALTY, Dispatched, Dispatcher
 from markets.iso.system import Penalties
 from scenarios.networks.dc_case import Susceptance, dc_case
@@ -23,7 +23,7 @@ from scenarios.schema.base import LARGEST
 class ClearedCase:
     """Costs are in $/h and prices in $/MWh. Buses and lines go by their numbers, lines being rows of `mpc.branch`."""
 
-    def __init__(self, case: Case, load_mw: Floats, penalties: Penalties, dispatched: Dispatched) -> None:
+    def __init__(self, case: PowerFlowCase, load_mw: Floats, penalties: Penalties, dispatched: Dispatched) -> None:
         self._case, self._load_mw, self._dispatched = case, load_mw, dispatched
         flows = dispatched.flows
         # The generators' cost, without `penalty_cost`.

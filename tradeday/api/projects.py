@@ -10,7 +10,7 @@ import pandas as pd
 from markets.errors import InputError
 from scenarios.options.building import backtest_scenario, split_sources
 from scenarios.options.table import Options, flag_of
-from scenarios.schema.project import Terms
+from scenarios.schema.project import ProjectFinanceSpec
 from scenarios.schema.terms import TermsSource, load_terms
 from sim.engine import Progress
 from sim.finance.fading import Workers
@@ -89,4 +89,6 @@ def _backtest(
 
 
 def _is_of_the_run(key: str) -> bool:
-    return key.rpartition(".")[2] not in Terms.model_fields and ("." in key or key in ("from", "to", "seed"))
+    return key.rpartition(".")[2] not in ProjectFinanceSpec.model_fields and (
+        "." in key or key in ("from", "to", "seed")
+    )

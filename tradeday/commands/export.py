@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from tradeday.commands.options import RunFolder
 from tradeday.commands.output import warn, write_data
-from tradeday.commands.project import Terms, project_on
+from tradeday.commands.project import TermsOption, project_on
 
 
 def export(
@@ -21,7 +21,7 @@ def export(
     ],
     to: Annotated[Path | None, Option(metavar="FILE", help="Write a .csv, .parquet or .xlsx file.")] = None,
     detail: Annotated[bool, Option("--detail", help="Add a fleet's units, and the regulation called.")] = False,
-    terms: Terms = None,
+    terms: TermsOption = None,
 ) -> None:
     """Print one of a stored run's tables as CSV, or write it to a file. The workbook goes to DIR/workbook.xlsx."""
     from markets.errors import InputError

@@ -12,7 +12,7 @@ from tradeday.commands.output import print_json, progress_bar, warn
 if TYPE_CHECKING:
     from tradeday.api.pro_forma import Project
 
-Terms = Annotated[
+TermsOption = Annotated[
     Path | None, Option(metavar="FILE", help="A project's costs, contracts, fade, tax and debt, as TOML.")
 ]
 
@@ -23,7 +23,7 @@ def project(
         list[Path] | None,
         Argument(metavar="DIR...|FILE...", help="The --out folders of runs of one asset, or price files to backtest."),
     ] = None,
-    terms: Terms = None,
+    terms: TermsOption = None,
     settings: Annotated[
         list[str] | None, Option("--set", metavar="KEY=VALUE", help="Set one of the terms. Repeatable.")
     ] = None,

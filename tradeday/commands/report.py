@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from tradeday.commands.project import Terms, project_on
+from tradeday.commands.project import TermsOption, project_on
 
 
 def report(
@@ -14,7 +14,7 @@ def report(
     max_mb: Annotated[
         float | None, Option(help="Leave days out of the day explorer to stay within this size.  [default: 14.5]")
     ] = None,
-    terms: Terms = None,
+    terms: TermsOption = None,
 ) -> None:
     """Write a stored run's or sweep's report: one HTML file that works offline."""
     from tradeday.api import results, studies

@@ -13,7 +13,7 @@ from markets.calendar import DAY_S, HOUR_S, Calendar
 from markets.rules.layers import FMM, IFM, RTD
 from tradeday.wording.words import plain
 
-Figure = dict[str, Any]
+PlotlyFigure = dict[str, Any]
 
 INK, MUTED, GRID = "#1b2430", "#5b6676", "#e8ebef"
 # Told apart with the common kinds of colour blindness too.
@@ -31,7 +31,7 @@ class Card:
     key: str
     title: str
     note: str
-    figures: dict[tuple[str, ...], Figure]
+    figures: dict[tuple[str, ...], PlotlyFigure]
     choices: tuple[str, ...] = ()
     wide: bool = False
 
@@ -57,7 +57,7 @@ def chart(
     y: dict[str, Any] | None = None,
     height: int = 320,
     **layout: Any,
-) -> Figure:
+) -> PlotlyFigure:
     axis = {"gridcolor": GRID, "linecolor": "#c5ccd6", "zerolinecolor": "#9aa4b2", "automargin": True}
     axis |= {"separatethousands": True}
     return {

@@ -16,7 +16,7 @@ from sim.store.day_rows import DayRows
 from sim.store.reader import StoredUnit, StoreReader
 from tradeday.reports.charts import rounded
 
-Series = dict[str, list[float | None]]
+ChartSeries = dict[str, list[float | None]]
 Rows = list[tuple[Any, ...]]
 
 
@@ -81,7 +81,7 @@ class DayData:
             units[name] = {"series": series, "bids": ladders, "events": self._events(told)}
         return {"nodes": {node: self._price_series(rows) for node, rows in sorted(prices.items())}, "units": units}
 
-    def _price_series(self, rows: Rows) -> Series:
+    def _price_series(self, rows: Rows) -> ChartSeries:
         series = {}
         for market in self._steps:
             values = np.array([row[1:] for row in rows if row[0] == market], dtype=float)
@@ -90,7 +90,7 @@ class DayData:
                     series[f"price {market} {product}"] = rounded(column)
         return series
 
-    def _award_series(self, unit: StoredUnit, rows: Rows, span: tuple[int, int], decimals: int) -> Series:
+    def _award_series(self, unit: StoredUnit, rows: Rows, span: tuple[int, int], decimals: int) -> ChartSeries:
         awarded_mw = {
             (layer.market, product): np.zeros(Window.between(*span, layer.step_s).count)
             for product in unit.rules.ancillary.names
@@ -154,7 +154,7 @@ def _decimals(unit: StoredUnit, dispatch: Rows) -> int:
     return max(1, 3 - math.floor(math.log10(size_mw))) if 0 < size_mw < math.inf else 3
 
 
-def _dispatch_series(unit: StoredUnit, rows: Rows, layers: list[str], decimals: int) -> Series:
+def _dispatch_series(unit: StoredUnit, rows: Rows, layers: list[str], decimals: int) -> ChartSeries:
     metered_mw, regulation_mw, soc_mwh, instructed_mw, *schedules_mw = np.array(rows, dtype=float).T
     series = {
         f"award {layer.market} {ENERGY}": rounded(
@@ -170,7 +170,7 @@ def _dispatch_series(unit: StoredUnit, rows: Rows, layers: list[str], decimals: 
     return series
 
 
-def _thresholds(unit: StoredUnit, ladders: dict[str, list[Any]]) -> Series:
+def _thresholds(unit: StoredUnit, ladders: dict[str, list[Any]]) -> ChartSeries:
     """The prices at which the bid for the unit's last market starts to sell and to buy."""
     market = bid_layers(unit)[-1].market
     bids = next((bids for markets, bids in ladders.items() if market in markets.split("+")), [None])
@@ -181,7 +181,7 @@ def _thresholds(unit: StoredUnit, ladders: dict[str, list[Any]]) -> Series:
     }
 
 
-def _reading_series(unit: StoredUnit, rows: Rows, window: Window, decimals: int) -> Series:
+def _reading_series(unit: StoredUnit, rows: Rows, window: Window, decimals: int) -> ChartSeries:
     charted = {key for panel in kind_of(unit.about, unit.resource.kind).panels for key in panel.lines}
     values: dict[str, Any] = defaultdict(lambda: np.full(window.count, np.nan))
     for name, start_s, value in rows:

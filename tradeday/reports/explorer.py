@@ -8,7 +8,7 @@ import numpy as np
 from markets.errors import InputError, suggest
 from markets.rules.products import ENERGY
 from sim.store.reader import StoredUnit
-from tradeday.reports.charts import PALETTE, Figure, chart, color, layer_color, line, rounded, titled
+from tradeday.reports.charts import PALETTE, PlotlyFigure, chart, color, layer_color, line, rounded, titled
 from tradeday.reports.day_data import DayData, bid_layers
 from tradeday.reports.page import packed
 from tradeday.reports.plant import panel_unit, plant_lines
@@ -114,7 +114,7 @@ def _described(source: Source, unit: StoredUnit) -> dict[str, Any]:
     }
 
 
-def _panels(source: Source, unit: StoredUnit) -> dict[str, Figure]:
+def _panels(source: Source, unit: StoredUnit) -> dict[str, PlotlyFigure]:
     """By title. Each trace's `meta` names the series of a day that fills it."""
     last, storage = words.plain(bid_layers(unit)[-1].label), unit.resource.storage
     prices = [
@@ -148,7 +148,7 @@ def _panels(source: Source, unit: StoredUnit) -> dict[str, Figure]:
     return panels
 
 
-def _award_panels(unit: StoredUnit) -> dict[str, Figure]:
+def _award_panels(unit: StoredUnit) -> dict[str, PlotlyFigure]:
     """A panel for each market's schedule, over the output. The last market's is the output less any imbalance,
     so it waits in a legend.
     """
@@ -172,7 +172,7 @@ def _filled(trace: dict[str, Any], shade: str) -> dict[str, Any]:
     return {**trace, "fill": "tozeroy", "fillcolor": shade}
 
 
-def _panel(traces: list[dict[str, Any]], measure: str, height: int, **y: Any) -> Figure:
+def _panel(traces: list[dict[str, Any]], measure: str, height: int, **y: Any) -> PlotlyFigure:
     """Margins are fixed, so that the panels' times line up."""
     return chart(
         traces,

@@ -84,7 +84,7 @@ def assumptions(source: Source) -> list[tuple[str, str]]:
     summary, store = source.summary, source.store
     subjects = [source.resources[name] for name in source.foreground]
     forecasters = dict.fromkeys(str(figures["forecaster"]) for figures in subjects if figures.get("forecaster"))
-    seers = any(figures.get("foresight") for figures in source.resources.values())
+    with_foresight = any(figures.get("foresight") for figures in source.resources.values())
     facts = {
         "Prices": _prices(source),
         "Rule set": summary["rules"],
@@ -94,7 +94,7 @@ def assumptions(source: Source) -> list[tuple[str, str]]:
         ),
         "Gate rule": answer.gate_rule(summary).capitalize(),
         "Forecaster": ", ".join(forecasters) or "None",
-        "Foresight": "Yes, where marked" if seers else "None: bids used only what was published",
+        "Foresight": "Yes, where marked" if with_foresight else "None: bids used only what was published",
         "Battery": _batteries(source),
         "Times and money": f"{store.calendar.timezone}; {source.currency}",
     }

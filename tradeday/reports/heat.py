@@ -14,7 +14,7 @@ from tradeday.reports.charts import (
     RISING,
     WARMING,
     Card,
-    Figure,
+    PlotlyFigure,
     chart,
     day_axis,
     edge_ticks,
@@ -39,8 +39,8 @@ def dispatch_card(source: Source) -> Card | None:
     by_unit = defaultdict(list)
     for unit, *row in source.store.rows(query.format(",".join("?" * len(names))), names):
         by_unit[unit].append(row)
-    figures: dict[tuple[str, ...], Figure] = {}
-    price_maps: dict[tuple[str, str], Figure] = {}
+    figures: dict[tuple[str, ...], PlotlyFigure] = {}
+    price_maps: dict[tuple[str, str], PlotlyFigure] = {}
     for name, units in owners.items():
         rows = [np.array(by_unit[unit.resource.name], dtype=float) for unit in units]
         output_mw = np.sum([grid.of(one[:, 0], one[:, 1]) for one in rows], axis=0)
@@ -66,7 +66,7 @@ def _full_mwh(units: list[StoredUnit]) -> float:
     return sum(unit.resource.storage.soc_max_mwh for unit in units if unit.resource.storage)
 
 
-def _price_map(source: Source, grid: "_Grid", market: str, node: str) -> Figure:
+def _price_map(source: Source, grid: "_Grid", market: str, node: str) -> PlotlyFigure:
     query = f"SELECT {grid.cell}, avg(lmp) FROM prices WHERE market = ? AND node = ? GROUP BY 1"
     rows = np.array(source.store.rows(query, [market, node]), dtype=float)
     low, high = np.nanpercentile(rows[:, 1], [1, 99]).tolist()
@@ -97,7 +97,7 @@ class _Grid:
         means: Floats = np.divide(sums, counts, out=np.full(size, np.nan), where=counts > 0)
         return means.reshape(len(self._days), -1)
 
-    def figure(self, values: Floats, unit: str, scale: Any, **limits: float) -> Figure:
+    def figure(self, values: Floats, unit: str, scale: Any, **limits: float) -> PlotlyFigure:
         # Sixteen bits of a number are more than a colour shows, and the rest would only swell the file.
         fraction, exponent = np.frexp(values)
         values = np.ldexp(np.round(fraction * 2**16) / 2**16, exponent)

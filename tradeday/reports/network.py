@@ -15,7 +15,7 @@ from tradeday.reports.charts import (
     DIVERGING,
     WARMING,
     Card,
-    Figure,
+    PlotlyFigure,
     chart,
     heat_map,
     layer_color,
@@ -27,7 +27,7 @@ from tradeday.reports.charts import (
 from tradeday.reports.source import Source
 from tradeday.wording import words
 
-Figures = dict[tuple[str, ...], Figure]
+Figures = dict[tuple[str, ...], PlotlyFigure]
 _MOST_ROWS, _MOST_COLUMNS = 40, 400
 _PRICE_PARTS = {"lmp": "Price", "congestion": "Congestion part", "loss": "Loss part", "voltage": "Voltage part"}
 # Pale until a line is nearly full, so that congestion stands out.
@@ -150,7 +150,9 @@ def _top(table: pd.DataFrame, score: pd.Series) -> pd.DataFrame:
     return table[table.index.isin(score.nlargest(_MOST_ROWS).index)]
 
 
-def _map(source: Source, table: pd.DataFrame, noun: str, unit: str, scale: Any, of: int = 0, **limits: float) -> Figure:
+def _map(
+    source: Source, table: pd.DataFrame, noun: str, unit: str, scale: Any, of: int = 0, **limits: float
+) -> PlotlyFigure:
     labels, axis = time_axis(source.store.calendar, table.columns.tolist(), cells=True)
     names = [f"{noun} {words.plain(re.sub(r'^(feeder )?(bus|line) ', '', name))}" for name in table.index]
     step_min = (table.columns[1] - table.columns[0]) // 60

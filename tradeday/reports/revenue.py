@@ -11,7 +11,7 @@ from sim.results.periods import product_of as product_key
 from tradeday.reports.charts import (
     INK,
     Card,
-    Figure,
+    PlotlyFigure,
     chart,
     color,
     day_axis,
@@ -34,8 +34,8 @@ def revenue_cards(source: Source) -> list[Card]:
     )
     rows = rows.assign(market=rows["market"].map(source.market))
     fine, coarse = _Periods(source, rows, by_month=False), _Periods(source, rows, by_month=True)
-    cumulative: dict[tuple[str, ...], Figure] = {}
-    bars: dict[tuple[str, ...], Figure] = {}
+    cumulative: dict[tuple[str, ...], PlotlyFigure] = {}
+    bars: dict[tuple[str, ...], PlotlyFigure] = {}
     for name in source.charted:
         own = rows[rows["resource"] == name]
         for split in ("market", "product"):
@@ -61,7 +61,7 @@ def revenue_cards(source: Source) -> list[Card]:
     ]
     rivals = {kind: names for kind, names in source.peers.items() if len(names) > 1}
     if rivals:
-        lines: dict[tuple[str, ...], Figure]
+        lines: dict[tuple[str, ...], PlotlyFigure]
         lines = {(kind,): _side_by_side(source, fine, rows, names) for kind, names in rivals.items()}
         cards.insert(0, Card("side_by_side", "Cumulative net revenue, side by side", "", lines, ("Kind",), wide=True))
     return cards
@@ -121,7 +121,7 @@ def _money_axis(source: Source) -> dict[str, Any]:
     return titled(words.plain(source.currency), hoverformat=",.0f", rangemode="tozero")
 
 
-def _cumulative(source: Source, periods: _Periods, totals: pd.DataFrame, shades: dict[str, str]) -> Figure:
+def _cumulative(source: Source, periods: _Periods, totals: pd.DataFrame, shades: dict[str, str]) -> PlotlyFigure:
     running = totals.cumsum()
     traces = [line(words.plain(name), periods.labels, rounded(running[name]), shade) for name, shade in shades.items()]
     if len(shades) != 1:
@@ -129,7 +129,7 @@ def _cumulative(source: Source, periods: _Periods, totals: pd.DataFrame, shades:
     return chart(traces, periods.axis, _money_axis(source))
 
 
-def _bars(source: Source, periods: _Periods, totals: pd.DataFrame, shades: dict[str, str]) -> Figure:
+def _bars(source: Source, periods: _Periods, totals: pd.DataFrame, shades: dict[str, str]) -> PlotlyFigure:
     traces: list[dict[str, Any]] = [
         {"type": "bar", "name": words.plain(name), "y": rounded(totals[name]), "marker": {"color": shade}}
         for name, shade in shades.items()
@@ -146,7 +146,7 @@ def _bars(source: Source, periods: _Periods, totals: pd.DataFrame, shades: dict[
     return chart(placed, periods.axis, _money_axis(source), barmode="relative", bargap=0.25)
 
 
-def _side_by_side(source: Source, periods: _Periods, rows: pd.DataFrame, names: list[str]) -> Figure:
+def _side_by_side(source: Source, periods: _Periods, rows: pd.DataFrame, names: list[str]) -> PlotlyFigure:
     running = periods.totals(rows, "resource").reindex(columns=names, fill_value=0.0).cumsum()
     traces = [
         line(

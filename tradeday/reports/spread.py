@@ -8,7 +8,7 @@ import numpy as np
 
 from markets.arrays import Floats
 from sim.results.confidence import Interval, mean_interval
-from tradeday.reports.charts import GRID, Card, Figure, chart, rounded, titled
+from tradeday.reports.charts import GRID, Card, PlotlyFigure, chart, rounded, titled
 from tradeday.reports.source import Source
 from tradeday.wording import words
 
@@ -20,11 +20,13 @@ def spread_card(source: Source) -> Card:
     note = "Each dot is a trade day, after wear, fuel and its change in charge; click one to explore it."
     note += " The box holds the middle half."
     note = " ".join([note, *filter(None, dict.fromkeys(source.kind(name).profit_note for name in source.subjects))])
-    boxes: dict[tuple[str, ...], Figure] = {(kind,): _boxes(source, names) for kind, names in source.peers.items()}
+    boxes: dict[tuple[str, ...], PlotlyFigure] = {
+        (kind,): _boxes(source, names) for kind, names in source.peers.items()
+    }
     return Card("daily_profit", "Daily profit", note, boxes, ("Kind",), wide=True)
 
 
-def _boxes(source: Source, names: list[str]) -> Figure:
+def _boxes(source: Source, names: list[str]) -> PlotlyFigure:
     days = [str(day) for day in source.store.days]
     traces = [
         {

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from tradeday.reports import headline, spread
-from tradeday.reports.charts import PALETTE, Card, Figure, chart, color, day_axis, line, rounded, titled
+from tradeday.reports.charts import PALETTE, Card, PlotlyFigure, chart, color, day_axis, line, rounded, titled
 from tradeday.reports.page import packed_cards, render
 from tradeday.reports.sweep_caveats import sweep_caveats
 from tradeday.reports.sweep_table import (
@@ -78,7 +78,7 @@ class Comparison:
 
 def sweep_cards(comparison: Comparison) -> list[Card]:
     resources = comparison.resources[:_MOST_RESOURCES]
-    against: dict[tuple[str, ...], Figure] = {
+    against: dict[tuple[str, ...], PlotlyFigure] = {
         (name, label, comparison.short[key]): _against(comparison, rows, key, measure)
         for name in resources
         for rows in [comparison.of(name)]
@@ -87,7 +87,7 @@ def sweep_cards(comparison: Comparison) -> list[Card]:
         if any(is_number(row[measure]) for row in rows)
         for key in comparison.axes
     }
-    running: dict[tuple[str, ...], Figure] = {
+    running: dict[tuple[str, ...], PlotlyFigure] = {
         (name,): _cumulative(comparison, comparison.of(name))
         for name in resources
         if any(row["days"] > 1 for row in comparison.of(name))
@@ -155,7 +155,7 @@ def _answer(comparison: Comparison) -> list[Tile]:
     ]
 
 
-def _against(comparison: Comparison, rows: list[Row], key: str, measure: str) -> Figure:
+def _against(comparison: Comparison, rows: list[Row], key: str, measure: str) -> PlotlyFigure:
     """A line, or a set of bars, for each combination of the other keys. Too many of them become dots."""
     label, form = comparison.measures[measure]
     others = [other for other in comparison.keys if other != key]
@@ -166,13 +166,13 @@ def _against(comparison: Comparison, rows: list[Row], key: str, measure: str) ->
     crowded = len(groups) > _MOST_LINES
     traces = []
     for index, (name, group) in enumerate({"": rows}.items() if crowded else groups.items()):
-        seers = all(row["foresight"] for row in group)
+        with_foresight = all(row["foresight"] for row in group)
         if crowded or key == comparison.color_key:
-            shade, look = _grey(index, 1 if crowded else len(groups)), "dot" if seers else "solid"
+            shade, look = _grey(index, 1 if crowded else len(groups)), "dot" if with_foresight else "solid"
         else:
             shade, look = comparison.shade(group[0]), comparison.dash(group[0], others)
         trace = {
-            "name": words.plain(name) + (" (foresight)" if seers else ""),
+            "name": words.plain(name) + (" (foresight)" if with_foresight else ""),
             "x": [row[key] if numeric else words.plain(value_text(row[key])) for row in group],
             "y": [row[measure] for row in group],
             "customdata": [_case_name(comparison, row) for row in group],
@@ -204,7 +204,7 @@ def _grey(index: int, count: int) -> str:
     return f"hsl(215, 18%, {25 + 50 * index // max(count - 1, 1)}%)"
 
 
-def _cumulative(comparison: Comparison, rows: list[Row]) -> Figure:
+def _cumulative(comparison: Comparison, rows: list[Row]) -> PlotlyFigure:
     ranked = sorted(rows, key=lambda row: -row["adjusted_profit"])
     picks = dict.fromkeys(np.linspace(0, len(ranked) - 1, _MOST_LINES).round().astype(int).tolist())
     traces = [

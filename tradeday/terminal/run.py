@@ -70,12 +70,12 @@ def period(summary: dict[str, Any]) -> str:
 
 def caveats(summary: dict[str, Any]) -> list[str]:
     """What must be read beside a run's figures, wherever they are shown."""
-    seers = [name for name, figures in summary["resources"].items() if figures.get("foresight")]
+    with_foresight = [name for name, figures in summary["resources"].items() if figures.get("foresight")]
     filled, skipped = summary.get("filled_intervals") or 0, len(summary.get("skipped_days", ()))
     lines = {
         "The run is unfinished; these figures cover its stored days.": not summary["complete"],
         "Synthetic prices: these figures say nothing about a real market.": summary["synthetic_prices"],
-        f"Perfect foresight ({', '.join(seers)}): no real bidder could earn this.": seers,
+        f"Perfect foresight ({', '.join(with_foresight)}): no real bidder could earn this.": with_foresight,
         f"{filled} missing price{' was' if filled == 1 else 's were'} filled in.": filled,
         f"{words.counted(skipped, 'day')} with gaps {'was' if skipped == 1 else 'were'} left out.": skipped,
     }

@@ -23,8 +23,8 @@ def site_figures(summary: Figures) -> dict[str, Figures]:
     """Each site as if it were a resource."""
     sites = {}
     for name, site in (summary.get("sites") or {}).items():
-        seer = any(summary["resources"][part].get("foresight") for part in site["parts"])
+        foresight = any(summary["resources"][part].get("foresight") for part in site["parts"])
         adjusted = site["net_revenue"] + site.get("stored_energy_value", 0.0)
         label = f"{name} (site)" if name in summary["resources"] else name
-        sites[label] = {"kind": SITE, "foresight": seer, "adjusted_revenue": adjusted, **site}
+        sites[label] = {"kind": SITE, "foresight": foresight, "adjusted_revenue": adjusted, **site}
     return sites

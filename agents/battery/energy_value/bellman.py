@@ -1,6 +1,6 @@
-"""The inner loop of the dynamic programme: one stage's trades, merged with the value of the store after it.
+"""The Bellman step of the dynamic programme: one stage's trades, merged with the value of the store after it.
 
-Rows are put in order by Batcher's odd-even merger, a fixed list of comparisons. Since the list does not depend on the
+Rows are put in order by Batcher's odd-even merge, a fixed list of comparisons. Since the list does not depend on the
 numbers, the processor runs it on many scenarios at once.
 """
 
@@ -106,7 +106,7 @@ def merge_stage(
             place, from_empty = by_slope[min(max(most + cell, 0), size - 1)], cells - 1 - cell
             for s in range(count):
                 slopes[row, cell, s] = merged[place, s]
-            # The merger lets an empty store buy first and then sell into a spike. If the spike comes first, only
+            # Merging slopes lets an empty store buy first and then sell into a spike. If the spike comes first, only
             # energy already there can take it; and a dip can be taken only by room already there.
             if bad_order and cell < buys:
                 for s in range(count):

@@ -28,12 +28,14 @@ def closing_value(view: View, forecaster: Forecaster, programme: Programme) -> f
     today = [stage for start_s, stage in by_start.items() if start_s < day.end_s]
     tomorrow = [stage for start_s, stage in by_start.items() if start_s >= day.end_s]
     worth = programme.merge_each(reversed(tomorrow), programme.final(paths).slopes[0].repeat(count, axis=1))
-    # Run forwards, the same merger gives what each further cell at midnight costs. Some are out of reach.
+    # Run forwards, the same Bellman step gives what each further cell at midnight costs. Some are out of reach.
     held = (np.arange(programme.cells) + 0.5) * programme.cell_mwh < view.project().soc_mwh - storage.soc_min_mwh
     costs = programme.merge_each(today, np.where(held, -np.inf, np.inf)[:, None].repeat(count, axis=1))
     # Energy kept overnight is a bet on the next day's level, so it must promise more than that level's uncertainty.
-    doubt = paths.once(("doubt", day.count), lambda: (prices[day.count :].mean(0) - prices[: day.count].mean(0)).std())
-    return best_limit(costs.T.ravel(), worth[::-1].T.ravel() - doubt)
+    level_std = paths.once(
+        ("level_std", day.count), lambda: (prices[day.count :].mean(0) - prices[: day.count].mean(0)).std()
+    )
+    return best_limit(costs.T.ravel(), worth[::-1].T.ravel() - level_std)
 
 
 def best_limit(costs: Floats, worth: Floats) -> float | None:

@@ -1,8 +1,8 @@
 """What stored energy is worth when prices are uncertain: a dynamic programme over state of charge.
 
 The value of the store is concave, so it is held as its slopes over equal cells. An hour's trades are also a set
-of slopes, one for each cell that can be bought or sold, and the best use of both is their merger in order.
-One merger therefore solves an hour for every state of charge. Scenarios are mixed between hours,
+of slopes, one for each cell that can be bought or sold, and the best use of both is to merge them in order.
+That Bellman step therefore solves an hour for every state of charge. Scenarios are mixed between hours,
 so the programme never counts on knowing a later hour's prices.
 """
 
@@ -218,5 +218,5 @@ class Programme:
         cells = (
             max(output_mw / storage.discharge_efficiency, output_mw * storage.charge_efficiency) * hours / self.cell_mwh
         )
-        # A store that fills within minutes gains little from each further cell, and the merger grows.
+        # A store that fills within minutes gains little from each further cell, and the Bellman step grows.
         return round(min(max(cells, -4 * self.cells), 4 * self.cells))

@@ -11,7 +11,7 @@ from agents.battery.strategies.daily import Plans, real_time_market
 from agents.battery.strategies.robust_plan import (
     RECEIVED,
     REGULATION,
-    Terms,
+    RobustDayRules,
     daily_budget_mwh,
     regulation_sold,
     schedule_day,
@@ -90,7 +90,7 @@ class Robust:
         schedule = schedule_day(
             resource,
             worst,
-            Terms(day.step_h, 1, rules, reserve_h, self.one_direction),
+            RobustDayRules(day.step_h, 1, rules, reserve_h, self.one_direction),
             opening,
             view.storage.initial_soc_mwh,
             self._budget_mwh(view, day),

@@ -26,7 +26,7 @@ Prices = Mapping[str, Floats]
 
 
 @dataclass(frozen=True, slots=True)
-class Terms:
+class RobustDayRules:
     """How the day is cut up, and what a regulation award commits the battery to."""
 
     step_h: float
@@ -40,7 +40,7 @@ class Terms:
 
 
 @dataclass(frozen=True, slots=True)
-class Schedule:
+class RobustSchedule:
     # [product, step]
     mw: Floats
     soc_mwh: Floats
@@ -82,13 +82,13 @@ def regulation_sold(resource: Resource, rules: Rules) -> dict[str, str]:
 def schedule_day(
     resource: Resource,
     prices: Prices,
-    terms: Terms,
+    terms: RobustDayRules,
     opening: Telemetry,
     closing_mwh: float,
     budget_mwh: float,
     available: Floats,
     solver: SolverOptions,
-) -> Schedule:
+) -> RobustSchedule:
     """The most profitable schedule at `prices`, which have one value per step."""
     model, hours = Model(solver, maximize=True), terms.step_h
     sold = ENERGY, *regulation_sold(resource, terms.rules).values()
@@ -113,14 +113,14 @@ def schedule_day(
     volumes = {name: np.zeros(len(available)) for name in RECEIVED}
     volumes |= {name: per_mw * solution[mw] for name, (per_mw, mw) in traded.items()}
     wear_cost = battery.storage.wear_cost_per_mwh * hours * float(solution[battery.gross_discharge].sum())
-    return Schedule(limits.schedule_mw(solution), solution[battery.soc], volumes, wear_cost, solution.proven)
+    return RobustSchedule(limits.schedule_mw(solution), solution[battery.soc], volumes, wear_cost, solution.proven)
 
 
 # By price name: the volume per MW, and the variable that holds the MW in each step.
 _Traded = dict[str, tuple[float, Ints]]
 
 
-def _add_energy(limits: ResourceBlock, terms: Terms) -> _Traded:
+def _add_energy(limits: ResourceBlock, terms: RobustDayRules) -> _Traded:
     """A block sells or buys, never both: a buying price below the selling price is no free lunch."""
     model, resource, blocks = limits.model, limits.resource, len(limits.step_h) // terms.steps_per_block
     registered = ENERGY in resource.products
@@ -132,7 +132,7 @@ def _add_energy(limits: ResourceBlock, terms: Terms) -> _Traded:
     return {"sell": (terms.step_h, sell), "buy": (terms.step_h, buy)}
 
 
-def _add_regulation(limits: ResourceBlock, terms: Terms) -> _Traded:
+def _add_regulation(limits: ResourceBlock, terms: RobustDayRules) -> _Traded:
     model, resource = limits.model, limits.resource
     traded: _Traded = {}
     sides = (

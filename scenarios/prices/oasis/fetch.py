@@ -20,7 +20,7 @@ from scenarios.prices.oasis.client import Client, TooSlowError
 from scenarios.prices.oasis.xml import NO_DATA, OasisError
 from scenarios.prices.price_set import PriceSet
 from scenarios.prices.quality import describe, runs_of
-from scenarios.prices.read import NoPricesError, Reading
+from scenarios.prices.read import NoPricesError, PriceReader
 from scenarios.schema.prices import PricesSpec
 from scenarios.tables.sources import sources, sources_in
 
@@ -93,7 +93,7 @@ class Download:
     def prices(self, wanted: Sequence[Report], node: str, region: str | None) -> PriceSet:
         whole = wanted[0].window
         self._total_s = len(wanted) * (whole.end_s - whole.start_s)
-        reading, notes, has_energy = Reading(PricesSpec(region=region, duplicates="last"), [node]), [], False
+        reading, notes, has_energy = PriceReader(PricesSpec(region=region, duplicates="last"), [node]), [], False
         for report in wanted:
             got = self._complete(report)
             has_energy |= report.column == "lmp" and bool(got.any())
@@ -231,7 +231,7 @@ def _with_starts(report: Report, body: bytes) -> tuple[bytes, Ints]:
 
 def _starts_by_place(report: Report, body: bytes) -> dict[str, Ints]:
     """By node or region, the intervals for which a reply holds the report's price."""
-    reading = Reading(PricesSpec(duplicates="last"))
+    reading = PriceReader(PricesSpec(duplicates="last"))
     for source in sources_in("the reply", body):
         reading.add_source(source)
     try:

@@ -15,7 +15,7 @@ from scenarios.schema.chp import ChpSpec
 from scenarios.schema.scenario import Scenario
 from scenarios.series.site import SeriesGrid, repeat_days
 from sim.assets.bidder import make_agent
-from sim.assets.chp.plant import Actuals, ChpPlant
+from sim.assets.chp.plant import ChpActuals, ChpPlant
 from sim.assets.chp.site_log import DEMANDS, MEMORY_DAYS, SPARE_DAYS, SiteLog
 from sim.assets.placing import about_key, outages, place
 from sim.loop.run_setup import Asset, RunSetup, Venue
@@ -77,7 +77,7 @@ def _first_gates_s(setup: RunSetup, venue: Venue) -> dict[int, int]:
 
 def _series(
     setup: RunSetup, name: str, spec: ChpSpec, grid: SeriesGrid, first_gates_s: dict[int, int]
-) -> tuple[Actuals, SiteLog, list[str]]:
+) -> tuple[ChpActuals, SiteLog, list[str]]:
     """What happens, what the agent is told of it, and in words whatever of that nobody could have known."""
     window, share = grid.window, spec.demand_forecast_error
 
@@ -106,7 +106,7 @@ def _series(
     with about_key(f"chp.{name}.{FUEL_PRICE}"):
         fuel_price = grid.price(spec.fuel_price_per_mmbtu, FUEL_PRICE)
     log = SiteLog(Site(spec.chp(), forecast[0], forecast[1]), setup.calendar, metered, fuel_price, first_gates_s)
-    return Actuals(actual[0], actual[1], whole(fuel_price)), log, foreseen
+    return ChpActuals(actual[0], actual[1], whole(fuel_price)), log, foreseen
 
 
 def _on_trade_days(grid: SeriesGrid, profile: Profile) -> list[Floats]:
@@ -120,7 +120,7 @@ def _is_copy(grid: SeriesGrid, forecast: Profile, actual: Profile) -> bool:
     return bool(moves and np.allclose(told_mw, real_mw, rtol=1e-3, atol=0.0))
 
 
-def _averaged(grid: SeriesGrid, actuals: Actuals, step_s: int) -> list[str]:
+def _averaged(grid: SeriesGrid, actuals: ChpActuals, step_s: int) -> list[str]:
     """The plant is run at the last market's step, so a peak within one of its intervals is not seen."""
     notes = []
     for key in DEMANDS:

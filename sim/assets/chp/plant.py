@@ -37,7 +37,7 @@ _SETTLED_BY_S = 1800
 
 
 @dataclass(frozen=True, slots=True)
-class Actuals:
+class ChpActuals:
     """What will really happen at the site. Never hand it to a strategy."""
 
     steam_demand_mw: Profile
@@ -60,7 +60,7 @@ class ChpPlant(Plant):
     def __init__(
         self,
         log: SiteLog,
-        actuals: Actuals,
+        actuals: ChpActuals,
         outages: tuple[Outage, ...],
         calendar: Calendar,
         rules: Rules,

@@ -13,7 +13,7 @@ from markets.arrays import Floats
 from markets.calendar import DAY_S, HOUR_S, MINUTE_S, Window
 from markets.dso.accounts import DSO
 from markets.dso.feeder import Feeder, listed
-from markets.dso.flow import Grid
+from markets.dso.flow import FeederArrays
 from markets.dso.house import Customer, DsoHouse
 from markets.errors import InputError
 from markets.resources import Resource
@@ -51,7 +51,14 @@ def add_dso(setup: RunSetup, scenario: Scenario) -> None:
         if (starts_s := setup.filled.get((theirs.name, node, "lmp"))) is not None
     }
     house = DsoHouse(
-        Grid(feeder), tuple(follows), _price_reader(setup, follows, node), customers, terms, rules, setup.solver, filled
+        FeederArrays(feeder),
+        tuple(follows),
+        _price_reader(setup, follows, node),
+        customers,
+        terms,
+        rules,
+        setup.solver,
+        filled,
     )
     venue = Venue("feeder", house, tuple(follows), rules, feeder.names)
     setup.venues.append(venue)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from agents.fleet.agent import FleetAgent, GateSettings, Member, Settings
-from agents.fleet.outlook import Beliefs, Believed, FullInformation, Outlook, Sites
+from agents.fleet.outlook import Beliefs, Believed, FullInformation, Sites, SystemOutlook
 from agents.fleet.trial import Trial
 from markets.errors import InputError
 from markets.iso.house import IsoHouse
@@ -74,7 +74,7 @@ def _trials(setup: RunSetup, spec: FleetSpec) -> int:
     return _TRIALS if commits or house.system.dc_lines or house.options.mitigation else 0
 
 
-def _trial(setup: RunSetup, outlook: Outlook) -> Trial:
+def _trial(setup: RunSetup, outlook: SystemOutlook) -> Trial:
     house, venue = _house(setup), setup.venues[0]
     if not isinstance(outlook, Beliefs):
         return Trial(house.system, lambda: house.operator, own=False)
@@ -92,7 +92,7 @@ def _sites(setup: RunSetup, nodes: list[str], assets: list[Asset]) -> Sites:
     )
 
 
-def _outlook(setup: RunSetup, spec: FleetSpec, sites: Sites, private_error: float) -> Outlook:
+def _outlook(setup: RunSetup, spec: FleetSpec, sites: Sites, private_error: float) -> SystemOutlook:
     if spec.full_information:
         setup.notes.append(FULL_INFORMATION)
         return FullInformation(_house(setup).outturn.system, sites, _house(setup).outturn)

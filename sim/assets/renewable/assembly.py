@@ -12,7 +12,7 @@ from scenarios.schema.scenario import Scenario
 from sim.assets.bidder import make_agent
 from sim.assets.placing import about_key, all_outages, place
 from sim.assets.renewable.plant import RenewablePlant
-from sim.assets.renewable.weather import Series, Weather
+from sim.assets.renewable.weather import OutputSeries, Weather
 from sim.loop.run_setup import Asset, RunSetup
 
 STRATEGIES = {"expected-output": "agents.renewable.bidder:ExpectedOutput"}
@@ -51,14 +51,14 @@ def _weather(setup: RunSetup, scenario: Scenario, kind: str, name: str, spec: Re
     reader = OutputReader(kind, spec, calendar, setup.days)
     if spec.file is None:
         grid, shares = synthetic_shares(kind, calendar, first - HISTORY_DAYS * ONE_DAY, setup.days[-1], scenario.seed)
-        actual = Series(grid, shares * spec.power_mw)
+        actual = OutputSeries(grid, shares * spec.power_mw)
         reader.notes.append("Its output is synthetic, and says nothing about a real plant.")
     else:
         fill = (spec.gaps or scenario.prices.gaps) == "fill"
-        actual = Series(*reader.read(spec.file, spec.column, None if setup.unplayed else fill))
+        actual = OutputSeries(*reader.read(spec.file, spec.column, None if setup.unplayed else fill))
     issued, foresees = None, False
     if (spec.forecast_file or spec.forecast_column) and (path := spec.forecast_file or spec.file):
-        issued = Series(*reader.read(path, spec.forecast_column, None))
+        issued = OutputSeries(*reader.read(path, spec.forecast_column, None))
         traded = actual.grid.starts >= calendar.instant(first)
         if absent := int(np.isnan(issued.over(actual.grid)[traded & np.isfinite(actual.mw)]).sum()):
             reader.notes.append(f"The forecast lacks {absent:,} intervals, in which the last days' mean stands in.")
@@ -77,7 +77,7 @@ def _weather(setup: RunSetup, scenario: Scenario, kind: str, name: str, spec: Re
     return weather, foresees
 
 
-def _is_outcome(issued: Series, actual: Series, from_s: int) -> bool:
+def _is_outcome(issued: OutputSeries, actual: OutputSeries, from_s: int) -> bool:
     """Compared on the longer of their steps, as the output's own hourly means are no forecast either."""
     grid = max(actual.grid, issued.grid, key=lambda grid: grid.step_s)
     actual_mw, issued_mw = (series.over(grid)[grid.starts >= from_s] for series in (actual, issued))

@@ -20,7 +20,7 @@ _DAWN = 0.1
 
 
 @dataclass(frozen=True, slots=True)
-class Series:
+class OutputSeries:
     """MW on a grid whose step divides a day. NaN where nothing is known."""
 
     grid: Window
@@ -33,11 +33,11 @@ class Series:
 class Weather:
     """It holds the future, so no view leads here. A forecast reads only intervals that have ended."""
 
-    def __init__(self, kind: str, actual: Series, issued: Series | None, calendar: Calendar) -> None:
+    def __init__(self, kind: str, actual: OutputSeries, issued: OutputSeries | None, calendar: Calendar) -> None:
         self.kind, self.actual, self._issued, self._calendar = kind, actual, issued, calendar
         # A file may repeat an hour's mean on finer rows.
         self._rows = reading_grid(actual.mw, actual.grid)
-        self._usual: tuple[int, Series] | None = None
+        self._usual: tuple[int, OutputSeries] | None = None
 
     def known_until_s(self, now_s: int) -> int:
         """The end of the last whole reading. One that has only begun is a mean over time still to come."""
@@ -60,7 +60,7 @@ class Weather:
     def has_history(self, now_s: int) -> bool:
         return bool(self._usual_output(now_s).mw.any())
 
-    def _usual_output(self, now_s: int) -> Series:
+    def _usual_output(self, now_s: int) -> OutputSeries:
         """From yesterday on: the user's forecast as far as tomorrow, and else the mean of the last whole days."""
         today, step_s = self._calendar.day_of(now_s), self.actual.grid.step_s
         midnight_s = self._calendar.instant(today)
@@ -76,5 +76,5 @@ class Weather:
                 issued_mw = self._issued.over(grid)
                 known = np.isfinite(issued_mw) & (grid.starts < self._calendar.instant(today + 2 * ONE_DAY))
                 mw = np.where(known, issued_mw, mw)
-            self._usual = midnight_s, Series(grid, mw)
+            self._usual = midnight_s, OutputSeries(grid, mw)
         return self._usual[1]

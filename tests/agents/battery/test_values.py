@@ -73,7 +73,7 @@ def test_the_choice_to_wait_is_worth_more_than_the_mean_price():
 
 
 def test_a_later_hour_is_not_known_in_advance():
-    # A seer would take 100 in both scenarios. Here 0 leaves the next hour's mean, 50.
+    # Perfect foresight would take 100 in both scenarios. Here 0 leaves the next hour's mean, 50.
     assert marginal(*solve(Storage(1e-9, 1, 1), [[0, 100], [100, 0]]), 0.5) == pytest.approx([75])
 
 

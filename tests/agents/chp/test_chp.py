@@ -17,7 +17,7 @@ from tests.support import DAY, Script, cli, price_frame
 from tradeday import Bid, InputError
 
 BOTH = pytest.mark.parametrize("solve", [run_chp, value_chp])
-SEER = {"forecaster": "perfect"}
+PERFECT = {"forecaster": "perfect"}
 
 
 def first_bid(run):
@@ -82,7 +82,7 @@ def test_a_unit_whose_least_steam_has_nowhere_to_go_stops(solve):
 
 @BOTH
 def test_the_boiler_takes_over_when_power_is_cheap(solve):
-    keys = {"boiler_mw": 1, "import_mw": 1, "boiler_efficiency": 0.8, **SEER}
+    keys = {"boiler_mw": 1, "import_mw": 1, "boiler_efficiency": 0.8, **PERFECT}
     result = figures(solve(price_frame(IFM=5), **keys))
     assert result["boiler_steam_mwh"] == approx(24 * 0.6)
     assert result["net_operating_cost"] == approx(24 * (0.6 / 0.8 * 10 + 0.4 * 5))
@@ -91,7 +91,7 @@ def test_the_boiler_takes_over_when_power_is_cheap(solve):
 @BOTH
 def test_minimum_run_time_holds_across_windows_and_a_start_is_charged_once(solve):
     prices = price_frame(days=2, IFM=hourly(0, h23=500) + hourly(1, h0=2, h1=2, h2=2))
-    keys = {"min_up_h": 4, "start_cost": 30, **MERCHANT, **SEER}
+    keys = {"min_up_h": 4, "start_cost": 30, **MERCHANT, **PERFECT}
     result = solve(prices, **keys)
     assert series(result)["metered_mw"].tolist() == approx(hourly(0, h23=1) + hourly(0, h0=0.25, h1=0.25, h2=0.25))
     assert figures(result)["starts"] == 1
@@ -100,7 +100,7 @@ def test_minimum_run_time_holds_across_windows_and_a_start_is_charged_once(solve
 
 def test_minimum_run_time_holds_when_the_agent_sees_one_hour_at_a_time():
     prices = price_frame(RTD=lambda starts: np.where(starts.hour == 5, 500, 0))
-    run = run_chp(prices, min_up_h=3, options={"horizon_h": 1}, **MERCHANT, **SEER)
+    run = run_chp(prices, min_up_h=3, options={"horizon_h": 1}, **MERCHANT, **PERFECT)
     by_hour = series(run).groupby(lambda start: start.hour)
     assert by_hour["metered_mw"].mean().tolist() == approx(hourly(0, h5=1, h6=0.25, h7=0.25))
     assert figures(run)["imbalance_mwh"] == approx(0, abs=1e-6)
@@ -109,7 +109,7 @@ def test_minimum_run_time_holds_when_the_agent_sees_one_hour_at_a_time():
 @BOTH
 @pytest.mark.parametrize(("min_down_h", "between_mw"), [(2, 0), (3, 0.25)])
 def test_minimum_down_time_bridges_a_short_dip(solve, min_down_h, between_mw):
-    result = solve(price_frame(IFM=hourly(0, h5=500, h8=500)), min_down_h=min_down_h, **MERCHANT, **SEER)
+    result = solve(price_frame(IFM=hourly(0, h5=500, h8=500)), min_down_h=min_down_h, **MERCHANT, **PERFECT)
     assert series(result)["metered_mw"].tolist() == approx(hourly(0, h5=1, h6=between_mw, h7=between_mw, h8=1))
 
 
@@ -120,7 +120,7 @@ def test_minimum_down_time_bridges_a_short_dip(solve, min_down_h, between_mw):
 )
 def test_each_mode_sells_the_reserves_that_it_can_deliver(solve, keys, mode, revenue):
     prices = price_frame(IFM={"lmp": 0, "reg_up": 10, "spin": 9, "non_spin": 2})
-    result = solve(prices, products="energy,reg_up,spin,non_spin", ramp_mw_per_min=0.03, **keys, **MERCHANT, **SEER)
+    result = solve(prices, products="energy,reg_up,spin,non_spin", ramp_mw_per_min=0.03, **keys, **MERCHANT, **PERFECT)
     assert set(series(result)["mode"]) == {mode}
     assert figures(result)["profit"] == approx(revenue - 24 * 0.5 * mode)
 
@@ -148,7 +148,7 @@ def test_a_unit_whose_power_is_tied_to_its_steam_is_paid_for_no_regulation(produ
 @BOTH
 def test_flexible_demand_moves_to_cheap_hours_and_keeps_its_daily_total(solve):
     prices = price_frame(IFM=hourly(30, h3=200, h4=200))
-    delivered_mw = series(solve(prices, power_flexibility=0.25, **SEER))["power_delivered_mw"]
+    delivered_mw = series(solve(prices, power_flexibility=0.25, **PERFECT))["power_delivered_mw"]
     assert delivered_mw.iloc[3:5].tolist() == approx([0.3, 0.3])
     assert delivered_mw.sum() == approx(24 * 0.4)
 

@@ -9,7 +9,7 @@ from pytest import approx
 
 import tradeday
 from markets.dso.ac_flow import AcFlow
-from markets.dso.flow import Grid
+from markets.dso.flow import FeederArrays
 from tests.dso_support import by_bus, by_resource, chain, clear
 
 FEEDERS = Path(__file__).parents[3].parent / "shared" / "cases" / "feeders"
@@ -89,7 +89,7 @@ def test_a_collapse_is_named():
 
 
 def test_slopes_are_those_of_the_power_flow():
-    grid = Grid(
+    grid = FeederArrays(
         tradeday.read_feeder(
             chain(
                 {"r_ohm": 0.02, "x_ohm": 0.03, "ratio": 1.03},

@@ -186,7 +186,7 @@ def test_a_failed_search_for_directions_is_counted(monkeypatch):
     def fail(model):
         raise SolveError("scip ended not solved")
 
-    monkeypatch.setattr("markets.iso.auction_model.AuctionModel._exact", fail)
+    monkeypatch.setattr("markets.iso.auction_model.IsoAuctionModel._exact", fail)
     assert play(burning_market()).summary["system"]["failed_solves"] == 1
 
 

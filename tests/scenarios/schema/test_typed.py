@@ -8,7 +8,7 @@ import tradeday
 from markets.calendar import Calendar
 from scenarios.inputs import expand
 from scenarios.options.building import backtest_scenario
-from scenarios.schema.unit_checks import unit_doubts
+from scenarios.schema.unit_checks import unit_warnings
 from tests.support import cli, price_frame
 
 SIZE = {"power_mw": 100, "energy_mwh": 400}
@@ -67,13 +67,13 @@ def test_settings_that_size_a_battery_still_add_one():
     ],
 )
 def test_a_value_that_is_surely_in_the_wrong_unit_is_named(keys, words):
-    (doubt,) = unit_doubts(backtest_scenario([], {"battery": SIZE | keys, "strategy": ["mpc", "self-schedule"]}))
-    assert words in doubt
+    (warning,) = unit_warnings(backtest_scenario([], {"battery": SIZE | keys, "strategy": ["mpc", "self-schedule"]}))
+    assert words in warning
 
 
 @pytest.mark.parametrize("keys", [{}, {"energy_mwh": 10_000, "round_trip": 0.4}, {"energy_mwh": 25, "soc_min_mwh": 1}])
-def test_real_batteries_raise_no_doubt(keys):
-    assert not unit_doubts(backtest_scenario([], {"battery": SIZE | keys}))
+def test_real_batteries_raise_no_warning(keys):
+    assert not unit_warnings(backtest_scenario([], {"battery": SIZE | keys}))
 
 
 def test_a_wildcard_works_inside_a_folder_with_brackets(tmp_path):

@@ -57,7 +57,7 @@ def test_a_failed_auction_is_counted_and_settled_at_the_wholesale_price(run_feed
     def fail(self):
         raise tradeday.SolveError("clp ended infeasible")
 
-    monkeypatch.setattr("markets.dso.auction.AuctionModel.clear", fail)
+    monkeypatch.setattr("markets.dso.auction.FeederAuctionModel.clear", fail)
     result = run_feeder(price_frame(IFM=30), load=TOWN)
     assert result.summary["system"]["failed_solves"] == 1
     assert result.resources["town"]["by_charge"] == pytest.approx({"ifm_energy": -2 * 24 * 30})

@@ -85,8 +85,8 @@ def test_the_command_leads_with_the_best_node_and_backtests_the_best_few(tmp_pat
     peaks(**{"low": [10] * 3, "=high": [50] * 3, "mid": [30] * 3}).to_csv(tmp_path / "p.csv", index=False)
     command = ["screen", tmp_path / "p.csv", "--power-mw", 1, "--energy-mwh", 1, "--round-trip", 1, "--jobs", 1]
     assert cli(*command).out.startswith("Best of 3 nodes: =high, at $18.25 per kW-year")
-    seer = ["--strategy", "mpc", "--forecaster", "perfect"]
-    printed = cli(*command, "--backtest", 2, *seer, "--out", tmp_path / "out", "--json").json
+    perfect = ["--strategy", "mpc", "--forecaster", "perfect"]
+    printed = cli(*command, "--backtest", 2, *perfect, "--out", tmp_path / "out", "--json").json
     assert [node["backtest_net_revenue"] for node in printed["nodes"]] == [pytest.approx(150), pytest.approx(90), None]
     assert pd.read_csv(tmp_path / "out" / "screen.csv")["node"].tolist() == ["'=high", "mid", "low"]
     assert tradeday.open_sweep(tmp_path / "out").table["rank"].tolist() == [1, 2]
