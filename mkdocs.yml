@@ -64,6 +64,7 @@ nav:
       - rule-sets.md
       - results.md
       - sweeps.md
+      - work-limits.md
       - commands.md
       - keys.md
       - api.md

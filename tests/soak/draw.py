@@ -25,6 +25,8 @@ STRATEGIES = {
 # Units to the dollar, roughly: prices in won are a thousand times as large.
 CURRENCIES = {"EUR": 0.9, "GBP": 0.8, "INR": 85, "JPY": 150, "KRW": 1400}
 B = "battery.main."
+_SITED = ("battery.", "solar.", "wind.", "chp.", "asset.")
+MANUAL = Path(__file__).parents[2] / "docs" / "add-an-asset.md"
 SMALL_BATTERY = {"power_mw": 0.7, "energy_mwh": 1.5}
 
 
@@ -50,6 +52,7 @@ class Combination:
     def write(self, folder: Path):
         self.prices.drop(columns="day").to_csv(folder / "prices.csv", index=False)
         (folder / "scenario.toml").write_text(self.toml())
+        (folder / "electrolyser.py").write_text(MANUAL.read_text("utf-8").split("```python\n")[1].split("```")[0])
         (folder / "terms.toml").write_text(self.toml(terms=True))
 
     def instant(self, rng):
@@ -136,6 +139,21 @@ def chp(c, rng):
     keys |= {"steam_demand_mw": [3, 4.5, 6, 4], "power_demand_mw": 2, "fuel_price_per_mmbtu": 4 * c.dollar}
     keys |= {"products": c["products"] or ["energy"], "start_cost": 50 * c.dollar, "min_up_h": rng.choice([1, 4])}
     return {f"chp.mill.{key}": value for key, value in keys.items()}
+
+
+def own_kind(c, rng):
+    """The manual's electrolyser, which joins the site if there is one."""
+    keys = {"kind": "electrolyser.py:Electrolyser", "power_mw": c["power_mw"] / 2, "price_per_kg": 2 * c.dollar}
+    return {} if c["site.yard.coupling"] else {f"asset.stack.{key}": value for key, value in keys.items()}
+
+
+def factory(c, rng):
+    """The CHP plant behind the same interconnection as everything else."""
+    if not c["chp.mill.power_mw"] or not unmanaged(c) or c["site.yard.coupling"]:
+        return {}
+    parts = dict.fromkeys(key.split(".")[1] for key in c.keys if key.startswith(_SITED))
+    limits = {"site.yard.export_mw": rng.choice([1, 4]), "site.yard.import_mw": rng.choice([1.5, 3])}
+    return {"site.yard.parts": list(parts)} | ({} if c["site.yard.grid_charging"] is False else limits)
 
 
 def days(c, rng):
@@ -258,6 +276,8 @@ FEATURES = {
     "dc coupling": (0.5, one_of("site.yard.coupling", "dc", only=behind_one_inverter)),
     "production credit": (0.3, one_of("solar.solar.production_credit_per_mwh", 27.5, times="dollar", only=sunny)),
     "power purchase": (0.3, one_of("solar.solar.ppa_price_per_mwh", 40, times="dollar", only=sunny)),
+    "own kind": (0.08, own_kind),
+    "factory": (0.6, factory),
     "second battery": (0.08, lambda c, rng: {"battery.small": SMALL_BATTERY} if unmanaged(c) else {}),
     "virtual bids": (0.06, one_of("virtual.paper.power_mw", 5, only=lambda c: c.two_settlements)),
     "adequacy": (0.15, one_of(B + "resource_adequacy.price_per_kw_month", 8.5, times="dollar", only=unmanaged)),
