@@ -30,10 +30,14 @@ class PublishedPrices(Protocol):
 
 @dataclass(slots=True)
 class View:
-    """Published prices, the resource's own published awards and its telemetry. Nothing else is behind it.
+    """All that a strategy may know at a gate: published prices, its resource's published awards and its telemetry.
 
-    Instants are seconds since 1970 in UTC; `calendar` turns them into local time. The telemetry and every array
-    are copies.
+    Power is in MW, injection positive, and energy prices are per MWh. Instants are seconds since 1970 in UTC;
+    `calendar` turns them into local time. The telemetry and every array are copies.
+
+    >>> view = tradeday.SteppedRun("prices.csv", power_mw=1, energy_mwh=4).reset()
+    >>> view.gate.day_ahead, view.window.count
+    (True, 24)
     """
 
     now_s: int

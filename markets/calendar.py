@@ -25,7 +25,7 @@ CAISO_TIMEZONE = "America/Los_Angeles"
 
 @dataclass(frozen=True, slots=True)
 class Window:
-    """A run of equal intervals."""
+    """`count` intervals of `step_s` seconds each, from `start_s` in seconds since 1970 in UTC."""
 
     start_s: int
     step_s: int

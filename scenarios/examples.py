@@ -18,17 +18,28 @@ def sweep_names() -> list[str]:
 
 
 def examples() -> dict[str, str]:
-    """Each bundled scenario's name and description."""
+    """Each bundled scenario's name and description.
+
+    >>> "demo" in tradeday.examples()
+    True
+    """
     return _described(example_names())
 
 
 def example_sweeps() -> dict[str, str]:
-    """Each bundled sweep's name and description."""
+    """Each bundled sweep's name and description.
+
+    >>> texts = [tradeday.example(name) for name in tradeday.example_sweeps()]
+    """
     return _described(sweep_names())
 
 
 def example(name: str) -> str:
-    """A bundled scenario's or sweep's TOML, to save and edit."""
+    """A bundled scenario's or sweep's TOML, to save and edit.
+
+    >>> "[battery." in tradeday.example("demo")
+    True
+    """
     for folder, names in ((BUNDLED, example_names()), (BUNDLED_SWEEPS, sweep_names())):
         if name in names:
             return (folder / f"{name}.toml").read_text(encoding="utf-8")

@@ -26,9 +26,12 @@ ScenarioSource = Scenario | Mapping[str, Any] | str | Path
 def load_scenario(
     source: ScenarioSource, overrides: Mapping[str, Any] | None = None, folders: Mapping[str, Path] | None = None
 ) -> Scenario:
-    """`overrides` maps dotted keys, such as `battery.main.power_mw`, to values.
+    """Read and check a scenario: a bundled name, a TOML file or a dict. `overrides` maps dotted keys to values.
 
     `folders` says, by key, where an override's relative paths start; by default, in the working folder.
+
+    >>> tradeday.load_scenario("demo", {"seed": 7}).seed
+    7
     """
     if isinstance(source, Scenario) and not overrides:
         return source

@@ -27,14 +27,22 @@ def load_rule_set(source: str | Path | Mapping[str, Any]) -> RuleSet:
 
 
 def rule_set_text(name: str) -> str:
-    """A bundled rule set as TOML, to save and edit."""
+    """A bundled rule set as TOML, to save and edit.
+
+    >>> "bid_cap" in tradeday.rule_set_text("caiso")
+    True
+    """
     if name.lower() not in bundled_names():
         raise InputError(f"there is no bundled rule set '{name}'. {suggest(name, bundled_names())}")
     return (BUNDLED / f"{name.lower()}.toml").read_text("utf-8")
 
 
 def rule_sets() -> dict[str, str]:
-    """Each bundled rule set's name, and a line on what it is."""
+    """Each bundled rule set's name, and a line on what it is.
+
+    >>> "caiso" in tradeday.rule_sets()
+    True
+    """
     return {name: _bundled(name).title for name in bundled_names()}
 
 

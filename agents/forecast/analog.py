@@ -22,7 +22,10 @@ _REAL_TIME_H = 6
 
 @dataclass
 class Analog:
-    """Days are ranked by likeness in each way, and the ranks added, so no unit or spike outweighs the rest."""
+    """Forecasts by analogues: the `days` days most like today among the last `search_days`.
+
+    Days are ranked by likeness in each way, and the ranks added, so no unit or spike outweighs the rest.
+    """
 
     days: Annotated[int, Field(ge=1, le=366)] = 20
     search_days: Annotated[int, Field(ge=1, le=1100)] = 90

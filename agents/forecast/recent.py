@@ -22,6 +22,8 @@ _DAYS_AHEAD = 5
 
 @dataclass
 class Recent:
+    """The day-ahead price once it is out, and before that the profile of the last `days` days."""
+
     days: Annotated[int, Field(ge=1, le=366)] = 7
     scenario_days: Annotated[int, Field(ge=1, le=366)] = SPREAD_DAYS
 

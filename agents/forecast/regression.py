@@ -24,9 +24,10 @@ from markets.rules.products import ENERGY
 
 @dataclass
 class Regression:
-    """A scenario is today's forecast plus all that the same forecast missed on one of the last days.
+    """Ridge regression on the last `training_days` days, with `penalty` as the weight of the ridge.
 
-    So spikes keep their length and their hour, and the markets move together as they did.
+    A scenario is today's forecast plus its errors on one of the last `scenario_days` days. So spikes keep their
+    length and their hour, and the markets move together as they did.
     """
 
     training_days: Annotated[int, Field(ge=2, le=1100)] = 120

@@ -20,9 +20,13 @@ SPREAD_DAYS = 28
 def price_scenarios(
     forecaster: Forecaster, view: View, markets: Sequence[str], window: Window, product: str = ENERGY
 ) -> Scenarios:
-    """Equally likely prices by market, each shaped [scenario, interval], with at least one scenario.
+    """Equally likely prices by market, each shaped [scenario, interval]: per MWh, or per MW and hour for a reserve.
 
-    A row is the same world in every market. An interval with nothing to go on is NaN in every row.
+    A row is the same world in every market, and there is at least one. An interval with nothing to go on is NaN.
+
+    >>> view = tradeday.SteppedRun("prices.csv", power_mw=1, energy_mwh=4).reset()
+    >>> tradeday.price_scenarios(tradeday.Recent(), view, ["IFM"], view.window)["IFM"].shape[1]
+    24
     """
     own: Callable[..., Scenarios] | None = getattr(forecaster, "scenarios", None)
     if own is not None:

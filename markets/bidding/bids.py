@@ -18,10 +18,14 @@ def _segments(pairs: Iterable[Segment]) -> tuple[Segment, ...]:
 
 @dataclass(frozen=True, slots=True)
 class Bid:
-    """A self-schedule, a staircase on either side of it, and ancillary offers.
+    """A self-schedule in MW (positive sells), a staircase on either side of it, and ancillary offers by product.
 
-    A `sell` segment clears when the price is at least its own, and a `buy` segment when the price is at
-    most its own. A real-time bid is for the whole schedule, not for the change from the day-ahead award.
+    A segment is (width in MW, price per MWh), or per MW and hour in `reserves`. A `sell` segment clears when the price
+    is at least its own, and a `buy` segment when the price is at most its own. A real-time bid is for the whole
+    schedule, not for the change from the day-ahead award.
+
+    >>> tradeday.Bid(sell=[(1, 50)], buy=[(1, 20)], reserves={"spin": (0.5, 4)}).sell
+    ((1.0, 50.0),)
     """
 
     self_schedule_mw: float = 0.0

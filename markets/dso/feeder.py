@@ -58,11 +58,11 @@ class Line:
 
 @dataclass(frozen=True)
 class Feeder:
-    """Made by `radial`. Bus 0 is the substation, `lines[n]` feeds bus n + 1, and buses come depth first,
-    so that all those below a bus follow it without a break.
+    """A radial distribution network, as `read_feeder` returns it.
 
-    A further substation hangs from bus 0 by a line without impedance, whose ratio gives it its own voltage. That
-    line stands for the wholesale grid, and is no part of the results.
+    Bus 0 is the substation, `lines[n]` feeds bus n + 1, and buses come depth first. A further substation hangs from
+    bus 0 by a line without impedance, whose ratio gives it its own voltage. That line stands for the wholesale grid,
+    and is no part of the results.
     """
 
     buses: tuple[Bus, ...]

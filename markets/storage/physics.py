@@ -9,6 +9,8 @@ LIFETIME_DISCHARGE = "lifetime_discharge_mwh"
 
 @dataclass(frozen=True, slots=True)
 class Storage:
+    """A store's limits: power in MW at the meter, state of charge in MWh, and one-way efficiencies from 0 to 1."""
+
     charge_mw: float
     discharge_mw: float
     soc_max_mwh: float

@@ -20,6 +20,9 @@ def read_feeder(source: FeederSource) -> Feeder:
     """A feeder from a bundled name, a folder with buses.csv and lines.csv, a workbook or ZIP with those two
     tables, a MATPOWER `.m` file, a pandapower `.json` file, a pandapower network, or a dict of the two
     DataFrames `buses` and `lines`.
+
+    >>> len(tradeday.read_feeder("ieee13").buses)
+    13
     """
     if isinstance(source, Feeder):
         return source

@@ -1,4 +1,4 @@
-"""Ancillary capacity that was paid for was there, and a battery's that was charged back was not."""
+"""Checks that ancillary capacity that was paid for was available, and that a battery's no-pay charges were due."""
 
 import numpy as np
 

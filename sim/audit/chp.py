@@ -1,4 +1,4 @@
-"""What a CHP plant cannot have done. The balances are written apart from the plant's own code on purpose."""
+"""Checks a CHP plant's limits and balances, written apart from the plant's own code on purpose."""
 
 import math
 from collections.abc import Callable, Mapping

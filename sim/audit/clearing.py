@@ -1,4 +1,4 @@
-"""Awards against the prices that were bid, interval by interval."""
+"""Checks each interval's award against its bid and the clearing price."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Day-ahead awards against their bids, where the market weighs a whole day at once."""
+"""Checks day-ahead awards against their bids, where the market optimises a whole day at once."""
 
 from collections.abc import Iterator
 from dataclasses import replace

@@ -1,7 +1,7 @@
-"""The outputs that no limit can have kept a real-time market from awarding.
+"""Dispatch bounds: the range of output in which a real-time award was surely free of every physical limit.
 
 The state that the market projected is not stored, so it is worked out again from the meter and the schedules
-that stood when the market ran. Every doubt narrows the range, so that an honest award is never blamed.
+that stood when the market ran. Any uncertainty narrows the range, so that a correct award is never reported.
 """
 
 from dataclasses import dataclass

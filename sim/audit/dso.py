@@ -1,4 +1,4 @@
-"""A feeder's meters, prices, own costs and books against each other."""
+"""Checks that a feeder's meters, prices, own costs and ledger agree."""
 
 from collections import defaultdict
 from collections.abc import Mapping

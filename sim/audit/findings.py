@@ -1,4 +1,4 @@
-"""What an audit looked at, and what it found."""
+"""An audit's result: the checks made, and those that failed."""
 
 from dataclasses import dataclass, field
 
@@ -14,6 +14,8 @@ _LATEST_S = 2**33
 
 @dataclass(frozen=True)
 class Finding:
+    """One check that a resource fails. `worst` is the largest excess, in the check's own unit: MW, MWh or money."""
+
     check: str
     resource: str
     first_interval: str
@@ -29,6 +31,8 @@ class Finding:
 
 @dataclass
 class Audit:
+    """What `audit` returns: the checks made, those that failed, and those skipped."""
+
     calendar: Calendar = field(repr=False)
     # How many values each check has compared.
     checked: dict[str, int] = field(default_factory=dict)

@@ -1,4 +1,4 @@
-"""The lines that an ISO writes itself: those of its generators and loads, cost recovery, and its own side."""
+"""Checks the ledger lines that an ISO writes: its generators' and loads', cost recovery, and its own side."""
 
 from collections import defaultdict
 from functools import cached_property

@@ -1,4 +1,4 @@
-"""The search for a day-ahead schedule that would have suited the bids better than the one awarded.
+"""The optimality check: a search for a day-ahead schedule with more bid surplus than the one awarded.
 
 It is a linear programme of its own, on another solver than the market's. It allows only schedules that the
 market could surely have chosen, such as those that charge and discharge when the award does. So a better one

@@ -1,4 +1,4 @@
-"""What a plant cannot have done."""
+"""Checks a plant's meter and state of charge against its physical limits."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""What a simulated ISO pays a store as cost recovery, against the store's own bids.
+"""Checks the bid cost recovery that a simulated ISO pays a store against the store's own bids.
 
 The ISO leaves out losses that the owner may have forced, by rules that need its horizon. So this is a ceiling.
 """

@@ -1,4 +1,4 @@
-"""The one interconnection that a site's parts share."""
+"""Checks a site's parts against the limits of their shared interconnection."""
 
 import math
 from collections.abc import Sequence

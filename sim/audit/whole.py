@@ -1,4 +1,4 @@
-"""What holds for a store as a whole: its digests, and its ledger line by line."""
+"""Checks a stored run as a whole: its digests, and its ledger line by line."""
 
 import numpy as np
 

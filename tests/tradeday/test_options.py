@@ -4,7 +4,9 @@ import doctest
 import inspect
 import subprocess
 import sys
+from datetime import date
 
+import hypothesis
 import pandas as pd
 import pytest
 import typer
@@ -14,6 +16,7 @@ from scenarios.options.building import backtest_scenario
 from scenarios.options.table import REFUSED, ROWS, flag_of
 from tests.compatibility.surface import scenario_keys
 from tests.support import cli
+from tradeday import testing
 from tradeday.cli import app
 from tradeday.gym import BatteryEnv
 
@@ -120,6 +123,7 @@ def test_help_loads_nothing_slow(request):
 
 
 PUBLIC = {name: getattr(tradeday, name) for name in tradeday.__all__} | {"BatteryEnv": BatteryEnv}
+PUBLIC |= {f"testing.{name}": getattr(testing, name) for name in testing.__all__}
 EXAMPLES = {
     name: text
     for name, thing in PUBLIC.items()
@@ -131,12 +135,18 @@ EXAMPLES = {
 def test_the_docstrings_example_runs(name):
     if '("run")' in EXAMPLES[name]:
         call("backtest", strategy="threshold", out="run").close()
-    names = {"tradeday": tradeday, "BatteryEnv": BatteryEnv}
+    names = {"tradeday": tradeday, "BatteryEnv": BatteryEnv, "testing": testing, "hypothesis": hypothesis, "date": date}
     test = doctest.DocTestParser().get_doctest(EXAMPLES[name], names, name, None, 0)
     assert doctest.DocTestRunner().run(test).failed == 0
 
 
-def test_every_function_of_the_api_and_the_planners_shows_a_call():
-    homes = ("tradeday.", "sim.planning.")
-    functions = {name for name, one in PUBLIC.items() if inspect.isfunction(one) and one.__module__.startswith(homes)}
-    assert functions - EXAMPLES.keys() == set()
+def test_every_public_function_shows_a_call():
+    assert {name for name, one in PUBLIC.items() if inspect.isfunction(one)} - EXAMPLES.keys() == set()
+
+
+def test_every_public_class_has_a_docstring():
+    """A dataclass or a named tuple without one is given its signature instead."""
+    classes = {name: one for name, one in PUBLIC.items() if inspect.isclass(one)}
+    assert [
+        name for name, one in classes.items() if not one.__doc__ or one.__doc__.startswith(f"{one.__name__}(")
+    ] == []

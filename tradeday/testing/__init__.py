@@ -1,6 +1,7 @@
 """Property-test your own strategy or rule set with the machinery that tests tradeday.
 
-It needs Hypothesis, which the `testing` extra installs.
+It needs Hypothesis, which the `testing` extra installs. The examples take `hypothesis`, `datetime.date` and
+`tradeday.testing` as imported.
 """
 
 from tradeday.testing.checks import check_no_look_ahead, check_run

@@ -18,7 +18,10 @@ Published = Callable[[str, pd.DatetimeIndex], pd.DatetimeIndex]
 
 
 def check_run(run: Run, *, every_bid_accepted: bool = False) -> None:
-    """The physics and the books hold, and no solve failed."""
+    """The physics and the books hold, and no solve failed.
+
+    >>> testing.check_run(tradeday.open_run("run"), every_bid_accepted=True)
+    """
     problems = [str(finding) for finding in audit(run).findings]
     kinds = ["failed_solve", *(["rejected_bid"] if every_bid_accepted else [])]
     events = run.events()
@@ -41,6 +44,9 @@ def check_no_look_ahead(
     not taken from the simulator, but from `published`, or else from the rule set's text and the prices' own step.
     An owner sees its own meter before a late price is out. So if the change moves the meter, the prices of the
     intervals that it has covered are put back.
+
+    >>> case = hypothesis.find(testing.cases(markets=["IFM"]), lambda case: True)
+    >>> testing.check_no_look_ahead(case, "threshold")
     """
     first = case.run(strategy, settings)
     before = first.bids()

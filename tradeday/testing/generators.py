@@ -30,7 +30,10 @@ _HISTORY_DAYS = 2
 
 
 def trade_days() -> st.SearchStrategy[date]:
-    """A first trade day, often a 23- or 25-hour one or the eve of one."""
+    """A first trade day, often a 23- or 25-hour one or the eve of one.
+
+    >>> day = hypothesis.find(testing.trade_days(), lambda day: day.month == 11)
+    """
     near_a_change = [day - timedelta(days=before) for day in _CLOCK_CHANGES for before in (0, 1)]
     return st.sampled_from(near_a_change) | st.dates(date(2024, 1, 1), date(2026, 12, 31))
 
@@ -39,7 +42,11 @@ def trade_days() -> st.SearchStrategy[date]:
 def prices(
     draw: st.DrawFn, first_day: date, days: int, markets: Sequence[str] = LAYER_NAMES, rules: RuleSetSource = CAISO
 ) -> pd.DataFrame:
-    """A price table, from flat to wild: negative runs, ties, and spikes beyond the bid cap."""
+    """`days` days of prices per MWh, from flat to wild: negative runs, ties, and spikes beyond the bid cap.
+
+    >>> len(hypothesis.find(testing.prices(date(2025, 6, 2), 1, ["IFM"]), lambda table: True).market.unique())
+    1
+    """
     random = np.random.default_rng(draw(_SEEDS))
     level, swing = draw(st.sampled_from([40, 10, 300, -20])), draw(st.sampled_from([30, 0, 5, 200]))
     spike_share = draw(st.sampled_from([0.0, 0.02, 0.2]))
@@ -58,7 +65,10 @@ def prices(
 
 @st.composite
 def batteries(draw: st.DrawFn, products: Sequence[str] = (ENERGY,)) -> dict[str, Any]:
-    """A [battery] table with any mix of limits, registered for energy and any of the other products."""
+    """A [battery] table with any mix of limits, registered for energy and any of the other products.
+
+    >>> large = hypothesis.find(testing.batteries(), lambda table: table["energy_mwh"] > 100)
+    """
     power_mw = draw(st.sampled_from([1.0, 0.1, 250.0]))
     energy_mwh = power_mw * draw(st.sampled_from([4.0, 1.0, 0.25, 10.0]))
     soc_min_mwh = energy_mwh * draw(st.sampled_from([0.0, 0.15]))
@@ -84,7 +94,10 @@ def batteries(draw: st.DrawFn, products: Sequence[str] = (ENERGY,)) -> dict[str,
 
 @st.composite
 def outages(draw: st.DrawFn, first_day: date, days: int) -> list[dict[str, Any]]:
-    """Up to two outages or derates, planned or forced, that start at any minute and may overlap."""
+    """Up to two outages or derates, planned or forced, that start at any minute and may overlap.
+
+    >>> two = hypothesis.find(testing.outages(date(2025, 6, 2), days=1), lambda tables: len(tables) == 2)
+    """
     tables = []
     for _ in range(draw(st.integers(0, 2))):
         start_s = _CALENDAR.instant(first_day) + 60 * draw(st.integers(-60, days * 1440))
@@ -96,7 +109,11 @@ def outages(draw: st.DrawFn, first_day: date, days: int) -> list[dict[str, Any]]
 
 
 def bids(resource: Resource, gate: Gate, rules: Rules) -> st.SearchStrategy[Bid]:
-    """Bids that the market accepts from a resource at a gate."""
+    """Bids that the market accepts from a resource at a gate.
+
+    >>> view = tradeday.SteppedRun("prices.csv", power_mw=1, energy_mwh=4).reset()
+    >>> sale = hypothesis.find(testing.bids(view.resource, view.gate, view.rules), lambda bid: bid.sell)
+    """
     return _SEEDS.map(lambda seed: _random_bid(np.random.default_rng(seed), resource, gate, rules))
 
 
@@ -161,6 +178,8 @@ def cases(
     """Random prices with two days of history, a random battery and outages, and any markets and gate rule.
 
     `rules` is a rule set, or a strategy for them such as `rule_sets()`. `products` are by default all of its own.
+
+    >>> case = hypothesis.find(testing.cases(markets=["IFM"]), lambda case: True)
     """
     first_day, days = draw(trade_days()), draw(st.integers(1, most_days))
     source = draw(rules) if isinstance(rules, st.SearchStrategy) else rules

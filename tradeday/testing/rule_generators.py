@@ -12,7 +12,10 @@ RuleSetSource = str | dict[str, Any]
 
 
 def rule_sets(bundled: bool = True, generated: bool = True) -> st.SearchStrategy[RuleSetSource]:
-    """The bundled rule sets by name, and consistent invented ones with layers, limits and products of their own."""
+    """The bundled rule sets by name, and consistent invented ones with layers, limits and products of their own.
+
+    >>> ercot = hypothesis.find(testing.rule_sets(generated=False), lambda name: name == "ercot")
+    """
     return st.one_of([st.sampled_from(bundled_names())] * bundled + [_invented()] * generated)
 
 

@@ -29,6 +29,8 @@ _INSIDE_SHARE = 0.01
 
 @dataclass
 class Mpc:
+    """Model predictive control: bids from a plan on the mean forecast, `horizon_h` hours in `step_min` minutes."""
+
     forecaster: Forecaster
     horizon_h: Annotated[float, Field(gt=0, le=168)] = 18.0
     step_min: Annotated[int, Field(ge=1, le=240)] = 30

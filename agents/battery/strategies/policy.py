@@ -104,6 +104,11 @@ class Policy:
 
     `action` and `observe` must be those that it was trained with. On a day up to `trained_until` it has seen the
     prices before, so the run is marked as foresight.
+
+    >>> idle = tradeday.Policy(lambda observation: [0.0])
+    >>> run = tradeday.backtest("prices.csv", power_mw=1, energy_mwh=4, strategy=idle)
+    >>> float(run.dispatch()["metered_mw"].abs().max())
+    0.0
     """
 
     def __init__(

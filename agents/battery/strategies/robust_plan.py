@@ -20,7 +20,7 @@ from markets.solver import Model, SolverOptions
 # The six prices, and whether the battery receives each (1) or pays it (-1). The last two are those of the
 # energy that regulation moves.
 RECEIVED = {"sell": 1.0, "buy": -1.0, "reg_up": 1.0, "reg_down": 1.0, "up_energy": 1.0, "down_energy": -1.0}
-# The two sides of regulation, as the prices name them.
+# The two sides of regulation, as the bands' keys name them. The rule set says which product stands on each.
 REGULATION = ("reg_up", "reg_down")
 Prices = Mapping[str, Floats]
 

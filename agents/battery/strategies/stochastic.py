@@ -34,6 +34,11 @@ _SOLVE_EVERY_H, _SPARE_H = 13, 9
 
 @dataclass
 class Stochastic:
+    """Stochastic dynamic programming: bids the value of stored energy over `horizon_h` hours of price scenarios.
+
+    Day-ahead, it adds `cvar_weight` times the mean profit of the worst `1 - cvar_level` share of scenarios.
+    """
+
     forecaster: Forecaster
     cvar_weight: Annotated[float, Field(ge=0, le=1000)] = 0.0
     cvar_level: Annotated[float, Field(ge=0, le=0.9999)] = 0.95
