@@ -25,8 +25,16 @@ def differences(pinned, now, path=""):
         yield f"{path} was {pinned!r} and is {now!r}"
 
 
+def corrected(pinned):
+    """Version 0.2.0 left regulation's swings out of `cycles_per_day`, though its `cycles` had them."""
+    for figures in pinned.get("resources", {}).values():
+        if figures.get("regulation_churn_mwh") and "cycles_per_day" in figures:
+            figures["cycles_per_day"] = figures["cycles"] / pinned["days"]
+    return pinned
+
+
 def assert_figures(now, pinned_file):
-    found = list(differences(json.loads(pinned_file.read_text("utf-8")), now))
+    found = list(differences(corrected(json.loads(pinned_file.read_text("utf-8"))), now))
     assert not found, "\n".join(found)
 
 

@@ -30,7 +30,6 @@ FIGURES = (
     Figure(PLAIN_MISSED, "Days left out of the gain, as the plain schedule could not bid"),
     Figure("top_bottom_spread", "Top-bottom spread", f"{MONEY}/MW"),
     Figure("share_of_top_bottom_spread", "share captured", SHARE, 1, part=True),
-    Figure("cycles_per_day", "Cycles a day", "", 2),
 )
 
 
@@ -41,7 +40,6 @@ def add(store: StoreReader, summary: Figures) -> None:
 
     for name, unit in batteries(store):
         figures, node = summary["resources"][name], unit.resource.node
-        figures["cycles_per_day"] = figures["cycles"] / len(store.days)
         figures["left_out"] = _left_out(store, name, unit, summary)
         paid = {layer: price_layer(unit.layers, layer) for layer in unit.layers if layer.dispatches != "never"}
         figures["spread_by_markets"] = {

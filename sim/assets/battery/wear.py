@@ -8,6 +8,7 @@ from agents.battery.wear import count_cycles, full_cycles
 from markets.arrays import Floats
 from markets.calendar import DAY_S, HOUR_S
 from scenarios.schema.battery import LifeSpec
+from sim.assets.battery.comparison import batteries
 from sim.assets.battery.plant import CHURN
 from sim.assets.figures import ADDED, Figure, Figures, repeatable_revenue
 from sim.store.reader import StoreReader
@@ -19,6 +20,7 @@ FIGURES = (
     Figure("final_health", "Capacity after the run's fade, share of new", "", 3),
     Figure("expected_life_years", "Expected life", "years", 1),
     Figure("net_present_value", "Net present value"),
+    Figure("cycles_per_day", "Cycles a day", "", 2),
 )
 _YEAR_S = 365 * DAY_S
 _DEPTH_BINS = 10
@@ -26,7 +28,7 @@ _DEPTH_BINS = 10
 
 def add(store: StoreReader, summary: Figures) -> None:
     tables = {name: table for name, table in store.meta["scenario"]["battery"].items() if name in store.units}
-    if not tables or not store.days:
+    if not store.days:
         return
     years = store.rows("SELECT total(end_s - start_s) FROM days")[0][0] / _YEAR_S
     churn_mw = dict(store.rows("SELECT subject, total(value) FROM readings WHERE name = ? GROUP BY 1", [CHURN]))
@@ -42,7 +44,7 @@ def add(store: StoreReader, summary: Figures) -> None:
         churn_mwh = churn_mw.get(name, 0.0) * unit.layers[-1].step_s / HOUR_S
         if churn_mwh:
             figures["regulation_churn_mwh"] = churn_mwh
-            figures["cycles"] = figures["cycles"] + churn_mwh / storage.cycle_mwh
+            figures["cycles"] += churn_mwh / storage.cycle_mwh
             # These swings are too quick for the stored charge to show. Only if depth is no matter do they count.
             cycles += churn_mwh / storage.cycle_mwh if life.depth_exponent == 1 else 0.0
             figures["rainflow_full_cycles"] = cycles
@@ -50,6 +52,8 @@ def add(store: StoreReader, summary: Figures) -> None:
             discharged_mwh = figures["injected_mwh"] + churn_mwh
             _add_life(figures, life, table["state_of_health"], cycles / years, discharged_mwh / years, years)
             projected, fades = True, fades or life.fades
+    for name, _ in batteries(store):
+        summary["resources"][name]["cycles_per_day"] = summary["resources"][name]["cycles"] / len(store.days)
     if projected and years < 0.99:
         summary["notes"].append(f"Expected life and its value are scaled up from {len(store.days)} days.")
     if fades and years > 1.01:
