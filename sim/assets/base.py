@@ -42,6 +42,9 @@ class Kind:
     profit_note: str = ""
     # Said by `bid`, where a real plant's present state must be given.
     state_note: str = ""
+    # Whether it runs a market for others, and so is shown after them.
+    is_operator: bool = False
+    has_plant: bool = True
     sells_reserves: bool = False
     # Whether it is a part of a site that does not list its parts.
     in_site_unless_listed: bool = True

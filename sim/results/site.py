@@ -11,9 +11,11 @@ from sim.store.reader import StoreReader
 ALONE, COSTS_ALONE, WARNINGS_ALONE = "generators_alone", "own_costs_alone", "warnings_alone"
 # The generators' production credit without the batteries, and the part of ADDED that is such a credit.
 CREDIT, CREDIT_ALONE, CREDIT_ADDED = "production_credit", "production_credit_alone", "adds_production_credit"
+_OVER = "over the rest of the site alone, behind the same limit"
 FIGURES = (
-    Figure("merchant_revenue", "Merchant revenue"),
-    Figure("contract_revenue", "Contract revenue"),
+    Figure("merchant_revenue", "Merchant revenue", shown="in reports"),
+    Figure("contract_revenue", "Contract revenue", shown="in reports"),
+    Figure("battery_adds", "The battery adds", headline=1, remark=_OVER),
     Figure(ADDED, "Adds to the site's revenue"),
     Figure(CREDIT_ADDED, "Of that, production credit"),
     Figure("cycle_budget", "Cycles that the warranty allowed", "", 1),

@@ -12,13 +12,15 @@ from sim.results import forecast, iso, settled, site, stock
 from sim.store.reader import StoredUnit, StoreReader
 
 HOURS_PER_YEAR = 8760
+_MARKET_KEYS = {figure.key for figure in MARKET_FIGURES}
 
 
-def declared_figures(resources: Iterable[Figures] = ()) -> tuple[Figure, ...]:
-    """Every figure, in the order in which tables show them, with those of these resources' own kinds."""
-    of_kinds = (kind.figures for kind in (*KINDS, *map(kind_of, resources)))
+def declared_figures(resources: Iterable[Figures] = ()) -> dict[str, Figure]:
+    """Every figure by its key, in the order of tables. Where kinds share a key, that of these resources has its way."""
+    built_in = ([x for x in kind.figures if x.key not in _MARKET_KEYS] for kind in KINDS)
+    of_kinds = *built_in, *(kind_of(figures).figures for figures in resources)
     shared = site.FIGURES, settled.FIGURES, forecast.FIGURES, iso.FIGURES, CHECK_FIGURES
-    return tuple({figure.key: figure for figure in chain(MARKET_FIGURES, *of_kinds, *shared)}.values())
+    return {figure.key: figure for figure in chain(MARKET_FIGURES, *of_kinds, *shared)}
 
 
 def summarize(store: StoreReader, *, yardsticks: bool = True) -> Figures:

@@ -6,7 +6,7 @@ from datetime import date
 from pathlib import PurePath
 from typing import Any
 
-from sim.assets.figures import Figures
+from sim.assets.figures import NET_REVENUE, PROFIT, Figures
 from tradeday.reports.charts import INK
 from tradeday.reports.source import Source
 from tradeday.wording import answer, words
@@ -48,36 +48,16 @@ def answers(source: Source) -> list[dict[str, Any]]:
 def league(source: Source) -> dict[str, Any]:
     """The headline figures of those without tiles, as a table."""
     names = [name for name in source.charted if name not in _tiled(source)]
-    columns = {
-        "net_revenue": (f"Net revenue, {source.currency}", ",.0f"),
-        "contract_revenue": ("Of that, from contracts", ",.0f"),
-        "revenue_per_kw_year": ("Per kW-year", ",.1f"),
-        "gain_over_plain_schedule": ("Against a plain schedule", "+.1%"),
-        "share_of_top_bottom_spread": ("Spread captured", ".0%"),
-        "like_for_like_share": ("Share of perfect foresight", ".0%"),
-        "profit": (f"Profit, {source.currency}", ",.0f"),
-    }
-    held = {key: look for key, look in columns.items() if any(key in source.resources[name] for name in names)}
+    everyone = {name: source.resources[name] for name in names}
+    tiled = {tile.figure for figures in everyone.values() for tile in answer.headline(source.summary, figures)}
+    keys = {x.key for x in tiled if x and x.headline < PROFIT.headline} | {"contract_revenue", PROFIT.key}
+    declared = sorted(answer.declared(source.summary), key=lambda x: x.headline)
+    held = [x for x in declared if x.key in keys and any(x.key in figures for figures in everyone.values())]
     rows = [
-        (
-            name,
-            answer.about(source.resources[name]),
-            [words.figure(source.resources[name].get(key), held[key][1]) for key in held],
-        )
-        for name in names
+        (name, answer.about(figures), [words.figure(figures.get(x.key), x.form) for x in held])
+        for name, figures in everyone.items()
     ]
-    return {"head": [label for label, _ in held.values()], "rows": rows, "leads": not _tiled(source)}
-
-
-def system_tiles(source: Source) -> list[Tile]:
-    tiles = []
-    for key, value in source.summary["system"].items():
-        if isinstance(value, bool) or (value and isinstance(value, int | float | str)):
-            text = words.figure(value, ",.2f" if isinstance(value, float) else "")
-            if isinstance(value, float) and key.endswith(("cost", "rent", "payment", "recovery", "surplus")):
-                text = words.money(value, source.currency)
-            tiles.append(Tile(words.spelled(key), text))
-    return tiles
+    return {"head": [words.column(x, source.currency) for x in held], "rows": rows, "leads": not _tiled(source)}
 
 
 def assumptions(source: Source) -> list[tuple[str, str]]:
@@ -113,9 +93,9 @@ def figure_tables(source: Source, names: list[str]) -> dict[str, list[TableRow]]
 
     for key in ("strategy", "forecaster"):
         add(key.capitalize(), [figures.get(key) for figures in everyone], "")
-    add("Net revenue", [figures["net_revenue"] for figures in everyone], ",.0f", "total")
-    for key, label, form in answer.labels(source.summary):
-        add(label, [figures.get(key) for figures in everyone], form, "total" if key == "profit" else "")
+    for x in answer.declared(source.summary):
+        total = "total" * (x.key in (NET_REVENUE.key, PROFIT.key))
+        add(x.heading(words.sign(source.currency)), [figures.get(x.key) for figures in everyone], x.form, total)
     results = len(rows)
     for group, title in (("by_market", "By market"), ("by_charge", "By charge")):
         rows.append(TableRow(title, [], "heading"))
@@ -141,8 +121,7 @@ def _tiled(source: Source) -> list[str]:
 def _batteries(source: Source) -> str:
     """What they share, as one that differs is a matter of the study."""
     told = set()
-    for name in (name for name in source.subjects if source.resources[name]["kind"] == "battery"):
-        resource = source.units(name)[0].resource
+    for resource in (x.resource for name in source.subjects for x in source.units(name) if x.resource.is_battery):
         assert resource.storage is not None
         parts = [f"{100 * resource.storage.round_trip:.4g}% round trip"]
         if math.isfinite(resource.storage.cycles_per_day):

@@ -5,9 +5,11 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from sim.assets.figures import Figures, repeatable_revenue
+from sim.assets.figures import Figure, Figures, repeatable_revenue
+from sim.assets.kinds import kind_of
 from sim.results.summary import declared_figures
 from tradeday.wording import words
+from tradeday.wording.answer import system_figure
 from tradeday.wording.subjects import SITE, SUPPORTING, foreground, site_figures
 
 _FIRST = ("net_revenue", "profit")
@@ -18,12 +20,9 @@ _MAIN = (
     "net_revenue",
     "merchant_revenue",
     "contract_revenue",
-    "battery_adds",
-    "saving",
-    "planned_revenue",
+    *(key for key, figure in declared_figures().items() if figure.headline == 1),
     "system.generation_cost",
     "revenue_per_kw_year",
-    "plain_schedule_revenue",
     "share_of_top_bottom_spread",
     "like_for_like_share",
     "cycles_per_day",
@@ -85,7 +84,7 @@ def _contenders(rows: list[Figures]) -> list[Figures]:
     kinds = [row["kind"] for row in named if is_number(row.get("net_present_value"))] or [x["kind"] for x in named]
     if any(row["kind"] == SITE for row in named):
         kinds = [SITE]
-    chosen = min(kinds, key=lambda kind: kind in (*SUPPORTING, "dso"), default=None)
+    chosen = min(kinds, key=lambda kind: kind in SUPPORTING or kind_of({}, kind).is_operator, default=None)
     return [row for row in named if row["kind"] == chosen]
 
 
@@ -101,22 +100,13 @@ def market_names(sweep: Figures) -> dict[str, str]:
 def measures(rows: list[dict[str, Any]], markets: Mapping[str, str] | None = None) -> dict[str, tuple[str, str]]:
     """The label and format of each numeric column worth showing. `markets` are the `market_names`."""
     sign = currency_sign(rows)
-    labels = {
-        "net_present_value": "Net present value",
-        "adjusted_profit": "Adjusted profit",
-        "profit": "Profit",
-        "net_revenue": "Net revenue",
-        "battery_adds": "The battery adds",
-    }
-    labels |= {"merchant_revenue": "Merchant revenue", "contract_revenue": "Contract revenue"}
+    declared = declared_figures() | {"adjusted_profit": Figure("adjusted_profit", "Adjusted profit")}
     if not any(row.get("stored_energy_value") for row in rows):
-        labels["adjusted_profit"] = labels.pop("profit")
-    known = {key: (f"{label}, {sign}", ",.0f") for key, label in labels.items()}
-    for figure in (figure for figure in declared_figures() if figure.key != "profit"):
-        known.setdefault(figure.key, (words.spelled(figure.key) if figure.part else figure.heading(sign), figure.form))
-    for key in rows[0] if rows else ():
-        if key.startswith("system."):
-            known[key] = (words.spelled(key.replace(".", "_")), ",.0f" if "cost" in key else ",.2f")
+        declared["adjusted_profit"] = declared.pop("profit")
+    system = (key for row in rows[:1] for key in row if key.startswith("system."))
+    declared |= {key: system_figure(key.replace(".", "_")) for key in system}
+    keys = dict.fromkeys(["net_present_value", "adjusted_profit", "profit", *declared])
+    known = {key: (words.column(declared[key], sign), declared[key].form) for key in keys if key in declared}
     if rows and _CYCLES_MADE in rows[0]:
         known[_CYCLES_MADE] = known.pop(_CYCLES)
     return {

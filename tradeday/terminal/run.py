@@ -9,24 +9,12 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from sim.assets.figures import NET_REVENUE, PER_KW, PROFIT
 from tradeday.terminal.tables import print_lines, print_tiles, typed
 from tradeday.wording import answer, words
 from tradeday.wording.subjects import subjects
 
 _MOST_COLUMNS = 5
-# A 0 is news in these.
-_CHECKS = ("imbalance_mwh", "rejected_bids", "failed_solves")
-# The answer shows these already, or the report does.
-_TOLD = {
-    *("revenue_per_kw_year", "own_costs", "profit", "net_present_value", "cycles", "cycles_per_day", "left_out"),
-    *("opening_soc_mwh", "closing_soc_mwh", "stored_energy_value", "adjusted_revenue", "physical_value"),
-    *("spread_value", "merchant_revenue", "contract_revenue", "curtailed_mwh", "clipped_mwh", "capture_price"),
-    *("plain_schedule_revenue", "gain_over_plain_schedule", "top_bottom_spread", "top_bottom_hours"),
-    "plain_schedule_missed_days",
-    *("share_of_top_bottom_spread", "like_for_like_share", "planned_revenue", "saving", "stay_out_cost"),
-    *("net_operating_cost", "overall_efficiency", "perfect_foresight_revenue", "perfect_foresight_yardstick"),
-    *("share_of_perfect_foresight", "physical_share_of_perfect_foresight", "rainflow_cycles", "rainflow_full_cycles"),
-}
 
 
 def print_summary(summary: dict[str, Any], console: Console) -> None:
@@ -52,9 +40,8 @@ def print_summary(summary: dict[str, Any], console: Console) -> None:
         rows = list(_details(summary, [resources[name] for name in names], set(names) <= set(told)))
         head = [_marked(name, resources[name].get("foresight")) for name in names] if shown[1:] else [""]
         _print_table([f"In detail, {words.sign(summary['currency'])}", *head], rows, console)
-    for name, value in summary["system"].items():
-        if value and not isinstance(value, dict | list):
-            console.print(Text(f"System {name.replace('_', ' ')}: {_plain(value)}"))
+    system = (tile for tile in answer.system_tiles(summary) if tile.number)
+    print_lines((f"System {tile.label[0].lower()}{tile.label[1:]}: {tile.value}" for tile in system), console)
 
 
 def print_preset(summary: dict[str, Any], console: Console) -> None:
@@ -85,7 +72,7 @@ def caveats(summary: dict[str, Any]) -> list[str]:
 def _all_tiles(one: answer.Answer, summary: dict[str, Any]) -> list[words.Tile]:
     """A label stands at the start of a line here, so it names its figure in full."""
     per_kw = f"Revenue, {words.sign(summary['currency'])}/kW-year"
-    return [replace(tile, label=per_kw) if tile.label == answer.PER_KW else tile for tile in (*one.tiles, *one.facts)]
+    return [replace(tile, label=per_kw) if tile.figure == PER_KW else tile for tile in (*one.tiles, *one.facts)]
 
 
 def _print_side_by_side(answers: list[answer.Answer], summary: dict[str, Any], console: Console) -> None:
@@ -120,19 +107,22 @@ def _details(summary: dict[str, Any], everyone: list[dict[str, Any]], answered: 
 
     markets = parts("by_market")
     if not answered:
-        yield from row("Net revenue", [figures["net_revenue"] for figures in everyone])
+        yield from row(NET_REVENUE.label, [figures[NET_REVENUE.key] for figures in everyone])
     for key, amounts in markets.items() if len(markets) > 1 else ():
         yield from row(f"By market: {answer.market_name(summary, key)}", amounts)
     for charge, amounts in parts("by_charge").items():
         if amounts not in markets.values():
             yield from row(f"By charge: {charge}", amounts)
     under_its_heading = False
-    for key, label, form in answer.labels(summary):
+    for figure in answer.declared(summary):
         # An indented label makes sense only below the one before it.
-        text = words.spelled(key) if label.startswith(" ") and not under_its_heading else label
-        wanted = key not in _TOLD or (not answered and key in ("profit", "revenue_per_kw_year"))
-        rows = list(row(text, [figures.get(key) for figures in everyone], form, key in _CHECKS)) if wanted else []
-        under_its_heading = under_its_heading if label.startswith(" ") else bool(rows)
+        orphan = figure.part and not under_its_heading
+        text = words.spelled(figure.key) if orphan else figure.heading(words.sign(summary["currency"]))
+        told = figure.headline or figure.shown in ("in reports", "unless 0")
+        values = [figures.get(figure.key) for figures in everyone]
+        wanted = not told or (not answered and figure in (PROFIT, PER_KW))
+        rows = list(row(text, values, figure.form, figure.shown == "even if 0")) if wanted else []
+        under_its_heading = under_its_heading if figure.part else bool(rows)
         yield from rows
 
 
@@ -150,7 +140,3 @@ def _print_table(head: list[str], rows: list[list[str]], console: Console) -> No
 
 def _marked(name: str, foresight: object) -> str:
     return name + (" (foresight)" if foresight else "")
-
-
-def _plain(value: Any) -> str:
-    return f"{value:,.2f}" if isinstance(value, float) else "yes" if value is True else str(value)

@@ -1,22 +1,23 @@
 """A valuation for the terminal."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from sim.assets.figures import Figures
+from sim.assets.figures import Figure, Figures
+from sim.assets.kinds import kind_of
 from tradeday.terminal import run as terminal
-from tradeday.wording import answer
+from tradeday.terminal.tables import typed
+from tradeday.wording import answer, words
 
 
 def caveats(summary: Figures) -> list[str]:
     lines = terminal.caveats({"complete": True, **summary})
     for name, figures in summary["resources"].items():
-        is_physical = figures["kind"] != "virtual" and summary["conventions"] == "physical"
+        is_physical = kind_of(figures).has_plant and summary["conventions"] == "physical"
         if is_physical and figures["spread_value"] > 0.1 * abs(figures["revenue"]):
             lines.append(
                 f"{name}: {figures['spread_value']:,.0f} of the revenue is spread between markets, from trades that "
@@ -28,24 +29,26 @@ def caveats(summary: Figures) -> list[str]:
 
 
 def print_valuation(summary: Figures, console: Console) -> None:
-    currency = "$" if summary["currency"] == "USD" else summary["currency"]
-    labels = [("revenue", "Revenue", ",.2f"), *(look for look in answer.labels(summary) if look[0] != "cycles")]
+    currency = words.sign(summary["currency"])
+    declared = [Figure("revenue", "Revenue", decimals=2), *(x for x in answer.declared(summary) if x.key != "cycles")]
+
+    def rows_of(figures: Figures) -> list[tuple[str, str]]:
+        return [(x.heading(currency), words.figure(figures[x.key], x.form)) for x in declared if x.key in figures]
+
     days = terminal.period(summary)
     console.print(Text(f"Perfect foresight: {days}, rules {summary['rules']}. No real bidder could earn this.", "bold"))
     for caveat in caveats(summary):
         console.print(Text(caveat, "yellow"))
     for name, totals in (summary.get("sites") or {}).items():
-        rows = [(label, _number(totals[key], form)) for key, label, form in labels if key in totals]
-        console.print(_table([currency, f"{name}: {' and '.join(totals['parts'])}"], rows))
+        console.print(_table([currency, f"{name}: {' and '.join(totals['parts'])}"], rows_of(totals)))
     for name, figures in summary["resources"].items():
         rows = [
             ("Markets", ", ".join(answer.market_name(summary, key) for key in figures["markets"])),
             ("Products", ", ".join(figures["products"])),
         ]
-        rows += [(label, _number(figures[key], form)) for key, label, form in labels if key in figures]
-        console.print(_table([currency, name], rows))
+        console.print(_table([currency, name], rows + rows_of(figures)))
         if "matrix" in figures:
-            console.print(_matrix(figures["matrix"], currency))
+            console.print(_matrix(figures["matrix"], currency, kind_of(figures).stays_out))
             cells = [(f"{cell['product_set']}, {cell['market_set']}", cell) for cell in figures["matrix"]]
         else:
             cells = [("", figures)]
@@ -53,15 +56,14 @@ def print_valuation(summary: Figures, console: Console) -> None:
     terminal.print_preset(summary, console)
 
 
-def _matrix(cells: Sequence[Figures], currency: str) -> Table:
+def _matrix(cells: Sequence[Figures], currency: str, stays_out: bool) -> Table:
     """Each figure, and its share of the figure with all markets."""
-    key = "saving" if "saving" in cells[0] else "profit"
-    title = "Saving on staying out" if key == "saving" else "Revenue less wear"
+    key, title = ("saving", "Saving on staying out") if stays_out else ("profit", "Revenue less wear")
     rows = []
     for products in dict.fromkeys(cell["product_set"] for cell in cells):
         row = [cell for cell in cells if cell["product_set"] == products]
         rows.append([products, *(f"{cell[key]:z,.0f}{_share(cell[key], row[0][key], '{:.0%}')}" for cell in row)])
-        if key == "saving":
+        if stays_out:
             rows.append(["  of the cost", *(_share(cell[key], cell["stay_out_cost"], "{:.1%}") for cell in row)])
     return _table([f"{title}, {currency}", *dict.fromkeys(cell["market_set"] for cell in cells)], rows)
 
@@ -72,7 +74,7 @@ def _volumes(cells: Sequence[tuple[str, Figures]], currency: str) -> Table:
         for place, volume in enumerate(figures["volumes"]):
             row = ["" if place else label, volume["market"]]
             for side in ("sold", "bought"):
-                row += [_number(volume[f"{side}_mwh"], ",.1f"), _number(volume[f"{side}_mean_price"], ",.1f")]
+                row += [words.figure(volume[f"{side}_{what}"], ",.1f") for what in ("mwh", "mean_price")]
             rows.append(row)
     return _table(["Energy traded", "", "Sold, MWh", f"{currency}/MWh", "Bought, MWh", f"{currency}/MWh"], rows)
 
@@ -82,12 +84,8 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
     for place, title in enumerate(header):
         table.add_column(Text(title), justify="right" if place else "left", overflow="fold")
     for row in rows:
-        table.add_row(*map(Text, row))
+        table.add_row(*map(typed, row))
     return table
-
-
-def _number(value: Any, form: str) -> str:
-    return "" if value is None else format(value, f"z{form}" if "f" in form else form)
 
 
 def _share(part: float, whole: float, form: str) -> str:

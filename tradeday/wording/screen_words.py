@@ -1,6 +1,6 @@
 """A ranking of nodes as a reader sees it."""
 
-from sim.assets.figures import Figures
+from sim.assets.figures import MONEY, PER_KW, SHARE, Figure, Figures
 from tradeday.wording import words
 
 
@@ -31,16 +31,14 @@ def caveats(screen: Figures) -> list[str]:
 
 def columns(screen: Figures, most_rows: int) -> list[tuple[str, list[str]]]:
     nodes, sign = screen["nodes"][:most_rows], words.sign(screen["currency"])
-    looks = {
-        "rank": ("Rank", ",d"),
-        "node": ("Node", ""),
-        "day_ahead_value": (f"Value, {sign}", ",.0f"),
-        "comparable_value": (f"For all days, {sign}", ",.0f"),
-        "value_per_kw_year": ("Per kW-year", ",.1f"),
-        "top_bottom_spread": (f"{words.top_bottom(screen['top_bottom_hours'])}, {sign}/MW", ",.0f"),
-        "negative_hours": ("Negative hours", ",.0f"),
-        "coverage": ("Days covered", ".1%"),
-    }
-    if all(node["coverage"] == 1 for node in nodes):
-        del looks["comparable_value"]
-    return [(label, [words.figure(node[key], form) for node in nodes]) for key, (label, form) in looks.items()]
+    declared = (
+        Figure("rank", "Rank", ""),
+        Figure("node", "Node", ""),
+        Figure("day_ahead_value", "Value"),
+        *[Figure("comparable_value", "For all days")] * any(node["coverage"] != 1 for node in nodes),
+        Figure("value_per_kw_year", PER_KW.title, "", PER_KW.decimals),
+        Figure("top_bottom_spread", words.top_bottom(screen["top_bottom_hours"]), f"{MONEY}/MW"),
+        Figure("negative_hours", "Negative hours", ""),
+        Figure("coverage", "Days covered", SHARE, 1),
+    )
+    return [(words.column(x, sign), [words.figure(node[x.key], x.form) for node in nodes]) for x in declared]

@@ -1,6 +1,7 @@
 """Which of a run's resources a reader is asking about."""
 
 from sim.assets.figures import Figures
+from sim.assets.kinds import kind_of
 
 # Kinds that make up a network, and are seldom what a study asks about.
 SUPPORTING = ("generator", "load", "demand", "renewable", "storage")
@@ -16,7 +17,7 @@ def foreground(resources: dict[str, Figures]) -> list[str]:
 def subjects(resources: dict[str, Figures]) -> list[str]:
     """Those of the foreground that are not a network's, with a feeder's operator last."""
     names = (name for name in foreground(resources) if resources[name]["kind"] not in SUPPORTING)
-    return sorted(names, key=lambda name: resources[name]["kind"] == "dso")
+    return sorted(names, key=lambda name: kind_of(resources[name]).is_operator)
 
 
 def site_figures(summary: Figures) -> dict[str, Figures]:

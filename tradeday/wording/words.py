@@ -2,26 +2,31 @@
 
 import html
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
+from sim.assets.figures import GAIN, MONEY, SHARE, Figure, Figures
+
 MINUS = "\N{MINUS SIGN}"
+CENTS_BELOW = 100
 _SIGNS = {"USD": "$", "EUR": "€", "GBP": "£"}
 _UNITS = {"mmbtu": "MMBtu", "mwh": "MWh", "mw": "MW", "mvar": "Mvar", "pu": "p.u."}
 _CAPITALS = {"ifm", "fmm", "rtd", "dso", "iso", "lmp", "soc"}
-# A figure as `money` or `figure` writes it: its sign, its currency, its digits and its unit.
-NUMBER = re.compile(rf"([+{MINUS}]?)([^\d\"]{{0,4}})(\d[\d,]*\.?\d*)([^\d\"]{{0,6}})")
+_QUOTED = re.compile(r"\{(\w+)\}")
 _STAMP = re.compile(r"(\d{4}-\d\d-\d\d)T(\d\d:\d\d)(?::\d\d)?[+-]\d\d:\d\d")
 
 
 @dataclass(frozen=True)
 class Tile:
-    """A headline figure."""
+    """A headline figure as text. One that is a number carries it too, with its declaration."""
 
     label: str
     value: str
     note: str = ""
+    number: float | None = None
+    figure: Figure | None = None
 
 
 def sign(currency: str) -> str:
@@ -32,7 +37,7 @@ def money(amount: float | None, currency: str, decimals: int | None = None) -> s
     """Whole units, but cents for a small amount."""
     if amount is None:
         return ""
-    decimals = (2 if abs(amount) < 100 else 0) if decimals is None else decimals
+    decimals = (2 if abs(amount) < CENTS_BELOW else 0) if decimals is None else decimals
     prefix = _SIGNS.get(currency, f"{currency}\N{NO-BREAK SPACE}")
     return f"{MINUS if round(amount, decimals) < 0 else ''}{prefix}{abs(amount):,.{decimals}f}"
 
@@ -48,6 +53,48 @@ def figure(value: Any, form: str) -> str:
             "-", MINUS
         )
     return ", ".join(map(str, value)) if isinstance(value, list) else str(value)
+
+
+def amount(declared: Figure, value: Any, currency: str) -> str:
+    """With its unit, but for a "per MWh" that its own words say."""
+    unit = declared.unit
+    if not unit.startswith(MONEY):
+        return (
+            f"{figure(value, declared.form)} {'' if unit in (SHARE, GAIN) else unit.replace(MONEY, currency)}".strip()
+        )
+    per = unit.removeprefix(MONEY)
+    said = per.replace("/", "per ").lower() in f"{declared.title} {declared.remark}".lower()
+    return money(value, currency) + ("" if said else per)
+
+
+def column(declared: Figure, currency_sign: str) -> str:
+    """Its heading where it stands alone."""
+    label = (declared.title or spelled(declared.key)) if declared.part else declared.heading(currency_sign)
+    return label + f", {currency_sign}" * (declared.unit == MONEY)
+
+
+def tiles(declared: Mapping[str, Figure], values: Figures, currency: str) -> list[Tile]:
+    """The headline figures among these values, each in its place and with its remark filled in."""
+
+    def quote(found: re.Match[str]) -> str:
+        value = values[found[1]]
+        if found[1] in declared:
+            return amount(declared[found[1]], value, currency)
+        return f"{round(value, 2):,.10g}" if isinstance(value, float) else str(value)
+
+    def applies(clause: str) -> bool:
+        quoted = [values.get(key) for key in _QUOTED.findall(clause)]
+        return not quoted or (None not in quoted and any(round(x, 2) if isinstance(x, float) else x for x in quoted))
+
+    leading = (x for x in declared.values() if x.headline and values.get(x.key) is not None)
+    held = [x for x in leading if x.shown != "unless 0" or round(values[x.key], x.decimals)]
+    remarks = {x: joined(*filter(applies, x.remark.split("; "))) for x in sorted(held, key=lambda x: x.headline)}
+    told = {key for x, remark in remarks.items() for key in _QUOTED.findall(remark) if key != x.key}
+    return [
+        Tile(x.title or x.label, amount(x, values[x.key], currency), _QUOTED.sub(quote, remark), values[x.key], x)
+        for x, remark in remarks.items()
+        if x.key not in told or x.headline < 0
+    ]
 
 
 def spelled(key: str) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 from xlsxwriter.utility import xl_range
 
-from sim.assets.battery import comparison, foresight
+from sim.assets import figures
 from sim.finance.appraisal import Appraisal
 from sim.results.periods import MONEY
 from tradeday.reports import headline
@@ -51,7 +51,7 @@ def _front(book: Book, sheet: Any, source: Source, chart: Any, chart_title: str)
         row += 2
         for tile in (*one.tiles, *one.facts):
             book.put(sheet, row, 0, tile.label)
-            book.put(sheet, row, 1, *_number(tile.value), bold=tile in one.tiles, align="right")
+            book.put(sheet, row, 1, *_cell(tile, source.currency), bold=tile in one.tiles, align="right")
             book.put(sheet, row, 2, tile.note, indent=1, **_QUIET)
             row += 1
     row = book.chart(sheet, row + 1, chart, chart_title, MONTH) if chart else row + 1
@@ -59,16 +59,21 @@ def _front(book: Book, sheet: Any, source: Source, chart: Any, chart_title: str)
         book.paragraph(sheet, below, 3, words.readable(text))
 
 
-def _number(shown: str) -> tuple[Any, str]:
-    """A tile's figure as a number in the format that it was shown in. One made of words stays text."""
-    parts = words.NUMBER.fullmatch(shown)
-    if not parts:
-        return shown, ""
-    sign, prefix, digits, suffix = parts.groups()
-    decimals = len(digits.partition(".")[2])
-    value = float(digits.replace(",", "")) * (-1 if sign == words.MINUS else 1) / (100 if suffix == "%" else 1)
-    form = f'"{prefix}"#,##0{"." + "0" * decimals if decimals else ""}' + ("%" if suffix == "%" else f'"{suffix}"')
-    return value, f"{'+' * (sign == '+')}{form};-{form}".replace('""', "")
+def _cell(tile: words.Tile, currency: str) -> tuple[Any, str]:
+    """A tile's number in full, in a format that shows its unit. One made of words stays text."""
+    if tile.figure is None:
+        return tile.value, ""
+    unit, form = tile.figure.unit.replace('"', ""), _form(tile.figure)
+    if unit.startswith(figures.MONEY):
+        form = CENTS if abs(tile.number or 0) < words.CENTS_BELOW else WHOLE
+        form = f'"{words.sign(currency)}"{form}"{unit.removeprefix(figures.MONEY)}"'.replace('""', "")
+        return tile.number, f"{form};-{form}"
+    return tile.number, form if "%" in form or not unit else f'{form}" {unit.replace(figures.MONEY, currency)}"'
+
+
+def _form(figure: figures.Figure) -> str:
+    form = f"#,##0.{'0' * figure.decimals}".rstrip(".") + "%" * figure.form.endswith("%")
+    return f"+{form};-{form}" if figure.unit == figures.GAIN else form
 
 
 def _months(book: Book, source: Source) -> tuple[Any, str]:
@@ -112,20 +117,11 @@ def _figures(book: Book, source: Source) -> None:
     sheet = book.sheet("Yardsticks", (52, *[36] * len(names)))
     sheet.freeze_panes(1, 1)
     book.head(sheet, 0, [f"Every figure, money in {source.currency}", *map(source.heading, names)])
-    first = [figure.key for figure in (*comparison.FIGURES, *foresight.FIGURES)]
-    looks = [
-        ("net_revenue", "Net revenue", ",.0f"),
-        *sorted(answer.labels(source.summary), key=lambda x: x[0] not in first),
-    ]
-    held = [look for look in looks if any(look[0] in source.resources[name] for name in names)]
-    for row, (key, label, form) in enumerate(held, 1):
-        book.put(sheet, row, 0, label)
-        decimals = "0" * int(form[-2]) if form.endswith(("f", "%")) else ""
-        excel = f"#,##0.{decimals}".rstrip(".") + "%" * form.endswith("%")
+    held = [x for x in answer.declared(source.summary) if any(x.key in source.resources[name] for name in names)]
+    for row, figure in enumerate(held, 1):
+        book.put(sheet, row, 0, figure.heading(words.sign(source.currency)))
         for column, name in enumerate(names, 1):
-            value = source.resources[name].get(key)
-            cell = words.figure(value, "") if isinstance(value, list) else value
-            book.put(sheet, row, column, cell, excel, align="right")
+            book.put(sheet, row, column, source.resources[name].get(figure.key), _form(figure), align="right")
 
 
 def _days(book: Book, source: Source) -> None:

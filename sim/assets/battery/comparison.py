@@ -10,7 +10,7 @@ from markets.calendar import HOUR_S
 from markets.rules.layers import IFM, Layer, price_layer
 from markets.settlement.contracts import CONTRACT
 from sim.assets.battery.top_bottom import top_bottom_spread
-from sim.assets.figures import MONEY, SHARE, Figure, Figures, market_worth
+from sim.assets.figures import GAIN, MONEY, SHARE, Figure, Figures, market_worth
 from sim.store.reader import StoredUnit, StoreReader
 
 # Stored for each day by the plain schedule's twin.
@@ -24,12 +24,15 @@ PLAIN_MISSED = "plain_schedule_missed_days"
 # A yardstick below this share of the money that the battery's power could turn over is rounding.
 _NOTHING = 1e-9
 
+_PLAIN = "a plain day-ahead schedule earns {plain_schedule_revenue} on the same days"
+_GAIN = _PLAIN + "; days on which it could not bid are left out ({plain_schedule_missed_days})"
+_CAPTURED = "of the top-bottom spread (TB{top_bottom_hours}), {top_bottom_spread} per MW"
 FIGURES = (
-    Figure(PLAIN_REVENUE, "Plain day-ahead schedule"),
-    Figure("gain_over_plain_schedule", "gain over it", SHARE, 1, part=True),
-    Figure(PLAIN_MISSED, "Days left out of the gain, as the plain schedule could not bid"),
-    Figure("top_bottom_spread", "Top-bottom spread", f"{MONEY}/MW"),
-    Figure("share_of_top_bottom_spread", "share captured", SHARE, 1, part=True),
+    Figure(PLAIN_REVENUE, "Plain day-ahead schedule", headline=1, remark="day-ahead alone, on the same days"),
+    Figure("gain_over_plain_schedule", "gain over it", GAIN, 1, True, 2, _GAIN, "Against a plain schedule"),
+    Figure(PLAIN_MISSED, "Days left out of the gain, as the plain schedule could not bid", "", shown="in reports"),
+    Figure("top_bottom_spread", "Top-bottom spread", f"{MONEY}/MW", headline=3, remark="TB{top_bottom_hours}, per MW"),
+    Figure("share_of_top_bottom_spread", "share captured", SHARE, 0, True, 3, _CAPTURED, "Spread captured"),
 )
 
 

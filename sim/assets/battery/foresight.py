@@ -17,11 +17,15 @@ from sim.assets.battery.yardstick import best_profit, best_within_budget
 from sim.assets.figures import SHARE, Figure, Figures
 from sim.store.reader import StoredUnit, StoreReader
 
+_ALL = "all profit over it, spreads and reserves included"
+_AGAINST = "delivered energy alone, against {perfect_foresight_revenue} from the {perfect_foresight_yardstick}"
 FIGURES = (
-    Figure("perfect_foresight_revenue", "Perfect foresight, less wear"),
-    Figure("perfect_foresight_yardstick", "yardstick", "", part=True),
-    Figure("like_for_like_share", "share of it, like for like", SHARE, 1, part=True),
-    Figure("share_of_perfect_foresight", "all profit over it, spreads and reserves included", SHARE, 1, part=True),
+    Figure("perfect_foresight_revenue", "Perfect foresight, less wear", shown="in reports"),
+    Figure("perfect_foresight_yardstick", "yardstick", "", part=True, shown="in reports"),
+    Figure(
+        "like_for_like_share", "share of it, like for like", SHARE, 0, True, 4, _AGAINST, "Share of perfect foresight"
+    ),
+    Figure("share_of_perfect_foresight", _ALL, SHARE, 0, part=True, shown="in reports"),
 )
 
 

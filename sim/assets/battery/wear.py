@@ -14,13 +14,13 @@ from sim.assets.figures import ADDED, Figure, Figures, repeatable_revenue
 from sim.store.reader import StoreReader
 
 FIGURES = (
-    Figure("rainflow_cycles", "Rainflow cycles, of any depth", "", 1),
-    Figure("rainflow_full_cycles", "as full cycles of equal damage", "", 1, part=True),
+    Figure("rainflow_cycles", "Rainflow cycles, of any depth", "", 1, shown="in reports"),
+    Figure("rainflow_full_cycles", "as full cycles of equal damage", "", 1, part=True, shown="in reports"),
     Figure("regulation_churn_mwh", "Discharged within intervals by regulation", "MWh", 1),
     Figure("final_health", "Capacity after the run's fade, share of new", "", 3),
     Figure("expected_life_years", "Expected life", "years", 1),
-    Figure("net_present_value", "Net present value"),
-    Figure("cycles_per_day", "Cycles a day", "", 2),
+    Figure("net_present_value", "Net present value", headline=12, remark="over {expected_life_years}; {basis}"),
+    Figure("cycles_per_day", "Cycles a day", "", 2, headline=13),
 )
 _YEAR_S = 365 * DAY_S
 _DEPTH_BINS = 10

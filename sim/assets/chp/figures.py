@@ -9,14 +9,15 @@ from markets.resources import CHP
 from sim.assets.figures import SHARE, Figure, Figures
 from sim.store.reader import StoredUnit, StoreReader
 
+_STAYING_OUT = "against staying out of the market, at {stay_out_cost}"
 FIGURES = (
     Figure("fuel_mmbtu", "Fuel", "MMBtu"),
     Figure("fuel_cost", "Fuel cost"),
     Figure("starts", "Starts", ""),
-    Figure("net_operating_cost", "Net operating cost"),
-    Figure("stay_out_cost", "if it had stayed out", part=True),
-    Figure("saving", "saving", part=True),
-    Figure("overall_efficiency", "Overall efficiency", SHARE, 1),
+    Figure("net_operating_cost", "Net operating cost", headline=2, remark="fuel and other own costs, less net revenue"),
+    Figure("stay_out_cost", "if it had stayed out", part=True, shown="in reports"),
+    Figure("saving", "saving", part=True, headline=1, remark=_STAYING_OUT, title="Saving"),
+    Figure("overall_efficiency", "Overall efficiency", SHARE, 1, headline=3, remark="steam and power over fuel"),
     Figure("boiler_steam_mwh", "Boiler steam", "MWh", 1),
     Figure("vented_steam_mwh", "Vented steam", "MWh", 1),
     Figure("unmet_steam_mwh", "Unmet steam", "MWh", 2),

@@ -85,7 +85,8 @@ class CustomTables(Kind):
             if figure.key in taken or _RESULT_KEYS.fullmatch(figure.key) or not figure.key.isidentifier():
                 raise InputError(f"the key '{figure.key}' of a figure is taken, or is not one word. Choose another.")
             taken.add(figure.key)
-        return [asdict(figure) for figure in own.figures]
+        unset = (("headline", 0), ("remark", ""), ("title", ""), ("shown", ""))
+        return [dict(item for item in asdict(figure).items() if item not in unset) for figure in own.figures]
 
 
 class _Declared(Kind):

@@ -1,27 +1,31 @@
 """The feeder's operator as a kind of asset: its margins, and the extremes that its feeder reached."""
 
+from dataclasses import replace
+
 from markets.calendar import HOUR_S
 from markets.dso.accounts import DSO, FEEDER_CHARGE, LOSS_INCOME, LOSS_MW, MARGINS, MERGED_BIDS
 from markets.dso.checks import cut_totals
 from scenarios.schema.scenario import Scenario
 from sim.assets.base import Kind
-from sim.assets.figures import SHARE, Figure, Figures
+from sim.assets.figures import NET_REVENUE, SHARE, SPREAD, Figure, Figures
 from sim.loop.run_setup import RunSetup
 from sim.store.reader import StoreReader
 
 FIGURES = (
+    replace(NET_REVENUE, remark="what the feeder paid it, less the wholesale market's bill"),
+    replace(SPREAD, headline=0, shown="in reports"),
     Figure("congestion_surplus", "feeder: congestion surplus", decimals=2, part=True),
     Figure("voltage_surplus", "feeder: voltage surplus", decimals=2, part=True),
     Figure("loss_surplus", "feeder: loss surplus", decimals=2, part=True),
     Figure("wholesale_imbalance", "feeder: wholesale imbalance", decimals=2, part=True),
     Figure("auction_gap", "Most that better auction schedules could gain", decimals=2),
     Figure("losses_mwh", "Losses", "MWh", 3),
-    Figure("shed_mwh", "Load shed", "MWh", 3),
-    Figure("curtailed_mwh", "Renewables curtailed", "MWh", 3),
-    Figure("lowest_voltage_pu", "Lowest voltage", "p.u.", 3),
+    Figure("shed_mwh", "Load shed", "MWh", 3, headline=4),
+    Figure("curtailed_mwh", "Renewables curtailed", "MWh", 3, headline=16, shown="unless 0"),
+    Figure("lowest_voltage_pu", "Lowest voltage", "p.u.", 3, headline=3, remark="the highest was {highest_voltage_pu}"),
     Figure("lowest_ac_voltage_pu", "in an AC power flow", "p.u.", 3, part=True),
     Figure("highest_voltage_pu", "Highest voltage", "p.u.", 3),
-    Figure("highest_line_loading", "Highest line loading", SHARE, 1),
+    Figure("highest_line_loading", "Highest line loading", SHARE, 1, headline=2, remark="of its rating"),
 )
 _VOLTAGES = """SELECT min(value), max(value) FROM readings
     WHERE name = 'voltage_pu' AND subject LIKE 'feeder bus %' AND start_s < ?"""
@@ -51,6 +55,7 @@ FEEDER = Feeder(
     DSO,
     "feeder's operator",
     FIGURES,
+    is_operator=True,
     no_site="it has a substation of its own",
     no_valuation="the prices on its feeder are simulated",
     no_pro_forma="it only passes on what its feeder pays",

@@ -9,7 +9,7 @@ from sim.store.reader import StoreReader
 # Settled revenue further than this share from the plan gets a warning.
 _FAR = 0.2
 FIGURES = (
-    Figure("planned_revenue", "Planned revenue"),
+    Figure("planned_revenue", "Planned revenue", headline=1, remark="what its own model expected"),
     Figure("settled_share", "net revenue as a share of it", SHARE, 2, part=True),
     Figure("planned_worst_day_ahead", "day-ahead, in its worst scenario", part=True),
 )

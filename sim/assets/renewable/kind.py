@@ -38,9 +38,9 @@ def _figures(sums_mw: Mapping[str, float], step_h: float, physical_value: float,
 
 
 _FIGURES = (
-    Figure("curtailed_mwh", "Curtailed", "MWh", 1),
-    Figure("clipped_mwh", "Clipped by the inverters", "MWh", 1),
+    Figure("curtailed_mwh", "Curtailed", "MWh", 2, headline=16, shown="unless 0"),
+    Figure("clipped_mwh", "Clipped by the inverters", "MWh", 2, headline=17, title="Clipped", shown="unless 0"),
     Figure("recovered_mwh", "Saved from clipping", "MWh", 1),
-    Figure("capture_price", "Capture price", f"{MONEY}/MWh", 2),
+    Figure("capture_price", "Capture price", f"{MONEY}/MWh", 2, headline=2, remark="per MWh delivered"),
 )
 SOLAR_PLANT, WIND_PLANT = Renewable(SOLAR, "solar", _FIGURES), Renewable(WIND, "wind", _FIGURES)

@@ -40,7 +40,7 @@ class Virtual(Kind):
 
 
 VIRTUAL_BIDDER = Virtual(
-    VIRTUAL, "virtual bidder", no_site="it has no meter", no_pro_forma="it has no plant to pay for"
+    VIRTUAL, "virtual bidder", has_plant=False, no_site="it has no meter", no_pro_forma="it has no plant to pay for"
 )
 
 

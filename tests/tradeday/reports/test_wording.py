@@ -24,8 +24,8 @@ def test_a_settled_run_shows_its_twin_and_its_statement(tmp_path):
 
 
 def test_a_forecast_error_goes_by_its_markets_own_name():
-    labels = {key: label for key, label, _ in answer.labels({"currency": "USD", "market_names": {"IFM": "DAM"}})}
-    assert labels["forecast_mae_ifm"] == "DAM forecast error (MAE), $/MWh"
+    declared = {x.key: x for x in answer.declared({"market_names": {"IFM": "DAM"}})}
+    assert declared["forecast_mae_ifm"].heading("$") == "DAM forecast error (MAE), $/MWh"
 
 
 def test_perfect_foresight_is_not_a_sweeps_lowest_case(tmp_path):
