@@ -151,7 +151,7 @@ def _pair(summary: Figures, pair: str) -> str:
 
 def system_figure(key: str) -> Figure:
     """The market's own figures are named by whoever logs them, so each is declared by its key."""
-    is_money = key.endswith(("cost", "rent", "payment", "recovery", "surplus"))
+    is_money = key.endswith(("cost", "rent", "payment", "recovery", "surplus", "uplift"))
     return Figure(key, words.spelled(key), *((MONEY, 0) if is_money else ("", 2)), headline=1)
 
 
