@@ -39,7 +39,9 @@ GENERATORS = {"options": options_page, "api": api_page, "commands": commands_pag
 
 class _Markers(Preprocessor):
     def run(self, lines: list[str]) -> list[str]:
-        return re.sub(r"<!-- generated: (\w+) -->", lambda name: GENERATORS[name[1]](), "\n".join(lines)).split("\n")
+        text = re.sub(r"<!-- generated: (\w+) -->", lambda name: GENERATORS[name[1]](), "\n".join(lines))
+        # A docstring's example would otherwise be read as a quotation, and its brackets as links.
+        return re.sub(r"(?m)^>>> .*(?:\n.+)*", r"```pycon\n\g<0>\n```", text).split("\n")
 
 
 class Generated(Extension):

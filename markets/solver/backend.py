@@ -83,8 +83,8 @@ class Backend:
         # A solver keeps bounds only to its tolerance, in its own scaling. A variable that is held at 0 must count as 0,
         # or a search would hold it again and again.
         within = np.minimum(np.maximum(found, variables[0]), variables[1])
-        values = np.where(np.abs(found - within) > TOLERANCE, within, found)
-        return Answer(status, response.objective_value, values, duals)
+        kept = np.where(np.abs(found - within) > TOLERANCE, within, found)
+        return Answer(status, response.objective_value, kept, duals)
 
     def _configure(self, options: SolverOptions) -> Any:
         parameters = pywraplp.MPSolverParameters()
