@@ -1,6 +1,6 @@
 """A project as a reader sees it, in the terminal, the report and a notebook."""
 
-from sim.assets.figures import Figures
+from sim.assets.figures import SHARE, Figure, Figures
 from tradeday.wording import words
 from tradeday.wording.words import Tile
 
@@ -20,6 +20,28 @@ YEAR_LINES = {
     "cash_flow": "Cash flow",
     "debt_service_coverage": "Debt cover",
 }
+_WORTH = "at {discount_percent}%; P50 {net_present_value_p50}, P90 {net_present_value_p90}"
+_RETURN = "{unlevered_internal_rate_of_return} without debt"
+_BREAK_EVEN = "{per_unit}, against {capital_cost} in all"
+_FIGURES = (
+    Figure("net_present_value", "Net present value", headline=1, remark=_WORTH),
+    Figure("internal_rate_of_return", "Internal rate of return", SHARE, 1, headline=2, remark=_RETURN),
+    Figure("unlevered_internal_rate_of_return", "without debt", SHARE, 1, part=True),
+    Figure("payback_years", "Payback", "years", 1, headline=3, remark="undiscounted"),
+    Figure("break_even_capital_cost", "Break-even capital cost", headline=4, remark=_BREAK_EVEN),
+    Figure("revenue", "Revenue in year 1", headline=5, remark="P50 {revenue_p50}, P90 {revenue_p90}"),
+    Figure("least_debt_service_coverage", "Least debt service coverage", "", 2, headline=6, remark="in any year"),
+    Figure("capital_cost", YEAR_LINES["capital_cost"]),
+    *(Figure(f"net_present_value_p{odds}", f"Net present value, P{odds}") for odds in (50, 90)),
+    *(Figure(f"revenue_p{odds}", f"Revenue in year 1, P{odds}") for odds in (50, 90)),
+)
+FIGURES = {figure.key: figure for figure in _FIGURES}
+# What is shown, and said of it, where a figure does not exist.
+_LACKING = {
+    "internal_rate_of_return": ("None", "no such rate exists"),
+    "payback_years": ("Never", "undiscounted"),
+    "break_even_capital_cost": ("None", "no capital cost makes its net present value 0"),
+}
 
 
 def title(project: Figures) -> str:
@@ -30,37 +52,14 @@ def title(project: Figures) -> str:
 
 
 def tiles(project: Figures) -> list[Tile]:
-    def money(key: str) -> str:
-        return words.money(project[key], project["currency"])
-
-    def downside(key: str) -> str:
-        return "" if project[f"{key}_p90"] is None else f"P50 {money(f'{key}_p50')}, P90 {money(f'{key}_p90')}"
-
-    rate, payback = project["internal_rate_of_return"], project["payback_years"]
-    discounted = f"at {100 * project['discount_rate']:g}%"
-    unlevered = project.get("unlevered_internal_rate_of_return")
-    found = [
-        Tile("Net present value", money("net_present_value"), words.joined(discounted, downside("net_present_value"))),
-        Tile(
-            "Internal rate of return",
-            "None" if rate is None else words.figure(rate, ".1%"),
-            "no such rate exists" if rate is None else "" if unlevered is None else f"{unlevered:.1%} without debt",
-        ),
-        Tile("Payback", "Never" if payback is None else f"{payback:.1f} years", "undiscounted"),
-    ]
-    if project["break_even_capital_cost"] is None:
-        found.append(Tile("Break-even capital cost", "None", "no capital cost makes its net present value 0"))
-    else:
-        unit = "kWh" if project["energy_mwh"] else "kW"
-        note = (
-            f"{money(f'break_even_capital_cost_per_{unit.lower()}')} a {unit}, against {money('capital_cost')} in all"
-        )
-        found.append(Tile("Break-even capital cost", money("break_even_capital_cost"), note))
-    revenue = words.money(project["years"][1]["revenue"], project["currency"])
-    found.append(Tile("Revenue in year 1", revenue, downside("revenue")))
-    if (cover := project.get("least_debt_service_coverage")) is not None:
-        found.append(Tile("Debt service coverage", words.figure(cover, ".2f"), "in its worst year"))
-    return found
+    unit, currency = "kWh" if project["energy_mwh"] else "kW", project["currency"]
+    values = project | {
+        "revenue": project["years"][1]["revenue"],
+        "discount_percent": f"{100 * project['discount_rate']:g}",
+        "per_unit": f"{words.money(project.get(f'break_even_capital_cost_per_{unit.lower()}'), currency)} a {unit}",
+    }
+    found = {tile.figure: tile for tile in words.tiles(FIGURES, values, currency)}
+    return [found.get(x) or Tile(x.label, *_LACKING[x.key]) for x in _FIGURES if x in found or x.key in _LACKING]
 
 
 def year_table(project: Figures) -> tuple[list[str], list[list[str]]]:

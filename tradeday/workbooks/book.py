@@ -14,6 +14,7 @@ import pandas as pd
 from xlsxwriter import Workbook
 from xlsxwriter.exceptions import FileCreateError
 
+from sim.assets.figures import GAIN, Figure
 from sim.store.files import replacing
 
 Look = dict[str, Any]
@@ -125,6 +126,11 @@ def writing(path: Path, streamed: bool = False) -> Iterator[Book]:
                 workbook.close()
             except FileCreateError as error:
                 raise error.args[0] from None
+
+
+def form_of(figure: Figure) -> str:
+    form = f"#,##0.{'0' * figure.decimals}".rstrip(".") + "%" * figure.form.endswith("%")
+    return f"+{form};-{form}" if figure.unit == GAIN else form
 
 
 def on_the_local_clock(frame: pd.DataFrame) -> pd.DataFrame:

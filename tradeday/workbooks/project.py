@@ -11,7 +11,7 @@ from sim.finance.appraisal import Appraisal
 from sim.finance.capacity import held_on
 from sim.finance.pro_forma import ProForma
 from tradeday.wording import project_words, words
-from tradeday.workbooks.book import CENTS, FINE, SHARE, TITLE, TOTAL, WHOLE, Book, Formula, writing
+from tradeday.workbooks.book import CENTS, FINE, SHARE, TITLE, TOTAL, WHOLE, Book, Formula, form_of, writing
 
 _INPUT = {"font_color": "#1F4FD8"}
 _RATE = "0.00%"
@@ -136,27 +136,20 @@ def _answer(book: Book, sheet: Any, summary: dict[str, Any]) -> None:
     rate = f'IFERROR(IRR({cash},{summary["internal_rate_of_return"] or 0.1:.4f}),IFERROR(IRR({cash}),"none"))'
     payback = f'IF(SUM({cash})<0,"never",MAX(0,{span("paid_back")}))'
     fixed = "As tradeday found it; it does not follow changes to the terms."
-    rows = [
-        ("Net present value", live("net_present_value", worth), WHOLE, f"In {summary['currency']}, as is all money."),
-        ("Internal rate of return", live("internal_rate_of_return", rate, "none"), _RATE, ""),
-        ("Payback, years", live("payback_years", payback, "never"), "0.0", "Undiscounted."),
-        (
-            "Least debt service coverage",
-            live("least_debt_service_coverage", f'IF(COUNT({cover}),MIN({cover}),"no debt")', "no debt"),
-            CENTS,
-            "",
-        ),
-        ("Break-even capital cost", summary["break_even_capital_cost"], WHOLE, fixed),
-        ("Net present value, P50", summary["net_present_value_p50"], WHOLE, fixed),
-        ("Net present value, P90", summary["net_present_value_p90"], WHOLE, fixed),
-        ("Revenue in year 1, P50", summary["revenue_p50"], WHOLE, fixed),
-        ("Revenue in year 1, P90", summary["revenue_p90"], WHOLE, fixed),
-    ]
+    coverage, odds = "least_debt_service_coverage", [key for key in project_words.FIGURES if key.endswith(("50", "90"))]
+    rows = {
+        "net_present_value": (live("net_present_value", worth), f"In {summary['currency']}, as is all money."),
+        "internal_rate_of_return": (live("internal_rate_of_return", rate, "none"), ""),
+        "payback_years": (live("payback_years", payback, "never"), "Undiscounted."),
+        coverage: (live(coverage, f'IF(COUNT({cover}),MIN({cover}),"no debt")', "no debt"), ""),
+        **{key: (summary[key], fixed) for key in ("break_even_capital_cost", *odds)},
+    }
     sheet.hide_gridlines(2)
     book.put(sheet, 0, 0, project_words.title(summary), **TITLE)
-    for row, (label, value, form, note) in enumerate(rows, 2):
-        book.put(sheet, row, 0, label)
-        book.put(sheet, row, 1, "none" if value is None else value, form, bold=True, align="right")
+    for row, (key, (value, note)) in enumerate(rows.items(), 2):
+        figure = project_words.FIGURES[key]
+        book.put(sheet, row, 0, figure.heading(""))
+        book.put(sheet, row, 1, "none" if value is None else value, form_of(figure), bold=True, align="right")
         book.put(sheet, row, 2, note, font_color="#5B6676", indent=1)
     chart = book.workbook.add_chart({"type": "column"})
     running = book.workbook.add_chart({"type": "line"})

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 from xlsxwriter.utility import xl_range
 
-from sim.assets import figures
+from sim.assets.figures import MONEY as CURRENCY
 from sim.finance.appraisal import Appraisal
 from sim.results.periods import MONEY
 from tradeday.reports import headline
@@ -16,7 +16,7 @@ from tradeday.reports.months import month_table
 from tradeday.reports.source import Source
 from tradeday.terminal.run import caveats
 from tradeday.wording import answer, words
-from tradeday.workbooks.book import CENTS, MONTH, TITLE, TOTAL, WHOLE, Book, Formula, writing
+from tradeday.workbooks.book import CENTS, MONTH, TITLE, TOTAL, WHOLE, Book, Formula, form_of, writing
 from tradeday.workbooks.project import add_project
 
 _QUIET = {"font_color": "#5B6676"}
@@ -63,17 +63,12 @@ def _cell(tile: words.Tile, currency: str) -> tuple[Any, str]:
     """A tile's number in full, in a format that shows its unit. One made of words stays text."""
     if tile.figure is None:
         return tile.value, ""
-    unit, form = tile.figure.unit.replace('"', ""), _form(tile.figure)
-    if unit.startswith(figures.MONEY):
+    unit, form = tile.figure.unit.replace('"', ""), form_of(tile.figure)
+    if unit.startswith(CURRENCY):
         form = CENTS if abs(tile.number or 0) < words.CENTS_BELOW else WHOLE
-        form = f'"{words.sign(currency)}"{form}"{unit.removeprefix(figures.MONEY)}"'.replace('""', "")
+        form = f'"{words.sign(currency)}"{form}"{unit.removeprefix(CURRENCY)}"'.replace('""', "")
         return tile.number, f"{form};-{form}"
-    return tile.number, form if "%" in form or not unit else f'{form}" {unit.replace(figures.MONEY, currency)}"'
-
-
-def _form(figure: figures.Figure) -> str:
-    form = f"#,##0.{'0' * figure.decimals}".rstrip(".") + "%" * figure.form.endswith("%")
-    return f"+{form};-{form}" if figure.unit == figures.GAIN else form
+    return tile.number, form if "%" in form or not unit else f'{form}" {unit.replace(CURRENCY, currency)}"'
 
 
 def _months(book: Book, source: Source) -> tuple[Any, str]:
@@ -121,7 +116,7 @@ def _figures(book: Book, source: Source) -> None:
     for row, figure in enumerate(held, 1):
         book.put(sheet, row, 0, figure.heading(words.sign(source.currency)))
         for column, name in enumerate(names, 1):
-            book.put(sheet, row, column, source.resources[name].get(figure.key), _form(figure), align="right")
+            book.put(sheet, row, column, source.resources[name].get(figure.key), form_of(figure), align="right")
 
 
 def _days(book: Book, source: Source) -> None:
