@@ -2,14 +2,20 @@
 
 from typing import NamedTuple
 
+from markets.notes import Code
+
 SYSTEM = "system"
-WARNING, FAILED_SOLVE, REJECTED_BID, WORK_LIMIT = "warning", "failed_solve", "rejected_bid", "work_limit"
+# An event's kind is the code of its warning.
+WARNING: Code = "warning"
+FAILED_SOLVE: Code = "failed_solve"
+REJECTED_BID: Code = "rejected_bid"
+WORK_LIMIT: Code = "work_limit"
 
 
 class Event(NamedTuple):
     about_s: int
     subject: str
-    kind: str
+    kind: Code
     message: str
 
 
@@ -30,7 +36,7 @@ class Log:
         self.figures: list[Value] = []
         self.readings: list[Value] = []
 
-    def event(self, kind: str, message: str) -> None:
+    def event(self, kind: Code, message: str) -> None:
         self.events.append(Event(self.about_s, self.subject, kind, message))
 
     def warn(self, message: str) -> None:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from markets.errors import InputError, suggest
+from markets.notes import Note, Notes
 from markets.rules import Rules
 from markets.rules.layers import FMM, IFM, RTD, Layer
 from markets.rules.products import Ancillary
@@ -79,10 +80,12 @@ def scenario_rules(rule_set: RuleSet, market: MarketSpec) -> Rules:
     return rules
 
 
-def scenario_layers(played: tuple[Layer, ...], market: MarketSpec, rules: Rules) -> tuple[tuple[Layer, ...], list[str]]:
+def scenario_layers(
+    played: tuple[Layer, ...], market: MarketSpec, rules: Rules
+) -> tuple[tuple[Layer, ...], list[Note]]:
     """The played layers with the scenario's times, and notes on any time that could not be kept as it was given."""
     leads = {FMM: market.fmm, RTD: market.rtd}
-    layers, notes = [], list[str]()
+    layers, notes = [], Notes()
     for layer in played:
         if layer.name == IFM:
             layer = market.ifm.apply(layer)
@@ -93,19 +96,21 @@ def scenario_layers(played: tuple[Layer, ...], market: MarketSpec, rules: Rules)
     names = {layer.name for layer in played} | {layer.shares_bid_with for layer in played}
     for name, times in {IFM: market.ifm, **leads}.items():
         if name not in names and times.model_dump(exclude_none=True):
-            notes.append(f"[market.{name.lower()}] is not used, as this run has no {name} market.")
+            notes.add("unused_setting", f"[market.{name.lower()}] is not used, as this run has no {name} market.")
     if rules.rebid == "interval" and any(times.close_min is not None for times in leads.values()):
-        notes.append('close_min is not used, as market.rebid is "interval": bids close at each run (run_min).')
+        text = 'close_min is not used, as market.rebid is "interval": bids close at each run (run_min).'
+        notes.add("unused_setting", text)
     return tuple(layers), list(dict.fromkeys(notes))
 
 
-def _with_leads(layer: Layer, leads: RealTimeLeads, notes: list[str]) -> Layer:
+def _with_leads(layer: Layer, leads: RealTimeLeads, notes: Notes) -> Layer:
     """A time that is not given makes way for one that is."""
     changed = leads.apply(layer)
     if leads.publish_min is not None and layer.publish_s <= -layer.step_s:
-        notes.append(
+        notes.add(
+            "foresight",
             f"market.{layer.name.lower()}.publish_min makes {layer.label} prices known before their interval. "
-            "If they are means over it, as the rule set takes them to be, that is foresight."
+            "If they are means over it, as the rule set takes them to be, that is foresight.",
         )
     if leads.run_min is None and leads.publish_min is not None and layer.publish_s <= 0:
         changed = replace(changed, run_s=max(changed.run_s, changed.publish_s + 1))
@@ -114,7 +119,7 @@ def _with_leads(layer: Layer, leads: RealTimeLeads, notes: list[str]) -> Layer:
     return changed
 
 
-def _shared_gate(layer: Layer, layers: list[Layer], leads: dict[str, RealTimeLeads], notes: list[str]) -> Layer:
+def _shared_gate(layer: Layer, layers: list[Layer], leads: dict[str, RealTimeLeads], notes: Notes) -> Layer:
     """Layers that share a bid have one gate: the earliest that is given, and no later than any of their runs."""
     first = layer.shares_bid_with or layer.name
     sharing = [other for other in layers if (other.shares_bid_with or other.name) == first]
@@ -126,8 +131,9 @@ def _shared_gate(layer: Layer, layers: list[Layer], leads: dict[str, RealTimeLea
     close_s = max([*(round(60 * lead) for lead in given.values()), *runs_s])
     if len(runs_s) > 1 and (len(given) < len(names) or any(round(60 * lead) != close_s for lead in given.values())):
         keys = " and ".join(f"market.{name.lower()}.close_min" for name in given)
-        notes.append(
+        notes.add(
+            "gate_timing",
             f"{' and '.join(names)} share one bid, so with {keys} it closes {close_s / 60:g} minutes before the hour "
-            "for both. For a gate each, remove shares_bid_with from a copy of the rule set."
+            "for both. For a gate each, remove shares_bid_with from a copy of the rule set.",
         )
     return replace(layer, close_s=close_s, run_s=min(layer.run_s, close_s))

@@ -20,6 +20,7 @@ from markets.bidding.bids import Bid as Bid
 from markets.calendar import Calendar as Calendar, Window as Window
 from markets.dso.feeder import Feeder as Feeder
 from markets.errors import InputError as InputError, SolveError as SolveError
+from markets.notes import Note as Note
 from markets.resources import Resource as Resource, Telemetry as Telemetry
 from markets.rules import Rules as Rules
 from markets.rules.products import Product as Product

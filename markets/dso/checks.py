@@ -8,6 +8,7 @@ from markets.arrays import Floats
 from markets.dso.ac_flow import AcFlow
 from markets.dso.flow import FeederArrays, Flows
 from markets.dso.offers import LOAD, RENEWABLE, FeederAuctionRules, Offer
+from markets.notes import Note
 
 # An interval, and words that are the same whenever the same thing happens, so that they can be counted.
 Remark = tuple[int, str]
@@ -67,12 +68,12 @@ def ac_breaches(grid: FeederArrays, ac: AcFlow, seen: Flows | None, way_out: str
     return remarks + [(interval, collapse) for interval in np.flatnonzero(~ac.solved).tolist()]
 
 
-def cut_totals(shed_mwh: float, curtailed_mwh: float) -> list[str]:
+def cut_totals(shed_mwh: float, curtailed_mwh: float) -> list[Note]:
     totals = {
         "must-serve load was shed, as the feeder could not carry it or it cost over dso.shed_price.": shed_mwh,
         "renewable output was curtailed at dso.curtail_price, by a limit or by dso.export.": curtailed_mwh,
     }
-    return [f"{mwh:,.3f} MWh of {words}" for words, mwh in totals.items() if mwh]
+    return [Note("limit_broken", f"{mwh:,.3f} MWh of {words}") for words, mwh in totals.items() if mwh]
 
 
 def _excess(grid: FeederArrays, flows: Flows) -> Floats:

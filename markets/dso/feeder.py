@@ -11,6 +11,7 @@ import numpy as np
 
 from markets.arrays import Floats, Ints
 from markets.errors import InputError, suggest
+from markets.notes import Note
 
 _MOST_NAMED = 12
 
@@ -69,7 +70,7 @@ class Feeder:
     lines: tuple[Line, ...]
     substation_voltage_pu: float = 1.0
     # What a reader had to assume or leave out.
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     further_substations: tuple[str, ...] = ()
     # Buses that the file has, and that an open switch or a line out of service cuts off.
     switched_off: tuple[str, ...] = ()
@@ -141,7 +142,7 @@ class Feeder:
 
 
 def radial(
-    buses: Sequence[Bus], lines: Sequence[Line], substation: str, voltage_pu: float = 1.0, notes: Sequence[str] = ()
+    buses: Sequence[Bus], lines: Sequence[Line], substation: str, voltage_pu: float = 1.0, notes: Sequence[Note] = ()
 ) -> Feeder:
     """A feeder from buses and lines in any order and direction. Anything but one tree is refused by name."""
     by_name = {bus.name: bus for bus in buses}

@@ -6,6 +6,7 @@ import numpy as np
 
 from markets.arrays import Floats
 from markets.iso.network import Network
+from markets.notes import Note
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,4 +54,4 @@ class PowerFlowCase:
     generators: tuple[Generator, ...]
     load_mw: Floats
     shunt_mw: Floats
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()

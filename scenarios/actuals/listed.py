@@ -41,7 +41,8 @@ class ListReader:
         mw = amounts(table, column, self.reading, required=True)
         missing_mw = amounts(table, no_pay, self.reading) if no_pay else np.full(len(table), np.nan)
         if not table.find("market"):
-            records.notes.append(f"{table.label} has no column market, so its awards are taken as day-ahead ones.")
+            text = f"{table.label} has no column market, so its awards are taken as day-ahead ones."
+            records.notes.add("assumed_market", text)
         markets, products = self._markets(table), self._products(table)
         refuse_negative(table, column, (mw < 0) & products.mask(ENERGY.__ne__))
         mw = directed(table, mw, records.notes, products.mask(ENERGY.__eq__))
@@ -57,9 +58,10 @@ class ListReader:
             part = replace(table, cells=table.cells.iloc[places])
             self._refuse_off_grid(part, column, start_s, step_s, layer)
             if times.length_s is None and step_s < HOUR_S and _is_hourly(start_s):
-                records.notes.append(
+                records.notes.add(
+                    "assumed_times",
                     f"{table.label}: its {layer} {product} rows are whole hours apart, and each is taken to last "
-                    f"{step_s // 60} minutes. If they last longer, add a column interval_end."
+                    f"{step_s // 60} minutes. If they last longer, add a column interval_end.",
                 )
             put(records.awards, (layer, product), series_of(part, column, start_s, mw[places], step_s))
             stated = series_of(part, no_pay or column, start_s, missing_mw[places], step_s)

@@ -8,6 +8,7 @@ import numpy as np
 from markets.arrays import Floats, Ints
 from markets.calendar import HOUR_S
 from markets.errors import InputError
+from markets.notes import Notes
 from scenarios.actuals.rows import RecordOptions, amounts, directed, direction_column
 from scenarios.prices.rows import listed, words
 from scenarios.schema.prices import PricesSpec
@@ -80,7 +81,7 @@ def metered_mw(
     step_s: int,
     spec: PricesSpec,
     options: RecordOptions,
-    notes: list[str],
+    notes: Notes,
 ) -> Floats:
     """Mean net output, with injection positive."""
     flows_mw = []
@@ -106,8 +107,9 @@ def metered_mw(
     if not counts_charging(columns, options):
         return flows_mw[0]
     if not options.meter_positive:
-        notes.append(
+        notes.add(
+            "assumed_unit",
             f"{table.label}: by its name, '{columns[0]}' counts charging as positive. "
-            "If not, set --meter-positive discharge."
+            "If not, set --meter-positive discharge.",
         )
     return 0.0 - flows_mw[0]

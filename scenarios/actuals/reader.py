@@ -136,8 +136,7 @@ class RecordReader:
         if soc and (soc_mwh := meter.soc_mwh(table, soc, spec, self.energy_mwh)) is not None:
             put(records.measured, SOC, series(soc, soc_mwh))
         elif soc:
-            records.notes.append(
-                f"{table.label}: '{soc}' is not used. Give it in MWh or kWh, or in % with --energy-mwh."
-            )
+            text = f"{table.label}: '{soc}' is not used. Give it in MWh or kWh, or in % with --energy-mwh."
+            records.notes.add("data_left_out", text)
         if unused := [name for name in free if name not in (*meters, direction_column(table))]:
-            records.notes.append(f"{table.label}: the columns {listed(unused)} are not used.")
+            records.notes.add("unused_data", f"{table.label}: the columns {listed(unused)} are not used.")

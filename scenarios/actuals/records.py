@@ -8,6 +8,7 @@ import numpy as np
 
 from markets.bidding.bids import Bid
 from markets.errors import InputError
+from markets.notes import Notes
 from scenarios.actuals.rows import (
     RecordedSeries,
 )
@@ -27,7 +28,7 @@ class Records:
     no_pay: dict[str, RecordedSeries] = field(default_factory=dict)
     # Accepted bids, by their gate's first layer and their interval.
     bids: dict[tuple[str, int], Bid] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
+    notes: Notes = field(default_factory=Notes)
 
     def of_layer(self, layer: str) -> list[RecordedSeries]:
         return [one for source in (self.columns, self.awards) for (name, _), one in source.items() if name == layer]
@@ -48,7 +49,7 @@ class Records:
             if not kept.any():
                 del self.measured[name]
             if not kept.all():
-                self.notes.append("Readings that end after --at are not used.")
+                self.notes.add("unused_data", "Readings that end after --at are not used.")
         for source in (self.columns, self.awards):
             for (layer, product), series in list(source.items()):
                 kept = series.start_s < until_s.get(layer, series.end_s)
@@ -56,7 +57,7 @@ class Records:
                 if not kept.any():
                     del source[layer, product]
                 if not kept.all():
-                    self.notes.append("Awards that the market had not yet published at --at are not used.")
+                    self.notes.add("unused_data", "Awards that the market had not yet published at --at are not used.")
 
 
 def put(target: dict[Place, RecordedSeries], place: Place, series: RecordedSeries | None) -> None:

@@ -13,6 +13,7 @@ from pydantic import BeforeValidator
 from markets.arrays import Bools, Floats, Ints
 from markets.calendar import HOUR_S, Window, resample
 from markets.errors import InputError
+from markets.notes import Notes
 from scenarios.prices.hours import says_ending
 from scenarios.prices.layouts.plain_times import has_times_of_day, plain_times, time_columns, with_date
 from scenarios.prices.rows import Labels, NotPricesError, Times, listed
@@ -122,17 +123,18 @@ def row_times(table: Table, spec: PricesSpec, by: list[str]) -> tuple[Times, lis
         ) from None
     used = [name for name in (when.time, when.end, when.hour, when.interval, when.minute, when.period) if name]
     # One flag serves all of an asset's files, so it settles only what a file leaves open.
-    column, notes = when.hour or when.time, []
+    column, notes = when.hour or when.time, Notes()
     is_daily = not (when.hour or when.period or has_times_of_day(table, when.time))
     said = False if when.end or when.period else says_ending(column)
     if said is None and is_daily and not re.search(r"\d:\d", table.text(column)[0]):
         said = False
     if spec.stamps and said is not None:
         if said != (spec.stamps == "end"):
-            notes.append(f"{table.label}: --schedule-stamps does not apply, as column '{column}' tells it otherwise.")
+            text = f"{table.label}: --schedule-stamps does not apply, as column '{column}' tells it otherwise."
+            notes.add("unused_setting", text)
         spec = spec.model_copy(update={"stamps": "end" if said else "start"})
     times = plain_times(table, spec, when, "--schedule-stamps", by=by)
-    return replace(times, notes=(*(f"{table.label}: {note}" for note in times.notes), *notes)), used
+    return replace(times, notes=(*(note.prefixed(f"{table.label}: ") for note in times.notes), *notes)), used
 
 
 def direction_column(table: Table) -> str | None:
@@ -149,12 +151,12 @@ def direction_column(table: Table) -> str | None:
     return None
 
 
-def directed(table: Table, values: Floats, notes: list[str], rows: Bools | bool = True) -> Floats:
+def directed(table: Table, values: Floats, notes: Notes, rows: Bools | bool = True) -> Floats:
     """Those of the `rows` that a column marks as buying or charging are negative."""
     column = direction_column(table)
     if column is None or ((values < 0) & rows).any():
         return values
-    notes.append(f"{table.label}: column '{column}' is taken to say which rows buy or charge.")
+    notes.add("assumed_unit", f"{table.label}: column '{column}' is taken to say which rows buy or charge.")
     return np.where(Labels.of(table, column).mask(lambda name: key(name) in _INWARD) & rows, -values, values)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from markets.arrays import Floats, Ints
 from markets.errors import InputError, suggest
+from markets.notes import Note
 from scenarios.actuals.rows import TableSource, amounts, open_table, resources_in, row_times, rows_of
 from scenarios.prices.rows import Labels
 from scenarios.schema.prices import PricesSpec
@@ -24,7 +25,7 @@ class Statement:
     ending: bool
     charges: Labels
     amount: Floats
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
 
 def read_statement(source: TableSource, spec: PricesSpec, resource: str | None = None) -> Statement:

@@ -31,9 +31,10 @@ def matpower_feeder(path: Path) -> Feeder:
             sources[bus] = row[m.VG]
         else:
             parts.add_generation(bus, row[m.PG], row[m.QG])
-            parts.notes.append(
+            parts.notes.add(
+                "held_fixed",
                 f"The generator at feeder bus {bus} is held at the file's {row[m.PG]:g} MW and {row[m.QG]:g} Mvar. "
-                "To let it bid, take it out of the file and add a [dso.generator] table."
+                "To let it bid, take it out of the file and add a [dso.generator] table.",
             )
     for row in case.branch.tolist():
         if row[m.BR_STATUS] and row[m.F_BUS] in live and row[m.T_BUS] in live:
@@ -49,5 +50,6 @@ def matpower_feeder(path: Path) -> Feeder:
         else:
             parts.open_links.append((f"{row[m.F_BUS]:.0f}", f"{row[m.T_BUS]:.0f}"))
     if isolated := len(case.bus) - len(live):
-        parts.notes.append(f"Left out of the feeder, as their type is 4 (isolated): {isolated} of its buses.")
+        text = f"Left out of the feeder, as their type is 4 (isolated): {isolated} of its buses."
+        parts.notes.add("unused_data", text)
     return parts.feeder(list(sources.items()), "Give type 3 to its bus.")

@@ -113,7 +113,8 @@ class _Reader:
             if ("t", transformer.index) not in self._opened:
                 self._parts.add_line(self._transformer(transformer))
         if any(True for _ in self._live("controller")):
-            self._parts.notes.append("The feeder's controllers are not simulated: taps and outputs stay as saved.")
+            text = "The feeder's controllers are not simulated: taps and outputs stay as saved."
+            self._parts.notes.add("held_fixed", text)
         return [(grid.bus(), grid.number("vm_pu", 1.0)) for grid in self._live("ext_grid", "bus")]
 
     def _all(self, table: str) -> Iterator[_Element]:
@@ -141,9 +142,10 @@ class _Reader:
                 scale = sign * element.number("scaling", 1.0)
                 parts.add_load(element.bus(), scale * element.number("p_mw"), scale * element.number("q_mvar", 0.0))
                 if table in ("gen", "storage"):
-                    parts.notes.append(
+                    parts.notes.add(
+                        "held_fixed",
                         f"The feeder's {table} {element.index} is held at its saved power and controls no voltage. "
-                        "To let it bid, take it out of the network and add it to the [dso] table."
+                        "To let it bid, take it out of the network and add it to the [dso] table.",
                     )
         varying = [
             load.index
@@ -151,9 +153,10 @@ class _Reader:
             if any(load.number(column, 0.0) for column in load.cells if str(column).startswith("const_"))
         ]
         if varying:
-            parts.notes.append(
+            parts.notes.add(
+                "held_fixed",
                 f"The power of {len(varying)} of the feeder's loads ({listed(varying)}) depends on voltage, by their "
-                "const_z and const_i columns. They are held at their power at nominal voltage, p_mw and q_mvar."
+                "const_z and const_i columns. They are held at their power at nominal voltage, p_mw and q_mvar.",
             )
 
     def _add_shunts(self) -> None:
@@ -172,9 +175,8 @@ class _Reader:
         wanted = shunt.number("id_characteristic_table"), shunt.number("step", 1.0)
         for row in self._all(_SHUNT_STEPS):
             if (row.number("id_characteristic"), row.number("step")) == wanted:
-                self._parts.notes.append(
-                    f"The feeder's shunt {shunt.index} is held at step {wanted[1]:g} of its table, {_SHUNT_STEPS}."
-                )
+                text = f"The feeder's shunt {shunt.index} is held at step {wanted[1]:g} of its table, {_SHUNT_STEPS}."
+                self._parts.notes.add("held_fixed", text)
                 return row
         raise InputError(
             f"shunt {shunt.index} takes its power from {_SHUNT_STEPS}, which has no step {wanted[1]:g} for it. "
@@ -187,9 +189,10 @@ class _Reader:
         links += [(one.bus(ends[0]), one.bus(ends[1])) for table, ends in _ENDS.items() for one in self._all(table)]
         links += [(one.bus(), one.bus("element")) for one in self._all("switch") if one.text("et") == "b"]
         if out := [bus.index for bus in self._all("bus") if bus.index not in self._kv]:
-            self._parts.notes.append(
+            self._parts.notes.add(
+                "data_left_out",
                 f"Left out of the feeder, with all that is at them: {len(out)} of its buses ({listed(out)}), "
-                "whose in_service is False."
+                "whose in_service is False.",
             )
 
     def _add_lines(self) -> None:

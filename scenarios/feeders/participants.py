@@ -12,6 +12,7 @@ from markets.bidding.bids import Bid
 from markets.dso.feeder import Feeder, listed
 from markets.dso.offers import GENERATOR, LOAD, RENEWABLE, STORAGE, FeederAuctionRules, RunRule, Traits
 from markets.errors import InputError
+from markets.notes import Note
 from markets.resources import Resource
 from markets.rules import Rules
 from markets.rules.bidding import NO_CAP
@@ -98,7 +99,7 @@ def participants(spec: DsoSpec, feeder: Feeder, shapes: Shapes, rules: Rules, se
     return [made[name] for name in sorted(made)]
 
 
-def assumptions(spec: DsoSpec, feeder: Feeder, shapes: Shapes, everyone: Sequence[Participant]) -> list[str]:
+def assumptions(spec: DsoSpec, feeder: Feeder, shapes: Shapes, everyone: Sequence[Participant]) -> list[Note]:
     """What the results must say of the table: what was assumed, and what was given and not used."""
     accounts = {one.resource.account for one in everyone}
     idle = [
@@ -112,16 +113,20 @@ def assumptions(spec: DsoSpec, feeder: Feeder, shapes: Shapes, everyone: Sequenc
         if x.resource.kind == RENEWABLE and x.resource.max_mw > 1.001 * x.standing.self_schedule_mw
     }
     named = {
-        "Shapes that nobody uses: {}. Name them in a shape, actual_shape or price_shape.": shapes.unused(),
-        "The feeder's file lists nothing for {} to shape, so it is not used.": idle,
-        "A shape above 1 takes {} above power_mw. A shape multiplies that rating, and is not in MW or percent.": sorted(
-            over
-        ),
-        "The min_mw of {} has no own cost, so profit leaves out its fuel. To count that, offer it in blocks.": [
-            name for name, table in spec.generator.items() if table.min_mw
-        ],
+        Note(
+            "unused_setting", "Shapes that nobody uses: {}. Name them in a shape, actual_shape or price_shape."
+        ): shapes.unused(),
+        Note("unused_setting", "The feeder's file lists nothing for {} to shape, so it is not used."): idle,
+        Note(
+            "doubtful_unit",
+            "A shape above 1 takes {} above power_mw. A shape multiplies that rating, and is not in MW or percent.",
+        ): sorted(over),
+        Note(
+            "missing_cost",
+            "The min_mw of {} has no own cost, so profit leaves out its fuel. To count that, offer it in blocks.",
+        ): [name for name, table in spec.generator.items() if table.min_mw],
     }
-    return [*feeder.notes, *(words.format(listed(names)) for words, names in named.items() if names)]
+    return [*feeder.notes, *(Note(words.code, words.format(listed(names))) for words, names in named.items() if names)]
 
 
 def _from_the_file(spec: DsoSpec, feeder: Feeder) -> list[tuple[str, str, Any]]:

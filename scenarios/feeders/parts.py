@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 
 from markets.dso.feeder import Bus, Feeder, Line, check_parts, listed, radial
 from markets.errors import InputError
+from markets.notes import Notes
 
 
 @dataclass
@@ -16,7 +17,7 @@ class Parts:
     label: str
     buses: list[Bus] = field(default_factory=list)
     lines: list[Line] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    notes: Notes = field(default_factory=Notes)
     # The ends of lines, switches and transformers that are open or out of service.
     open_links: list[tuple[str, str]] = field(default_factory=list)
 
@@ -59,9 +60,10 @@ class Parts:
             lines = self._merged([line for line in self.lines if line.from_bus not in dead])
             lines += [Line(first, bus, 0.0, 0.0, ratio=own_pu / voltage_pu) for bus, own_pu in further]
             if further:
-                self.notes.append(
+                self.notes.add(
+                    "method",
                     f"The feeder has {len(further) + 1} substations, at buses {listed(list(dict(sources)))}. "
-                    "All trade at the one wholesale node, dso.node."
+                    "All trade at the one wholesale node, dso.node.",
                 )
             feeder = radial([bus for bus in buses if bus.name not in dead], lines, first, voltage_pu, self.notes)
             return replace(feeder, further_substations=tuple(bus for bus, _ in further), switched_off=tuple(dead))
@@ -95,9 +97,10 @@ class Parts:
         dead = {bus.name: bus for bus in buses if bus.name in cut_off}
         if dead:
             load_mw, made_mw = sum(x.load_mw for x in dead.values()), sum(x.generation_mw for x in dead.values())
-            self.notes.append(
+            self.notes.add(
+                "data_left_out",
                 f"Switched off and left out of the feeder: {len(dead)} of its buses ({listed(list(dead))}), with "
-                f"{load_mw:g} MW of load and {made_mw:g} MW of generation. To count them, put their lines in service."
+                f"{load_mw:g} MW of load and {made_mw:g} MW of generation. To count them, put their lines in service.",
             )
         return dead
 
@@ -108,9 +111,10 @@ class Parts:
             group = between[frozenset((line.from_bus, line.to_bus))]
             group.append(line.reversed() if group and group[0].from_bus != line.from_bus else line)
         if names := [group[0].name for group in between.values() if len(group) > 1]:
-            self.notes.append(
+            self.notes.add(
+                "method",
                 f"Parallel lines count as one, which is full when the first of them is: {listed(names)}. "
-                "dso.line_ratings_mva rates them together."
+                "dso.line_ratings_mva rates them together.",
             )
         return [_parallel(group) if len(group) > 1 else group[0] for group in between.values()]
 

@@ -9,6 +9,7 @@ from markets.arrays import Bools, Floats
 from markets.errors import InputError
 from markets.iso.case import CostCurve, Generator, PowerFlowCase
 from markets.iso.network import Network
+from markets.notes import Note
 from scenarios.networks import matpower as m
 
 Susceptance = Literal["reactance", "admittance"]
@@ -41,7 +42,9 @@ def dc_case(raw: m.MatpowerCase, susceptance: Susceptance = "reactance") -> Powe
         raise InputError(f"{raw.path}: {error}") from None
     fields = {name.partition(".")[0] for name in raw.other_fields}
     notes = tuple(
-        f"{raw.path.name}: its {what} (mpc.{name}) are left out." for name, what in _IGNORED.items() if name in fields
+        Note("data_left_out", f"{raw.path.name}: its {what} (mpc.{name}) are left out.")
+        for name, what in _IGNORED.items()
+        if name in fields
     )
     return PowerFlowCase(network, generators, bus[:, m.PD], bus[:, m.GS], (*notes, *raw.three_phase_notes))
 

@@ -7,6 +7,7 @@ from markets.iso.network import DcLine, Network
 from markets.iso.profiles import Profile
 from markets.iso.system import Load, Requirement
 from markets.iso.units import Unit
+from markets.notes import Note
 from markets.rules.products import Product
 
 
@@ -26,4 +27,4 @@ class GridDataset:
     reserves_share_ramp: bool = False
     dc_lines: tuple[DcLine, ...] = ()
     look_ahead_h: int = 0
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()

@@ -10,6 +10,7 @@ import numpy as np
 
 from markets.arrays import Floats
 from markets.errors import InputError
+from markets.notes import Note
 
 # Columns, counted from 0, under MATPOWER's own names.
 BUS_I, BUS_TYPE, PD, QD, GS, BS, BUS_AREA, VM, VA, BASE_KV, ZONE, VMAX, VMIN = range(13)
@@ -46,10 +47,14 @@ class MatpowerCase:
     other_fields: tuple[str, ...] = ()
 
     @property
-    def three_phase_notes(self) -> tuple[str, ...]:
+    def three_phase_notes(self) -> tuple[Note, ...]:
         """Version 8 keeps unbalanced parts of a network in tables of their own, which nothing here reads."""
         tables = [f"mpc.{name}" for name in self.other_fields if name.endswith("3p") or name in ("buslink", "lc")]
-        return (f"{self.path.name}: its three-phase tables ({', '.join(tables)}) are left out.",) if tables else ()
+        return (
+            (Note("data_left_out", f"{self.path.name}: its three-phase tables ({', '.join(tables)}) are left out."),)
+            if tables
+            else ()
+        )
 
 
 def read_matpower(path: Path) -> MatpowerCase:

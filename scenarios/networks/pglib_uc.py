@@ -13,6 +13,7 @@ from markets.iso.network import Network
 from markets.iso.profiles import Profile
 from markets.iso.system import Load, Requirement
 from markets.iso.units import Commitment, Unit
+from markets.notes import Note
 from markets.rules.products import CAISO_ANCILLARY
 from scenarios.networks.grid import GridDataset
 from scenarios.networks.matpower import case_text
@@ -97,7 +98,9 @@ def read_pglib_uc(path: Path) -> GridDataset:
         requirements=(Requirement(_SPIN, 1.0, shape="reserves"),) if any(case.reserves) else (),
         products=(CAISO_ANCILLARY[_SPIN],) if any(case.reserves) else (),
         reserves_share_ramp=True,
-        notes=(f"{path.name}: its fields {', '.join(unknown[:10])} are left out.",) if unknown else (),
+        notes=(Note("unused_data", f"{path.name}: its fields {', '.join(unknown[:10])} are left out."),)
+        if unknown
+        else (),
     )
 
 

@@ -16,6 +16,7 @@ from markets.iso.network import DcLine, Network
 from markets.iso.profiles import Profile
 from markets.iso.system import Load, Requirement
 from markets.iso.units import Unit
+from markets.notes import Note, applying
 from markets.rules.products import Product
 from scenarios.networks.grid import GridDataset
 from scenarios.networks.rts_units import read_units
@@ -81,16 +82,20 @@ class _Pointers:
         return label
 
     @property
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Note]:
         unused = sorted({name for name, _ in self._unused})
         found = {
-            f"RTS-GMLC: the series of {', '.join(unused[:10])} ({len(unused)} in all) are not used.": unused,
-            f"RTS-GMLC: the series of {len(self._clipped)} units are cut to their PMax MW in gen.csv.": self._clipped,
-            "The case's real-time actuals are not used, as market.layers has no real-time market.": (
-                not self._with_actuals and any(simulation == _REAL_TIME for simulation, _, _ in self._files)
-            ),
+            Note(
+                "unused_data", f"RTS-GMLC: the series of {', '.join(unused[:10])} ({len(unused)} in all) are not used."
+            ): unused,
+            Note(
+                "method", f"RTS-GMLC: the series of {len(self._clipped)} units are cut to their PMax MW in gen.csv."
+            ): self._clipped,
+            Note(
+                "unused_setting", "The case's real-time actuals are not used, as market.layers has no real-time market."
+            ): (not self._with_actuals and any(simulation == _REAL_TIME for simulation, _, _ in self._files)),
         }
-        return [note for note, applies in found.items() if applies]
+        return applying(found)
 
 
 def _find(folder: Path, relative: str) -> Path:
@@ -200,7 +205,8 @@ def _with_reserves(grid: GridDataset, table: Table, bus: Table, gen: Table, poin
                     units[unit.name] = replace(unit, reserves={**unit.reserves, product: offer})
                 else:
                     passed_over.add(unit.name)
-    note = f"RTS-GMLC: {len(passed_over)} renewables that reserves.csv allows to hold reserves offer none."
+    text = f"RTS-GMLC: {len(passed_over)} renewables that reserves.csv allows to hold reserves offer none."
+    note = Note("data_left_out", text)
     return replace(
         grid,
         units=tuple(units.values()),

@@ -9,6 +9,7 @@ import numpy as np
 
 from markets.arrays import Floats
 from markets.iso.units import Commitment, Unit
+from markets.notes import Note, applying
 from scenarios.networks.tables import refuse, repeats, rising_starts
 from scenarios.tables import Table, key, numbers
 
@@ -19,7 +20,7 @@ _FAST_H = 1.0
 _WITH_A_STORE = ("storage", "csp")
 
 
-def read_units(gen: Table, series: SeriesLookup) -> tuple[list[Unit], list[str]]:
+def read_units(gen: Table, series: SeriesLookup) -> tuple[list[Unit], list[Note]]:
     """The units, and notes on what is left out. One that burns no fuel and has a series is a renewable."""
     names, kinds = (gen.text(gen.need(column)) for column in ("GEN UID", "Unit Type"))
     refuse(gen, "GEN UID", repeats(np.unique(names, return_inverse=True)[1]), "is listed twice. Rename one.")
@@ -50,10 +51,13 @@ def read_units(gen: Table, series: SeriesLookup) -> tuple[list[Unit], list[str]]
                 units.append(replace(_thermal(gen, columns, row, name, bus), shape=shape))
                 stop_costs += bool(columns.optional("Non Fuel Shutdown Cost $")[row])
     found = {
-        f"RTS-GMLC: the units with a store, {', '.join(stores)}, are left out. Add a [battery.NAME] for one.": stores,
-        f"RTS-GMLC: the shutdown costs of {stop_costs} units are left out.": stop_costs,
+        Note(
+            "data_left_out",
+            f"RTS-GMLC: the units with a store, {', '.join(stores)}, are left out. Add a [battery.NAME] for one.",
+        ): stores,
+        Note("data_left_out", f"RTS-GMLC: the shutdown costs of {stop_costs} units are left out."): stop_costs,
     }
-    return units, [note for note, applies in found.items() if applies]
+    return units, applying(found)
 
 
 class _Columns:

@@ -10,6 +10,7 @@ import numpy as np
 from markets.arrays import Bools, Ints
 from markets.calendar import ONE_DAY, Calendar, Window, days_between
 from markets.errors import InputError
+from markets.notes import Note
 from markets.prices import PriceSeries
 from markets.rules.layers import IFM, layer_rank
 from markets.rules.products import NEVER_S
@@ -126,7 +127,7 @@ def _days(
     first: date | None,
     last: date | None,
     policy: GapPolicy,
-) -> tuple[tuple[date, ...], list[str]]:
+) -> tuple[tuple[date, ...], list[Note]]:
     spans = {need: _span(prices.at(need.node)[need.market], need.column) for need in needs}
     starts_s, ends_s = zip(*spans.values(), strict=True)
     held = "; ".join(
@@ -146,7 +147,8 @@ def _days(
         raise InputError(f"the prices {whole}{in_all}, not {asked}. Change --from and --to, or add files.")
     early = first is None and min(starts_s) < calendar.instant(begin)
     late = last is None and max(ends_s) > calendar.instant(end + ONE_DAY)
-    note = f"The run covers {begin} to {end}: the files' other days are not whole in every market."
+    text = f"The run covers {begin} to {end}: the files' other days are not whole in every market."
+    note = Note("days_left_out", text)
     return tuple(days_between(begin, end)), [note] if early or late else []
 
 
@@ -197,7 +199,8 @@ def _fill(prices: PriceSet, needs: Sequence[Need], calendar: Calendar, days: tup
         )
     counts = {place: int(marks.sum()) for place, marks in changed.items()}
     shares = (f"{count:,} in {node} {market}" for (node, market), count in counts.items())
-    note = f"Intervals filled from earlier prices: {', '.join(shares)}. Revenue in them is an estimate."
+    text = f"Intervals filled from earlier prices: {', '.join(shares)}. Revenue in them is an estimate."
+    note = Note("filled_prices", text)
     return Coverage(replace(prices, notes=(*prices.notes, note)), days, sum(counts.values()), filled=starts)
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 from markets.arrays import Bools, Ints
 from markets.calendar import DAY_S, HOUR_S
 from markets.errors import InputError
+from markets.notes import Note, Notes
 from scenarios.prices.rows import Labels, Times, words
 from scenarios.prices.stated_zones import zone_stated
 from scenarios.prices.times import localized, repeated_flags, stamp_zone, stamps_in
@@ -128,9 +129,9 @@ def _within_hour(
 
 def _on_the_clock(
     table: Table, spec: PricesSpec, column: str, midnight_s: Ints, index: Ints, zone: str, blank: Bools
-) -> tuple[Ints, Bools | None, list[str]]:
+) -> tuple[Ints, Bools | None, list[Note]]:
     """Each row's hour on the clock, from 0. Files number the hours of 23- and 25-hour days in several ways."""
-    index, flags, notes = index.copy(), repeated_flags(table), []
+    index, flags, notes = index.copy(), repeated_flags(table), Notes()
     days = pd.unique(midnight_s)
     earlier, later = (part.reshape(-1, 24) for part in passes((days[:, None] + HOUR_S * np.arange(24)).ravel(), zone))
     numbered_by_clock = None
@@ -160,9 +161,8 @@ def _on_the_clock(
                 "last hour or the one that clocks repeat. Set --hour-25 last or --hour-25 repeated."
             )
         if spec.hour_25 is None and not repeated and numbered_by_clock is None:
-            notes.append(
-                "Hour 25 is taken as its day's last. If it is the hour that clocks repeat, set --hour-25 repeated."
-            )
+            text = "Hour 25 is taken as its day's last. If it is the hour that clocks repeat, set --hour-25 repeated."
+            notes.add("assumed_times", text)
         flags = np.zeros(len(table), bool) if flags is None else flags
         if repeated:
             index[extra], flags[extra] = changed, True

@@ -8,15 +8,18 @@ import numpy as np
 from markets.arrays import Floats, Ints
 from markets.calendar import HOUR_S, Calendar, Window
 from markets.errors import InputError
+from markets.notes import Note, Notes
 from markets.prices import PriceSeries
 from markets.rules.products import in_column_order
 from scenarios.prices.pieces import DISPATCH_S, Piece
-from scenarios.prices.price_set import Caveat
 
-HASP_NOTE = Caveat(
-    "HASP prices are advisory, not the FMM prices that settle. They are played as FMM; prefer PRC_RTPD_LMP."
+HASP_NOTE = Note(
+    "price_caveat",
+    "HASP prices are advisory, not the FMM prices that settle. They are played as FMM; prefer PRC_RTPD_LMP.",
 )
-_UNEVEN_NOTE = "Real-time prices at uneven times are averaged, weighted by time, over each five minutes."
+_UNEVEN_NOTE = Note(
+    "converted", "Real-time prices at uneven times are averaged, weighted by time, over each five minutes."
+)
 # A dispatch run stands for at most this long; a longer silence is a gap.
 _LONGEST_RUN_S = 900
 _SPARSE_INTERVALS = 2_000_000
@@ -27,7 +30,7 @@ class SeriesMerger:
 
     def __init__(self, calendar: Calendar, duplicates: str) -> None:
         self._calendar, self._duplicates = calendar, duplicates
-        self.notes: list[str] = []
+        self.notes = Notes()
 
     def merge(self, pieces: Sequence[Piece], node: str) -> PriceSeries | None:
         pieces = self._binding(pieces)
@@ -47,7 +50,11 @@ class SeriesMerger:
     def _binding(self, pieces: Sequence[Piece]) -> Sequence[Piece]:
         binding = [piece for piece in pieces if not piece.advisory]
         if len(binding) < len(pieces):
-            self.notes.append("HASP prices are advisory, and are left out beside FMM prices." if binding else HASP_NOTE)
+            self.notes.append(
+                Note("unused_data", "HASP prices are advisory, and are left out beside FMM prices.")
+                if binding
+                else HASP_NOTE
+            )
         return binding or pieces
 
     def _window(self, pieces: Sequence[Piece], node: str) -> Window:
@@ -57,9 +64,10 @@ class SeriesMerger:
             minutes = ", ".join(f"{length / 60:g}" for length in lengths[:5])
             raise InputError(f"{pieces[0].label}: intervals of {minutes} minutes do not divide an hour. Correct them.")
         if len(lengths) > 1:
-            self.notes.append(
+            self.notes.add(
+                "converted",
                 f"{pieces[0].market} prices come in steps of {' and '.join(str(s // 60) for s in lengths)} minutes. "
-                f"A longer interval's price is repeated every {step_s // 60} minutes."
+                f"A longer interval's price is repeated every {step_s // 60} minutes.",
             )
         start_s = min(int(piece.at_s.min()) for piece in pieces)
         # The grid follows most rows, so that a stray first row is the one that is named.
@@ -108,9 +116,8 @@ class SeriesMerger:
                 )
             if count := len(np.unique(places[differing])):
                 what = f"{pieces[0].node} {pieces[0].market} {name}".strip()
-                self.notes.append(
-                    f"{what}: of conflicting prices in {count} intervals, the {self._duplicates} is used."
-                )
+                text = f"{what}: of conflicting prices in {count} intervals, the {self._duplicates} is used."
+                self.notes.add("chosen_column", text)
         return columns
 
     def _evened(self, runs: Sequence[Piece]) -> Piece:

@@ -9,6 +9,7 @@ import pandas as pd
 from markets.arrays import Floats, Ints
 from markets.calendar import HOUR_S
 from markets.errors import InputError
+from markets.notes import Note
 from markets.rules.layers import FMM, IFM, RTD, USUAL_STEP_S
 from markets.rules.products import LMP_COMPONENTS
 from scenarios.prices.rows import HASP, REAL_TIME, Rows
@@ -32,7 +33,7 @@ class Piece:
     uneven: bool = False
     ending: bool = False
     advisory: bool = False
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
 
 def split(rows: Rows, spec: PricesSpec, wanted: Callable[[str], bool]) -> Iterator[Piece]:
@@ -123,14 +124,15 @@ def _at_own_step(piece: Piece) -> Piece:
         by_interval = pd.Series(values).groupby(at_s)
         if (by_interval.max() > by_interval.min()).any() or np.isnan(values[on_edge]).all():
             return piece
-    note = (
+    note = Note(
+        "converted",
         f"{piece.market} has one price in each {step_s // 60} minutes of its {row_s // 60}-minute rows, so it trades "
-        f"in steps of {step_s // 60} minutes. To change that, set --interval-minutes."
+        f"in steps of {step_s // 60} minutes. To change that, set --interval-minutes.",
     )
     return replace(piece, at_s=at_s, length_s=np.full(len(at_s), step_s), notes=(*piece.notes, note))
 
 
-def _layer(told: str, step_s: int, rows: Rows) -> tuple[str, tuple[str, ...]]:
+def _layer(told: str, step_s: int, rows: Rows) -> tuple[str, tuple[Note, ...]]:
     """Real-time prices play as RTD at five minutes or less, and as FMM at any longer step."""
     if told not in ("", HASP, REAL_TIME):
         return told, ()
@@ -144,7 +146,8 @@ def _layer(told: str, step_s: int, rows: Rows) -> tuple[str, tuple[str, ...]]:
             "Set --file-market da for day-ahead prices, or --file-market rt for real-time ones."
         )
     role = "day-ahead" if market == IFM else "real-time"
-    note = (
-        f"{step_s // 60}-minute prices that name no market are taken as {role} ({market}). If not, set --file-market."
+    note = Note(
+        "assumed_market",
+        f"{step_s // 60}-minute prices that name no market are taken as {role} ({market}). If not, set --file-market.",
     )
     return market, (note,)

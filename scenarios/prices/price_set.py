@@ -4,14 +4,9 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 from markets.errors import InputError, suggest
+from markets.notes import Note
 from markets.prices import PriceSeries
 from markets.rules.rule_set import CAISO
-
-
-class Caveat(str):
-    """A note on the prices themselves, and not on how they were read. A converted file keeps it."""
-
-    __slots__ = ()
 
 
 @dataclass(frozen=True)
@@ -23,7 +18,7 @@ class PriceSet:
     currency: str = "USD"
     synthetic: bool = False
     # Assumptions and warnings that belong beside any result from these prices.
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     # The bundled rule set that suits the files' publisher.
     rules: str = CAISO
     # The layout in which each file was read.

@@ -6,6 +6,7 @@ import numpy as np
 
 from markets.arrays import Bools, Floats
 from markets.calendar import HOUR_S, Calendar, Window
+from markets.notes import Note, Notes
 from markets.prices import PriceSeries
 
 
@@ -31,9 +32,9 @@ def describe(runs: Sequence[Window], calendar: Calendar, most: int) -> str:
     return ", ".join(shown) + (f", and {len(runs) - most} more" if len(runs) > most else "")
 
 
-def suspicions(series: Iterable[PriceSeries], calendar: Calendar, start_s: int, end_s: int) -> list[str]:
+def suspicions(series: Iterable[PriceSeries], calendar: Calendar, start_s: int, end_s: int) -> list[Note]:
     """Notes for a run's results. Where most of a series is flat, that is its nature and not a fault."""
-    notes = []
+    notes = Notes()
     for one in series:
         window = Window.between(start_s, end_s, one.window.step_s)
         prices = one.over(window)
@@ -43,9 +44,10 @@ def suspicions(series: Iterable[PriceSeries], calendar: Calendar, start_s: int, 
         for fault, runs in found.items():
             if runs:
                 longest = max(runs, key=lambda run: run.count)
-                notes.append(
+                notes.add(
+                    "suspect_prices",
                     f"{one.node} {one.market}: the price is {fault} for {sum(run.count for run in runs)} intervals, "
                     f"longest from {calendar.label(longest.start_s)}. They may be missing data; "
-                    "`tradeday prices check` lists them."
+                    "`tradeday prices check` lists them.",
                 )
     return notes

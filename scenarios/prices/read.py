@@ -7,6 +7,7 @@ import pandas as pd
 
 from markets.calendar import Calendar
 from markets.errors import InputError, suggest
+from markets.notes import Note, Notes
 from markets.prices import PriceSeries
 from markets.rules.layers import FMM, RTD, layer_rank
 from markets.rules.products import is_ancillary_column
@@ -48,7 +49,7 @@ def _fed(reading: "PriceReader", spec: PricesSpec, frames: Sequence[pd.DataFrame
     for path in expand(spec.files):
         for source in sources(path):
             if is_document(source.label) and (source.label != str(path) or path not in spec.files):
-                reading.notes.append(f"{source.label} is not a table, and is left out.")
+                reading.notes.add("unused_data", f"{source.label} is not a table, and is left out.")
             else:
                 reading.add_source(source)
     for number, frame in enumerate(frames, 1):
@@ -79,7 +80,7 @@ class PriceReader:
         # What the tables say of their markets, and what --stamps did to them.
         self._markets: set[str] = set()
         self.stamp_flags: set[str | None] = set()
-        self.notes: list[str] = []
+        self.notes = Notes()
 
     def add_source(self, source: Source) -> None:
         refusals, count = [], 0
@@ -91,7 +92,11 @@ class PriceReader:
                 refusals.append((table, refusal))
         if refusals and len(refusals) == count:
             raise refusals[0][1]
-        self.notes += [f"{table.label} holds no prices, and is left out." for table, _ in refusals if not table.section]
+        self.notes += [
+            Note("unused_data", f"{table.label} holds no prices, and is left out.")
+            for table, _ in refusals
+            if not table.section
+        ]
         self._sections |= dict.fromkeys(table.section for table, _ in refusals if table.section)
 
     def add_table(self, table: Table) -> None:
@@ -101,7 +106,8 @@ class PriceReader:
         self._layouts[table.label], found = recognise(table, self._spec)
         if self._names_win and any(rows.times.flag == "overrides" for rows in found):
             found = recognise(table, self._spec.model_copy(update={"stamps": None}))[1]
-            self.notes.append("--stamps does not apply to a table that says whether its stamps are starts or ends.")
+            text = "--stamps does not apply to a table that says whether its stamps are starts or ends."
+            self.notes.add("unused_setting", text)
         if not sum(map(self._add, found)):
             self._unused.append(table.label)
 
@@ -117,24 +123,24 @@ class PriceReader:
         placed = {one.node for one in attached}
         regions = [one for one in series if unplaced and one.node not in placed and "lmp" not in one.columns]
         if not self._currencies and not self._spec.currency and not zone.startswith(("America/", "US/", "Etc/", "UTC")):
-            self.notes.append(
-                "The files name no currency, so figures are labelled USD. To change that, set --currency."
-            )
+            text = "The files name no currency, so figures are labelled USD. To change that, set --currency."
+            self.notes.add("assumed_currency", text)
         notes = [
             *self.notes,
             *self._left_out(),
             *zone_notes,
             *merger.notes,
             *region_notes,
-            *list(unplaced.values())[:1],
+            *[Note("data_left_out", why) for why in unplaced.values()][:1],
         ]
         rules = self._told_rules() or usual_rules(zone, currency, nodes)
         is_guess = rules == CAISO and not (self._spec.rule_set or self._told_rules() or any(map(is_caiso_node, nodes)))
         if is_guess and PLAIN in self._layouts.values():
-            notes.append(
+            text = (
                 "A plain table does not say whose market it is. Dollars on Pacific time are taken as CAISO's. "
                 "If not, set --rules."
             )
+            notes.append(Note("assumed_rules", text))
         return PriceSet(
             tuple(attached),
             zone,
@@ -151,28 +157,31 @@ class PriceReader:
         told = self._rules - {""}
         return GENERIC if len(told) > 1 else min(told, default="")
 
-    def _zone(self, currency: str) -> tuple[str, list[str]]:
+    def _zone(self, currency: str) -> tuple[str, list[Note]]:
         if not self._spec.timezone:
             rule_set = self._spec.rule_set or load_rule_set(self._told_rules() or GENERIC)
             return self._zones.zone(currency, rule_set.timezone)
         zone = Calendar(self._spec.timezone).timezone
         if clock := {"EST": "America/New_York", "MST": "America/Denver"}.get(zone):
-            return zone, [f"{zone} keeps standard time all year. For a clock with summer time, set --timezone {clock}."]
+            text = f"{zone} keeps standard time all year. For a clock with summer time, set --timezone {clock}."
+            return (zone, [Note("assumed_times", text)])
         return zone, []
 
-    def _left_out(self) -> Iterator[str]:
+    def _left_out(self) -> Iterator[Note]:
         wanted = f" at {' or '.join(self._nodes)}" if self._nodes else ""
         if labels := [*self._empty, *self._unused]:
             more = f" and {len(labels) - 5:,} more" * (len(labels) > 5)
-            yield f"Not used, for lack of any price{wanted}: {', '.join(labels[:5])}{more}."
+            yield Note("unused_data", f"Not used, for lack of any price{wanted}: {', '.join(labels[:5])}{more}.")
         if self._sections:
-            yield f"The reports' other tables are not used: {listed(list(self._sections))}."
+            yield Note("unused_data", f"The reports' other tables are not used: {listed(list(self._sections))}.")
         if self._spec.stamps and not any(self.stamp_flags):
-            yield "--stamps is not used, as the files' layout tells whether their stamps are starts or ends."
+            text = "--stamps is not used, as the files' layout tells whether their stamps are starts or ends."
+            yield Note("unused_setting", text)
         if asked := self._spec.file_market:
             meant = {REAL_TIME, FMM, RTD} if asked == "rt" else {asked.upper()}
             if self._markets.isdisjoint({"", *meant}):
-                yield f"--file-market is not used, as the files tell their market: {listed(sorted(self._markets))}."
+                text = f"--file-market is not used, as the files tell their market: {listed(sorted(self._markets))}."
+                yield Note("unused_setting", text)
 
     def _add(self, rows: Rows) -> bool:
         """Whether any of the rows are kept."""
@@ -219,7 +228,7 @@ class PriceReader:
 
     def _attached(
         self, series: list[PriceSeries], nodes: list[str]
-    ) -> tuple[list[PriceSeries], list[str], dict[str, str]]:
+    ) -> tuple[list[PriceSeries], list[Note], dict[str, str]]:
         if not series:
             raise InputError(f"{next(iter(self._layouts))} holds no whole interval. Add more prices.")
         if not nodes and not self._nodes:

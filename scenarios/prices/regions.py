@@ -8,10 +8,10 @@ import numpy as np
 
 from markets.calendar import Window
 from markets.errors import InputError, suggest
+from markets.notes import Note, Notes
 from markets.prices import PriceSeries
 from markets.rules.layers import layer_rank
 from markets.rules.products import MILEAGE, in_column_order, is_ancillary_column
-from scenarios.prices.price_set import Caveat
 from scenarios.prices.rows import SYSTEM
 from scenarios.tables import key
 
@@ -38,14 +38,14 @@ _ALIASES = {
 
 def attach(
     series: Sequence[PriceSeries], nodes: Sequence[str], region: str | None
-) -> tuple[list[PriceSeries], list[str], dict[str, str]]:
+) -> tuple[list[PriceSeries], list[Note], dict[str, str]]:
     """The nodes' series with their ancillary prices; notes; and, by node, why any could not be given."""
     places: dict[str, dict[str, PriceSeries]] = {}
     for one in series:
         places.setdefault(one.node, {})[one.market] = one
     ancillary = {name: at for name, at in places.items() if _ancillary_columns(at.values())}
     regions = {name: at for name, at in ancillary.items() if name not in nodes or key(name) == key(region or "")}
-    notes: list[str] = []
+    notes = Notes()
     attached, unplaced = [], {}
     for node in nodes:
         own = places.get(node, {})
@@ -63,7 +63,8 @@ def attach(
                 and market not in priced
                 and (parts or _ancillary_columns([own[market]] if market in own else []))
             ):
-                notes.append(f"{market} ancillary prices cannot be traded without {market} energy prices. Add those.")
+                text = f"{market} ancillary prices cannot be traded without {market} energy prices. Add those."
+                notes.add("data_left_out", text)
             if parts:
                 notes += _partial_sums(market, chosen, parts)
                 attached.append(_with_sums(own.get(market), node, parts))
@@ -87,9 +88,7 @@ def _is_caiso(regions: dict[str, dict[str, PriceSeries]]) -> bool:
     return any(name.upper() in members for name in regions for members in _CAISO.values())
 
 
-def _regions_of(
-    node: str, regions: dict[str, dict[str, PriceSeries]], region: str | None, notes: list[str]
-) -> list[str]:
+def _regions_of(node: str, regions: dict[str, dict[str, PriceSeries]], region: str | None, notes: Notes) -> list[str]:
     if _is_caiso(regions):
         return _caiso_regions(node, regions, region, notes)
     if region is None:
@@ -101,7 +100,7 @@ def _regions_of(
 
 
 def _caiso_regions(
-    node: str, regions: dict[str, dict[str, PriceSeries]], region: str | None, notes: list[str]
+    node: str, regions: dict[str, dict[str, PriceSeries]], region: str | None, notes: Notes
 ) -> list[str]:
     if region is not None:
         side = caiso_side(region)
@@ -115,16 +114,17 @@ def _caiso_regions(
     if chosen:
         lacking = f" The files lack {', '.join(absent)}, so they may be too low." if absent else ""
         note = f"Ancillary prices are summed over {', '.join(chosen)}.{lacking}"
-        notes.append(Caveat(note) if absent else note)
+        notes.add("price_caveat" if absent else "method", note)
     return chosen
 
 
-def _partial_sums(market: str, chosen: Sequence[str], parts: Sequence[PriceSeries]) -> Iterator[str]:
+def _partial_sums(market: str, chosen: Sequence[str], parts: Sequence[PriceSeries]) -> Iterator[Note]:
     """A region may be in the files for one market or product and not for another. Mileage has only one region."""
     for product in (name for name in _ancillary_columns(parts) if name not in MILEAGE):
         posted = [one.node for one in parts if product in one.columns]
         if posted and (absent := [name for name in chosen if name not in posted]):
-            yield Caveat(f"The files lack {', '.join(absent)} for {market} {product}, so that price may be too low.")
+            text = f"The files lack {', '.join(absent)} for {market} {product}, so that price may be too low."
+            yield Note("price_caveat", text)
 
 
 def _with_sums(own: PriceSeries | None, node: str, parts: Sequence[PriceSeries]) -> PriceSeries:

@@ -9,11 +9,12 @@ import pandas as pd
 
 from markets.arrays import Bools
 from markets.calendar import CAISO_TIMEZONE, ONE_DAY, Calendar, Window, days_between
+from markets.notes import weighed
 from markets.prices import PriceSeries
 from markets.rules.layers import USUAL_STEP_S
 from markets.rules.products import NEVER_S, in_column_order, is_ancillary_column
 from scenarios.prices.names import usual_rules
-from scenarios.prices.price_set import Caveat, PriceSet
+from scenarios.prices.price_set import PriceSet
 from scenarios.prices.quality import frozen_runs, runs_of, zero_runs
 
 
@@ -26,7 +27,7 @@ def check(prices: PriceSet) -> dict[str, Any]:
         "synthetic_prices": prices.synthetic,
         "files": dict(prices.layouts),
         "series": [_checked(one, calendar, prices.bought_s) for one in every if _priced(one).any()],
-        "notes": list(prices.notes),
+        **weighed({"notes": prices.notes}),
     }
 
 
@@ -59,7 +60,8 @@ def price_table(prices: PriceSet) -> pd.DataFrame:
         table["rules"] = prices.rules
     if prices.synthetic:
         table["synthetic"] = "true"
-    if caveats := [note for note in prices.notes if isinstance(note, Caveat)]:
+    # These are about the prices themselves, and not about how they were read.
+    if caveats := [note for note in prices.notes if note.code == "price_caveat"]:
         table["caveat"] = " ".join(caveats)
     return table
 

@@ -11,6 +11,7 @@ import pandas as pd
 
 from markets.arrays import Bools, Floats, Ints
 from markets.errors import InputError
+from markets.notes import Note
 from scenarios.prices.units import per_mwh
 from scenarios.schema.prices import PricesSpec
 from scenarios.tables import Table, numbers
@@ -71,7 +72,7 @@ class Times:
     # The zone that the file gives for its local stamps, or else the offsets that they carry.
     timezone: str | None = None
     offset_s: Ints | None = None
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     # Where --stamps was applied: whether it settled what the table leaves open, or what it did to the table's word.
     flag: Literal["settles", "agrees", "overrides"] | None = None
 
@@ -92,7 +93,7 @@ class Rows:
     synthetic: bool = False
     # Whether the rows may be finer than the market, as when a user has joined several markets in one table.
     resampled: bool = False
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
 
 def prices_in(table: Table, spec: PricesSpec, columns: Mapping[str, str | None]) -> dict[str, Floats]:
@@ -128,10 +129,14 @@ def scaled(values: Floats, scale: Floats | float) -> Floats:
     return values if np.all(scale == 1) else np.round(values * scale, 9)
 
 
-def left_out(whose: str, names: Sequence[str], products: bool = False) -> tuple[str, ...]:
+def left_out(whose: str, names: Sequence[str], products: bool = False) -> tuple[Note, ...]:
     """A note on columns or kinds of price that a table has and that are not read."""
     way_out = " To trade one, give --rules a file with a product of that name." * products
-    return (f"{whose}'s {listed(names)} {'are' if len(names) > 1 else 'is'} not used.{way_out}",) if names else ()
+    return (
+        (Note("unused_data", f"{whose}'s {listed(names)} {'are' if len(names) > 1 else 'is'} not used.{way_out}"),)
+        if names
+        else ()
+    )
 
 
 def listed(names: Sequence[str]) -> str:

@@ -11,6 +11,7 @@ import pandas as pd
 from markets.arrays import Bools, Ints
 from markets.calendar import DAY_S, HOUR_S, Calendar
 from markets.errors import InputError
+from markets.notes import Note, Notes
 from scenarios.prices.rows import Labels, Times, words
 from scenarios.prices.standard_time import doubly_ended, skipped_way_out, standard_zone
 from scenarios.prices.stated_zones import row_offsets_s, winter_name_in_summer, zone_of_table, zone_stated
@@ -113,11 +114,12 @@ def localized(
         at_s = moved_s
     notes = _repeated_hour_notes(stamps.wall_s, at_s, ambiguous, table, series)
     if notes and "given once" in notes[0] and not zone and (standard := standard_zone(local, int(stamps.wall_s[0]))):
-        notes += (f"If the stamps keep standard time all year, set --stamp-timezone {standard}.",)
+        text = f"If the stamps keep standard time all year, set --stamp-timezone {standard}."
+        notes += (Note("assumed_times", text),)
     return Times(at_s, ending, timezone=None if told == "UTC" else told, notes=(*offset_notes, *notes))
 
 
-def _with_row_offsets(table: Table, spec: PricesSpec, stamps: Stamps) -> tuple[Stamps, tuple[str, ...]]:
+def _with_row_offsets(table: Table, spec: PricesSpec, stamps: Stamps) -> tuple[Stamps, tuple[Note, ...]]:
     """People write PST for standard time and for the clock alike, so in summer the user has the last word."""
     if not stamps.naive.any() or (given_s := row_offsets_s(table)) is None:
         return stamps, ()
@@ -126,10 +128,11 @@ def _with_row_offsets(table: Table, spec: PricesSpec, stamps: Stamps) -> tuple[S
         return given, ()
     if spec.stamp_timezone:
         return stamps, ()
-    return given, (
-        f"The column of zones says {misnamed[0]} in summer too, which is read as standard time all year. If the stamps "
-        f"follow the clock, summer prices are an hour late: set --stamp-timezone {misnamed[1]}.",
+    text = (
+        f"The column of zones says {misnamed[0]} in summer too, which is read as standard time all year. If the "
+        f"stamps follow the clock, summer prices are an hour late: set --stamp-timezone {misnamed[1]}."
     )
+    return (given, (Note("doubtful_times", text),))
 
 
 def stamp_zone(table: Table, spec: PricesSpec, column: str, zone: str | None) -> str:
@@ -232,16 +235,18 @@ def _with_hour_25(
     return at_s
 
 
-def _repeated_hour_notes(wall_s: Ints, at_s: Ints, ambiguous: Bools, table: Table, by: list[str]) -> tuple[str, ...]:
-    notes = []
+def _repeated_hour_notes(wall_s: Ints, at_s: Ints, ambiguous: Bools, table: Table, by: list[str]) -> tuple[Note, ...]:
+    notes = Notes()
     for day in np.unique(wall_s[ambiguous] // DAY_S):
         today = wall_s // DAY_S == day
         start = f"The hour that clocks repeat on {np.datetime64(int(day), 'D')}"
         if len(np.unique(at_s[today & ambiguous])) == len(np.unique(wall_s[today & ambiguous])):
-            notes.append(f"{start} is given once. It is taken as the first pass, and the second is a gap.")
+            text = f"{start} is given once. It is taken as the first pass, and the second is a gap."
+            notes.add("assumed_times", text)
             continue
         series = [table.cells[name].to_numpy()[today] for name in by] or np.zeros(today.sum())
         moves = pd.Series(at_s[today]).groupby(series).diff()
         if min((moves > 0).sum(), (moves < 0).sum()) > 2:
-            notes.append(f"{start} has unsorted stamps without offsets. The row that comes first is its first pass.")
+            text = f"{start} has unsorted stamps without offsets. The row that comes first is its first pass."
+            notes.add("assumed_times", text)
     return tuple(notes)

@@ -5,16 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from markets.calendar import Calendar
+from markets.notes import Note
 from markets.prices import PriceSeries
 from markets.rules import Rules
 from markets.rules.products import Lifetime
 from scenarios.prices.price_set import PriceSet
 
-
-class Unbought(str):
-    """A note on a product's days. A run gives its own, for the products that it sells."""
-
-    __slots__ = ()
+_LEFT_OUT = "its prices on other days are left out"
 
 
 def without_unbought(prices: PriceSet, rules: Rules) -> PriceSet:
@@ -36,7 +33,7 @@ def without_unbought(prices: PriceSet, rules: Rules) -> PriceSet:
 
     series, regions = tuple(map(blanked, prices.series)), tuple(map(blanked, prices.regions))
     notes = [
-        Unbought(lifetime_note(rules, x, "its prices on other days are left out" if count else "no other day is a gap"))
+        Note("unbought_prices", lifetime_note(rules, x, _LEFT_OUT if count else "no other day is a gap"))
         for x, count in met.items()
     ]
     return replace(prices, series=series, regions=regions, notes=(*prices.notes, *notes), bought_s=bought_s)

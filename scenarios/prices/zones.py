@@ -9,6 +9,7 @@ import pandas as pd
 from markets.arrays import Ints
 from markets.calendar import CAISO_TIMEZONE, DAY_S
 from markets.errors import InputError
+from markets.notes import Note
 from scenarios.prices.rows import Rows
 from scenarios.prices.stated_zones import CENTRAL, CENTRAL_EUROPE, EASTERN
 from scenarios.tables.instants import offsets
@@ -33,7 +34,7 @@ class ZoneEvidence:
             first = ~pd.Series(times.at_s // DAY_S * 2 * DAY_S + times.offset_s).duplicated().to_numpy()
             self._samples.append((rows.table.label, times.at_s[first], times.offset_s[first]))
 
-    def zone(self, currency: str, rule_sets_zone: str | None = None) -> tuple[str, list[str]]:
+    def zone(self, currency: str, rule_sets_zone: str | None = None) -> tuple[str, list[Note]]:
         """The zone, and notes on what was assumed."""
         if self._stated:
             return self._agreed(), []
@@ -41,16 +42,14 @@ class ZoneEvidence:
             zone = CAISO_TIMEZONE if currency == "USD" else "UTC"
             if rule_sets_zone not in (None, CAISO_TIMEZONE):
                 zone = str(rule_sets_zone)
-            return zone, [
-                f"The stamps are in UTC and do not tell the market's zone. Trade days follow {zone}. {_WAY_OUT}"
-            ]
+            text = f"The stamps are in UTC and do not tell the market's zone. Trade days follow {zone}. {_WAY_OUT}"
+            return (zone, [Note("assumed_times", text)])
         if self._misfit(CAISO_TIMEZONE) is None:
             return CAISO_TIMEZONE, []
         for zone in chain(_LIKELY, _FIXED, sorted(available_timezones())):
             if self._misfit(zone) is None:
-                return zone, [
-                    f"Trade days follow {zone}, which fits the stamps' offsets. To change that, set --timezone."
-                ]
+                text = f"Trade days follow {zone}, which fits the stamps' offsets. To change that, set --timezone."
+                return (zone, [Note("assumed_times", text)])
         raise InputError(f"{self._samples[-1][0]}: the stamps' offsets fit no one time zone. {_WAY_OUT}")
 
     def _agreed(self) -> str:

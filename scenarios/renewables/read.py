@@ -11,6 +11,7 @@ import numpy as np
 from markets.arrays import Floats, Ints
 from markets.calendar import DAY_S, HOUR_S, ONE_DAY, Calendar, Window, resample
 from markets.errors import InputError, suggest
+from markets.notes import Notes
 from markets.resources import SOLAR
 from scenarios.prices.hours import says_ending
 from scenarios.prices.quality import describe, runs_of
@@ -35,7 +36,7 @@ class OutputReader:
     calendar: Calendar
     days: Sequence[date]
     # What was assumed or changed.
-    notes: list[str] = field(default_factory=list)
+    notes: Notes = field(default_factory=Notes)
 
     def read(self, path: Path, column: str | None, fill: bool | None) -> tuple[Window, Floats]:
         """From some days before the run to its end. A gap in a trade day is refused, filled, or with None, left."""
@@ -62,9 +63,10 @@ class OutputReader:
         if typical is not None:
             zone = Calendar(self.spec.timezone) if self.spec.timezone else self.calendar
             grid, mw = typical_year.on_dates(at_s, mw, step_s, zone, first, last)
-            self.notes.append(
+            self.notes.add(
+                "typical_year",
                 f"{table.label} is a typical year, laid over the run's dates on standard time in {zone.timezone}. "
-                "Its weather is not that of these prices, which tends to overstate what it earns."
+                "Its weather is not that of these prices, which tends to overstate what it earns.",
             )
         else:
             at_s = at_s - step_s * self._is_ending(table, str(time_column))
@@ -79,9 +81,10 @@ class OutputReader:
     def _is_ending(self, table: Table, time_column: str) -> bool:
         said, stamps = says_ending(time_column), self.spec.stamps
         if stamps and said is not None and said != (stamps == "end"):
-            self.notes.append(
+            self.notes.add(
+                "doubtful_times",
                 f"Column '{time_column}' of {table.label} is read as each interval's {stamps}, against its name. "
-                "If the name is right, remove stamps."
+                "If the name is right, remove stamps.",
             )
         return stamps == "end" if stamps else bool(said)
 
@@ -103,9 +106,8 @@ class OutputReader:
         for pattern in ("", _OUTPUTS[0], _OUTPUTS[1], self.kind, _OUTPUTS[2]):
             if len(found := [name for name in others if re.search(pattern, key(name))]) == 1:
                 if pattern and pattern not in _OUTPUTS[:2]:
-                    self.notes.append(
-                        f"Of {table.label}, only column '{found[0]}' is used. To change that, set column."
-                    )
+                    text = f"Of {table.label}, only column '{found[0]}' is used. To change that, set column."
+                    self.notes.add("chosen_column", text)
                 return found[0]
         raise InputError(f"{table.label}: say which column holds the output, with column. {suggest('', table.columns)}")
 
@@ -115,7 +117,8 @@ class OutputReader:
                 f"{table.label} falls to {np.nanmin(mw):,.4g} MW. Output must be positive; correct its sign."
             )
         if count := int((mw < 0).sum()):
-            self.notes.append(f"{count:,} values of {table.label} are a little below 0, as when idle, and count as 0.")
+            text = f"{count:,} values of {table.label} are a little below 0, as when idle, and count as 0."
+            self.notes.add("converted", text)
         return np.maximum(mw, 0.0)
 
     def _on_grid(self, at_s: Ints, mw: Floats, step_s: int, first: date, last: date) -> tuple[Window, Floats]:
@@ -153,9 +156,8 @@ class OutputReader:
             for slot in np.flatnonzero(missing).tolist():
                 earlier = known[slot % per_day : slot : per_day][-HISTORY_DAYS:]
                 mw[slot] = next(iter(earlier[~np.isnan(earlier)][::-1]), np.nan)
-            self.notes.append(
-                f"{int(missing.sum()):,} missing values of {table.label} repeat those of an earlier day (gaps)."
-            )
+            text = f"{int(missing.sum()):,} missing values of {table.label} repeat those of an earlier day (gaps)."
+            self.notes.add("filled_data", text)
             missing = traded & np.isnan(mw)
         if missing.any():
             way_out = (

@@ -6,6 +6,7 @@ import numpy as np
 
 from markets.arrays import Floats
 from markets.errors import InputError
+from markets.notes import Notes
 from scenarios.schema.renewable import RenewableSpec, Unit
 from scenarios.tables import Table
 
@@ -27,7 +28,7 @@ def in_mw(
     step_h: float,
     spec: RenewableSpec,
     system_kw: float | None,
-    notes: list[str],
+    notes: Notes,
 ) -> Floats:
     """`system_kw` is the size of another system whose output the file holds, to be scaled to this one."""
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|[_./]", " ", f"{column} {table.units.get(column, '')}").lower()
@@ -39,7 +40,7 @@ def in_mw(
     if unit is None:
         unit = "share" if peak <= _HIGHEST else "mw"
         taken = "a share of the rating" if unit == "share" else "MW"
-        notes.append(f"{where} names no unit, and is taken as {taken}. If not, set unit.")
+        notes.add("assumed_unit", f"{where} names no unit, and is taken as {taken}. If not, set unit.")
     factors = {"share": rated_mw, "percent": rated_mw / 100, "mw": 1.0, "kw": 1e-3, "w": 1e-6, "peak": rated_mw / peak}
     factor = factors[unit]
     if unit in ("mw", "kw", "w"):
@@ -47,7 +48,10 @@ def in_mw(
             factor /= step_h
         if system_kw:
             factor *= rated_mw * 1000 / system_kw
-            notes.append(f"{table.label} is for a system of {system_kw:g} kW DC, and is scaled to {rated_mw:g} MW DC.")
+            notes.add(
+                "converted",
+                f"{table.label} is for a system of {system_kw:g} kW DC, and is scaled to {rated_mw:g} MW DC.",
+            )
     if not _LOWEST <= peak * factor / rated_mw <= _HIGHEST:
         fitting = [
             f'"{name}"'

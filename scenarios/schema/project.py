@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from agents.battery.wear import LONGEST_LIFE_YEARS
+from markets.notes import Note
 from scenarios.schema.base import Efficiency, NonNegative, Number, Positive, Share, Spec
 
 
@@ -121,10 +122,10 @@ class ProjectFinanceSpec(Spec):
             raise ValueError(f"the shares of depreciation add up to {sum(self.depreciation):g}. Keep them to 1")
         return self
 
-    def unused(self) -> list[str]:
+    def unused(self) -> list[Note]:
         """A sentence for each key that was given and changes nothing."""
         return [
-            f"{key} changes nothing without {' or '.join(needed)}."
+            Note("unused_setting", f"{key} changes nothing without {' or '.join(needed)}.")
             for key, needed in _NEEDS.items()
             if key in self.model_fields_set and not any(getattr(self, other) for other in needed)
         ]

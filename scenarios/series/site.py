@@ -10,6 +10,7 @@ import numpy as np
 from markets.arrays import Floats, Ints
 from markets.calendar import DAY_S, HOUR_S, Calendar, Window
 from markets.errors import InputError
+from markets.notes import Code, Note, Notes
 from scenarios.prices.hours import says_ending
 from scenarios.prices.means import reading_grid
 from scenarios.schema.base import LARGEST
@@ -40,7 +41,7 @@ class SeriesGrid:
     calendar: Calendar
     days: Sequence[date]
     # What had to be assumed, each under its key.
-    notes: list[str] = field(default_factory=list)
+    notes: Notes = field(default_factory=Notes)
     # Before a real gate the days are still to come, so a file may end early.
     may_end_early: bool = False
 
@@ -61,7 +62,7 @@ class SeriesGrid:
         known_s = np.maximum(known_s, np.where(row >= 0, ends[row], 0))
         if np.median(ends - starts) > HOUR_S:
             words = "the bidder learns each row only once it has ended. To tell it sooner, set forecast_column"
-            self._note(key, words)
+            self._note("forecast_basis", key, words)
         return Metered(mw, known_s, float(np.append(np.nan, values[ends <= window.start_s])[-1]))
 
     def _demand_rows(self, spec: SiteSeriesSpec, key: str, column: str | None) -> tuple[Table, Ints, Ints, Floats]:
@@ -69,7 +70,11 @@ class SeriesGrid:
         table, starts, values = self._rows(spec, key, column)
         step_s = self._step_s(spec, table, starts)
         if spec.step_min is None and step_s > HOUR_S:
-            self._note(key, f"each row was taken to last {step_s / HOUR_S:g} hours. If that is so, set step_min")
+            self._note(
+                "assumed_times",
+                key,
+                f"each row was taken to last {step_s / HOUR_S:g} hours. If that is so, set step_min",
+            )
         # Daily or monthly rows differ in length.
         longest_s = step_s if step_s < DAY_S - HOUR_S else int(step_s * 1.11)
         ends = np.append(np.where(np.diff(starts) > longest_s, starts[:-1] + step_s, starts[1:]), starts[-1] + step_s)
@@ -91,11 +96,11 @@ class SeriesGrid:
             words = (
                 "hours of the run have no row and took the price before. Add rows, or set step_min to a row's length"
             )
-            self._note(key, f"{held_s / HOUR_S:,g} {words}")
+            self._note("filled_data", key, f"{held_s / HOUR_S:,g} {words}")
         return grid
 
-    def _note(self, key: str, words: str) -> None:
-        if (note := f"{key}: {words}.") not in self.notes:
+    def _note(self, code: Code, key: str, words: str) -> None:
+        if (note := Note(code, f"{key}: {words}.")) not in self.notes:
             self.notes.append(note)
 
     def _step_s(self, spec: SiteSeriesSpec, table: Table, starts: Ints) -> int:
@@ -109,7 +114,7 @@ class SeriesGrid:
         values = np.array(spec.daily) * spec.scale
         if spec.step_min is None and len(values) not in (1, 24):
             words = f"its {len(values)} values were taken as one day, in steps of {1440 // len(values)} minutes"
-            self._note(key, f"{words}. If that is so, set step_min. Several days go in a file")
+            self._note("assumed_times", key, f"{words}. If that is so, set step_min. Several days go in a file")
         place = (self.calendar.wall_s(self.window) % DAY_S + self.window.step_s / 2) * len(values) / DAY_S
         grid: Floats = values[place.astype(np.int64)]
         if interpolate:
@@ -139,10 +144,12 @@ class SeriesGrid:
     def _warn_of_names(self, spec: SiteSeriesSpec, key: str, column: str, time_column: str) -> None:
         unit, others = ("MW", _OTHER_POWER) if key.endswith("_mw") else ("money per MMBtu", _OTHER_FUEL)
         if spec.scale == 1 and others & _words(column):
-            self._note(key, f"column '{column}' was read as {unit}, although it names another unit. Set scale")
+            self._note(
+                "doubtful_unit", key, f"column '{column}' was read as {unit}, although it names another unit. Set scale"
+            )
         if says_ending(time_column) or "until" in _words(time_column):
             words = "was read as each interval's start. If it holds ends, every value is one step late"
-            self._note(key, f"column '{time_column}' {words}: name the starts with time_column")
+            self._note("doubtful_times", key, f"column '{time_column}' {words}: name the starts with time_column")
 
     def _on_grid(self, key: str, table: Table, starts: Ints, ends: Ints, values: Floats, interpolate: bool) -> Floats:
         window = self.window
@@ -160,7 +167,9 @@ class SeriesGrid:
                 times = edges[first + covered[first:].argmin()], starts[0], starts[-1]
                 missing, earliest, latest = (self.calendar.label(int(instant_s)) for instant_s in times)
                 if self.may_end_early and times[0] >= ends[-1] and covered.any():
-                    self._note(key, f"{table.label} has no value from {missing} on, so its last days stand in")
+                    self._note(
+                        "filled_data", key, f"{table.label} has no value from {missing} on, so its last days stand in"
+                    )
                     break
                 raise InputError(
                     f"{table.label} has no value for {missing}; its rows run from {earliest} to {latest}. "

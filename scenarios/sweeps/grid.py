@@ -15,6 +15,7 @@ import numpy as np
 
 from agents.plugins import plugin_name
 from markets.errors import InputError, suggest
+from markets.notes import Note
 from scenarios.examples import BUNDLED_SWEEPS, example_names, sweep_names
 from scenarios.load import ScenarioSource, parse_value
 from scenarios.schema.documents import read_toml
@@ -48,7 +49,7 @@ class ParameterGrid:
     variants: dict[str, dict[str, Any]] = field(default_factory=dict)
     # By key, where its relative paths start, if not in the working folder.
     folders: dict[str, Path] = field(default_factory=dict)
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
     @property
     def keys(self) -> list[str]:
@@ -96,7 +97,10 @@ def load_grid(
         raise InputError(f"the grid has {count:,} cases, and a sweep takes at most {MOST_CASES:,}. Split it.")
     keys = dict.fromkeys([*grid.settings, *grid.vary, *(key for one in grid.variants.values() for key in one)])
     sizes = [key for key in keys if key.endswith("energy_mwh") and any(map(is_duration, keys))]
-    return replace(grid, notes=tuple(f"{key} is not used where a duration sets the energy." for key in sizes))
+    return replace(
+        grid,
+        notes=tuple(Note("unused_setting", f"{key} is not used where a duration sets the energy.") for key in sizes),
+    )
 
 
 def parse_vary(texts: Iterable[str]) -> dict[str, list[Any]]:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from markets.errors import InputError, suggest
+from markets.notes import Note
 from scenarios.load import ScenarioSource, load_scenario
 from scenarios.schema.battery import BatterySpec
 from scenarios.schema.scenario import Scenario
@@ -39,7 +40,7 @@ def case_scenario(base: ScenarioSource, overrides: Mapping[str, Any], folders: M
     return load_scenario(scenario, sizes)
 
 
-def cost_warnings(batteries: Iterable[tuple[str, BatterySpec]]) -> Iterator[str]:
+def cost_warnings(batteries: Iterable[tuple[str, BatterySpec]]) -> Iterator[Note]:
     """Of all cases' batteries, by name. A ranking by present value goes to the largest if its size is free."""
     sizes: dict[tuple[str, float], set[tuple[float, float]]] = {}
     for name, spec in batteries:
@@ -50,9 +51,10 @@ def cost_warnings(batteries: Iterable[tuple[str, BatterySpec]]) -> Iterator[str]
     for name in dict.fromkeys(name for name, _ in sizes):
         own = [alike for (whose, _), alike in sizes.items() if whose == name]
         if all(len(alike) > 1 for alike in own):
-            yield (
+            yield Note(
+                "missing_cost",
                 f"Different sizes of {name} have the same capital cost, which favours the larger. "
-                "Set capital_cost_per_kw and capital_cost_per_kwh."
+                "Set capital_cost_per_kw and capital_cost_per_kwh.",
             )
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date
 
 from markets.calendar import HOUR_S, ONE_DAY, Calendar, Window
+from markets.notes import Note, Notes
 from markets.prices import PriceSeries
 from markets.rules.layers import Layer
 from markets.rules.rule_set import RuleSet
@@ -24,7 +25,7 @@ class HiddenMeans:
     longest_s: dict[str, int]
     # Whether any are not held back.
     foresight: bool = False
-    notes: list[str] = field(default_factory=list)
+    notes: Notes = field(default_factory=Notes)
 
 
 def hidden_means(
@@ -60,9 +61,10 @@ def hidden_means(
                 means.foresight, outcome = True, f"{_FORESEEN} Give each on one row. {_INVENTED}"
             else:
                 means.longest_s, outcome = longer_s, _INVENTED
-            means.notes.append(
+            means.notes.add(
+                "foresight" if _FORESEEN in outcome else "averaged",
                 f"{node} {layer.label} moves only every {max(played.values()) // 60} minutes on {len(played):,} of "
-                f"{count:,} days, from {min(played)}, so those prices are taken for means. {outcome}"
+                f"{count:,} days, from {min(played)}, so those prices are taken for means. {outcome}",
             )
         if layer.day_ahead or layer.at_step(means.longest_s[layer.name]).publish_s >= 0:
             known.append(layer.name)
@@ -71,7 +73,7 @@ def hidden_means(
 
 def ancillary_means_notes(
     used: Sequence[PriceSeries], layers: Sequence[Layer], sold: Sequence[str], calendar: Calendar, days: Sequence[date]
-) -> Iterator[str]:
+) -> Iterator[Note]:
     """A market may well buy reserves by the hour, so their prices are not held back."""
     for row, layer in enumerate(layers):
         known = [x.name for x in layers[:row] if x.day_ahead or x.publish_s >= 0]
@@ -80,10 +82,11 @@ def ancillary_means_notes(
             for product in (name for name in layer.products if name in sold):
                 found = days_of_means(series, earlier, calendar, product)
                 if steps_s := [found[day] for day in days if found.get(day, 0) > max(-layer.publish_s, 0)]:
-                    yield (
+                    yield Note(
+                        "suspect_prices",
                         f"{series.node} {layer.label} {product} moves only every {max(steps_s) // 60} minutes on "
                         f"{len(steps_s):,} of {len(days):,} days. If those prices are means, a bidder sees each "
-                        "before it has ended, which flatters it. Give the prices of each interval."
+                        "before it has ended, which flatters it. Give the prices of each interval.",
                     )
 
 

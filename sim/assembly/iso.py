@@ -14,6 +14,7 @@ from markets.iso.outturn import Errors, Outturn
 from markets.iso.parties import OPERATOR, parties
 from markets.iso.system import System
 from markets.log import SYSTEM
+from markets.notes import Note, Notes, applying
 from markets.rules import Rules
 from markets.rules.bidding import NO_CAP
 from markets.rules.layers import FMM, IFM, LAYER_NAMES, Layer
@@ -29,11 +30,15 @@ from sim.loop.run_setup import RunSetup, Venue
 _LONGEST_DAYS = 10 * 366
 # With more units to commit than this, the last half percent takes minutes and moves the cost by far less.
 _FEW_UNITS, _SMALL_GAP, _LARGE_GAP = 30, 1e-3, 1e-2
-_FIRST_DAY_AGAIN = (
+_FIRST_DAY_AGAIN = Note(
+    "flattering_setting",
     "The days before the run (iso.history_days) repeat its first day's forecast and listed offers, so that day's "
-    "prices are easier to foresee than real ones. A series from a file with earlier days avoids that."
+    "prices are easier to foresee than real ones. A series from a file with earlier days avoids that.",
 )
-_SAME_DAYS = "Every day has the same load forecast and listed offers, so prices are easier to foresee than real ones."
+_SAME_DAYS = Note(
+    "flattering_setting",
+    "Every day has the same load forecast and listed offers, so prices are easier to foresee than real ones.",
+)
 
 
 def iso_setup(scenario: Scenario) -> RunSetup:
@@ -73,7 +78,7 @@ def iso_setup(scenario: Scenario) -> RunSetup:
         options.solver,
         scenario.seed,
         about=about | ({"foresight": True} if spec.foresee_actuals and book.actuals else {}),
-        notes=[*book.notes, *time_notes, *_notes(spec, system, book, options, has_bidders)],
+        notes=Notes([*book.notes, *time_notes, *_notes(spec, system, book, options, has_bidders)]),
         history_days=options.history_days,
     )
 
@@ -89,7 +94,8 @@ def _options(scenario: Scenario, system: System, book: SeriesBook, look_ahead_h:
     if not has_bidders and not (dated and committed):
         days = 0
     elif days < spec.history_days:
-        book.notes.append(f"The data has {days} of the {spec.history_days} days before the run of iso.history_days.")
+        text = f"The data has {days} of the {spec.history_days} days before the run of iso.history_days."
+        book.notes.add("filled_data", text)
     usual_gap = _LARGE_GAP if committed > _FEW_UNITS else _SMALL_GAP
     return IsoOptions(
         spec.fmm_intervals,
@@ -108,7 +114,7 @@ def _options(scenario: Scenario, system: System, book: SeriesBook, look_ahead_h:
     )
 
 
-def _notes(spec: IsoSpec, system: System, book: SeriesBook, options: IsoOptions, has_bidders: bool) -> list[str]:
+def _notes(spec: IsoSpec, system: System, book: SeriesBook, options: IsoOptions, has_bidders: bool) -> list[Note]:
     calendar, after = book.calendar, book.days[-1] + ONE_DAY
     repeated = any(x.start_s is None and x.span_s > DAY_S for x in system.profiles)
     first_s, end_s = calendar.instant(book.days[0]), calendar.instant(after)
@@ -117,26 +123,35 @@ def _notes(spec: IsoSpec, system: System, book: SeriesBook, options: IsoOptions,
     found = {
         _SAME_DAYS: has_bidders and system.repeats_daily,
         _FIRST_DAY_AGAIN: has_bidders and repeated and options.history_days,
-        f"The data ends with the run, so its last day stands in for {after} in iso.look_ahead_h.": (
-            options.look_ahead_h and not all(profile.covers(after, calendar) for profile in system.profiles)
-        ),
-        "iso.look_ahead_h gives each day's commitment the next day's forecast, which in life is issued a day later.": (
-            options.look_ahead_h and book.actuals
-        ),
-        "iso.foresee_actuals: real-time prices rest on actuals that were not yet known. This is foresight.": (
-            spec.foresee_actuals and book.actuals
-        ),
-        "iso.renewable_error is not applied to the renewables that have actuals.": (
+        Note(
+            "filled_data", f"The data ends with the run, so its last day stands in for {after} in iso.look_ahead_h."
+        ): (options.look_ahead_h and not all(profile.covers(after, calendar) for profile in system.profiles)),
+        Note(
+            "forecast_basis",
+            "iso.look_ahead_h gives each day's commitment the next day's forecast, which in life is issued a day "
+            "later.",
+        ): (options.look_ahead_h and book.actuals),
+        Note(
+            "foresight",
+            "iso.foresee_actuals: real-time prices rest on actuals that were not yet known. This is foresight.",
+        ): (spec.foresee_actuals and book.actuals),
+        Note("unused_setting", "iso.renewable_error is not applied to the renewables that have actuals."): (
             spec.renewable_error.ifm and any(x.kind == "renewable" and x.shape in book.actuals for x in system.units)
         ),
-        "iso.load_error is not applied to the loads that have actuals.": (
+        Note("unused_setting", "iso.load_error is not applied to the loads that have actuals."): (
             spec.load_error.ifm and any(load.shape in book.actuals for load in system.loads)
         ),
-        f"{outside} of the outages in [iso] lie outside the run's days. Check their start and end.": outside,
-        f"A forced outage in [iso] is expected to last {system.outage_h:g} more hours until it ends "
-        "(market.expected_outage_h).": any(one.forced for one in outages),
+        Note(
+            "unused_setting",
+            f"{outside} of the outages in [iso] lie outside the run's days. Check their start and end.",
+        ): outside,
+        Note(
+            "outages",
+            f"A forced outage in [iso] is expected to last {system.outage_h:g} more hours until it ends "
+            "(market.expected_outage_h).",
+        ): any(one.forced for one in outages),
     }
-    return [note for note, applies in found.items() if applies]
+    return applying(found)
 
 
 def _with_own_products(layers: Sequence[Layer], rules: Rules, system: System) -> tuple[Layer, ...]:

@@ -10,6 +10,7 @@ import numpy as np
 from markets.calendar import DAY_S, HOUR_S, Calendar
 from markets.errors import InputError
 from markets.iso.profiles import Profile
+from markets.notes import Notes
 from scenarios.networks.series import SeriesTable
 from scenarios.schema.iso_series import SeriesSpec, SourceSpec
 from scenarios.tables import read_table
@@ -23,7 +24,7 @@ class SeriesBook:
         self.calendar, self.days, self.interpolate, self.real_time = calendar, days, interpolate, real_time
         self.series: dict[str, Profile] = {}
         self.actuals: dict[str, Profile] = {}
-        self.notes: list[str] = []
+        self.notes = Notes()
         self._tables: dict[tuple[Path, str | None, str | None], SeriesTable] = {}
 
     def add(
@@ -46,16 +47,17 @@ class SeriesBook:
         if spec.actual and self.real_time:
             self.actuals[key] = self._profile(f"{key}.actual", spec.actual, of_mw, is_share)
         elif spec.actual:
-            self.notes.append(f"{key}.actual is not used, as market.layers has no real-time market.")
+            self.notes.add("unused_setting", f"{key}.actual is not used, as market.layers has no real-time market.")
         return key
 
     def note_unused(self, what: str, profile: Profile, advice: str = "") -> None:
         days = profile.span_s // DAY_S
         if profile.start_s is None and days > len(self.days):
             count = profile.values.shape[-1]
-            self.notes.append(
+            self.notes.add(
+                "unused_setting",
                 f"{what} has {count} values of {profile.step_s // 60} minutes, which is {days} days, and the run "
-                f"plays only the first {count * len(self.days) // days}. Set to for a longer run{advice}."
+                f"plays only the first {count * len(self.days) // days}. Set to for a longer run{advice}.",
             )
 
     def _profile(self, key: str, spec: SourceSpec, of_mw: float, is_share: bool) -> Profile:

@@ -163,7 +163,7 @@ def _loads(spec: IsoSpec, grid: GridDataset, book: SeriesBook) -> list[Load]:
     whole_mw += sum(1.0 if one.mw is None else one.mw for one in spec.load.values() if one.shape is None)
     shared = book.add("iso.load_shape", spec.load_shape, whole_mw, smooth=True)
     if shared and not loads and all(one.shape is not None for one in spec.load.values()):
-        book.notes.append("iso.load_shape is not used, as every load has a shape of its own.")
+        book.notes.add("unused_setting", "iso.load_shape is not used, as every load has a shape of its own.")
     loads = [replace(load, shape=load.shape or shared) for load in loads]
     for name, one in sorted(spec.load.items()):
         load_mw = np.zeros((len(network.buses), 1))

@@ -7,11 +7,12 @@ from datetime import date
 import numpy as np
 
 from markets.calendar import Calendar
+from markets.notes import Note, Notes
 from markets.prices import PriceSeries
 from markets.rules import Rules
 from markets.rules.layers import Layer
 from scenarios.prices.price_set import PriceSet
-from scenarios.prices.unbought import Unbought, lifetime_note, without_unbought
+from scenarios.prices.unbought import lifetime_note, without_unbought
 
 
 def without_prelaunch_prices(prices: PriceSet, layers: Sequence[Layer], rules: Rules, calendar: Calendar) -> PriceSet:
@@ -27,15 +28,16 @@ def without_prelaunch_prices(prices: PriceSet, layers: Sequence[Layer], rules: R
 
     # Invented prices have been through no reader.
     prices = without_unbought(prices, rules)
-    notes = tuple(note for note in prices.notes if not isinstance(note, Unbought))
+    notes = tuple(note for note in prices.notes if note.code != "unbought_prices")
     return replace(prices, series=tuple(map(opened, prices.series)), notes=notes)
 
 
-def lifetime_notes(rules: Rules, sold: Sequence[str], days: Sequence[date]) -> list[str]:
-    notes = []
+def lifetime_notes(rules: Rules, sold: Sequence[str], days: Sequence[date]) -> list[Note]:
+    notes = Notes()
     for lifetime in (x for x in rules.lifetimes or () if x.product in sold):
         if count := sum(not lifetime.holds(day) for day in days):
-            notes.append(lifetime_note(rules, lifetime, f"none is sold on {count:,} of the {len(days):,} days"))
+            unsold = f"none is sold on {count:,} of the {len(days):,} days"
+            notes.add("product_not_bought", lifetime_note(rules, lifetime, unsold))
     return notes
 
 
@@ -45,9 +47,9 @@ def prelaunch_notes(
     sold: Sequence[str],
     calendar: Calendar,
     span_s: Sequence[int],
-) -> list[str]:
+) -> list[Note]:
     """Counts the prices of the products `sold` that are left unused between two instants."""
-    notes = []
+    notes = Notes()
     for layer in (layer for layer in layers if layer.ancillary_from):
         count, end_s = 0, min(span_s[1], layer.ancillary_from_s(calendar))
         for one in (one for one in series if one.market == layer.name):
@@ -55,8 +57,9 @@ def prelaunch_notes(
             names = set(sold) & set(layer.products[1:]) & set(one.columns)
             count += sum(int(np.isfinite(one.columns[name][early]).sum()) for name in names)
         if count:
-            notes.append(
+            notes.add(
+                "data_left_out",
                 f"{count:,} ancillary prices of {layer.label} are not used, as it bought no such product before "
-                f"{layer.ancillary_from}. To change that, edit ancillary_from in a copy of the rule set."
+                f"{layer.ancillary_from}. To change that, edit ancillary_from in a copy of the rule set.",
             )
     return notes

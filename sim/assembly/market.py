@@ -6,6 +6,7 @@ from pathlib import Path
 
 from markets.calendar import ONE_DAY, Calendar, Window
 from markets.errors import InputError, suggest
+from markets.notes import Note, Notes
 from markets.prices import PriceSeries
 from markets.rules import Rules
 from markets.rules.layers import IFM, RTD, USUAL_STEP_S, Layer
@@ -26,7 +27,7 @@ class Market:
     open_layers: tuple[str, ...]
     # With the series that the rule set derives from others.
     prices: PriceSet
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     # Whether bidders are shown a mean price before its interval has ended.
     foresight: bool = False
 
@@ -40,21 +41,24 @@ def replayed_market(
     rule_set = load_rule_set(prices.rules)
     if not set(_priced_layers(prices, nodes)) <= set(rule_set.layer_names):
         rule_set = load_rule_set(GENERIC)
-    note = f"The rule set {rule_set.name} is played, as it suits these files. To change that, set --rules."
+    text = f"The rule set {rule_set.name} is played, as it suits these files. To change that, set --rules."
+    note = Note("assumed_rules", text)
     return _market(scenario, rule_set, prices, nodes, calendar, [note] * (rule_set.name != CAISO))
 
 
-def _own_file_notes(scenario: Scenario, rule_set: RuleSet) -> list[str]:
+def _own_file_notes(scenario: Scenario, rule_set: RuleSet) -> list[Note]:
     source = scenario.market.rules
     if rule_set.name in bundled_names() and rule_set != load_rule_set(rule_set.name):
         origin = source.name if isinstance(source, Path) else "market.rules"
-        return [f"The rules are those of {origin}, which differ from the bundled {rule_set.name}."]
+        text = f"The rules are those of {origin}, which differ from the bundled {rule_set.name}."
+        return [Note("assumed_rules", text)]
     return []
 
 
 def _market(
-    scenario: Scenario, rule_set: RuleSet, prices: PriceSet, nodes: Sequence[str], calendar: Calendar, notes: list[str]
+    scenario: Scenario, rule_set: RuleSet, prices: PriceSet, nodes: Sequence[str], calendar: Calendar, found: list[Note]
 ) -> Market:
+    notes = Notes(found)
     rules, in_files = scenario_rules(rule_set, scenario.market), _priced_layers(prices, nodes)
     in_data = [name for name in rule_set.layer_names if name in in_files]
     if not in_files:
@@ -62,7 +66,8 @@ def _market(
     if not in_data:
         raise InputError(f"the rule set {rules.name} has no {' or '.join(in_files)} market. Choose other --rules.")
     if unused := [name for name in in_files if name not in in_data]:
-        notes.append(f"{' and '.join(unused)} prices are not used: the rule set {rules.name} has no such market.")
+        text = f"{' and '.join(unused)} prices are not used: the rule set {rules.name} has no such market."
+        notes.add("data_left_out", text)
     notes += _partly_priced_notes(prices, nodes, in_files)
     chosen = rule_set.choose_layers(scenario.market.layers or in_data, in_data)
     for name in chosen:
@@ -77,9 +82,10 @@ def _market(
         if layer.price_layer not in names:
             prices = _with_means(prices, nodes, layer.name, rule_set.layer(layer.price_layer), calendar)
             names.append(layer.price_layer)
-            notes.append(
+            notes.add(
+                "filled_data",
                 f"The files hold no {rule_set.layer(layer.price_layer).label} prices, at which {layer.label} "
-                "settles, so the means of its own stand in for them."
+                "settles, so the means of its own stand in for them.",
             )
     steps_s = {name: _step_s(prices, nodes, name, calendar) for name in names}
     longest_s = {name: _longest_step_s(scenario, prices, nodes, name, calendar) for name in names}
@@ -92,9 +98,10 @@ def _market(
         rule_set.currency not in (None, prices.currency)
         and not {"bid_floor", "bid_cap"} <= scenario.market.model_fields_set
     ):
-        notes.append(
+        notes.add(
+            "doubtful_unit",
             f"The floor and cap of {rules.name} are in {rule_set.currency}, and the prices in {prices.currency}. "
-            "Set market.bid_floor and market.bid_cap."
+            "Set market.bid_floor and market.bid_cap.",
         )
     open_layers = tuple(layer.name for layer in layers if layer.name in chosen and layer.dispatches == "always")
     if layers[-1].dispatches != "always":
@@ -114,12 +121,16 @@ def _priced_layers(prices: PriceSet, nodes: Sequence[str]) -> list[str]:
     return [name for name in at_nodes[0] if all(name in at and "lmp" in at[name].columns for at in at_nodes)]
 
 
-def _partly_priced_notes(prices: PriceSet, nodes: Sequence[str], played: Sequence[str]) -> list[str]:
+def _partly_priced_notes(prices: PriceSet, nodes: Sequence[str], played: Sequence[str]) -> list[Note]:
     """All resources play the same layers, so a node with few prices takes markets from the others."""
     priced = {node: _priced_layers(prices, [node]) for node in nodes}
     return [
-        f"{name} prices are not used at any node, as {', '.join(node for node in nodes if name not in priced[node])} "
-        "has none. Add them, or run that node's resources apart."
+        Note(
+            "data_left_out",
+            f"{name} prices are not used at any node, as "
+            f"{', '.join(node for node in nodes if name not in priced[node])} "
+            "has none. Add them, or run that node's resources apart.",
+        )
         for name in dict.fromkeys(name for names in priced.values() for name in names)
         if name not in played
     ]
@@ -148,24 +159,27 @@ def _longest_step_s(scenario: Scenario, prices: PriceSet, nodes: Sequence[str], 
     return max(window.step_s for window in windows)
 
 
-def _layer_notes(rule_set: RuleSet, layers: Sequence[Layer], longest_s: Mapping[str, int]) -> list[str]:
-    notes = []
+def _layer_notes(rule_set: RuleSet, layers: Sequence[Layer], longest_s: Mapping[str, int]) -> list[Note]:
+    notes = Notes()
     for layer in layers:
         own = rule_set.layer(layer.name)
         if not layer.day_ahead and layer.step_s < longest_s[layer.name] <= -layer.publish_s:
-            notes.append(
+            notes.add(
+                "averaged",
                 f"Some {layer.label} prices are means over {longest_s[layer.name] // 60} minutes, so none is known "
-                "until that long after its interval began. To use the finer ones sooner, run their days or node apart."
+                "until that long after its interval began. To use the finer ones sooner, run their days or node apart.",
             )
         elif not layer.day_ahead and own.publish_s > -own.step_s and layer.publish_s <= -layer.step_s:
-            notes.append(
+            notes.add(
+                "averaged",
                 f"{layer.label} prices are means over {layer.step_s // 60} minutes, longer than its "
-                f"{own.step_s // 60}, so each is known only once that time has ended."
+                f"{own.step_s // 60}, so each is known only once that time has ended.",
             )
         if layer.dispatches == "never" and not any(other.settles_at == layer.name for other in layers):
-            notes.append(
+            notes.add(
+                "data_left_out",
                 f"{layer.label} prices are shown to bidders, and nothing is settled at them. "
-                "To trade on them, leave the later market out of --markets."
+                "To trade on them, leave the later market out of --markets.",
             )
     return notes
 

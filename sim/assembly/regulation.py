@@ -17,9 +17,10 @@ def deployment(scenario: Scenario, setup: RunSetup) -> Deployment:
         signal = read_signal(spec.signal, spec.signal_column, setup.calendar, setup.days[0])
     covered = all(0 <= (day - signal.first_day).days < len(signal.days) for day in (setup.days[0], setup.days[-1]))
     values = np.concatenate(signal.days)
-    setup.notes.append(
+    setup.notes.add(
+        "regulation_signal",
         f"The regulation signal{'' if covered else ', repeated to cover the run,'} calls on average "
         f"{np.maximum(values, 0).mean():.2f} of an award up and {np.maximum(-values, 0).mean():.2f} down; "
-        f"markets and bidders expect {rules.reg_up_use:g} and {rules.reg_down_use:g}."
+        f"markets and bidders expect {rules.reg_up_use:g} and {rules.reg_down_use:g}.",
     )
     return SignalDeployment(signal, spec.accuracy)

@@ -10,6 +10,7 @@ import pandas as pd
 from markets.arrays import Ints
 from markets.calendar import CAISO_TIMEZONE, ONE_DAY, Calendar
 from markets.errors import InputError
+from markets.notes import Note, Notes, applying
 from markets.prices import Filled, PriceSeries
 from markets.replay.house import Replay
 from markets.rules.layers import FMM, IFM
@@ -97,7 +98,15 @@ def replay_setup(
         notes += suspicions(used, calendar, *span_s)
         notes += ancillary_means_notes(used, layers, venue.products(sold), calendar, coverage.days)
     return RunSetup(
-        calendar, coverage.days, [venue], solver, scenario.seed, coverage.prices, filled, about=about, notes=notes
+        calendar,
+        coverage.days,
+        [venue],
+        solver,
+        scenario.seed,
+        coverage.prices,
+        filled,
+        about=about,
+        notes=Notes(notes),
     )
 
 
@@ -136,7 +145,7 @@ def _untraded(filled: Filled, market: Market) -> Filled:
     return result
 
 
-def _limit_notes(series: Sequence[PriceSeries], market: Market, calendar: Calendar, days: Sequence[date]) -> list[str]:
+def _limit_notes(series: Sequence[PriceSeries], market: Market, calendar: Calendar, days: Sequence[date]) -> list[Note]:
     """A floor or cap never changes a price, but no bid can tell prices beyond it apart."""
     beyond = {"bid_cap": 0, "bid_floor": 0}
     for one in (one for one in series if one.market in market.open_layers):
@@ -145,48 +154,59 @@ def _limit_notes(series: Sequence[PriceSeries], market: Market, calendar: Calend
             beyond["bid_cap"] += int((prices > rules.bid_cap).sum())
             beyond["bid_floor"] += int((prices < rules.bid_floor).sum())
     return [
-        f"{count:,} prices lie {'above' if key == 'bid_cap' else 'below'} market.{key}. They are paid in full, "
-        "but a bid cannot ask for them."
+        Note(
+            "price_limit",
+            f"{count:,} prices lie {'above' if key == 'bid_cap' else 'below'} market.{key}. They are paid in full, "
+            "but a bid cannot ask for them.",
+        )
         for key, count in beyond.items()
         if count
     ]
 
 
-def _ancillary_notes(products: Sequence[str], market: Market) -> list[str]:
+def _ancillary_notes(products: Sequence[str], market: Market) -> list[Note]:
     rules, sold = market.rules, set(products) - {ENERGY}
-    notes: dict[str, object] = {
-        f"The FMM raises an ancillary award by at most {rules.fmm_reserve_share:.0%} of rated power, as a real one "
-        "buys little. To change that, set market.fmm_reserve_share.": FMM in market.open_layers
-        and rules.fmm_reserve_share < 1,
-        f"A battery's day-ahead ancillary awards leave room to bid {rules.energy_bid_share:.0%} of them as energy the "
-        "other way. To change that, set market.energy_bid_share.": IFM in market.open_layers and rules.energy_bid_share,
+    notes: dict[Note, object] = {
+        Note(
+            "ancillary_limit",
+            f"The FMM raises an ancillary award by at most {rules.fmm_reserve_share:.0%} of rated power, as a real one "
+            "buys little. To change that, set market.fmm_reserve_share.",
+        ): FMM in market.open_layers and rules.fmm_reserve_share < 1,
+        Note(
+            "ancillary_limit",
+            f"A battery's day-ahead ancillary awards leave room to bid {rules.energy_bid_share:.0%} of them as "
+            "energy the other way. To change that, set market.energy_bid_share.",
+        ): IFM in market.open_layers and rules.energy_bid_share,
     }
     joined = sorted(f"{name} as {rules.ancillary.own_name(name)}" for name in sold - set(rules.ancillary.names))
-    notes[f"{rules.name} buys both ways at once, so it sells {' and '.join(joined)}."] = joined
-    return [note for note, applies in notes.items() if applies and sold]
+    notes[Note("method", f"{rules.name} buys both ways at once, so it sells {' and '.join(joined)}.")] = joined
+    return applying(notes) if sold else []
 
 
-def _unused_notes(scenario: Scenario, market: Market, series: Sequence[PriceSeries]) -> list[str]:
+def _unused_notes(scenario: Scenario, market: Market, series: Sequence[PriceSeries]) -> list[Note]:
     """Ancillary keys and prices that were given, and that can change nothing in this run."""
     rules, regulation = market.rules, scenario.regulation
     named = {rules.ancillary.own_name(x) for spec in scenario.wholesale_placements().values() for x in spec.products}
     sold = rules.ancillary.among(named)
-    notes = []
+    notes = Notes()
     if sold and "fmm_reserve_share" in scenario.market.model_fields_set and FMM not in market.open_layers:
-        notes.append(
+        notes.add(
+            "unused_setting",
             "market.fmm_reserve_share is not used, as nothing is awarded in the FMM. To limit ancillary awards in "
-            "every market, set market.award_limits_mw."
+            "every market, set market.award_limits_mw.",
         )
     for layer in (x for x in market.layers if x.name in market.open_layers):
         priced = {column for one in series if one.market == layer.name for column in one.columns}
         if unbought := [x.name for x in sold if x.name in priced and x.name not in layer.products]:
-            notes.append(
+            notes.add(
+                "data_left_out",
                 f"{layer.label} prices of {' and '.join(unbought)} are not used, as {rules.name} buys none there. "
-                "To change that, edit bought_in in a copy of the rule set."
+                "To change that, edit bought_in in a copy of the rule set.",
             )
     has_movement = regulation.signal is not None or regulation.mileage_per_h
     if rules.mileage_price and not has_movement and any(product.regulation for product in sold):
-        notes.append("market.mileage_price pays nothing without regulation.mileage_per_h or regulation.signal.")
+        text = "market.mileage_price pays nothing without regulation.mileage_per_h or regulation.signal."
+        notes.add("unused_setting", text)
     return notes
 
 

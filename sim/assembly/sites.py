@@ -46,7 +46,8 @@ def _parts(setup: RunSetup, scenario: Scenario, site: str, spec: SiteSpec) -> di
     if not names:
         raise InputError("the site has no part. Add a battery, solar or wind plant, or list its parts.")
     if not spec.parts and (outside := [name for name in able if name not in names]):
-        setup.notes.append(f"site.{site} leaves out {' and '.join(outside)}. To change that, list its parts.")
+        text = f"site.{site} leaves out {' and '.join(outside)}. To change that, list its parts."
+        setup.notes.add("resource_left_out", text)
     return {name: known[name][1] for name in names}
 
 

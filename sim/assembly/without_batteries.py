@@ -25,9 +25,8 @@ def add_sites_without_batteries(setup: RunSetup, scenario: Scenario, build: Call
     kept = set(others) if setup.prices else set(assets) - {name for name in batteries if setup.sites[name] in mixed}
     tables = {kind.name: {name: x for name, x in kind.tables(scenario).items() if name in kept} for kind in KINDS}
     if not all(isinstance(getattr(x, "strategy", None), str | None) for own in tables.values() for x in own.values()):
-        setup.notes.append(
-            "What a site's batteries add is left out, since a strategy given as an object cannot bid twice."
-        )
+        text = "What a site's batteries add is left out, since a strategy given as an object cannot bid twice."
+        setup.notes.add("data_left_out", text)
         return
     changes: dict[str, object] = {
         key: own if isinstance(getattr(scenario, key), Mapping) else own.get(key) for key, own in tables.items()

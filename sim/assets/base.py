@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from markets.errors import InputError
+from markets.notes import Note
 from markets.resources import Resource
 from markets.rules.layers import Layer
 from scenarios.schema.scenario import Scenario
@@ -87,5 +88,5 @@ class Kind:
     def valued_figures(self, tally: Tally, staying_out: Tally | None) -> Figures:
         return {}
 
-    def valued_warnings(self, staying_out: Tally) -> list[str]:
+    def valued_warnings(self, staying_out: Tally) -> list[Note]:
         return []

@@ -14,6 +14,7 @@ from agents.protocols import Forecaster
 from agents.single import SingleAgent
 from markets.calendar import ONE_DAY, Window
 from markets.errors import InputError
+from markets.notes import Note
 from markets.rules.products import price_column
 from scenarios.schema.bidder import BidderSpec, ForecastFile, ForecastUser
 from scenarios.series.forecasts import read_forecasts
@@ -47,9 +48,10 @@ def make_agent(
     about["foresight"] |= shows_prices_early(setup)
     if getattr(strategy, "trade_spread", False):
         about["trade_spread"] = True
-        setup.notes.append(
+        setup.notes.add(
+            "conduct_risk",
             f"{name} bets on the gaps between markets, with awards that it need not mean to deliver. A market's "
-            "conduct rules may forbid that, and the gaps may not last. To stop it, set options.trade_spread = false."
+            "conduct rules may forbid that, and the gaps may not last. To stop it, set options.trade_spread = false.",
         )
     return SingleAgent(name, strategy, supplied.get("forecaster")), about
 
@@ -107,9 +109,10 @@ def _leaks(setup: RunSetup, venue: Venue, node: str, issues: Mapping[tuple[str, 
             prices = setup.prices.at(node)[market].over(grid, price_column(product))
             if holds_outcomes(forecasts, layer, calendar, grid, prices):
                 leaked.append(f"{market} {product}")
-    note = (
+    note = Note(
+        "foresight",
         f"The forecast file holds the {' and '.join(leaked)} prices that came, before they were published, so the run "
-        "has foresight. Check its issued_at column, or set forecaster_options.path to real forecasts."
+        "has foresight. Check its issued_at column, or set forecaster_options.path to real forecasts.",
     )
     if leaked and note not in setup.notes:
         setup.notes.append(note)

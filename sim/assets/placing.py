@@ -63,9 +63,10 @@ def all_outages(setup: RunSetup, name: str, spec: AssetSpec, reliability: Reliab
         while (at_s := at_s + 60 * round(random.exponential(out_s * share / (1 - share)) / 60)) < end_s:
             drawn.append(Outage(at_s, at_s := at_s + 60 * max(round(random.exponential(out_s) / 60), 1), forced=True))
         hours = sum(min(outage.end_s, end_s) - outage.start_s for outage in drawn) / HOUR_S
-        setup.notes.append(
+        setup.notes.add(
+            "outages",
             f"{name}: an availability of {share:.1%} drew {len(drawn)} forced outages, {hours:,.0f} hours in all. "
-            "Another seed draws others."
+            "Another seed draws others.",
         )
     return *outages(spec.outages, calendar), *drawn
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from markets.arrays import Floats
 from markets.calendar import Calendar
+from markets.notes import Note
 from markets.resources import Resource
 from markets.rules.layers import Layer
 from markets.rules.products import ENERGY
@@ -82,10 +83,13 @@ class Tally:
             "volumes": [_volume(layer, *pair) for layer, pair in zip(self.access.layers, self._volumes, strict=False)],
         }
 
-    def warnings(self, calendar: Calendar) -> list[str]:
+    def warnings(self, calendar: Calendar) -> list[Note]:
         """Each distinct message once, with its count and first interval."""
         return [
-            f"{message} ({f'{len(starts)} times, from ' if len(starts) > 1 else ''}{calendar.label(starts[0])})"
+            Note(
+                "warning",
+                f"{message} ({f'{len(starts)} times, from ' if len(starts) > 1 else ''}{calendar.label(starts[0])})",
+            )
             for message, starts in self._warned.items()
         ]
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from markets.arrays import Floats
+from markets.notes import Note, Notes, weighed
 from scenarios.schema.project import ProjectFinanceSpec
 from sim.assets.figures import Figures
 from sim.assets.kinds import kind_of
@@ -24,7 +25,7 @@ class Appraisal:
 
 
 def appraise(history: History, terms: ProjectFinanceSpec, workers: Workers) -> Appraisal:
-    notes = terms.unused()
+    notes = Notes(terms.unused())
     capacity = capacity_by_year(terms, history)
     model = ProForma(terms, history.asset, capacity, dispatched(history, capacity.health, workers, notes))
     lines, asset = model.lines(), history.asset
@@ -56,10 +57,10 @@ def appraise(history: History, terms: ProjectFinanceSpec, workers: Workers) -> A
             for year in range(len(capacity.health) + 1)
         ],
         "terms": terms.model_dump(mode="json", exclude_defaults=True),
-        "notes": list(dict.fromkeys([*filter(None, [remark]), *_notes(model, history), *notes])),
+        "notes": [*filter(None, [remark]), *_notes(model, history), *notes],
         "warnings": list(_warnings(model, history)),
     }
-    return Appraisal(model, summary)
+    return Appraisal(model, weighed(summary))
 
 
 def _coverage(model: ProForma, lines: dict[str, Floats]) -> dict[str, Floats]:
@@ -93,74 +94,87 @@ def _downside(model: ProForma, history: History) -> Figures:
     return dict(zip(keys, levels, strict=True))
 
 
-def _notes(model: ProForma, history: History) -> Iterator[str]:
+def _notes(model: ProForma, history: History) -> Iterator[Note]:
     terms, days = model.terms, round(history.years * YEAR_DAYS)
     if days < resampling.FEWEST_DAYS:
-        yield f"P50 and P90 need at least {resampling.FEWEST_DAYS} days of history."
+        yield Note("risk_basis", f"P50 and P90 need at least {resampling.FEWEST_DAYS} days of history.")
     elif history.years < 1.5:
-        yield (
+        yield Note(
+            "understated_risk",
             "One year or less cannot show how years differ. "
-            "P90 covers only the luck of these weeks, so the real downside is larger. Add runs of other years."
+            "P90 covers only the luck of these weeks, so the real downside is larger. Add runs of other years.",
         )
     else:
-        yield f"P90 covers the luck of {history.years:.1f} years of prices, and no lasting change in the market."
+        text = f"P90 covers the luck of {history.years:.1f} years of prices, and no lasting change in the market."
+        yield Note("risk_basis", text)
     if days >= resampling.FEWEST_DAYS:
         yield from _block_notes(history)
     if len(history.days) > days:
-        yield f"{len(history.days) - days:,} days are in more than one run. Each counts once, at their mean."
+        text = f"{len(history.days) - days:,} days are in more than one run. Each counts once, at their mean."
+        yield Note("method", text)
     if model.asset.adds_to_site:
-        yield (
+        yield Note(
+            "revenue_basis",
             "Revenue is what the battery adds to its site, over the generators alone. "
             "What it adds to their contracts counts as merchant revenue"
-            + (", apart from the production credit." if model.dispatched.production_credit.any() else ".")
+            + (", apart from the production credit." if model.dispatched.production_credit.any() else "."),
         )
     if model.dispatched.production_credit.any():
         paid = min(model.production_credit_years, len(model.capacity.health))
-        yield (
+        yield Note(
+            "accounting",
             f"The production credit is paid until year {paid} (production_credit_years). "
-            "It counts as contract revenue, received in cash and not taxed."
+            "It counts as contract revenue, received in cash and not taxed.",
         )
     elif terms.production_credit_years:
-        yield "production_credit_years changes nothing without a solar or wind plant's production_credit_per_mwh."
+        text = "production_credit_years changes nothing without a solar or wind plant's production_credit_per_mwh."
+        yield Note("unused_setting", text)
     if terms.debt_share:
-        yield "The cash flow, its present value and its rate of return are the owner's, after debt."
+        text = "The cash flow, its present value and its rate of return are the owner's, after debt."
+        yield Note("revenue_basis", text)
     if history.asset.energy_kwh and any(record.total("own_costs") for record in history.records):
-        yield (
+        yield Note(
+            "revenue_basis",
             "The run's wear cost guided its bids and is not counted as cash. "
-            "For a cost by the MWh, set variable_cost_per_mwh."
+            "For a cost by the MWh, set variable_cost_per_mwh.",
         )
     resources = history.records[0].summary["resources"]
     for name in (name for name in history.asset.parts if kind_of(resources[name]).pays_own_costs):
-        yield f"The merchant revenue of {name} is net of its own costs and income, which are counted as cash."
+        text = f"The merchant revenue of {name} is net of its own costs and income, which are counted as cash."
+        yield Note("revenue_basis", text)
     if terms.augments and model.capacity.added.any():
         years = ", ".join(str(year + 1) for year in np.flatnonzero(model.capacity.added))
-        yield f"Cells are added at the start of year {years}, and count as an expense of that year."
+        yield Note("accounting", f"Cells are added at the start of year {years}, and count as an expense of that year.")
     if late := [year for year in terms.augment_years if year > len(model.capacity.health)]:
-        yield f"augment_years beyond the life are not used: {', '.join(map(str, late))}."
+        yield Note("unused_setting", f"augment_years beyond the life are not used: {', '.join(map(str, late))}.")
     for key in ("revenue_curve", "capacity_by_year"):
         given, count = len(getattr(terms, key)), len(model.capacity.health)
         if key in terms.model_fields_set and given != count:
             then = "its last value holds for the rest" if given < count else "the rest are not used"
-            yield f"{key} has {given} values for a life of {count} years, so {then}."
+            yield Note("unused_setting", f"{key} has {given} values for a life of {count} years, so {then}.")
 
 
-def _block_notes(history: History) -> Iterator[str]:
+def _block_notes(history: History) -> Iterator[Note]:
     length = resampling.block_days(history)
     if length < resampling.BLOCK_DAYS:
-        yield (
+        yield Note(
+            "understated_risk",
             f"P50 and P90 are drawn from {length}-day blocks, as the history is too short for whole weeks. That misses "
             f"longer spells of good or bad prices, so P90 is too kind. Give "
-            f"{resampling.BLOCK_DAYS * resampling.FEWEST_DAYS} days or more, with a run of at least a week."
+            f"{resampling.BLOCK_DAYS * resampling.FEWEST_DAYS} days or more, with a run of at least a week.",
         )
     elif short := sum(len(record.days) < length for record in history.records):
-        yield f"For P50 and P90, a run shorter than a week ({short} of {len(history.records)}) stands for a whole one."
+        text = f"For P50 and P90, a run shorter than a week ({short} of {len(history.records)}) stands for a whole one."
+        yield Note("method", text)
 
 
-def _warnings(model: ProForma, history: History) -> Iterator[str]:
+def _warnings(model: ProForma, history: History) -> Iterator[Note]:
     days = round(history.years * YEAR_DAYS)
     if days < YEAR_DAYS:
         missing = 12 - len({day.month for day in history.days.index})
         seasons = f" It has no day in {missing} of the 12 months, and seasons differ." if missing else ""
-        yield f"less than a year is scaled up: the history has {days} of {YEAR_DAYS} days.{seasons}"
+        text = f"less than a year is scaled up: the history has {days} of {YEAR_DAYS} days.{seasons}"
+        yield Note("short_history", text)
     if not model.capital_cost:
-        yield "the capital cost is 0. Set capital_cost, capital_cost_per_kw or capital_cost_per_kwh."
+        text = "the capital cost is 0. Set capital_cost, capital_cost_per_kw or capital_cost_per_kwh."
+        yield Note("missing_cost", text)

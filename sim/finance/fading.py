@@ -13,6 +13,7 @@ import pandas as pd
 from agents.plugins import split_file_reference
 from markets.arrays import Floats
 from markets.errors import InputError
+from markets.notes import Notes
 from markets.rules.rule_set import bundled_names
 from scenarios.load import load_scenario
 from scenarios.rule_sets import load_rule_set
@@ -41,7 +42,7 @@ class Workers:
     progress: Progress | None = None
 
 
-def dispatched(history: History, health: Floats, workers: Workers, notes: list[str]) -> Dispatched:
+def dispatched(history: History, health: Floats, workers: Workers, notes: Notes) -> Dispatched:
     """The first capacity is played again too, so that only fade sets the later ones apart from it."""
     merchant, contract, credit, discharge, batteries, generators = _shares(history, health, workers, notes)
     hedges = [
@@ -57,7 +58,7 @@ def dispatched(history: History, health: Floats, workers: Workers, notes: list[s
     )
 
 
-def _shares(history: History, health: Floats, workers: Workers, notes: list[str]) -> Floats:
+def _shares(history: History, health: Floats, workers: Workers, notes: Notes) -> Floats:
     """[total of `_totals`, year], as a share of that at the first capacity."""
     first = history.asset.health
     if np.allclose(health, first):
@@ -72,14 +73,15 @@ def _shares(history: History, health: Floats, workers: Workers, notes: list[str]
     found, whole = PchipInterpolator(played, totals)(health.clip(played[0], played[-1])).T, np.asarray(totals)[-1]
     shares: Floats = np.divide(found, whole[:, None], out=np.ones_like(found), where=np.abs(whole[:, None]) > 1e-6)
     listed = ", ".join(f"{one:.1%}" for one in reversed(played))
-    notes.append(
+    notes.add(
+        "method",
         f"Revenue at a faded capacity comes from playing the history again at {listed} of the new capacity"
-        + (", and from a curve through those." if between else ".")
+        + (", and from a curve through those." if between else "."),
     )
     return shares
 
 
-def _played(record: Record, healths: list[float], workers: Workers, notes: list[str]) -> Floats:
+def _played(record: Record, healths: list[float], workers: Workers, notes: Notes) -> Floats:
     """[capacity, total]. Finished cases are kept beside the run, for the next project."""
     asset, store = record.asset, record.store
     scenario, frames = _scenario(record, notes)
@@ -115,7 +117,7 @@ def _totals(record: Record, resources: Figures) -> list[float]:
     ]
 
 
-def _scenario(record: Record, notes: list[str]) -> tuple[dict[str, Any], list[pd.DataFrame]]:
+def _scenario(record: Record, notes: Notes) -> tuple[dict[str, Any], list[pd.DataFrame]]:
     """The run's scenario, with stand-ins for what only its own process or folder had."""
     store, summary = record.store, record.summary
     stored = json.loads(json.dumps(store.meta["scenario"]))
@@ -127,11 +129,12 @@ def _scenario(record: Record, notes: list[str]) -> tuple[dict[str, Any], list[pd
         for key, options in (("strategy", "options"), ("forecaster", "forecaster_options")):
             reference = split_file_reference(table[key] or "")
             if (table[key] or "").startswith("<") or (reference and not reference[0].is_file()):
-                notes.append(f"The {key} of {name} cannot be loaded again, so the default one measures its fade.")
+                notes.add("fade", f"The {key} of {name} cannot be loaded again, so the default one measures its fade.")
                 table |= {key: None, options: {}}
     frames = []
     if had_frames(store) or not unchanged(store, map(Path, stored["prices"]["files"])):
-        notes.append("The run's price files have changed or gone, so fade is measured on the prices that it stored.")
+        text = "The run's price files have changed or gone, so fade is measured on the prices that it stored."
+        notes.add("method", text)
         frames = [tables.prices(store).assign(currency=summary["currency"])]
         stored["prices"] = {"node": stored["prices"]["node"], "timezone": store.calendar.timezone, "gaps": "skip"}
     stored |= {"to": summary["last_day"]}

@@ -9,6 +9,7 @@ import pandas as pd
 
 from markets.arrays import Floats
 from markets.errors import InputError, suggest
+from markets.notes import Note
 from sim.assets.figures import ADDED, Figures, repeatable_revenue
 from sim.assets.kinds import OF_THE_NETWORK, kind_of
 from sim.finance.hedges import FLOOR_CHARGES, Hedge, hedges_of, is_swapped
@@ -145,10 +146,10 @@ def choices(summary: Figures) -> list[str]:
     return [*sites, *(name for name in own if not any(name in site["parts"] for site in sites.values()))]
 
 
-def left_out(summary: Figures) -> dict[str, str]:
+def left_out(summary: Figures) -> dict[str, Note]:
     """By resource, why no project can be of it."""
     return {
-        name: f"A pro forma cannot hold {name}, because {why}."
+        name: Note("resource_left_out", f"A pro forma cannot hold {name}, because {why}.")
         for name, figures in summary["resources"].items()
         if (why := kind_of(figures).no_pro_forma) and why != OF_THE_NETWORK
     }

@@ -7,6 +7,7 @@ import numpy_financial as npf
 
 from markets.arrays import Floats, Ints
 from markets.errors import InputError
+from markets.notes import Note
 from scenarios.schema.project import ProjectFinanceSpec
 from sim.finance.capacity import Capacity, held_on
 from sim.finance.hedges import Hedge, pooled
@@ -142,20 +143,22 @@ class ProForma:
         return npf.ipmt(rate, year, years, -loan) * due, npf.ppmt(rate, year, years, -loan) * due
 
 
-def internal_rate_of_return(cash_flow: Floats) -> tuple[float | None, str]:
+def internal_rate_of_return(cash_flow: Floats) -> tuple[float | None, Note | None]:
     """The rate, and what must be said of it."""
     if not (cash_flow < -1e-9).any() or not (cash_flow > 1e-9).any():
         never = "positive" if (cash_flow < -1e-9).any() else "negative"
-        return None, f"There is no internal rate of return, as the cash flow is never {never}."
+        return None, Note("rate_of_return", f"There is no internal rate of return, as the cash flow is never {never}.")
     rate = float(npf.irr(cash_flow))
     if not np.isfinite(rate):
-        return None, "There is no internal rate of return: no discount rate makes the net present value 0."
+        text = "There is no internal rate of return: no discount rate makes the net present value 0."
+        return (None, Note("rate_of_return", text))
     roots = np.roots(cash_flow[::-1])
     rates = sorted(1 / roots[(roots.imag == 0) & (roots.real > 0)].real - 1)
     if len(rates) > 1:
         listed = ", ".join(f"{one:.1%}" for one in rates)
-        return rate, f"The cash flow has several internal rates of return ({listed}). Go by the net present value."
-    return rate, ""
+        text = f"The cash flow has several internal rates of return ({listed}). Go by the net present value."
+        return (rate, Note("rate_of_return", text))
+    return rate, None
 
 
 def payback_years(cash_flow: Floats, life_years: float) -> float | None:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
 
+from markets.notes import Note, weighed
 from scenarios.schema.terms import TermsSource, given_terms, load_terms
 from sim.finance.appraisal import Appraisal, appraise
 from sim.finance.fading import Workers
@@ -36,20 +37,24 @@ def appraise_runs(
     asset, known = history.asset, choices(runs[0].summary)
     if asset.batteries not in ((), asset.parts):
         if costed:
-            summary["notes"].insert(
-                0,
+            text = (
                 "The whole site's revenue is counted, so capital_cost must cover its generators. "
-                f"For what the battery adds, set --resource {asset.batteries[0]}.",
+                f"For what the battery adds, set --resource {asset.batteries[0]}."
             )
+            summary["notes"].insert(0, Note("missing_cost", text))
         else:
-            summary["warnings"].append(
+            text = (
                 "the whole site's revenue is counted, and only its battery's cost. Put the generator's in capital_cost."
             )
+            summary["warnings"].append(Note("missing_cost", text))
     if resource is None and (others := [name for name in known if name != asset.name]):
-        summary["notes"].insert(0, f"The project is {asset.name}. For {', '.join(others)}, set --resource.")
+        text = f"The project is {asset.name}. For {', '.join(others)}, set --resource."
+        summary["notes"].insert(0, Note("chosen_resource", text))
     summary["notes"] += left_out(runs[0].summary).values()
     if len(names := dict.fromkeys(record.asset.name for record in history.records)) > 1:
-        summary["notes"].insert(0, f"The runs' {' and '.join(names)} are taken to be one asset.")
+        text = f"The runs' {' and '.join(names)} are taken to be one asset."
+        summary["notes"].insert(0, Note("chosen_resource", text))
+    weighed(summary)
     return appraisal
 
 

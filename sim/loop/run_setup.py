@@ -10,6 +10,7 @@ from markets.bidding.clearing import ClearingHouse
 from markets.calendar import ONE_DAY, Calendar
 from markets.errors import InputError, suggest
 from markets.log import SYSTEM
+from markets.notes import Notes
 from markets.prices import Filled, PriceSeries
 from markets.replay.house import Replay
 from markets.resources import Interconnection, Outage, Resource
@@ -112,7 +113,7 @@ class RunSetup:
     deployment: Deployment | None = None
     # JSON-ready facts that the results show: `currency`, `synthetic_prices`, `filled_intervals` and the like.
     about: dict[str, Any] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
+    notes: Notes = field(default_factory=Notes)
     # How many days before the first a simulated market can give prices for.
     history_days: int = 2
     # Whether its days may lie beyond the data, as when only the next gate's bids are wanted.
@@ -138,7 +139,9 @@ class RunSetup:
     def empty_twin(self, venue: Venue, series: Sequence[PriceSeries]) -> "RunSetup":
         """A replay's days again, at a copy of `venue` that has a clearing house of its own and no resources yet."""
         house = Replay(series, venue.rules, self.solver, self.filled)
-        return replace(self, venues=[replace(venue, house=house, members=[])], about={}, notes=[], twins=[], sites={})
+        return replace(
+            self, venues=[replace(venue, house=house, members=[])], about={}, notes=Notes(), twins=[], sites={}
+        )
 
     def add(self, venue: Venue, agent: Agent, *assets: Asset) -> None:
         names = {

@@ -9,6 +9,7 @@ import numpy as np
 from markets.arrays import Bools, Floats
 from markets.calendar import DAY_S, ONE_DAY, Calendar, Window, days_between
 from markets.errors import InputError
+from markets.notes import Note, Notes
 from markets.rules.layers import Layer
 from markets.rules.products import ENERGY, Ancillary
 from scenarios.actuals.records import METER, Records
@@ -71,7 +72,7 @@ def metered_days(
             f"{'--gaps skip to leave those days out, ' * (len(runs) < len(days))}or narrow --from and --to."
         )
     outcome = "Those days are left out" if policy == "skip" else "The schedule, or 0, is taken as delivered there"
-    records.notes.append(f"{lack} {outcome}. To change that, set --gaps.")
+    records.notes.add("filled_data", f"{lack} {outcome}. To change that, set --gaps.")
     return [day for day in days if policy == "fill" or day not in runs]
 
 
@@ -99,15 +100,17 @@ def lay_out(
     meter, last = records.measured.get(METER), layers[-1]
     metered_mw = np.full(span.count, np.nan) if meter is None else meter.over(span)
     if meter is None:
-        records.notes.append("There is no meter, so the schedule is taken as delivered. Add a column metered_mw.")
+        text = "There is no meter, so the schedule is taken as delivered. Add a column metered_mw."
+        records.notes.add("missing_records", text)
     elif meter.step_s > span.step_s:
-        records.notes.append(
+        records.notes.add(
+            "averaged",
             f"The meter's {meter.step_s // 60}-minute readings are spread evenly over {last.label}'s "
-            f"{span.step_s // 60}-minute intervals, so revenue from moves within them is missed."
+            f"{span.step_s // 60}-minute intervals, so revenue from moves within them is missed.",
         )
     if meter is not None and not (records.columns or records.awards):
         schedule_mw[-1, 0], markets = np.nan_to_num(metered_mw), [last.name]
-        records.notes.append(f"There are no awards, so the meter alone is settled, in {last.label}.")
+        records.notes.add("method", f"There are no awards, so the meter alone is settled, in {last.label}.")
     departs = (np.abs(metered_mw - schedule_mw[-1, 0]) > _ROUNDING_MW).any()
     if departs and last.name not in markets and not schedule_mw[-1, 1:].any():
         # It traded at the last price, whatever it was awarded, and that price is then its yardstick.
@@ -116,28 +119,30 @@ def lay_out(
     return OperatingActuals(span, schedule_mw, metered_mw, tuple(markets) or (last.name,), (ENERGY, *held))
 
 
-def _layer_notes(records: Records, layer: Layer, span: Window, settled: Bools) -> list[str]:
-    notes, per_award = [], layer.step_s // span.step_s
+def _layer_notes(records: Records, layer: Layer, span: Window, settled: Bools) -> list[Note]:
+    notes, per_award = Notes(), layer.step_s // span.step_s
     if (column := records.columns.get((layer.name, ENERGY))) is not None and layer.dispatches != "never":
         fine_mw = column.over(span)
         if count := int((np.isnan(fine_mw) & settled).sum()):
-            notes.append(f"{column.label} has no value in {count:,} intervals, where the earlier schedule stands.")
+            text = f"{column.label} has no value in {count:,} intervals, where the earlier schedule stands."
+            notes.add("filled_data", text)
         if count := int((np.ptp(fine_mw.reshape(-1, per_award), axis=1) > _ROUNDING_MW).sum()):
-            notes.append(
-                f"{column.label} moves within {count:,} of {layer.label}'s intervals; their means are settled."
-            )
+            text = f"{column.label} moves within {count:,} of {layer.label}'s intervals; their means are settled."
+            notes.add("averaged", text)
         awards = records.awards.get((layer.name, ENERGY))
         if awards is not None and (count := int((np.abs(awards.over(span) - fine_mw) > 1e-3).sum())):
-            notes.append(f"{awards.label} differs from {column.label} in {count:,} intervals. The second is settled.")
+            text = f"{awards.label} differs from {column.label} in {count:,} intervals. The second is settled."
+            notes.add("chosen_column", text)
     listed = [series for (name, _), series in records.awards.items() if name == layer.name]
     if listed and column is None:
         # An idle battery has no rows either, so days before the first or after the last can only be named.
         first_s, end_s = min(x.first_s for x in listed), max(x.end_s for x in listed)
         for side, beyond in (("begin", span.starts < first_s), ("end", span.starts >= end_s)):
             if days := int((beyond & settled).sum() * span.step_s // DAY_S):
-                notes.append(
+                notes.add(
+                    "missing_records",
                     f"The {layer.label} awards {side} {days} whole day(s) short of the days that are settled, so there "
-                    "it is taken to have none. If it had, add them, or change --from and --to."
+                    "it is taken to have none. If it had, add them, or change --from and --to.",
                 )
     return notes
 
@@ -150,39 +155,42 @@ def _ancillary_notes(
     span: Window,
     earlier_mw: Floats,
     settled: Bools,
-) -> list[str]:
-    notes, opened = [], span.starts >= layer.ancillary_from_s(calendar)
+) -> list[Note]:
+    notes, opened = Notes(), span.starts >= layer.ancillary_from_s(calendar)
     buys_back = layer.buys_back and any(name == layer.name for name, _ in records.awards)
     for product, held_mw in zip(ancillary.names, earlier_mw[1:], strict=True):
         if product not in layer.products:
             continue
         if buys_back and held_mw[opened].any() and (layer.name, product) not in records.awards:
-            notes.append(
+            notes.add(
+                "missing_records",
                 f"The awards list {layer.label} but no {product} in it, so it is taken as bought back there. "
-                "If it was kept, add its rows."
+                "If it was kept, add its rows.",
             )
         for series in filter(None, (source.get((layer.name, product)) for source in (records.awards, records.columns))):
             if count := int(((np.abs(series.over(span) - held_mw) > _ROUNDING_MW) & settled & ~opened).sum()):
-                notes.append(
+                notes.add(
+                    "unsettled_awards",
                     f"{series.label}: {product} in {count:,} intervals is not settled, as {layer.label} bought none "
-                    f"before {layer.ancillary_from}. To change that, edit ancillary_from in a copy of the rule set."
+                    f"before {layer.ancillary_from}. To change that, edit ancillary_from in a copy of the rule set.",
                 )
     return notes
 
 
 def _unused_notes(
     records: Records, layers: Sequence[Layer], span: Window, settled: Bools, energy_mw: Floats
-) -> list[str]:
+) -> list[Note]:
     """A layer that is not played is no loss where it only repeats a schedule that is, as in the dispatch export."""
-    notes, bought = [], {(x.name, product) for x in layers if x.dispatches != "never" for product in x.products}
+    notes, bought = Notes(), {(x.name, product) for x in layers if x.dispatches != "never" for product in x.products}
     for (name, product), series in (*records.columns.items(), *records.awards.items()):
         if (name, product) in bought:
             continue
         given_mw = series.over(span)
         repeated = [np.zeros(span.count), *(energy_mw if product == ENERGY else ())]
         if count := min(int(((np.abs(given_mw - mw) > _ROUNDING_MW) & settled).sum()) for mw in repeated):
-            notes.append(
+            notes.add(
+                "unsettled_awards",
                 f"{series.label}: {name} {product} in {count:,} intervals is not settled, as no {name} market buys it "
-                "in this run. Add its prices, or change --markets or --rules."
+                "in this run. Add its prices, or change --markets or --rules.",
             )
     return notes

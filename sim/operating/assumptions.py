@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from markets.calendar import HOUR_S, ONE_DAY, Window, days_between
+from markets.notes import Note, Notes
 from markets.rules.layers import Gate, Layer, published_until
 from scenarios.actuals.records import METER, SOC, Records
 from scenarios.schema.reliability import ReliabilitySpec
@@ -28,9 +29,9 @@ def in_service(scenario: Scenario) -> Scenario:
     return scenario.model_copy(update=changes)
 
 
-def spread_budgets(setup: RunSetup, scenario: Scenario, from_first_day: bool) -> list[str]:
+def spread_budgets(setup: RunSetup, scenario: Scenario, from_first_day: bool) -> list[Note]:
     """A budget of cycles is for the year ahead, not for the day or two that are played. Returns its notes."""
-    venue, first, notes = setup.venues[0], setup.days[0], []
+    venue, first, notes = setup.venues[0], setup.days[0], Notes()
     whole_run = from_first_day and scenario.last_day
     last = max(whole_run or first + 364 * ONE_DAY, setup.days[-1])
     unlike = (
@@ -42,9 +43,10 @@ def spread_budgets(setup: RunSetup, scenario: Scenario, from_first_day: bool) ->
         name, storage = asset.resource.name, asset.resource.storage
         if not asset.allowances or storage is None:
             return asset
-        notes.append(
+        notes.add(
+            "cycle_budget",
             f"{name}'s budget of cycles is spread from {first} to {last}. If it has used more or less than its share "
-            "so far, change --cycles-per-year to the rate that is left." + ("" if whole_run else unlike)
+            "so far, change --cycles-per-year to the rate that is left." + ("" if whole_run else unlike),
         )
         life_years = scenario.battery[name].life_years if asset.prices_cycles else None
         return replace(asset, allowances=allowances(storage, list(days_between(first, last)), life_years))
@@ -55,43 +57,42 @@ def spread_budgets(setup: RunSetup, scenario: Scenario, from_first_day: bool) ->
 
 def past_notes(
     setup: RunSetup, records: Mapping[str, Records], states: Mapping[str, Mapping[str, float]], gate: Gate, at_s: int
-) -> list[str]:
-    calendar, layers, notes = setup.calendar, setup.venues[0].layers, []
+) -> list[Note]:
+    calendar, layers, notes = setup.calendar, setup.venues[0].layers, Notes()
     past = Window.between(calendar.instant(setup.days[0]), at_s, layers[-1].step_s)
     for _, asset in setup.assets:
         resource, own = asset.resource, records[asset.resource.name]
         last = next(layer for layer in reversed(layers) if layer.name in resource.markets)
         if resource.storage is not None and past.count and not last.day_ahead:
             if first_stated_s(own, last) >= at_s and not {METER, SOC} & set(own.measured):
-                notes.append(
+                notes.add(
+                    "assumed_state",
                     f"The files hold no past {last.label} awards of {resource.name}, so its output so far today is "
-                    "simulated. Add them to --awards, or set --state discharged_today_mwh."
+                    "simulated. Add them to --awards, or set --state discharged_today_mwh.",
                 )
             if not gate.day_ahead and not own.bids:
-                notes.append(
-                    f"{resource.name}'s open bids are taken to be this strategy's. If not, add them to --awards."
-                )
+                text = f"{resource.name}'s open bids are taken to be this strategy's. If not, add them to --awards."
+                notes.add("assumed_state", text)
         if (note := kind_of(asset.about, resource.kind).state_note) and resource.name not in states:
-            notes.append(f"{resource.name}'s {note}")
+            notes.add("assumed_state", f"{resource.name}'s {note}")
         if isinstance(asset.plant, RenewablePlant) and past.count:
             hours = np.isnan(asset.plant.weather.actual.over(past)).sum() * past.step_h
             if hours > 1:
-                notes.append(
-                    f"{resource.name}'s output is missing for {hours:,.0f} hours since {setup.days[0]}. Add them."
-                )
+                text = f"{resource.name}'s output is missing for {hours:,.0f} hours since {setup.days[0]}. Add them."
+                notes.add("missing_records", text)
     waits = any(published_until(x, calendar, gate.close_at_s) > published_until(x, calendar, at_s) for x in layers)
     if waits and gate.close_at_s - at_s > 2 * HOUR_S:
-        notes.append("More prices come out before this gate closes. Ask again nearer to it, for bids that use them.")
+        text = "More prices come out before this gate closes. Ask again nearer to it, for bids that use them."
+        notes.add("gate_timing", text)
     return notes
 
 
-def position_notes(name: str, records: Records, layers: Sequence[Layer], published: Published) -> list[str]:
-    notes, calendar = [], published.calendar
+def position_notes(name: str, records: Records, layers: Sequence[Layer], published: Published) -> list[Note]:
+    notes, calendar = Notes(), published.calendar
     for layer in (layer for layer in layers if layer.day_ahead):
         for day in days_between(calendar.day_of(published.at_s), calendar.day_of(published.until_s[layer.name] - 1)):
             window = calendar.day(day, layer.step_s)
             if all(np.isnan(series.over(window)).all() for series in records.of_layer(layer.name)):
-                notes.append(
-                    f"{name} is taken to hold no {layer.label} award for {day}. If it does, add it to --awards."
-                )
+                text = f"{name} is taken to hold no {layer.label} award for {day}. If it does, add it to --awards."
+                notes.add("assumed_state", text)
     return notes

@@ -14,6 +14,7 @@ from markets.bidding.bids import Bid
 from markets.calendar import HOUR_S, ONE_DAY, Calendar, Window
 from markets.errors import InputError, suggest
 from markets.log import Event, Value
+from markets.notes import Notes
 from markets.replay.house import Replay
 from markets.resources import Resource
 from markets.rules.layers import IFM
@@ -58,7 +59,7 @@ class Bidding:
     wanted_gate: str | None = None
     # Whether to play from the scenario's first day, for a strategy with a long memory.
     from_first_day: bool = False
-    notes: list[str] = field(default_factory=list)
+    notes: Notes = field(default_factory=Notes)
 
     def offers(self, frames: Sequence[pd.DataFrame], progress: Progress | None = None) -> list[Offer]:
         if self.scenario.iso or self.scenario.dso:
@@ -186,7 +187,7 @@ class Bidding:
 
 def _refuse_foresight(setup: RunSetup, gate_day: date) -> None:
     for _, asset in setup.assets:
-        told = [note for note in setup.notes if "oresight" in note] or ["Choose another forecaster."]
+        told: list[str] = [note for note in setup.notes if note.code == "foresight"] or ["Choose another forecaster."]
         if trained_until := asset.about.get(TRAINED_UNTIL):
             # The days that lead up to the gate are past, so it may have been trained on them.
             if date.fromisoformat(trained_until) < gate_day:

@@ -61,9 +61,10 @@ def delivered(
         call = deployment.call(span.start_s + slot * span.step_s, span.step_s)
         called_mw[slot] = call.up_share * up_mw[slot] - call.down_share * down_mw[slot]
     if regulation is None and (up_mw + down_mw).any():
-        notes.append(
+        notes.add(
+            "method",
             "The regulation that was called is not in the files, so its split from uninstructed energy is assumed. "
-            "Both settle at one price. Add a column regulation_mw."
+            "Both settle at one price. Add a column regulation_mw.",
         )
     metered_mw = np.where(np.isnan(actuals.metered_mw), energy_mw + called_mw, actuals.metered_mw)
     soc_mwh = np.full(span.count, np.nan) if soc is None else soc.at(span.starts + span.step_s)
@@ -77,18 +78,18 @@ def delivered(
         # A generator, for all that the files say.
         round_trips = {}
     elif resource.storage is not None and net_out_mwh > resource.storage.soc_max_mwh:
-        notes.append(
-            "The meter shows more energy out than in. If it counts charging as positive, set --meter-positive."
-        )
+        text = "The meter shows more energy out than in. If it counts charging as positive, set --meter-positive."
+        notes.add("doubtful_sign", text)
     # Only a call that is known can have been missed, so an assumed one is taken as followed.
     by_ratings_mw = None
     unlogged = np.zeros(span.count, bool) if soc is None else soc.in_gap(span.starts + span.step_s)
     if count := int(unlogged[settled].sum()):
         how = "drawn as a straight line" if resource.storage is None else "worked out from the meter"
-        notes.append(f"The logged charge has gaps, so in {count:,} intervals it is {how}. Add their rows.")
+        notes.add("filled_data", f"The logged charge has gaps, so in {count:,} intervals it is {how}. Add their rows.")
     if resource.storage is not None:
         if count := int(np.isnan(soc_mwh[settled]).sum()):
-            notes.append(f"In {count:,} intervals the charge is worked out from the meter. Add a column soc_mwh.")
+            text = f"In {count:,} intervals the charge is worked out from the meter. Add a column soc_mwh."
+            notes.add("method", text)
         soc_mwh[unlogged] = np.nan
         known_mw = np.where(np.isnan(stated_call_mw) & (not records.no_pay), metered_mw - called_mw, energy_mw)
         columns = (span.starts, known_mw, called_mw, availability(outages, span), metered_mw, soc_mwh.copy())
@@ -126,20 +127,23 @@ def _backed_mw(
             agree = np.abs((gauged_mw - missing_mw).reshape(-1, per_row).sum(axis=1)) < 1e-6
             backed_mw[row] -= np.where(np.repeat(agree, per_row), gauged_mw, missing_mw)
             if per_row > 1 and (count := int((~agree & missing_mw.reshape(-1, per_row).any(axis=1)).sum())):
-                records.notes.append(
+                records.notes.add(
+                    "method",
                     f"The no-pay of {count:,} {product} awards is spread evenly over their intervals, so any mileage "
-                    f"on them is an estimate. To place it, add a column {product}_no_pay_mw beside the meter."
+                    f"on them is an estimate. To place it, add a column {product}_no_pay_mw beside the meter.",
                 )
         elif by_ratings_mw is None:
-            records.notes.append(
+            records.notes.add(
+                "flattering_setting",
                 f"All {product} is paid in full, as nothing says whether it was there. "
-                "Add the battery's ratings, or a column no_pay_mw to its awards."
+                "Add the battery's ratings, or a column no_pay_mw to its awards.",
             )
         elif count := int((gauged_mw > 1e-6).sum()):
             backed_mw[row] -= gauged_mw
-            records.notes.append(
+            records.notes.add(
+                "ancillary_limit",
                 f"In {count:,} intervals the ratings and the charge could not back all {product}, which is charged "
-                "back. To state it yourself, add a column no_pay_mw to its awards."
+                "back. To state it yourself, add a column no_pay_mw to its awards.",
             )
     return backed_mw
 
@@ -160,11 +164,10 @@ def _check_meter(records: Records, resource: Resource, metered_mw: Floats, soc_m
     if np.quantile(share, 0.99) > _WRONG_UNIT:
         raise InputError(f"{meter.label} reaches {peak}, far beyond the rating. Check --meter-unit and --power-mw.")
     if count := int((share > _OVERSHOOT).sum()):
-        records.notes.append(
-            f"The meter is past --power-mw in {count:,} intervals, up to {peak}. It is settled as read."
-        )
+        text = f"The meter is past --power-mw in {count:,} intervals, up to {peak}. It is settled as read."
+        records.notes.add("doubtful_unit", text)
     elif 0 < share.max() < 1 / _WRONG_UNIT:
-        records.notes.append(f"The meter never passes {peak}. Check --meter-unit and --power-mw.")
+        records.notes.add("doubtful_unit", f"The meter never passes {peak}. Check --meter-unit and --power-mw.")
 
 
 def _round_trips(metered_mw: Floats, soc_mwh: Floats, settled: Bools, step_h: float) -> dict[str, float]:

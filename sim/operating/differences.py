@@ -9,6 +9,7 @@ import pandas as pd
 from markets.arrays import Ints
 from markets.calendar import DAY_S, HOUR_S, Calendar
 from markets.errors import InputError
+from markets.notes import Note, Notes
 from scenarios.actuals.statement import Statement
 from scenarios.tables import key
 from sim.store.reader import StoreReader
@@ -28,12 +29,12 @@ class Differences:
     # charge_code, description, statement, ledger, difference, lines_that_differ.
     by_charge: pd.DataFrame
     compared: int
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
 
 def differences(store: StoreReader, given: Statement, income: Income | None, tolerance: float) -> Differences:
     """Each charge is compared at the statement's step or the ledger's, whichever is longer."""
-    calendar, notes = store.calendar, list(given.notes)
+    calendar, notes = store.calendar, Notes(given.notes)
     ours, theirs = _ledger(store, given), pd.DataFrame({"at_s": given.at_s, "statement": given.amount})
     names = {key(name): code for name, code in zip(ours["description"], ours["charge_code"], strict=True)}
     names |= {key(code): code for code in ours["charge_code"].unique()}
@@ -49,10 +50,12 @@ def differences(store: StoreReader, given: Statement, income: Income | None, tol
             f"{given.label} has no line from {store.days[0]} to {store.days[-1]}. Change --from and --to, or the file."
         )
     if outside := int((~inside).sum()):
-        notes.append(f"{outside:,} lines of the statement lie outside the settled days, and are not compared.")
+        text = f"{outside:,} lines of the statement lie outside the settled days, and are not compared."
+        notes.add("unused_data", text)
     stated_days = np.unique(day[inside])
     if absent := len(store.days) - len(stated_days):
-        notes.append(f"The statement has no line on {absent} of the settled days, which are not compared.")
+        text = f"The statement has no line on {absent} of the settled days, which are not compared."
+        notes.add("data_left_out", text)
     ours = ours[np.isin(np.searchsorted(midnights_s, ours["at_s"], side="right") - 1, stated_days)]
     steps_s = pd.concat([own_steps_s, ours.groupby("charge_code")["step_s"].max()]).groupby(level=0).max()
     both = pd.concat([theirs[inside], ours], ignore_index=True)
@@ -62,7 +65,8 @@ def differences(store: StoreReader, given: Statement, income: Income | None, tol
     if income is None:
         off = {sign: (lines["statement"] * sign - lines["ledger"]).abs().sum() for sign in (-1, 1)}
         income = "positive" if off[1] < off[-1] else "negative"
-        notes.append(f"The statement is read with income {income}, which fits best. If not, set --statement-income.")
+        text = f"The statement is read with income {income}, which fits best. If not, set --statement-income."
+        notes.add("assumed_unit", text)
     lines["statement"] = 0.0 + lines["statement"] * (1 if income == "positive" else -1)
     lines["difference"] = lines["statement"] - lines["ledger"]
     modelled = lines.index.get_level_values("charge_code").isin(ours["charge_code"])

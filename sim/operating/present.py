@@ -8,6 +8,7 @@ import numpy as np
 
 from markets.calendar import DAY_S, HOUR_S, ONE_DAY, Calendar, Window
 from markets.errors import InputError, suggest
+from markets.notes import Note, Notes
 from markets.prices import PriceSeries
 from markets.rules.layers import Gate, Layer, gate_groups, gates, published_until
 from scenarios.prices.coverage import Coverage, Need, cover
@@ -77,9 +78,9 @@ class Published:
         ends_s = [one.window.end_s for one in self.prices.series if one.market in daily]
         return self.calendar.day_of(max(gate.window.end_s, min(ends_s, default=0)) - 1)
 
-    def lag_notes(self, gate: Gate, layers: Sequence[Layer], needs: Sequence[Need], fill: bool) -> list[str]:
+    def lag_notes(self, gate: Gate, layers: Sequence[Layer], needs: Sequence[Need], fill: bool) -> list[Note]:
         """Refuses prices that are too old to bid on, and names those that are merely late."""
-        notes, label = [], self.calendar.label
+        notes, label = Notes(), self.calendar.label
         day_end_s = self.calendar.instant(self.calendar.day_of(gate.window.start_s) + ONE_DAY)
         for layer in layers:
             ends_s = [x.window.end_s for x in self.prices.series if x.market == layer.name]
@@ -94,7 +95,7 @@ class Published:
             if lag_s > (_LAG_IF_FILLED_S if fill else allowed_s) and any(x.market == layer.name for x in needs):
                 or_fill = ", or set --gaps fill to bid on older ones" * (lag_s <= _LAG_IF_FILLED_S)
                 raise InputError(f"the prices are stale: {late}. Add the latest prices, check --at{or_fill}.")
-            notes.append(f"{late}. The bids are made without the rest.")
+            notes.add("stale_prices", f"{late}. The bids are made without the rest.")
         return notes
 
     def coverage(self, needs: Sequence[Need], first: date, last: date) -> Coverage:

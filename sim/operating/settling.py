@@ -62,9 +62,10 @@ class Settling:
         about, contracts = {"settled": True, **delivery.round_trips}, spec.contracts(spec.storage())
         setup.add(venue, _Submitted(bids), Asset(resource, plant, out, about, contracts=contracts))
         if not bids and (venue.rules.bid_segment_fee or (contracts and contracts.resource_adequacy)):
-            records.notes.append(
+            records.notes.add(
+                "missing_records",
                 "The files hold no bids, so fees on bids and duties to offer are not settled from the real ones. "
-                "Add them to --schedule."
+                "Add them to --schedule.",
             )
         setup.about |= {"settled": True, **({"preset": [one._asdict() for one in preset]} if preset else {})}
         setup.notes += dict.fromkeys(records.notes)
@@ -113,9 +114,8 @@ class Settling:
         if (not scenario.first_day and held_s[0] < calendar.instant(first)) or (
             not scenario.last_day and held_s[1] > calendar.instant(last + ONE_DAY)
         ):
-            records.notes.append(
-                f"{first} to {last} is settled: the schedule's other days are not whole, or not priced."
-            )
+            text = f"{first} to {last} is settled: the schedule's other days are not whole, or not priced."
+            records.notes.add("days_left_out", text)
         # First, so that days far beyond the prices are refused before any is laid out.
         days = list(cover(prices, needs, calendar, first, last, policy).days)
         days = metered_days(records, days, market.layers[-1].step_s, calendar, policy)
@@ -162,7 +162,8 @@ def _bids_at_gates(records: Records, venue: Venue, setup: RunSetup) -> dict[tupl
             places.update((layer.name, start_s) for layer in group for start_s in gate.window.starts.tolist())
     days = set(setup.days)
     if astray := sum(place not in places and setup.calendar.day_of(place[1]) in days for place in records.bids):
-        records.notes.append(f"{astray:,} bids fit no gate of this run, and are left out. Check --rebid and --markets.")
+        text = f"{astray:,} bids fit no gate of this run, and are left out. Check --rebid and --markets."
+        records.notes.add("data_left_out", text)
     return {place: bid for place, bid in records.bids.items() if place in places}
 
 

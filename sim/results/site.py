@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from markets.log import WARNING
+from markets.notes import Note
 from markets.settlement.contracts import CONTRACT
 from sim.assets.figures import ADDED, Figure, Figures, repeatable_revenue
 from sim.store.reader import StoreReader
@@ -50,10 +51,11 @@ def add_batteries_shares(store: StoreReader, summary: Figures) -> dict[str, Figu
         for name, one in parts.items():
             query = "SELECT count(*) FROM events WHERE subject = ? AND kind = ?"
             if WARNINGS_ALONE in one and one.pop(WARNINGS_ALONE) > store.rows(query, [name, WARNING])[0][0]:
-                summary["warnings"].append(
+                text = (
                     f"{name}: without the site's batteries it had more warnings, such as of unmet demand. What the "
                     "batteries add puts no price on those"
                 )
+                summary["warnings"].append(Note("unmet_demand", text))
     return found
 
 

@@ -3,6 +3,7 @@
 import json
 
 from markets.calendar import HOUR_S
+from markets.notes import Note
 from markets.rules.layers import IFM, price_layer
 from sim.assets.figures import Figures
 from sim.store.reader import StoredUnit, StoreReader
@@ -38,7 +39,7 @@ def add_stock(store: StoreReader, resources: dict[str, Figures]) -> None:
             figures[key] = figures.get(key, 0.0) + value
 
 
-def leaning_declarations(store: StoreReader) -> list[str]:
+def leaning_declarations(store: StoreReader) -> list[Note]:
     """A charge that is declared a little high every day stays under the daily warning, and adds up."""
     if not store.rules().day_ahead_tracks_soc:
         return []
@@ -48,10 +49,12 @@ def leaning_declarations(store: StoreReader) -> list[str]:
             continue
         gaps_mwh, least_mwh = _less_metered_mwh(store, unit, declared[name]), _LEANING_SHARE * storage.usable_mwh
         if len(gaps_mwh) >= _LEANING_DAYS and (min(gaps_mwh) > least_mwh or max(gaps_mwh) < -least_mwh):
-            warnings.append(
+            text = (
                 f"{name}: its day-ahead bid's initial_soc_mwh was {'above' if gaps_mwh[0] > 0 else 'below'} the "
-                f"metered charge on all {len(gaps_mwh)} days that it gave one, by {abs(sum(gaps_mwh)):,.2f} MWh in all"
+                f"metered charge on all {len(gaps_mwh)} days that it gave one, by {abs(sum(gaps_mwh)):,.2f} MWh "
+                "in all"
             )
+            warnings.append(Note("flattering_setting", text))
     return warnings
 
 

@@ -6,6 +6,7 @@ from itertools import chain
 
 from markets.calendar import HOUR_S
 from markets.log import FAILED_SOLVE, REJECTED_BID, SYSTEM, WORK_LIMIT
+from markets.notes import Code, Note, Notes, weighed
 from sim.assets.figures import CHECK_FIGURES, MARKET_FIGURES, Figure, Figures, is_energy, repeatable_revenue
 from sim.assets.kinds import KINDS, kind_of
 from sim.results import forecast, iso, settled, site, stock
@@ -56,6 +57,7 @@ def summarize(store: StoreReader, *, yardsticks: bool = True) -> Figures:
         "synthetic_prices": False,
         **store.meta["about"],
         "notes": list(store.meta["notes"]),
+        "note_details": store.meta.get("note_details", []),
         "warnings": warnings,
         "resources": resources,
         "system": system,
@@ -69,7 +71,7 @@ def summarize(store: StoreReader, *, yardsticks: bool = True) -> Figures:
     site.add_sites(store, summary, added)
     if yardsticks:
         forecast.add(store, summary)
-    return summary
+    return weighed(summary)
 
 
 def _blank(units: list[StoredUnit]) -> Figures:
@@ -125,12 +127,12 @@ def _add_figures(store: StoreReader, resources: dict[str, Figures], system: Figu
         _add(resources.get(store.account(subject), system), name, value)
 
 
-def _add_events(store: StoreReader, resources: dict[str, Figures], system: Figures) -> list[str]:
+def _add_events(store: StoreReader, resources: dict[str, Figures], system: Figures) -> list[Note]:
     """Count failures, and return each distinct message once, with its count and first interval."""
     query = """SELECT subject, kind, message, count(*), min(about_s) FROM events WHERE about_s < ?
         GROUP BY subject, kind, message ORDER BY min(about_s), subject"""
     counted = {REJECTED_BID: "rejected_bids", FAILED_SOLVE: "failed_solves", WORK_LIMIT: "work_limits_reached"}
-    messages: dict[tuple[str, str], list[str]] = defaultdict(list)
+    messages: dict[tuple[str, Code], list[str]] = defaultdict(list)
     for subject, kind, message, count, first_s in store.rows(query, [store.end_s]):
         if kind in counted:
             figures = resources.get(subject, system)
@@ -139,11 +141,11 @@ def _add_events(store: StoreReader, resources: dict[str, Figures], system: Figur
         when = store.calendar.label(first_s)
         who = "" if subject == SYSTEM else f"{subject}: "
         messages[subject, kind].append(f"{who}{message} ({f'{count} times, from ' if count > 1 else ''}{when})")
-    warnings = []
-    for (subject, _), alike in messages.items():
-        warnings += alike[:5]
+    warnings = Notes()
+    for (subject, kind), alike in messages.items():
+        warnings += [Note(kind, message) for message in alike[:5]]
         if len(alike) > 5:
-            warnings.append(f"{subject}: {len(alike) - 5} more such messages are in the events export")
+            warnings.add(kind, f"{subject}: {len(alike) - 5} more such messages are in the events export")
     return warnings
 
 

@@ -11,6 +11,7 @@ import pandas as pd
 
 from markets.calendar import ONE_DAY, Calendar, Window, days_between
 from markets.errors import InputError, SolveError
+from markets.notes import Note, Notes
 from markets.prices import PriceSeries
 from markets.rules.layers import IFM, layer_rank
 from scenarios.inputs import input_hashes
@@ -53,13 +54,14 @@ def screen_nodes(
     storage = the_battery(scenario).storage()
     nodes = _ranked(found, held, storage.discharge_mw * 1000)
     if empty := [name for name, figures in found.items() if np.isnan(figures["value"]).all()]:
-        notes.append(f"No whole day of prices, so not ranked: {_listed(empty)}.")
+        notes.add("not_ranked", f"No whole day of prices, so not ranked: {_listed(empty)}.")
     notes += _gap_notes(nodes, int((~held).sum()), filled)
     known = np.array([~np.isnan(found[node["node"]]["value"]) for node in nodes])
     if apart := [node["node"] for node, group in zip(nodes, groups(known), strict=True) if group]:
-        notes.append(
+        notes.add(
+            "unlike_comparison",
             f"{nodes[0]['node']} shares no day with {_listed(apart)}, so their ranks compare different times. "
-            "Give prices for the same days."
+            "Give prices for the same days.",
         )
     return {
         "first_day": days[np.flatnonzero(held)[0]].isoformat(),
@@ -79,7 +81,7 @@ def screen_nodes(
     }
 
 
-def _screened(scenario: Scenario, prices: PriceSet, calendar: Calendar) -> tuple[list[PriceSeries], Figures, list[str]]:
+def _screened(scenario: Scenario, prices: PriceSet, calendar: Calendar) -> tuple[list[PriceSeries], Figures, Notes]:
     """The day-ahead market's series, or those of the first market that the files and the rule set share."""
     energy = [one for one in prices.series if "lmp" in one.columns]
     if not energy:
@@ -90,14 +92,16 @@ def _screened(scenario: Scenario, prices: PriceSet, calendar: Calendar) -> tuple
     only = load_scenario(scenario, {"market.layers": [first.market]})
     market = replayed_market(only, named, replace(prices, series=(first,)), [first.node], calendar)
     layer = next(layer for layer in market.layers if layer.name == first.market)
-    series, notes = [one for one in energy if one.market == first.market], list(market.notes)
+    series, notes = [one for one in energy if one.market == first.market], Notes(market.notes)
     if first.market != IFM:
-        notes.append(f"There are no day-ahead prices, so the value and the spread are those of {layer.label}.")
+        text = f"There are no day-ahead prices, so the value and the spread are those of {layer.label}."
+        notes.add("assumed_market", text)
     if others := sorted({one.node for one in energy} - {one.node for one in series}):
-        notes.append(f"No {layer.label} prices, so not ranked: {_listed(others)}.")
+        notes.add("not_ranked", f"No {layer.label} prices, so not ranked: {_listed(others)}.")
     about = {"rules": market.rules.name, "market": layer.market, "market_name": layer.label}
     if preset := with_preset(scenario)[1]:
-        notes.append(f"The preset sets {'; '.join(f'{one.key} = {one.value:g} ({one.source})' for one in preset)}.")
+        text = f"The preset sets {'; '.join(f'{one.key} = {one.value:g} ({one.source})' for one in preset)}."
+        notes.add("preset", text)
     return series, about, notes
 
 
@@ -191,18 +195,19 @@ def _ranked(found: dict[str, Figures], held: Any, power_kw: float) -> list[Figur
     return [{"rank": rank, **node} for rank, node in enumerate(nodes, 1)]
 
 
-def _gap_notes(nodes: list[Figures], days_without: int, filled: int) -> Iterator[str]:
+def _gap_notes(nodes: list[Figures], days_without: int, filled: int) -> Iterator[Note]:
     if days_without:
-        yield f"Days on which no node has whole prices are left out: {days_without:,}."
+        yield Note("days_left_out", f"Days on which no node has whole prices are left out: {days_without:,}.")
     if filled:
-        yield f"{filled:,} missing prices were filled in, by --gaps fill."
+        yield Note("filled_prices", f"{filled:,} missing prices were filled in, by --gaps fill.")
     if partial := [node["node"] for node in nodes if node["coverage"] < 1]:
-        yield (
+        yield Note(
+            "unlike_comparison",
             f"Some days are missing at {_listed(partial)}. The rank counts each at the node's usual share of what "
-            "the others earned that day. To refuse or fill gaps instead, set --gaps."
+            "the others earned that day. To refuse or fill gaps instead, set --gaps.",
         )
     if thin := [node["node"] for node in nodes if node["too_few_days"]]:
-        yield f"Too few days to judge, so ranked last: {_listed(thin)}."
+        yield Note("not_ranked", f"Too few days to judge, so ranked last: {_listed(thin)}.")
 
 
 def _listed(names: list[str]) -> str:

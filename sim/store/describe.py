@@ -7,6 +7,7 @@ from dataclasses import asdict
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
+from markets.notes import weighed
 from scenarios.schema.scenario import Scenario
 from sim.loop.records import Row
 from sim.loop.run_setup import Asset, RunSetup
@@ -25,7 +26,7 @@ def run_meta(setup: RunSetup, scenario: Scenario, inputs: dict[str, str]) -> dic
         },
         "untraded": [[*place, starts_s.tolist()] for place, starts_s in setup.filled.items()],
         "about": setup.about,
-        "notes": setup.notes,
+        **weighed({"notes": setup.notes}),
     }
     as_stored: dict[str, Any] = json.loads(json.dumps(meta))
     return as_stored

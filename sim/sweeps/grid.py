@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from markets.errors import InputError, suggest
+from markets.notes import Note
 from scenarios.load import load_scenario
 from scenarios.options.building import (
     PriceSources,
@@ -57,7 +58,7 @@ def _of_backtests(
         for name in (name for name in base.battery if name not in reached):
             raise InputError(f"the battery {name} has no {size}. Give {flag_of(size)}, or vary {size} for them all.")
     notes = [
-        f"{key} is varied, so the flag that also sets it is not used."
+        Note("unused_setting", f"{key} is varied, so the flag that also sets it is not used.")
         for key in vary
         if _battery_key(key) in options or in_full(key) in scenario_settings(options)
     ]

@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from markets.errors import InputError
+from markets.notes import Note, weighed
 from scenarios.inputs import input_hashes
 from scenarios.schema.battery import BatterySpec
 from scenarios.sweeps.grid import ParameterGrid
@@ -73,8 +74,8 @@ def run_sweep(
     }
     if folder:
         if aside := folder.set_aside(sweep):
-            sweep["notes"].append(f"The sweep that this folder held before is now in {aside}.")
-        folder.write(sweep)
+            sweep["notes"].append(Note("moved_files", f"The sweep that this folder held before is now in {aside}."))
+        folder.write(weighed(sweep))
     return sweep
 
 

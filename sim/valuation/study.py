@@ -8,6 +8,7 @@ from functools import cache, partial
 import numpy as np
 
 from markets.errors import InputError, SolveError
+from markets.notes import Note, applying, weighed
 from markets.rules.layers import Layer
 from markets.rules.products import ENERGY
 from sim.assets.day_plan import Access, Conventions, Valuer
@@ -21,7 +22,10 @@ from sim.valuation.filled import without_filled_spread
 from sim.valuation.joint import Planned, Plans, joint_plans
 from sim.valuation.site import Part, valuer_of
 
-_PAPER_NOTE = "The paper's conventions reproduce its tables. They are not physical, and not a bound on a backtest."
+_PAPER_NOTE = Note(
+    "assumed_rules",
+    "The paper's conventions reproduce its tables. They are not physical, and not a bound on a backtest.",
+)
 # The layers and products of one valuation.
 Cell = tuple[tuple[Layer, ...], tuple[str, ...]]
 _STAYING_OUT: Cell = ((), (ENERGY,))
@@ -54,7 +58,9 @@ def value_setup(
                     progress(done, total)
     resources = {name: job.figures() for name, job in jobs.items()}
     notes = {
-        "Contracts, credits and fees are left out: this is merchant revenue.": any(x.contracts for x in assets)
+        Note("revenue_basis", "Contracts, credits and fees are left out: this is merchant revenue."): any(
+            x.contracts for x in assets
+        )
         or any(
             (
                 setup.venues[0].rules.market_services_fee_per_mwh,
@@ -75,10 +81,11 @@ def value_setup(
         "foresight": True,
         **setup.about,
         **{key: sum(figures[key] for figures in resources.values()) for key in ("revenue", "profit")},
-        "notes": [*setup.notes, *(note for note, applies in notes.items() if applies), *left_out],
+        "notes": [*setup.notes, *applying(notes), *left_out],
         "warnings": [warning for job in jobs.values() for warning in job.warnings()],
         "resources": resources,
     }
+    weighed(summary)
     if sites := _site_figures(setup, jobs, resources):
         summary["sites"] = sites
     return Study(summary, {name: job.tallies[job.own] for name, job in jobs.items()})
@@ -126,19 +133,21 @@ class _Job:
             ]
         return figures
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Note]:
         name, calendar = self.asset.resource.name, self.setup.calendar
         own = self.tallies[self.own].warnings(calendar)
-        warnings = [f"{name}: {warning}" for warning in own]
+        warnings = [warning.prefixed(f"{name}: ") for warning in own]
         for (markets, products), cell in self._table.items():
             others = (warning for warning in self.tallies[cell].warnings(calendar) if warning not in own)
-            warnings += [f"{name}, in the matrix at {markets} with {products}: {warning}" for warning in others]
+            warnings += [
+                warning.prefixed(f"{name}, in the matrix at {markets} with {products}: ") for warning in others
+            ]
         warnings += self._ancillary_gaps()
         if _STAYING_OUT in self.tallies:
             warnings += self._kind.valued_warnings(self.tallies[_STAYING_OUT])
         return warnings
 
-    def _ancillary_gaps(self) -> Iterator[str]:
+    def _ancillary_gaps(self) -> Iterator[Note]:
         """A matrix sells products that the scenario does not, whose prices no gap policy has seen."""
         ancillary = self._access.rules.ancillary
         calendar, access = self.setup.calendar, replace(self._access, products=ancillary.traded)
@@ -148,9 +157,10 @@ class _Job:
                     calendar.day(x, layer.step_s) for x in self.setup.days if product not in access.rules.unbought(x)
                 ]
                 if gaps := [x for day in days for x in day.starts[np.isnan(access.price(layer, day, product))]]:
-                    yield (
+                    yield Note(
+                        "data_left_out",
                         f"{layer.market} has no {product} price in {len(gaps)} intervals, from "
-                        f"{calendar.label(int(gaps[0]))}. None is sold in them"
+                        f"{calendar.label(int(gaps[0]))}. None is sold in them",
                     )
 
     def _figures(self, cell: Cell) -> Figures:
@@ -210,19 +220,20 @@ def _site_figures(setup: RunSetup, jobs: Mapping[str, _Job], resources: dict[str
     return sites
 
 
-def _valued(setup: RunSetup) -> tuple[list[Asset], list[str]]:
+def _valued(setup: RunSetup) -> tuple[list[Asset], list[Note]]:
     """The assets that can be valued, and a note on each that cannot."""
     assets, left_out = [], []
     for venue, asset in setup.assets:
         name, why = asset.resource.name, kind_of(asset.about, asset.resource.kind).no_valuation
         if venue is not setup.venues[0]:
-            left_out.append("Resources on the feeder are left out, as their prices are simulated.")
+            text = "Resources on the feeder are left out, as their prices are simulated."
+            left_out.append(Note("resource_left_out", text))
         elif why and asset.resource.site:
             raise InputError(
                 f"the site of {name} cannot be valued, because {why}. Take it out of the site, or use run."
             )
         elif why:
-            left_out.append(f"{name} is left out, because {why}.")
+            left_out.append(Note("resource_left_out", f"{name} is left out, because {why}."))
         else:
             assets.append(asset)
     if not assets:

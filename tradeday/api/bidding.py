@@ -13,6 +13,7 @@ import pandas as pd
 from markets.bidding.rounding import MW_STEP, rounded
 from markets.bidding.validation import rejection
 from markets.errors import InputError
+from markets.notes import Note, weighed
 from scenarios.load import ScenarioSource, load_scenario
 from scenarios.options.building import (
     PriceSources,
@@ -63,9 +64,9 @@ class GateBids:
             state = {key: value for key, value in asdict(view.telemetry).items() if key not in ("at_s", "details")}
             state = {key: value for key, value in {**state, **view.telemetry.details}.items() if not math.isnan(value)}
             resources[name] = {"strategy": offer.strategy, "state": state, "initial_soc_mwh": declared_mwh}
-            warnings += [f"{name}: {event.message}" for event in offer.events]
+            warnings += [Note(event.kind, f"{name}: {event.message}") for event in offer.events]
             if not any(offer.bids):
-                warnings.append(f"{name} makes no bid at this gate, so its earlier schedule stands")
+                warnings.append(Note("warning", f"{name} makes no bid at this gate, so its earlier schedule stands"))
         self._expected = [(local(row.start_s), *astuple(row)[1:]) for row in expected(accepted)]
         self.summary: dict[str, Any] = {
             "at": label(bidding.at_s),
@@ -82,8 +83,7 @@ class GateBids:
             "resources": resources,
             "bids": _plain(_BID_COLUMNS, self._bids),
             "expected": _plain(_EXPECTED_COLUMNS, self._expected),
-            "notes": list(dict.fromkeys([*bidding.notes, *setup.notes])),
-            "warnings": list(dict.fromkeys(warnings)),
+            **weighed({"notes": [*bidding.notes, *setup.notes], "warnings": warnings}),
         }
 
     def bids(self) -> pd.DataFrame:

@@ -17,6 +17,7 @@ from markets.iso.outturn import Forecast
 from markets.iso.schedule import ON, STARTED
 from markets.iso.system import Penalties, System
 from markets.log import FAILED_SOLVE, SYSTEM, WORK_LIMIT, Log
+from markets.notes import Note, applying, weighed, weightiest_first
 from markets.rules import Rules
 from markets.rules.layers import IFM, Layer
 from markets.rules.products import ENERGY, Ancillary
@@ -83,23 +84,35 @@ class CommittedCase:
         self.reserve_mw = pd.DataFrame(outcome.reserves_mw.sum(axis=0).T, periods, names)
         self.committed = pd.DataFrame(units[ON].T > 0.5, periods, names)
         found = {
-            f"{self.shortage_mwh:,.3f} MWh of load is cut, at the shortage penalty.": self.shortage_mwh,
-            f"{self.surplus_mwh:,.3f} MWh more must run than is consumed, at the surplus penalty.": self.surplus_mwh,
-            f"Reserves fall {self.reserve_shortage_mwh:,.3f} MWh short.": self.reserve_shortage_mwh,
-            f"{', '.join(outcome.forced_ramps)} had to fall faster than the ramp rate.": outcome.forced_ramps,
-            f"The search proved a gap of {self.gap:.2%}, not the {gap:.2%} asked for.": self.gap > gap + 1e-6,
+            Note(
+                "unmet_demand", f"{self.shortage_mwh:,.3f} MWh of load is cut, at the shortage penalty."
+            ): self.shortage_mwh,
+            Note(
+                "limit_broken", f"{self.surplus_mwh:,.3f} MWh more must run than is consumed, at the surplus penalty."
+            ): self.surplus_mwh,
+            Note(
+                "limit_broken", f"Reserves fall {self.reserve_shortage_mwh:,.3f} MWh short."
+            ): self.reserve_shortage_mwh,
+            Note(
+                "limit_broken", f"{', '.join(outcome.forced_ramps)} had to fall faster than the ramp rate."
+            ): outcome.forced_ramps,
+            Note("work_limit", f"The search proved a gap of {self.gap:.2%}, not the {gap:.2%} asked for."): self.gap
+            > gap + 1e-6,
         }
-        self.warnings = [*grid.notes, *(message for message, applies in found.items() if applies)]
         # The gap has its own words above, and this function has no scenario's keys.
         stops = (one.message for one in log.events if one.kind == WORK_LIMIT and "commitment_gap" not in one.message)
-        self.warnings += [f"work limit: {words.replace('iso.commitment_nodes', 'the nodes')}." for words in stops]
+        limits = [
+            Note("work_limit", f"work limit: {words.replace('iso.commitment_nodes', 'the nodes')}.") for words in stops
+        ]
+        self.warnings = weightiest_first([*grid.notes, *applying(found), *limits])
 
     @property
     def summary(self) -> dict[str, Any]:
         """What `--json` prints. As for one dispatch, `lmp` goes by bus; here it is the mean over the periods."""
-        totals = ("objective", "gap", "penalty_cost", "shortage_mwh", "surplus_mwh", "reserve_shortage_mwh", "warnings")
+        totals = ("objective", "gap", "penalty_cost", "shortage_mwh", "surplus_mwh", "reserve_shortage_mwh")
         return {
             **{name: getattr(self, name) for name in totals},
+            **weighed({"warnings": self.warnings}),
             "lmp": {str(BUS): float(self.lmp.mean())},
             "lmp_by_period": self.lmp.tolist(),
             "output_mw": {name: mw.tolist() for name, mw in self.output_mw.items()},

@@ -20,6 +20,7 @@ from markets.dso.flow import FeederArrays, Flows
 from markets.dso.offers import Offer
 from markets.dso.scheduler import Collapse
 from markets.errors import InputError
+from markets.notes import Code, Note, weightiest_first
 from markets.resources import Telemetry
 from markets.rules.rule_set import CAISO
 from scenarios.feeders import FeederSource, read_feeder
@@ -45,7 +46,7 @@ class FeederAuction:
     surplus: float
     # What was assumed, shed or cut, and the limits that the schedule or its AC power flow breaks.
     # A search that stopped at its limit on work starts with "work limit".
-    warnings: tuple[str, ...]
+    warnings: tuple[Note, ...]
     # The most that a better schedule of the stores could add to the surplus. 0 when the MILP was solved whole.
     gap: float
     # Those of the schedule's AC power flow. They are part of `import_mw` only with `dso.losses`.
@@ -84,15 +85,19 @@ def clear_feeder(
         ).clear()
     except Collapse as error:
         raise InputError(f"{error}.") from None
-    warnings = [*assumptions(spec, grid.feeder, shapes, everyone), *_once_each(clearing.remarks, price.index)]
-    warnings += [f"work limit: {words}" for words in clearing.work_limits]
+    warnings = [
+        *assumptions(spec, grid.feeder, shapes, everyone),
+        *_once_each("warning", clearing.remarks, price.index),
+    ]
+    warnings += [Note("work_limit", f"work limit: {words}") for words in clearing.work_limits]
     warnings += cut_totals(*(mw.sum() * window.step_h for mw in (clearing.shed_mw, clearing.curtailed_mw)))
-    warnings += _once_each(clearing.shed_for, price.index)
+    warnings += _once_each("unmet_demand", clearing.shed_for, price.index)
     if step_min is None and len(price) > 25 and not isinstance(price.index, pd.DatetimeIndex):
-        warnings.append(f"The {len(price)} wholesale prices were taken as hours. If they are shorter, set step_min.")
+        text = f"The {len(price)} wholesale prices were taken as hours. If they are shorter, set step_min."
+        warnings.append(Note("assumed_times", text))
     agents = sorted(name for kind in KINDS for name, x in kind.tables(loaded).items() if getattr(x, "feeder_bus", None))
     if agents:
-        warnings.append(f"Left out, as they bid only in a run: {', '.join(agents)}.")
+        warnings.append(Note("resource_left_out", f"Left out, as they bid only in a run: {', '.join(agents)}."))
     columns = {name: clearing.prices[:, n] for n, name in enumerate(DLMP_COLUMNS)}
     columns |= {"reactive_price": clearing.reactive_price, "voltage_pu": clearing.flows.voltage_pu}
     ac, unsolved = clearing.ac, np.where(clearing.ac.solved, 0.0, np.nan)
@@ -103,7 +108,7 @@ def clear_feeder(
         _dispatch(grid.feeder, price.index, window, offers, clearing),
         pd.Series(clearing.flows.mw[0].round(9) + 0.0, price.index, name="import_mw"),
         clearing.surplus,
-        tuple(warnings),
+        tuple(weightiest_first(warnings)),
         clearing.gap,
         pd.Series(ac.loss_mw + unsolved, price.index, name="losses_mw"),
     )
@@ -156,12 +161,12 @@ def _wholesale(
     return price, Calendar(timezone or str(price.index.tz)), Window(int(starts_s[0]), min(steps_s), len(price))
 
 
-def _once_each(remarks: Sequence[tuple[int, str]], intervals: pd.Index) -> list[str]:
+def _once_each(code: Code, remarks: Sequence[tuple[int, str]], intervals: pd.Index) -> list[Note]:
     """Each message once, under its first interval."""
     when = defaultdict(list)
     for interval, words in remarks:
         when[words].append(intervals[interval])
-    return [f"{at[0]}: {words}" + f" ({len(at)} intervals)" * (len(at) > 1) for words, at in when.items()]
+    return [Note(code, f"{at[0]}: {words}" + f" ({len(at)} intervals)" * (len(at) > 1)) for words, at in when.items()]
 
 
 def _offer(participant: Participant, window: Window) -> Offer:

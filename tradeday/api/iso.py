@@ -15,6 +15,7 @@ from markets.errors import InputError, suggest
 from markets.iso.case import PowerFlowCase
 from markets.iso.dispatch import STRICT_PENALTY, Dispatched, Dispatcher
 from markets.iso.system import Penalties
+from markets.notes import Note, applying, weighed, weightiest_first
 from scenarios.networks.dc_case import Susceptance, dc_case
 from scenarios.networks.matpower import read_matpower
 from scenarios.schema.base import LARGEST
@@ -73,16 +74,22 @@ class ClearedCase:
         return table
 
     @property
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Note]:
         overloaded = self.lines.index[self.lines["overload_mw"] > 0].tolist()
         named = ", ".join(map(str, overloaded[:10])) + (" and more" if len(overloaded) > 10 else "")
         found = {
-            f"{self.shortage_mw:,.3f} MW of load is cut, at the shortage penalty.": self.shortage_mw,
-            f"{self.surplus_mw:,.3f} MW more must run than is consumed, at the surplus penalty.": self.surplus_mw,
-            f"{self.overload_mw:,.3f} MW of overload on line {named}, at the overload penalty.": self.overload_mw,
+            Note(
+                "unmet_demand", f"{self.shortage_mw:,.3f} MW of load is cut, at the shortage penalty."
+            ): self.shortage_mw,
+            Note(
+                "limit_broken", f"{self.surplus_mw:,.3f} MW more must run than is consumed, at the surplus penalty."
+            ): self.surplus_mw,
+            Note(
+                "limit_broken", f"{self.overload_mw:,.3f} MW of overload on line {named}, at the overload penalty."
+            ): self.overload_mw,
         }
-        stops = (f"work limit: {words}." for words in self._dispatched.work_limits)
-        return [*self._case.notes, *(message for message, mw in found.items() if mw), *stops]
+        stops = (Note("work_limit", f"work limit: {words}.") for words in self._dispatched.work_limits)
+        return weightiest_first([*self._case.notes, *applying(found), *stops])
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -94,7 +101,7 @@ class ClearedCase:
             "shortage_mw": self.shortage_mw,
             "surplus_mw": self.surplus_mw,
             "overload_mw": self.overload_mw,
-            "warnings": self.warnings,
+            **weighed({"warnings": self.warnings}),
             "energy": self._dispatched.prices.energy.item(),
             "lmp": self.lmp.rename(str).to_dict(),
             "congestion": self.buses["congestion"].rename(str).to_dict(),

@@ -11,6 +11,7 @@ import pandas as pd
 from pydantic import TypeAdapter, ValidationError
 
 from markets.errors import InputError, suggest
+from markets.notes import weighed
 from markets.rules.layers import LAYER_NAMES
 from markets.rules.products import CAISO_ANCILLARY
 from markets.rules.rule_set import CAISO
@@ -39,7 +40,7 @@ def read_prices(prices: PriceSources, **options: Unpack[PriceOptions]) -> pd.Dat
     """
     found = _read(prices, options)
     table = report.price_table(found)
-    table.attrs = {"timezone": found.timezone, "currency": found.currency, "notes": list(found.notes)}
+    table.attrs = {"timezone": found.timezone, "currency": found.currency, **weighed({"notes": found.notes})}
     return table
 
 
@@ -125,7 +126,7 @@ def fetch_prices(
         found = fetch.Download(oasis, folder, say, progress or (lambda *_: None)).prices(reports, node, region)
     table = report.price_table(found)
     write_table(table, target, "prices")
-    table.attrs = {"file": str(target), "requests": oasis.requests, "notes": list(found.notes)}
+    table.attrs = {"file": str(target), "requests": oasis.requests, **weighed({"notes": found.notes})}
     return table
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from markets.notes import weighed
 from sim.finance.appraisal import Appraisal
 from sim.finance.study import Finished
 from tradeday.api.exporting import write_table
@@ -19,8 +20,9 @@ class Project:
         self._appraisal = appraisal
         self.summary: dict[str, Any] = appraisal.summary
         # The summary's own life and value are scaled up as the project's are, which says so itself.
-        told = (line for run in runs for line in caveats(run.summary) if not line.startswith("Expected life"))
-        self.summary["caveats"] = list(dict.fromkeys(told))
+        told = (line for run in runs for line in caveats(run.summary) if line.code != "expected_life")
+        self.summary["caveats"] = list(told)
+        weighed(self.summary)
 
     @property
     def net_present_value(self) -> float:

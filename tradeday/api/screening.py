@@ -7,6 +7,7 @@ from typing import Any, Unpack
 import pandas as pd
 
 from markets.errors import InputError
+from markets.notes import Note, weighed
 from scenarios.options.building import PriceSources, backtest_scenario, split_sources
 from scenarios.options.table import Options
 from sim.engine import Progress
@@ -23,7 +24,7 @@ class Screen:
     """What `screen` found. `summary` is the object that `tradeday screen --json` prints."""
 
     def __init__(self, summary: dict[str, Any], backtests: Sweep | None) -> None:
-        self.summary, self.backtests = summary, backtests
+        self.summary, self.backtests = weighed(summary), backtests
 
     @property
     def table(self) -> pd.DataFrame:
@@ -73,7 +74,7 @@ def screen(
     summary = screen_nodes(backtest_scenario(files, ranked, settings), frames, jobs, scheduler, progress)
     if not backtest:
         if unused := [f"--{name}" for name in _FOR_BACKTESTS if name in keywords]:
-            summary["notes"].append(f"Not used without --backtest: {', '.join(unused)}.")
+            summary["notes"].append(Note("unused_setting", f"Not used without --backtest: {', '.join(unused)}."))
         result = Screen(summary, None)
     else:
         best = {"prices.node": [node["node"] for node in summary["nodes"][:backtest]]}

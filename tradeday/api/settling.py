@@ -9,6 +9,7 @@ from typing import Any, Unpack, cast, get_args
 import pandas as pd
 
 from markets.errors import InputError, suggest
+from markets.notes import weighed
 from scenarios.actuals.rows import OwnFiles, RecordOptions, TableSource
 from scenarios.actuals.statement import read_statement
 from scenarios.inputs import input_hashes
@@ -54,6 +55,7 @@ class Settlement(Run):
             lines = self._found.lines
             stamps = [start.isoformat() for start in lines["interval_start"]]
             summary["notes"] += self._found.notes
+            weighed(summary)
             summary["statement"] = {
                 "lines_compared": self._found.compared,
                 "difference": float(self._found.by_charge["difference"].sum()),
@@ -135,7 +137,7 @@ def settle(
     settling = Settling(scenario, rated, own)
     setup, folder = settling.setup(frames), None if out is None else Path(out)
     if not twin and (idle := [flag_of(name) for name in ("strategy", "forecaster") if name in table]):
-        setup.notes.append(f"Not used without a twin: {', '.join(idle)}.")
+        setup.notes.add("unused_setting", f"Not used without a twin: {', '.join(idle)}.")
     stated = None if statement is None else read_statement(statement, settling.reading, own.options.resource)
     if folder is not None and (folder / FILE_NAME).exists() and not overwrite:
         raise InputError(f"{folder} already holds a run. Add --overwrite to replace it, or choose another --out.")
@@ -199,6 +201,6 @@ def _add_twin(setup: RunSetup, twin: Run, foresight: list[float]) -> None:
     venue.members = [(agent, (replace(asset, about={**asset.about, **facts}),))]
     daily = twin.daily()
     setup.about["twin_days"] = {TWIN: daily["profit"].tolist(), "perfect_foresight": foresight}
-    setup.notes += [f"Its {warning}" for warning in twin.summary["warnings"] if warning.startswith(TWIN)]
+    setup.notes += [warning.prefixed("Its ") for warning in twin.summary["warnings"] if warning.startswith(TWIN)]
     if figures.get("foresight"):
-        setup.notes.append("Its twin bids with perfect foresight: no real bidder could earn that.")
+        setup.notes.add("foresight", "Its twin bids with perfect foresight: no real bidder could earn that.")

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 import pandas as pd
 
 from markets.errors import InputError
+from markets.notes import weighed
 from scenarios.load import ScenarioSource
 from scenarios.options.building import PriceSources
 from scenarios.options.table import Options
@@ -25,7 +26,7 @@ from tradeday.api.results import REPORT_MB, Run, open_run
 if TYPE_CHECKING:
     from tradeday.reports.notebook import InlinePage
 
-_OF_A_CASE = ("first_day", "last_day", "resources", "sites", "system", "warnings")
+_OF_A_CASE = ("first_day", "last_day", "resources", "sites", "system", "warnings", "note_details")
 
 
 class Sweep:
@@ -52,7 +53,7 @@ class Sweep:
             **{key: self._results[key] for key in ("name", "description", "keys")},
             "failed": len(self.failures),
             "reused": sum(case["reused"] for case in cases),
-            "caveats": sweep_caveats(self._results),
+            **weighed({"caveats": sweep_caveats(self._results)}),
             "table": rows,
             "cases": cases,
         }

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from markets.notes import weightiest_first
 from tradeday.commands import options
 from tradeday.commands.output import print_json, progress_bar, warn
 
@@ -58,7 +59,7 @@ def project(
     if to:
         result.export(to)
     if as_json:
-        warn([*result.summary["caveats"], *result.summary["notes"]])
+        warn(weightiest_first([*result.summary["caveats"], *result.summary["notes"]]))
         print_json(result.summary)
     else:
         _print(result.summary)
@@ -88,4 +89,4 @@ def _print(summary: dict[str, Any]) -> None:
     head, rows = project_words.year_table(summary)
     columns = [(label, [row[index] for row in rows]) for index, label in enumerate(head)]
     print_columns(columns, console, keep={"Cash flow"})
-    print_lines([*summary["caveats"], *summary["notes"]], console, "yellow")
+    print_lines(weightiest_first([*summary["caveats"], *summary["notes"]]), console, "yellow")

@@ -2,6 +2,7 @@
 
 import html
 
+from markets.notes import weightiest_first
 from sim.assets.figures import Figures
 from tradeday.reports.page import render
 from tradeday.terminal.run import caveats, period
@@ -24,7 +25,7 @@ class InlinePage:
 
 def project_html(project: Figures) -> str:
     head, rows = project_words.year_table(project)
-    notes = [*project["caveats"], *project_words.remarks(project)]
+    notes = weightiest_first([*project["caveats"], *project_words.remarks(project)])
     blocks = [{"name": "", "about": "", "tiles": project_words.tiles(project)}]
     return render("cell.html", title=project_words.title(project), blocks=blocks, head=head, rows=rows, notes=notes)
 
@@ -35,7 +36,13 @@ def run_html(summary: Figures) -> str:
     if preset := answer.preset_tiles(summary):
         blocks.append({"name": "Set by the preset", "about": "", "tiles": preset})
     title = f"{answer.title(summary)}: {period(summary)}, rules {summary['rules']}, {answer.gate_rule(summary)}"
-    return render("cell.html", title=title, blocks=blocks, rows=[], notes=[*caveats(summary), *summary["warnings"]])
+    return render(
+        "cell.html",
+        title=title,
+        blocks=blocks,
+        rows=[],
+        notes=weightiest_first([*caveats(summary), *summary["warnings"]]),
+    )
 
 
 def sweep_html(summary: Figures) -> str:

@@ -9,6 +9,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from markets.notes import Note, applying, weightiest_first
 from sim.assets.figures import NET_REVENUE, PER_KW, PROFIT
 from tradeday.terminal.tables import print_lines, print_tiles, typed
 from tradeday.wording import answer, words
@@ -55,18 +56,20 @@ def period(summary: dict[str, Any]) -> str:
     return f"{days} ({words.counted(summary['days'], 'day')})"
 
 
-def caveats(summary: dict[str, Any]) -> list[str]:
+def caveats(summary: dict[str, Any]) -> list[Note]:
     """What must be read beside a run's figures, wherever they are shown."""
     with_foresight = [name for name, figures in summary["resources"].items() if figures.get("foresight")]
     filled, skipped = summary.get("filled_intervals") or 0, len(summary.get("skipped_days", ()))
+    synthetic, days = summary["synthetic_prices"], words.counted(skipped, "day")
+    seen = f"Perfect foresight ({', '.join(with_foresight)}): no real bidder could earn this."
     lines = {
-        "The run is unfinished; these figures cover its stored days.": not summary["complete"],
-        "Synthetic prices: these figures say nothing about a real market.": summary["synthetic_prices"],
-        f"Perfect foresight ({', '.join(with_foresight)}): no real bidder could earn this.": with_foresight,
-        f"{filled} missing price{' was' if filled == 1 else 's were'} filled in.": filled,
-        f"{words.counted(skipped, 'day')} with gaps {'was' if skipped == 1 else 'were'} left out.": skipped,
+        Note("unfinished", "The run is unfinished; these figures cover its stored days."): not summary["complete"],
+        Note("synthetic_data", "Synthetic prices: these figures say nothing about a real market."): synthetic,
+        Note("foresight", seen): with_foresight,
+        Note("filled_prices", f"{filled} missing price{' was' if filled == 1 else 's were'} filled in."): filled,
+        Note("days_left_out", f"{days} with gaps {'was' if skipped == 1 else 'were'} left out."): skipped,
     }
-    return [*(line for line, applies in lines.items() if applies), *summary["notes"]]
+    return weightiest_first([*applying(lines), *summary["notes"]])
 
 
 def _all_tiles(one: answer.Answer, summary: dict[str, Any]) -> list[words.Tile]:

@@ -7,6 +7,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from markets.notes import Note, weightiest_first
 from sim.assets.figures import Figure, Figures
 from sim.assets.kinds import kind_of
 from tradeday.terminal import run as terminal
@@ -14,18 +15,20 @@ from tradeday.terminal.tables import typed
 from tradeday.wording import answer, words
 
 
-def caveats(summary: Figures) -> list[str]:
+def caveats(summary: Figures) -> list[Note]:
     lines = terminal.caveats({"complete": True, **summary})
     for name, figures in summary["resources"].items():
         is_physical = kind_of(figures).has_plant and summary["conventions"] == "physical"
         if is_physical and figures["spread_value"] > 0.1 * abs(figures["revenue"]):
-            lines.append(
-                f"{name}: {figures['spread_value']:,.0f} of the revenue is spread between markets, from trades that "
-                f"cancel. For physical dispatch alone, add --markets {figures['markets'][-1].lower()}."
+            text = (
+                f"{name}: {figures['spread_value']:,.0f} of the revenue is spread between markets, from trades "
+                f"that cancel. For physical dispatch alone, add --markets {figures['markets'][-1].lower()}."
             )
+            lines.append(Note("conduct_risk", text))
         if figures["optimality_gap"] > max(1e-3 * abs(figures["profit"]), 0.01):
-            lines.append(f"{name}: the optimum may lie up to {figures['optimality_gap']:,.2f} above this schedule.")
-    return lines
+            text = f"{name}: the optimum may lie up to {figures['optimality_gap']:,.2f} above this schedule."
+            lines.append(Note("work_limit", text))
+    return weightiest_first(lines)
 
 
 def print_valuation(summary: Figures, console: Console) -> None:

@@ -1,5 +1,6 @@
 """A project as a reader sees it, in the terminal, the report and a notebook."""
 
+from markets.notes import Note, weightiest_first
 from sim.assets.figures import SHARE, Figure, Figures
 from tradeday.wording import words
 from tradeday.wording.words import Tile
@@ -76,5 +77,5 @@ def year_table(project: Figures) -> tuple[list[str], list[list[str]]]:
     return ["Year", *(YEAR_LINES[key] for key in keys)], rows
 
 
-def remarks(project: Figures) -> list[str]:
-    return [*map(words.sentence, project["warnings"]), *project["notes"]]
+def remarks(project: Figures) -> list[Note]:
+    return weightiest_first([*(Note(x.code, words.sentence(x)) for x in project["warnings"]), *project["notes"]])

@@ -1,5 +1,6 @@
 """A ranking of nodes as a reader sees it."""
 
+from markets.notes import Note, applying, weightiest_first
 from sim.assets.figures import MONEY, PER_KW, SHARE, Figure, Figures
 from tradeday.wording import words
 
@@ -16,17 +17,22 @@ def basis(screen: Figures) -> str:
     return f"{size} in {screen['market_name']} alone, {days}, rules {screen['rules']}"
 
 
-def caveats(screen: Figures) -> list[str]:
+def caveats(screen: Figures) -> list[Note]:
     lines = {
-        "These values know each day's prices in advance. For what a bidder earns, add --backtest 3.": "backtests"
-        not in screen,
-        "The backtested nodes were chosen with these days' prices known. Try them on other days too.": "backtests"
-        in screen,
-        "The value ends each day at its opening charge, so a backtest, which need not, can earn more.": "backtests"
-        in screen,
-        "Synthetic prices: these figures say nothing about a real market.": screen["synthetic_prices"],
+        Note(
+            "foresight", "These values know each day's prices in advance. For what a bidder earns, add --backtest 3."
+        ): "backtests" not in screen,
+        Note(
+            "hindsight", "The backtested nodes were chosen with these days' prices known. Try them on other days too."
+        ): "backtests" in screen,
+        Note(
+            "method", "The value ends each day at its opening charge, so a backtest, which need not, can earn more."
+        ): "backtests" in screen,
+        Note("synthetic_data", "Synthetic prices: these figures say nothing about a real market."): screen[
+            "synthetic_prices"
+        ],
     }
-    return [*(line for line, applies in lines.items() if applies), *screen["notes"]]
+    return weightiest_first([*applying(lines), *screen["notes"]])
 
 
 def columns(screen: Figures, most_rows: int) -> list[tuple[str, list[str]]]:

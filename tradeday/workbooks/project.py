@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from xlsxwriter.utility import xl_col_to_name, xl_range
 
+from markets.notes import weightiest_first
 from sim.finance.appraisal import Appraisal
 from sim.finance.capacity import held_on
 from sim.finance.pro_forma import ProForma
@@ -159,7 +160,7 @@ def _answer(book: Book, sheet: Any, summary: dict[str, Any]) -> None:
         plot.add_series({"name": _LINES[key][0], "categories": years, "values": values, **look, **line})
     chart.combine(running)
     below = book.chart(sheet, len(rows) + 3, chart, f"Cash flow by year, {summary['currency']}")
-    for row, text in enumerate([*summary.get("caveats", ()), *project_words.remarks(summary)], below):
+    for row, text in enumerate(weightiest_first([*summary.get("caveats", ()), *project_words.remarks(summary)]), below):
         book.paragraph(sheet, row, 3, words.readable(text))
 
 

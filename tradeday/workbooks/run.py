@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 from xlsxwriter.utility import xl_range
 
+from markets.notes import weightiest_first
 from sim.assets.figures import MONEY as CURRENCY
 from sim.finance.appraisal import Appraisal
 from sim.results.periods import MONEY
@@ -55,7 +56,7 @@ def _front(book: Book, sheet: Any, source: Source, chart: Any, chart_title: str)
             book.put(sheet, row, 2, tile.note, indent=1, **_QUIET)
             row += 1
     row = book.chart(sheet, row + 1, chart, chart_title, MONTH) if chart else row + 1
-    for below, text in enumerate([*summary["notes"], *summary["warnings"]], row):
+    for below, text in enumerate(weightiest_first([*summary["notes"], *summary["warnings"]]), row):
         book.paragraph(sheet, below, 3, words.readable(text))
 
 

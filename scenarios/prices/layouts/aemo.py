@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from markets.notes import Note
 from markets.rules.rule_set import NEM
 from scenarios.prices.names import own_products
-from scenarios.prices.price_set import Caveat
 from scenarios.prices.rows import REAL_TIME, Labels, NotPricesError, Rows, left_out, prices_in
 from scenarios.prices.times import stamped
 from scenarios.schema.prices import PricesSpec
@@ -17,9 +17,10 @@ from scenarios.tables import Table, key
 MARKET_TIME = "Australia/Brisbane"
 # The end of the last half-hourly trading interval: midnight before 1 October 2021.
 _LAST_HALF_HOUR_S = 1_633_010_400
-_UNSETTLED_NOTE = Caveat(
+_UNSETTLED_NOTE = Note(
+    "price_caveat",
     "Before October 2021, AEMO settled energy at the half hour's mean of these five-minute prices, so revenue from "
-    "moves within it could not be earned. For those days, use TRADINGPRICE."
+    "moves within it could not be earned. For those days, use TRADINGPRICE.",
 )
 _REGULATION = {"raisereg": "reg_up", "lowerreg": "reg_down"}
 
@@ -55,12 +56,11 @@ def read(table: Table, spec: PricesSpec) -> Iterator[Rows]:
     yield Rows(table, times, nodes, market, prices, MARKET_TIME, "AUD", NEM, notes=notes)
 
 
-def _settled(table: Table) -> tuple[Table, tuple[str, ...]]:
+def _settled(table: Table) -> tuple[Table, tuple[Note, ...]]:
     """When AEMO intervenes, a second run dispatches the plant, and the first still sets the price."""
     drop = Labels.of(table, table.find("INTERVENTION")).mask(lambda flag: flag not in ("", "0"))
     drop |= Labels.of(table, table.find("PERIODTYPE", "Type")).mask(lambda kind: kind.upper() in ("FORECAST", "PD"))
     if drop.all():
         raise NotPricesError(f"{table.label} holds only forecasts or intervention runs. Download settled prices.")
-    return table.where(~drop), ("AEMO's forecasts and intervention runs settle nothing, and are left out.",) * bool(
-        drop.any()
-    )
+    text = "AEMO's forecasts and intervention runs settle nothing, and are left out."
+    return (table.where(~drop), (Note("unused_data", text),) * bool(drop.any()))

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from markets.notes import Note
 from markets.rules.rule_set import GENERIC
 from scenarios.prices.periods import numbered
 from scenarios.prices.rows import REAL_TIME, Labels, Rows, prices_in
@@ -40,13 +41,15 @@ def read(table: Table, spec: PricesSpec) -> Iterator[Rows]:
     if index:
         prices, volume = prices_in(table, spec, {"lmp": index})["lmp"], table.matching("(marketindex)?volume")
         untraded = (prices == 0) & (numbers(table, volume) == 0 if volume else False)
-        note = "A market index price of 0 at a volume of 0 means that nothing was traded, so it is left out."
+        text = "A market index price of 0 at a volume of 0 means that nothing was traded, so it is left out."
+        note = Note("unused_data", text)
         yield replace(rows, columns={"lmp": np.where(untraded, np.nan, prices)}, notes=(note,) * bool(untraded.any()))
         return
     found = prices_in(table, spec, system)
     sell, buy = found.get("System Sell"), found.get("System Buy")
     if sell is not None and buy is not None and not spec.node and np.array_equal(sell, buy, equal_nan=True):
         del found["System Buy"]
-        rows = replace(rows, notes=("The system buy price equals the sell price, so there is one node: System Sell.",))
+        text = "The system buy price equals the sell price, so there is one node: System Sell."
+        rows = replace(rows, notes=(Note("method", text),))
     for node, prices in found.items():
         yield replace(rows, node=Labels.all(table, node), columns={"lmp": prices})

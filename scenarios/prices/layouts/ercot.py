@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from markets.notes import Note
 from markets.rules.layers import FMM, IFM, RTD
 from markets.rules.rule_set import ERCOT
 from scenarios.prices.hours import dated
@@ -46,7 +47,8 @@ def read(table: Table, spec: PricesSpec) -> Iterator[Rows]:
     if day and hour:
         market = FMM if interval else _hourly_market(table, bool(kind))
         if market == REAL_TIME:
-            notes += ("Hourly ERCOT prices are taken as real-time by their file's name. If they are not, rename it.",)
+            text = "Hourly ERCOT prices are taken as real-time by their file's name. If they are not, rename it."
+            notes += (Note("assumed_market", text),)
         times = dated(
             table, spec, day, hour, interval_column=interval, per_hour=4, zone=CENTRAL, usual="mdy", ending=True, by=by
         )

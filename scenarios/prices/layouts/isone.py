@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from markets.calendar import DAY_S, HOUR_S
+from markets.notes import Note
 from markets.rules.layers import IFM
 from markets.rules.rule_set import GENERIC
 from scenarios.prices.hours import dated
@@ -77,7 +78,7 @@ def _yearly(table: Table, spec: PricesSpec) -> Iterator[Rows]:
     if short.any() and {2, 3} <= set(hours := numbers(table.where(short), hour, required=True)):
         short[short] = hours == 2
         table = table.where(~short)
-        notes += ("ISO-NE's row for the hour that clocks skip is a placeholder, and is left out.",)
+        notes += (Note("unused_data", "ISO-NE's row for the hour that clocks skip is a placeholder, and is left out."),)
     times = dated(table, spec, day, hour, zone=EASTERN, usual="mdy", ending=True)
     for prefix, market in (("DA", IFM), ("RT", REAL_TIME)):
         prices = prices_in(table, spec, {ours: table.find(f"{prefix}_{theirs}") for ours, theirs in _YEARLY.items()})

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from markets.notes import Note
 from markets.rules.rule_set import GENERIC
 from scenarios.prices.hours import dated
 from scenarios.prices.layouts.plain_times import hour_columns, with_hours_down, with_title_date
@@ -54,7 +55,7 @@ def _hourly(table: Table, spec: PricesSpec) -> Rows:
     if day is None:
         raise NotPricesError(f"{table.label} has lost the date above its header. Download it again, or add a column.")
     item, node = service or table.find("Value"), table.find("Node", "EPNode", "Pnode") or table.columns[0]
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     if service:
         kinds = Labels.of(table, service)
         others = [name for name in kinds.names if name.upper().endswith("MCP") and name.upper() not in _SERVICES]
@@ -62,7 +63,8 @@ def _hourly(table: Table, spec: PricesSpec) -> Rows:
         if not len(table):
             raise NotPricesError(f"{table.label} holds no ancillary prices for generators. Download asm_expost_damcp.")
     if (unnamed := Labels.of(table, node).mask(lambda name: not name)).any() and not unnamed.all():
-        table, notes = table.where(~unnamed), (*notes, "MISO's rows that name no node are not used.")
+        text = "MISO's rows that name no node are not used."
+        table, notes = (table.where(~unnamed), (*notes, Note("unused_data", text)))
     table = with_hours_down(table)
     values = prices_in(table, spec, {"price": table.need("price")})["price"]
     times = dated(table, spec, day, "hour", zone=MARKET_TIME, usual="mdy", ending=True, blank=np.isnan(values))

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 from markets.calendar import Calendar
 from markets.errors import InputError, suggest
+from markets.notes import Note
 from markets.rules.rule_set import bundled_names
 from scenarios.prices.layouts.plain_times import sample
 from scenarios.prices.names import markets_in, price_columns
-from scenarios.prices.price_set import Caveat
 from scenarios.prices.rows import Labels, Rows, left_out, prices_in
 from scenarios.prices.times import stamped
 from scenarios.prices.units import UNIT
@@ -44,7 +44,7 @@ def read(table: Table, spec: PricesSpec) -> Iterator[Rows]:
         rules=rules,
         synthetic=synthetic.lower() in ("true", "1", "yes"),
         notes=(
-            *map(Caveat, filter(None, Labels.of(table, table.find("caveat")).names)),
+            *(Note("price_caveat", text) for text in Labels.of(table, table.find("caveat")).names if text),
             *left_out("The price table", rest, products=True),
         ),
     )

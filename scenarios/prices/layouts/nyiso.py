@@ -9,9 +9,9 @@ import pandas as pd
 
 from markets.arrays import Bools, Floats
 from markets.calendar import HOUR_S
+from markets.notes import Note
 from markets.rules.layers import IFM, RTD
 from markets.rules.rule_set import NYISO
-from scenarios.prices.price_set import Caveat
 from scenarios.prices.rows import REAL_TIME, Labels, Rows, Times, file_name, left_out, prices_in
 from scenarios.prices.stated_zones import EASTERN
 from scenarios.prices.times import localized, stamps_in
@@ -29,11 +29,13 @@ _RESERVES = {
     "non_spin": r"(dam|rtd|rtc|twi)?10min(ute)?nonsync",
     "regulation": r"(dam|rtd|rtc|twi)?(nyca)?regulation(?!movement)",
 }
-_RTC_NOTE = Caveat(
-    "NYISO's 15-minute RTC prices are advisory, and are played as real time. Its RTD prices are what settles."
+_RTC_NOTE = Note(
+    "price_caveat",
+    "NYISO's 15-minute RTC prices are advisory, and are played as real time. Its RTD prices are what settles.",
 )
-_REGULATION_NOTE = (
-    "NYISO buys regulation as one product for both directions: reg_up and reg_down each hold half its price."
+_REGULATION_NOTE = Note(
+    "converted",
+    "NYISO buys regulation as one product for both directions: reg_up and reg_down each hold half its price.",
 )
 
 
@@ -49,7 +51,7 @@ def read(table: Table, spec: PricesSpec) -> Iterator[Rows]:
     current = _is_current(table, times, node)
     rows = Rows(table, times, Labels.of(table, node, "SYSTEM"), Labels.all(table, market), {}, EASTERN, "USD", NYISO)
     if not current.all():
-        rows = replace(rows, notes=("Of NYISO's versions of one price, the last is used.",))
+        rows = replace(rows, notes=(Note("method", "Of NYISO's versions of one price, the last is used."),))
     if key(stamp).startswith("rtc"):
         rows = replace(rows, notes=(*rows.notes, _RTC_NOTE))
 

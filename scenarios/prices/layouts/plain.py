@@ -8,6 +8,7 @@ import numpy as np
 
 from markets.arrays import Bools, Floats
 from markets.errors import InputError
+from markets.notes import Note, Notes
 from scenarios.prices.hours import says_ending
 from scenarios.prices.layouts.plain_columns import Price, Roles, find_roles
 from scenarios.prices.layouts.plain_times import (
@@ -38,14 +39,13 @@ def read(table: Table, spec: PricesSpec, published: Sequence[Rows] = ()) -> Iter
         times = theirs.times
     else:
         times = _times(table, spec, roles, np.logical_and.reduce([np.isnan(column) for column in values.values()]))
-    nodes, notes, own = Labels.of(table, roles.node), list(roles.notes), own_products(spec)
+    nodes, notes, own = Labels.of(table, roles.node), Notes(roles.notes), own_products(spec)
     markets = markets_in(table, spec, roles.market) if roles.market else None
     if markets is None and theirs and not spec.file_market and len({tuple(x.market.names) for x in published}) == 1:
         markets = theirs.market
     if markets is None and (hinted := market_told(table, spec)) and not all(price.market for price in roles.prices):
-        notes.append(
-            f"A plain table's market is taken from its name or title as {hinted}. To change that, set --file-market."
-        )
+        text = f"A plain table's market is taken from its name or title as {hinted}. To change that, set --file-market."
+        notes.add("assumed_market", text)
         markets = Labels.all(table, hinted)
     items = Labels.of(table, roles.item)
     if roles.item:
@@ -90,9 +90,10 @@ def _with_flag(table: Table, when: TimeColumns, times: Times, stamps: str) -> Ti
     said = False if when.end or is_range(table, column) else says_ending(column)
     if said is None or said == (stamps == "end"):
         return replace(times, flag="settles" if said is None else "agrees")
-    note = (
+    note = Note(
+        "doubtful_times",
         f"Column '{column}' is read as each interval's {stamps}, although the table says that it is the "
-        f"{'end' if said else 'start'}. If the table is right, every price is one step off: leave out --stamps."
+        f"{'end' if said else 'start'}. If the table is right, every price is one step off: leave out --stamps.",
     )
     return replace(times, flag="overrides", notes=(*times.notes, note))
 
@@ -112,7 +113,7 @@ def _with_local_twin(table: Table, spec: PricesSpec, column: str, times: Times) 
     return times
 
 
-def _per_mwh(table: Table, column: str, values: Floats) -> tuple[Floats, list[str]]:
+def _per_mwh(table: Table, column: str, values: Floats) -> tuple[Floats, list[Note]]:
     """The nearest unit counts: the column's own, then that of the row, then that of the titles."""
     own = scale_of(table, column, f"{column} {table.units.get(column, '')}")
     stated = Labels.of(table, table.find(*_UNIT_COLUMNS))
@@ -121,10 +122,13 @@ def _per_mwh(table: Table, column: str, values: Floats) -> tuple[Floats, list[st
         for unit in stated.names
     ]
     factors = sorted(set(filter(None, scales)) - {1})
-    notes = [f"Column '{column}' is multiplied by {factor:g}, to be per MWh." for factor in factors]
+    notes = Notes(
+        Note("converted", f"Column '{column}' is multiplied by {factor:g}, to be per MWh.") for factor in factors
+    )
     known = np.abs(values[~np.isnan(values)])
     if not any(scales) and len(np.unique(known[:1000])) > 12 and known.max() < 1:
-        notes.append(f"Every price in column '{column}' is below 1. If they are per kWh, add '/kWh' to its name.")
+        text = f"Every price in column '{column}' is below 1. If they are per kWh, add '/kWh' to its name."
+        notes.add("doubtful_unit", text)
     return scaled(values, np.array([scale or 1 for scale in scales])[stated.codes]), notes
 
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import astuple, dataclass, replace
 
 from markets.errors import InputError
+from markets.notes import Note
 from markets.rules.products import LMP_COMPONENTS
 from scenarios.prices.layouts.plain_times import TimeColumns, sample, stamp_columns, time_columns, with_date
 from scenarios.prices.names import market_named, own_products, price_named, without_market
@@ -60,7 +61,7 @@ class Roles:
     market: str | None = None
     item: str | None = None
     prices: tuple[Price, ...] = ()
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
 
 def find_roles(table: Table, spec: PricesSpec) -> tuple[Table, Roles]:
@@ -78,7 +79,7 @@ def find_roles(table: Table, spec: PricesSpec) -> tuple[Table, Roles]:
     roles = Roles(when, node, market, item)
     taken = {*astuple(when), node, market, item, *stamp_columns(table)}
     if node is None and (guess := _node_column(table, roles, [name for name in texts if name not in taken])):
-        note = f"Column '{guess}' is taken as the node. To name another, set --node-column."
+        note = Note("chosen_column", f"Column '{guess}' is taken as the node. To name another, set --node-column.")
         roles = replace(roles, node=guess, notes=(note,))
     return table, _with_prices(table, spec, roles, [name for name in table.columns if name not in {*taken, roles.node}])
 
@@ -136,7 +137,7 @@ def _with_prices(table: Table, spec: PricesSpec, roles: Roles, columns: list[str
     left = [price.column for price in numeric if price.column not in taken and not _is_counter(table, price.column)]
     if is_guess or left:
         but = f", not {listed(left)}" * bool(left)
-        notes += (f"Prices are taken from {listed(taken)}{but}. To choose, set --price-column.",)
+        notes += (Note("chosen_column", f"Prices are taken from {listed(taken)}{but}. To choose, set --price-column."),)
     totals = [price for price in priced if price.kind == "lmp"]
     if len(totals) == 1 and (roles.node or not table.has_header or key(totals[0].node) == "value"):
         priced = [replace(price, node="") for price in priced if price.node in ("", totals[0].node)]

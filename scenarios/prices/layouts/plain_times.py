@@ -10,6 +10,7 @@ import pandas as pd
 
 from markets.arrays import Bools
 from markets.errors import InputError
+from markets.notes import Note
 from scenarios.prices.hours import dated, says_ending
 from scenarios.prices.periods import numbered
 from scenarios.prices.rows import NotPricesError, Times, listed
@@ -175,7 +176,8 @@ def plain_times(
     end = None if ending else when.end
     times = stamped(table, spec, when.time, zone=zone, ending=bool(ending), end_column=end, by=by, blank=blank)
     if ending is None and times.length_s is None:
-        note = f"Stamps in column '{when.time}' are taken to start their intervals. If not, set {flag} end."
+        text = f"Stamps in column '{when.time}' are taken to start their intervals. If not, set {flag} end."
+        note = Note("assumed_times", text)
         return replace(times, notes=(*times.notes, note))
     return times
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from markets.calendar import HOUR_S
+from markets.notes import Note
 from markets.rules.rule_set import GENERIC
 from scenarios.prices.hours import dated
 from scenarios.prices.layouts.plain_times import hour_columns, with_hours_down
@@ -51,7 +52,8 @@ def read(table: Table, spec: PricesSpec) -> Iterator[Rows]:
         times = dated(table, in_utc, table.need("Date"), "hour", zone="UTC", usual="mdy", ending=True)
         columns = spread(values, Labels.of(table, table.need("Price Type")).map(price_named))
         market = Labels.all(table, market_told(table, spec))
-        note = "The hours of SPP's monthly files are taken to be in UTC. To change that, set --stamp-timezone."
+        text = "The hours of SPP's monthly files are taken to be in UTC. To change that, set --stamp-timezone."
+        note = Note("assumed_times", text)
         yield Rows(table, times, _nodes(table, node), market, columns, CENTRAL, "USD", GENERIC, notes=(note,))
 
 
@@ -60,7 +62,7 @@ def _by_interval(table: Table, spec: PricesSpec, end: str, node: str | None) -> 
     found = {ours: table.find(*theirs) for ours, theirs in (_RESERVES if zone else _ENERGY).items()}
     if not (zone or node) or not any(found.values()):
         raise NotPricesError(f"{table.label} is an SPP report without LMPs. Download DA-LMP-SL or RTBM-LMP-SL.")
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     if zone:
         found |= {own[key(name)]: name for name in table.columns if key(name) in own and name not in found.values()}
         rest = [name for name in table.columns if re.match("ramp|unc", key(name)) and name not in found.values()]

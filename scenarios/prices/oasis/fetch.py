@@ -14,6 +14,7 @@ import numpy as np
 from markets.arrays import Bools, Ints
 from markets.calendar import CAISO_TIMEZONE, DAY_S, HOUR_S, ONE_DAY, Calendar, Window
 from markets.errors import InputError
+from markets.notes import Notes
 from markets.prices import PriceSeries
 from markets.rules.layers import FMM, IFM, RTD
 from scenarios.prices.oasis.client import Client, TooSlowError
@@ -93,7 +94,7 @@ class Download:
     def prices(self, wanted: Sequence[Report], node: str, region: str | None) -> PriceSet:
         whole = wanted[0].window
         self._total_s = len(wanted) * (whole.end_s - whole.start_s)
-        reading, notes, has_energy = PriceReader(PricesSpec(region=region, duplicates="last"), [node]), [], False
+        reading, notes, has_energy = PriceReader(PricesSpec(region=region, duplicates="last"), [node]), Notes(), False
         for report in wanted:
             got = self._complete(report)
             has_energy |= report.column == "lmp" and bool(got.any())
@@ -103,7 +104,8 @@ class Download:
                     "and the dates: it keeps about 39 months."
                 )
             if missing := runs_of(~got, report.window):
-                notes.append(f"OASIS has no data for {report.name}: {describe(missing, self._calendar, 10)}.")
+                text = f"OASIS has no data for {report.name}: {describe(missing, self._calendar, 10)}."
+                notes.add("data_left_out", text)
             for path in self._kept(report):
                 for source in sources(path):
                     reading.add_source(source)

@@ -58,7 +58,8 @@ def _allowances(setup: RunSetup, name: str, spec: BatterySpec, life_years: float
     if not (spec.cycles_per_year or spec.lifetime_throughput_mwh):
         return []
     if spec.lifetime_throughput_mwh and not spec.life_years and spec.strategy != "robust":
-        setup.notes.append(f"{name}: this run may use all of lifetime_throughput_mwh. To spread it, set life_years.")
+        text = f"{name}: this run may use all of lifetime_throughput_mwh. To spread it, set life_years."
+        setup.notes.add("flattering_setting", text)
     return allowances(spec.storage(), setup.days, life_years)
 
 
@@ -114,8 +115,9 @@ def _contracts(setup: RunSetup, scenario: Scenario) -> dict[str, Contracts]:
         for name in (name for name in sold if name not in stated):
             mw = sold[name].mw * (site.export_mw - stated_mw) / (sold_mw - stated_mw)
             found[name] = replace(found[name], resource_adequacy=replace(sold[name], mw=mw))
-            setup.notes.append(
+            setup.notes.add(
+                "contract_limit",
                 f"{name}: resource adequacy is paid on the {mw:g} MW that site.{site.name} can export for it "
-                "(resource_adequacy.mw)."
+                "(resource_adequacy.mw).",
             )
     return found

@@ -8,6 +8,7 @@ import numpy as np
 from markets.arrays import Floats
 from markets.calendar import HOUR_S
 from markets.errors import SolveError
+from markets.notes import Note
 from markets.resources import availability
 from markets.rules.layers import Layer, price_layer
 from markets.rules.products import ENERGY
@@ -45,7 +46,7 @@ def add(store: StoreReader, summary: Figures) -> None:
             try:
                 solved[alike] = _yardstick(store, unit, layer, prices)
             except SolveError as error:
-                summary["warnings"].append(f"{name}: no share of perfect foresight, as {error}")
+                summary["warnings"].append(Note("data_left_out", f"{name}: no share of perfect foresight, as {error}"))
                 continue
         best, figures = solved[alike], summary["resources"][name]
         figures["perfect_foresight_revenue"] = best

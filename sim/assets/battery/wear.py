@@ -7,6 +7,7 @@ import numpy as np
 from agents.battery.wear import count_cycles, full_cycles
 from markets.arrays import Floats
 from markets.calendar import DAY_S, HOUR_S
+from markets.notes import Note
 from scenarios.schema.battery import LifeSpec
 from sim.assets.battery.comparison import batteries
 from sim.assets.battery.plant import CHURN
@@ -55,9 +56,11 @@ def add(store: StoreReader, summary: Figures) -> None:
     for name, _ in batteries(store):
         summary["resources"][name]["cycles_per_day"] = summary["resources"][name]["cycles"] / len(store.days)
     if projected and years < 0.99:
-        summary["notes"].append(f"Expected life and its value are scaled up from {len(store.days)} days.")
+        text = f"Expected life and its value are scaled up from {len(store.days)} days."
+        summary["notes"].append(Note("expected_life", text))
     if fades and years > 1.01:
-        summary["notes"].append("Capacity fade enters life and its value only: the battery kept its size in the run.")
+        text = "Capacity fade enters life and its value only: the battery kept its size in the run."
+        summary["notes"].append(Note("fade", text))
 
 
 def _add_rainflow(figures: Figures, soc_mwh: Floats, usable_mwh: float, depth_exponent: float) -> float:

@@ -9,6 +9,7 @@ from agents.chp.mpc import FUEL_PRICE, ChpMpc
 from agents.chp.site import Profile, Site
 from markets.arrays import Floats
 from markets.calendar import DAY_S, HOUR_S, ONE_DAY, Window, days_between
+from markets.notes import Note, Notes
 from markets.resources import CHP, Resource
 from markets.rules.layers import gate_groups, gates
 from scenarios.schema.chp import ChpSpec
@@ -47,11 +48,12 @@ def add_chp(setup: RunSetup, scenario: Scenario) -> None:
                 f"the first row of {key}. Start its file a day before the run" for key in sorted(log.site.unknown)
             ]
         about["foresight"] |= bool(foreseen)
-        setup.notes += [f"chp.{name}.{note}" for note in (*grid.notes, *_averaged(grid, actuals, step_s))]
-        setup.notes += [f"chp.{name}.{words}." for words in spec.idle_keys()]
+        setup.notes += [note.prefixed(f"chp.{name}.") for note in (*grid.notes, *_averaged(grid, actuals, step_s))]
+        setup.notes += [Note("unused_setting", f"chp.{name}.{words}.") for words in spec.idle_keys()]
         if name in setup.sites and not chp.import_mw and spec.power_demand_mw.daily != (0.0,):
-            setup.notes.append(f"chp.{name}: with no import_mw, its load takes nothing from the site's other parts.")
-        setup.notes += [f"Foresight: the bids of {name} are told {words}." for words in foreseen]
+            text = f"chp.{name}: with no import_mw, its load takes nothing from the site's other parts."
+            setup.notes.add("contract_limit", text)
+        setup.notes += [Note("foresight", f"Foresight: the bids of {name} are told {words}.") for words in foreseen]
         with about_key(f"chp.{name}"):
             its_outages = outages(spec.outages, setup.calendar)
             plant = ChpPlant(log, actuals, its_outages, setup.calendar, venue.rules, setup.regulation(venue), step_s)
@@ -120,17 +122,18 @@ def _is_copy(grid: SeriesGrid, forecast: Profile, actual: Profile) -> bool:
     return bool(moves and np.allclose(told_mw, real_mw, rtol=1e-3, atol=0.0))
 
 
-def _averaged(grid: SeriesGrid, actuals: ChpActuals, step_s: int) -> list[str]:
+def _averaged(grid: SeriesGrid, actuals: ChpActuals, step_s: int) -> list[Note]:
     """The plant is run at the last market's step, so a peak within one of its intervals is not seen."""
-    notes = []
+    notes = Notes()
     for key in DEMANDS:
         demand_mw = np.concatenate(_on_trade_days(grid, getattr(actuals, key))).reshape(
             -1, step_s // grid.window.step_s
         )
         if count := int((np.ptp(demand_mw, axis=1) > _SMOOTH_SHARE * demand_mw.max()).sum()):
-            notes.append(
+            notes.add(
+                "averaged",
                 f"{key}: it swings within {count:,} of the market's {step_s // 60}-minute intervals, and the plant was "
-                "run on their means. To see its peaks, add a finer market to market.layers."
+                "run on their means. To see its peaks, add a finer market to market.layers.",
             )
     return notes
 

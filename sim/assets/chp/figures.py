@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from agents.chp.machine import MMBTU_PER_MWH
 from markets.calendar import HOUR_S
+from markets.notes import Note
 from markets.resources import CHP
 from sim.assets.figures import SHARE, Figure, Figures
 from sim.store.reader import StoredUnit, StoreReader
@@ -58,8 +59,9 @@ def site_figures(sums: Mapping[str, float], step_h: float, net_cost: float, stay
     return figures
 
 
-def stay_out_warning(name: str, unmet_mwh: float) -> str:
-    return f"{name}: staying out would have left {unmet_mwh:,.3f} MWh of demand unmet, which its cost leaves out"
+def stay_out_warning(name: str, unmet_mwh: float) -> Note:
+    text = f"{name}: staying out would have left {unmet_mwh:,.3f} MWh of demand unmet, which its cost leaves out"
+    return Note("unmet_demand", text)
 
 
 def _stay_out_revenue(store: StoreReader, unit: StoredUnit) -> float:

@@ -1,5 +1,6 @@
 """The CHP plant as a kind of asset."""
 
+from markets.notes import Note
 from markets.resources import CHP
 from scenarios.schema.scenario import Scenario
 from sim.assets.base import Kind, Panel
@@ -29,7 +30,7 @@ class ChpKind(Kind):
         assert staying_out is not None
         return figures.site_figures(tally.sums, tally.step_h, -tally.profit, -staying_out.profit)
 
-    def valued_warnings(self, staying_out: Tally) -> list[str]:
+    def valued_warnings(self, staying_out: Tally) -> list[Note]:
         unmet_mwh = (staying_out.sums["unmet_steam_mw"] + staying_out.sums["unmet_power_mw"]) * staying_out.step_h
         return [figures.stay_out_warning(staying_out.resource.name, unmet_mwh)] if unmet_mwh else []
 

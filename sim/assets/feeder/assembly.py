@@ -64,15 +64,17 @@ def add_dso(setup: RunSetup, scenario: Scenario) -> None:
     setup.venues.append(venue)
     setup.notes += assumptions(spec, feeder, shapes, everyone)
     if lag_s := _lag_s(last := wholesale.layers[-1]):
-        setup.notes.append(
+        setup.notes.add(
+            "gate_timing",
             f"{last.label} publishes its price too late for the feeder, whose real-time market clears at the price of "
             f"{lag_s // MINUTE_S} minutes before: at first the day-ahead price, or without one 0. The DSO bears the "
-            f"difference. The time is market.{last.name.lower()}.publish_min."
+            f"difference. The time is market.{last.name.lower()}.publish_min.",
         )
     if foreseeing := sorted({one.resource.account for one in everyone if one.foresees}):
-        setup.notes.append(
+        setup.notes.add(
+            "foresight",
             f"Foresight: the bids of {listed(foreseeing)} follow a series in dso.shape_files that also happens. "
-            "For a load or a renewable, name it as actual_shape, and give a real forecast or 'past' as shape."
+            "For a load or a renewable, name it as actual_shape, and give a real forecast or 'past' as shape.",
         )
 
     substations = [feeder.names[bus] for bus in feeder.substations]

@@ -5,6 +5,7 @@ from dataclasses import replace
 from markets.calendar import HOUR_S
 from markets.dso.accounts import DSO, FEEDER_CHARGE, LOSS_INCOME, LOSS_MW, MARGINS, MERGED_BIDS
 from markets.dso.checks import cut_totals
+from markets.notes import Note
 from scenarios.schema.scenario import Scenario
 from sim.assets.base import Kind
 from sim.assets.figures import NET_REVENUE, SHARE, SPREAD, Figure, Figures
@@ -79,9 +80,8 @@ def _add(store: StoreReader, summary: Figures) -> None:
         figures["wholesale_imbalance"] += cost
     summary["notes"] += cut_totals(figures.get("shed_mwh", 0.0), figures.get("curtailed_mwh", 0.0))
     if merged := round(figures.pop(MERGED_BIDS, 0)):
-        summary["notes"].append(
-            f"In {merged:,} of the DSO's wholesale bids, the feeder's blocks were merged to fit market.max_segments."
-        )
+        text = f"In {merged:,} of the DSO's wholesale bids, the feeder's blocks were merged to fit market.max_segments."
+        summary["notes"].append(Note("method", text))
     figures.pop("revenue_per_kw_year", None)
     extremes = (value for query in (_VOLTAGES, _LOADING, _LOWEST_AC) for value in store.rows(query, [store.end_s])[0])
     names = ("lowest_voltage_pu", "highest_voltage_pu", "highest_line_loading", "lowest_ac_voltage_pu")

@@ -11,6 +11,7 @@ from agents.fleet.trial import Trial
 from markets.errors import InputError
 from markets.iso.house import IsoHouse
 from markets.iso.operator import Operator
+from markets.notes import Note
 from markets.resources import Resource
 from scenarios.schema.fleet import FleetSpec
 from scenarios.schema.scenario import Scenario
@@ -19,11 +20,14 @@ from sim.assets.placing import about_key, outages
 from sim.loop.run_setup import Asset, RunSetup
 
 FLEET = "fleet"
-FULL_INFORMATION = "The fleet has full information: it knew the generators' offers and the loads before it bid."
+FULL_INFORMATION = Note(
+    "flattering_setting", "The fleet has full information: it knew the generators' offers and the loads before it bid."
+)
 _NEARLY_SURE = 0.01
-_SURE_FORECAST = (
+_SURE_FORECAST = Note(
+    "flattering_setting",
     "Loads and renewables turn out exactly as in the forecast that the fleet is given, which flatters it. "
-    "Set iso.load_error, or give the series their actuals."
+    "Set iso.load_error, or give the series their actuals.",
 )
 
 _PRICE_TOLERANCE = 0.2
@@ -102,9 +106,8 @@ def _outlook(setup: RunSetup, spec: FleetSpec, sites: Sites, private_error: floa
     ):
         setup.notes.append(_SURE_FORECAST)
     if max(spec.offer_error, spec.load_error, private_error) < _NEARLY_SURE:
-        setup.notes.append(
-            "The fleet knows rivals' offers and the load almost exactly, which flatters it. Raise fleet.offer_error."
-        )
+        text = "The fleet knows rivals' offers and the load almost exactly, which flatters it. Raise fleet.offer_error."
+        setup.notes.add("flattering_setting", text)
     # Where rivals keep close to their listed offers, scenarios centred on those would average out to the truth.
     shared_error = math.sqrt(max(spec.offer_error**2 - private_error**2, 0.0))
     errors = spec.offer_error, shared_error, spec.load_error

@@ -1,5 +1,6 @@
 """The fleet as a kind of asset, and how much of its planned revenue it was paid."""
 
+from markets.notes import Note
 from scenarios.schema.scenario import Scenario
 from sim.assets.base import Kind
 from sim.assets.figures import SHARE, Figure, Figures
@@ -32,12 +33,14 @@ class Fleet(Kind):
             figures["settled_share"] = settled / planned
         unmitigated = store.meta["scenario"]["iso"].get("mitigation") is False
         if unmitigated and abs(summary["system"].get("congestion_rent", 0.0)) > 1:
-            summary["notes"].append("Lines were congested, and nothing checked market power. See iso.mitigation.")
+            text = "Lines were congested, and nothing checked market power. See iso.mitigation."
+            summary["notes"].append(Note("market_power", text))
         if abs(settled - planned) > max(_FAR * abs(planned), 1.0):
-            summary["warnings"].append(
-                f"{self.name}: it planned on {planned:,.0f} and was paid {settled:,.0f}, so its picture of the market "
-                "is far off. Trust the settled figure; fleet.trials and fleet.scenarios may narrow the gap."
+            text = (
+                f"{self.name}: it planned on {planned:,.0f} and was paid {settled:,.0f}, so its picture of the "
+                "market is far off. Trust the settled figure; fleet.trials and fleet.scenarios may narrow the gap."
             )
+            summary["warnings"].append(Note("plan_far_off", text))
 
 
 FLEET = Fleet("fleet", "fleet", FIGURES, in_site_unless_listed=False, no_valuation="its bids move the prices")

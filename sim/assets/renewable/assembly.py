@@ -3,6 +3,7 @@
 import numpy as np
 
 from markets.calendar import ONE_DAY
+from markets.notes import Note
 from markets.resources import Resource
 from markets.settlement.contracts import Contracts
 from scenarios.renewables.read import HISTORY_DAYS, OutputReader
@@ -52,7 +53,7 @@ def _weather(setup: RunSetup, scenario: Scenario, kind: str, name: str, spec: Re
     if spec.file is None:
         grid, shares = synthetic_shares(kind, calendar, first - HISTORY_DAYS * ONE_DAY, setup.days[-1], scenario.seed)
         actual = OutputSeries(grid, shares * spec.power_mw)
-        reader.notes.append("Its output is synthetic, and says nothing about a real plant.")
+        reader.notes.add("synthetic_data", "Its output is synthetic, and says nothing about a real plant.")
     else:
         fill = (spec.gaps or scenario.prices.gaps) == "fill"
         actual = OutputSeries(*reader.read(spec.file, spec.column, None if setup.unplayed else fill))
@@ -61,19 +62,19 @@ def _weather(setup: RunSetup, scenario: Scenario, kind: str, name: str, spec: Re
         issued = OutputSeries(*reader.read(path, spec.forecast_column, None))
         traded = actual.grid.starts >= calendar.instant(first)
         if absent := int(np.isnan(issued.over(actual.grid)[traded & np.isfinite(actual.mw)]).sum()):
-            reader.notes.append(f"The forecast lacks {absent:,} intervals, in which the last days' mean stands in.")
+            text = f"The forecast lacks {absent:,} intervals, in which the last days' mean stands in."
+            reader.notes.add("filled_data", text)
         foresees = _is_outcome(issued, actual, calendar.instant(first))
         reader.notes.append(
-            "Its forecast equals its output, which is foresight."
+            Note("foresight", "Its forecast equals its output, which is foresight.")
             if foresees
-            else "Its forecast is taken to be known the day before."
+            else Note("forecast_basis", "Its forecast is taken to be known the day before.")
         )
     weather = Weather(kind, actual, issued, calendar)
     if not weather.has_history(calendar.instant(first - ONE_DAY)):
-        reader.notes.append(
-            "Its output has no history before the run, so it offers nothing day-ahead until there is some."
-        )
-    setup.notes += [f"{name}: {note}" for note in dict.fromkeys(reader.notes)]
+        text = "Its output has no history before the run, so it offers nothing day-ahead until there is some."
+        reader.notes.add("forecast_basis", text)
+    setup.notes += [note.prefixed(f"{name}: ") for note in dict.fromkeys(reader.notes)]
     return weather, foresees
 
 
