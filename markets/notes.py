@@ -17,8 +17,8 @@ Assumption = Literal[
     "ancillary_limit", "assumed_currency", "assumed_market", "assumed_rules", "assumed_state", "assumed_times",
     "assumed_unit", "averaged", "chosen_column", "chosen_resource", "contract_limit", "cycle_budget", "data_left_out",
     "days_left_out", "expected_life", "fade", "filled_data", "forecast_basis", "gate_timing", "held_fixed",
-    "not_ranked", "outages", "preset", "price_limit", "product_not_bought", "regulation_signal", "revenue_basis",
-    "risk_basis", "unbought_prices", "uncoded", "unused_setting", "warning", "work_limit",
+    "hour_given_once", "not_ranked", "outages", "preset", "price_limit", "product_not_bought", "regulation_signal",
+    "revenue_basis", "risk_basis", "unbought_prices", "uncoded", "unused_setting", "warning", "work_limit",
 ]
 # How the work was done.
 Detail = Literal["accounting", "converted", "method", "moved_files", "unused_data"]
@@ -31,7 +31,7 @@ _WEIGHTS = {code: weight for weight, codes in _CODES.items() for code in codes}
 class Note(str):
     """A note or a warning: its text, with a stable `code` and a `weight` of "decision", "assumption" or "detail".
 
-    >>> [note for note in tradeday.run("demo").summary["notes"] if note.weight == "decision"]
+    >>> weighty = [note for note in tradeday.run("demo").summary["notes"] if note.weight == "decision"]
     """
 
     code: Code

@@ -113,7 +113,8 @@ def localized(
         ambiguous &= np.array_equal(moved_s, at_s)
         at_s = moved_s
     notes = _repeated_hour_notes(stamps.wall_s, at_s, ambiguous, table, series)
-    if notes and "given once" in notes[0] and not zone and (standard := standard_zone(local, int(stamps.wall_s[0]))):
+    once = notes and notes[0].code == "hour_given_once"
+    if once and not zone and (standard := standard_zone(local, int(stamps.wall_s[0]))):
         text = f"If the stamps keep standard time all year, set --stamp-timezone {standard}."
         notes += (Note("assumed_times", text),)
     return Times(at_s, ending, timezone=None if told == "UTC" else told, notes=(*offset_notes, *notes))
@@ -242,7 +243,7 @@ def _repeated_hour_notes(wall_s: Ints, at_s: Ints, ambiguous: Bools, table: Tabl
         start = f"The hour that clocks repeat on {np.datetime64(int(day), 'D')}"
         if len(np.unique(at_s[today & ambiguous])) == len(np.unique(wall_s[today & ambiguous])):
             text = f"{start} is given once. It is taken as the first pass, and the second is a gap."
-            notes.add("assumed_times", text)
+            notes.add("hour_given_once", text)
             continue
         series = [table.cells[name].to_numpy()[today] for name in by] or np.zeros(today.sum())
         moves = pd.Series(at_s[today]).groupby(series).diff()

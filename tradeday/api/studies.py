@@ -44,7 +44,7 @@ class Sweep:
 
         cases = [
             {key: case.get(key) for key in ("case", "settings", "error", "reused", "run")}
-            | {key: case.get("summary", {}).get(key) for key in _OF_A_CASE}
+            | {key: (weighed(case["summary"]) if "summary" in case else {}).get(key) for key in _OF_A_CASE}
             for case in self._results["cases"]
         ]
         rows = table_rows(self._results)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from markets.notes import weighed, weightiest_first
 from tradeday.reports import headline, spread
 from tradeday.reports.charts import PALETTE, Card, PlotlyFigure, chart, color, day_axis, line, rounded, titled
 from tradeday.reports.page import packed_cards, render
@@ -118,7 +119,9 @@ def sweep_page(sweep: dict[str, Any]) -> str:
         tiles=_answer(comparison),
         by_value=comparison.ranking.key == "net_present_value",
         failures=[(row["case"], comparison.describe(row), row["error"]) for row in comparison.all_rows if row["error"]],
-        warnings=[f"Case {case['case']}: {text}" for case in finished for text in case["summary"]["warnings"]][:50],
+        warnings=weightiest_first(
+            x.prefixed(f"Case {case['case']}: ") for case in finished for x in weighed(case["summary"])["warnings"]
+        )[:50],
         charts=cards,
         differences=[found for name in comparison.resources[:4] if (found := _differences(comparison, name))],
         head=[*comparison.short.values(), "Resource", *(comparison.measures[key][0] for key in columns)],
