@@ -53,6 +53,16 @@ class Resumable(Protocol):
         """Take up a snapshot, and drop kept models and caches: a warm start can break a tie differently."""
 
 
+class Stateless:
+    """A `Resumable` that carries nothing over midnight. One that keeps a model or a cache drops it in `restore`."""
+
+    def snapshot(self) -> dict[str, Any]:
+        return {}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        """There is nothing to take up."""
+
+
 class Agent(Resumable, Protocol):
     """One decision maker for one or several resources."""
 

@@ -1,6 +1,7 @@
 """The two failures that callers are expected to handle."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -10,6 +11,15 @@ class InputError(ValueError):
 
 class SolveError(RuntimeError):
     """An optimisation ended without a usable solution."""
+
+
+@contextmanager
+def about_key(key: object) -> Iterator[None]:
+    """Name the file, row or scenario's key in any refusal raised within."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from error.__cause__
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

@@ -5,11 +5,11 @@ import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
 from agents.feeder.shapes import Shape
+from agents.protocols import Stateless
 from agents.view import View
 from markets.bidding.bids import Bid
 from markets.calendar import HOUR_S, Window
@@ -75,7 +75,7 @@ def _draw(seed: int, name: str, hour: int) -> float:
     return float(np.random.default_rng([seed, zlib.crc32(name.encode()), hour]).standard_normal())
 
 
-class StandingAgent:
+class StandingAgent(Stateless):
     """Files its participants' standing bids at every gate."""
 
     resumable = True
@@ -90,9 +90,3 @@ class StandingAgent:
             if view.resource.storage is not None:
                 bids[name][0] = replace(bids[name][0], initial_soc_mwh=view.project().soc_mwh)
         return bids
-
-    def snapshot(self) -> dict[str, Any]:
-        return {}
-
-    def restore(self, state: dict[str, Any]) -> None:
-        pass

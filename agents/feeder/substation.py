@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from itertools import compress
-from typing import Any
 
 import numpy as np
 
 from agents.feeder.participant import Participant
+from agents.protocols import Stateless
 from agents.view import View
 from markets.arrays import Floats
 from markets.bidding.bids import Bid
@@ -16,7 +16,7 @@ from markets.dso.accounts import DSO, MERGED_BIDS
 _ANY_NUMBER = 1_000_000
 
 
-class SubstationAgent:
+class SubstationAgent(Stateless):
     """Adds up the standing bids, at their forecasts, as if the feeder were one bus.
 
     `expected_mw` gives what is known at an instant of everyone else's net output over a window. The bid stays within
@@ -45,12 +45,6 @@ class SubstationAgent:
         others = [Bid(mw) for mw in self._expected_mw(view.window, view.now_s).tolist()]
         by_interval = zip(others, *(one.bids(view.window) for one in self._participants), strict=True)
         return {DSO: [self._net(view, bids) for bids in by_interval]}
-
-    def snapshot(self) -> dict[str, Any]:
-        return {}
-
-    def restore(self, state: dict[str, Any]) -> None:
-        pass
 
     def _net(self, view: View, bids: Sequence[Bid]) -> Bid:
         rules, local = view.rules, (bid.award_range_mw for bid in compress(bids[1:], self._local))

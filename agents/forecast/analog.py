@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
 from agents.forecast.history import column_means, days_before, is_weekend, recent_lags, usable_rows
 from agents.forecast.scenarios import replayed
-from agents.protocols import Scenarios
+from agents.protocols import Scenarios, Stateless
 from agents.view import View
 from markets.arrays import Floats, Ints
 from markets.calendar import DAY_S, HOUR_S, Window
@@ -21,7 +21,7 @@ _REAL_TIME_H = 6
 
 
 @dataclass
-class Analog:
+class Analog(Stateless):
     """Forecasts by analogues: the `days` days most like today among the last `search_days`.
 
     Days are ranked by likeness in each way, and the ranks added, so no unit or spike outweighs the rest.
@@ -36,12 +36,6 @@ class Analog:
 
     def scenarios(self, view: View, markets: Sequence[str], window: Window, product: str = ENERGY) -> Scenarios:
         return replayed(view, markets, window, self._nearest(view, markets, window, product), product)
-
-    def snapshot(self) -> dict[str, Any]:
-        return {}
-
-    def restore(self, state: dict[str, Any]) -> None:
-        """It keeps nothing between gates."""
 
     def _nearest(self, view: View, markets: Sequence[str], window: Window, product: str) -> Ints:
         lags = recent_lags(view, markets, window, self.search_days)

@@ -9,7 +9,7 @@ import numpy as np
 from agents.forecast.history import covering, onto, with_published
 from agents.forecast.recent import Recent
 from agents.forecast.scenarios import around
-from agents.protocols import Scenarios
+from agents.protocols import Scenarios, Stateless
 from agents.view import View
 from markets.arrays import Floats, Ints
 from markets.calendar import Window
@@ -36,7 +36,7 @@ class Issues:
         return prices
 
 
-class Issued:
+class Issued(Stateless):
     """`issues` is keyed by market and product, and all have the same scenarios."""
 
     def __init__(self, issues: Mapping[tuple[str, str], Issues]) -> None:
@@ -53,9 +53,6 @@ class Issued:
         if self._count > 1:
             return prices
         return around({market: rows[0] for market, rows in prices.items()}, view, window, product)
-
-    def snapshot(self) -> dict[str, Any]:
-        return {}
 
     def restore(self, state: dict[str, Any]) -> None:
         self._past_the_file = Recent()

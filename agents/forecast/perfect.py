@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from agents.forecast.recent import Recent
-from agents.protocols import Scenarios
+from agents.protocols import Scenarios, Stateless
 from agents.view import View
 from markets.arrays import Floats
 from markets.calendar import Window
@@ -14,7 +14,7 @@ from markets.prices import PriceSeries
 from markets.rules.products import ENERGY, price_column
 
 
-class Perfect:
+class Perfect(Stateless):
     def __init__(self, true_prices: Mapping[str, PriceSeries]) -> None:
         self._true_prices = true_prices
         self._past_the_data = Recent()
@@ -28,9 +28,6 @@ class Perfect:
 
     def scenarios(self, view: View, markets: Sequence[str], window: Window, product: str = ENERGY) -> Scenarios:
         return {market: self.forecast(view, market, window, product)[None] for market in markets}
-
-    def snapshot(self) -> dict[str, Any]:
-        return {}
 
     def restore(self, state: dict[str, Any]) -> None:
         self._past_the_data = Recent()

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from agents.forecast.history import recent_lags
 from agents.forecast.scenarios import SPREAD_DAYS, replayed
-from agents.protocols import Scenarios
+from agents.protocols import Scenarios, Stateless
 from agents.view import View
 from markets.arrays import Floats
 from markets.calendar import DAY_S, HOUR_S, Window, resample
@@ -21,7 +21,7 @@ _DAYS_AHEAD = 5
 
 
 @dataclass
-class Recent:
+class Recent(Stateless):
     """The day-ahead price once it is out, and before that the profile of the last `days` days."""
 
     days: Annotated[int, Field(ge=1, le=366)] = 7
@@ -40,9 +40,6 @@ class Recent:
     def scenarios(self, view: View, markets: Sequence[str], window: Window, product: str = ENERGY) -> Scenarios:
         """The last days as they were, so their mean holds the gap between markets that `forecast` leaves out."""
         return replayed(view, markets, window, recent_lags(view, markets, window, self.scenario_days), product)
-
-    def snapshot(self) -> dict[str, Any]:
-        return {}
 
     def restore(self, state: dict[str, Any]) -> None:
         self._cache = {}

@@ -13,7 +13,7 @@ from agents.forecast.day_table import columns_of
 from agents.forecast.departure_fit import DepartureFit, RealTimeDay
 from agents.forecast.history import covering, filled, onto, recent_lags, usable_rows, with_published
 from agents.forecast.persistence_fit import PersistenceFit
-from agents.protocols import Scenarios
+from agents.protocols import Scenarios, Stateless
 from agents.view import View
 from markets.arrays import Floats, Ints
 from markets.calendar import HOUR_S, ONE_DAY, Window, days_between
@@ -23,7 +23,7 @@ from markets.rules.products import ENERGY
 
 
 @dataclass
-class Regression:
+class Regression(Stateless):
     """Ridge regression on the last `training_days` days, with `penalty` as the weight of the ridge.
 
     A scenario is today's forecast plus its errors on one of the last `scenario_days` days. So spikes keep their
@@ -63,9 +63,6 @@ class Regression:
             prices = onto(mean + _centred(errors[usable_rows(errors)]), grid, window)
             self._day_ahead_answers[product, window] = prices
         return {IFM: prices.copy()}
-
-    def snapshot(self) -> dict[str, Any]:
-        return {}
 
     def restore(self, state: dict[str, Any]) -> None:
         self._fitted_on: tuple[object, ...] = ()

@@ -1,15 +1,14 @@
 """The `expected-output` strategy of a solar or wind plant."""
 
 from dataclasses import dataclass
-from typing import Any
 
-from agents.protocols import Bids
+from agents.protocols import Bids, Stateless
 from agents.view import View
 from markets.bidding.bids import Bid
 
 
 @dataclass
-class ExpectedOutput:
+class ExpectedOutput(Stateless):
     """Day-ahead it offers its forecast, and in real time all that the weather gives.
 
     The price is the one below which a MWh loses money: 0, less what credits and contracts pay for it.
@@ -23,9 +22,3 @@ class ExpectedOutput:
         if not view.gate.day_ahead:
             return Bid(sell=[(resource.max_mw, price)])
         return [Bid(sell=[(mw, price)]) for mw in view.expected_output(view.window).tolist()]
-
-    def snapshot(self) -> dict[str, Any]:
-        return {}
-
-    def restore(self, state: dict[str, Any]) -> None:
-        """It keeps nothing between gates."""

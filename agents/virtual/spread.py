@@ -1,20 +1,20 @@
 """The `spread` strategy of a virtual bidder: take the side on which day-ahead prices have lately been wrong."""
 
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import Field
 
 from agents.forecast.scenarios import price_scenarios
-from agents.protocols import NO_HISTORY, Bids, Forecaster
+from agents.protocols import NO_HISTORY, Bids, Forecaster, Stateless
 from agents.view import View
 from markets.bidding.bids import Bid
 from markets.rules.layers import IFM, closing_layer
 
 
 @dataclass
-class Spread:
+class Spread(Stateless):
     """Each hour takes one side, if its mean spread stands out from the scenarios' noise and covers the fees.
 
     The bid is priced at the expected close-out, so it never clears at an expected loss.
@@ -55,9 +55,3 @@ class Spread:
             else:
                 bids.append(None)
         return bids
-
-    def snapshot(self) -> dict[str, Any]:
-        return {}
-
-    def restore(self, state: dict[str, Any]) -> None:
-        """It keeps nothing between gates."""

@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 from markets.dso.feeder import Feeder, Line, listed
-from markets.errors import InputError
+from markets.errors import InputError, about_key
 from scenarios.feeders.parts import Parts, with_limits
 
 _READ = ("bus", "ext_grid", "line", "trafo", "switch", "load", "sgen", "gen", "storage", "shunt")
@@ -73,10 +73,8 @@ def saved_network_feeder(path: Path) -> Feeder:
 def network_feeder(net: Mapping[str, Any], label: str = "the pandapower network") -> Feeder:
     """Buses are named by their index. Each external grid is a substation."""
     parts = Parts(label)
-    try:
+    with about_key(label):
         sources = _Reader(net, parts).read()
-    except InputError as error:
-        raise InputError(f"{label}: {error}") from None
     return parts.feeder(sources, "Put an ext_grid in service.")
 
 

@@ -11,7 +11,7 @@ from agents.feeder.shapes import SeriesShape
 from markets.bidding.bids import Bid
 from markets.dso.feeder import Feeder, listed
 from markets.dso.offers import GENERATOR, LOAD, RENEWABLE, STORAGE, FeederAuctionRules, RunRule, Traits
-from markets.errors import InputError
+from markets.errors import InputError, about_key
 from markets.notes import Note
 from markets.resources import Resource
 from markets.rules import Rules
@@ -40,10 +40,8 @@ def configured_feeder(spec: DsoSpec, source: FeederSource | None = None) -> Feed
     if source is None:
         raise InputError(f"dso.feeder is missing. Give a path, or one of: {', '.join(BUNDLED_FEEDERS)}.")
     feeder = read_feeder(source)
-    try:
+    with about_key("dso.line_ratings_mva"):
         feeder = feeder.with_ratings(spec.line_ratings_mva)
-    except InputError as error:
-        raise InputError(f"dso.line_ratings_mva: {error}") from None
     given = {"min_voltage_pu": spec.min_voltage_pu, "max_voltage_pu": spec.max_voltage_pu}
     limits: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
     buses = tuple(replace(bus, **limits) for bus in feeder.buses)
@@ -88,14 +86,12 @@ def participants(spec: DsoSpec, feeder: Feeder, shapes: Shapes, rules: Rules, se
     ]
     made = {}
     for key, name, table in [*tables, *_from_the_file(spec, feeder)]:
-        try:
+        with about_key(f"dso.{key}"):
             if name in made:
                 raise InputError(f"the name '{name}' is taken. Give each resource a name of its own.")
             feeder.index(table.bus)
             made[name] = _participant(name, table, shapes, seed, key if key in (BUS_LOAD, BUS_GENERATION) else None)
             _check_bids(made[name], rules)
-        except InputError as error:
-            raise InputError(f"dso.{key}: {error}") from None
     return [made[name] for name in sorted(made)]
 
 

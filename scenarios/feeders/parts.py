@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 from markets.dso.feeder import Bus, Feeder, Line, check_parts, listed, radial
-from markets.errors import InputError
+from markets.errors import InputError, about_key
 from markets.notes import Notes
 
 
@@ -49,7 +49,7 @@ class Parts:
 
     def feeder(self, sources: list[tuple[str, float]], way_out: str) -> Feeder:
         """`sources` holds each bus that the file marks as a substation, with its voltage."""
-        try:
+        with about_key(self.label):
             buses = [self._whole(bus) for bus in self.buses]
             check_parts(buses, self.lines)
             if not sources:
@@ -67,8 +67,6 @@ class Parts:
                 )
             feeder = radial([bus for bus in buses if bus.name not in dead], lines, first, voltage_pu, self.notes)
             return replace(feeder, further_substations=tuple(bus for bus, _ in further), switched_off=tuple(dead))
-        except InputError as error:
-            raise InputError(f"{self.label}: {error}") from None
 
     def _whole(self, bus: Bus) -> Bus:
         sums = {name: sum(sorted(amounts)) + 0.0 for name, amounts in self._added[bus.name].items()}

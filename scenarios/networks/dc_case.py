@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from markets.arrays import Bools, Floats
-from markets.errors import InputError
+from markets.errors import InputError, about_key
 from markets.iso.case import CostCurve, Generator, PowerFlowCase
 from markets.iso.network import Network
 from markets.notes import Note
@@ -30,7 +30,7 @@ def dc_case(raw: m.MatpowerCase, susceptance: Susceptance = "reactance") -> Powe
     """`reactance` is MATPOWER's DC model, 1 / (x * tap) with phase shifts. `admittance` is the one behind
     PGLib's published values, x / (r^2 + x^2) with neither.
     """
-    try:
+    with about_key(raw.path):
         live = raw.bus[:, m.BUS_TYPE] != m.ISOLATED_BUS
         if not live.any():
             raise InputError("every bus has type 4, out of service. Put some in service.")
@@ -38,8 +38,6 @@ def dc_case(raw: m.MatpowerCase, susceptance: Susceptance = "reactance") -> Powe
         bus = raw.bus[live][np.argsort(raw.bus[live, m.BUS_I])]
         network = _network(raw, bus[:, m.BUS_I], susceptance)
         generators = _generators(raw, bus[:, m.BUS_I])
-    except InputError as error:
-        raise InputError(f"{raw.path}: {error}") from None
     fields = {name.partition(".")[0] for name in raw.other_fields}
     notes = tuple(
         Note("data_left_out", f"{raw.path.name}: its {what} (mpc.{name}) are left out.")
@@ -124,10 +122,8 @@ def _generators(raw: m.MatpowerCase, buses: Floats) -> tuple[Generator, ...]:
         min_mw, max_mw = gen[row, [m.PMIN, m.PMAX]].tolist()
         if min_mw > max_mw:
             raise InputError(f"gen row {row + 1}: Pmin ({min_mw:g}) is above Pmax ({max_mw:g}). Correct one.")
-        try:
+        with about_key(f"gencost row {row + 1}"):
             curve = _cost_curve(raw.gencost[row], min_mw, max_mw)
-        except InputError as error:
-            raise InputError(f"gencost row {row + 1}: {error}") from None
         generators.append(Generator(f"gen{row + 1}", int(gen[row, m.GEN_BUS]), curve, raw.gencost.item(row, m.STARTUP)))
     return tuple(generators)
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from markets.arrays import Floats
-from markets.errors import InputError
+from markets.errors import InputError, about_key
 from markets.notes import Note
 
 # Columns, counted from 0, under MATPOWER's own names.
@@ -59,13 +59,11 @@ class MatpowerCase:
 
 def read_matpower(path: Path) -> MatpowerCase:
     text = case_text(path)
-    try:
+    with about_key(path):
         reader = _Reader()
         for line, statement in _statements(text):
             reader.take(line, statement)
         return reader.case(path)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 class _Reader:

@@ -8,7 +8,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from markets.errors import InputError
+from markets.errors import InputError, about_key
 from markets.iso.network import Network
 from markets.iso.profiles import Profile
 from markets.iso.system import Load, Requirement
@@ -71,7 +71,7 @@ class _Case(_Record):
 def read_pglib_uc(path: Path) -> GridDataset:
     case = _parsed(path)
     hourly = {DEMAND: case.demand, "reserves": case.reserves}
-    try:
+    with about_key(path):
         units = [_thermal(name, one, any(case.reserves)) for name, one in case.thermal_generators.items()]
         for name, one in case.renewable_generators.items():
             capacity_mw, keys = max([*one.power_output_maximum, 1e-9]), (f"maximum of {name}", f"minimum of {name}")
@@ -86,8 +86,6 @@ def read_pglib_uc(path: Path) -> GridDataset:
                 raise InputError(f"the {label} has {len(values)} values for {case.time_periods} time_periods.")
         for name in sorted(set(case.thermal_generators) & set(case.renewable_generators)):
             raise InputError(f"two generators are named {name}. Rename one.")
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
     records = case, *case.thermal_generators.values(), *case.renewable_generators.values()
     unknown = sorted({name for record in records for name in record.model_extra or ()} - {"name"})
     return GridDataset(

@@ -11,7 +11,7 @@ import numpy as np
 
 from markets.arrays import Floats, Ints
 from markets.calendar import HOUR_S, Calendar
-from markets.errors import InputError
+from markets.errors import InputError, about_key
 from markets.iso.network import DcLine, Network
 from markets.iso.profiles import Profile
 from markets.iso.system import Load, Requirement
@@ -128,10 +128,8 @@ def _network(bus: Table, branch: Table) -> Network:
     rating_mw = bounded_numbers(branch, "Cont Rating", 0.0)
     limit_mw, susceptance_mw = np.where(rating_mw > 0, rating_mw, np.inf), 100 / (reactance * np.where(taps, taps, 1.0))
     (from_bus, to_bus), lines = _ends(branch, buses), np.arange(1, len(branch) + 1)
-    try:
+    with about_key(branch.label):
         return Network(buses, lines, from_bus, to_bus, susceptance_mw, np.zeros(len(lines)), -limit_mw, limit_mw)
-    except InputError as error:
-        raise InputError(f"{branch.label}: {error}") from None
 
 
 def _dc_lines(source: Path, network: Network) -> tuple[DcLine, ...]:

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from markets.arrays import Bools, Floats, Ints
-from markets.errors import InputError, suggest
+from markets.errors import InputError, about_key, suggest
 from markets.iso.network import Network
 from markets.iso.units import Unit
 from scenarios.tables import Table, key, numbers, read_table
@@ -34,10 +34,8 @@ def read_lines(path: Path) -> Network:
     buses, order = np.union1d(from_bus, to_bus), np.argsort(lines)
     starts, ends = np.searchsorted(buses, [from_bus[order], to_bus[order]])
     susceptance_mw, limit_mw = _BASE_MVA / reactance_pu[order], limit_mw[order]
-    try:
+    with about_key(path):
         return Network(buses, lines[order], starts, ends, susceptance_mw, np.zeros(len(lines)), -limit_mw, limit_mw)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def read_offers(path: Path, network: Network) -> list[Unit]:

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from agents.plugins import plugin_name
-from markets.errors import InputError, suggest
+from markets.errors import InputError, about_key, suggest
 from markets.notes import Note
 from scenarios.examples import BUNDLED_SWEEPS, example_names, sweep_names
 from scenarios.load import ScenarioSource, parse_value
@@ -141,10 +141,8 @@ def _from_file(source: ScenarioSource) -> ParameterGrid | None:
     data, folder = read_toml(path), path.resolve().parent
     if not data.keys() & {"base", "vary", "cases"}:
         return None
-    try:
+    with about_key(source):
         return _checked_file(data, path.stem, folder)
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
 
 
 def _checked_file(data: dict[str, Any], name: str, folder: Path) -> ParameterGrid:

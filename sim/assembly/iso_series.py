@@ -8,13 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from markets.calendar import DAY_S, HOUR_S, Calendar
-from markets.errors import InputError
+from markets.errors import InputError, about_key
 from markets.iso.profiles import Profile
 from markets.notes import Notes
 from scenarios.networks.series import SeriesTable
 from scenarios.schema.iso_series import SeriesSpec, SourceSpec
 from scenarios.tables import read_table
-from sim.assets.placing import about_key
 
 
 class SeriesBook:

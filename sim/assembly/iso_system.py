@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from markets.calendar import HOUR_S, Calendar
-from markets.errors import InputError, suggest
+from markets.errors import InputError, about_key, suggest
 from markets.iso.case import Generator
 from markets.iso.network import DcLine, Network
 from markets.iso.profiles import Profile
@@ -26,7 +26,7 @@ from scenarios.schema.iso import IsoSpec, RequirementSpec
 from scenarios.schema.iso_series import SeriesSpec
 from sim.assembly.iso_series import SeriesBook
 from sim.assembly.iso_units import build_units
-from sim.assets.placing import about_key, instant
+from sim.assets.placing import instant
 
 _OFFER_STEPS = 10
 _FOREVER_S = 2**40

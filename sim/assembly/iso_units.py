@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from markets.errors import InputError, suggest
+from markets.errors import InputError, about_key, suggest
 from markets.iso.network import Network
 from markets.iso.units import Commitment, Unit
 from scenarios.networks.tables import rising_starts
 from scenarios.schema.iso import DemandSpec, GeneratorSpec, IsoRenewableSpec, IsoSpec, OperationSpec
 from sim.assembly.iso_series import SeriesBook
-from sim.assets.placing import about_key, outages
+from sim.assets.placing import outages
 
 _COMMITMENT_KEYS = (
     *("start_cost", "colder_starts", "min_up_h", "min_down_h", "fast_start"),

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from markets.errors import about_key
 from scenarios.schema.scenario import Scenario
 from scenarios.series.signal import read_signal
-from sim.assets.placing import about_key
 from sim.loop.regulation import Deployment, SignalDeployment, SteadyDeployment
 from sim.loop.run_setup import RunSetup
 

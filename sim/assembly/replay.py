@@ -9,7 +9,7 @@ import pandas as pd
 
 from markets.arrays import Ints
 from markets.calendar import CAISO_TIMEZONE, ONE_DAY, Calendar
-from markets.errors import InputError
+from markets.errors import InputError, about_key
 from markets.notes import Note, Notes, applying
 from markets.prices import Filled, PriceSeries
 from markets.replay.house import Replay
@@ -29,7 +29,6 @@ from scenarios.schema.scenario import Scenario
 from sim.assembly.hidden_means import ancillary_means_notes
 from sim.assembly.launch_dates import lifetime_notes, prelaunch_notes, without_prelaunch_prices
 from sim.assembly.market import Market, replayed_market
-from sim.assets.placing import about_key
 from sim.loop.run_setup import RunSetup, Venue
 
 _LONGEST_SYNTHETIC_DAYS = 40 * 366

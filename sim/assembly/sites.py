@@ -4,13 +4,12 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from markets.errors import InputError, suggest
+from markets.errors import InputError, about_key, suggest
 from markets.resources import Interconnection
 from scenarios.schema.battery import BatterySpec
 from scenarios.schema.renewable import RenewableSpec, SiteSpec
 from scenarios.schema.scenario import Scenario
 from sim.assets.kinds import KINDS
-from sim.assets.placing import about_key
 from sim.loop.run_setup import RunSetup
 
 

@@ -12,7 +12,7 @@ from agents.view import View
 from markets.arrays import Floats
 from markets.bidding.bids import Bid
 from markets.calendar import HOUR_S, ONE_DAY, Calendar, Window
-from markets.errors import InputError, suggest
+from markets.errors import InputError, about_key, suggest
 from markets.log import Event, Value
 from markets.notes import Notes
 from markets.replay.house import Replay
@@ -28,7 +28,7 @@ from sim.assembly import build_setup
 from sim.assembly.market import Market
 from sim.assembly.replay import replay_setup
 from sim.assets.battery.assembly import TRAINED_UNTIL
-from sim.assets.placing import about_key, instant
+from sim.assets.placing import instant
 from sim.engine import Progress, Simulation
 from sim.loop.clock import Phase
 from sim.loop.run_setup import RunSetup, Venue

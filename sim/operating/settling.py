@@ -3,11 +3,11 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from agents.protocols import Stateless
 from agents.view import View
 from markets.bidding.bids import Bid
 from markets.bidding.clearing import ClearingHouse, Entry, Result
@@ -184,7 +184,7 @@ class _Awarded(StatedHouse):
         return Result(self.house.clear(auction, (), log).prices, awards)
 
 
-class _Submitted:
+class _Submitted(Stateless):
     """Hands in the bids that were really made. They are stored and charged for, but decide no award."""
 
     name, resumable = ACTUAL, True
@@ -194,9 +194,3 @@ class _Submitted:
 
     def bid(self, views: Mapping[str, View]) -> Mapping[str, Sequence[Bid | None]]:
         return {ACTUAL: stated_bids(self._bids, views[ACTUAL])}
-
-    def snapshot(self) -> dict[str, Any]:
-        return {}
-
-    def restore(self, state: dict[str, Any]) -> None:
-        """It keeps nothing."""

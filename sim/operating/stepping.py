@@ -3,11 +3,10 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
-from agents.protocols import Bids
+from agents.protocols import Bids, Stateless
 from agents.single import SingleAgent
 from agents.view import View
 from markets.bidding.bids import Bid
@@ -38,7 +37,7 @@ class Step:
         return sum(self.by_charge.values()) - self.own_costs
 
 
-class Caller:
+class Caller(Stateless):
     """Stands in a run for whoever steps it: it keeps each view, and bids only when it is given something."""
 
     # The caller's state is its own.
@@ -51,12 +50,6 @@ class Caller:
     def bid(self, views: Mapping[str, View]) -> Mapping[str, Sequence[Bid | None]]:
         (self.view,) = views.values()
         return {}
-
-    def snapshot(self) -> dict[str, Any]:
-        return {}
-
-    def restore(self, state: dict[str, Any]) -> None:
-        """It keeps nothing."""
 
 
 @dataclass

@@ -12,7 +12,7 @@ from agents.battery.reserves import Holding, offered_products, reserve_offers
 from agents.battery.strategies.planner import Planner
 from agents.forecast.history import covering
 from agents.forecast.scenarios import price_scenarios
-from agents.protocols import NO_HISTORY, Bids, Forecaster
+from agents.protocols import NO_HISTORY, Bids, Forecaster, Stateless
 from agents.view import View
 from markets.arrays import Floats
 from markets.bidding.bids import Bid, Segment
@@ -28,7 +28,7 @@ _INSIDE_SHARE = 0.01
 
 
 @dataclass
-class Mpc:
+class Mpc(Stateless):
     """Model predictive control: bids from a plan on the mean forecast, `horizon_h` hours in `step_min` minutes."""
 
     forecaster: Forecaster
@@ -43,9 +43,6 @@ class Mpc:
         if bids is None:
             view.log.warn(NO_HISTORY)
         return bids
-
-    def snapshot(self) -> dict[str, Any]:
-        return {}
 
     def restore(self, state: dict[str, Any]) -> None:
         self._planner = None

@@ -2,20 +2,20 @@
 
 import math
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import Field
 
 from agents.battery.curves import price_tick
 from agents.battery.reserves import RESERVE_CAP_BINDS, usual_price
-from agents.protocols import Bids
+from agents.protocols import Bids, Stateless
 from agents.view import View
 from markets.bidding.bids import Bid
 from markets.errors import InputError
 
 
 @dataclass
-class RegulationOnly:
+class RegulationOnly(Stateless):
     """Offers its whole rating each way at every gate, at a price that covers the expected calls' wear and losses."""
 
     # $ per MW and hour, on top of those. By default just enough not to clear at a price of 0.
@@ -41,9 +41,3 @@ class RegulationOnly:
             else:
                 view.log.warn(RESERVE_CAP_BINDS)
         return Bid(reserves=offers) if offers else None
-
-    def snapshot(self) -> dict[str, Any]:
-        return {}
-
-    def restore(self, state: dict[str, Any]) -> None:
-        """It keeps nothing between gates."""

@@ -20,7 +20,7 @@ from agents.battery.reserves import Holding, offered_products, reserve_offers
 from agents.battery.strategies.deliverable import cautious_schedule, deliverable_bids
 from agents.battery.strategies.economic_plan import Risk
 from agents.battery.strategies.position import day_ahead_bids
-from agents.protocols import NO_HISTORY, Bids, Forecaster
+from agents.protocols import NO_HISTORY, Bids, Forecaster, Stateless
 from agents.view import View
 from markets.arrays import Floats
 from markets.bidding.bids import Bid
@@ -33,7 +33,7 @@ _SOLVE_EVERY_H, _SPARE_H = 13, 9
 
 
 @dataclass
-class Stochastic:
+class Stochastic(Stateless):
     """Stochastic dynamic programming: bids the value of stored energy over `horizon_h` hours of price scenarios.
 
     Day-ahead, it adds `cvar_weight` times the mean profit of the worst `1 - cvar_level` share of scenarios.
@@ -66,9 +66,6 @@ class Stochastic:
         if bids is None:
             view.log.warn(NO_HISTORY)
         return bids
-
-    def snapshot(self) -> dict[str, Any]:
-        return {}
 
     def restore(self, state: dict[str, Any]) -> None:
         self._lattice = None

@@ -2,14 +2,14 @@
 
 import math
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
 from agents.battery.curves import make_bid, staircase
 from agents.forecast.recent import daily_profile
-from agents.protocols import NO_HISTORY, Bids
+from agents.protocols import NO_HISTORY, Bids, Stateless
 from agents.view import View
 from markets.bidding.bids import Bid
 from markets.errors import InputError
@@ -17,7 +17,7 @@ from markets.storage.projection import clip
 
 
 @dataclass
-class Threshold:
+class Threshold(Stateless):
     """Buy below one quantile of the last days' prices and sell above another, if that covers losses and wear."""
 
     days: Annotated[float, Field(ge=1, le=366)] = 7.0
@@ -43,12 +43,6 @@ class Threshold:
         return (
             _deliverable(view, bid, self.days) if view.gate.day_ahead and not view.rules.day_ahead_tracks_soc else bid
         )
-
-    def snapshot(self) -> dict[str, Any]:
-        return {}
-
-    def restore(self, state: dict[str, Any]) -> None:
-        """It keeps nothing between gates."""
 
 
 def _deliverable(view: View, bid: Bid, days: float) -> list[Bid]:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from markets.calendar import Calendar
-from markets.errors import InputError, suggest
+from markets.errors import InputError, about_key, suggest
 from markets.notes import Note
 from markets.rules.rule_set import bundled_names
 from scenarios.prices.layouts.plain_times import sample
@@ -22,10 +22,8 @@ def read(table: Table, spec: PricesSpec) -> Iterator[Rows]:
     if not (start and market and node and lmp):
         return
     zone = _constant(table, "timezone")
-    try:
+    with about_key(f"{table.label}, column 'timezone'"):
         zone = zone and Calendar(zone).timezone
-    except InputError as error:
-        raise InputError(f"{table.label}, column 'timezone': {error}") from None
     currency, synthetic, rules = (_constant(table, name) or "" for name in ("currency", "synthetic", "rules"))
     if (rules := rules.lower()) not in ("", *bundled_names()):
         raise InputError(
