@@ -29,14 +29,15 @@ def expand(paths: Iterable[Path]) -> list[Path]:
 
 def input_hashes(scenario: BaseModel) -> dict[str, str]:
     """SHA-256 by path, of every file that a scenario names."""
-    hashes = {}
-    for path in expand(_paths_in(scenario)):
-        try:
-            with path.open("rb") as file:
-                hashes[str(path)] = hashlib.file_digest(file, "sha256").hexdigest()
-        except OSError as error:
-            raise InputError(f"{path} cannot be read: {error.strerror}.") from None
-    return hashes
+    return {str(path): file_hash(path) for path in expand(_paths_in(scenario))}
+
+
+def file_hash(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
 
 
 def _matches(pattern: Path) -> list[Path]:

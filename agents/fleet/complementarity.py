@@ -38,7 +38,7 @@ class _Conditions:
         self._multiplier = model.variables((2, len(market.limit_mw)), upper=market.overload_price)
         # MW of each step above its lower bound.
         self._used = model.variables(len(market.step_price), upper=market.step_high_mw - market.step_low_mw)
-        self._add_balance(injection)
+        self._model.constrain_sum([(1.0, self._used), (1.0, injection)], self._demand_mw, self._demand_mw)
         self._overload = self._add_lines(injection)
         self._rent = self._add_steps()
 
@@ -72,9 +72,6 @@ class _Conditions:
         supply_mw = np.cumsum((self._market.step_high_mw - self._market.step_low_mw)[order])
         step = np.searchsorted(supply_mw, self._demand_mw - injection_mw.sum(), side)
         return float(prices[order[min(step, len(order) - 1)]])
-
-    def _add_balance(self, injection: Ints) -> None:
-        self._model.constrain_sum([(1.0, self._used), (1.0, injection)], self._demand_mw, self._demand_mw)
 
     def _add_lines(self, injection: Ints) -> Ints:
         """A line has a multiplier only when it is full, and is overloaded only at the overload price."""

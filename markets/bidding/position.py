@@ -113,7 +113,7 @@ class Position:
 
     def table(self, start_s: int, end_s: int) -> Floats:
         """A copy of all schedules, shaped [layer, product, finest interval]."""
-        return self._mw[:, :, self._slots(start_s, end_s)].copy()
+        return self._mw[:, :, (start_s - self.origin_s) // self.step_s : (end_s - self.origin_s) // self.step_s].copy()
 
     def roll(self, origin_s: int) -> None:
         """Forget everything before a new trade day."""
@@ -131,6 +131,3 @@ class Position:
         self.origin_s, self._mw = state["origin_s"], state["mw"]
         self._bids.update(state["bids"])
         self.holds_reserves = bool(np.count_nonzero(self._mw[:, 1:]))
-
-    def _slots(self, start_s: int, end_s: int) -> slice:
-        return slice((start_s - self.origin_s) // self.step_s, (end_s - self.origin_s) // self.step_s)

@@ -14,26 +14,23 @@ class SolverWatch:
     With `limits`, so is a search that stops at its limit, unless the code within says so in its own words.
     """
 
-    __slots__ = ("_known", "_limits", "_log", "_token", "cut_short")
+    __slots__ = ("_known", "_limits", "_token", "cut_short", "log")
 
     def __init__(self, log: Log, *, limits: bool) -> None:
-        self._log, self._limits, self.cut_short = log, limits, False
+        self.log, self._limits, self.cut_short = log, limits, False
 
     def __enter__(self) -> None:
-        self._token, self._known = _CURRENT.set(self), len(self._log.events)
+        self._token, self._known = _CURRENT.set(self), len(self.log.events)
 
     def __exit__(self, *_: object) -> None:
         _CURRENT.reset(self._token)
-        if self.cut_short and self._limits and all(e.kind != WORK_LIMIT for e in self._log.events[self._known :]):
-            self._log.work_limit(_CUT_SHORT)
-
-    def handed_over(self, failures: str, successor: str) -> None:
-        self._log.warn(f"{failures}, so {successor} took over")
+        if self.cut_short and self._limits and all(e.kind != WORK_LIMIT for e in self.log.events[self._known :]):
+            self.log.work_limit(_CUT_SHORT)
 
 
 def report_hand_over(failures: list[str], successor: str) -> None:
     if failures and (watch := _CURRENT.get()) is not None:
-        watch.handed_over(", ".join(failures), successor)
+        watch.log.warn(f"{', '.join(failures)}, so {successor} took over")
 
 
 def report_cut_short() -> None:

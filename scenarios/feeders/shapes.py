@@ -9,6 +9,7 @@ from agents.feeder.shapes import DailyShape, SeriesShape, Shape
 from markets.calendar import DAY_S, HOUR_S, MINUTE_S, Calendar, Window
 from markets.errors import InputError, suggest
 from scenarios.inputs import expand
+from scenarios.networks.tables import refuse, repeats
 from scenarios.schema.dso import DsoSpec
 from scenarios.tables import Table, instants, numbers, read_table
 
@@ -83,10 +84,8 @@ class Shapes:
         starts_s, values = instants(table, times, self._calendar.timezone), numbers(table, name)
         if (values < 0).any():
             raise table.error(int((values < 0).argmax()), name, "is negative. A shape's values are 0 or more.")
-        first_s, firsts = int(starts_s.min()), np.unique(starts_s, return_index=True)[1]
-        if len(firsts) < len(starts_s):
-            again = int(np.setdiff1d(np.arange(len(starts_s)), firsts)[0])
-            raise table.error(again, times, "is there twice. Keep one row for each interval.")
+        refuse(table, "interval_start", repeats(starts_s), "is there twice. Keep one row for each interval.")
+        first_s = int(starts_s.min())
         step_s = int(np.gcd.reduce(starts_s - first_s, initial=HOUR_S))
         slots = (starts_s - first_s) // step_s
         if step_s < MINUTE_S or slots.max() > _MOST_INTERVALS:

@@ -11,6 +11,7 @@ from markets.arrays import Bools, Floats
 from markets.dso.feeder import Feeder, Line
 from markets.errors import InputError, suggest
 from scenarios.feeders.parts import Parts, with_limits
+from scenarios.networks.tables import refuse
 from scenarios.tables import Table, as_table, key, numbers, read_table, read_tables
 
 _POWERS = {
@@ -60,7 +61,7 @@ def _feeder(label: str, buses: Table, lines: Table) -> Feeder:
     _refuse_unknown(lines, _LINE_COLUMNS)
     parts, names = Parts(label), _names(buses, "bus")
     kv = numbers(buses, buses.need("kv"), required=True)
-    _check(buses, "kv", (kv > 0) & (kv <= 1200), "is not a voltage in kV. Give the line-to-line voltage, such as 4.16.")
+    refuse(buses, "kv", (kv <= 0) | (kv > 1200), "is not a voltage in kV. Give the line-to-line voltage, such as 4.16.")
     limits_pu = zip(names, _optional(buses, "min_voltage_pu"), _optional(buses, "max_voltage_pu"), strict=True)
     parts.buses = [with_limits(name, float(low), float(high)) for name, low, high in limits_pu]
     powers = np.nan_to_num([_optional(buses, name) for name in _BUS_COLUMNS[-4:]])
@@ -83,7 +84,7 @@ def _add_lines(parts: Parts, table: Table, kv_of: Mapping[str, float]) -> None:
             if name not in kv_of:
                 raise table.error(position, table.need(column), f"is not among the buses. {suggest(name, kv_of)}")
     r_ohm, x_ohm = (numbers(table, table.need(column), required=True) for column in ("r_ohm", "x_ohm"))
-    _check(table, "r_ohm", r_ohm >= 0, "is negative. Correct it.")
+    refuse(table, "r_ohm", r_ohm < 0, "is negative. Correct it.")
     base_ohm = np.array([kv_of[name] for name in ends["to_bus"]]) ** 2
     rating_mva = np.nan_to_num(_optional(table, "rating_mva"), nan=np.inf)
     values = np.array([r_ohm / base_ohm, x_ohm / base_ohm, rating_mva, np.nan_to_num(_optional(table, "ratio"), nan=1)])
@@ -103,7 +104,7 @@ def _refuse_unknown(table: Table, known: tuple[str, ...]) -> None:
 
 def _names(table: Table, name: str) -> list[str]:
     names = table.text(table.need(name))
-    _check(table, name, np.array([bool(one) for one in names], dtype=bool), "must name a bus.")
+    refuse(table, name, np.array([not one for one in names], dtype=bool), "must name a bus.")
     return names
 
 
@@ -120,10 +121,5 @@ def _optional(table: Table, name: str) -> Floats:
 def _in_service(table: Table) -> Bools:
     column = table.find("in_service")
     words = [word.lower() for word in table.text(column)] if column else [""] * len(table)
-    _check(table, "in_service", np.isin(words, _YES + _NO), "is neither true nor false. Write one of them.")
+    refuse(table, "in_service", ~np.isin(words, _YES + _NO), "is neither true nor false. Write one of them.")
     return np.isin(words, _YES)
-
-
-def _check(table: Table, name: str, good: Bools, problem: str) -> None:
-    if not good.all():
-        raise table.error(int(good.argmin()), table.need(name), problem)

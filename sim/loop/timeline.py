@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import chain
 from operator import attrgetter
 from typing import Any, TypedDict, cast
@@ -87,7 +87,7 @@ class Timeline:
         today = calendar.day_of(clock.now_s)
         days = [day for day in setup.days if day >= today]
         for order, group in enumerate(gate_groups(venue.layers, venue.rules.rebid)):
-            due = self._gates(group, days)
+            due = chain.from_iterable(map(partial(gates, group, venue.rules.rebid, calendar), days))
             clock.every(Phase.GATE + 10 * rank + order, due, attrgetter("close_at_s"), self.take_bids)
         for order, layer in enumerate(venue.layers):
             runs = self._auctions(layer, days)
@@ -139,10 +139,6 @@ class Timeline:
             account.restore(state["accounts"][name])
         self._embargoed = {name: deque(results) for name, results in state["embargoed"].items()}
         self._unstored = state["unstored"]
-
-    def _gates(self, group: tuple[Layer, ...], days: list[date]) -> Iterator[Gate]:
-        for day in days:
-            yield from gates(group, self._venue.rules.rebid, self._setup.calendar, day)
 
     def _auctions(self, layer: Layer, days: list[date]) -> Iterator[Auction]:
         return chain.from_iterable(_auctions_of(layer, self._setup.calendar, day) for day in days)

@@ -1,6 +1,5 @@
 """What a stored run was made from: the keys that its scenario set, and whether its files are still the same."""
 
-import hashlib
 from collections.abc import Iterable, Iterator
 from datetime import date
 from fnmatch import fnmatchcase
@@ -11,7 +10,7 @@ from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
 
 from markets.errors import InputError
-from scenarios.inputs import expand
+from scenarios.inputs import expand, file_hash
 from sim.store.reader import StoreReader
 
 
@@ -27,7 +26,7 @@ def unchanged(store: StoreReader, named: Iterable[Path]) -> bool:
     if any(_stands_for(one, path) for one in named for path in gone):
         return False
     try:
-        return all(path.is_file() and _sha256(path) == inputs.get(str(path)) for path in expand(named))
+        return all(path.is_file() and file_hash(path) == inputs.get(str(path)) for path in expand(named))
     except (InputError, OSError):
         return False
 
@@ -54,11 +53,6 @@ def planned_days(store: StoreReader) -> list[date]:
 
 def _stands_for(named: Path, path: Path) -> bool:
     return any(one == named or fnmatchcase(str(one), str(named)) for one in (path, *path.parents))
-
-
-def _sha256(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def set_keys(stored: Any, kind: Any) -> Any:

@@ -6,6 +6,7 @@ import os
 import tempfile
 import zlib
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass, replace
 from datetime import date, time, timedelta
 from pathlib import Path
@@ -113,8 +114,7 @@ def _attempt(job: Job, root: Path | None, out: Path) -> Outcome:
         scenario = load_scenario(_mapped(job.scenario, arrived))
         if job.work:
             return Outcome(job.work(scenario))
-        store = run_scenario(scenario, job.frames, out if job.keep_run else None)
-        try:
+        with closing(run_scenario(scenario, job.frames, out if job.keep_run else None)) as store:
             if not set(job.inputs.values()) <= set(store.meta["inputs"].values()):
                 raise InputError("an input file changed after the sweep began. Run the sweep again.")
             summary = summarize(store)
@@ -127,8 +127,6 @@ def _attempt(job: Job, root: Path | None, out: Path) -> Outcome:
                 "daily_profit": {name: profit.tolist() for name, profit in by_resource},
                 "daily_adjusted_profit": {name: profit.tolist() for name, profit in adjusted},
             }
-        finally:
-            store.close()
         kept = zlib.compress((out / FILE_NAME).read_bytes(), 1) if job.keep_run else None
         return Outcome(json.loads(json.dumps(result, allow_nan=False)), store=kept)
     except (InputError, SolveError) as error:

@@ -185,11 +185,8 @@ def report(
     """
     if (Path(folder) / SWEEP_FILE).is_file() and not (Path(folder) / FILE_NAME).exists():
         return open_sweep(folder).report(to)
-    run = open_run(folder)
-    try:
+    with open_run(folder) as run:
         return run.report(to, max_mb, project=project)
-    finally:
-        run.close()
 
 
 def finish(run: Run) -> None:
