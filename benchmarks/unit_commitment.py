@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 
 from benchmarks._grids import case, peer
-from tradeday.api.commitment import CommittedCase
+from sim.clearing.commitment import CommittedCase
 
 GAP = 0.005
 

@@ -34,6 +34,13 @@ from scenarios.schema.scenario import Scenario as Scenario
 from sim.assets.custom.interface import AssetKind as AssetKind, Delivery as Delivery
 from sim.assets.figures import Figure as Figure
 from sim.audit import Audit as Audit, Finding as Finding
+from sim.clearing.commitment import CommittedCase as CommittedCase
+from sim.clearing.dso import (
+    FeederAuction as FeederAuction,
+    clear_feeder as clear_feeder,
+    feeder_power_flow as feeder_power_flow,
+)
+from sim.clearing.iso import ClearedCase as ClearedCase, EconomicDispatch as EconomicDispatch, clear as clear
 from sim.loop.plant import Instruction as Instruction
 from sim.operating.stepping import Step as Step
 from sim.planning.ageing import (
@@ -52,14 +59,7 @@ from sim.planning.robust_day import (
 )
 from tradeday.api.auditing import audit as audit
 from tradeday.api.bidding import GateBids as GateBids, bid as bid
-from tradeday.api.commitment import CommittedCase as CommittedCase
-from tradeday.api.dso import (
-    FeederAuction as FeederAuction,
-    clear_feeder as clear_feeder,
-    feeder_power_flow as feeder_power_flow,
-)
 from tradeday.api.fleet import compare_fleet as compare_fleet, fleet_plan as fleet_plan
-from tradeday.api.iso import ClearedCase as ClearedCase, EconomicDispatch as EconomicDispatch, clear as clear
 from tradeday.api.prices import (
     check_prices as check_prices,
     convert_prices as convert_prices,

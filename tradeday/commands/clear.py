@@ -10,7 +10,7 @@ from tradeday.commands.options import Json
 from tradeday.commands.output import print_json, warn
 
 if TYPE_CHECKING:
-    from tradeday.api.iso import ClearedCase
+    from sim.clearing.iso import ClearedCase
 
 _MOST_ROWS = 30
 _PENALTY = "$/MWh for {}.  [default: 100000]"
@@ -34,7 +34,7 @@ def clear(
     ] = None,
 ) -> None:
     """Clear one DC economic dispatch, or one unit commitment, and print its LMPs."""
-    from tradeday.api.iso import EconomicDispatch
+    from sim.clearing.iso import EconomicDispatch
 
     penalties = {"shortage_price": shortage_price, "surplus_price": surplus_price, "overload_price": overload_price}
     if case.suffix.lower() == ".json":
@@ -61,7 +61,7 @@ def clear(
 
 
 def _commit(case: Path, options: dict[str, Any], as_json: bool) -> None:
-    from tradeday.api.commitment import CommittedCase
+    from sim.clearing.commitment import CommittedCase
 
     solved = CommittedCase(case, **options)
     warn(solved.warnings)
