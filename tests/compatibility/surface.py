@@ -5,6 +5,7 @@ After adding to the interface, record it with: python -m tests.compatibility.sur
 
 import dataclasses
 import inspect
+from collections import ChainMap
 from pathlib import Path
 from typing import get_args
 
@@ -19,6 +20,7 @@ from scenarios.schema.rule_set import RuleSetFile
 from tradeday.cli import app
 
 RECORD = Path(__file__).with_name("surface.txt")
+PACKAGES = ("agents", "markets", "scenarios", "sim", "tradeday")
 
 
 def surface():
@@ -45,9 +47,11 @@ def python_names(path, thing):
         if "__init__" in vars(thing):
             yield from parameters(path, thing.__init__)
         fields = [field.name for field in dataclasses.fields(thing)] if dataclasses.is_dataclass(thing) else []
-        for name in {*vars(thing), *fields}:
+        # A user calls a method that our own base class provides like any other.
+        members = ChainMap(*(vars(one) for one in thing.__mro__ if one.__module__.partition(".")[0] in PACKAGES))
+        for name in {*members, *fields}:
             if not name.startswith("_"):
-                member = vars(thing).get(name)
+                member = members.get(name)
                 yield from python_names(f"{path}.{name}", member if inspect.isfunction(member) else None)
 
 
