@@ -72,8 +72,8 @@ class Backend:
         parameters = pywraplp.MPSolverParameters() if presolve else self._parameters
         status = _STATUS.get(self._solver.Solve(parameters), "not solved")
         if self._is_milp and status in ("optimal", "feasible"):
-            values = [self._solver.variable(index).solution_value() for index in (*self._places, *self._switches)]
-            return Answer(status, self._objective.Value(), np.array(values))
+            chosen = [self._solver.variable(index).solution_value() for index in (*self._places, *self._switches)]
+            return Answer(status, self._objective.Value(), np.array(chosen))
         if status != "optimal":
             return Answer("not solved" if status == "feasible" else status)
         response = linear_solver_pb2.MPSolutionResponse()
