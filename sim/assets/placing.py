@@ -1,8 +1,7 @@
 """What all kinds of resource need when they join a run's setup."""
 
 import zlib
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from datetime import datetime
 
 import numpy as np
@@ -14,15 +13,6 @@ from markets.rules.products import ENERGY
 from scenarios.schema.base import AssetSpec, OutageSpec
 from scenarios.schema.reliability import ReliabilitySpec
 from sim.loop.run_setup import RunSetup, Venue
-
-
-@contextmanager
-def about_key(key: str) -> Iterator[None]:
-    """Name the scenario's table in any refusal raised within."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{key}: {error}") from error.__cause__
 
 
 def place(setup: RunSetup, spec: AssetSpec) -> tuple[Venue, str]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import date
 
 from agents.catalogue import DEFAULT_STRATEGY, STRATEGIES
-from markets.errors import InputError
+from markets.errors import InputError, about_key
 from markets.resources import Resource
 from markets.rules.products import ENERGY
 from markets.settlement.contracts import Contracts
@@ -13,7 +13,7 @@ from scenarios.schema.battery import BatterySpec
 from scenarios.schema.scenario import Scenario
 from sim.assets.battery.plant import BatteryPlant
 from sim.assets.bidder import make_agent
-from sim.assets.placing import about_key, all_outages, place
+from sim.assets.placing import all_outages, place
 from sim.loop.run_setup import Asset, RunSetup, Venue
 from sim.loop.years import Allowance, allowances
 

@@ -9,6 +9,7 @@ from agents.chp.mpc import FUEL_PRICE, ChpMpc
 from agents.chp.site import Profile, Site
 from markets.arrays import Floats
 from markets.calendar import DAY_S, HOUR_S, ONE_DAY, Window, days_between
+from markets.errors import about_key
 from markets.notes import Note, Notes
 from markets.resources import CHP, Resource
 from markets.rules.layers import gate_groups, gates
@@ -18,7 +19,7 @@ from scenarios.series.site import SeriesGrid, repeat_days
 from sim.assets.bidder import make_agent
 from sim.assets.chp.plant import ChpActuals, ChpPlant
 from sim.assets.chp.site_log import DEMANDS, MEMORY_DAYS, SPARE_DAYS, SiteLog
-from sim.assets.placing import about_key, outages, place
+from sim.assets.placing import outages, place
 from sim.loop.run_setup import Asset, RunSetup, Venue
 
 STRATEGIES = {"mpc": "agents.chp.mpc:ChpMpc"}

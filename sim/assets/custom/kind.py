@@ -8,7 +8,7 @@ from typing import Any
 
 from agents.plugins import explained, find_class, instance
 from agents.single import SingleAgent
-from markets.errors import InputError
+from markets.errors import InputError, about_key
 from markets.resources import Resource
 from scenarios.schema.custom import CustomSpec
 from scenarios.schema.scenario import Scenario
@@ -19,7 +19,7 @@ from sim.assets.custom.plant import CustomPlant
 from sim.assets.custom.valuer import CustomValuer
 from sim.assets.day_plan import Access
 from sim.assets.figures import CHECK_FIGURES, MARKET_FIGURES, Figure, Figures
-from sim.assets.placing import about_key, all_outages, place
+from sim.assets.placing import all_outages, place
 from sim.assets.tally import Tally
 from sim.loop.run_setup import Asset, RunSetup
 from sim.store.reader import StoreReader

@@ -15,7 +15,7 @@ from markets.dso.accounts import DSO
 from markets.dso.feeder import Feeder, listed
 from markets.dso.flow import FeederArrays
 from markets.dso.house import Customer, DsoHouse
-from markets.errors import InputError
+from markets.errors import InputError, about_key
 from markets.resources import Resource
 from markets.rules.layers import IFM, RTD, Layer
 from scenarios.feeders.participants import assumptions, configured_feeder, feeder_rules, participants
@@ -24,7 +24,6 @@ from scenarios.schema.dso import DsoSpec
 from scenarios.schema.scenario import Scenario
 from sim.assets.battery.plant import BatteryPlant
 from sim.assets.feeder.plant import ParticipantPlant, SubstationPlant
-from sim.assets.placing import about_key
 from sim.loop.plant import Plant
 from sim.loop.run_setup import Asset, RunSetup, Venue
 

@@ -8,7 +8,7 @@ import numpy as np
 from agents.fleet.agent import FleetAgent, GateSettings, Member, Settings
 from agents.fleet.outlook import Beliefs, Believed, FullInformation, Sites, SystemOutlook
 from agents.fleet.trial import Trial
-from markets.errors import InputError
+from markets.errors import InputError, about_key
 from markets.iso.house import IsoHouse
 from markets.iso.operator import Operator
 from markets.notes import Note
@@ -16,7 +16,7 @@ from markets.resources import Resource
 from scenarios.schema.fleet import FleetSpec
 from scenarios.schema.scenario import Scenario
 from sim.assets.fleet.plant import FleetPlant
-from sim.assets.placing import about_key, outages
+from sim.assets.placing import outages
 from sim.loop.run_setup import Asset, RunSetup
 
 FLEET = "fleet"

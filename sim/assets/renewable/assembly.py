@@ -3,6 +3,7 @@
 import numpy as np
 
 from markets.calendar import ONE_DAY
+from markets.errors import about_key
 from markets.notes import Note
 from markets.resources import Resource
 from markets.settlement.contracts import Contracts
@@ -11,7 +12,7 @@ from scenarios.renewables.synthetic import synthetic_shares
 from scenarios.schema.renewable import RenewableSpec
 from scenarios.schema.scenario import Scenario
 from sim.assets.bidder import make_agent
-from sim.assets.placing import about_key, all_outages, place
+from sim.assets.placing import all_outages, place
 from sim.assets.renewable.plant import RenewablePlant
 from sim.assets.renewable.weather import OutputSeries, Weather
 from sim.loop.run_setup import Asset, RunSetup

@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from markets.errors import InputError
+from markets.errors import InputError, about_key
 from markets.resources import VIRTUAL, Resource
 from markets.rules.layers import IFM, Layer, closing_layer, price_layer
 from scenarios.schema.scenario import Scenario
 from sim.assets.base import Kind
 from sim.assets.bidder import make_agent
 from sim.assets.day_plan import Access
-from sim.assets.placing import about_key
 from sim.assets.virtual.valuer import VirtualValuer
 from sim.loop.run_setup import Asset, RunSetup
 
