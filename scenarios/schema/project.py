@@ -66,8 +66,11 @@ class ProjectFinanceSpec(Spec):
     contract_per_kw_month: NonNegative = 0.0
     contract_escalation: Growth = 0.0
     contract_years: Years | None = None
-    # By default as long as the contracts.
-    production_credit_years: Years | None = None
+    # 26 USC 45Y.
+    production_credit_years: Years = 10
+
+    # The share of its output that a solar or wind plant loses each year, compounded: year 1 is the history's.
+    degradation_per_year: Annotated[Share, Field(lt=1)] = 0.0
 
     fade_per_year: Share = 0.0
     fade_per_cycle: Share = 0.0

@@ -126,7 +126,7 @@ def _notes(model: ProForma, history: History) -> Iterator[Note]:
             f"The production credit is paid until year {paid} (production_credit_years). "
             "It counts as contract revenue, received in cash and not taxed.",
         )
-    elif terms.production_credit_years:
+    elif "production_credit_years" in terms.model_fields_set:
         text = "production_credit_years changes nothing without a solar or wind plant's production_credit_per_mwh."
         yield Note("unused_setting", text)
     if terms.debt_share:

@@ -54,7 +54,7 @@ class ProForma:
 
     @property
     def production_credit_years(self) -> int:
-        return self.terms.production_credit_years or self.terms.contract_years or len(self.capacity.health)
+        return self.terms.production_credit_years
 
     @property
     def outlook(self) -> Floats:

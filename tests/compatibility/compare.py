@@ -9,6 +9,9 @@ import pytest
 # Solver noise: a millionth of the figure, or of its unit.
 NOISE = 1e-6
 WORDING = ("notes", "warnings")
+# Version 0.2.0's defaults were not the tax code's: it paid a production credit as long as the contracts. Given as
+# terms, they must still lead to its figures.
+RELEASED_TERMS = ("--set", "production_credit_years=15")
 
 
 def differences(pinned, now, path=""):

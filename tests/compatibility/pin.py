@@ -176,9 +176,9 @@ def exported(folder, table):
     return outcome.out
 
 
-def projected(name):
+def projected(name, *flags):
     terms = ("--terms", "inputs/terms.toml", "--jobs", 1)
-    return cli("project", f"runs/{name}", *PROJECTS[name].split(), *terms, "--json").json
+    return cli("project", f"runs/{name}", *PROJECTS[name].split(), *terms, *flags, "--json").json
 
 
 def played_under(rules):

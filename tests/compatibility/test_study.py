@@ -11,7 +11,7 @@ import pytest
 
 import tradeday
 from tests.compatibility import pin
-from tests.compatibility.compare import assert_figures, assert_table
+from tests.compatibility.compare import RELEASED_TERMS, assert_figures, assert_table
 from tests.support import cli
 
 EXPECTED = Path("expected")
@@ -45,7 +45,7 @@ def test_a_run_opens_whole(name):
 
 @pytest.mark.parametrize("name", pin.PROJECTS)
 def test_a_run_and_a_terms_file_give_the_same_pro_forma(name):
-    assert_figures(pin.projected(name), EXPECTED / f"{name}.project.json")
+    assert_figures(pin.projected(name, *RELEASED_TERMS), EXPECTED / f"{name}.project.json")
 
 
 @pytest.mark.parametrize("name", pin.UNFINISHED)
