@@ -14,11 +14,11 @@ from markets.arrays import Bools, Floats, Ints
 from markets.calendar import HOUR_S, Window, resample
 from markets.errors import InputError
 from markets.notes import Notes
-from scenarios.prices.hours import says_ending
-from scenarios.prices.layouts.plain_times import has_times_of_day, plain_times, time_columns, with_date
 from scenarios.prices.rows import Labels, NotPricesError, Times, listed
 from scenarios.schema.base import Spec
 from scenarios.schema.prices import PricesSpec, Zone
+from scenarios.series.times.columns import has_times_of_day, plain_times, time_columns, with_date
+from scenarios.series.times.hours import says_ending
 from scenarios.tables import Table, as_table, key, numbers, read_table, read_tables
 from scenarios.tables.table import cell_text
 

@@ -13,8 +13,8 @@ from markets.notes import Note
 from markets.rules.layers import FMM, IFM, RTD, USUAL_STEP_S
 from markets.rules.products import LMP_COMPONENTS
 from scenarios.prices.rows import HASP, REAL_TIME, Rows
-from scenarios.prices.steps import is_daily, lengths_s, usual_step_s
 from scenarios.schema.prices import PricesSpec
+from scenarios.series.times.steps import is_daily, lengths_s, usual_step_s
 
 DISPATCH_S = 300
 

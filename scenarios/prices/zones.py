@@ -11,7 +11,7 @@ from markets.calendar import CAISO_TIMEZONE, DAY_S
 from markets.errors import InputError
 from markets.notes import Note
 from scenarios.prices.rows import Rows
-from scenarios.prices.stated_zones import CENTRAL, CENTRAL_EUROPE, EASTERN
+from scenarios.series.times.stated_zones import CENTRAL, CENTRAL_EUROPE, EASTERN
 from scenarios.tables.instants import offsets
 
 # Any zone that gives the stamps their offsets also gives them the same days, so the first that fits will do.

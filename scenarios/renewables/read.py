@@ -13,11 +13,11 @@ from markets.calendar import DAY_S, HOUR_S, ONE_DAY, Calendar, Window, resample
 from markets.errors import InputError, suggest
 from markets.notes import Notes
 from markets.resources import SOLAR
-from scenarios.prices.hours import says_ending
 from scenarios.prices.quality import describe, runs_of
 from scenarios.renewables import typical_year
 from scenarios.renewables.units import in_mw
 from scenarios.schema.renewable import RenewableSpec
+from scenarios.series.times.hours import says_ending
 from scenarios.tables import Table, instants, key, numbers, read_table
 
 # Days before the run that its forecasts learn from.

@@ -11,10 +11,10 @@ from markets.arrays import Floats, Ints
 from markets.calendar import DAY_S, HOUR_S, Calendar, Window
 from markets.errors import InputError
 from markets.notes import Code, Note, Notes
-from scenarios.prices.hours import says_ending
 from scenarios.prices.means import reading_grid
 from scenarios.schema.base import LARGEST
 from scenarios.schema.site_series import SiteSeriesSpec
+from scenarios.series.times.hours import says_ending
 from scenarios.tables import Table, instants, numbers, read_table
 
 _TIME_COLUMNS = ("interval_start", "timestamp", "datetime", "start", "date", "time", "day", "month")

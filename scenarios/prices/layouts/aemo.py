@@ -9,8 +9,8 @@ from markets.notes import Note
 from markets.rules.rule_set import NEM
 from scenarios.prices.names import own_products
 from scenarios.prices.rows import REAL_TIME, Labels, NotPricesError, Rows, left_out, prices_in
-from scenarios.prices.times import stamped
 from scenarios.schema.prices import PricesSpec
+from scenarios.series.times.stamped import stamped
 from scenarios.tables import Table, key
 
 # The market keeps Australian Eastern Standard Time all year, in every region.

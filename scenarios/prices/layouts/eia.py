@@ -11,9 +11,9 @@ from markets.rules.rule_set import CAISO, GENERIC
 from scenarios.prices.layouts.miso import MARKET_TIME as MISO_TIME
 from scenarios.prices.names import is_caiso_node, market_named, rules_named
 from scenarios.prices.rows import Labels, NotPricesError, Rows, file_name, prices_in
-from scenarios.prices.stated_zones import zone_named_in
-from scenarios.prices.times import stamped
 from scenarios.schema.prices import PricesSpec
+from scenarios.series.times.stamped import stamped
+from scenarios.series.times.stated_zones import zone_named_in
 from scenarios.tables import Table, key
 
 

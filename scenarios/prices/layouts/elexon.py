@@ -8,9 +8,9 @@ import numpy as np
 
 from markets.notes import Note
 from markets.rules.rule_set import GENERIC
-from scenarios.prices.periods import numbered
 from scenarios.prices.rows import REAL_TIME, Labels, Rows, prices_in
 from scenarios.schema.prices import PricesSpec
+from scenarios.series.times.periods import numbered
 from scenarios.tables import Table, key, numbers
 
 MARKET_TIME = "Europe/London"

@@ -13,10 +13,10 @@ from markets.rules.rule_set import GENERIC
 from scenarios.prices.entsoe_xml import INTRADAY
 from scenarios.prices.layouts.bidding_zones import BIDDING_ZONES
 from scenarios.prices.rows import Labels, NotPricesError, Rows, Times, prices_in
-from scenarios.prices.stated_zones import CENTRAL_EUROPE
-from scenarios.prices.times import stamped
 from scenarios.prices.units import currencies_in
 from scenarios.schema.prices import PricesSpec
+from scenarios.series.times.stamped import stamped
+from scenarios.series.times.stated_zones import CENTRAL_EUROPE
 from scenarios.tables import Table
 
 _BIDDING_ZONE = re.compile(r"^(?:BZN|MBA|CTA|CTY)\s*\|\s*", re.IGNORECASE)

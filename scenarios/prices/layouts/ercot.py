@@ -6,12 +6,12 @@ from dataclasses import replace
 from markets.notes import Note
 from markets.rules.layers import FMM, IFM, RTD
 from markets.rules.rule_set import ERCOT
-from scenarios.prices.hours import dated
 from scenarios.prices.names import market_told, own_products, price_named
 from scenarios.prices.rows import REAL_TIME, SYSTEM, Labels, NotPricesError, Rows, left_out, prices_in, spread
-from scenarios.prices.stated_zones import CENTRAL
-from scenarios.prices.times import stamped
 from scenarios.schema.prices import PricesSpec
+from scenarios.series.times.hours import dated
+from scenarios.series.times.stamped import stamped
+from scenarios.series.times.stated_zones import CENTRAL
 from scenarios.tables import Table
 
 _RESERVES = ("REGUP", "REGDN", "RRS", "ECRS", "NSPIN")

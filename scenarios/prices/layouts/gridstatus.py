@@ -8,9 +8,9 @@ from markets.calendar import CAISO_TIMEZONE
 from markets.rules.rule_set import CAISO, ERCOT, GENERIC
 from scenarios.prices.names import is_caiso_node, markets_in, price_named, rules_of_node
 from scenarios.prices.rows import REAL_TIME, SYSTEM, Labels, Rows, prices_in
-from scenarios.prices.stated_zones import CENTRAL, EASTERN
-from scenarios.prices.times import stamped
 from scenarios.schema.prices import PricesSpec
+from scenarios.series.times.stamped import stamped
+from scenarios.series.times.stated_zones import CENTRAL, EASTERN
 from scenarios.tables import Table
 
 _RUN_S = 300

@@ -10,13 +10,13 @@ from markets.calendar import DAY_S, HOUR_S
 from markets.notes import Note
 from markets.rules.layers import IFM
 from markets.rules.rule_set import GENERIC
-from scenarios.prices.hours import dated
-from scenarios.prices.layouts.plain_times import stamp_columns, with_title_date
 from scenarios.prices.names import market_told
 from scenarios.prices.rows import REAL_TIME, Labels, NotPricesError, Rows, file_name, left_out, prices_in
-from scenarios.prices.stated_zones import EASTERN
-from scenarios.prices.times import stamped, stamps_in
 from scenarios.schema.prices import PricesSpec
+from scenarios.series.times.columns import stamp_columns, with_title_date
+from scenarios.series.times.hours import dated
+from scenarios.series.times.stamped import stamped, stamps_in
+from scenarios.series.times.stated_zones import EASTERN
 from scenarios.tables import Table, numbers
 from scenarios.tables.instants import passes
 

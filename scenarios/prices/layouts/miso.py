@@ -8,12 +8,12 @@ import numpy as np
 
 from markets.notes import Note
 from markets.rules.rule_set import GENERIC
-from scenarios.prices.hours import dated
-from scenarios.prices.layouts.plain_times import hour_columns, with_hours_down, with_title_date
 from scenarios.prices.names import market_told, price_named
 from scenarios.prices.rows import REAL_TIME, SYSTEM, Labels, NotPricesError, Rows, left_out, prices_in, spread
-from scenarios.prices.times import stamped
 from scenarios.schema.prices import PricesSpec
+from scenarios.series.times.columns import hour_columns, with_hours_down, with_title_date
+from scenarios.series.times.hours import dated
+from scenarios.series.times.stamped import stamped
 from scenarios.tables import Table, key
 
 # The market day keeps Eastern Standard Time all year.

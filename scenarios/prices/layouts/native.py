@@ -7,12 +7,12 @@ from markets.calendar import Calendar
 from markets.errors import InputError, about_key, suggest
 from markets.notes import Note
 from markets.rules.rule_set import bundled_names
-from scenarios.prices.layouts.plain_times import sample
 from scenarios.prices.names import markets_in, price_columns
 from scenarios.prices.rows import Labels, Rows, left_out, prices_in
-from scenarios.prices.times import stamped
 from scenarios.prices.units import UNIT
 from scenarios.schema.prices import PricesSpec
+from scenarios.series.times.columns import sample
+from scenarios.series.times.stamped import stamped
 from scenarios.tables import Table, key
 from scenarios.tables.numbers import is_number
 

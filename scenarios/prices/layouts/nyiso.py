@@ -13,9 +13,9 @@ from markets.notes import Note
 from markets.rules.layers import IFM, RTD
 from markets.rules.rule_set import NYISO
 from scenarios.prices.rows import REAL_TIME, Labels, Rows, Times, file_name, left_out, prices_in
-from scenarios.prices.stated_zones import EASTERN
-from scenarios.prices.times import localized, stamps_in
 from scenarios.schema.prices import PricesSpec
+from scenarios.series.times.stamped import localized, stamps_in
+from scenarios.series.times.stated_zones import EASTERN
 from scenarios.tables import Table, key, numbers
 
 # Older files cut long names short, and custom reports put the market and `Zonal` or `Gen` before them.

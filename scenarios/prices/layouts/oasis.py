@@ -6,8 +6,8 @@ from markets.calendar import CAISO_TIMEZONE
 from markets.rules.rule_set import CAISO
 from scenarios.prices.names import markets_in, price_named
 from scenarios.prices.rows import Labels, NotPricesError, Rows, prices_in, spread
-from scenarios.prices.times import stamped
 from scenarios.schema.prices import PricesSpec
+from scenarios.series.times.stamped import stamped
 from scenarios.tables import Table
 
 _OTHER_REPORTS = {

@@ -10,11 +10,11 @@ import pandas as pd
 from markets.calendar import DAY_S, HOUR_S
 from markets.rules.layers import IFM
 from markets.rules.rule_set import GENERIC
-from scenarios.prices.layouts.plain_times import with_title_date
-from scenarios.prices.periods import numbered
 from scenarios.prices.rows import Labels, NotPricesError, Rows, file_name, prices_in
-from scenarios.prices.times import stamps_in
 from scenarios.schema.prices import PricesSpec
+from scenarios.series.times.columns import with_title_date
+from scenarios.series.times.periods import numbered
+from scenarios.series.times.stamped import stamps_in
 from scenarios.tables import Table, key, numbers
 
 # Portugal's prices too are by Spain's clock.

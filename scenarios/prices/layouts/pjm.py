@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from markets.rules.layers import IFM
 from markets.rules.rule_set import GENERIC
 from scenarios.prices.rows import REAL_TIME, Labels, NotPricesError, Rows, prices_in, told_apart
-from scenarios.prices.stated_zones import EASTERN
-from scenarios.prices.times import stamped
 from scenarios.schema.prices import PricesSpec
+from scenarios.series.times.stamped import stamped
+from scenarios.series.times.stated_zones import EASTERN
 from scenarios.tables import Table
 
 _COLUMNS = {

@@ -9,21 +9,21 @@ import numpy as np
 from markets.arrays import Bools, Floats
 from markets.errors import InputError
 from markets.notes import Note, Notes
-from scenarios.prices.hours import says_ending
 from scenarios.prices.layouts.plain_columns import Price, Roles, find_roles
-from scenarios.prices.layouts.plain_times import (
+from scenarios.prices.names import market_told, markets_in, own_products, price_named, rules_named, rules_of_node
+from scenarios.prices.rows import Labels, Rows, Times, left_out, numbers_in, scale_of, scaled, spread
+from scenarios.prices.units import currencies_in
+from scenarios.schema.prices import PricesSpec
+from scenarios.series.times.columns import (
     TimeColumns,
     plain_times,
     stamp_columns,
     with_hours_down,
     with_title_date,
 )
-from scenarios.prices.names import market_told, markets_in, own_products, price_named, rules_named, rules_of_node
-from scenarios.prices.rows import Labels, Rows, Times, left_out, numbers_in, scale_of, scaled, spread
-from scenarios.prices.stated_zones import zone_named_in
-from scenarios.prices.times import is_range, stamps_in
-from scenarios.prices.units import currencies_in
-from scenarios.schema.prices import PricesSpec
+from scenarios.series.times.hours import says_ending
+from scenarios.series.times.stamped import is_range, stamps_in
+from scenarios.series.times.stated_zones import zone_named_in
 from scenarios.tables import Table, key
 from scenarios.tables.table import cell_text
 

@@ -7,11 +7,11 @@ from dataclasses import astuple, dataclass, replace
 from markets.errors import InputError
 from markets.notes import Note
 from markets.rules.products import LMP_COMPONENTS
-from scenarios.prices.layouts.plain_times import TimeColumns, sample, stamp_columns, time_columns, with_date
 from scenarios.prices.names import market_named, own_products, price_named, without_market
 from scenarios.prices.rows import Labels, NotPricesError, listed, words
 from scenarios.prices.units import UNIT, currencies_in
 from scenarios.schema.prices import PricesSpec
+from scenarios.series.times.columns import TimeColumns, sample, stamp_columns, time_columns, with_date
 from scenarios.tables import Table, key
 from scenarios.tables.numbers import is_number
 from scenarios.tables.table import cell_text

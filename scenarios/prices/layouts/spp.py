@@ -9,8 +9,6 @@ import numpy as np
 from markets.calendar import HOUR_S
 from markets.notes import Note
 from markets.rules.rule_set import GENERIC
-from scenarios.prices.hours import dated
-from scenarios.prices.layouts.plain_times import hour_columns, with_hours_down
 from scenarios.prices.names import market_told, own_products, price_named
 from scenarios.prices.rows import (
     REAL_TIME,
@@ -23,9 +21,11 @@ from scenarios.prices.rows import (
     spread,
     told_apart,
 )
-from scenarios.prices.stated_zones import CENTRAL
-from scenarios.prices.times import stamped
 from scenarios.schema.prices import PricesSpec
+from scenarios.series.times.columns import hour_columns, with_hours_down
+from scenarios.series.times.hours import dated
+from scenarios.series.times.stamped import stamped
+from scenarios.series.times.stated_zones import CENTRAL
 from scenarios.tables import Table, key
 
 _ENERGY = {"lmp": ("LMP",), "energy": ("MEC",), "congestion": ("MCC",), "loss": ("MLC",)}

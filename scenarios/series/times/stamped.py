@@ -13,9 +13,9 @@ from markets.calendar import DAY_S, HOUR_S, Calendar
 from markets.errors import InputError
 from markets.notes import Note, Notes
 from scenarios.prices.rows import Labels, Times, words
-from scenarios.prices.standard_time import doubly_ended, skipped_way_out, standard_zone
-from scenarios.prices.stated_zones import row_offsets_s, winter_name_in_summer, zone_of_table, zone_stated
 from scenarios.schema.prices import PricesSpec
+from scenarios.series.times.standard_time import doubly_ended, skipped_way_out, standard_zone
+from scenarios.series.times.stated_zones import row_offsets_s, winter_name_in_summer, zone_of_table, zone_stated
 from scenarios.tables import Table, key, numbers
 from scenarios.tables.instants import offsets, passes, read_stamps, to_utc
 from scenarios.tables.stamps import ZONE_HOURS, DateOrder, Stamps

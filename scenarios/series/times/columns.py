@@ -11,12 +11,12 @@ import pandas as pd
 from markets.arrays import Bools
 from markets.errors import InputError
 from markets.notes import Note
-from scenarios.prices.hours import dated, says_ending
-from scenarios.prices.periods import numbered
 from scenarios.prices.rows import NotPricesError, Times, listed
-from scenarios.prices.stated_zones import zone_named_in
-from scenarios.prices.times import is_range, stamped
 from scenarios.schema.prices import PricesSpec
+from scenarios.series.times.hours import dated, says_ending
+from scenarios.series.times.periods import numbered
+from scenarios.series.times.stamped import is_range, stamped
+from scenarios.series.times.stated_zones import zone_named_in
 from scenarios.tables import Table, key
 from scenarios.tables.instants import read_stamps
 from scenarios.tables.numbers import MISSING

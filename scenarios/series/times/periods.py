@@ -7,9 +7,9 @@ from markets.arrays import Ints
 from markets.calendar import DAY_S, HOUR_S
 from markets.errors import InputError
 from scenarios.prices.rows import Times
-from scenarios.prices.stated_zones import zone_stated
-from scenarios.prices.times import stamp_zone, stamps_in
 from scenarios.schema.prices import PricesSpec
+from scenarios.series.times.stamped import stamp_zone, stamps_in
+from scenarios.series.times.stated_zones import zone_stated
 from scenarios.tables import Table, numbers
 from scenarios.tables.instants import passes
 from scenarios.tables.stamps import DateOrder

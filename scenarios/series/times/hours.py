@@ -12,9 +12,9 @@ from markets.calendar import DAY_S, HOUR_S
 from markets.errors import InputError
 from markets.notes import Note, Notes
 from scenarios.prices.rows import Labels, Times, words
-from scenarios.prices.stated_zones import zone_stated
-from scenarios.prices.times import localized, repeated_flags, stamp_zone, stamps_in
 from scenarios.schema.prices import PricesSpec
+from scenarios.series.times.stamped import localized, repeated_flags, stamp_zone, stamps_in
+from scenarios.series.times.stated_zones import zone_stated
 from scenarios.tables import Table, key, numbers
 from scenarios.tables.instants import passes
 from scenarios.tables.stamps import NO_OFFSET, DateOrder, StampError, Stamps, parse_clocks
