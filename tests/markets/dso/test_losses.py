@@ -78,7 +78,7 @@ def test_load_is_shed_to_the_ac_voltage_floor_and_said_so():
     assert "AC power flow breaks a voltage limit" in warning and "dso.losses" in warning and "(2 intervals)" in warning
     auction = clear(feeder, [40], losses=True)
     assert auction.dispatch.shed_mw.sum() == approx(1.2 - 0.95 * 1.25, abs=1e-4)
-    assert "shed at feeder bus 1" in auction.warnings[0] and "dso.shed_price" in auction.warnings[1]
+    assert "dso.shed_price" in auction.warnings[0] and "shed at feeder bus 1" in auction.warnings[1]
 
 
 def test_a_collapse_is_named():
