@@ -12,7 +12,9 @@ from sim.assets.figures import Figures
 from sim.assets.kinds import kind_of
 from sim.finance import resampling
 from sim.finance.capacity import capacity_by_year
+from sim.finance.dispatched import outlook
 from sim.finance.fading import Workers, dispatched
+from sim.finance.hedges import pooled
 from sim.finance.history import YEAR_DAYS, History
 from sim.finance.pro_forma import ProForma, internal_rate_of_return, payback_years
 
@@ -27,7 +29,8 @@ class Appraisal:
 def appraise(history: History, terms: ProjectFinanceSpec, workers: Workers) -> Appraisal:
     notes = Notes(terms.unused())
     capacity = capacity_by_year(terms, history)
-    model = ProForma(terms, history.asset, capacity, dispatched(history, capacity.health, workers, notes))
+    expected = dispatched(history, capacity.health, outlook(terms, len(capacity.health)), workers, notes)
+    model = ProForma(terms, history.asset, capacity, expected)
     lines, asset = model.lines(), history.asset
     rate, remark = internal_rate_of_return(lines["cash_flow"])
     break_even = model.break_even_capital_cost()
@@ -88,7 +91,10 @@ def _downside(model: ProForma, history: History) -> Figures:
     departures = resampling.yearly_departures(history, len(usual))
     if departures is None:
         return dict.fromkeys(keys)
-    lines = model.lines(departures * (usual / usual[0] if abs(usual[0]) > 1e-6 else 1.0))
+    luck, expected = departures * (usual / usual[0] if abs(usual[0]) > 1e-6 else 1.0), model.dispatched
+    fixed = expected.contract_revenue - sum(one.payment(model.outlook) for one in expected.hedges)
+    settled = fixed + sum(one.payment(model.outlook, luck) for one in pooled(expected.hedges))
+    lines = model.lines(replace(expected, merchant_revenue=usual + luck, contract_revenue=settled))
     worth = lines["cash_flow"] @ (1 + (model.terms.discount_rate or 0.0)) ** -np.arange(len(usual) + 1.0)
     levels = [*np.percentile(lines["revenue"][:, 1], [50, 10]).tolist(), *np.percentile(worth, [50, 10]).tolist()]
     return dict(zip(keys, levels, strict=True))

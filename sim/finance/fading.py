@@ -23,9 +23,9 @@ from scenarios.sweeps.grid import ParameterGrid
 from sim.assets.figures import Figures
 from sim.assets.kinds import KINDS, kind_of
 from sim.engine import Progress
+from sim.finance.dispatched import Dispatched
 from sim.finance.hedges import FLOOR_CHARGES, is_swapped
 from sim.finance.history import CONTRACT, CREDIT, DISCHARGE, MERCHANT, History, Record
-from sim.finance.pro_forma import Dispatched
 from sim.results.periods import unhedged_stock
 from sim.store import tables
 from sim.store.sources import had_frames, set_keys, unchanged
@@ -42,7 +42,7 @@ class Workers:
     progress: Progress | None = None
 
 
-def dispatched(history: History, health: Floats, workers: Workers, notes: Notes) -> Dispatched:
+def dispatched(history: History, health: Floats, prices: Floats, workers: Workers, notes: Notes) -> Dispatched:
     """The first capacity is played again too, so that only fade sets the later ones apart from it."""
     merchant, contract, credit, discharge, batteries, generators = _shares(history, health, workers, notes)
     hedges = [
@@ -51,7 +51,7 @@ def dispatched(history: History, health: Floats, workers: Workers, notes: Notes)
     ]
     return Dispatched(
         history.yearly(MERCHANT) * merchant,
-        history.yearly(CONTRACT) * contract,
+        history.yearly(CONTRACT) * contract + sum(one.payment(prices) for one in hedges),
         history.yearly(CREDIT) * credit,
         history.yearly(DISCHARGE) * discharge,
         hedges,

@@ -9,21 +9,9 @@ from markets.arrays import Floats, Ints
 from markets.errors import InputError
 from markets.notes import Note
 from scenarios.schema.project import ProjectFinanceSpec
-from sim.finance.capacity import Capacity, held_on
-from sim.finance.hedges import Hedge, pooled
+from sim.finance.capacity import Capacity
+from sim.finance.dispatched import Dispatched, outlook
 from sim.finance.history import FinancedAsset
-
-
-@dataclass(frozen=True)
-class Dispatched:
-    """What a whole year at the history's prices brings, at each year's capacity."""
-
-    merchant_revenue: Floats
-    # Before what the hedges pay.
-    contract_revenue: Floats
-    production_credit: Floats
-    discharged_mwh: Floats
-    hedges: list[Hedge]
 
 
 @dataclass(frozen=True)
@@ -58,14 +46,12 @@ class ProForma:
 
     @property
     def outlook(self) -> Floats:
-        """Each year's merchant revenue as a multiple of that at the history's prices."""
-        count = len(self.capacity.health)
-        return held_on(self.terms.revenue_curve, count) * (1 + self.terms.revenue_escalation) ** np.arange(count)
+        return outlook(self.terms, len(self.capacity.health))
 
-    def lines(self, luck: Floats | float = 0.0) -> dict[str, Floats]:
+    def lines(self, trials: Dispatched | None = None) -> dict[str, Floats]:
         """By name, from year 0. Costs are positive, and `cash_flow` is the owner's, after debt and tax.
 
-        `luck`, shaped [trial, year], is added to merchant revenue at the history's prices.
+        `trials`, shaped [trial, year], take the place of the expected years.
         """
         terms, asset, capital = self.terms, self.asset, self.capital_cost
         year = np.arange(1, len(self.capacity.health) + 1)
@@ -74,17 +60,16 @@ class ProForma:
         def grown(rate: float) -> Floats:
             return (1 + rate) ** (year - 1.0)
 
-        merchant = (self.dispatched.merchant_revenue + luck) * self.outlook * operated
-        hedges = pooled(self.dispatched.hedges) if np.ndim(luck) else self.dispatched.hedges
-        hedged = sum(hedge.payment(self.outlook, luck) for hedge in hedges)
+        brought = trials or self.dispatched
+        merchant = brought.merchant_revenue * self.outlook * operated
         payment = (terms.contract_per_year + 12 * terms.contract_per_kw_month * asset.power_kw) * grown(
             terms.contract_escalation
         )
         in_force = year <= (terms.contract_years or len(year))
-        untaxed = self.dispatched.production_credit * operated * (year <= self.production_credit_years)
-        contract = (self.dispatched.contract_revenue + hedged + payment) * operated * in_force + untaxed
+        untaxed = brought.production_credit * operated * (year <= self.production_credit_years)
+        contract = (brought.contract_revenue + payment) * operated * in_force + untaxed
         fixed = terms.fixed_cost_per_year + terms.fixed_cost_per_kw_year * asset.power_kw
-        variable = terms.variable_cost_per_mwh * self.dispatched.discharged_mwh
+        variable = terms.variable_cost_per_mwh * brought.discharged_mwh
         operating = (fixed + variable) * grown(terms.cost_escalation) * operated
         cell_price = (terms.augmentation_cost_per_kwh or 0.0) * grown(terms.augmentation_cost_escalation)
         augmentation = self.capacity.added * asset.energy_kwh * cell_price

@@ -197,7 +197,7 @@ def _years(book: Book, appraisal: Appraisal) -> None:
         "capacity": model.capacity.health,
         "added": model.capacity.added,
         "usual": model.dispatched.merchant_revenue,
-        "settled": model.dispatched.contract_revenue,
+        "settled": model.dispatched.contract_revenue - sum(x.payment(model.outlook) for x in model.dispatched.hedges),
         "credited": model.dispatched.production_credit,
         "discharged": model.dispatched.discharged_mwh,
         "curve": held_on(model.terms.revenue_curve, count),
