@@ -25,10 +25,15 @@ _MACRS_PERCENT = {
     "macrs-7": (14.29, 24.49, 17.49, 12.49, 8.93, 8.92, 8.93, 4.46),
     "macrs-15": (5.0, 9.5, 8.55, 7.7, 6.93, 6.23, 5.9, 5.9, 5.91, 5.9, 5.91, 5.9, 5.91, 5.9, 5.91, 2.95),
 }
+PLANTS = ("solar", "wind")
+# Keys of a plant's table. As terms they start with its kind, to keep them apart from the battery's.
+PLANT_COSTS = ("capital_cost_per_kw", "fixed_cost_per_kw_year")
 # A key that does nothing without one of some others.
 _NEEDS = {
-    "debt_rate": ("debt_share",),
-    "debt_years": ("debt_share",),
+    **dict.fromkeys(("debt_rate", "debt_years", "debt_reserve_months"), ("debt_share", "debt_cover")),
+    "bonus_depreciation": ("tax_rate",),
+    "loss_offset_limit": ("tax_rate",),
+    "credit_eligible_share": ("investment_credit",),
     "depreciation": ("tax_rate",),
     "tax_losses": ("tax_rate",),
     "credit_basis_reduction": ("investment_credit",),
@@ -51,7 +56,16 @@ class ProjectFinanceSpec(Spec):
     fixed_cost_per_kw_year: NonNegative = 0.0
     variable_cost_per_mwh: NonNegative = 0.0
     cost_escalation: Growth = 0.0
+    solar_capital_cost_per_kw: NonNegative = 0.0
+    solar_fixed_cost_per_kw_year: NonNegative = 0.0
+    wind_capital_cost_per_kw: NonNegative = 0.0
+    wind_fixed_cost_per_kw_year: NonNegative = 0.0
+
+    # Nominal, as the cash flows are.
     discount_rate: Share | None = None
+    real_discount_rate: Share | None = None
+    # By default `cost_escalation`.
+    inflation_rate: Growth | None = None
 
     life_years: Annotated[Positive, Field(le=LONGEST_LIFE_YEARS)] | None = None
     cycle_life: Positive | None = None
@@ -68,6 +82,10 @@ class ProjectFinanceSpec(Spec):
     contract_years: Years | None = None
     # 26 USC 45Y.
     production_credit_years: Years = 10
+    # By default inflation.
+    production_credit_escalation: Growth | None = None
+    # Which credit is taken by a plant that has a production credit.
+    plant_credit: Literal["production", "investment", "both"] = "production"
 
     # The share of its output that a solar or wind plant loses each year, compounded: year 1 is the history's.
     degradation_per_year: Annotated[Share, Field(lt=1)] = 0.0
@@ -83,15 +101,52 @@ class ProjectFinanceSpec(Spec):
 
     tax_rate: Annotated[Share, Field(lt=1)] = 0.0
     tax_losses: Literal["carried", "used"] = "carried"
+    # The share of a year's income that carried losses may offset: 26 USC 172.
+    loss_offset_limit: Share = 0.8
+    bonus_depreciation: Share = 0.0
     depreciation: Literal["straight-line", "macrs-5", "macrs-7", "macrs-15", "none"] | tuple[Share, ...] = (
         "straight-line"
     )
     investment_credit: Annotated[Share, Field(lt=1)] = 0.0
     credit_basis_reduction: Share = 0.5
+    # As in NREL's System Advisor Model.
+    credit_eligible_share: Share = 0.89
+    # What becomes of credits beyond the project's own tax. By default they are sold, unless its losses are "used".
+    tax_credits: Literal["sold", "carried", "used"] | None = None
+    credit_price: Share = 0.92
 
     debt_share: Annotated[Share, Field(lt=1)] = 0.0
     debt_rate: Share | None = None
     debt_years: Years | None = None
+    # Sizes the loan. `debt_share` is then the most that is lent.
+    debt_cover: Annotated[Number, Field(ge=1, le=100)] | None = None
+    debt_reserve_months: Annotated[NonNegative, Field(le=24)] = 0.0
+
+    @property
+    def inflation(self) -> float:
+        return self.cost_escalation if self.inflation_rate is None else self.inflation_rate
+
+    @property
+    def nominal_discount_rate(self) -> float:
+        if self.real_discount_rate is None:
+            return self.discount_rate or 0.0
+        return (1 + self.real_discount_rate) * (1 + self.inflation) - 1
+
+    @property
+    def credit_escalation(self) -> float:
+        return self.inflation if self.production_credit_escalation is None else self.production_credit_escalation
+
+    @property
+    def credit_use(self) -> str:
+        return self.tax_credits or ("used" if self.tax_losses == "used" else "sold")
+
+    @property
+    def borrows(self) -> bool:
+        return bool(self.debt_share or self.debt_cover)
+
+    @property
+    def costs_plants(self) -> bool:
+        return any(getattr(self, f"{kind}_capital_cost_per_kw") for kind in PLANTS)
 
     @property
     def fades(self) -> bool:
@@ -111,12 +166,17 @@ class ProjectFinanceSpec(Spec):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if self.discount_rate is None:
+        if self.discount_rate is not None and self.real_discount_rate is not None:
+            raise ValueError("set discount_rate, which is nominal, or real_discount_rate, not both")
+        if self.discount_rate is None and self.real_discount_rate is None:
             raise ValueError("a project needs a discount_rate. Add one, such as --set discount_rate=0.08")
         if not (self.life_years or self.cycle_life or self.lifetime_throughput_mwh or self.end_of_life_health):
             raise ValueError("a project needs a life. Add one, such as --set life_years=20")
-        if self.debt_share and self.debt_rate is None:
-            raise ValueError("debt_share needs its interest. Add a debt_rate, such as 0.06")
+        if self.borrows and self.debt_rate is None:
+            key = "debt_cover" if self.debt_cover else "debt_share"
+            raise ValueError(f"{key} needs its interest. Add a debt_rate, such as 0.06")
+        if self.plant_credit == "investment" and not self.investment_credit:
+            raise ValueError('plant_credit = "investment" needs that credit. Add an investment_credit, such as 0.3')
         if self.augments and self.fades and self.augmentation_cost_per_kwh is None:
             raise ValueError("augmentation needs its price. Add augmentation_cost_per_kwh")
         if self.capacity_by_year and (self.fade_per_year or self.fade_per_cycle):

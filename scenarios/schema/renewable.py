@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from markets.rules.products import ENERGY
-from scenarios.schema.base import AssetSpec, InputPath, Name, NonNegative, Positive, Spec
+from scenarios.schema.base import AssetSpec, InputPath, Name, NonNegative, Positive, Share, Spec
 from scenarios.schema.bidder import BidderSpec
 from scenarios.schema.prices import Zone
 from scenarios.schema.reliability import ReliabilitySpec
@@ -32,6 +32,10 @@ class RenewableSpec(AssetSpec, ReliabilitySpec, BidderSpec):
     forecast_column: str | None = None
     production_credit_per_mwh: NonNegative = 0.0
     ppa_price_per_mwh: NonNegative | None = None
+    # These enter only a pro forma.
+    capital_cost_per_kw: NonNegative = 0.0
+    fixed_cost_per_kw_year: NonNegative = 0.0
+    degradation_per_year: Annotated[Share, Field(lt=1)] = 0.0
 
     @model_validator(mode="after")
     def _possible(self) -> Self:

@@ -12,11 +12,15 @@ from sim.assets.figures import Figures
 from sim.assets.kinds import kind_of
 from sim.finance import resampling
 from sim.finance.capacity import capacity_by_year
+from sim.finance.costs import sizes_of
+from sim.finance.debt import cover
 from sim.finance.dispatched import outlook
 from sim.finance.fading import Workers, dispatched
+from sim.finance.financing_notes import financing_notes
 from sim.finance.hedges import pooled
 from sim.finance.history import YEAR_DAYS, History
-from sim.finance.pro_forma import ProForma, internal_rate_of_return, payback_years
+from sim.finance.pro_forma import ProForma
+from sim.finance.returns import internal_rate_of_return, payback_years
 
 
 @dataclass(frozen=True)
@@ -30,29 +34,33 @@ def appraise(history: History, terms: ProjectFinanceSpec, workers: Workers) -> A
     notes = Notes(terms.unused())
     capacity = capacity_by_year(terms, history)
     expected = dispatched(history, capacity.health, outlook(terms, len(capacity.health)), workers, notes)
-    model = ProForma(terms, history.asset, capacity, expected)
+    model = ProForma(terms, history.asset, capacity, expected, sizes_of(history))
     lines, asset = model.lines(), history.asset
-    rate, remark = internal_rate_of_return(lines["cash_flow"])
+    rate, remark = internal_rate_of_return(lines["cash_flow"], terms.nominal_discount_rate)
     break_even = model.break_even_capital_cost()
-    columns = {"capacity": np.insert(capacity.health, 0, asset.health), **lines, **_coverage(model, lines)}
+    columns = {"capacity": np.insert(capacity.health, 0, asset.health), **lines}
+    columns |= {"debt_service_coverage": cover(lines)} if terms.borrows else {}
+    # A price by the battery's kW or kWh would hide the plants' cost.
+    per_unit = None if asset.batteries and terms.costs_plants and model.sizes.plants else break_even
     summary = {
         "resource": asset.name,
         "power_mw": asset.power_kw / 1000,
         "energy_mwh": asset.energy_kwh / 1000,
+        **{f"{kind}_mw": model.sizes.plant_kw[kind] / 1000 for kind in model.sizes.plants},
         "currency": history.currency,
         "rules": ", ".join(dict.fromkeys(record.summary["rules"] for record in history.records)),
         "history_days": round(history.years * YEAR_DAYS),
         "first_day": min(history.days.index).isoformat(),
         "last_day": max(history.days.index).isoformat(),
         "life_years": capacity.life_years,
-        "discount_rate": terms.discount_rate,
+        "discount_rate": terms.nominal_discount_rate,
         "capital_cost": model.capital_cost,
         "net_present_value": model.net_present_value(),
         "internal_rate_of_return": rate,
         "payback_years": payback_years(lines["cash_flow"], capacity.life_years),
         "break_even_capital_cost": break_even,
-        "break_even_capital_cost_per_kw": break_even and break_even / asset.power_kw,
-        "break_even_capital_cost_per_kwh": break_even / asset.energy_kwh if break_even and asset.energy_kwh else None,
+        "break_even_capital_cost_per_kw": per_unit and per_unit / asset.power_kw,
+        "break_even_capital_cost_per_kwh": per_unit / asset.energy_kwh if per_unit and asset.energy_kwh else None,
         **_debt_figures(model, columns),
         **_downside(model, history),
         "years": [
@@ -60,27 +68,21 @@ def appraise(history: History, terms: ProjectFinanceSpec, workers: Workers) -> A
             for year in range(len(capacity.health) + 1)
         ],
         "terms": terms.model_dump(mode="json", exclude_defaults=True),
-        "notes": [*filter(None, [remark]), *_notes(model, history), *notes],
+        "notes": [*filter(None, [remark]), *_notes(model, history), *financing_notes(model, lines), *notes],
         "warnings": list(_warnings(model, history)),
     }
     return Appraisal(model, weighed(summary))
 
 
-def _coverage(model: ProForma, lines: dict[str, Floats]) -> dict[str, Floats]:
-    if not model.terms.debt_share:
-        return {}
-    service = lines["interest"] + lines["principal"]
-    blank = np.full(len(service), np.nan)
-    return {"debt_service_coverage": np.divide(lines["operating_cash_flow"], service, out=blank, where=service > 0)}
-
-
 def _debt_figures(model: ProForma, columns: dict[str, Floats]) -> Figures:
-    if not columns["debt_drawn"][0]:
+    if not (columns["interest"] + columns["principal"] > 0.005).any():
         return {}
-    unlevered = replace(model, terms=model.terms.model_copy(update={"debt_share": 0.0}))
+    unlevered = replace(model, terms=model.terms.model_copy(update={"debt_share": 0.0, "debt_cover": None}))
+    rate, _ = internal_rate_of_return(unlevered.lines()["cash_flow"], model.terms.nominal_discount_rate)
     return {
+        "debt": float(columns["debt_drawn"][0]),
         "least_debt_service_coverage": float(np.nanmin(columns["debt_service_coverage"])),
-        "unlevered_internal_rate_of_return": internal_rate_of_return(unlevered.lines()["cash_flow"])[0],
+        "unlevered_internal_rate_of_return": rate,
     }
 
 
@@ -95,9 +97,15 @@ def _downside(model: ProForma, history: History) -> Figures:
     fixed = expected.contract_revenue - sum(one.payment(model.outlook) for one in expected.hedges)
     settled = fixed + sum(one.payment(model.outlook, luck) for one in pooled(expected.hedges))
     lines = model.lines(replace(expected, merchant_revenue=usual + luck, contract_revenue=settled))
-    worth = lines["cash_flow"] @ (1 + (model.terms.discount_rate or 0.0)) ** -np.arange(len(usual) + 1.0)
+    worth = lines["cash_flow"] @ (1 + model.terms.nominal_discount_rate) ** -np.arange(len(usual) + 1.0)
     levels = [*np.percentile(lines["revenue"][:, 1], [50, 10]).tolist(), *np.percentile(worth, [50, 10]).tolist()]
-    return dict(zip(keys, levels, strict=True))
+    return dict(zip(keys, levels, strict=True)) | _cover_at_p90(lines)
+
+
+def _cover_at_p90(trials: dict[str, Floats]) -> Figures:
+    """The least, over the loan's years, of the cover that nine trials in ten reach in that year."""
+    ratios = np.percentile(np.atleast_2d(cover(trials)), 10, axis=0)
+    return {} if np.isnan(ratios).all() else {"least_debt_service_coverage_p90": float(np.nanmin(ratios))}
 
 
 def _notes(model: ProForma, history: History) -> Iterator[Note]:
@@ -125,19 +133,6 @@ def _notes(model: ProForma, history: History) -> Iterator[Note]:
             "What it adds to their contracts counts as merchant revenue"
             + (", apart from the production credit." if model.dispatched.production_credit.any() else "."),
         )
-    if model.dispatched.production_credit.any():
-        paid = min(model.production_credit_years, len(model.capacity.health))
-        yield Note(
-            "accounting",
-            f"The production credit is paid until year {paid} (production_credit_years). "
-            "It counts as contract revenue, received in cash and not taxed.",
-        )
-    elif "production_credit_years" in terms.model_fields_set:
-        text = "production_credit_years changes nothing without a solar or wind plant's production_credit_per_mwh."
-        yield Note("unused_setting", text)
-    if terms.debt_share:
-        text = "The cash flow, its present value and its rate of return are the owner's, after debt."
-        yield Note("revenue_basis", text)
     if history.asset.energy_kwh and any(record.total("own_costs") for record in history.records):
         yield Note(
             "revenue_basis",

@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
 
 from markets.notes import Note, weighed
-from scenarios.schema.terms import TermsSource, given_terms, load_terms
+from scenarios.schema.project import PLANTS
+from scenarios.schema.terms import TermsSource, costs_generators, given_terms, load_terms
 from sim.finance.appraisal import Appraisal, appraise
 from sim.finance.fading import Workers
 from sim.finance.history import History, choices, left_out, record_of
@@ -25,18 +26,18 @@ def appraise_runs(
     resource: str | None,
     workers: Workers,
 ) -> Appraisal:
-    # Every other cost is a battery's, and must not be set against a generator's revenue.
-    costed = bool(given_terms(terms, settings).get("capital_cost"))
+    scenario = runs[0].store.meta["scenario"]
+    costed = costs_generators(scenario, given_terms(terms, settings))
     history = History([record_of(run.store, run.summary, resource, costed or bool(resource)) for run in runs])
-    tables = runs[0].store.meta["scenario"]["battery"]
-    agreed = load_terms((tables[name] for name in history.asset.batteries), terms, settings)
+    agreed = load_terms(scenario, history.asset.parts, terms, settings)
     appraisal = appraise(history, agreed, workers)
     summary = appraisal.summary
     summary["foresight"] = any(run.summary["foresight"] for run in runs)
     summary["synthetic_prices"] = any(run.summary["synthetic_prices"] for run in runs)
     asset, known = history.asset, choices(runs[0].summary)
-    if asset.batteries not in ((), asset.parts):
-        if costed:
+    costed_plants = [x for k in PLANTS if getattr(agreed, f"{k}_capital_cost_per_kw") for x in scenario.get(k, ())]
+    if asset.batteries and set(asset.parts) - {*asset.batteries, *costed_plants}:
+        if given_terms(terms, settings).get("capital_cost"):
             text = (
                 "The whole site's revenue is counted, so capital_cost must cover its generators. "
                 f"For what the battery adds, set --resource {asset.batteries[0]}."
@@ -44,7 +45,9 @@ def appraise_runs(
             summary["notes"].insert(0, Note("missing_cost", text))
         else:
             text = (
-                "the whole site's revenue is counted, and only its battery's cost. Put the generator's in capital_cost."
+                "the whole site's revenue is counted, and only its battery's cost"
+                + (f" and that of {' and '.join(costed_plants)}" if costed_plants else "")
+                + ". Set solar_capital_cost_per_kw or wind_capital_cost_per_kw, or put the generator's in capital_cost."
             )
             summary["warnings"].append(Note("missing_cost", text))
     if resource is None and (others := [name for name in known if name != asset.name]):

@@ -9,9 +9,10 @@ import pytest
 # Solver noise: a millionth of the figure, or of its unit.
 NOISE = 1e-6
 WORDING = ("notes", "warnings")
-# Version 0.2.0's defaults were not the tax code's: it paid a production credit as long as the contracts. Given as
-# terms, they must still lead to its figures.
-RELEASED_TERMS = ("--set", "production_credit_years=15")
+# Version 0.2.0's defaults were not the tax code's: a production credit lasted as long as the contracts and was not
+# indexed, all cost was eligible, credits were cash and losses had no limit. As terms, they must still give its figures.
+_RELEASED = "production_credit_years=15 production_credit_escalation=0 credit_eligible_share=1 tax_credits=used"
+RELEASED_TERMS = [part for term in (*_RELEASED.split(), "loss_offset_limit=1") for part in ("--set", term)]
 
 
 def differences(pinned, now, path=""):
@@ -33,6 +34,11 @@ def corrected(pinned):
     for figures in pinned.get("resources", {}).values():
         if figures.get("regulation_churn_mwh") and "cycles_per_day" in figures:
             figures["cycles_per_day"] = figures["cycles"] / pinned["days"]
+    # It also counted the production credit in a loan's cover.
+    if owing := [year for year in pinned.get("years", ()) if year.get("debt_service_coverage") is not None]:
+        for year in owing:
+            year["debt_service_coverage"] -= year["production_credit"] / (year["interest"] + year["principal"])
+        pinned["least_debt_service_coverage"] = min(year["debt_service_coverage"] for year in owing)
     return pinned
 
 

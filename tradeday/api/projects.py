@@ -10,13 +10,13 @@ import pandas as pd
 from markets.errors import InputError
 from scenarios.options.building import backtest_scenario, split_sources
 from scenarios.options.table import Options, flag_of
-from scenarios.schema.project import ProjectFinanceSpec
-from scenarios.schema.terms import TermsSource, load_terms
+from scenarios.schema.terms import TermsSource, is_term, load_terms
 from sim.engine import Progress
 from sim.finance.fading import Workers
 from sim.finance.study import appraise_runs
 from sim.runner import run_scenario
 from sim.store.schema import FILE_NAME
+from sim.sweeps.folder import SWEEP_FILE
 from tradeday.api.keywords import takes_options
 from tradeday.api.pro_forma import Project
 from tradeday.api.results import Run, open_run
@@ -59,6 +59,11 @@ def project(
 
 
 def _open(source: str | Path | pd.DataFrame) -> Run:
+    if not isinstance(source, pd.DataFrame) and (Path(source) / SWEEP_FILE).is_file():
+        raise InputError(
+            f"{source} holds a sweep, and a project is of one case. For every case's pro forma, run the sweep again "
+            f"with --terms FILE --out {source}. Then name a case's folder, which is the `run` of sweep.csv."
+        )
     try:
         if isinstance(source, pd.DataFrame):
             raise InputError("a DataFrame is no run.")
@@ -84,11 +89,9 @@ def _backtest(
     files, frames = split_sources(sources)
     scenario = backtest_scenario(files, options, of_the_run)
     # Bad terms are refused before the long part.
-    load_terms([next(iter(scenario.battery.values())).model_dump()], terms, own)
+    load_terms(scenario.model_dump(), list(scenario.battery)[:1], terms, own)
     return Run(run_scenario(scenario, frames, progress=progress)), own
 
 
 def _is_of_the_run(key: str) -> bool:
-    return key.rpartition(".")[2] not in ProjectFinanceSpec.model_fields and (
-        "." in key or key in ("from", "to", "seed")
-    )
+    return not is_term(key) and ("." in key or key in ("from", "to", "seed"))

@@ -7,9 +7,12 @@ from typing import Any
 import numpy as np
 from xlsxwriter.utility import xl_col_to_name, xl_range
 
+from markets.arrays import Floats
 from markets.notes import weightiest_first
+from scenarios.schema.project import PLANTS
 from sim.finance.appraisal import Appraisal
 from sim.finance.capacity import held_on
+from sim.finance.debt import debt_years, repayment
 from sim.finance.pro_forma import ProForma
 from tradeday.wording import project_words, words
 from tradeday.workbooks.book import CENTS, FINE, SHARE, TITLE, TOTAL, WHOLE, Book, Formula, form_of, writing
@@ -20,30 +23,48 @@ _RATE = "0.00%"
 _TERMS = {
     "power_kw": ("Power, kW", WHOLE),
     "energy_kwh": ("Energy when new, kWh", WHOLE),
+    "capital_kw": ("Power that the plain capital cost per kW goes by", WHOLE),
+    "fixed_kw": ("Power that the plain fixed cost per kW goes by", WHOLE),
+    **{f"{kind}_kw": (f"{kind.title()}, kW", WHOLE) for kind in PLANTS},
+    **{f"{kind}_credited_kw": (f"{kind.title()} with a production credit, kW", WHOLE) for kind in PLANTS},
+    "has_battery": ("The project has a battery (1)", "0"),
+    "battery_sum": ("Capital cost that the battery's table gives as a sum", WHOLE),
     "capital_cost": ("Capital cost, as a sum", WHOLE),
     "capital_cost_per_kw": ("Capital cost per kW", CENTS),
     "capital_cost_per_kwh": ("Capital cost per kWh", CENTS),
+    **{f"{kind}_capital_cost_per_kw": (f"Capital cost of {kind} per kW", CENTS) for kind in PLANTS},
+    **{f"{kind}_fixed_cost_per_kw_year": (f"Fixed cost of {kind} per kW-year", CENTS) for kind in PLANTS},
     "fixed_cost_per_year": ("Fixed cost a year", WHOLE),
     "fixed_cost_per_kw_year": ("Fixed cost per kW-year", CENTS),
     "variable_cost_per_mwh": ("Variable cost per MWh discharged", CENTS),
     "cost_escalation": ("Growth of costs a year", _RATE),
-    "discount_rate": ("Discount rate", _RATE),
+    "discount_rate": ("Discount rate, nominal", _RATE),
     "revenue_escalation": ("Growth of merchant revenue a year", _RATE),
     "contract_per_year": ("Further contract, a year", WHOLE),
     "contract_per_kw_month": ("Further contract, per kW-month", CENTS),
     "contract_escalation": ("Growth of that contract a year", _RATE),
     "contract_years": ("Years of all contracts", "0"),
     "production_credit_years": ("Years of a production credit", "0"),
+    "production_credit_escalation": ("Growth of that credit a year", _RATE),
+    "plant_credit": ("A plant with that credit takes: production, investment or both", "@"),
     "augmentation_cost_per_kwh": ("Cost of added cells per kWh", CENTS),
     "augmentation_cost_escalation": ("Growth of that cost a year", _RATE),
     "tax_rate": ("Tax rate", _RATE),
     "losses_carried": ("Tax losses wait for profits (1), or are used at once (0)", "0"),
-    "investment_credit": ("Investment credit, share of capital cost", _RATE),
+    "loss_offset_limit": ("Share of a year's income that those losses may offset", _RATE),
+    "bonus_depreciation": ("Bonus depreciation, share written off in year 1", _RATE),
+    "investment_credit": ("Investment credit, share of eligible cost", _RATE),
+    "credit_eligible_share": ("Share of capital cost that is eligible", _RATE),
+    "tax_credits": ("Credits beyond the project's tax are: sold, carried or used", "@"),
+    "credit_price": ("Price of a credit that is sold", _RATE),
     "credit_basis_reduction": ("Share of the credit that cannot be depreciated", _RATE),
     "debt_share": ("Debt, share of capital cost", _RATE),
     "debt_rate": ("Interest rate", _RATE),
     "debt_years": ("Years of debt", "0"),
+    "debt_cover": ("Cover that sizes the debt, up to the share above (0 for none)", CENTS),
+    "debt_reserve_months": ("Debt reserve, months of the next year's payment", CENTS),
 }
+_CHOICES = {"plant_credit": ["production", "investment", "both"], "tax_credits": ["sold", "carried", "used"]}
 _GIVEN = {
     "operated": ("Share of the year in operation", SHARE),
     "capacity": ("Capacity, share of new", SHARE),
@@ -55,10 +76,14 @@ _GIVEN = {
     "curve": ("Revenue curve", FINE),
     "written_off": ("Depreciation schedule", _RATE),
 }
-_CAPITAL = "(capital_cost+capital_cost_per_kw*power_kw+capital_cost_per_kwh*energy_kwh)"
-_DEBT = "IF(AND({year}>0,{year}<=debt_years),FUNCTION(debt_rate,{year},debt_years,-debt_share*{0capital_cost}),0)"
+_CAPITAL = (
+    "capital_cost+capital_cost_per_kw*capital_kw+capital_cost_per_kwh*energy_kwh"
+    "+solar_capital_cost_per_kw*solar_kw+wind_capital_cost_per_kw*wind_kw"
+)
+_SCALE = "IF({0debt_drawn}>0,{0debt_drawn}/{0shape_worth},0)"
+_CREDITS = "{investment_credit}+{production_credit}"
 _INCOME = "{operating_cash_flow}-{production_credit}-{interest}-{depreciation}"
-# {key} is that line's cell in the same year, {-key} in the year before, and {0key} in year 0.
+# {key} is that line's cell in the same year, {-key} in the year before, {+key} in the next, and {0key} in year 0.
 _LINES = {
     "merchant_revenue": ("Merchant revenue", "{usual}*{curve}*(1+revenue_escalation)^({year}-1)*{operated}"),
     "contract_revenue": (
@@ -68,12 +93,14 @@ _LINES = {
     ),
     "production_credit": (
         "Of that, production credit, not taxed",
-        "IF({year}<=production_credit_years,{credited}*{operated},0)",
+        'IF(AND({year}<=production_credit_years,plant_credit<>"investment"),'
+        "{credited}*(1+production_credit_escalation)^({year}-1)*{operated},0)",
     ),
     "revenue": ("Revenue", "{merchant_revenue}+{contract_revenue}"),
     "operating_cost": (
         "Operating cost",
-        "(fixed_cost_per_year+fixed_cost_per_kw_year*power_kw+variable_cost_per_mwh*{discharged})"
+        "(fixed_cost_per_year+fixed_cost_per_kw_year*fixed_kw+solar_fixed_cost_per_kw_year*solar_kw"
+        "+wind_fixed_cost_per_kw_year*wind_kw+variable_cost_per_mwh*{discharged})"
         "*(1+cost_escalation)^({year}-1)*{operated}",
     ),
     "augmentation_cost": (
@@ -82,19 +109,53 @@ _LINES = {
     ),
     "operating_cash_flow": ("Operating cash flow", "{revenue}-{operating_cost}-{augmentation_cost}"),
     "capital_cost": ("Capital cost", f"IF({{year}}=0,{_CAPITAL},0)"),
-    "debt_drawn": ("Debt drawn", "debt_share*{capital_cost}"),
-    "interest": ("Interest", _DEBT.replace("FUNCTION", "IPMT")),
-    "principal": ("Principal", _DEBT.replace("FUNCTION", "PPMT")),
+    "barred": (
+        "Of that, barred from the investment credit",
+        'IF(AND({year}=0,plant_credit="production",solar_credited_kw+wind_credited_kw>0),'
+        "solar_capital_cost_per_kw*solar_credited_kw+wind_capital_cost_per_kw*wind_credited_kw"
+        "+IF(has_battery=1,MAX(capital_cost-battery_sum,0),capital_cost+capital_cost_per_kw*capital_kw),0)",
+    ),
+    "cash_for_debt": ("Cash for debt, without tax credits", "{operating_cash_flow}-{production_credit}"),
+    "shape": (
+        "Shape of the payments",
+        "IF(AND({year}>0,{year}<=debt_years),IF(debt_cover>0,MAX({cash_for_debt},0)/debt_cover,{operated}),0)",
+    ),
+    "shape_worth": ("Worth of that shape's later years", "({+shape_worth}+{+shape})/(1+debt_rate*{+operated})"),
+    "debt_drawn": (
+        "Debt drawn",
+        "IF(debt_cover>0,MIN({shape_worth},IF(debt_share>0,debt_share,1)*{capital_cost}),debt_share*{capital_cost})",
+    ),
+    "payment": ("Debt service", _SCALE + "*{shape}"),
+    "interest": ("Interest", _SCALE + "*{-shape_worth}*debt_rate*{operated}"),
+    "principal": ("Principal", "{payment}-{interest}"),
+    "paid_to_reserve": ("Paid to the debt reserve", "({+payment}-{payment})*debt_reserve_months/12"),
+    "investment_credit": (
+        "Investment credit",
+        "IF({year}=1,investment_credit*credit_eligible_share*({0capital_cost}-{0barred}),0)",
+    ),
     "depreciation": (
         "Depreciation, for tax",
-        "IF(tax_rate>0,{0capital_cost}*(1-credit_basis_reduction*investment_credit)*{written_off},0)",
+        "IF(tax_rate>0,({0capital_cost}-credit_basis_reduction*investment_credit*credit_eligible_share"
+        "*({0capital_cost}-{0barred}))*((1-bonus_depreciation)*{written_off}+IF({year}=1,bonus_depreciation,0)),0)",
     ),
-    "loss_carried": ("Tax loss carried on", f"IF(tax_rate>0,losses_carried*MAX({{-loss_carried}}-({_INCOME}),0),0)"),
+    "loss_carried": (
+        "Tax loss carried on",
+        f"IF(tax_rate>0,losses_carried*MAX({{-loss_carried}}-MIN({_INCOME},loss_offset_limit*({_INCOME})),0),0)",
+    ),
     "tax": ("Tax", f"tax_rate*({_INCOME}+{{loss_carried}}-{{-loss_carried}})"),
-    "investment_credit": ("Investment credit", "IF({year}=1,investment_credit*{0capital_cost},0)"),
+    "credit_carried": (
+        "Credits carried on",
+        f'IF(tax_credits="carried",MAX({{-credit_carried}}+{_CREDITS}-MAX({{tax}},0),0),0)',
+    ),
+    "credit_shortfall": (
+        "Credits not cashed: carried, or lost in a sale",
+        "{credit_carried}-{-credit_carried}"
+        f'+IF(tax_credits="sold",(1-credit_price)*MAX({_CREDITS}-MAX({{tax}},0),0),0)',
+    ),
     "cash_flow": (
         "Cash flow to the owner",
-        "{operating_cash_flow}-{capital_cost}+{debt_drawn}-{interest}-{principal}-{tax}+{investment_credit}",
+        "{operating_cash_flow}-{capital_cost}+{debt_drawn}-{interest}-{principal}-{paid_to_reserve}-{tax}"
+        "+{investment_credit}-{credit_shortfall}",
     ),
     "running": ("Running sum", "{-running}+{cash_flow}"),
     "paid_back": (
@@ -103,7 +164,7 @@ _LINES = {
     ),
     "debt_service_coverage": (
         "Debt service coverage",
-        'IF({interest}+{principal}>0,{operating_cash_flow}/({interest}+{principal}),"")',
+        'IF({payment}>0.005,{cash_for_debt}/{payment},"")',
     ),
 }
 _ROWS = {key: row for row, key in enumerate(["year", *_GIVEN, "", *_LINES])}
@@ -134,7 +195,9 @@ def _answer(book: Book, sheet: Any, summary: dict[str, Any]) -> None:
     cash, cover = span("cash_flow"), span("debt_service_coverage")
     worth = f"SUM({span('cash_flow', 1, 1)})+NPV(discount_rate,{span('cash_flow', 2)})"
     # The search starts from the rate that is known, as it may not find a negative one from afar.
-    rate = f'IFERROR(IRR({cash},{summary["internal_rate_of_return"] or 0.1:.4f}),IFERROR(IRR({cash}),"none"))'
+    found = f"IFERROR(IRR({cash},{summary['internal_rate_of_return'] or 0.1:.4f}),IRR({cash}))"
+    # A rate on the wrong side of the discount rate is no return.
+    rate = f'IFERROR(IF(({found}-discount_rate)*({worth})>-0.001,{found},"none"),"none")'
     payback = f'IF(SUM({cash})<0,"never",MAX(0,{span("paid_back")}))'
     fixed = "As tradeday found it; it does not follow changes to the terms."
     coverage, odds = "least_debt_service_coverage", [key for key in project_words.FIGURES if key.endswith(("50", "90"))]
@@ -143,7 +206,7 @@ def _answer(book: Book, sheet: Any, summary: dict[str, Any]) -> None:
         "internal_rate_of_return": (live("internal_rate_of_return", rate, "none"), ""),
         "payback_years": (live("payback_years", payback, "never"), "Undiscounted."),
         coverage: (live(coverage, f'IF(COUNT({cover}),MIN({cover}),"no debt")', "no debt"), ""),
-        **{key: (summary[key], fixed) for key in ("break_even_capital_cost", *odds)},
+        **{key: (summary.get(key), fixed) for key in ("break_even_capital_cost", *odds)},
     }
     sheet.hide_gridlines(2)
     book.put(sheet, 0, 0, project_words.title(summary), **TITLE)
@@ -165,22 +228,39 @@ def _answer(book: Book, sheet: Any, summary: dict[str, Any]) -> None:
 
 
 def _terms(book: Book, model: ProForma) -> None:
-    terms, count = model.terms, len(model.capacity.health)
+    terms, sizes, count = model.terms, model.sizes, len(model.capacity.health)
     values = terms.model_dump() | {
         "power_kw": model.asset.power_kw,
         "energy_kwh": model.asset.energy_kwh,
         "contract_years": terms.contract_years or count,
-        "production_credit_years": model.production_credit_years,
+        "capital_kw": sizes.costed_kw(terms, "capital_cost_per_kw"),
+        "fixed_kw": sizes.costed_kw(terms, "fixed_cost_per_kw_year"),
+        **{f"{kind}_kw": sizes.plant_kw[kind] for kind in PLANTS},
+        **{f"{kind}_credited_kw": sizes.credited_kw[kind] for kind in PLANTS},
+        "has_battery": int(sizes.has_battery),
+        "battery_sum": sizes.battery_sum,
+        "discount_rate": terms.nominal_discount_rate,
+        "production_credit_escalation": terms.credit_escalation,
+        "tax_credits": terms.credit_use,
         "losses_carried": int(terms.tax_losses == "carried"),
-        "debt_years": model.debt_years,
+        "debt_years": debt_years(terms, count),
     }
-    sheet = book.sheet("Terms", (52, 16, 30))
+    sheet = book.sheet("Terms", (60, 16, 32))
     book.head(sheet, 0, ["Term", "Value", "Name in formulas"])
     for row, (key, (label, form)) in enumerate(_TERMS.items(), 1):
         book.put(sheet, row, 0, label)
-        book.put(sheet, row, 1, values[key] or 0, form, **({} if key in ("power_kw", "energy_kwh") else _INPUT))
+        book.put(
+            sheet,
+            row,
+            1,
+            values[key] or 0,
+            form,
+            **(_INPUT if key in (*type(terms).model_fields, "losses_carried") else {}),
+        )
         book.put(sheet, row, 2, key, align="right")
         book.workbook.define_name(key, f"=Terms!$B${row + 1}")
+        if key in _CHOICES:
+            sheet.data_validation(row, 1, row, 1, {"validate": "list", "source": _CHOICES[key]})
         if key == "debt_years":
             # A loan that outlasts the columns would never be repaid.
             within = {"validate": "integer", "criteria": "between", "minimum": 1, "maximum": count}
@@ -212,6 +292,7 @@ def _years(book: Book, appraisal: Appraisal) -> None:
             book.put(sheet, _ROWS[key], year + 1, value, form, **(_INPUT if key in ("curve", "written_off") else {}))
     _hedges(book, sheet, model)
     running = np.cumsum([0.0, *(year["cash_flow"] for year in years)]).tolist()
+    working = _working(model)
     for key, (label, formula) in _LINES.items():
         look = TOTAL if key in ("revenue", "operating_cash_flow", "cash_flow") else {}
         book.put(sheet, _ROWS[key], 0, label, **look)
@@ -221,6 +302,7 @@ def _years(book: Book, appraisal: Appraisal) -> None:
                 year - 1 - before / figures["cash_flow"] * given["operated"][year - 1] if before < 0 <= after else ""
             )
             value = {"running": after, "paid_back": crossed}.get(key, figures.get(key))
+            value = float(working[key][year]) if key in working else value
             hedged = f"+SUM({xl_range(_HEDGE_ROW, year + 1, _HEDGE_ROW + len(model.dispatched.hedges), year + 1)})"
             cell = Formula(f"={_cells(formula.replace('HEDGES', hedged), year)}", "" if value is None else value)
             book.put(
@@ -231,6 +313,16 @@ def _years(book: Book, appraisal: Appraisal) -> None:
                 CENTS if key in ("paid_back", "debt_service_coverage") else WHOLE,
                 **look,
             )
+
+
+def _working(model: ProForma) -> dict[str, Floats]:
+    """The values of the rows that only the workbook shows, from year 0."""
+    lines = model.lines()
+    cash, payment = lines["operating_cash_flow"] - lines["production_credit"], lines["interest"] + lines["principal"]
+    shape, worth = repayment(model.terms, cash[1:], model.operated)
+    barred = model.sizes.barred_cost(model.terms) * (np.arange(len(cash)) == 0)
+    rows = {"shape": np.append(0.0, shape), "shape_worth": np.append(worth, 0.0), "barred": barred}
+    return {"cash_for_debt": cash, "payment": payment, **rows}
 
 
 def _hedges(book: Book, sheet: Any, model: ProForma) -> None:
@@ -249,6 +341,6 @@ def _cells(formula: str, year: int) -> str:
         when, row = found[1], _ROWS[found[2]] + 1
         if when == "0":
             return f"$B${row}"
-        return "0" if when and not year else f"{xl_col_to_name(year + (not when))}{row}"
+        return "0" if when == "-" and not year else f"{xl_col_to_name(year + 1 + int(f'{when}1' if when else 0))}{row}"
 
-    return re.sub(r"\{([-0]?)(\w+)\}", cell, formula)
+    return re.sub(r"\{([-+0]?)(\w+)\}", cell, formula)

@@ -83,7 +83,7 @@ def credited(tmp_path_factory):
     return tradeday.run({"wind": {"w": plant}}, prices=price_frame(IFM=10))
 
 
-TAXED = {"life_years": 2, "discount_rate": 0, "tax_rate": 0.2, "production_credit_years": 1}
+TAXED = {"life_years": 2, "discount_rate": 0, "tax_rate": 0.2, "production_credit_years": 1, "tax_credits": "used"}
 
 
 def test_a_production_credit_is_not_taxed_and_has_years_of_its_own(credited):

@@ -84,6 +84,8 @@ def test_every_term_against_a_hand_calculation(run):
         "tax_rate": 0.2,
         "depreciation": [0.8, 0.2],
         "investment_credit": 0.2,
+        "credit_eligible_share": 1,
+        "tax_credits": "used",
         "debt_share": 0.42,
         "debt_rate": 0.1,
     }
@@ -105,7 +107,8 @@ def test_every_term_against_a_hand_calculation(run):
     assert again.net_present_value == pytest.approx(0, abs=1e-4)
 
 
-def test_the_cash_flow_is_that_of_nrels_system_advisor_model(run):
+def system_advisor_model(**changes):
+    """Its single-owner model of FINANCED, with these changes."""
     owner = pytest.importorskip("PySAM.Singleowner", reason="nrel-pysam is not installed")
     model = owner.default("PVWattsSingleOwner")
     # 36.5 MWh a year at $1 a kWh is the run's revenue.
@@ -125,10 +128,15 @@ def test_the_cash_flow_is_that_of_nrels_system_advisor_model(run):
         ],
         0,
     )
-    for name, value in values.items():
+    for name, value in (values | changes).items():
         model.value(name, value)
     model.execute()
-    project = tradeday.project(run, {**FINANCED, "tax_losses": "used"})
+    return model
+
+
+def test_the_cash_flow_is_that_of_nrels_system_advisor_model(run):
+    model = system_advisor_model()
+    project = tradeday.project(run, {**FINANCED, "tax_losses": "used", "credit_eligible_share": 1})
     assert line(project, "cash_flow") == pytest.approx(model.Outputs.cf_project_return_aftertax, rel=1e-6)
     assert project.net_present_value == pytest.approx(model.Outputs.project_return_aftertax_npv, rel=1e-6)
     assert 100 * project.internal_rate_of_return == pytest.approx(model.Outputs.project_return_aftertax_irr, abs=1e-3)
