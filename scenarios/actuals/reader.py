@@ -11,7 +11,8 @@ from markets.rules.products import ENERGY
 from markets.rules.rule_set import RuleSet
 from scenarios.actuals import meter
 from scenarios.actuals.listed import ListReader, refuse_negative
-from scenarios.actuals.records import METER, REGULATION, SOC, Records, put
+from scenarios.actuals.published import add_published, own_sources
+from scenarios.actuals.records import METER, REGULATION, SOC, Records, put, summed
 from scenarios.actuals.rows import (
     RESOURCE_COLUMNS,
     OwnFiles,
@@ -27,6 +28,7 @@ from scenarios.actuals.rows import (
 )
 from scenarios.prices.rows import Times, listed
 from scenarios.schema.prices import PricesSpec
+from scenarios.series.layouts.units import UnitFiles
 from scenarios.tables import Table
 
 
@@ -61,19 +63,29 @@ class RecordReader:
 
         Schedules and awards differ only in what a bare column `mw` is taken for: a meter, or awards.
         """
-        schedules = self.files.schedules
-        sources = [*schedules, *self.files.awards]
+        chosen = [name.strip() for name in (self.files.options.resource or "").split(",") if name.strip()]
+        units = UnitFiles(chosen, "--resource")
+        schedules = own_sources(self.files.schedules, units)
+        sources = [*schedules, *own_sources(self.files.awards, units)]
         tables = [open_table(source, f"schedule DataFrame {number}") for number, source in enumerate(sources, 1)]
-        found, chosen = {name for table in tables for name in resources_in(table)}, self.files.options.resource
+        found = {name for table in tables for name in resources_in(table)}
+        if self.files.options.resource in found:
+            chosen = [str(self.files.options.resource)]
+        published = list(units.finish(list(found)))
         if len(names) == 1:
-            if chosen is not None and chosen not in found:
-                raise InputError(f"the files hold no resource '{chosen}'. Change --resource. {suggest(chosen, found)}")
-            chosen = chosen or (names[0] if names[0] in found else None)
-            if chosen is None and len(found) > 1:
+            for name in chosen if found or not published else ():
+                if name not in found and name.lstrip("+-").upper() not in units.found:
+                    raise InputError(f"the files hold no resource '{name}'. Change --resource. {suggest(name, found)}")
+            chosen = chosen or [name for name in names if name in found]
+            if not chosen and len(found) > 1:
                 raise InputError(
                     f"the files hold {len(found)} resources. Pick one with --resource. {suggest('', found)}"
                 )
-            return {names[0]: self._read([rows_of(table, chosen) for table in tables], len(schedules))}
+            records = self._read_units(tables, len(schedules), chosen)
+            add_published(records, published, self.layers, self.files.options, self.energy_mwh is not None)
+            return {names[0]: records}
+        if published:
+            raise InputError(f"{published[0].label} is read for one asset at a time. Keep one in the scenario.")
         for table in tables:
             if len(table) and not (resources_in(table) and set(resources_in(table)) <= set(names)):
                 raise InputError(
@@ -81,8 +93,21 @@ class RecordReader:
                 )
         return {name: self._read([rows_of(table, name) for table in tables], len(schedules)) for name in names}
 
-    def _read(self, tables: Sequence[Table], first_of_awards: int) -> Records:
-        records = Records()
+    def _read_units(self, tables: Sequence[Table], first_of_awards: int, units: Sequence[str]) -> Records:
+        """A table that names no resource is about the whole asset, so it counts once."""
+        if len(units) < 2:
+            return self._read([rows_of(table, next(iter(units), None)) for table in tables], first_of_awards)
+        empty = [replace(table, cells=table.cells.iloc[:0]) for table in tables]
+        named = [table if resources_in(table) else none for table, none in zip(tables, empty, strict=True)]
+        whole = [none if resources_in(table) else table for table, none in zip(tables, empty, strict=True)]
+        each = [self._read([rows_of(table, unit) for table in named], first_of_awards) for unit in dict.fromkeys(units)]
+        if sum(METER in unit.measured for unit in each) > 1:
+            text = "The units' meters are added up as they are signed, so a load's must be negative when it consumes."
+            each[0].notes.add("assumed_unit", text)
+        return self._read(whole, first_of_awards, summed(each))
+
+    def _read(self, tables: Sequence[Table], first_of_awards: int, records: Records | None = None) -> Records:
+        records = records or Records()
         for place, table in enumerate(tables):
             if not len(table):
                 continue

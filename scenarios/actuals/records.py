@@ -1,10 +1,11 @@
 """What an asset's own files say: its meter, awards and bids."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TypeVar
+from typing import Literal, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from markets.bidding.bids import Bid
 from markets.errors import InputError
@@ -29,6 +30,10 @@ class Records:
     # Accepted bids, by their gate's first layer and their interval.
     bids: dict[tuple[str, int], Bid] = field(default_factory=dict)
     notes: Notes = field(default_factory=Notes)
+    # Whether any comes from an operator's own files.
+    published: bool = False
+    # Those of `columns` that came unasked beside a meter, and are settled only where the files price them.
+    if_priced: set[tuple[str, str]] = field(default_factory=set)
 
     def of_layer(self, layer: str) -> list[RecordedSeries]:
         return [one for source in (self.columns, self.awards) for (name, _), one in source.items() if name == layer]
@@ -58,6 +63,31 @@ class Records:
                     del source[layer, product]
                 if not kept.all():
                     self.notes.add("unused_data", "Awards that the market had not yet published at --at are not used.")
+
+
+def summed(units: Sequence[Records]) -> Records:
+    """Several units as one asset. An interval that one of them lacks is not known, except in lists of awards."""
+    if any(unit.bids for unit in units):
+        raise InputError("the bids of several units cannot be added up. Leave them out, or settle one at a time.")
+    return Records(
+        _sums([unit.measured for unit in units], "inner"),
+        _sums([unit.columns for unit in units], "inner"),
+        _sums([unit.awards for unit in units], "outer"),
+        _sums([unit.no_pay for unit in units], "outer"),
+        notes=Notes(note for unit in units for note in unit.notes),
+    )
+
+
+def _sums(units: Sequence[Mapping[Place, RecordedSeries]], join: Literal["inner", "outer"]) -> dict[Place, RecordedSeries]:
+    sums = {}
+    for place in dict.fromkeys(place for unit in units for place in unit):
+        parts = [unit[place] for unit in units if place in unit]
+        total = pd.concat([pd.Series(one.values, one.start_s) for one in parts], axis=1, join=join).sum(axis=1)
+        if not len(total) or len({(one.step_s, one.first_s % one.step_s) for one in parts}) > 1:
+            raise InputError(f"{parts[0].label}: the units' intervals differ. Give each the same days and step.")
+        total = total.sort_index()
+        sums[place] = replace(parts[0], start_s=total.index.to_numpy(np.int64), values=total.to_numpy(float))
+    return sums
 
 
 def put(target: dict[Place, RecordedSeries], place: Place, series: RecordedSeries | None) -> None:

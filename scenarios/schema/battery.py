@@ -58,14 +58,18 @@ class StorageSpec(Spec):
         return self
 
     def storage(self) -> Storage:
-        new = self._when_new()
-        scale = self.state_of_health / (new.discharge_efficiency if self.energy_basis == "delivered" else 1.0)
+        new, scale = self._when_new(), self.stored_per_rated_mwh()
         return replace(
             new,
             soc_max_mwh=new.soc_max_mwh * scale,
             soc_min_mwh=new.soc_min_mwh * scale,
             initial_soc_mwh=new.initial_soc_mwh * scale,
         )
+
+    def stored_per_rated_mwh(self) -> float:
+        """What the store holds for each MWh that these keys name."""
+        delivered = self._when_new().discharge_efficiency if self.energy_basis == "delivered" else 1.0
+        return self.state_of_health / delivered
 
     def _when_new(self) -> Storage:
         one_way = math.sqrt(self.round_trip or DEFAULT_ROUND_TRIP)

@@ -6,8 +6,9 @@ import io
 import re
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 from typing import TextIO
@@ -56,6 +57,27 @@ def delimited_tables(source: Source, encoding: str | None = None) -> Iterator[Ta
         return
     with _text(source, encoding) as text:
         yield from tagged_tables(source.label, _rows(source, text, delimiter), delimiter)
+
+
+def tables_mentioning(source: Source, words: Collection[str], first_lines: int) -> Iterator[Table]:
+    """The tables of a file's first lines, and of those later ones that hold a word. The others are never parsed."""
+    kept: dict[int, str] = {}
+    with _text(source, None) as text:
+        lines = enumerate(iter(lambda: text.readline(limits.LINE_CHARACTERS), ""), 1)
+        kept.update(islice(lines, first_lines))
+        # AEMO opens each of a report's tables with such a line.
+        headers = ("I,", "I;", "I\t", "I|", '"I"')
+        for number, line in lines if words else ():
+            for word in words:
+                if word in line or line.startswith(headers):
+                    kept[number] = line
+    if any(line.count('"') % 2 or len(line) >= limits.LINE_CHARACTERS for line in kept.values()):
+        # A row may run over several lines.
+        yield from delimited_tables(source)
+        return
+    numbers = np.array([0, *kept])
+    for table in delimited_tables(Source(source.label, partial(io.BytesIO, "".join(kept.values()).encode())), "utf-8"):
+        yield replace(table, cells=table.cells.set_axis(numbers[table.cells.index.to_numpy(np.int64)]))
 
 
 def _table(source: Source, encoding: str | None, delimiter: str, head: list[list[str]], ends: list[int]) -> Table:

@@ -55,12 +55,29 @@ def delivered(
     up_mw, down_mw = (mw + np.zeros(span.count) for mw in rules.ancillary.regulation_mw(held_mw))
     regulation, soc = records.measured.get(REGULATION), records.measured.get(SOC)
     stated_call_mw = np.full(span.count, np.nan) if regulation is None else regulation.over(span)
+    if records.published and regulation is None and METER not in records.measured:
+        # An operator's awards are settled as it published them, with no guess at what was called.
+        stated_call_mw[:] = 0.0
     deployment = MeteredDeployment(setup.regulation(venue), span, stated_call_mw, up_mw, down_mw)
     called_mw = np.zeros(span.count)
     for slot in np.flatnonzero(up_mw + down_mw).tolist():
         call = deployment.call(span.start_s + slot * span.step_s, span.step_s)
         called_mw[slot] = call.up_share * up_mw[slot] - call.down_share * down_mw[slot]
-    if regulation is None and (up_mw + down_mw).any():
+    settled = np.zeros(span.count, bool)
+    for day in (setup.calendar.day(day, span.step_s) for day in setup.days):
+        settled[actuals.slot(day.start_s) : actuals.slot(day.end_s)] = True
+    assumed_mw = called_mw[settled & np.isnan(stated_call_mw) & np.isnan(actuals.metered_mw)]
+    if assumed_mw.any():
+        out_mwh, in_mwh = (float((sign * assumed_mw).clip(0).sum()) * span.step_h for sign in (1, -1))
+        notes.add(
+            "missing_records",
+            f"Where there is no meter, assumed regulation energy is added to the awards and settled: {out_mwh:,.1f} "
+            f"MWh out and {in_mwh:,.1f} MWh in. Add the meter or a column regulation_mw, or set market.reg_up_use and "
+            "market.reg_down_use to 0.",
+        )
+    elif regulation is None and (up_mw + down_mw).any() and METER not in records.measured:
+        notes.add("method", "There is no meter, so no energy is settled for the regulation that was called.")
+    if regulation is None and (up_mw + down_mw).any() and METER in records.measured:
         notes.add(
             "method",
             "The regulation that was called is not in the files, so its split from uninstructed energy is assumed. "
@@ -68,9 +85,6 @@ def delivered(
         )
     metered_mw = np.where(np.isnan(actuals.metered_mw), energy_mw + called_mw, actuals.metered_mw)
     soc_mwh = np.full(span.count, np.nan) if soc is None else soc.at(span.starts + span.step_s)
-    settled = np.zeros(span.count, bool)
-    for day in (setup.calendar.day(day, span.step_s) for day in setup.days):
-        settled[actuals.slot(day.start_s) : actuals.slot(day.end_s)] = True
     _check_meter(records, resource, metered_mw[settled], soc_mwh[settled])
     round_trips = _round_trips(metered_mw, soc_mwh, settled, span.step_h) if METER in records.measured else {}
     net_out_mwh = float(metered_mw[settled].sum()) * span.step_h

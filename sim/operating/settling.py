@@ -1,7 +1,7 @@
 """A run whose one resource is a real asset: its bids, awards and meter all come from files."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 import numpy as np
@@ -35,6 +35,7 @@ from sim.loop.run_setup import Asset, RunSetup, Venue
 from sim.operating.actuals import OperatingActuals, lay_out, metered_days, recorded_days
 from sim.operating.delivery import delivered, opening_soc_mwh
 from sim.operating.metered import MeteredPlant
+from sim.operating.part_day import idle_outside, part_of_day
 from sim.operating.stated import StatedHouse, stated_bids
 
 ACTUAL = "actual"
@@ -47,6 +48,7 @@ class Settling:
     scenario: Scenario
     rated: bool
     files: OwnFiles
+    is_part_day: bool = field(default=False, init=False)
 
     def setup(self, frames: Sequence[pd.DataFrame]) -> RunSetup:
         scenario, preset = with_preset(self.scenario)
@@ -97,6 +99,9 @@ class Settling:
         energy_mwh = scenario.battery[ACTUAL].energy_mwh if self.rated else None
         reader = RecordReader(market.rule_set, market.layers, calendar, scenario.prices, self.files, energy_mwh)
         self.reading, self.prices, records = reader.reading, prices, reader.read([ACTUAL])[ACTUAL]
+        _drop_unpriced(records, prices, needs[0].node)
+        if part_s := part_of_day(records, calendar):
+            prices, self.is_part_day = idle_outside(records, prices, calendar, part_s), True
         recorded, priced = recorded_days(records, calendar), _priced_days(prices, needs, calendar)
         first, last = (
             scenario.first_day or max(recorded[0], priced[0]),
@@ -126,6 +131,16 @@ class Settling:
         if not kept:
             raise InputError("every day has a gap in the meter or the prices. Use --gaps fill.")
         return replace(coverage, days=kept, skipped_days=tuple(x for x in days_between(first, last) if x not in kept))
+
+
+def _drop_unpriced(records: Records, prices: PriceSet, node: str) -> None:
+    unpriced = sorted(place for place in records.if_priced if place[1] not in prices.at(node)[place[0]].columns)
+    for place in unpriced:
+        records.columns.pop(place, None)
+    if unpriced:
+        names = ", ".join(product for _, product in unpriced)
+        text = f"Real-time awards of {names} are left out, and any day-ahead ones stand. Add their real-time prices."
+        records.notes.add("unsettled_awards", text)
 
 
 def _priced_days(prices: PriceSet, needs: Sequence[Need], calendar: Calendar) -> tuple[date, date]:

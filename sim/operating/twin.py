@@ -24,7 +24,7 @@ def twin_scenario(scenario: Scenario, actual: RunSetup) -> Scenario:
     """It sells what the real one sold, unless the scenario names the products."""
     spec, ((_, asset),) = scenario.battery[ACTUAL], actual.assets
     assert asset.resource.storage is not None
-    opening_mwh = asset.resource.storage.initial_soc_mwh / spec.state_of_health
+    opening_mwh = asset.resource.storage.initial_soc_mwh / spec.stored_per_rated_mwh()
     products = spec.products if "products" in spec.model_fields_set else asset.resource.products
     twin = spec.model_copy(update={"initial_soc_mwh": opening_mwh, "products": products})
     days = {"first_day": actual.days[0], "last_day": actual.days[-1]}

@@ -142,7 +142,7 @@ def settle(
     if folder is not None and (folder / FILE_NAME).exists() and not overwrite:
         raise InputError(f"{folder} already holds a run. Add --overwrite to replace it, or choose another --out.")
     inputs, twin_run = run_inputs(scenario, frames), None
-    if rated and twin:
+    if rated and twin and not settling.is_part_day:
         simulated = twin_scenario(scenario, setup)
         played = twin_setup(simulated, settling.prices, setup.days)
         where = None if folder is None else folder / TWIN

@@ -13,7 +13,7 @@ from tradeday.commands.output import print_json, progress_bar, show_run, warn
 _OWN_FILES = {
     name: Annotated[str | None, Option(metavar=value, help=text)]
     for name, (value, text) in {
-        "resource": ("NAME", "Whose rows to read, if your files hold several."),
+        "resource": ("NAME[,NAME]", "Whose rows to read, if your files hold several. Two or more are one asset."),
         "meter_column": ("NAME", "The meter's column, if its name does not tell."),
         "meter_unit": ("mw|kw|mwh|kwh", "The meter's unit, if its name does not tell."),
         "meter_positive": (
@@ -96,7 +96,7 @@ def bid(
 def settle(
     files: options.PriceFiles,
     schedule: Annotated[
-        list[Path] | None, Option(metavar="FILE", help="A meter, awards or bids, in the exports' columns. Repeatable.")
+        list[Path] | None, Option(metavar="FILE|FOLDER", help="A meter, awards or bids, or ERCOT's or AEMO's unit files. Repeatable.")
     ] = None,
     awards: Annotated[list[Path] | None, Option(metavar="FILE", help="Awards, read as --schedule is.")] = None,
     statement: Annotated[

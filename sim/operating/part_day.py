@@ -1,0 +1,50 @@
+"""An operator's file that holds no whole day. Runs are of whole days, so the asset stands idle for the rest."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from markets.calendar import ONE_DAY, Calendar, Window
+from markets.prices import PriceSeries
+from scenarios.actuals.records import METER, Records
+from scenarios.prices.price_set import PriceSet
+
+
+def part_of_day(records: Records, calendar: Calendar) -> tuple[int, int] | None:
+    """The instants between which it was metered, if they hold no whole day, and no award lies outside them."""
+    meter = records.measured.get(METER)
+    if meter is None or not records.published:
+        return None
+    if calendar.day_of(meter.first_s - 1) + ONE_DAY < calendar.day_of(meter.end_s):
+        return None
+    awards = (*records.awards.values(), *records.columns.values())
+    if any(one.first_s < meter.first_s or one.end_s > meter.end_s for one in awards):
+        return None
+    return meter.first_s, meter.end_s
+
+
+def idle_outside(records: Records, prices: PriceSet, calendar: Calendar, part_s: tuple[int, int]) -> PriceSet:
+    """Give the meter zeros outside the part. The prices that are then needed are multiplied by nothing but those."""
+    meter, (first_s, end_s) = records.measured[METER], part_s
+    days_s = calendar.instant(calendar.day_of(first_s)), calendar.instant(calendar.day_of(end_s - 1) + ONE_DAY)
+    before_s, after_s = np.arange(days_s[0], first_s, meter.step_s), np.arange(end_s, days_s[1], meter.step_s)
+    values = np.pad(meter.values, (len(before_s), len(after_s)))
+    records.measured[METER] = replace(meter, start_s=np.concatenate([before_s, meter.start_s, after_s]), values=values)
+    records.notes.add(
+        "missing_records",
+        f"The files cover only {calendar.label(first_s)} to {calendar.label(end_s)}, and that is what is settled. The "
+        "rest of the day counts as idle, so there is no twin, and figures by the day or the year are too low.",
+    )
+
+    def widened(one: PriceSeries) -> PriceSeries:
+        own = one.window
+        window = Window.between(min(days_s[0], own.start_s), max(days_s[1], own.end_s), own.step_s)
+        idle = (window.starts + window.step_s <= first_s) | (window.starts >= end_s)
+        columns = {name: one.over(window, name).copy() for name in one.columns}
+        for column in columns.values():
+            if len(known := np.flatnonzero(~np.isnan(column))):
+                # At the mean, no price is out of the ordinary.
+                column[idle & np.isnan(column)] = column[known].mean()
+        return replace(one, window=window, columns=columns)
+
+    return replace(prices, series=tuple(map(widened, prices.series)))

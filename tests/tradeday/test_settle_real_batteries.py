@@ -1,0 +1,36 @@
+"""Real batteries, against sums that were made independently. The files are not part of the project."""
+
+from pathlib import Path
+
+import pytest
+
+import tradeday
+
+SHARED = Path(__file__).parents[3] / "shared"
+pytestmark = pytest.mark.skipif(not (SHARED / "actuals").is_dir(), reason="needs the real files in ../shared/actuals")
+DAM = "ercot/day-ahead-awards/60d_DAM_ESR_Data-04-FEB-26.csv"
+FCAS = ["nem/fcas-2022-01-01/DISPATCHPRICE.csv"], "nem/fcas-2022-01-01/DISPATCHLOAD.csv"
+NSW = [f"../prices/recent/nem/NSW1/PRICE_AND_DEMAND_2025{month}_NSW1.csv.gz" for month in ("09", "10")]
+SCADA = NSW, "nem/scada-2025-10-01/unit_scada.csv"
+GAMBIT = ["ercot/gambit/LMP_HOU.csv.gz", "ercot/gambit/SCED.csv.gz"], "ercot/gambit/ESR_GAMBIT_ESR1.csv.gz"
+CASES = {
+    "bat-cave": (["ercot/bat-cave/hubavg-rt.csv.gz"], "ercot/bat-cave/sced", "HB_HUBAVG", "BATCAVE_ESR1", 839.93),
+    "gambit": (*GAMBIT, "HB_HOUSTON", "GAMBIT_ESR1", 882.98),
+    "antl": ([DAM], DAM, "ANTL_ESS_ES1", "ANTL_ESS_ESR1", 7830.17),
+    "hornsdale": (*FCAS, "SA1", "HPRG1,HPRL1", -422.91),
+    "ballarat": (*FCAS, "VIC1", "BALBG1,BALBL1", -153.64),
+    "waratah": (*SCADA, "NSW1", "WTAHB1", 37052.32),
+    "riverina": (*SCADA, "NSW1", "RESS1", 13330.07),
+    "broken-hill": (*SCADA, "NSW1", "BHB1", 4766.55),
+    "capital": (*SCADA, "NSW1", "CAPBES1", 8818.97),
+    "wandoan": (["nem/wandoan/prices.csv"], "nem/wandoan/scada.csv", "QLD1", None, 47063.47),
+}
+
+
+@pytest.mark.parametrize("battery", CASES)
+def test_it_settles_from_the_operators_files(battery):
+    prices, schedule, node, unit, right = CASES[battery]
+    folder = SHARED / "actuals"
+    files = [folder / name for name in prices]
+    settled = tradeday.settle(files, folder / schedule, node=node, schedule_options={"resource": unit})
+    assert settled.resources["actual"]["net_revenue"] == pytest.approx(right, rel=1e-3)
