@@ -11,12 +11,10 @@ from markets.rules.layers import IFM, Layer
 from markets.rules.products import ENERGY
 from scenarios.actuals.records import METER, SOC, Records, put
 from scenarios.actuals.rows import RecordedSeries, RecordOptions, TableSource
-from scenarios.inputs import expand
-from scenarios.prices.opening import is_document
 from scenarios.series.layouts.base import File
 from scenarios.series.layouts.ercot import BASE_POINT, HIGH_LIMIT, PRODUCTS
 from scenarios.series.layouts.unit_rows import CHARGE, MOST_CHARGE, OUTPUT
-from scenarios.series.layouts.units import UnitFiles, UnitSeries
+from scenarios.series.layouts.units import UnitFiles, UnitSeries, files_in
 from scenarios.tables import as_table, key
 from scenarios.tables.sources import sources
 
@@ -28,8 +26,7 @@ def own_sources(given: Sequence[TableSource], units: UnitFiles) -> list[TableSou
         if isinstance(source, pd.DataFrame):
             others += [] if units.take_table(as_table(source, "the schedule DataFrame")) else [source]
             continue
-        named = Path(source)
-        paths = [x for x in expand([named]) if not is_document(str(x))] if named.is_dir() else [named]
+        paths = files_in(Path(source))
         others += [path for path in paths if not sum(units.take(File(member)) for member in sources(path))]
     return others
 

@@ -78,7 +78,9 @@ def summed(units: Sequence[Records]) -> Records:
     )
 
 
-def _sums(units: Sequence[Mapping[Place, RecordedSeries]], join: Literal["inner", "outer"]) -> dict[Place, RecordedSeries]:
+def _sums(
+    units: Sequence[Mapping[Place, RecordedSeries]], join: Literal["inner", "outer"]
+) -> dict[Place, RecordedSeries]:
     sums = {}
     for place in dict.fromkeys(place for unit in units for place in unit):
         parts = [unit[place] for unit in units if place in unit]

@@ -10,17 +10,18 @@ from scenarios.actuals.records import METER, Records
 from scenarios.prices.price_set import PriceSet
 
 
-def part_of_day(records: Records, calendar: Calendar) -> tuple[int, int] | None:
-    """The instants between which it was metered, if they hold no whole day, and no award lies outside them."""
+def part_of_day(records: Records, priced_s: tuple[int, int], calendar: Calendar) -> tuple[int, int] | None:
+    """When it was both metered and priced, if the meter holds no whole day, and no award lies outside that time."""
     meter = records.measured.get(METER)
     if meter is None or not records.published:
         return None
     if calendar.day_of(meter.first_s - 1) + ONE_DAY < calendar.day_of(meter.end_s):
         return None
     awards = (*records.awards.values(), *records.columns.values())
-    if any(one.first_s < meter.first_s or one.end_s > meter.end_s for one in awards):
+    first_s, end_s = max(meter.first_s, priced_s[0]), min(meter.end_s, priced_s[1])
+    if first_s >= end_s or any(one.first_s < first_s or one.end_s > end_s for one in awards):
         return None
-    return meter.first_s, meter.end_s
+    return first_s, end_s
 
 
 def idle_outside(records: Records, prices: PriceSet, calendar: Calendar, part_s: tuple[int, int]) -> PriceSet:
@@ -28,12 +29,14 @@ def idle_outside(records: Records, prices: PriceSet, calendar: Calendar, part_s:
     meter, (first_s, end_s) = records.measured[METER], part_s
     days_s = calendar.instant(calendar.day_of(first_s)), calendar.instant(calendar.day_of(end_s - 1) + ONE_DAY)
     before_s, after_s = np.arange(days_s[0], first_s, meter.step_s), np.arange(end_s, days_s[1], meter.step_s)
-    values = np.pad(meter.values, (len(before_s), len(after_s)))
-    records.measured[METER] = replace(meter, start_s=np.concatenate([before_s, meter.start_s, after_s]), values=values)
+    inside = (meter.start_s >= first_s) & (meter.start_s < end_s)
+    start_s = np.concatenate([before_s, meter.start_s[inside], after_s])
+    values = np.pad(meter.values[inside], (len(before_s), len(after_s)))
+    records.measured[METER] = replace(meter, start_s=start_s, values=values)
     records.notes.add(
         "missing_records",
-        f"The files cover only {calendar.label(first_s)} to {calendar.label(end_s)}, and that is what is settled. The "
-        "rest of the day counts as idle, so there is no twin, and figures by the day or the year are too low.",
+        f"Only {calendar.label(first_s)} to {calendar.label(end_s)} is both metered and priced, and so settled. The "
+        "rest of the day counts as idle, so there is no twin, and figures by the day or the year mean little.",
     )
 
     def widened(one: PriceSeries) -> PriceSeries:

@@ -100,7 +100,7 @@ class Settling:
         reader = RecordReader(market.rule_set, market.layers, calendar, scenario.prices, self.files, energy_mwh)
         self.reading, self.prices, records = reader.reading, prices, reader.read([ACTUAL])[ACTUAL]
         _drop_unpriced(records, prices, needs[0].node)
-        if part_s := part_of_day(records, calendar):
+        if part_s := part_of_day(records, _priced_s(prices, needs), calendar):
             prices, self.is_part_day = idle_outside(records, prices, calendar, part_s), True
         recorded, priced = recorded_days(records, calendar), _priced_days(prices, needs, calendar)
         first, last = (
@@ -143,9 +143,13 @@ def _drop_unpriced(records: Records, prices: PriceSet, node: str) -> None:
         records.notes.add("unsettled_awards", text)
 
 
-def _priced_days(prices: PriceSet, needs: Sequence[Need], calendar: Calendar) -> tuple[date, date]:
+def _priced_s(prices: PriceSet, needs: Sequence[Need]) -> tuple[int, int]:
     windows = [prices.at(need.node)[need.market].window for need in needs]
-    first_s, end_s = max(window.start_s for window in windows), min(window.end_s for window in windows)
+    return max(window.start_s for window in windows), min(window.end_s for window in windows)
+
+
+def _priced_days(prices: PriceSet, needs: Sequence[Need], calendar: Calendar) -> tuple[date, date]:
+    first_s, end_s = _priced_s(prices, needs)
     return calendar.day_of(first_s - 1) + ONE_DAY, calendar.day_of(end_s) - ONE_DAY
 
 

@@ -19,10 +19,11 @@ CASES = {
     "antl": ([DAM], DAM, "ANTL_ESS_ES1", "ANTL_ESS_ESR1", 7830.17),
     "hornsdale": (*FCAS, "SA1", "HPRG1,HPRL1", -422.91),
     "ballarat": (*FCAS, "VIC1", "BALBG1,BALBL1", -153.64),
-    "waratah": (*SCADA, "NSW1", "WTAHB1", 37052.32),
-    "riverina": (*SCADA, "NSW1", "RESS1", 13330.07),
-    "broken-hill": (*SCADA, "NSW1", "BHB1", 4766.55),
-    "capital": (*SCADA, "NSW1", "CAPBES1", 8818.97),
+    # The independent sums leave out the file's first and last intervals, which are added here by hand.
+    "waratah": (*SCADA, "NSW1", "WTAHB1", 37052.32 - 6.62 + 15.27),
+    "riverina": (*SCADA, "NSW1", "RESS1", 13330.07 - 3.27 - 3.47),
+    "broken-hill": (*SCADA, "NSW1", "BHB1", 4766.55 - 10.38 + 1.20),
+    "capital": (*SCADA, "NSW1", "CAPBES1", 8818.97 - 5.20 + 5.19),
     "wandoan": (["nem/wandoan/prices.csv"], "nem/wandoan/scada.csv", "QLD1", None, 47063.47),
 }
 
@@ -33,4 +34,4 @@ def test_it_settles_from_the_operators_files(battery):
     folder = SHARED / "actuals"
     files = [folder / name for name in prices]
     settled = tradeday.settle(files, folder / schedule, node=node, schedule_options={"resource": unit})
-    assert settled.resources["actual"]["net_revenue"] == pytest.approx(right, rel=1e-3)
+    assert settled.resources["actual"]["net_revenue"] == pytest.approx(right, abs=0.02)

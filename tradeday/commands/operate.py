@@ -96,7 +96,8 @@ def bid(
 def settle(
     files: options.PriceFiles,
     schedule: Annotated[
-        list[Path] | None, Option(metavar="FILE|FOLDER", help="A meter, awards or bids, or ERCOT's or AEMO's unit files. Repeatable.")
+        list[Path] | None,
+        Option(metavar="FILE|FOLDER", help="A meter, awards or bids, or ERCOT's or AEMO's unit files. Repeatable."),
     ] = None,
     awards: Annotated[list[Path] | None, Option(metavar="FILE", help="Awards, read as --schedule is.")] = None,
     statement: Annotated[

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,8 @@ import pandas as pd
 from markets.calendar import DAY_S
 from markets.errors import InputError, suggest
 from markets.notes import Note, Notes
+from scenarios.inputs import expand
+from scenarios.prices.opening import is_document
 from scenarios.prices.rows import Labels, listed
 from scenarios.series.layouts import aemo, ercot
 from scenarios.series.layouts.base import END, START, File, Rewritten, plain_table
@@ -158,6 +161,11 @@ class UnitFiles:
         text = f"By its name, {name} is a load, and is subtracted. If it is not, write +{name} in {self._option}."
         notes.add("assumed_unit", text)
         return -1
+
+
+def files_in(path: Path) -> list[Path]:
+    """A file, or a folder's files but for documents."""
+    return [file for file in expand([path]) if not is_document(str(file))] if path.is_dir() else [path]
 
 
 def _joined(label: str, unit: str, pieces: Sequence[pd.DataFrame]) -> pd.DataFrame:
