@@ -8,9 +8,9 @@ from typing import Any, Literal, get_args
 Decision = Literal[
     "conduct_risk", "doubtful_sign", "doubtful_times", "doubtful_unit", "failed_solve", "filled_prices",
     "flattering_setting", "foresight", "hindsight", "limit_broken", "market_power", "missing_cost", "missing_records",
-    "plan_far_off", "price_caveat", "rate_of_return", "rejected_bid", "resource_left_out", "short_history",
-    "stale_prices", "suspect_prices", "synthetic_data", "typical_year", "understated_risk", "unfinished",
-    "unlike_comparison", "unmet_demand", "unsettled_awards",
+    "outdated_figures", "plan_far_off", "price_caveat", "rate_of_return", "rejected_bid", "resource_left_out",
+    "short_history", "stale_prices", "suspect_prices", "synthetic_data", "typical_year", "understated_risk",
+    "unfinished", "unlike_comparison", "unmet_demand", "unsettled_awards",
 ]
 # The figure rests on it, and it holds in most cases. `uncoded` is for a note that was stored without a code.
 Assumption = Literal[

@@ -20,6 +20,7 @@ from scenarios.examples import BUNDLED_SWEEPS, example_names, sweep_names
 from scenarios.load import ScenarioSource, parse_value
 from scenarios.schema.documents import read_toml
 from scenarios.schema.scenario import Scenario
+from scenarios.schema.terms import is_term
 from scenarios.sweeps.keys import case_scenario, in_full, is_duration
 
 MOST_CASES = 100_000
@@ -50,6 +51,8 @@ class ParameterGrid:
     # By key, where its relative paths start, if not in the working folder.
     folders: dict[str, Path] = field(default_factory=dict)
     notes: tuple[Note, ...] = ()
+    # Whether each case gets a pro forma, so that a key which is one of its terms goes there and not to the run.
+    appraised: bool = False
 
     @property
     def keys(self) -> list[str]:
@@ -66,7 +69,11 @@ class ParameterGrid:
         return cases
 
     def scenario(self, case: SweepCase) -> Scenario:
-        return case_scenario(self.base, case.overrides, self.folders)
+        terms = self.terms(case)
+        return case_scenario(self.base, {key: x for key, x in case.overrides.items() if key not in terms}, self.folders)
+
+    def terms(self, case: SweepCase) -> dict[str, Any]:
+        return {key: value for key, value in case.overrides.items() if self.appraised and is_term(key)}
 
 
 def load_grid(

@@ -12,6 +12,12 @@ from scenarios.schema.battery import BatterySpec
 from scenarios.schema.scenario import Scenario
 
 _DURATIONS = ("duration_h", "duration", "duration_hours", "hours")
+# Named as the flags are. Each sets this key in every table of its kind.
+SIZES = {
+    "solar_mw": ("solar", "power_mw"),
+    "wind_mw": ("wind", "power_mw"),
+    "interconnection_mw": ("site", "export_mw"),
+}
 
 
 def is_duration(key: str) -> bool:
@@ -28,9 +34,14 @@ def in_full(key: str) -> str:
 
 def case_scenario(base: ScenarioSource, overrides: Mapping[str, Any], folders: Mapping[str, Path]) -> Scenario:
     """A duration sets `energy_mwh` to that many hours of the battery's discharge power."""
-    plain = {in_full(key): value for key, value in overrides.items() if not is_duration(key)}
+    plain = {in_full(key): value for key, value in overrides.items() if not is_duration(key) and key not in SIZES}
     scenario = load_scenario(base, plain, {in_full(key): folder for key, folder in folders.items()})
     sizes = {}
+    for key, (kind, inner) in ((key, SIZES[key]) for key in overrides if key in SIZES):
+        if not getattr(scenario, kind):
+            raise InputError(f"{key} is a size of a [{kind}] table, and the scenario has none. Add one, or remove it.")
+        for name in getattr(scenario, kind):
+            sizes[f"{kind}.{json.dumps(name, ensure_ascii=False)}.{inner}"] = overrides[key]
     for key, hours in ((key, value) for key, value in overrides.items() if is_duration(key)):
         if isinstance(hours, bool) or not isinstance(hours, int | float) or not hours > 0:
             raise InputError(f"{key} = {hours!r}: give hours as a number above 0, such as 4.")

@@ -46,12 +46,12 @@ def _of_credits(model: ProForma, lines: dict[str, Floats]) -> Iterator[Note]:
             f"(production_credit_years) and grows by {terms.credit_escalation:.1%} a year. "
             "It counts as contract revenue and is not taxed.",
         )
-    if terms.investment_credit and (barred := model.sizes.barred_cost(terms)):
+    if terms.investment_credit and model.sizes.barred_cost(terms):
         battery = " Give a battery's cost by the kW and kWh to keep its own credit." * model.sizes.has_battery
         yield Note(
             "revenue_basis",
-            f"A plant takes the production credit or the investment credit, not both, so {barred:,.0f} of the capital "
-            f'cost earns no investment credit. For the other choice, set plant_credit = "investment".'
+            "A plant takes the production credit or the investment credit, not both, so its capital cost earns no "
+            'investment credit. For the other choice, set plant_credit = "investment".'
             + (battery if terms.capital_cost > model.sizes.battery_sum else ""),
         )
     elif terms.investment_credit and terms.plant_credit == "both" and any(model.sizes.credited_kw.values()):

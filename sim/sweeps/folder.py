@@ -7,14 +7,19 @@ from pathlib import Path
 from typing import Any
 
 from markets.errors import InputError
+from markets.notes import Note, weighed
 from sim.store.files import write_bytes
 from sim.store.schema import FILE_NAME
-from sim.sweeps.job import Outcome
+from sim.sweeps.job import SWEEP_FORMAT, Outcome
 
 SWEEP_FILE = "sweep.json"
-SWEEP_FORMAT = 1
 # An empty file beside a result that --overwrite has yet to replace.
 _DISOWNED = "outdated"
+_OUTDATED = Note(
+    "outdated_figures",
+    "An earlier tradeday stored these net present values, and the way they are worked out has since been corrected. "
+    "They and their order may be wrong: run the sweep again.",
+)
 
 
 class _NewerError(InputError):
@@ -91,7 +96,7 @@ class SweepFolder:
         aside = next(path for number in count(1) if not (path := self.path / "earlier" / str(number)).exists())
         for case in earlier["cases"]:
             case["run"] = case["run"] and f"../../{case['run']}"
-        SweepFolder(aside).write(earlier)
+        SweepFolder(aside).write(weighed(earlier))
         for name in ("sweep.csv", "report.html"):
             if (self.path / name).is_file():
                 write_bytes(aside / name, (self.path / name).read_bytes())
@@ -103,7 +108,7 @@ class SweepFolder:
             raise InputError(f"{self.path} holds no finished sweep. Name the folder that was given to --out.")
         try:
             sweep: dict[str, Any] = json.loads(path.read_bytes())
-            newer = sweep.pop("format") > SWEEP_FORMAT
+            newer = (written := sweep.pop("format")) > SWEEP_FORMAT
             whole = sweep.keys() >= {"name", "description", "keys", "cases"}
         except (ValueError, KeyError, TypeError, AttributeError):
             newer = whole = False
@@ -111,8 +116,11 @@ class SweepFolder:
             raise _NewerError(f"{path} has a newer format than this tradeday reads. Upgrade tradeday.")
         if not whole:
             raise InputError(f"{path} is damaged. Run the sweep again; its finished cases are kept.")
+        resources = (x for case in sweep["cases"] for x in case.get("summary", {}).get("resources", {}).values())
+        if written < 2 and any("net_present_value" in figures for figures in resources):
+            sweep["notes"] = [_OUTDATED, *sweep.get("notes", ())]
         return sweep
 
 
 def _identity(case: dict[str, Any]) -> str:
-    return json.dumps([case["settings"], case.get("summary"), case["run"]], sort_keys=True)
+    return json.dumps([case["settings"], case.get("summary"), case["run"], case.get("projects")], sort_keys=True)

@@ -25,7 +25,7 @@ from scenarios.prices.read import read_prices
 from scenarios.rule_sets import load_rule_set
 from scenarios.schema.scenario import Scenario
 from scenarios.sweeps.grid import ParameterGrid, load_grid
-from scenarios.sweeps.keys import batteries_of, in_full, is_duration
+from scenarios.sweeps.keys import SIZES, batteries_of, in_full, is_duration
 
 # Stands in for a size that every case sets for itself. It is large enough for any charge that the user gave.
 _ANY_SIZE = 1e9
@@ -37,6 +37,7 @@ def sweep_grid(
     settings: Mapping[str, Any],
     prices: PriceSources | None,
     options: Mapping[str, Any],
+    appraised: bool = False,
 ) -> tuple[ParameterGrid, list[pd.DataFrame]]:
     vary = {key: [values] if isinstance(values, str) and "*" in values else values for key, values in vary.items()}
     if is_scenario(source, options, of_any_name=not options):
@@ -45,14 +46,15 @@ def sweep_grid(
     else:
         files, frames = in_place_of_a_scenario(source, prices)
         grid = _of_backtests(files, vary, settings, dict(options))
-    return _with_every_node(grid, frames), frames
+    return replace(_with_every_node(grid, frames), appraised=appraised), frames
 
 
 def _of_backtests(
     files: list[Path], vary: Mapping[str, Iterable[Any]], settings: Mapping[str, Any], options: dict[str, Any]
 ) -> ParameterGrid:
     sized = {key: size for key in (*vary, *settings) if (size := _battery_key(key)) in ("energy_mwh", "power_mw")}
-    base = backtest_scenario(files, dict.fromkeys(sized.values(), _ANY_SIZE) | options)
+    stand_ins = [*sized.values(), *(key for key in (*vary, *settings) if key in SIZES)]
+    base = backtest_scenario(files, dict.fromkeys(stand_ins, _ANY_SIZE) | options)
     for size in sorted(set(sized.values()) - options.keys()):
         reached = {name for key in sized if sized[key] == size for name in batteries_of(key, base)}
         for name in (name for name in base.battery if name not in reached):
@@ -60,7 +62,8 @@ def _of_backtests(
     notes = [
         Note("unused_setting", f"{key} is varied, so the flag that also sets it is not used.")
         for key in vary
-        if _battery_key(key) in options or in_full(key) in scenario_settings(options)
+        if {_battery_key(key), key if key in SIZES else None} & options.keys()
+        or in_full(key) in scenario_settings(options)
     ]
     if len(base.battery) == 1 and any(key.rpartition(".")[2] == "strategy" for key in vary):
         base = _renamed(base)

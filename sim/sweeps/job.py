@@ -24,6 +24,9 @@ from sim.runner import run_scenario
 from sim.store.describe import versions
 from sim.store.schema import FILE_NAME, FORMAT_VERSION
 
+# Of a sweep's folder. The present values of format 1 were later corrected, so its cases are not reused.
+SWEEP_FORMAT = 2
+
 
 @dataclass(frozen=True)
 class FileName:
@@ -67,7 +70,7 @@ class Job:
     def fingerprint(self, frame_hashes: Sequence[str]) -> str | None:
         """Equal only for jobs with the same result. None if the scenario holds an object, whose code we cannot see."""
         try:
-            parts = [self.scenario, self.inputs, frame_hashes, versions(), FORMAT_VERSION]
+            parts = [self.scenario, self.inputs, frame_hashes, versions(), FORMAT_VERSION, SWEEP_FORMAT]
             text = json.dumps(parts, sort_keys=True, default=_as_text)
         except TypeError:
             return None

@@ -1,9 +1,10 @@
 """From a grid to the results of all its cases."""
 
 import hashlib
+import tempfile
 import uuid
-from collections.abc import Sequence
-from contextlib import closing
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +14,16 @@ from markets.errors import InputError
 from markets.notes import Note, weighed
 from scenarios.inputs import input_hashes
 from scenarios.schema.battery import BatterySpec
-from scenarios.sweeps.grid import ParameterGrid
+from scenarios.sweeps.grid import ParameterGrid, SweepCase
 from scenarios.sweeps.keys import cost_warnings
 from sim.engine import Progress
 from sim.sweeps.cluster import on_cluster
 from sim.sweeps.folder import SweepFolder
 from sim.sweeps.job import Job, Outcome
 from sim.sweeps.local import Outcomes, in_processes, in_this_process
+
+# From a case, the folder of its run and its summary, to its pro formas by resource.
+Appraiser = Callable[[SweepCase, Path, dict[str, Any]], dict[str, Any]]
 
 
 def run_sweep(
@@ -32,16 +36,60 @@ def run_sweep(
     keep_runs: bool = False,
     overwrite: bool = False,
     progress: Progress | None = None,
+    appraise: Appraiser | None = None,
 ) -> dict[str, Any]:
     """JSON-ready: `name`, `description`, the varied `keys`, and `cases` in the grid's order."""
     check_workers(jobs, scheduler)
     if keep_runs and out is None:
         raise InputError("--keep-runs needs a folder to keep them in. Add --out DIR.")
+    with ExitStack() as stack:
+        # A pro forma is built from a case's stored run.
+        where = out or (
+            Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="tradeday-"))) if appraise else None
+        )
+        folder, kept = where and SweepFolder(where), keep_runs or bool(appraise)
+        sweep = _played(grid, frames, folder, (jobs, scheduler), kept, overwrite, progress)
+        if folder and appraise:
+            _add_projects(sweep, grid.cases(), folder, appraise, progress)
+    for case in sweep["cases"] if out is None else ():
+        case["run"] = None
+    if folder and out:
+        if aside := folder.set_aside(sweep):
+            sweep["notes"].append(Note("moved_files", f"The sweep that this folder held before is now in {aside}."))
+        folder.write(weighed(sweep))
+    return sweep
+
+
+def _add_projects(
+    sweep: dict[str, Any], cases: list[SweepCase], folder: SweepFolder, appraise: Appraiser, progress: Progress | None
+) -> None:
+    """A case whose pro forma is refused has failed."""
+    for case, result in zip(cases, sweep["cases"], strict=True):
+        if not result["error"]:
+            try:
+                result["projects"] = appraise(case, folder.path / result["run"], result["summary"])
+            except InputError as error:
+                result["error"] = str(error)
+        if progress:
+            progress(result["case"], len(cases))
+    if all(result["error"] for result in sweep["cases"]):
+        for result in (result for result in sweep["cases"] if result["run"]):
+            raise InputError(result["error"])
+
+
+def _played(
+    grid: ParameterGrid,
+    frames: Sequence[pd.DataFrame],
+    folder: SweepFolder | None,
+    workers: tuple[int | None, Any],
+    keep_runs: bool,
+    overwrite: bool,
+    progress: Progress | None,
+) -> dict[str, Any]:
     cases = grid.cases()
     fingerprints, distinct, outcomes, warnings = _plan(grid, frames, keep_runs)
     if not distinct:
         raise InputError(outcomes[fingerprints[0]].error)
-    folder = None if out is None else SweepFolder(out)
     reused = set()
     if folder:
         folder.claim()
@@ -52,14 +100,14 @@ def run_sweep(
                 outcomes[fingerprint] = Outcome(result)
                 reused.add(fingerprint)
     due = {fingerprint: job for fingerprint, job in distinct.items() if fingerprint not in outcomes}
-    _run_due(due, outcomes, folder, jobs, scheduler, progress or (lambda done, total: None))
+    _run_due(due, outcomes, folder, *workers, progress or (lambda done, total: None))
     if all(outcome.bad_input for outcome in outcomes.values()):
         raise InputError(outcomes[fingerprints[0]].error)
-    sweep: dict[str, Any] = {
+    return {
         "name": grid.name or next(iter(distinct.values())).scenario.get("name", "sweep"),
         "description": grid.description,
         "keys": grid.keys,
-        "notes": [*grid.notes, *warnings],
+        "notes": [*grid.notes, *(() if grid.appraised else warnings)],
         "cases": [
             {
                 "case": number,
@@ -72,11 +120,6 @@ def run_sweep(
             for number, (case, fingerprint) in enumerate(zip(cases, fingerprints, strict=True), 1)
         ],
     }
-    if folder:
-        if aside := folder.set_aside(sweep):
-            sweep["notes"].append(Note("moved_files", f"The sweep that this folder held before is now in {aside}."))
-        folder.write(weighed(sweep))
-    return sweep
 
 
 def check_workers(jobs: int | None, scheduler: Any) -> None:

@@ -12,7 +12,9 @@ from markets.notes import weighed
 from scenarios.load import ScenarioSource
 from scenarios.options.building import PriceSources
 from scenarios.options.table import Options
+from scenarios.schema.terms import TermsSource
 from sim.engine import Progress
+from sim.finance.swept import appraiser
 from sim.store.files import write_bytes
 from sim.store.schema import FILE_NAME
 from sim.sweeps.folder import SWEEP_FILE, SweepFolder
@@ -45,6 +47,7 @@ class Sweep:
         cases = [
             {key: case.get(key) for key in ("case", "settings", "error", "reused", "run")}
             | {key: (weighed(case["summary"]) if "summary" in case else {}).get(key) for key in _OF_A_CASE}
+            | ({"projects": case["projects"]} if "projects" in case else {})
             for case in self._results["cases"]
         ]
         rows = table_rows(self._results)
@@ -125,6 +128,7 @@ def sweep(
     *,
     settings: Mapping[str, Any] | None = None,
     prices: PriceSources | None = None,
+    terms: TermsSource | None = None,
     out: str | Path | None = None,
     jobs: int | None = None,
     scheduler: Any = None,
@@ -137,6 +141,10 @@ def sweep(
 
     In place of a scenario it takes price files or DataFrames, for the battery that the options describe.
     `duration_h` varies a battery's hours, and "*" as a value of `prices.node` stands for every node.
+    `solar_mw`, `wind_mw` and `interconnection_mw` vary a site.
+
+    With `terms`, a TOML file or a dict as for `project`, each case gets its pro forma and is ranked by that net
+    present value. A term may then be set or varied too, and each case's run is kept in `out`.
 
     `jobs` is the number of local processes, by default one per core; 1 runs the cases in this process.
     `scheduler` is a Dask scheduler's address, or a `distributed.Client`. Cases that `out` already holds
@@ -146,7 +154,7 @@ def sweep(
     >>> len(tradeday.sweep("prices.csv", {"duration_h": [2, 4]}, power_mw=1, strategy="threshold", jobs=1).table)
     2
     """
-    grid, frames = sweep_grid(scenario, vary or {}, settings or {}, prices, options)
+    grid, frames = sweep_grid(scenario, vary or {}, settings or {}, prices, options, terms is not None)
     folder = None if out is None else Path(out)
     results = run_sweep(
         grid,
@@ -157,6 +165,7 @@ def sweep(
         keep_runs=keep_runs,
         overwrite=overwrite,
         progress=progress,
+        appraise=None if terms is None else appraiser(grid, terms, jobs),
     )
     finished = Sweep(results, folder)
     if folder is not None:

@@ -8,6 +8,7 @@ from typer import Argument, Option
 
 from tradeday.commands import options
 from tradeday.commands.output import print_json, progress_bar, warn
+from tradeday.commands.project import TermsOption
 
 if TYPE_CHECKING:
     from tradeday.api.studies import Sweep
@@ -32,10 +33,11 @@ def sweep(
         list[str] | None,
         Option(
             metavar="KEY=V1,V2",
-            help="Values to try, such as duration_h=2,4,8, prices.node=* or seed=1..5. Repeat it for a grid.",
+            help="Values to try, such as duration_h=2,4,8, solar_mw=50,100, node=* or seed=1..5. Repeat for a grid.",
         ),
     ] = None,
     settings: options.Settings = None,
+    terms: TermsOption = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     out: Annotated[
@@ -56,6 +58,7 @@ def sweep(
             sources[0] if len(sources) == 1 else sources,
             parse_vary(vary or ()),
             settings=options.parsed(settings),
+            terms=terms,
             out=out,
             jobs=jobs,
             scheduler=scheduler,

@@ -2,16 +2,20 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from markets.log import FAILED_SOLVE, REJECTED_BID
 from markets.notes import Note, weighed, weightiest_first
+from scenarios.schema.project import PLANTS
 from sim.assets.figures import Figures
 from tradeday.terminal.run import caveats
+from tradeday.wording import project_words
 from tradeday.wording.answer import flatters, preset_tiles
 
 # Keys that cost nothing to change, so that the best value is partly the luck of the days played.
 _TUNED = re.compile(r"(^|\.)(strategy|forecaster|node)$|(^|\.)(forecaster_)?options(\.|$)")
+# All that the weather gave a plant.
+_OUTPUT = ("injected_mwh", "curtailed_mwh", "clipped_mwh")
 
 
 def sweep_caveats(sweep: Figures) -> list[Note]:
@@ -19,7 +23,7 @@ def sweep_caveats(sweep: Figures) -> list[Note]:
     finished = [case for case in sweep["cases"] if not case["error"]]
     concerned: dict[Note, list[int]] = {}
     for case in finished:
-        for line in dict.fromkeys(_of_one(case["summary"])):
+        for line in dict.fromkeys([*_of_one(case["summary"]), *_of_value(case)]):
             concerned.setdefault(line, []).append(case["case"])
     lines = [
         line if len(cases) == len(finished) else line.prefixed(f"{_cases(cases)}: ")
@@ -34,6 +38,7 @@ def sweep_caveats(sweep: Figures) -> list[Note]:
     if len(finished) > 1 and (tuned := [key for key in sweep["keys"] if _TUNED.search(key)]):
         text = f"The best {' and '.join(tuned)} is chosen with these days' prices known. Try other days too."
         lines.append(Note("hindsight", text))
+    lines += dict.fromkeys(_of_sizes(finished))
     return weightiest_first([*_idle_keys(sweep["keys"], finished), *lines, *weighed(sweep).get("notes", ())])
 
 
@@ -42,19 +47,6 @@ def _of_one(summary: Figures) -> Iterator[Note]:
     if preset := preset_tiles(summary):
         text = f"The preset sets {'; '.join(f'{one.label} = {one.value} ({one.note})' for one in preset)}."
         yield Note("preset", text)
-    if any("net_present_value" in site for site in (summary.get("sites") or {}).values()):
-        yield Note(
-            "revenue_basis",
-            "A site's net present value is that of adding its batteries. It leaves out what the generators cost and "
-            "earn alone, so it cannot choose their size, their node or the interconnection.",
-        )
-    if any({"net_present_value", "final_health"} <= figures.keys() for figures in summary["resources"].values()):
-        yield Note(
-            "fade",
-            "This net present value lowers all revenue in proportion to faded capacity, which understates a battery "
-            "that is limited by power or paid by contract, and can change the order. `tradeday project` plays the "
-            "faded battery again, so its figure differs.",
-        )
     if flatters(summary):
         yield Note("flattering_setting", "Bids are renewed before every real-time run, which flatters revenue.")
     if summary["system"].get("price_limit_binding"):
@@ -62,6 +54,67 @@ def _of_one(summary: Figures) -> Iterator[Note]:
     for code in (REJECTED_BID, FAILED_SOLVE):
         if any(figures.get(f"{code}s") for figures in (summary["system"], *summary["resources"].values())):
             yield Note(code, f"There were {code.replace('_', ' ')}s; the table counts them.")
+
+
+def _of_value(case: Figures) -> Iterator[Note]:
+    """What a case's net present value rests on."""
+    if "projects" in case:
+        for project in map(weighed, case["projects"].values()):
+            yield from (
+                x for x in project_words.remarks(project) if x.weight != "detail" and x.code != "chosen_resource"
+            )
+        return
+    summary = case["summary"]
+    if any("net_present_value" in site for site in (summary.get("sites") or {}).values()):
+        yield Note(
+            "revenue_basis",
+            "A site's net present value is that of adding its batteries. It leaves out what the generators cost and "
+            "earn alone, so it cannot choose their size, their node or the interconnection. For that, add --terms.",
+        )
+    if any({"net_present_value", "final_health"} <= figures.keys() for figures in summary["resources"].values()):
+        yield Note(
+            "fade",
+            "This net present value lowers all revenue in proportion to faded capacity, which understates a battery "
+            "that is limited by power or paid by contract, and can change the order. With --terms the faded "
+            "battery is played again, so the figure differs.",
+        )
+
+
+def _of_sizes(cases: list[Figures]) -> Iterator[Note]:
+    """Why the cases' sizes may not be fairly compared."""
+    projects = [project for case in cases for project in case.get("projects", {}).values()]
+    for kind in PLANTS:
+        plants = [[x for x in case["summary"]["resources"].values() if x["kind"] == kind] for case in cases]
+        sizes = [sum(x["power_mw"] for x in own) for own in plants]
+        outputs = (sum(x.get(key, 0.0) for x in own for key in _OUTPUT) for own in plants)
+        if _share_a_value(zip(sizes, outputs, strict=True)):
+            yield Note(
+                "unlike_comparison",
+                f"Different sizes of {kind} have the same output, as its file is in MW or kW. "
+                'To scale that to each size, set its unit to "peak", or give shares of the rating.',
+            )
+        if len(set(sizes)) > 1 and any(f"{kind}_mw" not in project for project in projects) and all(sizes):
+            yield Note(
+                "missing_cost",
+                f"The net present value leaves out what the {kind} plant costs and earns, so it cannot choose its "
+                f"size. Set {kind}_capital_cost_per_kw, with the plant and the battery at one site.",
+            )
+    keys = ("power_mw", "energy_mwh", *(f"{kind}_mw" for kind in PLANTS))
+    for key in keys:
+        alike = defaultdict(list)
+        for project in projects:
+            # A plant alone has its size under two keys.
+            others = (project.get(other) for other in keys if other != key and project["energy_mwh"])
+            alike[tuple(others)].append((project.get(key), project["capital_cost"]))
+        if any(map(_share_a_value, alike.values())):
+            text = "Different sizes have the same capital cost, which favours the larger. Give costs by the kW and kWh."
+            yield Note("missing_cost", text)
+
+
+def _share_a_value(pairs: Iterable[tuple[float, float]]) -> bool:
+    """Whether two sizes come with one value above 0."""
+    distinct = {(size, round(value, 3)) for size, value in pairs if value}
+    return len({value for _, value in distinct}) < len(distinct)
 
 
 def _idle_keys(keys: list[str], cases: list[Figures]) -> Iterator[Note]:
@@ -72,6 +125,7 @@ def _idle_keys(keys: list[str], cases: list[Figures]) -> Iterator[Note]:
             others = tuple(repr(value) for name, value in case["settings"].items() if name != key)
             figures = (case["summary"]["system"], *case["summary"]["resources"].values())
             numbers = [[value for value in one.values() if isinstance(value, float)] for one in figures]
+            numbers.append([project["net_present_value"] for project in case.get("projects", {}).values()])
             alike[others].append((case["daily_profit"], numbers))
         if len(alike) < len(cases) and all(one == group[0] for group in alike.values() for one in group):
             if key == "seed":

@@ -118,6 +118,7 @@ def sweep_page(sweep: dict[str, Any]) -> str:
         answer=sweep_words.answer(comparison.rows, comparison.keys, with_figures=False),
         tiles=_answer(comparison),
         by_value=comparison.ranking.key == "net_present_value",
+        by_terms=any("projects" in case for case in finished),
         failures=[(row["case"], comparison.describe(row), row["error"]) for row in comparison.all_rows if row["error"]],
         warnings=weightiest_first(
             x.prefixed(f"Case {case['case']}: ") for case in finished for x in weighed(case["summary"])["warnings"]
@@ -151,7 +152,9 @@ def _answer(comparison: Comparison) -> list[Tile]:
         Tile(
             f"{places[place]} {measure.name}",
             words.money(measure.of(row), row["currency"]),
-            f"case {row['case']}: {comparison.marked(row)}" + (f", {row['resource']}" if several else ""),
+            f"case {row['case']}: {comparison.marked(row)}"
+            + (f", {row['resource']}" if several else "")
+            + sweep_words.rate_of_return(row, ", with a "),
         )
         for place, row in enumerate(ranked)
         if place in places

@@ -2,20 +2,34 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from sim.assets.figures import Figure, Figures, repeatable_revenue
+from sim.assets.figures import SHARE, Figure, Figures, repeatable_revenue
 from sim.assets.kinds import kind_of
 from sim.results.summary import declared_figures
-from tradeday.wording import words
+from tradeday.wording import project_words, words
 from tradeday.wording.answer import system_figure
 from tradeday.wording.subjects import SITE, SUPPORTING, foreground, site_figures
 
 _FIRST = ("net_revenue", "profit")
+# By column, the figures that a row takes from its case's pro forma.
+_OF_A_PROJECT = {
+    "internal_rate_of_return": "internal_rate_of_return",
+    "total_capital_cost": "capital_cost",
+    "net_present_value_p90": "net_present_value_p90",
+    "payback_years": "payback_years",
+    "unlevered_internal_rate_of_return": "unlevered_internal_rate_of_return",
+    "debt": "debt",
+    "least_debt_service_coverage": "least_debt_service_coverage",
+    "least_debt_service_coverage_p90": "least_debt_service_coverage_p90",
+    "break_even_capital_cost": "break_even_capital_cost",
+}
 # The figures that a short table shows, where a sweep has them.
 _MAIN = (
     "net_present_value",
+    "internal_rate_of_return",
+    "total_capital_cost",
     "adjusted_profit",
     "net_revenue",
     "merchant_revenue",
@@ -105,7 +119,9 @@ def measures(rows: list[dict[str, Any]], markets: Mapping[str, str] | None = Non
         declared["adjusted_profit"] = declared.pop("profit")
     system = (key for row in rows[:1] for key in row if key.startswith("system."))
     declared |= {key: system_figure(key.replace(".", "_")) for key in system}
-    keys = dict.fromkeys(["net_present_value", "adjusted_profit", "profit", *declared])
+    declared |= {key: replace(project_words.FIGURES[own], part=False) for key, own in _OF_A_PROJECT.items()}
+    declared["unlevered_internal_rate_of_return"] = Figure("unlevered", "Rate of return without debt", SHARE, 1)
+    keys = dict.fromkeys(["net_present_value", *_OF_A_PROJECT, "adjusted_profit", "profit", *declared])
     known = {key: (words.column(declared[key], sign), declared[key].form) for key in keys if key in declared}
     if rows and _CYCLES_MADE in rows[0]:
         known[_CYCLES_MADE] = known.pop(_CYCLES)
@@ -127,7 +143,7 @@ def main_columns(rows: list[dict[str, Any]]) -> list[str]:
 
 
 def _all_equal(rows: list[Figures], key: str) -> bool:
-    return len({row.get(key) for row in rows if not row["error"]}) < 2
+    return len({row.get(key) for row in rows if not row["error"] and (row["rank"] or "run" not in row)}) < 2
 
 
 def currency_sign(rows: list[dict[str, Any]]) -> str:
@@ -176,7 +192,17 @@ def _rows(case: dict[str, Any]) -> Iterator[dict[str, Any]]:
             figures[_CYCLES_MADE] = own.get(_CYCLES)
         if own:
             figures["adjusted_profit"] = own["profit"] + repeatable_revenue(own) - own["net_revenue"]
+        if "projects" in case:
+            ranked = own.get("kind") == SITE or not summary.get("sites")
+            figures |= _of_project(case["projects"].get(name.removesuffix(" (site)"), {}) if ranked else {})
+            figures["run"] = case["run"]
         yield {**_flat(figures), **shared, **start, "resource": name or None}
+
+
+def _of_project(project: Figures) -> Figures:
+    """They replace the run's own rougher figures, also in the rows that have no pro forma."""
+    keys = {"net_present_value": "net_present_value", **_OF_A_PROJECT, "expected_life_years": "life_years"}
+    return {column: project.get(key) for column, key in keys.items()}
 
 
 def _flat(figures: Figures, prefix: str = "") -> Figures:

@@ -36,14 +36,19 @@ def answer(rows: list[Figures], keys: list[str], with_figures: bool = True) -> s
         return ", ".join([describe(row, keys), *[row["resource"]] * several, *marks(row)])
 
     def worth(row: Figures) -> str:
-        return words.money(measure.of(row), row["currency"])
+        return words.money(measure.of(row), row["currency"]) + rate_of_return(row, " and a ")
 
     if rest and all(abs(measure.of(row) - measure.of(best)) < 0.005 for row in rest):
-        return f"Every case has the same {measure.name}: {worth(best)}."
+        return f"Every case has the same {measure.name}: {words.money(measure.of(best), best['currency'])}."
     line = f"Best: {told(best)}" + (f", with a {measure.name} of {worth(best)}." if with_figures else ".")
     if measure.key == "net_present_value" and max(map(measure.of, ranked)) < 0:
         line += " No case earns back its costs."
     return line + "".join(f" Next: {told(row)}, with {worth(row)}." for row in rest[:1] if with_figures)
+
+
+def rate_of_return(row: Figures, before: str) -> str:
+    rate = row.get("internal_rate_of_return")
+    return "" if rate is None else f"{before}rate of return of {rate:.1%}"
 
 
 def title(name: str, keys: list[str]) -> str:
