@@ -47,7 +47,7 @@ def run_sweep(
         where = out or (
             Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="tradeday-"))) if appraise else None
         )
-        folder, kept = where and SweepFolder(where), keep_runs or bool(appraise)
+        folder, kept = SweepFolder(where) if where else None, keep_runs or bool(appraise)
         sweep = _played(grid, frames, folder, (jobs, scheduler), kept, overwrite, progress)
         if folder and appraise:
             _add_projects(sweep, grid.cases(), folder, appraise, progress)

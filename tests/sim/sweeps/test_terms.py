@@ -35,15 +35,15 @@ def test_one_command_ranks_durations_by_their_pro_formas(folder, tmp_path):
     flags = [part for key, value in BATTERY.items() for part in (f"--{key.replace('_', '-')}", value)]
     words = ["sweep", folder / "prices.csv", *flags, "--vary", "duration_h=2,1", "--terms", folder / "terms.toml"]
     words += ["--jobs", 1, "--out", tmp_path]
-    # 50,000 for 36,500 a year over five years returns 67.4%.
-    assert "Best: 1 hour, foresight, with a net present value of $88,364 and a rate of return of 67.4%" in " ".join(
+    # 50,000 is 1.3699 times 36,500, and the five-year annuity is 1.3709 at 67.4% and 1.3691 at 67.5%.
+    assert "Best: 1 hour, foresight, with a net present value of $88,364 and a rate of return of 67.5%" in " ".join(
         cli(*words).out.split()
     )
     table = pd.read_csv(tmp_path / "sweep.csv")
     expected = [120 * 365 * ANNUITY - 100_000, 100 * 365 * ANNUITY - 50_000]
     assert table["net_present_value"].tolist() == pytest.approx(expected, rel=1e-4)
     assert table["rank"].tolist() == [2, 1]
-    assert "rate of return of 67.4%" in (tmp_path / "report.html").read_text("utf-8")
+    assert "rate of return of 67.5%" in (tmp_path / "report.html").read_text("utf-8")
     alone = cli("project", tmp_path / table["run"][0], "--terms", folder / "terms.toml", "--json").json
     again = cli(*words, "--json").json
     assert again["reused"] == 2 and again["cases"][0]["projects"]["mpc"]["years"] == alone["years"]
