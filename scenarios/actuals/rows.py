@@ -1,8 +1,7 @@
 """What the readers of an asset's own files share: their options, their limits, and each row's time."""
 
-import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import astuple, dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Literal, TypeAlias
 
@@ -14,12 +13,15 @@ from markets.arrays import Bools, Floats, Ints
 from markets.calendar import HOUR_S, Window, resample
 from markets.errors import InputError
 from markets.notes import Notes
-from scenarios.prices.rows import Labels, NotPricesError, Times, listed
+from scenarios.prices.rows import Labels, Times
 from scenarios.schema.base import Spec
 from scenarios.schema.prices import PricesSpec, Zone
-from scenarios.series.times.columns import has_times_of_day, plain_times, time_columns, with_date
+from scenarios.series.file import SeriesFile, numbers_as_told, rows_once
+from scenarios.series.times.columns import is_date_only, reshaped
 from scenarios.series.times.hours import says_ending
-from scenarios.tables import Table, as_table, key, numbers, read_table, read_tables
+from scenarios.series.times.reading import Reading
+from scenarios.series.times.steps import series_step_s
+from scenarios.tables import Table, as_table, key, read_table, read_tables
 from scenarios.tables.table import cell_text
 
 # Ten years of one-minute rows fit.
@@ -31,6 +33,14 @@ RESOURCE_COLUMNS = ("resource", "resource_id", "duid")
 _INWARD = {"buy", "b", "bought", "purchase", "charge", "charging", "import", "load", "consumption", "withdrawal"}
 _OUTWARD = {"sell", "s", "sold", "sale", "discharge", "discharging", "export", "gen", "generation", "injection"}
 _NEITHER = {"idle", "standby", "none", "up", "down", ""}
+
+# The flags that reach an asset's own files, by what they settle.
+_FLAGS = {
+    "stamp_timezone": "--schedule-timezone",
+    "stamps": "--schedule-stamps",
+    "date_order": "--date-order",
+    "decimal": "--decimal",
+}
 
 TableSource: TypeAlias = str | Path | pd.DataFrame
 _Lower = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
@@ -98,7 +108,7 @@ def open_table(source: TableSource, label: str) -> Table:
     table = as_table(source, label) if isinstance(source, pd.DataFrame) else _from_file(Path(source))
     if len(table) > MOST_ROWS:
         raise InputError(f"{table.label} has over {MOST_ROWS:,} rows. Split it, and settle one part at a time.")
-    return with_date(table) if len(table) else table
+    return reshaped(table)
 
 
 def resources_in(table: Table) -> list[str]:
@@ -114,27 +124,21 @@ def rows_of(table: Table, resource: str | None) -> Table:
 
 
 def row_times(table: Table, spec: PricesSpec, by: list[str]) -> tuple[Times, list[str]]:
-    """Each row's stamp, read as in a plain price table, and the columns that it came from."""
-    try:
-        when = time_columns(table, spec)
-    except NotPricesError:
-        raise InputError(
-            f"{table.label} has no column of times among {listed(table.columns)}. Name one interval_start."
-        ) from None
-    used = [name for name in (when.time, when.end, when.hour, when.interval, when.minute, when.period) if name]
+    """Each row's stamp, read as in any series, and the columns that it came from."""
+    file = SeriesFile(table, Reading.by_flags(spec, _FLAGS), by)
+    when, notes = file.when, Notes()
     # One flag serves all of an asset's files, so it settles only what a file leaves open.
-    column, notes = when.hour or when.time, Notes()
-    is_daily = not (when.hour or when.period or has_times_of_day(table, when.time))
+    column = when.hour or when.time
     said = False if when.end or when.period else says_ending(column)
-    if said is None and is_daily and not re.search(r"\d:\d", table.text(column)[0]):
+    if said is None and is_date_only(table, when):
         said = False
     if spec.stamps and said is not None:
         if said != (spec.stamps == "end"):
             text = f"{table.label}: --schedule-stamps does not apply, as column '{column}' tells it otherwise."
             notes.add("unused_setting", text)
-        spec = spec.model_copy(update={"stamps": "end" if said else "start"})
-    times = plain_times(table, spec, when, "--schedule-stamps", by=by)
-    return replace(times, notes=(*(note.prefixed(f"{table.label}: ") for note in times.notes), *notes)), used
+        file.reading = replace(file.reading, stamps="end" if said else "start")
+    used = [name for name in astuple(when) if name]
+    return replace(file.times, notes=(*file.times.notes, *notes)), used
 
 
 def direction_column(table: Table) -> str | None:
@@ -162,15 +166,12 @@ def directed(table: Table, values: Floats, notes: Notes, rows: Bools | bool = Tr
 
 def usual_step_s(times: Times) -> int | None:
     """The commonest distance between stamps, where that divides an hour."""
-    distances = np.diff(np.unique(times.at_s)) if times.length_s is None else times.length_s
-    steps, counts = np.unique(distances[distances <= HOUR_S], return_counts=True)
-    step_s = int(steps[counts.argmax()]) if len(steps) else 0
+    step_s = series_step_s(times.at_s) if times.length_s is None else int(pd.Series(times.length_s).mode()[0])
     return step_s if step_s and not HOUR_S % step_s else None
 
 
 def amounts(table: Table, column: str, spec: PricesSpec, required: bool = False) -> Floats:
-    mark = {"point": ".", "comma": ",", None: None}[spec.decimal]
-    values = numbers(table, column, required=required, decimal=mark, way_out="Set --decimal point or comma.")
+    values = numbers_as_told(table, column, Reading.by_flags(spec, _FLAGS), required)
     if (huge := np.abs(values) > LARGEST_VALUE).any():
         raise table.error(int(huge.argmax()), column, f"is beyond the limit of {LARGEST_VALUE:g}. Correct it.")
     return values
@@ -178,18 +179,10 @@ def amounts(table: Table, column: str, spec: PricesSpec, required: bool = False)
 
 def series_of(table: Table, column: str, start_s: Ints, values: Floats, step_s: int) -> RecordedSeries | None:
     """None if every cell is empty. A row may appear twice, but not with two values."""
-    given = ~np.isnan(values)
-    if not given.any():
+    rows = rows_once(table, column, start_s, values, None, step_s)
+    if not len(rows):
         return None
-    table, start_s, values = table.where(given), start_s[given], values[given]
-    distinct, first, place = np.unique(start_s, return_index=True, return_inverse=True)
-    if (clash := values != values[first][place]).any():
-        raise table.error(int(clash.argmax()), column, "is a second value for its interval. Keep one row for each.")
-    phases, counts = np.unique(start_s % step_s, return_counts=True)
-    if (astray := start_s % step_s != phases[counts.argmax()]).any():
-        problem = f"lies between the {step_s / 60:g}-minute intervals of the other rows. Give all rows one step."
-        raise table.error(int(astray.argmax()), column, problem)
-    return RecordedSeries(f"{table.label}, column '{column}'", distinct, values[first], step_s)
+    return RecordedSeries(f"{table.label}, column '{column}'", start_s[rows], values[rows], step_s)
 
 
 def _from_file(path: Path) -> Table:

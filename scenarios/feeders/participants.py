@@ -122,7 +122,11 @@ def assumptions(spec: DsoSpec, feeder: Feeder, shapes: Shapes, everyone: Sequenc
             "The min_mw of {} has no own cost, so profit leaves out its fuel. To count that, offer it in blocks.",
         ): [name for name, table in spec.generator.items() if table.min_mw],
     }
-    return [*feeder.notes, *(Note(words.code, words.format(listed(names))) for words, names in named.items() if names)]
+    return [
+        *feeder.notes,
+        *shapes.notes,
+        *(Note(words.code, words.format(listed(names))) for words, names in named.items() if names),
+    ]
 
 
 def _from_the_file(spec: DsoSpec, feeder: Feeder) -> list[tuple[str, str, Any]]:

@@ -1,6 +1,6 @@
 """Shapes by name: the daily ones of a [dso] table, and the time series in its shape files."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,10 +8,11 @@ import numpy as np
 from agents.feeder.shapes import DailyShape, SeriesShape, Shape
 from markets.calendar import DAY_S, HOUR_S, MINUTE_S, Calendar, Window
 from markets.errors import InputError, suggest
+from markets.notes import Notes
 from scenarios.inputs import expand
-from scenarios.networks.tables import refuse, repeats
 from scenarios.schema.dso import DsoSpec
-from scenarios.tables import Table, instants, numbers, read_table
+from scenarios.series.file import SeriesFile
+from scenarios.series.times.reading import Reading
 
 _MOST_INTERVALS = 5_000_000
 # As a shape's name: the actual shape of two days before, which is the last whole day that a day-ahead gate knows.
@@ -25,12 +26,15 @@ class Shapes:
         self._calendar, self._windows = calendar, windows
         self._step_min, self._used = spec.shape_step_min, set[str]()
         self._made: dict[str, Shape] = {name: self._daily(x, f"the shape '{name}'") for name, x in spec.shapes.items()}
-        self._columns: dict[str, Table] = {}
-        for table in map(read_table, expand(spec.shape_files)):
-            for name in _shape_columns(table):
+        self._columns: dict[str, SeriesFile] = {}
+        # What had to be assumed of the files that are used.
+        self.notes = Notes()
+        reading = Reading.of(spec.shape_options, calendar.timezone, "dso.shape_options.")
+        for file in (SeriesFile.at(path, reading) for path in expand(spec.shape_files)):
+            for name in file.columns:
                 if name in self._made or name in self._columns:
-                    raise InputError(f"{table.label}: there is already a shape named '{name}'. Rename one.")
-                self._columns[name] = table
+                    raise InputError(f"{file.table.label}: there is already a shape named '{name}'. Rename one.")
+                self._columns[name] = file
 
     def get(self, shape: str | tuple[float, ...]) -> Shape:
         if not isinstance(shape, str):
@@ -79,28 +83,23 @@ class Shapes:
         gaps_s = (start_s for window in self._windows for start_s in window.starts[np.isnan(shape.over(window))])
         return next(map(int, gaps_s), None)
 
-    def _series(self, table: Table, name: str) -> Shape:
-        times = table.need("interval_start")
-        starts_s, values = instants(table, times, self._calendar.timezone), numbers(table, name)
+    def _series(self, file: SeriesFile, name: str) -> Shape:
+        table, values = file.table, file.numbers(name)
         if (values < 0).any():
             raise table.error(int((values < 0).argmax()), name, "is negative. A shape's values are 0 or more.")
-        refuse(table, "interval_start", repeats(starts_s), "is there twice. Keep one row for each interval.")
-        first_s = int(starts_s.min())
-        step_s = int(np.gcd.reduce(starts_s - first_s, initial=HOUR_S))
-        slots = (starts_s - first_s) // step_s
-        if step_s < MINUTE_S or slots.max() > _MOST_INTERVALS:
-            raise InputError(f"{table.label}: its times are not on one grid of a minute or more. Correct '{times}'.")
-        series = np.full(int(slots.max()) + 1, np.nan)
-        series[slots] = values
-        shape = SeriesShape(series, first_s, step_s)
+        if np.isnan(values).all():
+            raise InputError(f"{table.label}: '{name}' has no value at all. Fill it in, or name another shape.")
+        series = file.series(values)
+        first_s, end_s = int(series.start_s[0]), int(series.start_s[-1] + series.length_s[-1])
+        if series.step_s < MINUTE_S or HOUR_S % series.step_s or (end_s - first_s) // series.step_s > _MOST_INTERVALS:
+            raise InputError(
+                f"{table.label}: its times are not on one grid of a minute to an hour. Correct '{file.when.time}'."
+            )
+        shape = SeriesShape(series.between(first_s, end_s)[1], first_s, series.step_s)
+        self.notes += [note for note in file.notes if note not in self.notes]
         if (missing_s := self._first_gap(shape)) is not None:
             raise InputError(
                 f"{table.label}: '{name}' has no value for all of the interval from "
                 f"{self._calendar.label(missing_s)}. Add it, or run other days."
             )
         return shape
-
-
-def _shape_columns(table: Table) -> Iterator[str]:
-    times = table.need("interval_start")
-    return (column for column in table.columns if column != times)

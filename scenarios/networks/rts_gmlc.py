@@ -73,7 +73,7 @@ class _Pointers:
         for simulation, kept in ((_DAY_AHEAD, self.series), (_REAL_TIME, self.actuals))[: 1 + self._with_actuals]:
             if path := self._files.get((simulation, name, key(parameter))):
                 if path not in self._tables:
-                    self._tables[path] = SeriesTable(read_table(path), self._calendar, self._days)
+                    self._tables[path] = SeriesTable(path, self._calendar, self._days)
                 profile = self._tables[path].profile(name)
                 if is_limit and profile.values.max() > 1.001 * of_mw:
                     self._clipped.add(name)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import date
+from pathlib import Path
 
 import numpy as np
 
@@ -10,9 +11,11 @@ from markets.calendar import DAY_S, HOUR_S, MINUTE_S, Calendar
 from markets.errors import InputError
 from markets.iso.profiles import Profile, wall_midnight_s
 from scenarios.networks.tables import bounded_numbers, refuse, repeats, whole_numbers
-from scenarios.tables import Table, instants, numbers
+from scenarios.schema.series_file import SeriesFileSpec
+from scenarios.series.file import SeriesFile, numbers_as_told, open_series
+from scenarios.series.times.columns import stamp_columns
+from scenarios.series.times.reading import Reading
 
-_TIME_COLUMNS = ("interval_start", "timestamp", "datetime", "start", "time", "date")
 _DAY_COLUMNS = ("Year", "Month", "Day")
 
 
@@ -20,30 +23,30 @@ class SeriesTable:
     """Of a table with gaps, only the unbroken stretch that holds the first trade day is read."""
 
     def __init__(
-        self,
-        table: Table,
-        calendar: Calendar,
-        days: Sequence[date],
-        time_column: str | None = None,
-        timezone: str | None = None,
+        self, path: Path, calendar: Calendar, days: Sequence[date], spec: SeriesFileSpec | None = None
     ) -> None:
-        self._table, self._calendar, self._days = table, calendar, days
-        self._on_wall_clock = time_column is None and all(table.find(name) for name in _DAY_COLUMNS)
+        self._reading = Reading.of(spec or SeriesFileSpec(), calendar.timezone)
+        opened = open_series(path, self._reading)
+        self._table, self._calendar, self._days, self.notes = opened.table, calendar, days, opened.notes
+        table = self._table
         # A row for each day, with a column for each of its periods.
-        self._wide = self._on_wall_clock and not table.find("Period")
-        if self._on_wall_clock:
+        self._wide = not table.find("Period")
+        is_by_day = self._reading.time_column is None and all(table.find(name) for name in _DAY_COLUMNS)
+        has_own_times = self._wide and (table.matching("hour|hr$|he$|time") or stamp_columns(table))
+        self._file = None if is_by_day and not has_own_times else SeriesFile(table, self._reading)
+        if self._file is None:
             self._timing = [table.need(name) for name in (*_DAY_COLUMNS, *([] if self._wide else ["Period"]))]
             self._starts, self._step_s = self._periods()
+            refuse(
+                table, self._timing[-1], repeats(self._starts), "is a time that an earlier row has. Keep one of them."
+            )
         else:
-            found = table.need(time_column) if time_column else table.find(*_TIME_COLUMNS)
-            if not table.has_header:
-                found = found or table.columns[0]
-            if found is None:
-                raise InputError(f"{table.label} has no column interval_start. Name its own with time_column.")
-            self._timing, self._starts = [found], instants(table, found, timezone or calendar.timezone)
-            self._step_s = int(np.diff(np.unique(self._starts)).min(initial=DAY_S))
-        refuse(table, self._timing[-1], repeats(self._starts), "is a time that an earlier row has. Keep one of them.")
-        if self._step_s < MINUTE_S or (HOUR_S % self._step_s and not (self._wide or self._on_wall_clock)):
+            self._table, self._wide = self._file.table, False
+            self._timing = [name for name in self._table.columns if name not in self._file.columns]
+            self._starts, _, self._step_s = self._file.spans
+            self.notes += self._file.notes
+        self._on_wall_clock = self._file is None
+        if self._step_s < MINUTE_S or (HOUR_S % self._step_s and not self._on_wall_clock):
             raise InputError(f"{table.label} has steps of {self._step_s / 60:g} minutes. Use one that divides an hour.")
 
     @property
@@ -62,8 +65,11 @@ class SeriesTable:
                     f"{table.label} holds {', '.join(self.columns[:20]) or 'no series'}. Name one with column."
                 )
             column = table.need(column or self.columns[0])
-            values = numbers(table, column)
+            values = numbers_as_told(table, column, self._reading)
             refuse(table, column, (values < 0) | (values > 1e9), "must be from 0 to 1e9.")
+        if self._file is not None:
+            series = self._file.series(values).in_steps()
+            starts, values, step_s = series.start_s, series.values, series.step_s
         order = np.argsort(starts)
         order = order[~np.isnan(values[order])]
         starts, values = starts[order], values[order]

@@ -2,19 +2,19 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
-import pandas as pd
 
-from markets.arrays import Bools, Floats, Ints
+from markets.arrays import Floats
 from markets.errors import InputError
 from markets.notes import Note
 from scenarios.prices.units import per_mwh
 from scenarios.schema.prices import PricesSpec
+from scenarios.series.times.reading import Times as Times
 from scenarios.tables import Table, numbers
+from scenarios.tables.labels import Labels as Labels, listed as listed, words as words
 
 # Beside the layers' names, a row's market may be one of these, or '' where the file does not tell.
 REAL_TIME = "real time"
@@ -25,56 +25,6 @@ SYSTEM = "SYSTEM"
 
 class NotPricesError(InputError):
     """A table is about something else. In a workbook, such a sheet is passed over."""
-
-
-@dataclass(frozen=True)
-class Labels:
-    """A name for each row, held as places in a list."""
-
-    codes: Ints
-    names: list[str]
-
-    @classmethod
-    def of(cls, table: Table, column: str | None, otherwise: str = "") -> "Labels":
-        return cls.all(table, otherwise) if column is None else cls(*table.coded(column))
-
-    @classmethod
-    def all(cls, table: Table, name: str) -> "Labels":
-        return cls(np.broadcast_to(np.int64(0), len(table)), [name])
-
-    def map(self, rename: Callable[[str], str]) -> "Labels":
-        merged, names = pd.factorize(np.array([rename(name) for name in self.names], dtype=object))
-        return Labels(merged[self.codes], names.tolist())
-
-    def join(self, other: "Labels", name: Callable[[str, str], str]) -> "Labels":
-        """A name made from two columns."""
-        codes, pairs = pd.factorize(self.codes * len(other.names) + other.codes)
-        names = [name(self.names[pair // len(other.names)], other.names[pair % len(other.names)]) for pair in pairs]
-        return Labels(codes, names).map(str)
-
-    def mask(self, test: Callable[[str], object]) -> Bools:
-        found: Bools = np.array([bool(test(name)) for name in self.names])[self.codes]
-        return found
-
-    def first(self, name: str) -> int:
-        return int(self.mask(name.__eq__).argmax())
-
-
-@dataclass(frozen=True)
-class Times:
-    """Each row's stamp in UTC seconds. Without `length_s`, a series' step is told from its stamps."""
-
-    at_s: Ints
-    ending: bool = False
-    length_s: Ints | None = None
-    # Dispatch runs come at uneven times; their prices are averaged onto five minutes.
-    uneven: bool = False
-    # The zone that the file gives for its local stamps, or else the offsets that they carry.
-    timezone: str | None = None
-    offset_s: Ints | None = None
-    notes: tuple[Note, ...] = ()
-    # Where --stamps was applied: whether it settled what the table leaves open, or what it did to the table's word.
-    flag: Literal["settles", "agrees", "overrides"] | None = None
 
 
 @dataclass(frozen=True)
@@ -139,11 +89,6 @@ def left_out(whose: str, names: Sequence[str], products: bool = False) -> tuple[
     )
 
 
-def listed(names: Sequence[str]) -> str:
-    more = f" and {len(names) - 8:,} more" if len(names) > 8 else ""
-    return ", ".join(f"'{name.strip()[:60]}'" for name in names[:8]) + more
-
-
 def told_apart(table: Table, name: str | None, mark: str | None) -> Labels:
     """Places that share a name gain what tells them apart, such as their number."""
     if name is None or mark is None:
@@ -156,13 +101,6 @@ def told_apart(table: Table, name: str | None, mark: str | None) -> Labels:
 def spread(values: Floats, items: Labels) -> dict[str, Floats]:
     """One value column as a price column for each item. An item named '' is left out."""
     return {name: np.where(items.codes == code, values, np.nan) for code, name in enumerate(items.names) if name}
-
-
-def words(name: str) -> list[str]:
-    """The words of a column's or a file's name, in lower case."""
-    return re.findall(
-        r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", name).lower()
-    )
 
 
 def file_name(table: Table) -> str:

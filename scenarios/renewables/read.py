@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 
@@ -17,8 +17,12 @@ from scenarios.prices.quality import describe, runs_of
 from scenarios.renewables import typical_year
 from scenarios.renewables.units import in_mw
 from scenarios.schema.renewable import RenewableSpec
-from scenarios.series.times.hours import says_ending
-from scenarios.tables import Table, instants, key, numbers, read_table
+from scenarios.series.file import Series, SeriesFile, numbers_as_told, open_series, rows_once
+from scenarios.series.layouts import Rewritten
+from scenarios.series.times.reading import Reading
+from scenarios.series.times.standard_time import standard_offset_s
+from scenarios.series.times.steps import series_step_s
+from scenarios.tables import Table, key
 
 # Days before the run that its forecasts learn from.
 HISTORY_DAYS = 9
@@ -27,6 +31,7 @@ _CALENDAR_PARTS = {"year", "month", "day", "hour", "minute"}
 # PVWatts' and SAM's own names come first.
 _OUTPUTS = (r"^acsystemoutput", r"^systempowergenerated", r"output|power|generation|solar|wind|pv|share|^[mk]wh?$")
 _FINEST_S = 300
+_OTHER_WEATHER = "Its weather is not that of these prices, which tends to overstate what it earns."
 
 
 @dataclass
@@ -35,42 +40,42 @@ class OutputReader:
     spec: RenewableSpec
     calendar: Calendar
     days: Sequence[date]
+    # What stands before the plant's keys, such as `solar.roof.`.
+    place: str = ""
     # What was assumed or changed.
     notes: Notes = field(default_factory=Notes)
 
     def read(self, path: Path, column: str | None, fill: bool | None) -> tuple[Window, Floats]:
         """From some days before the run to its end. A gap in a trade day is refused, filled, or with None, left."""
-        table = read_table(path)
-        if not len(table):
-            raise InputError(f"{table.label} holds no rows of output. Export it again.")
-        time_column = self._time_column(table)
-        typical = typical_year.seconds_into_year(table, time_column)
+        spec, first, last = self.spec, self.days[0] - HISTORY_DAYS * ONE_DAY, self.days[-1]
+        reading = Reading.of(spec, self.calendar.timezone, self.place)
+        opened = open_series(path, reading, [spec.resource] if spec.resource else [])
+        if spec.resource and not opened.layout:
+            raise InputError(f"{opened.table.label} is no operator's file of many units. Remove {self.place}resource.")
+        self.notes += opened.notes
+        typical = typical_year.seconds_into_year(opened.table, spec.time_column)
+        table, column, series = self._rows(opened, column, reading, typical)
+        step_s, stated = series.step_s, opened.unit if column == opened.column else None
+        system_kw = typical_year.dc_size_kw(table)
+        mw = in_mw(table, column, series.values, series.length_s / HOUR_S, spec, system_kw, self.notes, stated)
+        series = replace(series, values=self._without_negatives(table, mw))
         if typical is not None:
-            table, at_s = typical
-        elif time_column is not None:
-            at_s = instants(
-                table, time_column, self.spec.timezone or self.calendar.timezone, date_order=self.spec.date_order
+            zone = Calendar(spec.timezone) if spec.timezone else self.calendar
+            # A stamp in the middle of an hour stands for that hour.
+            grid, mw = typical_year.on_dates(
+                series.start_s // step_s * step_s, series.values, step_s, zone, first, last
             )
-        else:
-            raise InputError(
-                f"{table.label} has no column of times. Name it with time_column. {suggest('', table.columns)}"
-            )
-        column = table.need(column) if column else self._output_column(table, time_column)
-        at_s, values, step_s = _series(table, time_column or column, at_s, numbers(table, column))
-        mw = in_mw(table, column, values, step_s / HOUR_S, self.spec, typical_year.dc_size_kw(table), self.notes)
-        mw = self._without_negatives(table, mw)
-        first, last = self.days[0] - HISTORY_DAYS * ONE_DAY, self.days[-1]
-        if typical is not None:
-            zone = Calendar(self.spec.timezone) if self.spec.timezone else self.calendar
-            grid, mw = typical_year.on_dates(at_s, mw, step_s, zone, first, last)
             self.notes.add(
                 "typical_year",
                 f"{table.label} is a typical year, laid over the run's dates on standard time in {zone.timezone}. "
-                "Its weather is not that of these prices, which tends to overstate what it earns.",
+                + _OTHER_WEATHER,
             )
+        elif spec.profile_year:
+            grid, mw = self._from_other_year(table, series, spec.profile_year, first)
         else:
-            at_s = at_s - step_s * self._is_ending(table, str(time_column))
-            grid, mw = self._on_grid(at_s, mw, step_s, first, last)
+            if fill is not None:
+                self._check_dates(table, series)
+            grid, mw = series.between(self.calendar.instant(first), self.calendar.instant(last + ONE_DAY))
         if step_s < _FINEST_S:
             coarser = Window.between(self.calendar.instant(first), self.calendar.instant(last + ONE_DAY), _FINEST_S)
             grid, mw = coarser, resample(mw, grid.start_s, step_s, coarser)
@@ -78,31 +83,68 @@ class OutputReader:
             self._check_daylight(table, grid, mw)
         return grid, mw if fill is None else self._whole(table, grid, mw, fill)
 
-    def _is_ending(self, table: Table, time_column: str) -> bool:
-        said, stamps = says_ending(time_column), self.spec.stamps
-        if stamps and said is not None and said != (stamps == "end"):
-            self.notes.add(
-                "doubtful_times",
-                f"Column '{time_column}' of {table.label} is read as each interval's {stamps}, against its name. "
-                "If the name is right, remove stamps.",
+    def _rows(
+        self, opened: Rewritten, column: str | None, reading: Reading, typical: tuple[Table, Ints, str | None] | None
+    ) -> tuple[Table, str, Series]:
+        if typical is None:
+            file = SeriesFile(opened.table, reading)
+            table = file.table
+            column = self._output_column(opened, table, column, file.columns)
+            series = file.series(file.numbers(column))
+            self.notes += file.times.notes
+        else:
+            table, at_s, time_column = typical
+            column = self._output_column(opened, table, column, [x for x in table.columns if x != time_column])
+            values, step_s = numbers_as_told(table, column, reading), series_step_s(at_s) or HOUR_S
+            rows = rows_once(table, time_column or column, at_s, values, reading, step_s)
+            series = Series(at_s[rows], np.full(len(rows), step_s), values[rows], step_s)
+        step_s = series.step_s
+        if len(series.values) < 2:
+            raise InputError(f"{table.label} holds fewer than two values of output. Add more.")
+        if DAY_S % step_s or step_s > 6 * HOUR_S or (step_s < _FINEST_S and _FINEST_S % step_s) or step_s < 10:
+            raise InputError(
+                f"{table.label} has steps of {step_s / 60:g} minutes. Give steps of 10 s to 6 h that divide a day."
             )
-        return stamps == "end" if stamps else bool(said)
+        return table, column, series
 
-    def _time_column(self, table: Table) -> str | None:
-        if self.spec.time_column:
-            return table.need(self.spec.time_column)
-        if not table.has_header:
-            return table.columns[0] if len(table.columns) > 1 else None
-        return table.find("interval_start") or next((name for name in table.columns if _TIMES.search(key(name))), None)
+    def _from_other_year(self, table: Table, series: Series, year: int, first: date) -> tuple[Window, Floats]:
+        found = typical_year.year_of(series, year, standard_offset_s(self.calendar.timezone, first.year))
+        if found is None:
+            raise InputError(f"{table.label} {self._span(series)}, and nothing of {year}. Correct profile_year.")
+        text = f"The output of {year} in {table.label} is laid over the run's dates (profile_year). {_OTHER_WEATHER}"
+        self.notes.add("typical_year", text)
+        return typical_year.on_dates(*found, series.step_s, self.calendar, first, self.days[-1])
 
-    def _output_column(self, table: Table, time_column: str | None) -> str:
-        others = [
-            name
-            for name in table.columns
-            if name not in (time_column, self.spec.forecast_column and table.find(self.spec.forecast_column))
-            and key(name) not in _CALENDAR_PARTS
-            and not _TIMES.search(key(name))
+    def _check_dates(self, table: Table, series: Series) -> None:
+        """A file of other dates altogether has no gaps to fill."""
+        first, last = (self.calendar.day_of(int(at_s)) for at_s in series.start_s[[0, -1]])
+        if last >= self.days[0] - HISTORY_DAYS * ONE_DAY and first <= self.days[-1]:
+            return
+        day = self.days[0]
+        years = [
+            year
+            for year in range(first.year, last.year + 1)
+            if first.timetuple()[:3] <= (year, day.month, day.day) <= last.timetuple()[:3]
         ]
+        laid = f"To lay that year's output over the run's dates, set {self.place}profile_year = {max(years, default=0)}"
+        raise InputError(
+            f"{table.label} {self._span(series)}, and none of the run's days. "
+            + (f"{laid}. Or change" if years else "Change")
+            + " --from and --to."
+        )
+
+    def _span(self, series: Series) -> str:
+        return "holds output from {} to {}".format(*(self.calendar.day_of(int(s)) for s in series.start_s[[0, -1]]))
+
+    def _output_column(self, opened: Rewritten, table: Table, named: str | None, columns: list[str]) -> str:
+        if named:
+            # The publisher's own name for the column is gone from a rewritten table.
+            is_renamed = opened.column and columns == [opened.column] and named != self.spec.forecast_column
+            return columns[0] if is_renamed else table.need(named)
+        if opened.column:
+            return opened.column
+        forecast = self.spec.forecast_column and table.find(self.spec.forecast_column)
+        others = [x for x in columns if x != forecast and key(x) not in _CALENDAR_PARTS and not _TIMES.search(key(x))]
         for pattern in ("", _OUTPUTS[0], _OUTPUTS[1], self.kind, _OUTPUTS[2]):
             if len(found := [name for name in others if re.search(pattern, key(name))]) == 1:
                 if pattern and pattern not in _OUTPUTS[:2]:
@@ -121,14 +163,6 @@ class OutputReader:
             self.notes.add("converted", text)
         return np.maximum(mw, 0.0)
 
-    def _on_grid(self, at_s: Ints, mw: Floats, step_s: int, first: date, last: date) -> tuple[Window, Floats]:
-        start_s = self.calendar.instant(first)
-        start_s -= (start_s - int(at_s[0])) % step_s
-        grid = Window.between(start_s, self.calendar.instant(last + ONE_DAY) + step_s - 1, step_s)
-        inside, values = (at_s >= grid.start_s) & (at_s < grid.end_s), np.full(grid.count, np.nan)
-        values[(at_s[inside] - start_s) // step_s] = mw[inside]
-        return grid, values
-
     def _check_daylight(self, table: Table, grid: Window, mw: Floats) -> None:
         hours = (self.calendar.wall_s(grid) + grid.step_s / 2) % DAY_S / HOUR_S
         weights = np.nan_to_num(mw)
@@ -137,8 +171,8 @@ class OutputReader:
             hour, minute = divmod(round(float(middle) * 60) % 1440, 60)
             raise InputError(
                 f"{table.label}: its sunshine is centred on {hour:02}:{minute:02} in "
-                f"{self.calendar.timezone}, not on midday, so its times are in another time zone. Set timezone, "
-                "such as UTC, or write each stamp with its true offset."
+                f"{self.calendar.timezone}, not on midday, so its times are in another time zone. "
+                f"Set {self.place}timezone, such as UTC, or write each stamp with its true offset."
             )
         if weights[(hours < 3) | (hours > 23)].sum() > 0.02 * weights.sum():
             raise InputError(
@@ -170,24 +204,3 @@ class OutputReader:
                 f"{describe(runs_of(missing, grid), self.calendar, 5)}. {way_out} --from and --to."
             )
         return mw
-
-
-def _series(table: Table, column: str, at_s: Ints, values: Floats) -> tuple[Ints, Floats, int]:
-    """In order of time, each stamp once, with the step that most of them keep."""
-    distinct, first, place = np.unique(at_s, return_index=True, return_inverse=True)
-    if (clash := ~np.isclose(values, values[first][place], equal_nan=True)).any():
-        problem = "appears before with another value. Keep one row for each time, with date and time in one column."
-        raise table.error(int(clash.argmax()), column, problem)
-    if len(distinct) < 2 or np.isnan(values).all():
-        raise InputError(f"{table.label} holds fewer than two values of output. Add more.")
-    steps, counts = np.unique(np.diff(distinct), return_counts=True)
-    step_s = int(steps[counts.argmax()])
-    if DAY_S % step_s or step_s > 6 * HOUR_S or (step_s < _FINEST_S and _FINEST_S % step_s) or step_s < 10:
-        raise InputError(
-            f"{table.label} has steps of {step_s / 60:g} minutes. Give steps of 10 s to 6 h that divide a day."
-        )
-    if (stray := (at_s - np.median(distinct % step_s)) % step_s != 0).any():
-        raise table.error(
-            int(stray.argmax()), column, f"is off the {step_s / 60:g}-minute steps of the other rows. Correct it."
-        )
-    return distinct, values[first], step_s

@@ -8,7 +8,7 @@ import numpy as np
 from markets.arrays import Floats
 from markets.calendar import DAY_S, HOUR_S, ONE_DAY, Calendar, Window, days_between
 from markets.resources import SOLAR
-from scenarios.renewables.typical_year import standard_offset_s
+from scenarios.series.times.standard_time import standard_offset_s
 
 STEP_S = 300
 _LATITUDE = np.radians(35.0)
@@ -31,7 +31,7 @@ def synthetic_shares(kind: str, calendar: Calendar, first: date, last: date, see
         speed = np.maximum(7.5 + 3.0 * weather, 0.0)
         return grid, np.clip((speed**3 - 3.0**3) / (12.0**3 - 3.0**3), 0.0, 1.0)
     clouds = np.clip(0.35 * (weather - 0.5), 0.0, 0.8)
-    return grid, _clear_sky(grid, standard_offset_s(calendar, first)) * (1 - clouds)
+    return grid, _clear_sky(grid, standard_offset_s(calendar.timezone, first.year)) * (1 - clouds)
 
 
 def _clear_sky(grid: Window, offset_s: int) -> Floats:

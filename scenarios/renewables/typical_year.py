@@ -1,4 +1,4 @@
-"""Exports of PVWatts and SAM: one typical year in local standard time, with no year in its stamps."""
+"""A year of output laid over other dates: a typical one, as from PVWatts and SAM, or one that the user names."""
 
 import re
 from datetime import date
@@ -9,7 +9,12 @@ import pandas as pd
 from markets.arrays import Bools, Floats, Ints
 from markets.calendar import DAY_S, HOUR_S, Calendar, Window
 from markets.errors import InputError
+from scenarios.series.file import Series
+from scenarios.series.times.columns import is_dated, sample
+from scenarios.series.times.standard_time import standard_offset_s
 from scenarios.tables import Table, numbers
+from scenarios.tables.numbers import is_number
+from scenarios.tables.table import cell_text
 
 _YEAR_S = 365 * DAY_S
 _MONTH_STARTS = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30])
@@ -18,16 +23,16 @@ _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct",
 _SAM_STAMP = re.compile(r"([a-z]{3})[a-z]*\.? +(\d{1,2}),? +(\d{1,2}):(\d\d)(?::00)? *([ap]m)?", re.IGNORECASE)
 
 
-def standard_offset_s(calendar: Calendar, day: date) -> int:
-    noon = calendar.local(calendar.instant(day, 12 * HOUR_S))
-    offset, saving = noon.utcoffset(), noon.dst()
-    return int((offset.total_seconds() if offset else 0) - (saving.total_seconds() if saving else 0))
-
-
-def seconds_into_year(table: Table, time_column: str | None) -> tuple[Table, Ints] | None:
-    """The rows of a typical year and when each starts. None for a table with whole dates."""
+def seconds_into_year(table: Table, named: str | None) -> tuple[Table, Ints, str | None] | None:
+    """The rows of a typical year, when each starts, and its column of stamps. None for a table with whole dates."""
+    first_cells = {
+        name: cell_text(table.cells[name].iloc[0]) for name in ([table.need(named)] if named else table.columns)
+    }
+    time_column = next((name for name, text in first_cells.items() if _SAM_STAMP.fullmatch(text)), None)
+    if time_column is None and (named or is_dated(table)):
+        return None
     month, day, hour = map(table.find, ("month", "day", "hour"))
-    if month and day and hour and not table.find("year") and time_column is None:
+    if month and day and hour and time_column is None:
         # PVWatts ends with a row of totals.
         table = table.where(np.array([text[:1].isdigit() for text in table.text(month)]))
         minute = table.find("minute")
@@ -36,8 +41,8 @@ def seconds_into_year(table: Table, time_column: str | None) -> tuple[Table, Int
         ]
         # Hours that run from 1 to 24 end their interval.
         parts[2] -= parts[2].max(initial=0) == 24
-        return table, _seconds(table, month, *parts)
-    if time_column is not None and _SAM_STAMP.fullmatch(table.text(time_column)[0]):
+        return table, _seconds(table, month, *parts), None
+    if time_column is not None:
         stamps = [_SAM_STAMP.fullmatch(text) for text in table.text(time_column)]
         for row, stamp in enumerate(stamps):
             if stamp is None or stamp[1].lower() not in _MONTHS:
@@ -52,10 +57,27 @@ def seconds_into_year(table: Table, time_column: str | None) -> tuple[Table, Int
             for x in stamps
             if x
         ]
-        return table, _seconds(table, time_column, *np.array(rows, dtype=float).T)
-    if time_column is None and len(table) % 8760 == 0 and 60 % (len(table) // 8760) == 0:
-        return table, np.arange(len(table), dtype=np.int64) * (_YEAR_S // len(table))
+        return table, _seconds(table, time_column, *np.array(rows, dtype=float).T), time_column
+    # Text beside the numbers may be dates in a form that is not known.
+    is_bare = all(is_number(cell) for name in table.columns for cell in sample(table, name))
+    if is_bare and not (month or day) and len(table) % 8760 == 0 and 60 % (len(table) // 8760) == 0:
+        return table, np.arange(len(table), dtype=np.int64) * (_YEAR_S // len(table)), None
     return None
+
+
+def year_of(series: Series, year: int, offset_s: int) -> tuple[Ints, Floats] | None:
+    """Seconds into the year on standard time, and values. None if the series has nothing in that year.
+
+    Where the series covers only part of the year, the rest of its twelve months comes from the year next to it.
+    """
+    rows = series.in_steps()
+    stamps = pd.to_datetime(rows.start_s + offset_s, unit="s")
+    if not (stamps.year == year).any():
+        return None
+    twelve_months, end = pd.DateOffset(years=1), stamps[-1] + pd.Timedelta(seconds=rows.step_s)
+    first = max(stamps[0], min(pd.Timestamp(year, 1, 1), end - twelve_months))
+    kept = (stamps >= first) & (stamps < first + twelve_months) & ~((stamps.month == 2) & (stamps.day == 29))
+    return _into_year_s(rows.start_s + offset_s)[kept], rows.values[kept]
 
 
 def dc_size_kw(table: Table) -> float | None:
@@ -68,16 +90,23 @@ def on_dates(
     year_s: Ints, values: Floats, step_s: int, calendar: Calendar, first: date, last: date
 ) -> tuple[Window, Floats]:
     """The typical year laid over real days, on the calendar's standard time. 29 February repeats the 28th."""
-    offset_s = standard_offset_s(calendar, first)
+    offset_s = standard_offset_s(calendar.timezone, first.year)
     start_s, end_s = (
         ((day - date(1970, 1, 1)).days + spare) * DAY_S - offset_s for day, spare in ((first, -1), (last, 2))
     )
-    grid = Window.between(start_s, end_s, step_s)
-    stamps = pd.to_datetime(grid.starts + offset_s, unit="s")
-    days = _MONTH_STARTS[stamps.month - 1] + np.where((stamps.month == 2) & (stamps.day == 29), 28, stamps.day) - 1
+    # A year in UTC may be half an hour off the local hours.
+    phase_s = int(year_s[0]) % step_s if len(year_s) else 0
+    grid = Window.between(start_s + phase_s, end_s + phase_s, step_s)
     year = np.full(_YEAR_S // step_s, np.nan)
     year[year_s // step_s] = values
-    return grid, year[(days * DAY_S + (grid.starts + offset_s) % DAY_S) // step_s]
+    return grid, year[_into_year_s(grid.starts + offset_s) // step_s]
+
+
+def _into_year_s(wall_s: Ints) -> Ints:
+    stamps = pd.to_datetime(wall_s, unit="s")
+    days = _MONTH_STARTS[stamps.month - 1] + np.where((stamps.month == 2) & (stamps.day == 29), 28, stamps.day) - 1
+    seconds: Ints = days * DAY_S + wall_s % DAY_S
+    return seconds
 
 
 def _seconds(table: Table, column: str, month: Floats, day: Floats, hour: Floats, minute: Floats) -> Ints:

@@ -25,13 +25,17 @@ def in_mw(
     table: Table,
     column: str,
     values: Floats,
-    step_h: float,
+    length_h: Floats,
     spec: RenewableSpec,
     system_kw: float | None,
     notes: Notes,
+    stated: str | None = None,
 ) -> Floats:
-    """`system_kw` is the size of another system whose output the file holds, to be scaled to this one."""
-    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|[_./]", " ", f"{column} {table.units.get(column, '')}").lower()
+    """`system_kw` is the size of another system whose output the file holds, to be scaled to this one.
+
+    `stated` is the unit that the file's publisher uses.
+    """
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|[_./]", " ", stated or f"{column} {table.units.get(column, '')}").lower()
     unit = spec.unit or next((unit for unit, pattern in _WORDS.items() if re.search(pattern, text)), None)
     peak, rated_mw = float(np.nanmax(values)), spec.power_mw
     where = f"{table.label}, column '{column}'"
@@ -45,7 +49,9 @@ def in_mw(
     factor = factors[unit]
     if unit in ("mw", "kw", "w"):
         if re.search(r"\b[mk]?wh\b", text):
-            factor /= step_h
+            factor /= float(length_h.min())
+            values = values * (length_h.min() / length_h)
+            peak = float(values.max())
         if system_kw:
             factor *= rated_mw * 1000 / system_kw
             notes.add(

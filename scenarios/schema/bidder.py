@@ -1,12 +1,15 @@
 """The keys that choose a resource's strategy and forecaster."""
 
+import re
+from datetime import time
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
-from pydantic import AfterValidator, PlainSerializer, ValidationInfo, field_validator
+from pydantic import AfterValidator, BeforeValidator, PlainSerializer, ValidationInfo, field_validator
 
 from agents.plugins import plugin_name, split_file_reference
 from scenarios.schema.base import Spec, locate
+from scenarios.schema.series_file import SeriesFileSpec
 
 
 def _locate_file(plugin: Any, info: ValidationInfo) -> Any:
@@ -25,13 +28,20 @@ def _describe(plugin: Any) -> str | None:
 Plugin = Annotated[Any, AfterValidator(_locate_file), PlainSerializer(_describe, when_used="json")]
 
 
-class ForecastFile(Spec):
+def _clock(value: Any) -> Any:
+    if isinstance(value, str) and re.fullmatch(r"\d\d?:\d\d(:\d\d)?", value):
+        return value.zfill(len(value) + (value[1] == ":"))
+    if not isinstance(value, time) or value.tzinfo:
+        raise ValueError('write a local time of day, such as "09:00"')
+    return value
+
+
+class ForecastFile(SeriesFileSpec):
     """The `forecaster_options` of the `file` forecaster."""
 
     path: Path
-    # For stamps without an offset. By default the run's.
-    timezone: str | None = None
-    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    # For a file without issue times: the time of day, on the day before each row's, from which it could be used.
+    issued_day_before: Annotated[time, BeforeValidator(_clock)] | None = None
 
 
 class ForecastUser(Spec):

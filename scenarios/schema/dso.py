@@ -24,6 +24,7 @@ from scenarios.schema.base import (
 )
 from scenarios.schema.battery import StorageSpec
 from scenarios.schema.market import DayAheadTimes
+from scenarios.schema.series_file import SeriesFileSpec
 
 BUNDLED_FEEDERS = ("baran-wu-33", "ieee13")
 _TERMS = FeederAuctionRules()
@@ -142,6 +143,7 @@ class DsoSpec(Placement):
     auction: DayAheadTimes = DayAheadTimes()
     shapes: dict[Name, Annotated[Any, PlainValidator(_daily)]] = Field(default_factory=dict)
     shape_files: InputPaths = ()
+    shape_options: SeriesFileSpec = SeriesFileSpec()
     # The minutes that each value of a list lasts.
     shape_step_min: Literal[5, 10, 15, 20, 30, 60] = 60
     # The loads and generation that the feeder's own file lists.

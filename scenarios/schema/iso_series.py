@@ -4,7 +4,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, ValidationInfo, model_validator
 
-from scenarios.schema.base import InputPath, NonNegative, Positive, Share, Spec
+from scenarios.schema.base import InputPath, NonNegative, Positive, Share
+from scenarios.schema.series_file import SeriesFileSpec
 
 _MINUTES_PER_DAY = 1440
 
@@ -20,22 +21,20 @@ def _whole_days(values: tuple[float, ...], step_min: int = 60) -> tuple[float, .
     return values
 
 
-class SourceSpec(Spec):
+class SourceSpec(SeriesFileSpec):
     """`values` start on the first day and repeat. A `file` has its own times."""
 
     values: tuple[NonNegative, ...] | None = None
     step_min: Annotated[int, Field(ge=1, le=60, strict=True)] | None = None
     file: InputPath | None = None
     column: str | None = None
-    time_column: str | None = None
-    timezone: str | None = None
     scale: Positive = 1.0
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
         if (self.values is None) == (self.file is None):
             raise ValueError("give either values or file")
-        for key in ("step_min",) if self.file else ("column", "time_column", "timezone"):
+        for key in ("step_min",) if self.file else ("column", *self.reading_keys):
             if getattr(self, key) is not None:
                 raise ValueError(f"{key} has no effect with {'file' if self.file else 'values'}. Remove it")
         if self.values is not None:

@@ -5,6 +5,7 @@ from typing import Self
 from pydantic import model_validator
 
 from scenarios.schema.base import InputPath, NonNegative, Share, Spec
+from scenarios.schema.series_file import SeriesFileSpec
 
 
 class RegulationSpec(Spec):
@@ -12,6 +13,7 @@ class RegulationSpec(Spec):
 
     signal: InputPath | None = None
     signal_column: str | None = None
+    signal_options: SeriesFileSpec = SeriesFileSpec()
     # Movement asked per MW of award and hour, in each direction.
     mileage_per_h: NonNegative = 0.0
     # The share of the movement that is paid for.
@@ -23,4 +25,6 @@ class RegulationSpec(Spec):
             raise ValueError("a signal brings its own mileage. Remove mileage_per_h or signal")
         if self.signal is None and self.signal_column is not None:
             raise ValueError("signal_column needs a file. Set signal")
+        if self.signal is None and self.signal_options.reading_keys:
+            raise ValueError("signal_options needs a file. Set signal")
         return self

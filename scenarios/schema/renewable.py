@@ -5,15 +5,15 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from markets.rules.products import ENERGY
-from scenarios.schema.base import AssetSpec, InputPath, Name, NonNegative, Positive, Share, Spec
+from scenarios.schema.base import AssetSpec, InputPath, Name, Node, NonNegative, Positive, Share, Spec
 from scenarios.schema.bidder import BidderSpec
-from scenarios.schema.prices import Zone
 from scenarios.schema.reliability import ReliabilitySpec
+from scenarios.schema.series_file import SeriesFileSpec
 
 Unit = Literal["share", "percent", "mw", "kw", "w", "peak"]
 
 
-class RenewableSpec(AssetSpec, ReliabilitySpec, BidderSpec):
+class RenewableSpec(AssetSpec, ReliabilitySpec, BidderSpec, SeriesFileSpec):
     # The rating that a share of output refers to.
     power_mw: Positive
     inverter_mw: Positive | None = None
@@ -21,11 +21,11 @@ class RenewableSpec(AssetSpec, ReliabilitySpec, BidderSpec):
     file: InputPath | None = None
     synthetic: bool = False
     column: str | None = None
-    time_column: str | None = None
     unit: Unit | None = None
-    timezone: Zone | None = None
-    stamps: Literal["start", "end"] | None = None
-    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    # The plant's name in an operator's file of many units.
+    resource: Node | None = None
+    # The year of the file that is laid over the run's dates.
+    profile_year: Annotated[int, Field(ge=1971, le=2200)] | None = None
     gaps: Literal["error", "fill"] | None = None
     # A forecast that was made the day before, in a file or a column of its own.
     forecast_file: InputPath | None = None
@@ -41,7 +41,15 @@ class RenewableSpec(AssetSpec, ReliabilitySpec, BidderSpec):
     def _possible(self) -> Self:
         if self.file is None and not self.synthetic:
             raise ValueError("it needs its output. Set file, or synthetic = true for an invented profile")
-        reading = {"column", "time_column", "unit", "timezone", "stamps", "date_order", "gaps", "forecast_column"}
+        reading = {
+            "column",
+            "unit",
+            "resource",
+            "profile_year",
+            "gaps",
+            "forecast_column",
+            *SeriesFileSpec.model_fields,
+        }
         for key in sorted(reading & self.model_fields_set) if self.file is None and self.forecast_file is None else ():
             raise ValueError(f"{key} is for reading a file. Set file, or remove it")
         if self.products != (ENERGY,) or self.feeder_bus is not None:

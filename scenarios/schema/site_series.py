@@ -5,18 +5,16 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from scenarios.schema.base import InputPath, NonNegative, Positive, Spec
+from scenarios.schema.base import InputPath, NonNegative, Positive
+from scenarios.schema.series_file import SeriesFileSpec
 
 
-class SiteSeriesSpec(Spec):
+class SiteSeriesSpec(SeriesFileSpec):
     """Values that repeat every day, or a column of a file. `scale` converts either, such as from kW."""
 
     daily: tuple[NonNegative, ...] | None = None
     file: InputPath | None = None
     column: str | None = None
-    time_column: str | None = None
-    # The zone of time stamps that carry no offset. By default that of the trade day.
-    timezone: str | None = None
     scale: Positive = 1.0
     # The minutes that each value lasts. Without it a list fills one day, and a file's step is that of its rows.
     step_min: Annotated[int, Field(ge=1, le=366 * 1440)] | None = None
@@ -33,7 +31,7 @@ class SiteSeriesSpec(Spec):
                     f"{len(self.daily)} values of {self.step_min} minutes are not one day. "
                     "Correct step_min, or put several days in a file"
                 )
-            for key in ("column", "time_column", "timezone", "forecast_column"):
+            for key in ("column", "forecast_column", *self.reading_keys):
                 if getattr(self, key, None) is not None:
                     raise ValueError(f"{key} is for a file. Remove it, or set file")
         return self

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 
@@ -12,7 +12,12 @@ import numpy as np
 from markets.arrays import Floats, Ints
 from markets.calendar import DAY_S, ONE_DAY, Calendar
 from markets.errors import InputError, suggest
-from scenarios.tables import Table, instants, numbers, read_table
+from markets.notes import Note
+from scenarios.schema.series_file import SeriesFileSpec
+from scenarios.series.file import SeriesFile, numbers_as_told, open_series, rows_once
+from scenarios.series.times.columns import stamp_columns
+from scenarios.series.times.reading import Reading
+from scenarios.tables import Table, numbers
 
 _TIME_NAMES = ("second", "seconds", "time", "timestamp", "interval_start", "datetime")
 _CLOCK = re.compile(r"(\d{1,2}):(\d\d)(?::(\d\d))?")
@@ -31,6 +36,8 @@ class Signal:
     step_s: int
     first_day: date
     calendar: Calendar
+    # What had to be assumed of its file.
+    notes: tuple[Note, ...] = ()
 
     def over(self, start_s: int, length_s: int) -> Floats:
         """The value just before an interval of one trade day, then its values in equal steps."""
@@ -49,12 +56,23 @@ class Signal:
         return self.days[(day - self.first_day).days % len(self.days)], instant_s - self.calendar.instant(day)
 
 
-def read_signal(path: Path, column: str | None, calendar: Calendar, first_day: date) -> Signal:
+def read_signal(
+    path: Path, column: str | None, calendar: Calendar, first_day: date, spec: SeriesFileSpec | None = None
+) -> Signal:
     """Times are seconds or clock times from the midnight of `first_day`, or time stamps from any midnight."""
-    table = read_table(path)
-    time_column = table.need(*_TIME_NAMES) if table.has_header else table.columns[0]
-    values = _values(table, _value_column(table, time_column, column))
-    times_s, dated = _times(table, time_column, calendar)
+    reading = Reading.of(spec or SeriesFileSpec(), calendar.timezone, "regulation.signal_options.")
+    table, notes = open_series(path, reading).table, tuple[Note, ...]()
+    elapsed = _elapsed(table, reading)
+    dated = elapsed is None
+    if elapsed is None:
+        file = SeriesFile(table, reading)
+        table, time_column, others, notes = file.table, file.when.time, file.columns, file.notes
+        values = _values(table, _value_column(table, others, column), reading)
+        rows = rows_once(table, time_column, file.spans[0], values, reading)
+        table, times_s, values = replace(table, cells=table.cells.iloc[rows]), file.spans[0][rows], values[rows]
+    else:
+        time_column, times_s = elapsed
+        values = _values(table, _value_column(table, [x for x in table.columns if x != time_column], column), reading)
     order = np.argsort(times_s, kind="stable")
     step_s = _step_s(table, time_column, times_s, order)
     start_s = int(times_s.min())
@@ -72,43 +90,50 @@ def read_signal(path: Path, column: str | None, calendar: Calendar, first_day: d
             raise InputError(f"{table.label} ends part of the way through its day {len(days) + 1}. Give whole days.")
         days.append(left[: length_s // step_s])
         left, day = left[length_s // step_s :], day + ONE_DAY
-    return Signal(days, step_s, first_day, calendar)
+    return Signal(days, step_s, first_day, calendar, notes)
 
 
-def _value_column(table: Table, time_column: str, named: str | None) -> str:
+def _value_column(table: Table, others: list[str], named: str | None) -> str:
     if named is not None:
         return table.need(named)
-    others = [column for column in table.columns if column != time_column]
     found = table.find("signal") or (others[0] if len(others) == 1 else None)
     if found is None:
         raise InputError(f"{table.label} has no column 'signal'. Name one with signal_column. {suggest('', others)}")
     return found
 
 
-def _values(table: Table, column: str) -> Floats:
-    values = numbers(table, column, required=True)
+def _values(table: Table, column: str, reading: Reading) -> Floats:
+    values = numbers_as_told(table, column, reading, required=True)
     outside = np.abs(values) > 1 + _OVERSHOOT
     if outside.any():
         raise table.error(int(outside.argmax()), column, "is outside -1 to 1. Divide the signal by its full range.")
     return values.clip(-1.0, 1.0)
 
 
-def _times(table: Table, column: str, calendar: Calendar) -> tuple[Ints, bool]:
-    """Seconds, and whether they count from 1970 rather than from the recording's start."""
+def _elapsed(table: Table, reading: Reading) -> tuple[str, Ints] | None:
+    """The column and seconds of a recording that counts from its own start. None for one with dates."""
+    counted = table.find("second", "seconds")
+    if not counted and (stamp_columns(table) or table.find("year")):
+        return None
+    column = (
+        table.need(*[reading.time_column] if reading.time_column else _TIME_NAMES)
+        if table.has_header
+        else table.columns[0]
+    )
     texts = table.text(column)
     if _CLOCK.fullmatch(texts[0]):
         clocks = [_CLOCK.fullmatch(text) for text in texts]
         if None in clocks:
             raise table.error(clocks.index(None), column, "is not a clock time such as 13:05:02. Correct it.")
         parts = np.array([clock.groups("0") for clock in clocks if clock], dtype=np.int64)
-        return parts[:, 0] * 3600 + parts[:, 1] * 60 + parts[:, 2], False
-    if column != table.find("second", "seconds") and not any(re.fullmatch(r"0([.,]0*)?", text) for text in texts):
-        return instants(table, column, calendar.timezone), True
+        return column, parts[:, 0] * 3600 + parts[:, 1] * 60 + parts[:, 2]
+    if column != counted and not any(re.fullmatch(r"0([.,]0*)?", text) for text in texts):
+        return None
     seconds = numbers(table, column, required=True)
     odd = (seconds % 1 != 0) | (np.abs(seconds) > 1e12)
     if odd.any():
         raise table.error(int(odd.argmax()), column, "is not a whole number of seconds. Resample the signal.")
-    return seconds.astype(np.int64), False
+    return column, seconds.astype(np.int64)
 
 
 def _step_s(table: Table, column: str, times_s: Ints, order: Ints) -> int:

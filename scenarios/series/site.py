@@ -14,10 +14,11 @@ from markets.notes import Code, Note, Notes
 from scenarios.prices.means import reading_grid
 from scenarios.schema.base import LARGEST
 from scenarios.schema.site_series import SiteSeriesSpec
-from scenarios.series.times.hours import says_ending
-from scenarios.tables import Table, instants, numbers, read_table
+from scenarios.series.file import SeriesFile
+from scenarios.series.times.reading import Reading
+from scenarios.series.times.steps import STRETCH
+from scenarios.tables import Table
 
-_TIME_COLUMNS = ("interval_start", "timestamp", "datetime", "start", "date", "time", "day", "month")
 # Words in a column's name that tell of another unit than MW, or than money per MMBtu.
 _OTHER_POWER = {"kw", "kwh", "w", "wh", "gw", "mmbtu", "btu", "gj", "lb", "lbs", "klb", "kg", "tph", "tonnes"}
 _OTHER_FUEL = {"mwh", "kwh", "therm", "therms", "gj", "mcf", "m3"}
@@ -76,7 +77,7 @@ class SeriesGrid:
                 f"each row was taken to last {step_s / HOUR_S:g} hours. If that is so, set step_min",
             )
         # Daily or monthly rows differ in length.
-        longest_s = step_s if step_s < DAY_S - HOUR_S else int(step_s * 1.11)
+        longest_s = step_s if step_s < DAY_S - HOUR_S else int(step_s * STRETCH)
         ends = np.append(np.where(np.diff(starts) > longest_s, starts[:-1] + step_s, starts[1:]), starts[-1] + step_s)
         return table, starts, ends, values
 
@@ -89,8 +90,7 @@ class SeriesGrid:
         grid = self._on_grid(key, table, starts, ends, values, False)
         usual_s = self._step_s(spec, table, starts) if len(starts) > 1 or spec.step_min else DAY_S
         first_s, last_s = self.calendar.instant(self.days[0]), self.calendar.instant(self.days[-1], DAY_S)
-        # A clock change or a long month stretches a row by up to a ninth.
-        stretched = ends - starts > 1.11 * usual_s
+        stretched = ends - starts > STRETCH * usual_s
         held_s = (np.minimum(ends, last_s) - np.maximum(starts + usual_s, first_s)).clip(0)[stretched].sum()
         if held_s > HOUR_S * (usual_s >= DAY_S):
             words = (
@@ -124,32 +124,25 @@ class SeriesGrid:
     def _rows(self, spec: SiteSeriesSpec, key: str, column: str | None) -> tuple[Table, Ints, Floats]:
         """The start and value of each row that has one, in order of time."""
         assert spec.file is not None
-        table = read_table(spec.file)
-        time_column = _time_column(table, spec.time_column)
-        column = _value_column(table, column, key, time_column)
-        self._warn_of_names(spec, key, column, time_column)
-        values = numbers(table, column)
-        table, values = table.where(~np.isnan(values)), values[~np.isnan(values)]
-        if not len(values):
-            raise InputError(f"{table.label}: column '{column}' holds no numbers. Name another with column.")
+        reading = Reading.of(spec, self.calendar.timezone)
+        file = SeriesFile.at(spec.file, reading)
+        column = _value_column(file, column, key)
+        values = file.numbers(column)
+        if np.isnan(values).all():
+            raise InputError(f"{file.table.label}: column '{column}' holds no numbers. Name another with column.")
         if (wrong := (values < 0) | (values > LARGEST)).any():
-            raise table.error(int(wrong.argmax()), column, f"is not from 0 to {LARGEST:g}. Correct it.")
-        starts = instants(table, time_column, spec.timezone or self.calendar.timezone)
-        distinct, first, place = np.unique(starts, return_index=True, return_inverse=True)
-        if (clash := values != values[first][place]).any():
-            problem = "appears before with another value. Keep one row for each time, with date and time in one column."
-            raise table.error(int(clash.argmax()), time_column, problem)
-        return table, distinct, values[first] * spec.scale
-
-    def _warn_of_names(self, spec: SiteSeriesSpec, key: str, column: str, time_column: str) -> None:
+            raise file.table.error(int(wrong.argmax()), column, f"is not from 0 to {LARGEST:g}. Correct it.")
+        if np.isnan(values).any():
+            # A column may have a longer step than its table, as a daily fuel price beside hourly demand.
+            file, values = file.where(~np.isnan(values)), values[~np.isnan(values)]
+        series = file.series(values, even=False)
+        self.notes.extend(x for note in file.notes if (x := note.prefixed(f"{key}: ")) not in self.notes)
         unit, others = ("MW", _OTHER_POWER) if key.endswith("_mw") else ("money per MMBtu", _OTHER_FUEL)
         if spec.scale == 1 and others & _words(column):
             self._note(
                 "doubtful_unit", key, f"column '{column}' was read as {unit}, although it names another unit. Set scale"
             )
-        if says_ending(time_column) or "until" in _words(time_column):
-            words = "was read as each interval's start. If it holds ends, every value is one step late"
-            self._note("doubtful_times", key, f"column '{time_column}' {words}: name the starts with time_column")
+        return file.table, series.start_s, series.values * spec.scale
 
     def _on_grid(self, key: str, table: Table, starts: Ints, ends: Ints, values: Floats, interpolate: bool) -> Floats:
         window = self.window
@@ -195,22 +188,10 @@ def repeat_days(values: Floats, per_day: int) -> Floats:
     return values
 
 
-def _time_column(table: Table, named: str | None) -> str:
+def _value_column(file: SeriesFile, named: str | None, key: str) -> str:
+    table, others = file.table, file.columns
     if named is not None:
         return table.need(named)
-    found = table.find(*_TIME_COLUMNS) if table.has_header else table.columns[0]
-    if found is None:
-        raise InputError(
-            f"{table.label} has no column interval_start. Name the one that holds each interval's start with "
-            f"time_column. Its columns are: {', '.join(table.columns[:30])}."
-        )
-    return found
-
-
-def _value_column(table: Table, named: str | None, key: str, time_column: str) -> str:
-    if named is not None:
-        return table.need(named)
-    others = [column for column in table.columns if column != time_column]
     # A lone column is the one meant, unless its name says that it holds another series.
     rivals = {"steam", "power", "fuel"} - set(key.split("_"))
     is_lone = len(others) == 1 and not any(word in others[0].lower() for word in rivals)

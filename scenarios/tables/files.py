@@ -17,7 +17,12 @@ from scenarios.tables.workbook import read_workbook
 
 def read_table(path: Path, sheet: str | None = None) -> Table:
     """The one table of a CSV, XLSX, Parquet or ZIP file. It has at least one row."""
-    tables = [table for table in read_tables(path) if len(table)]
+    return only_table(path, list(read_tables(path)), sheet)
+
+
+def only_table(path: Path, tables: list[Table], sheet: str | None, way_out: str = "") -> Table:
+    """`way_out` says how to pick one of a workbook's sheets."""
+    tables = [table for table in tables if len(table)]
     if sheet is not None:
         sheets = [table.sheet for table in tables]
         if sheet not in sheets:
@@ -26,7 +31,8 @@ def read_table(path: Path, sheet: str | None = None) -> Table:
     if not tables:
         raise InputError(f"{path} holds no rows of data.")
     if len(tables) > 1:
-        raise InputError(f"{path} holds {len(tables)} tables. Save the one you mean as a file of its own.")
+        way_out = way_out if way_out and tables[0].sheet else "Save the one you mean as a file of its own"
+        raise InputError(f"{path} holds {len(tables)} tables. {way_out}.")
     return tables[0]
 
 

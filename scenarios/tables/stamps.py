@@ -38,6 +38,7 @@ _DATES = (
     r"(?P<year>0000)[-/. ](?P<month>00?)[-/. ](?P<day>00?)",
     r"(?P<year>0000)(?P<month>00)(?P<day>00)",
     r"(?P<first>00?)(?P<mark>[-/.]) ?(?P<middle>00?)[-/.] ?(?P<year>0000|00(?!0))",
+    r"(?P<first>00?) (?P<middle>00?) (?P<year>0000)",
     rf"(?P<day>00?)(?:st|nd|rd|th|\.)?[-/ ]?(?P<name>{_MONTH})[-/, ]{{0,2}}(?P<year>0000|00(?!0))",
     rf"(?P<name>{_MONTH})[-/ ](?P<day>00?)(?:st|nd|rd|th)?[-/, ]{{1,2}}(?P<year>0000|00(?!0))",
     rf"(?P<year>0000)[-/ ](?P<name>{_MONTH})[-/ ](?P<day>00?)",

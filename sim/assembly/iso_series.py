@@ -13,7 +13,7 @@ from markets.iso.profiles import Profile
 from markets.notes import Notes
 from scenarios.networks.series import SeriesTable
 from scenarios.schema.iso_series import SeriesSpec, SourceSpec
-from scenarios.tables import read_table
+from scenarios.series.times.reading import Reading
 
 
 class SeriesBook:
@@ -24,7 +24,7 @@ class SeriesBook:
         self.series: dict[str, Profile] = {}
         self.actuals: dict[str, Profile] = {}
         self.notes = Notes()
-        self._tables: dict[tuple[Path, str | None, str | None], SeriesTable] = {}
+        self._tables: dict[tuple[Path, Reading], SeriesTable] = {}
 
     def add(
         self,
@@ -66,9 +66,10 @@ class SeriesBook:
                 advice = ", or for shorter steps write it as { values = [...], step_min = 15 }"
                 self.note_unused(key, profile, "" if spec.step_min else advice)
             else:
-                place = spec.file, spec.time_column, spec.timezone
+                place = spec.file, Reading.of(spec, self.calendar.timezone)
                 if place not in self._tables:
-                    self._tables[place] = SeriesTable(read_table(spec.file), self.calendar, self.days, *place[1:])
+                    self._tables[place] = SeriesTable(spec.file, self.calendar, self.days, spec)
+                    self.notes += [note.prefixed(f"{key}: ") for note in self._tables[place].notes]
                 profile = self._tables[place].profile(spec.column)
             values = profile.values * spec.scale / of_mw
             if is_share and values.max() > 1 + 1e-6:

@@ -14,7 +14,8 @@ def deployment(scenario: Scenario, setup: RunSetup) -> Deployment:
     if spec.signal is None:
         return SteadyDeployment(rules.reg_up_use, rules.reg_down_use, spec.mileage_per_h * spec.accuracy)
     with about_key("regulation.signal"):
-        signal = read_signal(spec.signal, spec.signal_column, setup.calendar, setup.days[0])
+        signal = read_signal(spec.signal, spec.signal_column, setup.calendar, setup.days[0], spec.signal_options)
+    setup.notes += signal.notes
     covered = all(0 <= (day - signal.first_day).days < len(signal.days) for day in (setup.days[0], setup.days[-1]))
     values = np.concatenate(signal.days)
     setup.notes.add(

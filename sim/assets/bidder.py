@@ -72,7 +72,7 @@ def make_forecaster(
         if "path" not in options:
             raise InputError("the file forecaster needs its file. Set forecaster_options.path.")
         file, products = construct(ForecastFile, options), venue.rules.ancillary.traded
-        supplied["issues"] = read_forecasts(file, setup.calendar, venue.layers, node, products)
+        supplied["issues"] = read_forecasts(file, setup.calendar, venue.layers, node, products, setup.notes)
         options = {}
     if cls is Perfect:
         if setup.prices is None or venue is not setup.venues[0]:

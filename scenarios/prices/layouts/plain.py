@@ -15,14 +15,14 @@ from scenarios.prices.rows import Labels, Rows, Times, left_out, numbers_in, sca
 from scenarios.prices.units import currencies_in
 from scenarios.schema.prices import PricesSpec
 from scenarios.series.times.columns import (
-    TimeColumns,
+    against_name,
     plain_times,
     stamp_columns,
     with_hours_down,
     with_title_date,
 )
 from scenarios.series.times.hours import says_ending
-from scenarios.series.times.stamped import is_range, stamps_in
+from scenarios.series.times.stamped import stamps_in
 from scenarios.series.times.stated_zones import zone_named_in
 from scenarios.tables import Table, key
 from scenarios.tables.table import cell_text
@@ -77,25 +77,11 @@ def _times(table: Table, spec: PricesSpec, roles: Roles, blank: Bools) -> Times:
     when, by = roles.when, (roles.node, roles.market, roles.item)
     zones = Labels.of(table, table.find("timezone", "tz")).names
     zone = zones[0] if len(zones) == 1 and "/" in zones[0] else None
-    times = plain_times(table, spec, when, "--stamps", zone=zone, by=by, blank=blank)
-    if spec.stamps and not when.period:
-        times = _with_flag(table, when, times, spec.stamps)
+    times = plain_times(table, spec, when, zone=zone, by=by, blank=blank)
+    times = against_name(table, spec, when, times)
     if not (spec.timezone or when.period or when.hour) and zone_named_in(when.time) == "UTC":
         return _with_local_twin(table, spec, when.time, times)
     return times
-
-
-def _with_flag(table: Table, when: TimeColumns, times: Times, stamps: str) -> Times:
-    column = when.hour or when.time
-    said = False if when.end or is_range(table, column) else says_ending(column)
-    if said is None or said == (stamps == "end"):
-        return replace(times, flag="settles" if said is None else "agrees")
-    note = Note(
-        "doubtful_times",
-        f"Column '{column}' is read as each interval's {stamps}, although the table says that it is the "
-        f"{'end' if said else 'start'}. If the table is right, every price is one step off: leave out --stamps.",
-    )
-    return replace(times, flag="overrides", notes=(*times.notes, note))
 
 
 def _with_local_twin(table: Table, spec: PricesSpec, column: str, times: Times) -> Times:

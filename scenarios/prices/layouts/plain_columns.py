@@ -12,6 +12,7 @@ from scenarios.prices.rows import Labels, NotPricesError, listed, words
 from scenarios.prices.units import UNIT, currencies_in
 from scenarios.schema.prices import PricesSpec
 from scenarios.series.times.columns import TimeColumns, sample, stamp_columns, time_columns, with_date
+from scenarios.series.times.reading import NoTimesError
 from scenarios.tables import Table, key
 from scenarios.tables.numbers import is_number
 from scenarios.tables.table import cell_text
@@ -66,7 +67,10 @@ class Roles:
 
 def find_roles(table: Table, spec: PricesSpec) -> tuple[Table, Roles]:
     table = with_date(table)
-    when = time_columns(table, spec)
+    try:
+        when = time_columns(table, spec)
+    except NoTimesError as refusal:
+        raise NotPricesError(str(refusal)) from None
     node = table.need(spec.node_column) if spec.node_column else table.find(*_NODES)
     if node and not spec.node_column and _has_fractions(table, node):
         node = None

@@ -11,14 +11,14 @@ import pandas as pd
 from markets.arrays import Bools
 from markets.errors import InputError
 from markets.notes import Note
-from scenarios.prices.rows import NotPricesError, Times, listed
-from scenarios.schema.prices import PricesSpec
 from scenarios.series.times.hours import dated, says_ending
 from scenarios.series.times.periods import numbered
+from scenarios.series.times.reading import NoTimesError, Reading, Times, TimeSpec, advice, name_of, value_word
 from scenarios.series.times.stamped import is_range, stamped
 from scenarios.series.times.stated_zones import zone_named_in
 from scenarios.tables import Table, key
 from scenarios.tables.instants import read_stamps
+from scenarios.tables.labels import listed
 from scenarios.tables.numbers import MISSING
 from scenarios.tables.stamps import looks_like_stamp, shows_time_of_day
 from scenarios.tables.table import cell_text
@@ -45,6 +45,9 @@ _MADE_ON = re.compile(
     rf"[^\d]{{0,20}}?{_DATE_IN_TEXT.pattern}",
     re.IGNORECASE,
 )
+_DATE_PARTS = (("year", "yr", "yyyy", "jahr"), ("month", "mo", "mm", "monat"), ("day", "dy", "dd", "tag"))
+# A clock, seconds since 1970, or a spreadsheet's day number with a fraction.
+_TIME_OF_DAY = re.compile(r"\d:\d|\d{9}|^\d{5}[.,]\d")
 _MIDNIGHT_AS_24 = re.compile(r"[ T]24:00")
 _SUMMARY_HEADER = re.compile(r"total|av|mean|min|max|(off|on)?.?peak|hour", re.IGNORECASE)
 _HOUR_HEADER = re.compile(r"(?:he|hb|hr?|hour(?:[ _]?ending)?)?[ _]?(\d\d?(?::00){0,2}[*xab]?)", re.IGNORECASE)
@@ -78,17 +81,17 @@ def with_title_date(table: Table) -> Table:
     return replace(table, cells=table.cells.assign(date=days.pop()))
 
 
-def with_hours_down(table: Table) -> Table:
+def with_hours_down(table: Table, name: str = "price") -> Table:
     """A table with a column for each hour of the day becomes one with a row for each."""
     hours = hour_columns(table)
     dates = stamp_columns(table) if hours else []
     # Beside stamps with a time of day, columns named 1, 2, 3 and so on are buses.
     if not dates or has_times_of_day(table, dates[0]):
         return table
-    kept = table.cells[[name for name in table.columns if name not in hours and not _SUMMARY_HEADER.match(name)]]
+    kept = table.cells[[x for x in table.columns if x not in hours and not _SUMMARY_HEADER.match(x)]]
     cells = kept.iloc[np.repeat(np.arange(len(kept)), len(hours))]
     hour = np.tile(np.array(list(hours.values()), dtype=object), len(kept))
-    return replace(table, cells=cells.assign(hour=hour, price=table.cells[list(hours)].to_numpy().ravel()))
+    return replace(table, cells=cells.assign(hour=hour, **{name: table.cells[list(hours)].to_numpy().ravel()}))
 
 
 def sample(table: Table, column: str) -> list[Any]:
@@ -108,23 +111,48 @@ def stamp_columns(table: Table) -> list[str]:
 
 
 def with_date(table: Table) -> Table:
-    parts = [table.find(name) for name in ("year", "month", "day")]
+    parts = [table.find(*names) for names in _DATE_PARTS]
     if not all(parts) or stamp_columns(table):
         return table
     year, month, day = (pd.Series(table.text(str(name)), table.cells.index) for name in parts)
     return replace(table, cells=table.cells.drop(columns=parts).assign(date=year + "-" + month + "-" + day))
 
 
-def time_columns(table: Table, spec: PricesSpec) -> TimeColumns:
+def reshaped(table: Table) -> Table:
+    """With a row for each time, and its date in one column."""
+    return with_hours_down(with_date(with_title_date(table)), "value") if len(table) else table
+
+
+def is_dated(table: Table) -> bool:
+    """Whether anything in the rows tells their year."""
+
+    def counts_time(column: str) -> bool:
+        return _reads_as_times(table, column) and table.cells[column].iloc[:50].is_unique
+
+    return bool(table.find(*_DATE_PARTS[0]) or stamp_columns(table) or any(map(counts_time, table.columns)))
+
+
+def is_date_only(table: Table, when: TimeColumns) -> bool:
+    if when.hour or when.period or has_times_of_day(table, when.time):
+        return False
+    return not any(_TIME_OF_DAY.search(cell_text(cell)) for cell in sample(table, when.time))
+
+
+def time_columns(table: Table, spec: TimeSpec) -> TimeColumns:
     stamps = [name for name in stamp_columns(table) if not _NOT_DELIVERY.search(key(name))]
     named = [name for name in table.columns if _TIME.search(key(name)) and not re.search("price|lmp", key(name))]
     if spec.time_column:
         stamps = [table.need(spec.time_column)]
     if not (stamps or named):
-        way_out = "If it holds prices, add a column of dates and times."
-        if readable := next((name for name in table.columns if _reads_as_times(table, name)), None):
+        readable = next((name for name in table.columns if _reads_as_times(table, name)), None)
+        if isinstance(spec, Reading) and not table.has_header and readable == table.columns[0]:
+            return TimeColumns(table.columns[0])
+        way_out = f"If it holds {value_word(spec)}s, add a column of dates and times."
+        if readable and isinstance(spec, Reading):
+            way_out = f"If '{readable}' holds its times, {advice(spec, 'time_column', readable)}."
+        elif readable:
             way_out = f"If '{readable}' holds the times of delivery, set --time-column '{readable}'."
-        raise NotPricesError(f"{table.label} has no column of times among {listed(table.columns)}. {way_out}")
+        raise NoTimesError(f"{table.label} has no column of times among {listed(table.columns)}. {way_out}")
     stamps = stamps or named[:1]
     timed = [name for name in stamps if has_times_of_day(table, name)]
     hours = [name for name in table.columns if _HOUR.fullmatch(key(name)) and name not in stamps]
@@ -147,15 +175,13 @@ def time_columns(table: Table, spec: PricesSpec) -> TimeColumns:
 
 def plain_times(
     table: Table,
-    spec: PricesSpec,
+    spec: TimeSpec,
     when: TimeColumns,
-    flag: str,
     *,
     zone: str | None = None,
     by: Sequence[str | None] = (),
     blank: Bools | None = None,
 ) -> Times:
-    """`flag` is the one that sets `spec.stamps`."""
     if when.period:
         return numbered(table, spec, when.time, when.period, zone=zone)
     if when.hour:
@@ -176,10 +202,28 @@ def plain_times(
     end = None if ending else when.end
     times = stamped(table, spec, when.time, zone=zone, ending=bool(ending), end_column=end, by=by, blank=blank)
     if ending is None and times.length_s is None:
-        text = f"Stamps in column '{when.time}' are taken to start their intervals. If not, set {flag} end."
+        way_out = advice(spec, "stamps", "end")
+        text = f"Stamps in column '{when.time}' are taken to start their intervals. If not, {way_out}."
         note = Note("assumed_times", text)
         return replace(times, notes=(*times.notes, note))
     return times
+
+
+def against_name(table: Table, spec: TimeSpec, when: TimeColumns, times: Times) -> Times:
+    """What the user's `stamps` did to the table's own word."""
+    if not spec.stamps or when.period:
+        return times
+    column = when.hour or when.time
+    said = False if when.end or is_range(table, column) else says_ending(column)
+    if said is None or said == (spec.stamps == "end"):
+        return replace(times, flag="settles" if said is None else "agrees")
+    note = Note(
+        "doubtful_times",
+        f"Column '{column}' is read as each interval's {spec.stamps}, although the table says that it is the "
+        f"{'end' if said else 'start'}. If the table is right, every {value_word(spec)} is one step off: "
+        f"leave out {name_of(spec, 'stamps')}.",
+    )
+    return replace(times, flag="overrides", notes=(*times.notes, note))
 
 
 def _reaches_24(table: Table, column: str) -> bool:

@@ -11,12 +11,12 @@ from markets.arrays import Bools, Ints
 from markets.calendar import DAY_S, HOUR_S
 from markets.errors import InputError
 from markets.notes import Note, Notes
-from scenarios.prices.rows import Labels, Times, words
-from scenarios.schema.prices import PricesSpec
+from scenarios.series.times.reading import Times, TimeSpec, advice, name_of, setting
 from scenarios.series.times.stamped import localized, repeated_flags, stamp_zone, stamps_in
 from scenarios.series.times.stated_zones import zone_stated
 from scenarios.tables import Table, key, numbers
 from scenarios.tables.instants import passes
+from scenarios.tables.labels import Labels, words
 from scenarios.tables.stamps import NO_OFFSET, DateOrder, StampError, Stamps, parse_clocks
 
 # A spreadsheet turns 24:00 into a day, a duration or 24:00:00.
@@ -26,7 +26,7 @@ _CLOCK_RANGE = re.compile(r"\s*(?:-|\u2013)\s*\d\d?(?::\d\d){0,2}$")
 
 def dated(
     table: Table,
-    spec: PricesSpec,
+    spec: TimeSpec,
     date_column: str,
     hour_column: str,
     *,
@@ -59,11 +59,11 @@ def dated(
     hour = np.array([int(match[1] or 24) for match in matches if match])[cells.codes]
     marked = np.array([(match[2] or "a").lower() != "a" for match in matches if match])[cells.codes]
     is_clock = all(":" in name for name in cells.names)
-    ending = _is_ending(table, hour_column, hour, is_clock) if ending is None else ending
+    ending = _is_ending(table, spec, hour_column, hour, is_clock) if ending is None else ending
     if ending and is_clock and hour.max() < 24:
         hour = np.where(hour == 0, 24, hour)
     if (outside := (hour < 1) if ending else (hour > 24)).any():
-        problem = f"cannot {'end' if ending else 'start'} an hour of the day. Check --stamps."
+        problem = f"cannot {'end' if ending else 'start'} an hour of the day. Check {name_of(spec, 'stamps')}."
         raise table.error(int(outside.argmax()), hour_column, problem)
     within_s, length_s = _within_hour(table, interval_column, minute_column, per_hour)
     local = stamp_zone(table, spec, hour_column, zone)
@@ -78,7 +78,7 @@ def dated(
 def says_ending(column: str) -> bool | None:
     """Whether a column's name says that its times end their intervals; None where it does not say."""
     found = set(words(column))
-    if {"end", "ending", "ends", "ended", "he", "to", "bis"} & found or re.search(
+    if {"end", "ending", "ends", "ended", "he", "to", "until", "bis"} & found or re.search(
         "ending|end(time|utc|gmt)|(interval|period|hour)end", key(column)
     ):
         return True
@@ -99,12 +99,13 @@ def _clocks(table: Table, column: str, cells: Labels, midnight_s: Ints) -> Stamp
     return Stamps(midnight_s + clocks.wall_s[cells.codes], clocks.offset_s[cells.codes])
 
 
-def _is_ending(table: Table, column: str, hour: Ints, is_clock: bool) -> bool:
+def _is_ending(table: Table, spec: TimeSpec, column: str, hour: Ints, is_clock: bool) -> bool:
     if hour.min() == 0 or hour.max() >= 24 or is_clock:
         return bool(hour.min() > 0 and hour.max() >= 24)
     raise InputError(
         f"{table.label}: the hours in column '{column}' could count from 0 or from 1. "
-        "Set --stamps start if hour 1 starts at 01:00, or --stamps end if it ends then."
+        f"{advice(spec, 'stamps', 'start', opening=True)} if hour 1 starts at 01:00, or "
+        f"{setting(spec, 'stamps', 'end')} if it ends then."
     )
 
 
@@ -128,7 +129,7 @@ def _within_hour(
 
 
 def _on_the_clock(
-    table: Table, spec: PricesSpec, column: str, midnight_s: Ints, index: Ints, zone: str, blank: Bools
+    table: Table, spec: TimeSpec, column: str, midnight_s: Ints, index: Ints, zone: str, blank: Bools
 ) -> tuple[Ints, Bools | None, list[Note]]:
     """Each row's hour on the clock, from 0. Files number the hours of 23- and 25-hour days in several ways."""
     index, flags, notes = index.copy(), repeated_flags(table), Notes()
@@ -158,11 +159,13 @@ def _on_the_clock(
         if spec.hour_25 is None and not repeated and numbered_by_clock:
             raise InputError(
                 f"{table.label}: hour 25 of {np.datetime64(int(days[day]), 's').astype('M8[D]')} could be the day's "
-                "last hour or the one that clocks repeat. Set --hour-25 last or --hour-25 repeated."
+                "last hour or the one that clocks repeat. "
+                + advice(spec, "hour_25", "last", then=f" or {setting(spec, 'hour_25', 'repeated')}", opening=True)
+                + "."
             )
         if spec.hour_25 is None and not repeated and numbered_by_clock is None:
-            text = "Hour 25 is taken as its day's last. If it is the hour that clocks repeat, set --hour-25 repeated."
-            notes.add("assumed_times", text)
+            text = "Hour 25 is taken as its day's last. If it is the hour that clocks repeat"
+            notes.add("assumed_times", f"{text}, {advice(spec, 'hour_25', 'repeated')}.")
         flags = np.zeros(len(table), bool) if flags is None else flags
         if repeated:
             index[extra], flags[extra] = changed, True

@@ -6,8 +6,7 @@ import pandas as pd
 from markets.arrays import Ints
 from markets.calendar import DAY_S, HOUR_S
 from markets.errors import InputError
-from scenarios.prices.rows import Times
-from scenarios.schema.prices import PricesSpec
+from scenarios.series.times.reading import Times, TimeSpec, advice
 from scenarios.series.times.stamped import stamp_zone, stamps_in
 from scenarios.series.times.stated_zones import zone_stated
 from scenarios.tables import Table, numbers
@@ -19,7 +18,7 @@ _STEPS_S = (3600, 1800, 900, 600, 300)
 
 def numbered(
     table: Table,
-    spec: PricesSpec,
+    spec: TimeSpec,
     date_column: str,
     period_column: str,
     *,
@@ -36,7 +35,7 @@ def numbered(
     local = stamp_zone(table, spec, period_column, zone_stated(table, date_column) or zone)
     start_s, end_s = (passes(wall_s, local)[0] for wall_s in (day_s, day_s + DAY_S))
     if step_s is None:
-        step_s = 60 * (spec.interval_minutes or 0) or _counted_step_s(table, period_column, day_s, place)
+        step_s = 60 * (spec.interval_minutes or 0) or _counted_step_s(table, spec, period_column, day_s, place)
     length_s = np.broadcast_to(step_s, len(table)).astype(np.int64)
     at_s: Ints = (start_s + place * length_s).astype(np.int64)
     if (outside := (place < 0) | (at_s >= end_s)).any():
@@ -46,7 +45,7 @@ def numbered(
     return Times(at_s, length_s=length_s, timezone=zone)
 
 
-def _counted_step_s(table: Table, column: str, day_s: Ints, place: Ints) -> Ints:
+def _counted_step_s(table: Table, spec: TimeSpec, column: str, day_s: Ints, place: Ints) -> Ints:
     """A day of 48 periods has half hours. A day that is cut short takes the step of its neighbour."""
     counts = pd.Series(place + 1).groupby(day_s).max()
     steps_s = pd.Series(np.nan, counts.index)
@@ -55,7 +54,8 @@ def _counted_step_s(table: Table, column: str, day_s: Ints, place: Ints) -> Ints
     if steps_s.isna().all():
         raise InputError(
             f"{table.label}: no day is whole, so the length of the periods in column '{column}' does not show. "
-            "Set --interval-minutes to it."
+            + advice(spec, "interval_minutes", then=" to it", opening=True)
+            + "."
         )
     # A day between others, or the last, may stop at period 24 of 48.
     steps_s[(steps_s > steps_s.cummin()) & (steps_s > steps_s[::-1].cummin()[::-1])] = np.nan

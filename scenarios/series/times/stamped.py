@@ -12,12 +12,12 @@ from markets.arrays import Bools, Ints
 from markets.calendar import DAY_S, HOUR_S, Calendar
 from markets.errors import InputError
 from markets.notes import Note, Notes
-from scenarios.prices.rows import Labels, Times, words
-from scenarios.schema.prices import PricesSpec
+from scenarios.series.times.reading import Reading, Times, TimeSpec, advice, name_of, setting, value_word
 from scenarios.series.times.standard_time import doubly_ended, skipped_way_out, standard_zone
 from scenarios.series.times.stated_zones import row_offsets_s, winter_name_in_summer, zone_of_table, zone_stated
 from scenarios.tables import Table, key, numbers
 from scenarios.tables.instants import offsets, passes, read_stamps, to_utc
+from scenarios.tables.labels import Labels, words
 from scenarios.tables.stamps import ZONE_HOURS, DateOrder, Stamps
 
 _CLOCK_NAMES = set(ZONE_HOURS) - {"z", "west"}
@@ -25,9 +25,10 @@ _FLAGS = dict.fromkeys(("y", "yes", "true", "1"), True) | dict.fromkeys(("n", "n
 _RANGE = re.compile(r"(.*\d.*?)\s+(?:-|\u2013|to)\s+(\d.*)")
 
 
-def stamps_in(table: Table, spec: PricesSpec, column: str, usual: DateOrder | None = None) -> Stamps:
+def stamps_in(table: Table, spec: TimeSpec, column: str, usual: DateOrder | None = None) -> Stamps:
     """A workbook's dates have no offset, so an exported one has a column of them."""
-    stamps = read_stamps(table, column, spec.date_order, usual, "Set --date-order dmy, mdy or ymd.")
+    way_out = advice(spec, "date_order", "dmy", then=", mdy or ymd.", opening=True)
+    stamps = read_stamps(table, column, spec.date_order, usual, way_out)
     given = table.find(f"{column}_utc_offset_h", *["utc_offset_h"] * (key(column) == "intervalstart"))
     if given is None:
         return stamps
@@ -39,7 +40,7 @@ def stamps_in(table: Table, spec: PricesSpec, column: str, usual: DateOrder | No
 
 def stamped(
     table: Table,
-    spec: PricesSpec,
+    spec: TimeSpec,
     column: str,
     *,
     zone: str | None = None,
@@ -63,20 +64,30 @@ def stamped(
     length_s = np.where(stamps.naive | ends.naive, 0, stamps.offset_s - ends.offset_s) + ends.wall_s - stamps.wall_s
     # Some files end an interval at its last second or minute.
     length_s = length_s + np.where(length_s % 60 == 59, 1, np.where(length_s % 300 == 240, 60, 0))
+    local = spec.stamp_timezone or times.timezone or zone or spec.timezone or "UTC"
+    given_s = length_s.copy()
     if (odd := (length_s <= 0) | (length_s > HOUR_S)).any() and (stamps.naive.any() or ends.naive.any()):
         # On the local clock, the interval at a clock change seems an hour longer or shorter.
-        local = spec.stamp_timezone or times.timezone or zone or spec.timezone or "UTC"
         changes = offsets(times.at_s[odd], local) != offsets(times.at_s[odd] + 2 * HOUR_S, local)
         length_s[odd] = np.where(changes, (length_s[odd] - 1) % HOUR_S + 1, length_s[odd])
-    if (odd := (length_s <= 0) | (length_s > HOUR_S)).any():
+    if isinstance(spec, Reading) and (length_s > HOUR_S).any():
+        # Unlike a price, a forecast or a demand may hold for hours, and so across a clock change.
+        earlier, later = passes(stamps.wall_s + given_s, stamp_zone(table, spec, column, zone))
+        across_s = np.where(stamps.naive, np.where(earlier > times.at_s, earlier, later) - times.at_s, given_s)
+        length_s = np.where(given_s > HOUR_S, across_s, length_s)
+    if isinstance(spec, Reading):
+        odd, problem = length_s <= 0, "must follow the start of its interval. Correct it."
+    else:
+        odd = (length_s <= 0) | (length_s > HOUR_S)
         problem = "does not end an interval of up to an hour. Give hourly or finer prices."
+    if odd.any():
         raise table.error(int(odd.argmax()), end_column, problem)
     return replace(times, length_s=length_s)
 
 
 def localized(
     table: Table,
-    spec: PricesSpec,
+    spec: TimeSpec,
     column: str,
     stamps: Stamps,
     *,
@@ -100,7 +111,7 @@ def localized(
         wall_s = wall_s + np.where(blank & (earlier > later) & (nudge_s == 0), HOUR_S, 0)
     series, skipped, way_out = [name for name in by if name], stamps.naive & (earlier > later), "Remove the row."
     if skipped.any() and not (zone or spec.stamp_timezone):
-        way_out = skipped_way_out(table, stamps.wall_s, earlier < later, series, local)
+        way_out = skipped_way_out(table, spec, stamps.wall_s, earlier < later, series, local)
     if blank is not None:
         skipped &= ~blank
     row = doubly_ended(table, column, stamps.wall_s, skipped & (nudge_s > 0), series)
@@ -115,12 +126,12 @@ def localized(
     notes = _repeated_hour_notes(stamps.wall_s, at_s, ambiguous, table, series)
     once = notes and notes[0].code == "hour_given_once"
     if once and not zone and (standard := standard_zone(local, int(stamps.wall_s[0]))):
-        text = f"If the stamps keep standard time all year, set --stamp-timezone {standard}."
+        text = f"If the stamps keep standard time all year, {advice(spec, 'stamp_timezone', standard)}."
         notes += (Note("assumed_times", text),)
     return Times(at_s, ending, timezone=None if told == "UTC" else told, notes=(*offset_notes, *notes))
 
 
-def _with_row_offsets(table: Table, spec: PricesSpec, stamps: Stamps) -> tuple[Stamps, tuple[Note, ...]]:
+def _with_row_offsets(table: Table, spec: TimeSpec, stamps: Stamps) -> tuple[Stamps, tuple[Note, ...]]:
     """People write PST for standard time and for the clock alike, so in summer the user has the last word."""
     if not stamps.naive.any() or (given_s := row_offsets_s(table)) is None:
         return stamps, ()
@@ -131,12 +142,13 @@ def _with_row_offsets(table: Table, spec: PricesSpec, stamps: Stamps) -> tuple[S
         return stamps, ()
     text = (
         f"The column of zones says {misnamed[0]} in summer too, which is read as standard time all year. If the "
-        f"stamps follow the clock, summer prices are an hour late: set --stamp-timezone {misnamed[1]}."
+        f"stamps follow the clock, summer {value_word(spec)}s are an hour late: "
+        f"{advice(spec, 'stamp_timezone', misnamed[1])}."
     )
     return (given, (Note("doubtful_times", text),))
 
 
-def stamp_zone(table: Table, spec: PricesSpec, column: str, zone: str | None) -> str:
+def stamp_zone(table: Table, spec: TimeSpec, column: str, zone: str | None) -> str:
     named = zone_stated(table, column)
     told = named if named == "UTC" else spec.stamp_timezone or named or zone or zone_of_table(table)
     found = told or spec.timezone
@@ -152,7 +164,7 @@ def stamp_zone(table: Table, spec: PricesSpec, column: str, zone: str | None) ->
                 hint = "" if word in ("utc", "gmt") else f": {word.upper()} for that offset all year"
                 raise InputError(
                     f"{table.label}: the times in column '{column}' are in {word.upper()}, which {found} does not "
-                    f"keep. Set --stamp-timezone to their zone{hint}."
+                    f"keep. Set {name_of(spec, 'stamp_timezone')} to their zone{hint}."
                 )
     return found
 
@@ -210,7 +222,7 @@ def _nudge_s(wall_s: Ints, earlier: Ints, later: Ints, zone: str) -> Ints:
 
 
 def _with_hour_25(
-    table: Table, spec: PricesSpec, column: str, wall_s: Ints, at_s: Ints, ambiguous: Bools, by: list[str]
+    table: Table, spec: TimeSpec, column: str, wall_s: Ints, at_s: Ints, ambiguous: Bools, by: list[str]
 ) -> Ints:
     """Stamps made by adding hour numbers to dates put hour 25 on the next midnight, which then appears twice."""
     for day in np.unique(wall_s[ambiguous] // DAY_S):
@@ -227,10 +239,11 @@ def _with_hour_25(
             at_s[today & (at_s > at_s[repeated].max())] -= HOUR_S
             at_s[extra] -= HOUR_S
         elif spec.duplicates == "error":
+            last = setting(spec, "hour_25", "last")
+            either = f" if it is the hour that clocks repeat, as at CAISO, or {last} if it is the day's last"
             problem = (
                 "has conflicting duplicates just after a 25-hour day of only 24 hours, so the first is probably that "
-                "day's hour 25. Set --hour-25 repeated if it is the hour that clocks repeat, as at CAISO, or "
-                "--hour-25 last if it is the day's last."
+                f"day's hour 25. {advice(spec, 'hour_25', 'repeated', then=either, opening=True)}."
             )
             raise table.error(int(extra[0]), column, problem)
     return at_s

@@ -8,17 +8,22 @@ import pandas as pd
 from markets.arrays import Bools, Ints
 from markets.calendar import DAY_S, HOUR_S, Calendar
 from markets.zone_names import fixed_zone
+from scenarios.series.times.reading import TimeSpec, advice
 from scenarios.tables import Table
+
+
+def standard_offset_s(timezone: str, year: int) -> int:
+    """A clock's winter offset. Its `dst()` would not do: Ireland's is negative in winter."""
+    offsets = (datetime(year, month, 15, tzinfo=Calendar(timezone).zone).utcoffset() for month in (1, 7))
+    return min(int(offset.total_seconds()) if offset else 0 for offset in offsets)
 
 
 def standard_zone(timezone: str, wall_s: int) -> str | None:
     """The zone that keeps a clock's winter offset all year."""
-    year, zone = np.datetime64(wall_s, "s").astype(datetime).year, Calendar(timezone).zone
-    offsets = (datetime(year, month, 15, tzinfo=zone).utcoffset() for month in (1, 7))
-    return fixed_zone(min(int(offset.total_seconds()) if offset else 0 for offset in offsets))
+    return fixed_zone(standard_offset_s(timezone, np.datetime64(wall_s, "s").astype(datetime).year))
 
 
-def skipped_way_out(table: Table, wall_s: Ints, repeated: Bools, by: list[str], timezone: str) -> str:
+def skipped_way_out(table: Table, spec: TimeSpec, wall_s: Ints, repeated: Bools, by: list[str], timezone: str) -> str:
     """Standard time is advised only if it would read: stamps that repeat an hour in autumn follow the clock."""
     standard = standard_zone(timezone, int(wall_s[0]))
     near = np.isin(wall_s // DAY_S, wall_s[repeated] // DAY_S)
@@ -27,7 +32,7 @@ def skipped_way_out(table: Table, wall_s: Ints, repeated: Bools, by: list[str], 
     if standard is None or (again[repeated[near]].any() and not again[~repeated[near]].any()):
         return "Remove the row."
     return (
-        f"If the stamps keep standard time all year, set --stamp-timezone {standard}. "
+        f"If the stamps keep standard time all year, {advice(spec, 'stamp_timezone', standard)}. "
         "If they follow the clock, remove the row."
     )
 

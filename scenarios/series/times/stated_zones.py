@@ -7,9 +7,9 @@ import numpy as np
 from markets.arrays import Ints
 from markets.calendar import CAISO_TIMEZONE, HOUR_S
 from markets.zone_names import fixed_zone, zone_meant
-from scenarios.prices.rows import Labels, words
 from scenarios.tables import Table
 from scenarios.tables.instants import offsets
+from scenarios.tables.labels import Labels, words
 from scenarios.tables.stamps import NO_OFFSET, ZONE_HOURS
 
 EASTERN, CENTRAL, CENTRAL_EUROPE = "America/New_York", "America/Chicago", "Europe/Brussels"

@@ -50,7 +50,7 @@ def add_renewables(setup: RunSetup, scenario: Scenario, kind: str) -> None:
 def _weather(setup: RunSetup, scenario: Scenario, kind: str, name: str, spec: RenewableSpec) -> tuple[Weather, bool]:
     """The plant's weather, and whether its forecast is the outcome itself."""
     calendar, first = setup.calendar, setup.days[0]
-    reader = OutputReader(kind, spec, calendar, setup.days)
+    reader = OutputReader(kind, spec, calendar, setup.days, f"{kind}.{name}.")
     if spec.file is None:
         grid, shares = synthetic_shares(kind, calendar, first - HISTORY_DAYS * ONE_DAY, setup.days[-1], scenario.seed)
         actual = OutputSeries(grid, shares * spec.power_mw)

@@ -59,7 +59,7 @@ def test_a_file_is_averaged_scaled_and_read_through_a_clock_change(tmp_path):
         (lambda text: text.replace("02 07:00:00,0.5", "02 07:00:00,"), "no value for 2025-06-02T07:00-07:00"),
         (lambda text: text.replace("02 07:00:00,0.5", "02 07:00:00,-1"), "row 33, column 'steam': '-1' is not from 0"),
         (lambda text: text + "2025-06-02 07:00:00,0.7\n", "appears before with another value"),
-        (lambda text: text.replace("interval_start", "interval_end"), "Name the one .* with time_column"),
+        (lambda text: text.replace("interval_start", "when").replace("2025-06-", "x"), "no column of times"),
         (lambda text: text.replace("steam", "power_demand_mw"), "has no column steam_demand_mw"),
     ],
 )
