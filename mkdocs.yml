@@ -60,6 +60,7 @@ nav:
       - add-an-asset.md
   - Reference:
       - price-data.md
+      - series-files.md
       - scenarios.md
       - rule-sets.md
       - results.md

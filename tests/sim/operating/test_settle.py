@@ -189,7 +189,7 @@ def test_gaps_in_a_meter_are_named_and_then_filled_or_skipped():
         (meter().assign(soc_mwh=lambda x: 2 + x["metered_mw"].cumsum() / 12), {}, "Change --meter-positive"),
         (meter("total_kwh").assign(total_kwh=np.arange(288.0)), {}, "as a counter does"),
         (meter("today_kwh", days=2).assign(today_kwh=np.arange(576.0) % 288)[::-1], {}, "as a counter does"),
-        (pd.concat([meter(), meter(scale=2)]), {}, "a second value"),
+        (pd.concat([meter(), meter(scale=2)]), {}, "appears before with another value"),
         (pd.concat([meter().assign(resource="a"), meter().assign(resource="b")]), {}, "Pick one with --resource"),
         (meter().assign(interval_start=lambda x: x["interval_start"] + timedelta(days=90)), {}, "no day to settle"),
         (meter("mw").assign(market="IFM"), {}, "not for one of IFM's 60-minute intervals"),
