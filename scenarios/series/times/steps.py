@@ -42,7 +42,8 @@ def held_means(at_s: Ints, values: Floats, step_s: int) -> tuple[Ints, Floats]:
 
     def total(heights: Floats) -> Floats:
         areas = np.column_stack([np.zeros(len(at_s)), heights * held_s]).ravel().cumsum()
-        return np.interp(start_s + step_s, knots_s, areas) - np.interp(start_s, knots_s, areas)
+        within: Floats = np.interp(start_s + step_s, knots_s, areas) - np.interp(start_s, knots_s, areas)
+        return within
 
     covered_s = total(np.ones(len(at_s)))
     kept = covered_s > step_s / 2
