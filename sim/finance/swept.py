@@ -6,6 +6,7 @@ from pathlib import Path
 
 from markets.errors import InputError
 from markets.notes import weighed
+from scenarios.schema.project import PLANTS
 from scenarios.schema.terms import TermsSource, costs_generators, given_terms, load_terms
 from scenarios.sweeps.grid import ParameterGrid, SweepCase
 from sim.assets.figures import Figures
@@ -31,27 +32,40 @@ def appraiser(grid: ParameterGrid, terms: TermsSource, jobs: int | None) -> Appr
         # The sweep reports that as the case's own fault.
         pass
     else:
-        load_terms(scenario, list(scenario["battery"])[:1], terms, grid.terms(first))
+        parts = list(scenario["battery"])[:1]
+        load_terms(scenario, parts, terms, _meant(grid.terms(first), scenario, parts))
 
     def appraise(case: SweepCase, folder: Path, summary: Figures) -> dict[str, Figures]:
-        own = grid.terms(case)
         with closing(StoreReader.open(folder)) as store:
-            runs = [_Case(store, weighed(summary))]
-            rivals = _rivals(store.meta["scenario"], summary, given_terms(of_all, own))
-            return {name: appraise_runs(runs, of_all, own, x, Workers(jobs)).summary for name, x in rivals.items()}
+            runs, scenario, projects = [_Case(store, weighed(summary))], store.meta["scenario"], {}
+            for name, parts in _rivals(scenario, summary).items():
+                own = _meant(grid.terms(case), scenario, parts)
+                batteries = [part for part in parts if part in scenario["battery"]]
+                resource: str | None = name
+                if batteries != parts and not costs_generators(scenario, given_terms(of_all, own)):
+                    # Without a name, a project is of all the first site's batteries.
+                    resource = None if name == choices(summary)[0] else batteries[0] if len(batteries) == 1 else name
+                projects[name] = appraise_runs(runs, of_all, own, resource, Workers(jobs)).summary
+        return projects
 
     return appraise
 
 
-def _rivals(scenario: Figures, summary: Figures, given: Figures) -> dict[str, str | None]:
-    """By each site, or else each battery or plant that is ranked: the resource that its project is of."""
-    sites, known = summary.get("sites") or {}, choices(summary)
-    names = list(sites) or [name for name in known if name in scenario["battery"]] or known
-    if not names:
+def _rivals(scenario: Figures, summary: Figures) -> dict[str, list[str]]:
+    """The parts of each site, or else of each battery or plant, that is ranked."""
+    if sites := summary.get("sites"):
+        return {name: list(site["parts"]) for name, site in sites.items()}
+    if not (known := choices(summary)):
         raise InputError("--terms needs a battery, site or plant to make a project of, and there is none. Remove it.")
-    rivals: dict[str, str | None] = {name: name for name in names}
-    for name in () if costs_generators(scenario, given) else sites:
-        batteries = [part for part in sites[name]["parts"] if part in scenario["battery"]]
-        # Without a name, a project is of all the first site's batteries.
-        rivals[name] = None if name == known[0] else batteries[0] if len(batteries) == 1 else name
-    return rivals
+    return {name: [name] for name in [name for name in known if name in scenario["battery"]] or known}
+
+
+def _meant(settings: Figures, scenario: Figures, parts: list[str]) -> Figures:
+    """Without the terms, such as `battery.NAME.capital_cost`, that name another asset."""
+
+    def of_another(key: str) -> bool:
+        kind, _, rest = key.partition(".")
+        name = rest.rpartition(".")[0].strip('"')
+        return kind in ("battery", *PLANTS) and name in scenario.get(kind, ()) and name not in parts
+
+    return {key: value for key, value in settings.items() if not of_another(key)}

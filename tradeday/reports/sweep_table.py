@@ -143,7 +143,9 @@ def main_columns(rows: list[dict[str, Any]]) -> list[str]:
 
 
 def _all_equal(rows: list[Figures], key: str) -> bool:
-    return len({row.get(key) for row in rows if not row["error"] and (row["rank"] or "run" not in row)}) < 2
+    return (
+        len({row.get(key) for row in rows if not row["error"] and (row["rank"] or "total_capital_cost" not in row)}) < 2
+    )
 
 
 def currency_sign(rows: list[dict[str, Any]]) -> str:

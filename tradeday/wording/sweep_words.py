@@ -69,7 +69,8 @@ def basis(summary: Figures) -> str:
 
 def columns(summary: Figures, most_rows: int) -> tuple[Columns, Columns]:
     """Those that tell the cases apart, and those of their figures, best first."""
-    rows = summary["table"]
+    # With terms, what has no pro forma is left to the whole table.
+    rows = [row for row in summary["table"] if row["rank"] or row["error"] or "total_capital_cost" not in row]
     shown, looks = best_first(rows)[:most_rows], measures(rows)
     finished = [row for row in rows if not row["error"]]
     labels = [("Case", [str(row["case"]) for row in shown])]

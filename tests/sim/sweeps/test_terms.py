@@ -61,6 +61,23 @@ def test_a_term_is_set_or_varied_over_the_files(folder):
     assert list(study.failures) == [1, 3] and "beyond the life" in study.failures[1]
 
 
+def test_a_term_that_names_a_battery_is_that_batterys_alone(folder):
+    scenario = {"battery": {name: BATTERY | {"energy_mwh": 1} for name in "ab"}}
+    vary, settings = {"battery.a.capital_cost_per_kwh": [10, 20]}, {"battery.b.capital_cost": 7}
+    study = tradeday.sweep(scenario, vary, prices=folder / "prices.csv", terms=TERMS, settings=settings, jobs=1)
+    assert study.table["total_capital_cost"].tolist() == [10_000, 50_007, 20_000, 50_007]
+
+
+@pytest.mark.slow
+def test_nodes_are_ranked_with_fade(folder):
+    prices = pd.read_csv(folder / "prices.csv")
+    both = pd.concat([prices.assign(node="A"), prices.assign(node="B", lmp=2 * prices["lmp"])])
+    terms = TERMS | {"life_years": 2, "discount_rate": 0, "capacity_by_year": [1, 0.5]}
+    study = tradeday.sweep(both, {"node": "*"}, terms=terms, energy_mwh=2, jobs=1, **BATTERY)
+    expected = [times * (120 + 100) * 365 - 100_000 for times in (1, 2)]
+    assert study.table["net_present_value"].tolist() == pytest.approx(expected, rel=1e-4)
+
+
 def sized(folder, unit, sizes, terms):
     site = {"solar": folder / f"{unit}.csv", "energy_mwh": 1, **BATTERY}
     return tradeday.sweep(folder / "prices.csv", {"solar_mw": sizes}, terms=TERMS | terms, jobs=1, **site)
