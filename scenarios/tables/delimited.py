@@ -44,12 +44,7 @@ codecs.register_error("tradeday.windows", _as_windows_text)
 
 def delimited_tables(source: Source, encoding: str | None = None) -> Iterator[Table]:
     """One table, unless the file is a report of several."""
-    with _text(source, encoding) as text:
-        lines = list(islice(iter(lambda: text.readline(limits.LINE_CHARACTERS), ""), HEAD_ROWS))
-    _check_lines(source, lines)
-    if all(_WRAPPED_ROW.fullmatch(line.strip()) for line in lines if line.strip()) and '""' in lines[0]:
-        yield from delimited_tables(_unwrapped(source, encoding), "utf-8")
-        return
+    source, encoding, lines = _opening(source, encoding)
     delimiter = _delimiter(lines)
     head, ends = _split(source, lines, delimiter)
     if not is_tagged(head):
@@ -78,6 +73,22 @@ def tables_mentioning(source: Source, words: Collection[str], first_lines: int) 
     numbers = np.array([0, *kept])
     for table in delimited_tables(Source(source.label, partial(io.BytesIO, "".join(kept.values()).encode())), "utf-8"):
         yield replace(table, cells=table.cells.set_axis(numbers[table.cells.index.to_numpy(np.int64)]))
+
+
+def delimited_rows(source: Source) -> Iterator[tuple[int, list[str]]]:
+    source, encoding, lines = _opening(source, None)
+    with _text(source, encoding) as text:
+        yield from _rows(source, text, _delimiter(lines))
+
+
+def _opening(source: Source, encoding: str | None) -> tuple[Source, str | None, list[str]]:
+    """The file to read, its encoding and its first lines."""
+    with _text(source, encoding) as text:
+        lines = list(islice(iter(lambda: text.readline(limits.LINE_CHARACTERS), ""), HEAD_ROWS))
+    _check_lines(source, lines)
+    if all(_WRAPPED_ROW.fullmatch(line.strip()) for line in lines if line.strip()) and '""' in lines[0]:
+        return _opening(_unwrapped(source, encoding), "utf-8")
+    return source, encoding, lines
 
 
 def _table(source: Source, encoding: str | None, delimiter: str, head: list[list[str]], ends: list[int]) -> Table:

@@ -1,18 +1,19 @@
 """From a path or a DataFrame to tables. A file's kind is told from its content, not its name."""
 
 import io
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from markets.errors import InputError, suggest
 from scenarios.tables import limits
-from scenarios.tables.delimited import delimited_tables
+from scenarios.tables.delimited import delimited_rows, delimited_tables
 from scenarios.tables.header import Header
 from scenarios.tables.sources import Source, sources
 from scenarios.tables.table import Table, cell_text
-from scenarios.tables.workbook import read_workbook
+from scenarios.tables.workbook import read_workbook, sheets_of
 
 
 def read_table(path: Path, sheet: str | None = None) -> Table:
@@ -45,12 +46,29 @@ def read_tables(path: Path) -> Iterator[Table]:
 def tables_of(source: Source, encoding: str | None = None) -> Iterator[Table]:
     if source.kind == "xml":
         raise InputError(f"{source.label} is XML or HTML, not a table. Save it as CSV or XLSX.")
+    if source.kind == "json":
+        raise InputError(f"{source.label} is JSON in a layout that is not known. Save its rows as CSV or XLSX.")
     if source.kind == "workbook":
         yield from read_workbook(source)
     elif source.kind == "parquet":
         yield as_table(_parquet(source), source.label)
     else:
         yield from delimited_tables(source, encoding)
+
+
+def rows_of(source: Source) -> Iterator[tuple[int, list[str]]]:
+    """Numbered rows of trimmed cells, for a file that is no plain table. Empty rows and last cells are left out."""
+    rows: Iterable[tuple[int, Sequence[Any]]] = ()
+    if source.kind == "text":
+        rows = delimited_rows(source)
+    elif source.kind == "workbook":
+        rows = (row for _, _, sheet in sheets_of(source) for row in enumerate(sheet, 1))
+    for number, row in rows:
+        cells = [cell_text(cell) for cell in row]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            yield number, cells
 
 
 def as_table(frame: pd.DataFrame | pd.Series, label: str = "the DataFrame") -> Table:

@@ -13,3 +13,7 @@ SHEET_CELLS = 50_000_000
 XML_DEPTH = 32
 # ENTSO-E leaves out repeated prices, so a few bytes may stand for many intervals. It serves a year at a time.
 XML_INTERVALS = 500_000
+# JSON is parsed whole. Twenty years of PVGIS's hours take 25 MB.
+JSON_BYTES = 128 * 2**20
+# Rows of a modelled plant's file, or readings of the chosen meters: 19 years of five minutes.
+SERIES_READINGS = 2_000_000

@@ -3,6 +3,7 @@
 import gzip
 import io
 import lzma
+import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -15,7 +16,7 @@ from typing import IO, Literal
 from markets.errors import InputError
 from scenarios.tables import limits
 
-Kind = Literal["text", "xml", "workbook", "parquet"]
+Kind = Literal["text", "xml", "json", "workbook", "parquet"]
 _DAMAGE = (OSError, EOFError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, NotImplementedError)
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 
@@ -81,8 +82,10 @@ def _opened(source: Source, allowance: _Allowance, depth: int) -> Iterator[Sourc
         yield Source(source.label, source.opener, "parquet")
     elif head.startswith(b"\xd0\xcf\x11\xe0"):
         yield Source(source.label, source.opener, "workbook")
-    elif head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n").startswith(b"<"):
+    elif (text := head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")).startswith(b"<"):
         yield Source(source.label, source.opener, "xml")
+    elif re.match(rb'(\[\s*)?\{\s*"', text):
+        yield Source(source.label, source.opener, "json")
     else:
         yield source
 

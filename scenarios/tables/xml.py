@@ -1,6 +1,6 @@
 """XML, read as a stream and within limits."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 from xml.etree.ElementTree import ParseError
 
@@ -12,8 +12,11 @@ from scenarios.tables import limits
 from scenarios.tables.sources import Source
 
 
-def elements(source: Source) -> Iterator[tuple[str, str]]:
-    """The root's tag first; then each element's tag and text as it closes. Namespaces vary, so they are dropped."""
+def elements(source: Source, attributes: Sequence[str] = ()) -> Iterator[tuple[str, str]]:
+    """The root's tag first; then each element's tag and text as it closes. Namespaces vary, so they are dropped.
+
+    An element without text gives those of its `attributes` that it has, with spaces between.
+    """
     parents: list[Any] = []
     try:
         with source.open() as stream:
@@ -21,7 +24,7 @@ def elements(source: Source) -> Iterator[tuple[str, str]]:
                 tag = element.tag.rpartition("}")[2]
                 if event == "end":
                     parents.pop()
-                    yield tag, (element.text or "").strip()
+                    yield tag, (element.text or "").strip() or " ".join(filter(None, map(element.get, attributes)))
                     if parents:
                         del parents[-1][:]
                     continue

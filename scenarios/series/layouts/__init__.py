@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from scenarios.series.layouts import espi, green_button, nem12, ninja, pvgis
 from scenarios.series.layouts.base import END, INSTANT, START, File, FileLayout, Rewritten, TableLayout, Wanted
 from scenarios.series.layouts.units import UnitFiles, files_in
 from scenarios.tables.sources import sources
@@ -11,7 +12,7 @@ from scenarios.tables.table import Table
 __all__ = ["END", "INSTANT", "START", "Rewritten", "Wanted", "series_tables"]
 
 # For files that are no ordinary table, or are too large to parse whole. These are asked first.
-_FILE_LAYOUTS: tuple[FileLayout, ...] = ()
+_FILE_LAYOUTS: tuple[FileLayout, ...] = (ninja.read, pvgis.read, nem12.read, green_button.read, espi.read)
 _TABLE_LAYOUTS: tuple[TableLayout, ...] = ()
 
 

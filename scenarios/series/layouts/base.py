@@ -3,11 +3,12 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 
 import pandas as pd
 
 from markets.notes import Note
-from scenarios.tables.files import tables_of
+from scenarios.tables.files import rows_of, tables_of
 from scenarios.tables.sources import Source
 from scenarios.tables.table import Table
 
@@ -51,11 +52,16 @@ class File:
 
     @cached_property
     def opening(self) -> str:
-        """The first characters of a text or XML file, enough to tell its publisher without parsing it."""
-        if self.source.kind not in ("text", "xml"):
+        """The first characters of a text, XML or JSON file, enough to tell its publisher without parsing it."""
+        if self.source.kind in ("workbook", "parquet"):
             return ""
         with self.source.open() as stream:
             return stream.read(2**14).replace(b"\0", b"").decode("utf-8", "ignore").lstrip("\ufeff")
+
+    @cached_property
+    def head(self) -> list[list[str]]:
+        """The first rows that hold anything."""
+        return [cells for _, cells in islice(rows_of(self.source), 60)]
 
     @cached_property
     def tables(self) -> list[Table]:
