@@ -101,6 +101,7 @@ class SeriesMerger:
             values = np.concatenate([piece.columns[name][rows] for piece, _, rows in given])
             priced = np.flatnonzero(~np.isnan(values))
             places, values = np.concatenate([places for _, places, _ in given])[priced], values[priced]
+            values = _unrounded(places, values, len(at_s))
             chosen = np.full(len(at_s), -1 if self._duplicates == "last" else len(values))
             (np.maximum if self._duplicates == "last" else np.minimum).at(chosen, places, np.arange(len(values)))
             columns[name] = np.append(values, np.nan)[chosen]
@@ -158,6 +159,15 @@ class SeriesMerger:
         return replace(
             runs[0], row_numbers=row_numbers, at_s=at_s, length_s=np.full(len(at_s), DISPATCH_S), columns=means
         )
+
+
+def _unrounded(places: Ints, values: Floats, count: int) -> Floats:
+    """A price and the same price rounded to cents, as AEMO's dispatch and trading reports give, are one: the finer."""
+    if len(values) == np.count_nonzero(np.bincount(places)):
+        return values
+    in_cents, finer = np.abs(values - np.round(values, 2)) < 1e-9, np.full(count, np.nan)
+    finer[places[~in_cents]] = values[~in_cents]
+    return np.where(in_cents & (np.abs(finer[places] - values) < 0.005 + 1e-9), finer[places], values)
 
 
 def _repeated(pieces: Sequence[Piece], step_s: int) -> Window | None:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from markets.errors import InputError, suggest
 from scenarios.prices.entsoe_xml import entsoe_tables
+from scenarios.prices.layouts.nordpool import is_portal_json, portal_table
 from scenarios.prices.oasis.xml import oasis_table
 from scenarios.schema.prices import PricesSpec
 from scenarios.tables import Table
@@ -33,6 +34,9 @@ def price_tables(source: Source, spec: PricesSpec) -> Iterator[Table]:
     if source.kind == "xml":
         yield from _xml_tables(source)
         return
+    if is_portal_json(source):
+        yield portal_table(source)
+        return
     sheets = []
     for table in tables_of(source, spec.encoding):
         sheets.append(table.sheet)
@@ -42,7 +46,10 @@ def price_tables(source: Source, spec: PricesSpec) -> Iterator[Table]:
         raise InputError(f"{source.label} has no sheet '{spec.sheet}'. {suggest(spec.sheet, sheets)}")
 
 
-def is_document(label: str) -> bool:
+def is_document(source: Source) -> bool:
+    if is_portal_json(source):
+        return False
+    label = source.label
     name = Path(label.removesuffix(")").rpartition(" (")[2] if label.endswith(")") else label).name.lower()
     return name.endswith(_DOCUMENTS) or name.startswith(("readme", "license", "licence")) or name == "thumbs.db"
 

@@ -48,7 +48,7 @@ def read_prices(spec: PricesSpec, frames: Sequence[pd.DataFrame] = (), nodes: Co
 def _fed(reading: "PriceReader", spec: PricesSpec, frames: Sequence[pd.DataFrame]) -> "PriceReader":
     for path in expand(spec.files):
         for source in sources(path):
-            if is_document(source.label) and (source.label != str(path) or path not in spec.files):
+            if is_document(source) and (source.label != str(path) or path not in spec.files):
                 reading.notes.add("unused_data", f"{source.label} is not a table, and is left out.")
             else:
                 reading.add_source(source)

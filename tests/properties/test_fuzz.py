@@ -11,11 +11,14 @@ import pytest
 from hypothesis import given, strategies as st
 
 import tradeday
+from scenarios.series.layouts import series_tables
 from sim.assembly import build_setup
 from tests.markets.iso.support import case_text
 from tests.properties.own_files import OWN_FILES, written
 from tests.scenarios.networks.test_networks import CONVERSIONS
 from tests.scenarios.prices import reports
+from tests.scenarios.prices.test_auction_files import epex, nord_pool
+from tests.scenarios.series import published
 
 WORDS = [
     *[
@@ -124,6 +127,11 @@ REPORTS = [
         reports.entsoe_xml,
     )
 ] + [rows("Prices for 2024-06-15\n,North,,South,\nPeriod,DA,RT,DA,RT", "{e},{p},1,2,3")]
+REPORTS += [
+    epex("27/10/2024", []),
+    nord_pool(),
+    rows("H,Local Time,Regulation Capacity Clearing Price", "D,11/03/2024 {h:02}:05:01,{p}"),
+]
 CASE = case_text(
     [0, (20, {4: 3}), 150, 5],
     [(1, 2, 0.1, 0, {8: 1.05, 9: 2}), (1, 3, 0.1, 80), (2, 3, 0.1, 0), (3, 4, 0.2, 50, {2: 0.05})],
@@ -170,6 +178,14 @@ def test_a_damaged_file_of_an_assets_own_is_read_or_refused(path, kind, changes)
     path.write_text(damaged(written(header, cells), changes), "utf-8")
     with suppress(tradeday.InputError):
         json.dumps(read(path), allow_nan=False)
+
+
+@given(st.sampled_from(list(published.EVERY.values())), edits)
+def test_a_damaged_file_of_a_publishers_series_is_read_or_refused(path, text, changes):
+    path.write_text(damaged(text, changes), "utf-8")
+    with suppress(tradeday.InputError):
+        for found in series_tables(path):
+            assert not found.column or not (found.table.cells[found.column].abs() == float("inf")).any()
 
 
 @given(st.sampled_from(RULE_SETS), edits)

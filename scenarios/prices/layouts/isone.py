@@ -1,4 +1,4 @@
-"""ISO New England's hourly and five-minute LMP reports, and its yearly workbook of zonal prices."""
+"""ISO New England's hourly and five-minute LMP and regulation reports, and its yearly workbook of zonal prices."""
 
 import re
 from collections.abc import Iterator
@@ -11,7 +11,7 @@ from markets.notes import Note
 from markets.rules.layers import IFM
 from markets.rules.rule_set import GENERIC
 from scenarios.prices.names import market_told
-from scenarios.prices.rows import REAL_TIME, Labels, NotPricesError, Rows, file_name, left_out, prices_in
+from scenarios.prices.rows import REAL_TIME, SYSTEM, Labels, NotPricesError, Rows, file_name, left_out, prices_in
 from scenarios.schema.prices import PricesSpec
 from scenarios.series.times.columns import stamp_columns, with_title_date
 from scenarios.series.times.hours import dated
@@ -30,13 +30,26 @@ _YEARLY = {"lmp": "LMP", "energy": "EC", "congestion": "CC", "loss": "MLC"}
 # Five-minute reports give only a location's number.
 _ZONES = ("MAINE", "NEWHAMPSHIRE", "VERMONT", "CONNECTICUT", "RHODEISLAND", "SEMASS", "WCMASS", "NEMASSBOST")
 _NAMES = {"4000": ".H.INTERNAL_HUB"} | {str(number): f".Z.{zone}" for number, zone in enumerate(_ZONES, 4001)}
+_PRELIMINARY_NOTE = Note(
+    "price_caveat", "ISO-NE's preliminary prices may be corrected. Its final ones are what settles."
+)
+_REGULATION_NOTE = Note(
+    "converted",
+    "ISO-NE buys regulation as one product for both directions: reg_up and reg_down each hold half its price.",
+)
 
 
 def read(table: Table, spec: PricesSpec) -> Iterator[Rows]:
     if all(map(table.find, ("Date", "DA_LMP", "RT_LMP", "DA_EC"))) and table.find("Hr_End", "Hour"):
         yield from _yearly(table, spec)
         return
+    if capacity := table.find("Regulation Capacity Clearing Price"):
+        yield from _regulation(table, spec, capacity)
     columns = {ours: table.find(*theirs) for ours, theirs in _COLUMNS.items()}
+    heading = " ".join([*table.titles, file_name(table)])
+    if re.search("lmp_(rt|da|5min)_|Energy Market Hourly LMP Report", heading, re.IGNORECASE):
+        # Anybody may name columns so, but ISO-NE does only in its preliminary report.
+        columns = {ours: found or table.find(ours) for ours, found in columns.items()}
     name, number = table.find("Location Name", "Location"), table.find("Location ID")
     hour, clock = table.find("Hour Ending"), table.find("Local Time")
     if not (columns["lmp"] and columns["energy"] and (name or number) and (hour or clock)):
@@ -48,14 +61,32 @@ def read(table: Table, spec: PricesSpec) -> Iterator[Rows]:
         table = _with_day(table)
         day = table.need("Date", "Local Date")
         times = dated(table, spec, day, hour or str(clock), zone=EASTERN, usual="mdy", ending=bool(hour), by=by)
-    if not hour and re.search(r"(five|5)[- ]?min", " ".join([*table.titles, file_name(table)]), re.IGNORECASE):
+    if not hour and re.search(r"(five|5)[- ]?min", heading, re.IGNORECASE):
         times, market = replace(times, length_s=np.full(len(table), 300)), REAL_TIME
     nodes, numbered = Labels.of(table, name), Labels.of(table, number)
     if number:
         # Asked for by its number, a location is one node in both kinds of report.
         nodes = numbered.join(nodes, lambda own, named: own if own == spec.node else named or _NAMES.get(own, own))
     prices = prices_in(table, spec, columns)
-    yield Rows(table, times, nodes, Labels.all(table, market), prices, EASTERN, "USD", GENERIC)
+    notes = (_PRELIMINARY_NOTE,) * ("prelim" in heading.lower())
+    yield Rows(table, times, nodes, Labels.all(table, market), prices, EASTERN, "USD", GENERIC, notes=notes)
+
+
+def _regulation(table: Table, spec: PricesSpec, capacity: str) -> Iterator[Rows]:
+    """One price for the whole system, set in real time. Five-minute prices are stamped just after their start."""
+    hour, clock = table.find("Hour Ending"), table.find("Local Time")
+    if hour and table.find("Date"):
+        times = dated(table, spec, table.need("Date"), hour, zone=EASTERN, usual="mdy", ending=True)
+    elif clock in stamp_columns(table):
+        times = stamped(table, spec, str(clock), zone=EASTERN, usual="mdy")
+        times = replace(times, at_s=times.at_s // 300 * 300, length_s=np.full(len(table), 300), uneven=False)
+    else:
+        return
+    half = prices_in(table, spec, {"both": capacity})["both"] / 2
+    others = [name for name in table.columns if "price" in name.lower() and name != capacity]
+    nodes, market = Labels.all(table, SYSTEM), Labels.all(table, REAL_TIME)
+    prices, notes = {"reg_up": half, "reg_down": half}, (_REGULATION_NOTE, *left_out("ISO-NE", others))
+    yield Rows(table, times, nodes, market, prices, EASTERN, "USD", GENERIC, notes=notes)
 
 
 def _with_day(table: Table) -> Table:
