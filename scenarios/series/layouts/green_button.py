@@ -92,7 +92,7 @@ def _flows(table: Table) -> Iterator[tuple[str, bool]]:
     if table.matching("energyreceivedtimeperiod"):
         taken, sent = [], sent or taken
     if len(taken) > 1 or len(sent) > 1:
-        raise InputError(f"{table.label} has columns {' and '.join(max(taken, sent, key=len))}. Keep one of them.")
+        raise InputError(f"{table.label} has columns {' and '.join(taken + sent)}. Keep one for each flow.")
     yield from ((name, name in sent) for name in (*taken, *sent))
 
 

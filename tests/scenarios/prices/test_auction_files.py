@@ -122,7 +122,11 @@ def test_the_expected_reading_of_a_price_file_that_was_refused(real_prices, tmp_
         (path := tmp_path / "saved.csv").write_text("\n".join(map(";".join, lines)).replace("&nbsp;", " "))
     found = cli("prices", "check", path, *flags, "--json").json
     (series,) = found["series"]
-    assert (series["node"], series["intervals"], found["currency"]) == (row.node.split()[0], row.intervals, row.currency)
+    assert (series["node"], series["intervals"], found["currency"]) == (
+        row.node.split()[0],
+        row.intervals,
+        row.currency,
+    )
     assert pd.Timestamp(series["first_start"]) == pd.Timestamp(row.first_start)
     mean = series["mean_lmp"] or sum(one["mean"] for one in series["ancillary"].values())
     assert mean == pytest.approx(row["mean"], abs=5.1e-5)
