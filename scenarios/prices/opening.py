@@ -46,10 +46,7 @@ def price_tables(source: Source, spec: PricesSpec) -> Iterator[Table]:
         raise InputError(f"{source.label} has no sheet '{spec.sheet}'. {suggest(spec.sheet, sheets)}")
 
 
-def is_document(source: Source) -> bool:
-    if is_portal_json(source):
-        return False
-    label = source.label
+def is_document(label: str) -> bool:
     name = Path(label.removesuffix(")").rpartition(" (")[2] if label.endswith(")") else label).name.lower()
     return name.endswith(_DOCUMENTS) or name.startswith(("readme", "license", "licence")) or name == "thumbs.db"
 

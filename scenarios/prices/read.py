@@ -14,6 +14,7 @@ from markets.rules.products import is_ancillary_column
 from markets.rules.rule_set import CAISO, GENERIC
 from scenarios.inputs import expand
 from scenarios.prices.layouts import PLAIN, recognise
+from scenarios.prices.layouts.nordpool import is_portal_json
 from scenarios.prices.merge import SeriesMerger
 from scenarios.prices.names import is_caiso_node, usual_rules
 from scenarios.prices.opening import is_document, price_tables
@@ -48,7 +49,8 @@ def read_prices(spec: PricesSpec, frames: Sequence[pd.DataFrame] = (), nodes: Co
 def _fed(reading: "PriceReader", spec: PricesSpec, frames: Sequence[pd.DataFrame]) -> "PriceReader":
     for path in expand(spec.files):
         for source in sources(path):
-            if is_document(source) and (source.label != str(path) or path not in spec.files):
+            is_named = source.label == str(path) and path in spec.files
+            if is_document(source.label) and not (is_named or is_portal_json(source)):
                 reading.notes.add("unused_data", f"{source.label} is not a table, and is left out.")
             else:
                 reading.add_source(source)
