@@ -78,7 +78,8 @@ def test_load_is_shed_to_the_ac_voltage_floor_and_said_so():
     assert "AC power flow breaks a voltage limit" in warning and "dso.losses" in warning and "(2 intervals)" in warning
     auction = clear(feeder, [40], losses=True)
     assert auction.dispatch.shed_mw.sum() == approx(1.2 - 0.95 * 1.25, abs=1e-4)
-    assert "dso.shed_price" in auction.warnings[0] and "shed at feeder bus 1" in auction.warnings[1]
+    total, limit, place = auction.warnings
+    assert "dso.shed_price" in total and "dso.min_voltage_pu" in limit and "shed at feeder bus 1" in place
 
 
 def test_a_collapse_is_named():
