@@ -66,6 +66,9 @@ def _add_real_time_awards(records: Records, asset: UnitSeries, layer: Layer) -> 
     for product in held:
         put(records.columns, (layer.name, product), _series(asset, product))
         records.if_priced.add((layer.name, product))
+    if held and not records.awards and not any(name == IFM for name, _ in records.columns):
+        text = "No day-ahead awards are given, so all is settled at real-time prices. Add the DAM disclosure."
+        records.notes.add("missing_records", text)
     if held or records.awards:
         put(records.columns, (layer.name, ENERGY), _series(asset, BASE_POINT))
 

@@ -1,5 +1,6 @@
 """The tables in a price file, whatever its kind."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -49,6 +50,13 @@ def price_tables(source: Source, spec: PricesSpec) -> Iterator[Table]:
 def is_document(label: str) -> bool:
     name = Path(label.removesuffix(")").rpartition(" (")[2] if label.endswith(")") else label).name.lower()
     return name.endswith(_DOCUMENTS) or name.startswith(("readme", "license", "licence")) or name == "thumbs.db"
+
+
+def is_other_disclosure(label: str) -> bool:
+    """ERCOT's archive of a day's disclosure holds offers and bids beside the files that have prices."""
+    return bool(
+        re.search(r"(^|[/\\(])60d_(?!DAM_(Gen_Resource|Load_Resource|ESR)_Data)[^/\\]*(?<!\.zip)$", label, re.I)
+    )
 
 
 def _xml_tables(source: Source) -> Iterator[Table]:

@@ -17,7 +17,7 @@ from scenarios.prices.layouts import PLAIN, recognise
 from scenarios.prices.layouts.nordpool import is_portal_json
 from scenarios.prices.merge import SeriesMerger
 from scenarios.prices.names import is_caiso_node, usual_rules
-from scenarios.prices.opening import is_document, price_tables
+from scenarios.prices.opening import is_document, is_other_disclosure, price_tables
 from scenarios.prices.pieces import Piece, split
 from scenarios.prices.price_set import PriceSet, match_node
 from scenarios.prices.regions import attach
@@ -52,6 +52,8 @@ def _fed(reading: "PriceReader", spec: PricesSpec, frames: Sequence[pd.DataFrame
             is_named = source.label == str(path) and path in spec.files
             if is_document(source.label) and not (is_named or is_portal_json(source)):
                 reading.notes.add("unused_data", f"{source.label} is not a table, and is left out.")
+            elif is_other_disclosure(source.label) and (source.label != str(path) or path not in spec.files):
+                reading.notes.add("unused_data", "Of ERCOT's disclosure, only the DAM's resource data hold prices.")
             else:
                 reading.add_source(source)
     for number, frame in enumerate(frames, 1):

@@ -61,7 +61,7 @@ def tables_mentioning(source: Source, words: Collection[str], first_lines: int) 
         lines = enumerate(iter(lambda: text.readline(limits.LINE_CHARACTERS), ""), 1)
         kept.update(islice(lines, first_lines))
         # AEMO opens each of a report's tables with such a line.
-        headers = ("I,", "I;", "I\t", "I|", '"I"')
+        headers = ("I,", "I;", "I\t", "I|", '"I"', '"I,')
         for number, line in lines if words else ():
             for word in words:
                 if word in line or line.startswith(headers):

@@ -11,13 +11,15 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import IO, Literal
+from typing import IO, Literal, cast
 
 from markets.errors import InputError
 from scenarios.tables import limits
 
 Kind = Literal["text", "xml", "json", "workbook", "parquet"]
 _DAMAGE = (OSError, EOFError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, NotImplementedError)
+# A gzip file that unpacks to more is unpacked again for each reading, and not held in memory.
+_KEPT_BYTES = 2**28
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 
 
@@ -109,11 +111,23 @@ def _unzipped(source: Source, allowance: _Allowance, depth: int) -> Iterator[Sou
 
 
 def _gunzipped(source: Source, allowance: _Allowance, depth: int) -> Iterator[Source]:
-    data = io.BytesIO()
+    data, size = io.BytesIO(), 0
     with source.open() as stream, gzip.open(stream) as unpacked:
         while block := unpacked.read(2**22):
-            allowance.spend(data.write(block), 0)
-    yield from _opened(Source(source.label, partial(io.BytesIO, data.getvalue())), allowance, depth + 1)
+            allowance.spend(len(block), 0)
+            if (size := size + len(block)) <= _KEPT_BYTES:
+                data.write(block)
+    opener = partial(io.BytesIO, data.getvalue()) if size <= _KEPT_BYTES else partial(_unpacking, source)
+    data.close()
+    yield from _opened(Source(source.label, opener), allowance, depth + 1)
+
+
+def _unpacking(source: Source) -> IO[bytes]:
+    packed = source.opener()
+    stream = gzip.GzipFile(fileobj=packed)
+    # So that closing one closes the other.
+    stream.myfileobj = cast(io.FileIO, packed)
+    return cast(IO[bytes], stream)
 
 
 def _is_visible(member: zipfile.ZipInfo) -> bool:

@@ -18,7 +18,7 @@ from tests.properties.own_files import OWN_FILES, written
 from tests.scenarios.networks.test_networks import CONVERSIONS
 from tests.scenarios.prices import reports
 from tests.scenarios.prices.test_auction_files import epex, nord_pool
-from tests.scenarios.series import published
+from tests.scenarios.series import published, unit_files
 
 WORDS = [
     *[
@@ -186,6 +186,17 @@ def test_a_damaged_file_of_a_publishers_series_is_read_or_refused(path, text, ch
     with suppress(tradeday.InputError):
         for found in series_tables(path):
             assert not found.column or not (found.table.cells[found.column].abs() == float("inf")).any()
+
+
+@pytest.mark.parametrize("kind", unit_files.SAMPLES)
+@given(changes=edits)
+def test_a_damaged_file_of_an_operators_units_is_read_or_refused(path, kind, changes):
+    text, names = unit_files.SAMPLES[kind]
+    path.write_text(damaged(text, changes), "utf-8")
+    with suppress(tradeday.InputError):
+        json.dumps(unit_files.records(path, names), allow_nan=False)
+    with suppress(tradeday.InputError):
+        json.dumps(tradeday.check_prices(path), allow_nan=False)
 
 
 @given(st.sampled_from(RULE_SETS), edits)

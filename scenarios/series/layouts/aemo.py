@@ -16,7 +16,8 @@ from scenarios.tables import Table
 UNIT_COLUMNS = ("DUID",)
 MARKS = ("SCADAVALUE", "INITIALMW")
 _MARKET_TIME = "Australia/Brisbane"
-_LOAD = re.compile(r"L\d*$")
+_LOAD = re.compile(r"L\d+$|\dL$")
+_HALF = re.compile(r"G\d+$|\dG$")
 _LEFT_OUT_NOTE = Note(
     "data_left_out", "AEMO's files are read for energy alone. FCAS and marginal loss factors are left out."
 )
@@ -65,4 +66,6 @@ def read(table: Table) -> UnitRows | None:
         **{name: table.find(name) for name in ("TOTALCLEARED", "AVAILABILITY", "UIGF")},
     }
     values = readings(table, times.at_s - DISPATCH_S, columns)
-    return UnitRows(DISPATCH, table.label, Labels.of(table, unit), values, output, notes=(*times.notes, _LEFT_OUT_NOTE))
+    units, notes = Labels.of(table, unit), (*times.notes, _LEFT_OUT_NOTE)
+    is_half = any(map(_HALF.search, units.names))
+    return UnitRows(DISPATCH, table.label, units, values, output, notes=notes, is_half=is_half)

@@ -7,6 +7,7 @@ from scenarios.schema.prices import PricesSpec
 from scenarios.series.layouts.unit_rows import (
     CHARGE,
     DISPATCH_S,
+    LONGEST_HOLD_S,
     MOST_CHARGE,
     OUTPUT,
     UnitLayout,
@@ -29,7 +30,7 @@ SCED = UnitLayout(
     "ERCOT's SCED disclosure",
     DISPATCH_S,
     held,
-    "Each reading of telemetry is held until the next. ERCOT settles on a meter, which can differ.",
+    f"Each reading is held until the next, for up to {LONGEST_HOLD_S // 60} minutes. ERCOT's own meter can differ.",
     flows=(OUTPUT, BASE_POINT),
 )
 DAM = UnitLayout(
@@ -80,7 +81,7 @@ def _sced(table: Table) -> UnitRows | None:
         # Without the run's own stamp, two runs in one interval share it.
         values = values.groupby([units.codes, times.at_s]).transform("mean")
     notes = times.notes + (_RESPONSIBILITY_NOTE,) * bool(table.matching("ancillaryservice|asresponsibility"))
-    return UnitRows(SCED, table.label, units, values, output.strip(), not table.find(MARKS[0]), notes)
+    return UnitRows(SCED, table.label, units, values, output.strip(), not table.find(MARKS[0]), notes, _is_half(table))
 
 
 def _dam(table: Table) -> UnitRows | None:
@@ -90,8 +91,7 @@ def _dam(table: Table) -> UnitRows | None:
     awards = totals(table, {x: [f"{y} Awarded" for y in ys] for x, ys in _SPELLINGS.items()})
     values = readings(table, times.at_s - HOUR_S * times.ending, {OUTPUT: energy})
     values = values.reindex(columns=[OUTPUT]).fillna(0.0).assign(**awards)
-    is_halved = "PWRSTR" in Labels.of(table, table.find("Resource Type")).names
-    notes = times.notes + (_TWO_UNITS_NOTE,) * is_halved
+    notes = times.notes + (_TWO_UNITS_NOTE,) * _is_half(table)
     return UnitRows(DAM, table.label, Labels.of(table, unit), values, "Awarded Quantity", not energy, notes)
 
 
@@ -101,6 +101,10 @@ def dam_hours(table: Table, spec: PricesSpec) -> Times | None:
     if start := _interval_start(table):
         return stamped(table, spec, start, zone=CENTRAL, usual="mdy", by=by)
     return dated(table, spec, day, hour, zone=CENTRAL, usual="mdy", ending=True, by=by) if day and hour else None
+
+
+def _is_half(table: Table) -> bool:
+    return "PWRSTR" in Labels.of(table, table.find("Resource Type")).names
 
 
 def _interval_start(table: Table) -> str | None:

@@ -48,6 +48,8 @@ class UnitRows:
     column: str
     is_load: bool = False
     notes: tuple[Note, ...] = ()
+    # Whether the rows say that they are a battery's generator, whose charging is another unit's.
+    is_half: bool = False
 
 
 def readings(table: Table, at_s: Ints, columns: Mapping[str, str | None]) -> pd.DataFrame:

@@ -23,6 +23,7 @@ from scenarios.tables.delimited import tables_mentioning
 
 LONGEST_YEARS = 30
 _MARKS = tuple(map(key, (*ercot.MARKS, *aemo.MARKS)))
+_UNIT_COLUMNS = (*ercot.UNIT_COLUMNS, *aemo.UNIT_COLUMNS)
 _AEMO_REPORT = re.compile(r'"?C"?[,;\t]"?(NEMP|SETP)\.WORLD')
 # The other files of a day's disclosure, which come in the same archive.
 _DISCLOSED = re.compile(r"(^|[/\\(])60d_[^/\\]*$", re.IGNORECASE)
@@ -78,14 +79,22 @@ class UnitFiles:
                 # A whole market's file is refused before it is parsed.
                 for table in tables_mentioning(file.source, (), sample):
                     self._wanted_rows(table)
-            is_sifted = names_units and self._signs
-            tables = list(tables_mentioning(file.source, self._spellings, sample)) if is_sifted else file.tables
+            tables = self._sifted(file, sample) if names_units and self._signs else file.tables
         else:
             tables = []
         taken = [table for table in tables if self.take_table(table)]
         if is_report and not taken:
             self._taken.append(file.label)
         return is_report or bool(taken)
+
+    def _sifted(self, file: File, sample: int) -> list[Table]:
+        tables = list(tables_mentioning(file.source, self._spellings, sample))
+        names = {x for one in tables if (column := one.find(*_UNIT_COLUMNS)) for x in one.coded(column)[1]}
+        if missed := {name for name in names if name.upper() in self._signs} - self._spellings:
+            # The file spells a name in another case, so its later lines were passed over.
+            self._spellings |= missed
+            return self._sifted(file, sample)
+        return tables
 
     def take_table(self, table: Table) -> bool:
         wanted = self._wanted_rows(table)
@@ -103,7 +112,7 @@ class UnitFiles:
     def _wanted_rows(self, table: Table) -> Table | None:
         if not len(table) or not table.find(*ercot.MARKS, *aemo.MARKS):
             return None
-        if (column := table.find(*ercot.UNIT_COLUMNS, *aemo.UNIT_COLUMNS)) is None:
+        if (column := table.find(*_UNIT_COLUMNS)) is None:
             return table
         units = Labels.of(table, column).map(str.upper)
         self._seen.update(units.names)
@@ -138,7 +147,7 @@ class UnitFiles:
         notes.add("method", f"{label}: read as {layout.name}. {layout.method}")
         if "" not in by_unit and (absent := sorted(set(self._signs) - set(by_unit))):
             notes.add("missing_records", f"{layout.name} is given without {listed(absent)}. Add its file.")
-        frames, likely_loads = [], layout.loads_among(list(by_unit))
+        frames, likely_loads, has_load = [], layout.loads_among(list(by_unit)), False
         for name, pieces in by_unit.items():
             rows = _joined(label, name, pieces)
             sign = self._signs.get(name) or (-1 if name in stated_loads else None)
@@ -147,9 +156,16 @@ class UnitFiles:
             if sign == -1:
                 rows = rows.assign(**{flow: 0.0 - rows[flow] for flow in layout.flows if flow in rows})
             frames.append(layout.intervals(rows))
-        if len(frames) > 1 and not layout.awards and all((frame[OUTPUT].fillna(0) >= -1).all() for frame in frames):
-            text = f"{listed(list(by_unit))} are added up, and none consumes. If one is a load, put - before its name."
+            has_load |= sign == -1
+        if not has_load and len(frames) > 1 and not layout.awards:
+            text = f"{listed(list(by_unit))} are added up, none as a load. If one is, put - before its name."
             notes.add("doubtful_sign", text)
+        elif not has_load and any(part.is_half for part in parts):
+            notes.add(
+                "missing_records",
+                f"If {listed(list(by_unit))} is a battery's generator, the cost of charging is left out. Add its "
+                f"load's name to {self._option}, after a comma.",
+            )
         column = next((part.column for part in parts if not part.is_load), "Telemetered Net Output")
         return UnitSeries(layout, label, _summed(frames, layout), column, tuple(notes))
 
