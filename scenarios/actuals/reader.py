@@ -19,13 +19,13 @@ from scenarios.actuals.rows import (
     RecordedSeries,
     amounts,
     direction_column,
-    open_table,
     resources_in,
     row_times,
     rows_of,
     series_of,
     usual_step_s,
 )
+from scenarios.actuals.utility import add_meters, open_own
 from scenarios.prices.rows import Times, listed
 from scenarios.schema.prices import PricesSpec
 from scenarios.series.layouts.units import UnitFiles
@@ -67,13 +67,14 @@ class RecordReader:
         units = UnitFiles(chosen, "--resource")
         schedules = own_sources(self.files.schedules, units)
         sources = [*schedules, *own_sources(self.files.awards, units)]
-        tables = [open_table(source, f"schedule DataFrame {number}") for number, source in enumerate(sources, 1)]
+        opened = [open_own(one, f"schedule DataFrame {n}", chosen, self.reading) for n, one in enumerate(sources, 1)]
+        tables, meters = [table for table, _ in opened], [one for _, some in opened for one in some]
         found = {name for table in tables for name in resources_in(table)}
         if self.files.options.resource in found:
             chosen = [str(self.files.options.resource)]
         published = list(units.finish(list(found)))
         if len(names) == 1:
-            for name in chosen if found or not published else ():
+            for name in chosen if found or not (published or meters) else ():
                 if name not in found and name.lstrip("+-").upper() not in units.found:
                     raise InputError(f"the files hold no resource '{name}'. Change --resource. {suggest(name, found)}")
             chosen = chosen or [name for name in names if name in found]
@@ -83,9 +84,10 @@ class RecordReader:
                 )
             records = self._read_units(tables, len(schedules), chosen)
             add_published(records, published, self.layers, self.files.options, self.energy_mwh is not None)
+            add_meters(records, meters, self.reading, self.files.options)
             return {names[0]: records}
-        if published:
-            raise InputError(f"{published[0].label} is read for one asset at a time. Keep one in the scenario.")
+        if labels := [*(one.label for one in published), *(one.table.label for one in meters)]:
+            raise InputError(f"{labels[0]} is read for one asset at a time. Keep one in the scenario.")
         for table in tables:
             if len(table) and not (resources_in(table) and set(resources_in(table)) <= set(names)):
                 raise InputError(

@@ -103,9 +103,10 @@ class RecordedSeries:
         return inside
 
 
-def open_table(source: TableSource, label: str) -> Table:
+def open_table(source: TableSource | Table, label: str) -> Table:
     """It may have no rows, as the awards of a battery that stood idle have none."""
-    table = as_table(source, label) if isinstance(source, pd.DataFrame) else _from_file(Path(source))
+    table = as_table(source, label) if isinstance(source, pd.DataFrame) else source
+    table = table if isinstance(table, Table) else _from_file(Path(table))
     if len(table) > MOST_ROWS:
         raise InputError(f"{table.label} has over {MOST_ROWS:,} rows. Split it, and settle one part at a time.")
     return reshaped(table)
@@ -123,9 +124,13 @@ def rows_of(table: Table, resource: str | None) -> Table:
     return table.where(Labels.of(table, table.find(*RESOURCE_COLUMNS)).mask(resource.__eq__))
 
 
+def reading_of(spec: PricesSpec) -> Reading:
+    return Reading.by_flags(spec, _FLAGS)
+
+
 def row_times(table: Table, spec: PricesSpec, by: list[str]) -> tuple[Times, list[str]]:
     """Each row's stamp, read as in any series, and the columns that it came from."""
-    file = SeriesFile(table, Reading.by_flags(spec, _FLAGS), by)
+    file = SeriesFile(table, reading_of(spec), by)
     when, notes = file.when, Notes()
     # One flag serves all of an asset's files, so it settles only what a file leaves open.
     column = when.hour or when.time
@@ -171,7 +176,7 @@ def usual_step_s(times: Times) -> int | None:
 
 
 def amounts(table: Table, column: str, spec: PricesSpec, required: bool = False) -> Floats:
-    values = numbers_as_told(table, column, Reading.by_flags(spec, _FLAGS), required)
+    values = numbers_as_told(table, column, reading_of(spec), required)
     if (huge := np.abs(values) > LARGEST_VALUE).any():
         raise table.error(int(huge.argmax()), column, f"is beyond the limit of {LARGEST_VALUE:g}. Correct it.")
     return values

@@ -56,7 +56,7 @@ class OutputReader:
         typical = typical_year.seconds_into_year(opened.table, spec.time_column)
         table, column, series = self._rows(opened, column, reading, typical)
         step_s, stated = series.step_s, opened.unit if column == opened.column else None
-        system_kw = typical_year.dc_size_kw(table)
+        system_kw = 1000 * opened.capacity_mw if opened.capacity_mw else typical_year.dc_size_kw(table)
         mw = in_mw(table, column, series.values, series.length_s / HOUR_S, spec, system_kw, self.notes, stated)
         series = replace(series, values=self._without_negatives(table, mw))
         if typical is not None:
@@ -138,9 +138,11 @@ class OutputReader:
 
     def _output_column(self, opened: Rewritten, table: Table, named: str | None, columns: list[str]) -> str:
         if named:
-            # The publisher's own name for the column is gone from a rewritten table.
-            is_renamed = opened.column and columns == [opened.column] and named != self.spec.forecast_column
-            return columns[0] if is_renamed else table.need(named)
+            if table.find(named) or not opened.column or named == self.spec.forecast_column:
+                return table.need(named)
+            # The publisher's own names are gone from a rewritten table.
+            text = f"{table.label} is in the layout of {opened.layout}, which settles the column of output by itself."
+            self.notes.add("unused_setting", text)
         if opened.column:
             return opened.column
         forecast = self.spec.forecast_column and table.find(self.spec.forecast_column)

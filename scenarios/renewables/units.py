@@ -33,10 +33,11 @@ def in_mw(
 ) -> Floats:
     """`system_kw` is the size of another system whose output the file holds, to be scaled to this one.
 
-    `stated` is the unit that the file's publisher uses.
+    `stated` is the unit of a publisher's layout, which only `peak` overrides.
     """
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|[_./]", " ", stated or f"{column} {table.units.get(column, '')}").lower()
-    unit = spec.unit or next((unit for unit, pattern in _WORDS.items() if re.search(pattern, text)), None)
+    told = spec.unit if spec.unit == "peak" or not stated else None
+    unit = told or next((unit for unit, pattern in _WORDS.items() if re.search(pattern, text)), None)
     peak, rated_mw = float(np.nanmax(values)), spec.power_mw
     where = f"{table.label}, column '{column}'"
     if peak <= 0:
@@ -52,11 +53,11 @@ def in_mw(
             factor /= float(length_h.min())
             values = values * (length_h.min() / length_h)
             peak = float(values.max())
-        if system_kw:
+        if system_kw and not np.isclose(system_kw, 1000 * rated_mw):
             factor *= rated_mw * 1000 / system_kw
             notes.add(
                 "converted",
-                f"{table.label} is for a system of {system_kw:g} kW DC, and is scaled to {rated_mw:g} MW DC.",
+                f"{table.label} is for a system of {system_kw:g} kW, and is scaled to {rated_mw:g} MW.",
             )
     if not _LOWEST <= peak * factor / rated_mw <= _HIGHEST:
         fitting = [

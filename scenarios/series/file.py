@@ -14,7 +14,7 @@ from markets.arrays import Bools, Floats, Ints
 from markets.calendar import DAY_S, HOUR_S, Window
 from markets.errors import InputError
 from markets.notes import Note, Notes
-from scenarios.series.layouts import INSTANT, Rewritten, Wanted, series_tables
+from scenarios.series.layouts import Rewritten, Wanted, series_tables
 from scenarios.series.times.columns import (
     TimeColumns,
     against_name,
@@ -28,14 +28,13 @@ from scenarios.series.times.columns import (
 from scenarios.series.times.reading import Reading, Times, advice, name_of
 from scenarios.series.times.standard_time import standard_zone
 from scenarios.series.times.stated_zones import zone_of_table, zone_stated
-from scenarios.series.times.steps import STRETCH, held_means, lengths_s, series_step_s
+from scenarios.series.times.steps import STRETCH, lengths_s, series_step_s
 from scenarios.tables import Table, key, numbers
 from scenarios.tables.files import only_table
 from scenarios.tables.instants import offsets
 
 # Columns that say more of a row's time.
 _BESIDE_TIMES = re.compile(r"timezone|tz|.*utcoffseth|repeat(ed)?hour(flag)?|dstflag")
-_DISPATCH_S = 300
 
 
 def open_series(path: Path, reading: Reading, names: Sequence[str] = ()) -> Rewritten:
@@ -113,7 +112,7 @@ class SeriesFile:
                 raise
             times = standard
         notes = Notes(against_name(table, reading, when, times).notes)
-        if is_date_only(table, when) or when.time == INSTANT:
+        if is_date_only(table, when):
             notes = Notes(note for note in notes if "taken to start" not in note)
         stated = zone_stated(table, when.hour or when.time) or zone_stated(table, when.time)
         if times.offset_s is None and not is_date_only(table, when):
@@ -155,12 +154,6 @@ class SeriesFile:
 
     def series(self, values: Floats, even: bool = True) -> Series:
         """`values` has one for each row. Unless the rows need not be `even`, one that is off their steps is refused."""
-        if self.when.time == INSTANT and even and len(np.unique(np.diff(np.unique(self.times.at_s)))) > 1:
-            rows = rows_once(self.table, INSTANT, self.times.at_s, values, self.reading)
-            step_s = min(60 * max(round(self.spans[2] / 60), 1), _DISPATCH_S)
-            step_s = step_s if not _DISPATCH_S % step_s else _DISPATCH_S
-            start_s, means = held_means(self.times.at_s[rows], values[rows], step_s)
-            return Series(start_s, np.full(len(start_s), step_s), means, step_s)
         start_s, length_s, step_s = self.spans
         rows = rows_once(self.table, self.when.time, start_s, values, self.reading, step_s if even else None)
         if even and (over := np.diff(start_s[rows]) < length_s[rows[:-1]]).any():

@@ -2,15 +2,13 @@
 
 import numpy as np
 
-from markets.arrays import Floats, Ints
+from markets.arrays import Ints
 from markets.calendar import DAY_S, HOUR_S
 
 # A longer step is believed once it has held for a day, be that one of 23 hours. A shorter stretch is gaps.
 _ERA_S = 22 * HOUR_S
 # A clock change or a long month stretches a row by up to a ninth.
 STRETCH = 1.11
-# A reading holds for this many steps at most. After that there is a gap.
-_HELD_STEPS = 3
 
 
 def usual_step_s(at_s: Ints) -> int:
@@ -29,25 +27,6 @@ def series_step_s(at_s: Ints) -> int:
     steps, counts = np.unique(distances, return_counts=True)
     commonest = int(steps[counts.argmax()])
     return (usual_step_s(at_s) if commonest % 60 == 0 and HOUR_S % commonest == 0 else 0) or commonest
-
-
-def held_means(at_s: Ints, values: Floats, step_s: int) -> tuple[Ints, Floats]:
-    """Readings at uneven instants, each held until the next: the starts and means of the steps that they cover."""
-    if not len(at_s):
-        return at_s, values
-    apart_s = np.diff(at_s, append=at_s[-1] + step_s)
-    held_s = np.where(apart_s > _HELD_STEPS * step_s, step_s, apart_s)
-    knots_s = np.column_stack([at_s, at_s + held_s]).ravel()
-    start_s = np.unique(np.add.outer(at_s // step_s, np.arange(_HELD_STEPS + 1))) * step_s
-
-    def total(heights: Floats) -> Floats:
-        areas = np.column_stack([np.zeros(len(at_s)), heights * held_s]).ravel().cumsum()
-        within: Floats = np.interp(start_s + step_s, knots_s, areas) - np.interp(start_s, knots_s, areas)
-        return within
-
-    covered_s = total(np.ones(len(at_s)))
-    kept = covered_s > step_s / 2
-    return start_s[kept], total(values)[kept] / covered_s[kept]
 
 
 def is_daily(at_s: Ints) -> bool:
