@@ -1,6 +1,7 @@
 """Invented numbers in layouts that people really have. `expected.csv` gives each command and its right reading."""
 
 import csv
+import html
 import re
 import shlex
 from pathlib import Path
@@ -27,6 +28,13 @@ def advised(outcome):
     return list(flag.groups()) if flag else []
 
 
+def saved_as_csv(page, path):
+    rows = re.findall(r"<tr.*?</tr>", page.read_text("utf-8"), re.DOTALL)
+    with path.open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file).writerows(map(html.unescape, re.findall(r"<t[dh][^>]*>(.*?)</t[dh]>", row)) for row in rows)
+    return path
+
+
 def prices_read(row, out):
     frame = pd.read_csv(out)
     return frame[frame["node"] == row["node"]].set_index("interval_start")["lmp"], frame
@@ -42,6 +50,7 @@ def output_read(row, out):
     return mw + lost.groupby("interval_start")["value"].sum().reindex(mw.index, fill_value=0.0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("row", ROWS, ids=[f"{row['file']} {row['command'].split()[0]}" for row in ROWS])
 def test_each_file_is_read_rightly_or_its_advice_leads_there(row, tmp_path, monkeypatch):
     monkeypatch.chdir(FOLDER)
@@ -56,6 +65,9 @@ def test_each_file_is_read_rightly_or_its_advice_leads_there(row, tmp_path, monk
     if row["wanted"] == "right advice" and (more := advised(outcome)):
         outcome = cli(*words, *more)
         assert "is given once" not in outcome.err
+    if outcome.code and row["wanted"] == "right advice" and "Save it as CSV" in outcome.err:
+        words[2] = saved_as_csv(Path(row["file"]), tmp_path / "saved.csv")
+        outcome = cli(*words)
     if row["file"] == "isone-regulation.csv":
         # It holds no energy prices, so it may be refused, but its prices must never be taken for them.
         assert outcome.code or pd.read_csv(out).get("lmp", pd.Series()).isna().all()
@@ -72,4 +84,6 @@ def test_each_file_is_read_rightly_or_its_advice_leads_there(row, tmp_path, monk
     if row["first_output"]:
         assert starts[np.argmax(values.to_numpy() > 1e-9)] == pd.Timestamp(row["first_output"])
     if row["file"] == "aemo-unit-scada.csv":
-        assert starts[values.to_numpy().argmax()] == pd.Timestamp("2024-06-13T08:00Z")
+        # A reading of 9 MW at 08:00 among others of 1 MW. Output ramps to it and from it.
+        raised = {f"{start:%H:%M}": mw for start, mw in zip(starts, values, strict=True) if mw > 1.001}
+        assert raised == approx({"07:55": 5, "08:00": 5})
