@@ -12,10 +12,12 @@ import numpy as np
 
 from markets.arrays import Floats
 from markets.resources import Resource
-from markets.storage.charge_steps import TINY, cheapest_way
+from markets.storage.charge_steps import TINY, carry_on, cheapest_way
 from markets.storage.physics import Storage
 
 _MOST_MOVES = 600
+# How many curves are held at once on the way back through a long run.
+_KEPT_CURVES = 2000
 
 
 class Chances(NamedTuple):
@@ -44,13 +46,7 @@ def best_profit(storage: Storage, chances: Chances) -> float:
     A store that takes over `_MOST_MOVES` intervals to fill gets a close upper bound instead of the optimum.
     """
     unit_mwh, full, start = _scale(storage, chances, storage.initial_soc_mwh)
-    moves, cost = _moves(storage, chances, unit_mwh), 0.0
-    if full > _MOST_MOVES:
-        # The straight line from a full sale to a full purchase keeps the curve convex.
-        bent = (moves[:, 3] < moves[:, 1]) & (moves[:, 0] > 0)
-        fall, sale, rise, purchase = moves[bent].T
-        moves[bent, 1] = moves[bent, 3] = slope = (fall * sale + rise * purchase) / (fall + rise)
-        cost = float(fall @ (slope - sale))
+    moves, cost = _eased(_moves(storage, chances, unit_mwh), full)
     return -(cost + cheapest_way(moves, full, start, np.empty(0), False)) + 0.0
 
 
@@ -59,10 +55,43 @@ def best_output_mw(storage: Storage, chances: Chances, soc_mwh: float, *, round_
     unit_mwh, full, start = _scale(storage, chances, storage.clip_soc(soc_mwh))
     levels = np.empty(len(chances.sale) + 1)
     cheapest_way(_moves(storage, chances, unit_mwh), full, start, levels, round_trip)
-    drawn_mw = (levels[:-1] - levels[1:]) * unit_mwh / chances.step_h
+    return output_mw_of(storage, chances, (levels[:-1] - levels[1:]) * unit_mwh)
+
+
+def long_round_trip(storage: Storage, chances: Chances) -> tuple[Floats, float]:
+    """The MWh drawn from the store in each interval of a run of any length, and a bound on the profit of any other.
+
+    The two agree unless the store takes over `_MOST_MOVES` intervals to fill, and losses pay in some interval.
+    """
+    unit_mwh, full, start = _scale(storage, chances, storage.initial_soc_mwh)
+    moves, cost = _eased(_moves(storage, chances, unit_mwh), full)
+    firsts, curves = range(0, len(moves), _KEPT_CURVES), [np.array([start, start, 0.0])]
+    for first in firsts[:-1]:
+        curves.append(carry_on(moves[first : first + _KEPT_CURVES], full, curves[-1], np.empty(0), start))
+    levels = np.full(len(moves) + 1, start)
+    for first, curve in zip(reversed(firsts), reversed(curves), strict=True):
+        own = levels[first : first + _KEPT_CURVES + 1]
+        carry_on(moves[first : first + _KEPT_CURVES], full, curve, own, float(own[-1]))
+    rises = np.diff(levels)
+    return -rises * unit_mwh, -(cost + float(rises @ np.where(rises > 0, moves[:, 3], moves[:, 1]))) + 0.0
+
+
+def output_mw_of(storage: Storage, chances: Chances, drawn_mwh: Floats) -> Floats:
+    drawn_mw = drawn_mwh / chances.step_h
     output_mw = np.where(drawn_mw > 0, drawn_mw * storage.discharge_efficiency, drawn_mw / storage.charge_efficiency)
     # Rounding may pass a limit by a hair.
     return np.minimum(np.maximum(output_mw, -chances.buy_mw), chances.sell_mw)
+
+
+def _eased(moves: Floats, full: float) -> tuple[Floats, float]:
+    """For a vast store, moves that never cost more and keep the curve convex, and a fixed cost that goes with them."""
+    if full <= _MOST_MOVES:
+        return moves, 0.0
+    # The straight line from a full sale to a full purchase.
+    bent = (moves[:, 3] < moves[:, 1]) & (moves[:, 0] > 0)
+    fall, sale, rise, purchase = moves[bent].T
+    moves[bent, 1] = moves[bent, 3] = slope = (fall * sale + rise * purchase) / (fall + rise)
+    return moves, float(fall @ (slope - sale))
 
 
 def _scale(storage: Storage, chances: Chances, soc_mwh: float) -> tuple[float, float, float]:

@@ -24,10 +24,25 @@ def cheapest_way(moves: Floats, full: float, start: float, levels: Floats, round
     Unless `levels` is empty, it takes the charge before each move and after the last, on a way that may have to end
     where it began.
     """
-    widths, slopes, count = np.empty(16), np.empty(16), 0
-    low, high, cost = start, start, 0.0
+    curve = carry_on(moves, full, np.array([start, start, 0.0]), levels, start if round_trip else np.nan)
+    least, cost, count = curve[2], curve[2], (len(curve) - 3) // 2
+    for piece in range(count):
+        cost += curve[3 + piece] * curve[3 + count + piece]
+        least = min(least, cost)
+    return float(least)
+
+
+@compiled
+def carry_on(moves: Floats, full: float, opening: Floats, levels: Floats, end: float) -> Floats:
+    """From one curve to that after the moves. `levels` takes the way to `end`, or to the best charge if that is NaN."""
+    low, high, cost, count = opening[0], opening[1], opening[2], (len(opening) - 3) // 2
+    widths, slopes = np.empty(16 + count), np.empty(16 + count)
     # The slopes between these two are out of order. Any other has one place among them.
-    tangled_from = tangled_to = 0.0
+    tangled_from, tangled_to = np.inf, -np.inf
+    for piece in range(count):
+        widths[piece], slopes[piece] = opening[3 + piece], opening[3 + count + piece]
+        if piece and slopes[piece] < slopes[piece - 1]:
+            tangled_from, tangled_to = min(tangled_from, slopes[piece]), max(tangled_to, slopes[piece - 1])
     # Each curve before a move, one after another: its lowest and highest charge, its cost, its widths and its slopes.
     kept, places = np.empty(64), np.zeros(len(levels) + 1, np.int64)
     for n in range(len(moves) + 1):
@@ -75,12 +90,12 @@ def cheapest_way(moves: Floats, full: float, start: float, levels: Floats, round
         if n < len(moves):
             levels[n] = _came_from(levels[n + 1], (moves[n, 0], moves[n, 1], moves[n, 2], moves[n, 3]), curve)
         else:
-            levels[n] = start if round_trip else _came_from(start, (np.inf, 0.0, np.inf, 0.0), curve)
-    least = cost
+            levels[n] = _came_from(opening[0], (np.inf, 0.0, np.inf, 0.0), curve) if np.isnan(end) else end
+    closing = np.empty(3 + 2 * count)
+    closing[0], closing[1], closing[2] = low, high, cost
     for piece in range(count):
-        cost += widths[piece] * slopes[piece]
-        least = min(least, cost)
-    return least
+        closing[3 + piece], closing[3 + count + piece] = widths[piece], slopes[piece]
+    return closing
 
 
 @compiled

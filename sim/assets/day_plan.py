@@ -16,6 +16,8 @@ from markets.rules.products import price_column
 from markets.solver import SolverOptions
 
 Conventions = Literal["physical", "paper"]
+# Over which a store must come back to its initial charge.
+Horizon = Literal["day", "run"]
 
 
 @dataclass(frozen=True)

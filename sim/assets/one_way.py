@@ -1,5 +1,7 @@
 """Solving a storage model so that it never charges and discharges at once, mostly without a MILP."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from markets.arrays import Floats
@@ -20,9 +22,16 @@ def solve_one_way(
     Unless it must be `exact`, intervals that flow both ways in the relaxation are held to their net direction.
     With short intervals that comes as near the optimum as a MILP solver does in fifty times as long.
     """
-    model = battery.model
-    relaxed = model.solve_relaxation(presolve=len(battery.churn) > 0)
-    solution = None if exact else _hold_directions(battery, relaxed, available, _CAREFUL_ATTEMPTS * careful)
+    return solve_all_one_way([(battery, available)], exact, careful)
+
+
+def solve_all_one_way(
+    stores: Sequence[tuple[StorageBlock, Floats]], exact: bool, careful: bool = True
+) -> tuple[Solution, float]:
+    """The same for several blocks of one model, each with the share of its power that is available."""
+    model = stores[0][0].model
+    relaxed = model.solve_relaxation(presolve=any(len(battery.churn) for battery, _ in stores))
+    solution = None if exact else _hold_directions(stores, relaxed, _CAREFUL_ATTEMPTS * careful)
     if solution is None:
         solution = model.solve()
         if solution.proven:
@@ -31,24 +40,28 @@ def solve_one_way(
 
 
 def _hold_directions(
-    battery: StorageBlock, solution: Solution, available: Floats, careful_attempts: int
+    stores: Sequence[tuple[StorageBlock, Floats]], solution: Solution, careful_attempts: int
 ) -> Solution | None:
     """None if the directions that were held leave no schedule."""
+    model = stores[0][0].model
+    charge, discharge = np.concatenate([(battery.charge, battery.discharge) for battery, _ in stores], axis=1)
+    round_trip = np.concatenate([np.full(len(battery.charge), battery.storage.round_trip) for battery, _ in stores])
     try:
         # Each attempt holds at least one more interval to one direction.
-        for attempt in range(len(battery.charge) + 1):
-            charge_mw, discharge_mw = solution[battery.charge], solution[battery.discharge]
+        for attempt in range(len(charge) + 1):
+            charge_mw, discharge_mw = solution[charge], solution[discharge]
             both = (np.minimum(charge_mw, discharge_mw) > _FLOWING_MW).nonzero()[0]
             if not len(both):
                 break
             if attempt < careful_attempts:
                 # Holding one interval changes what its neighbours should do, so they wait their turn.
                 both = both[np.diff(both, prepend=-_NEIGHBOURS - 1) > _NEIGHBOURS]
-            filling = charge_mw * battery.storage.round_trip > discharge_mw
-            battery.model.set_bounds(np.where(filling, battery.discharge, battery.charge)[both], upper=0.0)
-            solution = battery.model.solve_relaxation()
+            filling = charge_mw * round_trip > discharge_mw
+            model.set_bounds(np.where(filling, discharge, charge)[both], upper=0.0)
+            solution = model.solve_relaxation()
     except SolveError:
         return None
     finally:
-        battery.derate(available)
+        for battery, available in stores:
+            battery.derate(available)
     return solution

@@ -28,6 +28,7 @@ class Tally:
         )
         self.plans: list[DayPlan] = []
         self.daily_revenue: list[float] = []
+        self.daily_profit: list[float] = []
         self._by_charge: dict[str, float] = defaultdict(float)
         self._by_market: dict[str, float] = defaultdict(float)
         self.physical_value = self._own_costs = self._gap = 0.0
@@ -64,6 +65,7 @@ class Tally:
         if self._keep_plans:
             self.plans.append(plan)
         self.daily_revenue.append(revenue)
+        self.daily_profit.append(revenue - plan.own_cost)
 
     def figures(self) -> Figures:
         revenue, own_costs = sum(self.daily_revenue), self._own_costs

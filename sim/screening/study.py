@@ -1,9 +1,10 @@
 """From price files to their nodes, best first."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
 from datetime import date
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ from scenarios.rule_sets import load_rule_set
 from scenarios.schema.presets import with_preset
 from scenarios.schema.scenario import Scenario
 from sim.assembly.market import replayed_market
+from sim.assets.day_plan import Horizon
 from sim.assets.figures import Figures
 from sim.engine import Progress
 from sim.screening.ranking import groups, with_estimates
@@ -29,6 +31,7 @@ from sim.screening.valuing import Batch, is_quick, the_battery
 from sim.sweeps.grid import read_all
 from sim.sweeps.job import Job
 from sim.sweeps.runner import check_workers, start
+from sim.valuation.midnight import is_understated
 
 # The work of one job, and the least for which further processes are worth their start.
 _QUICK_DAYS, _SLOW_DAYS, _FEWEST_JOBS = 4000, 200, 6
@@ -47,12 +50,18 @@ def screen_nodes(
     days = _days(scenario, series, calendar)
     filled = _mend_gaps(scenario, replace(prices, series=(), regions=()), series, calendar, days)
     alone = load_scenario(scenario, {"prices": {}, "market.rules": scenario.market.rules or about["rules"]})
-    found = _valued(alone, replace(prices, series=tuple(series), regions=()), days, jobs, scheduler, progress)
+    valued = partial(_valued, alone, replace(prices, series=tuple(series), regions=()), days, jobs, scheduler, progress)
+    found = valued("day")
     held = ~np.isnan([figures["value"] for figures in found.values()]).all(axis=0)
     if not held.any():
         raise InputError(f"no node has a whole day of prices from {days[0]} to {days[-1]}. Change --from and --to.")
     storage = the_battery(scenario).storage()
-    nodes = _ranked(found, held, storage.discharge_mw * 1000)
+    quick = all(is_quick(alone, one.window.step_s) for one in series)
+    over_run = _over_the_run(found, None if quick else valued, notes)
+    nodes = _ranked(found, held, storage.discharge_mw * 1000, over_run)
+    if scenario.solar or scenario.wind or scenario.chp:
+        text = "The value is the whole site's revenue. The rank is by what the battery adds to it, after wear."
+        notes.add("revenue_basis", text)
     if empty := [name for name, figures in found.items() if np.isnan(figures["value"]).all()]:
         notes.add("not_ranked", f"No whole day of prices, so not ranked: {_listed(empty)}.")
     notes += _gap_notes(nodes, int((~held).sum()), filled)
@@ -74,6 +83,7 @@ def screen_nodes(
         "energy_mwh": storage.soc_max_mwh,
         "top_bottom_hours": storage.soc_max_mwh / storage.discharge_mw,
         "foresight": True,
+        "horizon": "run" if over_run else "day",
         "synthetic_prices": prices.synthetic,
         "filled_intervals": filled,
         "nodes": nodes,
@@ -147,12 +157,13 @@ def _valued(
     jobs: int | None,
     scheduler: Any,
     progress: Progress | None,
+    horizon: Horizon,
 ) -> dict[str, Figures]:
     quick = all(is_quick(scenario, one.window.step_s) for one in prices.series)
     size = max(1, (_QUICK_DAYS if quick else _SLOW_DAYS) // len(days))
     job = Job.of(scenario, input_hashes(scenario), (), False)
     due = [
-        replace(job, work=Batch(replace(prices, series=prices.series[first : first + size], layouts={}), days))
+        replace(job, work=Batch(replace(prices, series=prices.series[first : first + size], layouts={}), days, horizon))
         for first in range(0, len(prices.series), size)
     ]
     few = jobs is None and scheduler is None and len(due) < _FEWEST_JOBS
@@ -167,19 +178,52 @@ def _valued(
     return dict(sorted(found.items()))
 
 
-def _ranked(found: dict[str, Figures], held: Any, power_kw: float) -> list[Figures]:
+def _over_the_run(
+    found: dict[str, Figures], valued: Callable[[Horizon], dict[str, Figures]] | None, notes: Notes
+) -> dict[str, float]:
+    """By node, what the battery adds with its charge carried over midnight. Empty unless the reset understates it."""
+
+    def understated(pairs: dict[str, tuple[float, float]]) -> list[str]:
+        # A node that is worth next to nothing either way decides nothing.
+        usual = float(np.mean([run for _, run in pairs.values()]))
+        return [name for name, (day, run) in pairs.items() if is_understated(day, run, usual)]
+
+    pairs, basis = {name: figures["free"] for name, figures in found.items()}, ""
+    if valued and understated(pairs):
+        try:
+            runs = valued("run")
+            pairs = {name: (np.nansum(found[name]["adds"]), np.nansum(runs[name]["adds"])) for name in found}
+        except InputError:
+            basis = " That is for the store alone and free of its cycle limits, as --horizon run refuses this case."
+    if not (names := understated(pairs)):
+        return {}
+    notes.add(
+        "understated_value",
+        f"Resetting the charge each midnight understates this store at {_listed(names)}. So the rank and the figure "
+        f"per kW-year carry charge from day to day, as value --horizon run does.{basis}",
+    )
+    return {name: float(run) for name, (_, run) in pairs.items()}
+
+
+def _ranked(found: dict[str, Figures], held: Any, power_kw: float, over_run: dict[str, float]) -> list[Figures]:
     names = [name for name, figures in found.items() if not np.isnan(figures["value"]).all()]
-    values, spreads = (np.array([found[name][key][held] for name in names]) for key in ("value", "spread"))
+    values, adds, swings, spreads = (
+        np.array([found[name][key][held] for name in names]) for key in ("value", "adds", "swing", "spread")
+    )
+    if over_run:
+        # A day of charging is no loss, so for the estimate of missing days the whole is shared out.
+        adds = swings * np.array([over_run[name] for name in names])[:, None]
     count = values.shape[1]
     nodes = []
-    for name, value, spread, all_values, all_spreads in zip(
-        names, values, spreads, with_estimates(values), with_estimates(spreads), strict=True
+    for name, value, added, spread, all_values, all_spreads in zip(
+        names, values, adds, spreads, with_estimates(adds), with_estimates(spreads), strict=True
     ):
         whole = int((~np.isnan(value)).sum())
         nodes.append(
             {
                 "node": name,
                 "day_ahead_value": float(np.nansum(value)),
+                "battery_profit": float(np.nansum(added)),
                 "top_bottom_spread": float(np.nansum(spread)),
                 "comparable_value": float(all_values.sum()),
                 "comparable_spread": float(all_spreads.sum()),
@@ -200,10 +244,10 @@ def _gap_notes(nodes: list[Figures], days_without: int, filled: int) -> Iterator
         yield Note("days_left_out", f"Days on which no node has whole prices are left out: {days_without:,}.")
     if filled:
         yield Note("filled_prices", f"{filled:,} missing prices were filled in, by --gaps fill.")
-    if partial := [node["node"] for node in nodes if node["coverage"] < 1]:
+    if gappy := [node["node"] for node in nodes if node["coverage"] < 1]:
         yield Note(
             "unlike_comparison",
-            f"Some days are missing at {_listed(partial)}. The rank counts each at the node's usual share of what "
+            f"Some days are missing at {_listed(gappy)}. The rank counts each at the node's usual share of what "
             "the others earned that day. To refuse or fill gaps instead, set --gaps.",
         )
     if thin := [node["node"] for node in nodes if node["too_few_days"]]:

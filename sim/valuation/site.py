@@ -39,11 +39,16 @@ class SiteValuer:
 
     def plans(self, day: Window) -> dict[str, DayPlan]:
         if self.carries_state or day.count not in self._models:
-            self._models[day.count] = self._build(day)
+            self._models[day.count] = self.add_to(self.new_model(), day)
         scheduled = self._models[day.count]
+        self.load(scheduled, day)
+        return self.read(scheduled, day, *self._solve(scheduled, day))
+
+    def load(self, scheduled: Sequence[Scheduled], day: Window) -> None:
         for part, own in zip(self._parts, scheduled, strict=True):
             part.load(own, day)
-        solution, gap = self._solve(scheduled, day)
+
+    def read(self, scheduled: Sequence[Scheduled], day: Window, solution: Solution, gap: float) -> dict[str, DayPlan]:
         plans = {
             asset.resource.name: part.read(own, solution, day)
             for asset, part, own in zip(self._assets, self._parts, scheduled, strict=True)
@@ -60,8 +65,10 @@ class SiteValuer:
         solution = model.solve()
         return solution, 0.0 if solution.proven else max(model.solve_relaxation().objective - solution.objective, 0.0)
 
-    def _build(self, day: Window) -> list[Scheduled]:
-        model = Model(with_bounded_search(self._access.solver), maximize=True)
+    def new_model(self) -> Model:
+        return Model(with_bounded_search(self._access.solver), maximize=True)
+
+    def add_to(self, model: Model, day: Window) -> list[Scheduled]:
         scheduled = [part.add_to(model, day) for part in self._parts]
         if (site := self._assets[0].resource.site) is not None:
             limit_site(model, site, [own.block for own in scheduled])

@@ -11,7 +11,7 @@ from markets.errors import InputError, SolveError
 from markets.notes import Note, applying, weighed
 from markets.rules.layers import Layer
 from markets.rules.products import ENERGY
-from sim.assets.day_plan import Access, Conventions, Valuer
+from sim.assets.day_plan import Access, Conventions, Horizon, Valuer
 from sim.assets.figures import Figures
 from sim.assets.kinds import DECLARED, kind_of
 from sim.assets.tally import Tally
@@ -21,10 +21,15 @@ from sim.results.site import ALONE, LOST_ENERGY, site_totals
 from sim.valuation.filled import without_filled_spread
 from sim.valuation.joint import Planned, Plans, joint_plans
 from sim.valuation.site import Part, valuer_of
+from sim.valuation.whole_run import run_plans
 
 _PAPER_NOTE = Note(
     "assumed_rules",
     "The paper's conventions reproduce its tables. They are not physical, and not a bound on a backtest.",
+)
+_RAMP_NOTE = Note(
+    "method",
+    "In a backtest an empty or full store overrides its ramp, so it can beat this. For a bound, remove the ramp.",
 )
 # The layers and products of one valuation.
 Cell = tuple[tuple[Layer, ...], tuple[str, ...]]
@@ -36,13 +41,21 @@ class Study:
     summary: Figures
     # Each resource's best days in its own markets and products.
     tallies: dict[str, Tally]
+    # Those of the other parts of each site that has a battery, were it not there.
+    without_batteries: dict[str, Tally]
 
 
 def value_setup(
-    setup: RunSetup, conventions: Conventions = "physical", matrix: bool = False, progress: Progress | None = None
+    setup: RunSetup,
+    conventions: Conventions = "physical",
+    matrix: bool = False,
+    progress: Progress | None = None,
+    horizon: Horizon = "day",
 ) -> Study:
+    if horizon == "run" and conventions == "paper":
+        raise InputError("the paper values each day alone. Remove --horizon run or --conventions paper.")
     assets, left_out = _valued(setup)
-    jobs = {asset.resource.name: _Job(setup, asset, conventions, matrix) for asset in assets}
+    jobs = {asset.resource.name: _Job(setup, asset, conventions, matrix, horizon) for asset in assets}
     _join_sites(jobs, conventions, matrix)
     total, done = len(setup.days) * sum(len(job.cells) for job in jobs.values()), 0
     for job in jobs.values():
@@ -69,6 +82,8 @@ def value_setup(
             )
         ),
         _PAPER_NOTE: conventions == "paper",
+        _RAMP_NOTE: horizon == "run"
+        and any(x.resource.storage and x.resource.ramp_mw_per_min < np.inf for x in assets),
     }
     summary = {
         "first_day": setup.days[0].isoformat(),
@@ -76,6 +91,7 @@ def value_setup(
         "days": len(setup.days),
         "timezone": setup.calendar.timezone,
         "conventions": conventions,
+        "horizon": horizon,
         "rules": setup.venues[0].rules.name,
         "market_names": {layer.market: layer.title or layer.market for layer in setup.venues[0].layers},
         "foresight": True,
@@ -86,16 +102,18 @@ def value_setup(
         "resources": resources,
     }
     weighed(summary)
-    if sites := _site_figures(setup, jobs, resources):
+    alone: dict[str, Tally] = {}
+    if sites := _site_figures(setup, jobs, resources, alone):
         summary["sites"] = sites
-    return Study(summary, {name: job.tallies[job.own] for name, job in jobs.items()})
+    return Study(summary, {name: job.tallies[job.own] for name, job in jobs.items()}, alone)
 
 
 class _Job:
     """The valuations that one resource needs. Cells that come to the same markets and products are solved once."""
 
-    def __init__(self, setup: RunSetup, asset: Asset, conventions: Conventions, matrix: bool) -> None:
+    def __init__(self, setup: RunSetup, asset: Asset, conventions: Conventions, matrix: bool, horizon: Horizon) -> None:
         assert setup.prices is not None
+        self.planner = run_plans if horizon == "run" else joint_plans
         self.setup, self.asset, self._venue = setup, asset, setup.venues[0]
         resource, rules, self._kind = asset.resource, self._venue.rules, kind_of(asset.about, asset.resource.kind)
         if conventions == "paper":
@@ -118,9 +136,9 @@ class _Job:
         asset, last_layer = self.asset, self._venue.layers[-1]
         _, access = self.part(cell)
         tally = self.tallies[cell] = Tally(asset.resource, access, last_layer, keep_plans=cell == self.own)
-        if cell == _STAYING_OUT or not (self.site_plans or asset.allowances):
+        if cell == _STAYING_OUT or not (self.site_plans or asset.allowances or self.planner is run_plans):
             return valuer_of(asset, access, self.setup), tally
-        plans = self.site_plans or partial(joint_plans, [self.part(cell)], self.setup.days, self.setup)
+        plans = self.site_plans or partial(self.planner, [self.part(cell)], self.setup.days, self.setup)
         return Planned(access.layers[-1].step_s, lambda: plans()[asset.resource.name]), tally
 
     def figures(self) -> Figures:
@@ -197,12 +215,15 @@ def _join_sites(jobs: Mapping[str, _Job], conventions: Conventions, matrix: bool
         if len({job.own[0] for job in members}) > 1:
             raise InputError("to be valued, a site's parts must trade in the same markets. Remove their own markets.")
         setup = members[0].setup
-        plans = cache(partial(joint_plans, [job.part(job.own) for job in members], setup.days, setup))
+        plans = cache(partial(members[0].planner, [job.part(job.own) for job in members], setup.days, setup))
         for job in members:
             job.site_plans = plans
 
 
-def _site_figures(setup: RunSetup, jobs: Mapping[str, _Job], resources: dict[str, Figures]) -> dict[str, Figures]:
+def _site_figures(
+    setup: RunSetup, jobs: Mapping[str, _Job], resources: dict[str, Figures], alone: dict[str, Tally]
+) -> dict[str, Figures]:
+    """Fills `alone` with the tallies of the parts that stand beside a battery, without it."""
     site_of = {name: job.asset.resource.site.name for name, job in jobs.items() if job.asset.resource.site}
     sites = site_totals(site_of, resources, ("revenue", "profit", *LOST_ENERGY))
     for totals in sites.values():
@@ -211,7 +232,9 @@ def _site_figures(setup: RunSetup, jobs: Mapping[str, _Job], resources: dict[str
         if 0 < len(others) < len(totals["parts"]):
             totals[ALONE] = more_cost = 0.0
             for name, plans in joint_plans(list(others.values()), setup.days, setup).items():
-                tally = Tally(others[name][0].resource, others[name][1], setup.venues[0].layers[-1], keep_plans=False)
+                tally = alone[name] = Tally(
+                    others[name][0].resource, others[name][1], setup.venues[0].layers[-1], keep_plans=False
+                )
                 for plan in plans:
                     tally.add(plan)
                 totals[ALONE] += tally.figures()["revenue"]

@@ -22,9 +22,10 @@ from scenarios.options.table import Options
 from scenarios.schema.battery import BatterySpec
 from scenarios.schema.scenario import Scenario
 from sim.assembly import build_setup
-from sim.assets.day_plan import Conventions
+from sim.assets.day_plan import Conventions, Horizon
 from sim.assets.kinds import KINDS
 from sim.engine import Progress
+from sim.valuation.midnight import add_midnight_notes
 from sim.valuation.study import Study, value_setup
 from tradeday.api.keywords import takes_options
 
@@ -96,6 +97,7 @@ def value(
     settings: Mapping[str, Any] | None = None,
     conventions: str = "physical",
     matrix: bool = False,
+    horizon: str = "day",
     progress: Progress | None = None,
     **reading: Unpack[Options],
 ) -> Valuation:
@@ -103,14 +105,16 @@ def value(
 
     `source` is price files, folders or DataFrames, for the battery that the options describe, or for virtual bids of
     `virtual_mw` MW. Or it is a scenario. `prices`, `settings` and `progress` are as in `run`. Each trade day starts and
-    ends at `initial_soc_mwh`. `conventions` is "physical", or "paper" for those of Dowling et al. (2017). `matrix`
-    also values each set of markets and products.
+    ends at `initial_soc_mwh`; with `horizon="run"` only the whole run does. `conventions` is "physical", or "paper" for
+    those of Dowling et al. (2017). `matrix` also values each set of markets and products.
 
     >>> round(tradeday.value("prices.csv", power_mw=1, energy_mwh=4, round_trip=1, initial_soc_mwh=0).revenue)
     480
     """
     if conventions not in get_args(Conventions):
         raise InputError(f"conventions '{conventions}' is not known. {suggest(conventions, get_args(Conventions))}")
+    if horizon not in get_args(Horizon):
+        raise InputError(f"horizon '{horizon}' is not known. {suggest(str(horizon), get_args(Horizon))}")
     products, options = reading.get("products"), given({**reading, "products": None})
     if is_scenario(source, options):
         if virtual_mw is not None:
@@ -126,7 +130,10 @@ def value(
     if scenario.iso:
         raise InputError("value takes prices as given, and an [iso] market sets its own. Use run.")
     setup = build_setup(_adjusted(scenario, products, conventions == "paper"), frames)
-    return Valuation(value_setup(setup, cast(Conventions, conventions), matrix, progress))
+    study = value_setup(setup, cast(Conventions, conventions), matrix, progress, cast(Horizon, horizon))
+    if horizon == "day" and conventions == "physical":
+        add_midnight_notes(setup, study)
+    return Valuation(study)
 
 
 def _adjusted(scenario: Scenario, products: str | Sequence[str] | None, start_empty: bool) -> Scenario:

@@ -8,7 +8,7 @@ from tradeday.commands import options
 from tradeday.commands.output import print_json, progress_bar, warn
 
 
-@options.from_table(initial_soc_mwh="Charge at every midnight.  [default: half]")
+@options.from_table(initial_soc_mwh="Charge at both ends of the horizon.  [default: half]")
 def value(
     sources: options.PricesOrScenario,
     virtual_mw: Annotated[float | None, Option(help="Value virtual bids of this size, alone or as well.")] = None,
@@ -16,6 +16,9 @@ def value(
     conventions: Annotated[
         str, Option(metavar="physical|paper", help="paper: those of Dowling et al. (2017), to reproduce its tables.")
     ] = "physical",
+    horizon: Annotated[
+        str, Option(metavar="day|run", help="run: carry charge over midnight, for a bound on any backtest.")
+    ] = "day",
     settings: options.Settings = None,
     as_json: options.Json = False,
     **flags: Any,
@@ -33,6 +36,7 @@ def value(
             settings=options.parsed(settings),
             conventions=conventions,
             matrix=matrix,
+            horizon=horizon,
             progress=progress,
             **flags,
         )

@@ -38,7 +38,7 @@ def print_valuation(summary: Figures, console: Console) -> None:
     def rows_of(figures: Figures) -> list[tuple[str, str]]:
         return [(x.heading(currency), words.figure(figures[x.key], x.form)) for x in declared if x.key in figures]
 
-    days = terminal.period(summary)
+    days = terminal.period(summary) + ", charge carried over midnight" * (summary["horizon"] == "run")
     console.print(Text(f"Perfect foresight: {days}, rules {summary['rules']}. No real bidder could earn this.", "bold"))
     for caveat in caveats(summary):
         console.print(Text(caveat, "yellow"))

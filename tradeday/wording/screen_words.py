@@ -27,7 +27,7 @@ def caveats(screen: Figures) -> list[Note]:
         ): "backtests" in screen,
         Note(
             "method", "The value ends each day at its opening charge, so a backtest, which need not, can earn more."
-        ): "backtests" in screen,
+        ): "backtests" in screen and screen["horizon"] == "day",
         Note("synthetic_data", "Synthetic prices: these figures say nothing about a real market."): screen[
             "synthetic_prices"
         ],
@@ -41,6 +41,8 @@ def columns(screen: Figures, most_rows: int) -> list[tuple[str, list[str]]]:
         Figure("rank", "Rank", ""),
         Figure("node", "Node", ""),
         Figure("day_ahead_value", "Value"),
+        *[Figure("battery_profit", "Battery adds, less wear")]
+        * any(abs(node["battery_profit"] - node["day_ahead_value"]) > 0.005 for node in nodes),
         *[Figure("comparable_value", "For all days")] * any(node["coverage"] != 1 for node in nodes),
         Figure("value_per_kw_year", PER_KW.title, "", PER_KW.decimals),
         Figure("top_bottom_spread", words.top_bottom(screen["top_bottom_hours"]), f"{MONEY}/MW"),

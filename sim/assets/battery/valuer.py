@@ -1,6 +1,7 @@
 """A battery's best trade day. It starts and ends at the initial state of charge."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import accumulate
 
@@ -34,7 +35,7 @@ def battery_valuer(resource: Resource, outages: tuple[Outage, ...], access: Acce
     if access.conventions == "paper":
         return _GrossLosses(resource, outages, access)
     if is_charge_alone(resource) and not access.reserves and ENERGY in access.products:
-        return _EnergyOnly(resource, outages, access)
+        return EnergyOnly(resource, outages, access)
     return None
 
 
@@ -52,12 +53,29 @@ def _finish(storage: Storage, plan: DayPlan, discharge_mw: Floats, soc_mwh: Floa
     return replace(plan, own_cost=wear_cost, details={"soc_mwh": soc_mwh}, discharged_mwh=discharged_mwh)
 
 
-class _EnergyOnly(_Battery):
+class EnergyOnly(_Battery):
     def plan(self, day: Window) -> DayPlan:
         access, storage, available = self.access, self.storage, availability(self.outages, day)
         output_mw = arbitrage.best_round_trip_mw(storage, access.price(access.layers[-1], day), day.step_h, available)
+        return self._plan(day, output_mw, storage.initial_soc_mwh)
+
+    def plan_run(self, days: Sequence[Window], budget_mwh: float) -> list[DayPlan]:
+        """With the charge carried from each day to the next."""
+        prices = np.concatenate([self.access.price(self.access.layers[-1], day) for day in days])
+        available = np.concatenate([availability(self.outages, day) for day in days])
+        best = arbitrage.best_run(self.storage, prices, days[0].step_h, available, budget_mwh)
+        plans, soc_mwh = [], self.storage.initial_soc_mwh
+        for day, output_mw in zip(
+            days, np.split(best.output_mw, np.cumsum([x.count for x in days[:-1]], dtype=int)), strict=True
+        ):
+            plans.append(self._plan(day, output_mw, soc_mwh))
+            soc_mwh = float(plans[-1].details["soc_mwh"][-1])
+        return [*plans[:-1], replace(plans[-1], gap=best.gap)]
+
+    def _plan(self, day: Window, output_mw: Floats, opening_mwh: float) -> DayPlan:
+        access, storage = self.access, self.storage
         levels_mwh = accumulate(
-            output_mw.tolist(), lambda soc, mw: storage.soc_after(soc, mw, day.step_h), initial=storage.initial_soc_mwh
+            output_mw.tolist(), lambda soc, mw: storage.soc_after(soc, mw, day.step_h), initial=opening_mwh
         )
         soc_mwh = np.array(list(levels_mwh)[1:]).clip(storage.soc_min_mwh, storage.soc_max_mwh)
         return _finish(storage, DayPlan.of_output(access, self.resource, day, output_mw), output_mw.clip(0), soc_mwh)

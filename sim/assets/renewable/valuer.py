@@ -30,11 +30,14 @@ class RenewablePart:
         return Scheduled(block, trades)
 
     def load(self, own: Scheduled, day: Window) -> None:
-        self._available = availability(self._outages, day)
-        self._possible_mw = self._plant.weather.actual.over(day) * self._available
-        own.load(day, np.minimum(self._possible_mw / self._resource.max_mw, self._available))
+        own.load(
+            day,
+            np.minimum(self._plant.weather.actual.over(day) / self._resource.max_mw, 1.0)
+            * availability(self._outages, day),
+        )
 
     def read(self, own: Scheduled, solution: Solution, day: Window) -> DayPlan:
-        output_mw = solution[own.block.energy]
-        lost_mw = losses_mw(self._possible_mw, output_mw, self._plant.inverter_mw * self._available)
+        output_mw, available = solution[own.block.energy], availability(self._outages, day)
+        possible_mw = self._plant.weather.actual.over(day) * available
+        lost_mw = losses_mw(possible_mw, output_mw, self._plant.inverter_mw * available)
         return replace(own.trades.plan(solution, day, output_mw), details=lost_mw)

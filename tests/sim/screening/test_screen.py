@@ -115,3 +115,30 @@ def test_a_node_is_not_credited_with_the_prices_of_one_that_it_shares_no_day_wit
     result = tradeday.screen(peaks(A=[10, 10, None, None], B=[None, None, 30, 30]), **BATTERY)
     assert ranking(result, "comparable_value") == [("B", 120), ("A", 40)]
     assert "B shares no day with A" in " ".join(result.summary["notes"])
+
+
+def test_a_site_is_ranked_by_what_its_battery_adds(tmp_path):
+    prices = pd.concat([price_frame(days=2, IFM=80).assign(node="flat"), peaks(peaky=[50, 50])])
+    pd.DataFrame({"time": prices["interval_start"][:48], "output_mw": 2}).to_csv(tmp_path / "w.csv", index=False)
+    result = tradeday.screen(prices, **BATTERY, wind=tmp_path / "w.csv", wind_mw=2, jobs=1)
+    assert ranking(result) == [("peaky", 2 * 3 * 50), ("flat", 48 * 2 * 80)]
+    assert result.table["battery_profit"].tolist() == pytest.approx([100, 0], abs=1e-6)
+    assert result.table["value_per_kw_year"].tolist() == pytest.approx([50 * 365 / 1000, 0], abs=1e-6)
+
+
+def test_the_rank_is_after_wear():
+    # Twelve spreads of 21 a day bring in more than one of 60, and leave less after a wear of 20.
+    busy = price_frame(days=2, IFM=lambda starts: starts.hour % 2 * 21).assign(node="busy")
+    result = tradeday.screen(pd.concat([busy, peaks(peaky=[60, 60])]), **BATTERY, wear_cost_per_mwh=20, jobs=1)
+    assert ranking(result) == [("peaky", 120), ("busy", 24 * 21)]
+    assert result.table["comparable_value"].tolist() == pytest.approx([80, 24]) and result.summary["horizon"] == "day"
+
+
+@pytest.mark.parametrize("more", [{}, {"cycles_per_day": 1}])
+def test_a_long_store_is_ranked_with_its_charge_carried_over_midnight(more):
+    slow = price_frame(days=2, IFM=np.repeat([10, 100], 24)).assign(node="slow")
+    result = tradeday.screen(pd.concat([slow, peaks(peaky=[60, 60])]), **BATTERY | {"energy_mwh": 100}, **more, jobs=1)
+    assert result.table["node"].tolist() == ["slow", "peaky"] and result.summary["horizon"] == "run"
+    assert result.table["day_ahead_value"].tolist() == pytest.approx([0, 120], abs=1e-6)
+    assert result.table["battery_profit"].tolist() == pytest.approx([24 * 90, 120])
+    assert any("midnight understates this store at slow." in note for note in result.summary["notes"])

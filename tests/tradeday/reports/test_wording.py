@@ -30,7 +30,10 @@ def test_a_forecast_error_goes_by_its_markets_own_name():
 
 def test_perfect_foresight_is_not_a_sweeps_lowest_case(tmp_path):
     prices = price_frame(days=2, IFM=lambda starts: starts.hour * 4)
-    vary = {"forecaster": ["perfect", "persistence"]}
-    tradeday.sweep(prices, vary, power_mw=1, energy_mwh=2, strategy="mpc", jobs=1).report(tmp_path / "s.html")
+    vary = {"forecaster": ["perfect", "recent"]}
+    swept = tradeday.sweep(prices, vary, power_mw=1, energy_mwh=2, strategy="mpc", jobs=1)
+    # Both cases must have run, or the page would have no second one to name.
+    assert swept.table["profit"].notna().tolist() == [True, True]
+    swept.report(tmp_path / "s.html")
     page = (tmp_path / "s.html").read_text()
     assert "The profit" in page and "Next profit" not in page and "Lowest profit" not in page
