@@ -10,8 +10,7 @@ Decision = Literal[
     "flattering_setting", "foresight", "hindsight", "limit_broken", "market_power", "missing_cost", "missing_records",
     "outdated_figures", "plan_far_off", "price_caveat", "rate_of_return", "rejected_bid", "resource_left_out",
     "short_history", "stale_prices", "suspect_prices", "synthetic_data", "typical_year", "understated_risk",
-    "understated_value",
-    "unfinished", "unlike_comparison", "unmet_demand", "unsettled_awards",
+    "understated_value", "unfinished", "unlike_comparison", "unmet_demand", "unsettled_awards",
 ]
 # The figure rests on it, and it holds in most cases. `uncoded` is for a note that was stored without a code.
 Assumption = Literal[

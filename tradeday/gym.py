@@ -39,7 +39,8 @@ class BatteryEnv(gymnasium.Env[Observation, Observation]):
     """A step bids one interval. Its reward is the profit settled since the last, in the prices' currency.
 
     An episode is the whole scenario, or `episode_days` trade days from one that the seed picks. `reset` also takes
-    `options={"first_day": ...}`.
+    `options={"first_day": ...}`. Its last step is `truncated`, and adds the worth of the change in stored energy, so
+    that selling the opening charge is no income.
     """
 
     @takes_options
@@ -74,12 +75,13 @@ class BatteryEnv(gymnasium.Env[Observation, Observation]):
         self.action_space = gymnasium.spaces.Box(-1.0, 1.0, (self._controls.size,), np.float32)
         self._view: View | None = None
         self._bids: list[Bid] = []
+        self._just_truncated = False
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
         super().reset(seed=seed)
-        days = self._run.days
+        days, self._just_truncated = self._run.days, False
         starts = [day.isoformat() for day in days[: len(days) - self._episode_days + 1]]
         first = str((options or {}).get("first_day") or starts[self.np_random.integers(len(starts))])
         if first not in starts:
@@ -88,19 +90,35 @@ class BatteryEnv(gymnasium.Env[Observation, Observation]):
         return self._observed(), {"first_day": first}
 
     def step(self, action: Observation) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        if self._just_truncated:
+            # For a loop that waits for `terminated` alone.
+            self._just_truncated = False
+            return self._observed(), 0.0, True, True, _info()
         if self._view is None:
             raise gymnasium.error.ResetNeeded("The episode has ended, or not begun. Call reset().")
         self._bids.append(self._controls.bid(self._view, action))
         if len(self._bids) < self._view.window.count:
-            return self._observed(), 0.0, False, False, {"by_charge": {}, "rejections": ()}
+            return self._observed(), 0.0, False, False, _info()
         step = self._run.step(self._bids)
         self._view, self._bids = step.view, []
-        info = {"by_charge": dict(step.by_charge), "rejections": step.rejections}
-        return self._observed(), step.profit, step.view is None, False, info
+        ended = self._just_truncated = step.view is None
+        stored = self.result.resources[self._run.resource].get("stored_energy_value", 0.0) if ended else 0.0
+        info = _info() | {"by_charge": dict(step.by_charge), "rejections": step.rejections}
+        return (
+            self._observed(),
+            step.profit + stored,
+            False,
+            ended,
+            info | {"profit": step.profit, "stored_energy_value": stored},
+        )
 
     def close(self) -> None:
         self._run.close()
-        self._view = None
+        self._view, self._just_truncated = None, False
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy, as a model that holds its environment makes, must be reset before it is stepped."""
+        return vars(self) | {"_view": None, "_bids": [], "_just_truncated": False}
 
     @property
     def days(self) -> tuple[date, ...]:
@@ -120,6 +138,10 @@ class BatteryEnv(gymnasium.Env[Observation, Observation]):
         if self._view is not None:
             self._observation = self._controls.observation(self._view, self._bids)
         return self._observation.copy()
+
+
+def _info() -> dict[str, Any]:
+    return {"by_charge": {}, "rejections": (), "profit": 0.0, "stored_energy_value": 0.0}
 
 
 gymnasium.register(ENVIRONMENT_ID, entry_point="tradeday.gym:BatteryEnv")

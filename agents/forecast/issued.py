@@ -26,6 +26,10 @@ class Issues:
     # Shaped [row, scenario].
     prices: Floats
 
+    def until(self, present_s: int) -> "Issues":
+        out = self.issued_s <= present_s
+        return Issues(self.start_s[out], self.issued_s[out], self.prices[out])
+
     def latest(self, now_s: int, grid: Window) -> Floats:
         """The last forecast issued by now for each of the market's intervals, shaped [scenario, interval]."""
         first, end = np.searchsorted(self.start_s, [grid.start_s, grid.end_s])

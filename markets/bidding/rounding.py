@@ -58,6 +58,12 @@ def without_noise(bid: Bid, resource: Resource, rules: Rules) -> Bid:
     return Bid(fixed_mw, ladder[len(buy) :], ladder[: len(buy)][::-1], reserves, limits_mw, soc_mwh)
 
 
+def usual_step_mw(resource: Resource) -> float:
+    """A hundredth of a MW, or the coarsest tenth part of that which leaves a small resource 20 steps each way."""
+    size_mw = min((abs(mw) for mw in (resource.min_mw, resource.max_mw) if mw), default=1.0)
+    return min(MW_STEP, 10.0 ** max(math.floor(math.log10(size_mw / 20) + 1e-9), -9))
+
+
 def rounded(bid: Bid, resource: Resource, rules: Rules, step_mw: float = MW_STEP) -> Bid:
     """The nearest such bid. One that was valid stays so.
 

@@ -22,6 +22,7 @@ def build_setup(
     frames: Sequence[pd.DataFrame] = (),
     covering: Covering | None = None,
     read: PriceSet | None = None,
+    present_s: int | None = None,
 ) -> RunSetup:
     if scenario.iso and (frames or scenario.prices != PricesSpec()):
         raise InputError("an [iso] market sets its own prices. Remove [iso] or [prices].")
@@ -35,7 +36,7 @@ def build_setup(
         setup = iso_setup(scenario)
     else:
         setup = replay_setup(scenario, frames, covering, read)
-    setup.unplayed = covering is not None
+    setup.unplayed, setup.present_s = covering is not None, present_s
     if preset:
         setup.about["preset"] = [setting._asdict() for setting in preset]
     setup.deployment = deployment(scenario, setup)

@@ -73,6 +73,8 @@ def make_forecaster(
             raise InputError("the file forecaster needs its file. Set forecaster_options.path.")
         file, products = construct(ForecastFile, options), venue.rules.ancillary.traded
         supplied["issues"] = read_forecasts(file, setup.calendar, venue.layers, node, products, setup.notes)
+        if setup.present_s is not None:
+            supplied["issues"] = {key: issues.until(setup.present_s) for key, issues in supplied["issues"].items()}
         options = {}
     if cls is Perfect:
         if setup.prices is None or venue is not setup.venues[0]:

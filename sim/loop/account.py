@@ -251,8 +251,17 @@ class Account:
             self._budget.start_day(self._calendar.day_of(start_s), self.telemetry.details.get(LIFETIME_DISCHARGE, 0.0))
         self._open_day()
 
+    def recount_life(self) -> None:
+        """Take the battery's telemetry at its word for what it has discharged in its life."""
+        if self._budget is not None:
+            self._budget.recount(self.telemetry.details[LIFETIME_DISCHARGE] - self.telemetry.discharged_today_mwh)
+            self._limit_cycles()
+
     def _open_day(self) -> None:
         self._opening_mwh = self.telemetry.soc_mwh
+        self._limit_cycles()
+
+    def _limit_cycles(self) -> None:
         if self._budget is not None and self._plant is not None:
             self.resource = replace(self.asset.resource, storage=self._budget.limited())
             self._plant.limit_cycles(self._budget.limited())

@@ -68,6 +68,11 @@ class CycleBudget:
     def restore(self, state: BudgetState) -> None:
         self.state, self._priced_on = state, None
 
+    def recount(self, used_mwh: float) -> None:
+        """Correct what its life had used by the start of this day. The year's own count stays."""
+        self.state["before_year_mwh"] += used_mwh - self.state["used_mwh"]
+        self.state["used_mwh"], self._priced_on = used_mwh, None
+
     def limited(self, day: date | None = None, spent_first_mwh: float = 0.0) -> Storage:
         """The battery on a day, by default the present, with a daily limit once a day could use up the budget."""
         storage, left_mwh = self._storage, self._left_mwh(day or self.day, spent_first_mwh)

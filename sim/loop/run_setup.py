@@ -118,6 +118,8 @@ class RunSetup:
     history_days: int = 2
     # Whether its days may lie beyond the data, as when only the next gate's bids are wanted.
     unplayed: bool = False
+    # Before a real gate, the present. No series may tell a bidder of what became known after it.
+    present_s: int | None = None
     twins: list[Twin] = field(default_factory=list)
     # By the name that a resource is reported under, the interconnection that it shares.
     sites: dict[str, Interconnection] = field(default_factory=dict)

@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from markets.calendar import HOUR_S, ONE_DAY, Window, days_between
+from markets.calendar import DAY_S, HOUR_S, ONE_DAY, Window, days_between
 from markets.notes import Note, Notes
 from markets.rules.layers import Gate, Layer, published_until
+from markets.storage.physics import LIFETIME_DISCHARGE
 from scenarios.actuals.records import METER, SOC, Records
 from scenarios.schema.reliability import ReliabilitySpec
 from scenarios.schema.scenario import Scenario
@@ -29,7 +30,21 @@ def in_service(scenario: Scenario) -> Scenario:
     return scenario.model_copy(update=changes)
 
 
-def spread_budgets(setup: RunSetup, scenario: Scenario, from_first_day: bool) -> list[Note]:
+def forget_forced_outages(setup: RunSetup, at_s: int) -> None:
+    """One that has not begun is not known, and one that has is still on when the gate closes."""
+
+    def known(asset: Asset) -> Asset:
+        begun = (x for x in asset.outages if not x.forced or x.start_s <= at_s)
+        outages = (replace(x, end_s=at_s + 7 * DAY_S) if x.forced and x.end_s > at_s else x for x in begun)
+        return replace(asset, outages=tuple(outages))
+
+    venue = setup.venues[0]
+    venue.members = [(agent, tuple(map(known, assets))) for agent, assets in venue.members]
+
+
+def spread_budgets(
+    setup: RunSetup, scenario: Scenario, from_first_day: bool, states: Mapping[str, Mapping[str, float]]
+) -> list[Note]:
     """A budget of cycles is for the year ahead, not for the day or two that are played. Returns its notes."""
     venue, first, notes = setup.venues[0], setup.days[0], Notes()
     whole_run = from_first_day and scenario.last_day
@@ -49,7 +64,16 @@ def spread_budgets(setup: RunSetup, scenario: Scenario, from_first_day: bool) ->
             "so far, change --cycles-per-year to the rate that is left." + ("" if whole_run else unlike),
         )
         life_years = scenario.battery[name].life_years if asset.prices_cycles else None
-        return replace(asset, allowances=allowances(storage, list(days_between(first, last)), life_years))
+        # Its age is not known, so it is the rest of its throughput that is spread over life_years.
+        used_mwh = 0.0 if whole_run else states[name].get(LIFETIME_DISCHARGE, 0.0)
+        if used_mwh and life_years:
+            text = (
+                f"What is left of {name}'s lifetime throughput is spread over life_years. Set that to the years left."
+            )
+            notes.add("cycle_budget", text)
+        rest = replace(storage, lifetime_throughput_mwh=storage.lifetime_throughput_mwh - used_mwh)
+        allowed = allowances(rest, list(days_between(first, last)), life_years)
+        return replace(asset, allowances=[replace(x, so_far_mwh=x.so_far_mwh + used_mwh) for x in allowed])
 
     venue.members = [(agent, tuple(map(spread, assets))) for agent, assets in venue.members]
     return notes

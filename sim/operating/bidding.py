@@ -12,13 +12,13 @@ from agents.view import View
 from markets.arrays import Floats
 from markets.bidding.bids import Bid
 from markets.calendar import HOUR_S, ONE_DAY, Calendar, Window
-from markets.errors import InputError, about_key, suggest
+from markets.errors import InputError, about_key
 from markets.log import Event, Value
 from markets.notes import Notes
 from markets.replay.house import Replay
-from markets.resources import Resource
 from markets.rules.layers import IFM
 from markets.solver import SolverOptions
+from markets.storage.physics import LIFETIME_DISCHARGE
 from scenarios.actuals.reader import RecordReader
 from scenarios.actuals.rows import OwnFiles
 from scenarios.prices.coverage import Coverage, Need
@@ -35,6 +35,7 @@ from sim.loop.run_setup import RunSetup, Venue
 from sim.operating import assumptions
 from sim.operating.lead_up import ChargeTrack, LeadUpHouse, Listener, first_stated_s, past_soc_mwh, set_state
 from sim.operating.present import Published, next_gate
+from sim.operating.states import by_resource, check_use
 
 
 @dataclass(frozen=True)
@@ -120,11 +121,15 @@ class Bidding:
         self, known_mwh: Mapping[str, Floats], progress: Progress | None
     ) -> tuple[list[Offer], dict[str, Floats]]:
         """The offers, and a better guess at the past charge of each battery whose simulated one missed the present."""
-        setup = self.setup = build_setup(self.scenario, (), lambda *_: self._coverage, self._published.prices)
+        setup = self.setup = build_setup(
+            self.scenario, (), lambda *_: self._coverage, self._published.prices, self.at_s
+        )
         venue, at_s = setup.venues[0], self.at_s
         _refuse_foresight(setup, setup.calendar.day_of(self.gate.window.start_s))
-        states = self._states(setup)
-        self.notes += assumptions.spread_budgets(setup, self.scenario, self.from_first_day)
+        states = by_resource(setup, self.states)
+        check_use(setup, states, self.from_first_day)
+        assumptions.forget_forced_outages(setup, at_s)
+        self.notes += assumptions.spread_budgets(setup, self.scenario, self.from_first_day, states)
         self.notes += assumptions.past_notes(setup, self._records, states, self.gate, at_s)
         venue.house = LeadUpHouse(venue.house, self._records, venue.rules, setup.calendar, at_s)
         listeners = [Listener(agent, self._records, at_s) for agent, _ in venue.members]
@@ -148,6 +153,8 @@ class Bidding:
             if account.asset.plant and name in states:
                 with about_key(name):
                     set_state(account.asset.plant, states[name])
+                if LIFETIME_DISCHARGE in states[name]:
+                    account.recount_life()
             logged[name] = len(account.log.events), len(account.log.readings)
         for listener in listeners:
             listener.views = {}
@@ -166,24 +173,6 @@ class Bidding:
         missed = {name: track.mended(timeline.accounts[name].resource) for name, track in tracks.items()}
         return offers, {name: levels for name, levels in missed.items() if levels is not None}
 
-    def _states(self, setup: RunSetup) -> dict[str, dict[str, float]]:
-        resources = {asset.resource.name: asset.resource for _, asset in setup.assets if asset.plant}
-        batteries = [name for name, resource in resources.items() if resource.storage is not None]
-        states: dict[str, dict[str, float]] = {}
-        for given, values in self.states.items():
-            for key, value in values.items():
-                among = batteries if key in ("soc_mwh", "discharged_today_mwh") else list(resources)
-                name = given or (among[0] if len(among) == 1 else "")
-                if name not in among:
-                    raise InputError(
-                        f"{key} = {value:g} is for {f'no resource {given}' if given else 'none, or one of several'}. "
-                        f"Write --soc-mwh NAME=MWH, or --state NAME.KEY=VALUE. {suggest(given, among)}"
-                    )
-                states.setdefault(name, {})[key] = value
-        for name in batteries:
-            _check_charge(resources[name], states.get(name, {}).get("soc_mwh"))
-        return states
-
 
 def _refuse_foresight(setup: RunSetup, gate_day: date) -> None:
     for _, asset in setup.assets:
@@ -201,15 +190,3 @@ def _refuse_foresight(setup: RunSetup, gate_day: date) -> None:
 
 def _edge_s(past: Window, edge: int) -> int:
     return past.start_s + edge * past.step_s
-
-
-def _check_charge(resource: Resource, soc_mwh: float | None) -> None:
-    storage = resource.storage
-    assert storage is not None
-    if soc_mwh is None:
-        raise InputError(f"the present charge of {resource.name} is missing. Set --soc-mwh.")
-    if not abs(storage.clip_soc(soc_mwh) - soc_mwh) <= 1e-6:
-        raise InputError(
-            f"--soc-mwh {soc_mwh:g}: {resource.name} holds {storage.soc_min_mwh:g} to {storage.soc_max_mwh:g} MWh. "
-            "Give the charge in MWh, not in per cent."
-        )

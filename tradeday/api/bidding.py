@@ -10,7 +10,8 @@ from typing import Any, Unpack, cast
 
 import pandas as pd
 
-from markets.bidding.rounding import MW_STEP, rounded
+from markets.bidding.bids import Bid
+from markets.bidding.rounding import rounded, usual_step_mw
 from markets.bidding.validation import rejection
 from markets.errors import InputError
 from markets.notes import Note, weighed
@@ -27,6 +28,7 @@ from scenarios.options.table import Options
 from sim.engine import Progress
 from sim.operating.bidding import Bidding, Offer
 from sim.operating.expected import expected
+from sim.operating.states import put
 from sim.store.files import write_bytes
 from sim.store.tables import bid_parts
 from tradeday.api.exporting import write_table
@@ -40,15 +42,18 @@ _EXPECTED_COLUMNS = ["interval_start", "resource", "price", "output_mw", "soc_mw
 class GateBids:
     """What `bid` found. `summary` is the object that `tradeday bid --json` prints."""
 
-    def __init__(self, bidding: Bidding, offers: Sequence[Offer], mw_step: float) -> None:
+    def __init__(self, bidding: Bidding, offers: Sequence[Offer], mw_step: float | None) -> None:
         setup, gate = bidding.setup, bidding.gate
         local, label = setup.calendar.local, setup.calendar.label
         self._bids: list[tuple[Any, ...]] = []
-        resources, warnings, accepted = {}, [], []
+        resources, accepted = {}, []
+        warnings: list[Note] = []
         for offer in offers:
             view, name = offer.view, offer.view.resource.name
             markets = "+".join(layer.market for layer in gate.layers if layer.name in view.resource.markets)
-            bids = [bid and rounded(bid, view.resource, view.rules, mw_step) for bid in offer.bids]
+            step_mw = mw_step or usual_step_mw(view.resource)
+            bids = [bid and rounded(bid, view.resource, view.rules, step_mw) for bid in offer.bids]
+            warnings += _lost_to_rounding(offer, bids, step_mw)
             for start_s, made, bid in zip(gate.window.starts.tolist(), offer.bids, bids, strict=True):
                 if made is not None and bid is not None:
                     # Rounding must not pass off a refused bid as a good one.
@@ -63,7 +68,12 @@ class GateBids:
             declared_mwh = valid[0].initial_soc_mwh if valid[0] and gate.day_ahead else None
             state = {key: value for key, value in asdict(view.telemetry).items() if key not in ("at_s", "details")}
             state = {key: value for key, value in {**state, **view.telemetry.details}.items() if not math.isnan(value)}
-            resources[name] = {"strategy": offer.strategy, "state": state, "initial_soc_mwh": declared_mwh}
+            resources[name] = {
+                "strategy": offer.strategy,
+                "state": state,
+                "initial_soc_mwh": declared_mwh,
+                "mw_step": step_mw,
+            }
             warnings += [Note(event.kind, f"{name}: {event.message}") for event in offer.events]
             if not any(offer.bids):
                 warnings.append(Note("warning", f"{name} makes no bid at this gate, so its earlier schedule stands"))
@@ -111,7 +121,7 @@ def bid(
     awards: TableSources | None = None,
     gate: str | None = None,
     state: Mapping[str, float] | None = None,
-    mw_step: float = MW_STEP,
+    mw_step: float | None = None,
     schedule_options: Mapping[str, Any] | None = None,
     prices: PriceSources | None = None,
     settings: Mapping[str, Any] | None = None,
@@ -123,12 +133,13 @@ def bid(
     `source` is price files, folders or DataFrames, for the battery that the options describe, or else a scenario.
     `soc_mwh` is the present charge in MWh, by name if there are several batteries. `state` sets other telemetry, as
     `KEY` or `NAME.KEY`. `awards` and `schedule_options` are as in `settle`, and `prices`, `settings` and `progress` as
-    in `run`. Bids are rounded to `mw_step` MW. With `first_day`, the strategy plays from then on, not from yesterday.
+    in `run`. Bids are rounded to `mw_step` MW: by default 0.01, or finer for a resource under 0.2 MW.
+    With `first_day`, the strategy plays from then on, not from yesterday.
 
     >>> tradeday.bid("prices.csv", at="2025-06-02T09:30", soc_mwh=2, power_mw=1, energy_mwh=4).summary["gate"]["closes"]
     '2025-06-02T10:00-07:00'
     """
-    if not 1e-6 <= mw_step <= 1e3:
+    if mw_step is not None and not 1e-6 <= mw_step <= 1e3:
         raise InputError(f"--mw-step {mw_step:g}: give the market's step in MW, such as 0.1.")
     if is_scenario(source, options):
         overrides, frames = beside_a_scenario(options, given(settings), prices)
@@ -139,6 +150,23 @@ def bid(
     own = own_files(None, awards, schedule_options)
     bidding = Bidding(scenario, _moment(at), _states(soc_mwh, state or {}), own, gate, "first_day" in options)
     return GateBids(bidding, bidding.offers(frames, progress), mw_step)
+
+
+def _lost_to_rounding(offer: Offer, bids: Sequence[Bid | None], step_mw: float) -> list[Note]:
+    def offered_mw(bid: Bid | None) -> float:
+        parts = (*bid.sell, *bid.buy, *bid.reserves.values(), (bid.self_schedule_mw, 0.0)) if bid else ()
+        return sum(abs(mw) for mw, _ in parts)
+
+    resource = offer.view.resource
+    speck_mw = 0.01 * (resource.max_mw - resource.min_mw)
+    pairs = zip(map(offered_mw, offer.bids), map(offered_mw, bids), strict=True)
+    if not (count := sum(made - kept > max(0.1 * made, speck_mw) for made, kept in pairs)):
+        return []
+    text = (
+        f"{resource.name}: rounding to steps of {step_mw:g} MW takes over a tenth of its bid in {count} of "
+        f"{len(bids)} intervals. If the market takes finer steps, set --mw-step"
+    )
+    return [Note("rejected_bid", text)]
 
 
 def _moment(at: datetime | str) -> datetime:
@@ -163,7 +191,7 @@ def _states(soc_mwh: float | Mapping[str, float] | None, state: Mapping[str, flo
             number = math.nan
         if not math.isfinite(number):
             raise InputError(f"{key} = {value!r:.40} is not a number. Correct it.")
-        states.setdefault(name, {})[key] = number
+        put(states, name, key, number)
     return states
 
 

@@ -59,8 +59,8 @@ class SteppedRun:
             batteries = {"battery": sized_battery(files, options)}
             self._scenario = scenario_of({"name": "stepped"}, files, batteries, options, settings)
         self._prices: PriceSet | None = None
-        self._setup, self._inputs = build_setup(self._scenario, frames, self._cover), run_inputs(self._scenario, frames)
-        self.resource = hand_over(self._setup, resource).name
+        setup, self._inputs = build_setup(self._scenario, frames, self._cover), run_inputs(self._scenario, frames)
+        self.resource, self._days = hand_over(setup, resource).name, setup.days
         self._stepper: Stepper | None = None
         self._store: StoreWriter | None = None
         self._result: Run | None = None
@@ -68,7 +68,7 @@ class SteppedRun:
     @property
     def days(self) -> tuple[date, ...]:
         """The scenario's trade days."""
-        return self._setup.days
+        return self._days
 
     def reset(
         self,
@@ -116,6 +116,10 @@ class SteppedRun:
         if self._store is not None:
             self._store.close()
         self._stepper = self._store = self._result = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy has not started, as a run in play holds an open database."""
+        return vars(self) | dict.fromkeys(("_stepper", "_store", "_result"))
 
     def _cover(self, prices: PriceSet, needs: Sequence[Need], calendar: Calendar, market: Market) -> Coverage:
         self._prices, scenario = prices, self._scenario

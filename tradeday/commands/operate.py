@@ -45,7 +45,9 @@ def bid(
         str | None, Option(metavar="MARKET", help="Pass over other markets' gates, as in --gate da.")
     ] = None,
     to: Annotated[Path | None, Option(metavar="FILE", help="Write the bids as .csv, .xlsx or .json.")] = None,
-    mw_step: Annotated[float, Option(help="The step in which the market takes MW.")] = 0.01,
+    mw_step: Annotated[
+        float | None, Option(help="The step in which the market takes MW.  [default: 0.01, or finer if small]")
+    ] = None,
     state: Annotated[
         list[str] | None, Option(metavar="KEY=VALUE", help="Other telemetry, such as discharged_today_mwh. Repeatable.")
     ] = None,

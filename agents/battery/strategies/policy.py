@@ -1,5 +1,6 @@
 """A battery's gate as numbers in and numbers out, for a learned policy. Training and bidding share this code."""
 
+import copy
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -121,6 +122,19 @@ class Policy:
             self.trained_until = date.fromisoformat(str(trained_until)) if trained_until else None
         except ValueError:
             raise InputError(f"trained_until '{trained_until}' is not a day. Write YYYY-MM-DD.") from None
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Policy":
+        """Each run gets a copy. A trained model may hold open files and its environment: then the runs share it."""
+        twin = memo[id(self)] = copy.copy(self)
+        for name, value in vars(self).items():
+            try:
+                vars(twin)[name] = copy.deepcopy(value, memo)
+            except Exception:
+                if not hasattr(value, "predict"):
+                    raise
+                # Or another name for it would get the half-made copy.
+                memo[id(value)] = value
+        return twin
 
     def bid(self, view: View) -> list[Bid]:
         if self.trained_until and view.calendar.day_of(view.window.start_s) <= self.trained_until:

@@ -2,6 +2,7 @@
 
 import math
 import zlib
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from markets.resources import CHP, Resource
 from markets.rules.layers import gate_groups, gates
 from scenarios.schema.chp import ChpSpec
 from scenarios.schema.scenario import Scenario
-from scenarios.series.site import SeriesGrid, repeat_days
+from scenarios.series.site import Metered, SeriesGrid, repeat_days
 from sim.assets.bidder import make_agent
 from sim.assets.chp.plant import ChpActuals, ChpPlant
 from sim.assets.chp.site_log import DEMANDS, MEMORY_DAYS, SPARE_DAYS, SiteLog
@@ -68,11 +69,12 @@ def _grid(setup: RunSetup, step_s: int) -> SeriesGrid:
 
 
 def _first_gates_s(setup: RunSetup, venue: Venue) -> dict[int, int]:
-    """By the start of each trade day that follows no other, when its first gate closes."""
+    """By the start of each trade day that follows no other, when its first gate closes, or the present if sooner."""
     rebid, calendar, days = venue.rules.rebid, setup.calendar, set(setup.days)
     groups = list(gate_groups(venue.layers, rebid))
+    present = [] if setup.present_s is None else [setup.present_s]
     return {
-        calendar.instant(day): min(next(gates(group, rebid, calendar, day)).close_at_s for group in groups)
+        calendar.instant(day): min([*(next(gates(x, rebid, calendar, day)).close_at_s for x in groups), *present])
         for day in setup.days
         if day - ONE_DAY not in days
     }
@@ -106,10 +108,22 @@ def _series(
                     foreseen.append(
                         f"the future {key}, blurred by demand_forecast_error. Remove that key to forecast from the past"
                     )
+            if demand.file is not None and setup.present_s is not None:
+                known = metered.get(key) or replace(grid, notes=Notes()).metered(demand, key)
+                actual[-1] = _as_of(setup.present_s, known, window) or actual[-1]
     with about_key(f"chp.{name}.{FUEL_PRICE}"):
         fuel_price = grid.price(spec.fuel_price_per_mmbtu, FUEL_PRICE)
     log = SiteLog(Site(spec.chp(), forecast[0], forecast[1]), setup.calendar, metered, fuel_price, first_gates_s)
     return ChpActuals(actual[0], actual[1], whole(fuel_price)), log, foreseen
+
+
+def _as_of(present_s: int, metered: Metered, window: Window) -> Profile | None:
+    """The last row that has ended stands in for later ones, or the plant's present state would tell of them."""
+    known = np.flatnonzero((metered.known_s <= present_s) & np.isfinite(metered.mw))
+    if not len(known):
+        return None
+    mw = np.where(np.arange(window.count) <= known[-1], metered.mw, metered.mw[known[-1]])
+    return Profile(window, repeat_days(mw, DAY_S // window.step_s))
 
 
 def _on_trade_days(grid: SeriesGrid, profile: Profile) -> list[Floats]:

@@ -71,7 +71,7 @@ def _weather(setup: RunSetup, scenario: Scenario, kind: str, name: str, spec: Re
             if foresees
             else Note("forecast_basis", "Its forecast is taken to be known the day before.")
         )
-    weather = Weather(kind, actual, issued, calendar)
+    weather = Weather(kind, actual, issued, calendar, setup.present_s)
     if not weather.has_history(calendar.instant(first - ONE_DAY)):
         text = "Its output has no history before the run, so it offers nothing day-ahead until there is some."
         reader.notes.add("forecast_basis", text)

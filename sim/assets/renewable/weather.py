@@ -33,14 +33,26 @@ class OutputSeries:
 class Weather:
     """It holds the future, so no view leads here. A forecast reads only intervals that have ended."""
 
-    def __init__(self, kind: str, actual: OutputSeries, issued: OutputSeries | None, calendar: Calendar) -> None:
+    def __init__(
+        self,
+        kind: str,
+        actual: OutputSeries,
+        issued: OutputSeries | None,
+        calendar: Calendar,
+        present_s: int | None = None,
+    ) -> None:
+        """With `present_s`, it knows no more at any later instant than it did then."""
         self.kind, self.actual, self._issued, self._calendar = kind, actual, issued, calendar
         # A file may repeat an hour's mean on finer rows.
-        self._rows = reading_grid(actual.mw, actual.grid)
+        ended = actual.grid.starts + actual.grid.step_s <= (np.inf if present_s is None else present_s)
+        self._rows, self._present_s = reading_grid(np.where(ended, actual.mw, np.nan), actual.grid), present_s
+        if present_s is not None:
+            self._forget_after(present_s)
         self._usual: tuple[int, OutputSeries] | None = None
 
     def known_until_s(self, now_s: int) -> int:
         """The end of the last whole reading. One that has only begun is a mean over time still to come."""
+        now_s = now_s if self._present_s is None else min(now_s, self._present_s)
         return now_s - (now_s - self._rows.start_s) % self._rows.step_s
 
     def outlook(self, now_s: int) -> OutputOutlook:
@@ -59,6 +71,16 @@ class Weather:
 
     def has_history(self, now_s: int) -> bool:
         return bool(self._usual_output(now_s).mw.any())
+
+    def _forget_after(self, present_s: int) -> None:
+        """The last whole reading stands in for one that has only begun."""
+        grid, known_s = self.actual.grid, self.known_until_s(present_s)
+        latest_mw = self.actual.over(Window(known_s - grid.step_s, grid.step_s, 1)).item()
+        mw = np.select([grid.starts < known_s, grid.starts < present_s], [self.actual.mw, latest_mw], np.nan)
+        self.actual = OutputSeries(grid, mw)
+        if (issued := self._issued) is not None:
+            end_s = self._calendar.instant(self._calendar.day_of(present_s) + 2 * ONE_DAY)
+            self._issued = OutputSeries(issued.grid, np.where(issued.grid.starts < end_s, issued.mw, np.nan))
 
     def _usual_output(self, now_s: int) -> OutputSeries:
         """From yesterday on: the user's forecast as far as tomorrow, and else the mean of the last whole days."""

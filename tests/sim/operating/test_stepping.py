@@ -1,5 +1,6 @@
 """A run that its caller steps, the Gymnasium environment on it, and a policy as a strategy."""
 
+import pickle
 from datetime import timedelta
 
 import numpy as np
@@ -112,9 +113,49 @@ def test_rewards_sum_to_the_profit_that_the_policy_makes_as_a_strategy(rules, ac
     run = tradeday.run(
         scenario(rules, strategy=env.strategy(policy)), prices=prices(), settings={"from": day, "to": day}
     )
-    assert sum(rewards) == pytest.approx(env.result.resources["b"]["profit"], abs=1e-6)
-    assert sum(rewards) == pytest.approx(run.resources["b"]["profit"], abs=1e-6) and abs(sum(rewards)) > 1
+    for figures in (env.result.resources["b"], run.resources["b"]):
+        assert sum(rewards) == pytest.approx(figures["profit"] + figures["stored_energy_value"], abs=1e-6)
+    assert abs(sum(rewards)) > 1
     assert any("it was trained on prices up to" in warning for warning in run.summary["warnings"])
+
+
+def flat_day():
+    return gym.BatteryEnv(price_frame(IFM=50), power_mw=1, energy_mwh=4, round_trip=1)
+
+
+def test_selling_the_opening_charge_is_no_reward_and_the_end_is_a_time_limit():
+    env = flat_day()
+    env.reset()
+    _, rewards, terminated, truncated, infos = zip(
+        *(env.step(np.float32([hour < 2])) for hour in range(24)), strict=True
+    )
+    assert sum(info["profit"] for info in infos) == pytest.approx(2 * 50) and sum(rewards) == pytest.approx(0)
+    assert not any(terminated) and truncated == (False,) * 23 + (True,)
+    # A loop that waits for `terminated` still ends.
+    assert env.step(np.float32([1]))[1:3] == (0, True)
+
+
+class Model:
+    """As Stable-Baselines3's, it holds its environment, and may hold an open log."""
+
+    def __init__(self, env, log=None):
+        self.env, self.log = env, log
+
+    def predict(self, observation, deterministic):
+        return np.float32([1]), None
+
+
+def test_a_model_that_holds_its_environment_can_be_handed_back(tmp_path):
+    env = flat_day()
+    env.reset()
+    with (tmp_path / "log").open("w") as log:
+        for model in (Model(env), Model(env, log)):
+            run = tradeday.backtest(
+                price_frame(IFM=50), power_mw=1, energy_mwh=4, round_trip=1, strategy=env.strategy(model)
+            )
+            assert [one["injected_mwh"] for one in run.resources.values()] == [pytest.approx(2)]
+    sent = pickle.loads(pickle.dumps(Model(env))).env
+    assert (sent.reset()[0] == env.reset()[0]).all()
 
 
 def test_later_prices_change_no_observation_or_reward():
