@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, Protocol
+from typing import Literal, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -103,3 +103,10 @@ class Valuer(Protocol):
     step_s: int
 
     def plan(self, day: Window) -> DayPlan: ...
+
+
+@runtime_checkable
+class RunValuer(Valuer, Protocol):
+    """A store's, that can also plan many days as one, within a budget of MWh discharged."""
+
+    def plan_run(self, days: Sequence[Window], budget_mwh: float) -> list[DayPlan]: ...

@@ -12,7 +12,7 @@ from markets.calendar import HOUR_S, Window
 from markets.errors import InputError
 from markets.resources import availability
 from markets.solver import Solution
-from sim.assets.battery.valuer import EnergyOnly
+from sim.assets.day_plan import RunValuer
 from sim.assets.one_way import solve_all_one_way
 from sim.loop.run_setup import Asset, RunSetup
 from sim.valuation.joint import Plans, joint_plans
@@ -38,7 +38,7 @@ def run_plans(parts: Sequence[Part], days: Sequence[date], setup: RunSetup) -> P
         return joint_plans(parts, days, setup)
     windows, first = [setup.calendar.day(day, parts[0][1].layers[-1].step_s) for day in days], assets[0]
     valuer = None if first.resource.site else valuer_of(*parts[0], setup)
-    if isinstance(valuer, EnergyOnly) and len(first.allowances) <= 1:
+    if isinstance(valuer, RunValuer) and len(first.allowances) <= 1:
         budget_mwh = first.allowances[0].left_mwh(0.0, 0.0) if first.allowances else math.inf
         return {first.resource.name: valuer.plan_run(windows, budget_mwh)}
     if not any(asset.allowances for asset in stores):

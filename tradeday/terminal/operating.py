@@ -1,5 +1,6 @@
 """What `bid` and `settle` print."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -26,13 +27,15 @@ def print_bids(summary: dict[str, Any], console: Console) -> None:
     for name, facts in summary["resources"].items():
         state = ", ".join(f"{key} {value:,.4g}" for key, value in facts["state"].items() if value or key == "soc_mwh")
         console.print(Text(f"\n{name} ({facts['strategy']}){f', from {state}' if state else ''}", "bold"))
+        decimals = max(2, math.ceil(-math.log10(facts["mw_step"]) - 1e-9))
         if facts["initial_soc_mwh"] is not None:
-            console.print(Text(f"Declare an opening charge of {facts['initial_soc_mwh']:,.2f} MWh."))
+            console.print(Text(f"Declare an opening charge of {facts['initial_soc_mwh']:,.{decimals}f} MWh."))
         rows = [
             (
                 row["interval_start"][11:16],
                 "\n".join(parts[name, row["interval_start"]]),
-                *(_number(row[key]) for key in ("price", "output_mw", "soc_mwh")),
+                _number(row["price"]),
+                *(_number(row[key], decimals) for key in ("output_mw", "soc_mwh")),
                 row["why"],
             )
             for row in summary["expected"]
@@ -92,8 +95,8 @@ def _clock(stamp: str) -> str:
     return stamp[:16].replace("T", " ")
 
 
-def _number(value: float | None) -> str:
-    return "" if value is None else f"{value:z,.2f}"
+def _number(value: float | None, decimals: int = 2) -> str:
+    return "" if value is None else f"{value:z,.{decimals}f}"
 
 
 def _table(head: Sequence[str], rows: Iterable[Sequence[str]], numbers: Sequence[int]) -> Table:

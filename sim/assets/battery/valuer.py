@@ -35,7 +35,7 @@ def battery_valuer(resource: Resource, outages: tuple[Outage, ...], access: Acce
     if access.conventions == "paper":
         return _GrossLosses(resource, outages, access)
     if is_charge_alone(resource) and not access.reserves and ENERGY in access.products:
-        return EnergyOnly(resource, outages, access)
+        return _EnergyOnly(resource, outages, access)
     return None
 
 
@@ -53,7 +53,7 @@ def _finish(storage: Storage, plan: DayPlan, discharge_mw: Floats, soc_mwh: Floa
     return replace(plan, own_cost=wear_cost, details={"soc_mwh": soc_mwh}, discharged_mwh=discharged_mwh)
 
 
-class EnergyOnly(_Battery):
+class _EnergyOnly(_Battery):
     def plan(self, day: Window) -> DayPlan:
         access, storage, available = self.access, self.storage, availability(self.outages, day)
         output_mw = arbitrage.best_round_trip_mw(storage, access.price(access.layers[-1], day), day.step_h, available)
