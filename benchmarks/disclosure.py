@@ -2,7 +2,7 @@
 
 python -m benchmarks.disclosure [DAYS]
 
-It needs 2.5 GB of temporary disk. The month is read as a folder of days, and then as one file.
+It needs 3.5 GB of temporary disk. The month is read as a folder of days, and then as one file.
 """
 
 import shutil

@@ -128,7 +128,7 @@ def _backed_mw(
     held_mw: Floats,
     by_ratings_mw: Floats | None,
 ) -> Floats:
-    """As the files state it; else as the ratings allow; else in full."""
+    """As the files state it; else, for awards that no operator published, as the ratings allow; else in full."""
     span, backed_mw = actuals.span, held_mw.copy()
     for row, product in enumerate(products):
         if not held_mw[row].any():
@@ -146,6 +146,9 @@ def _backed_mw(
                     f"The no-pay of {count:,} {product} awards is spread evenly over their intervals, so any mileage "
                     f"on them is an estimate. To place it, add a column {product}_no_pay_mw beside the meter.",
                 )
+        elif records.published:
+            text = "The operator's ancillary awards are paid in full. Its files do not show charges for a shortfall."
+            records.notes.add("method", text)
         elif by_ratings_mw is None:
             records.notes.add(
                 "flattering_setting",

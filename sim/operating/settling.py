@@ -14,6 +14,7 @@ from markets.bidding.clearing import ClearingHouse, Entry, Result
 from markets.calendar import ONE_DAY, Calendar, days_between
 from markets.errors import InputError
 from markets.log import Log
+from markets.prices import Filled
 from markets.resources import Resource
 from markets.rules.layers import Auction, Layer, gate_groups, gates
 from markets.rules.products import NEVER_S
@@ -62,6 +63,7 @@ class Settling:
         readings = delivery.metered_mw, delivery.soc_mwh, delivery.backed_mw
         plant = MeteredPlant(actuals.span, *readings, spec.wear_cost_per_mwh)
         about, contracts = {"settled": True, **delivery.round_trips}, spec.contracts(spec.storage())
+        about |= {"part_day": True} if self.is_part_day else {}
         setup.add(venue, _Submitted(bids), Asset(resource, plant, out, about, contracts=contracts))
         if not bids and (venue.rules.bid_segment_fee or (contracts and contracts.resource_adequacy)):
             records.notes.add(
@@ -100,8 +102,9 @@ class Settling:
         reader = RecordReader(market.rule_set, market.layers, calendar, scenario.prices, self.files, energy_mwh)
         self.reading, self.prices, records = reader.reading, prices, reader.read([ACTUAL])[ACTUAL]
         _drop_unpriced(records, prices, needs[0].node)
+        padded: Filled = {}
         if part_s := part_of_day(records, _priced_s(prices, needs), calendar):
-            prices, self.is_part_day = idle_outside(records, prices, calendar, part_s), True
+            (prices, padded), self.is_part_day = idle_outside(records, prices, calendar, part_s), True
         recorded, priced = recorded_days(records, calendar), _priced_days(prices, needs, calendar)
         first, last = (
             scenario.first_day or max(recorded[0], priced[0]),
@@ -130,6 +133,8 @@ class Settling:
         kept = tuple(day for day in coverage.days if day in days)
         if not kept:
             raise InputError("every day has a gap in the meter or the prices. Use --gaps fill.")
+        filled = {at: np.union1d(starts_s, coverage.filled.get(at, starts_s)) for at, starts_s in padded.items()}
+        coverage = replace(coverage, filled={**coverage.filled, **filled})
         return replace(coverage, days=kept, skipped_days=tuple(x for x in days_between(first, last) if x not in kept))
 
 

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import tradeday
@@ -35,3 +36,17 @@ def test_it_settles_from_the_operators_files(battery):
     files = [folder / name for name in prices]
     settled = tradeday.settle(files, folder / schedule, node=node, schedule_options={"resource": unit})
     assert settled.resources["actual"]["net_revenue"] == pytest.approx(right, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("prices", "meter", "column", "first", "count", "mean_mw"),
+    [
+        ("prices-nem.csv", "aemo-unit-scada.csv", "SCADAVALUE", "2024-06-12T14:00Z", 288, 1.0278),
+        ("prices-rt.csv", "meter-ercot-sced.csv", None, "2024-06-13T05:00Z", 576, 0.0833),
+    ],
+)
+def test_invented_files_of_operators_are_read_as_expected(prices, meter, column, first, count, mean_mw):
+    folder, options = SHARED / "faults/series", {"meter_column": column, "meter_unit": "mw"}
+    rows = tradeday.settle(folder / prices, folder / meter, schedule_options=options).dispatch()
+    assert (len(rows), rows["interval_start"].iloc[0]) == (count, pd.Timestamp(first))
+    assert rows["metered_mw"].mean() == pytest.approx(mean_mw, abs=5e-5)

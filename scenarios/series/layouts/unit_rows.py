@@ -71,7 +71,9 @@ def _award(table: Table, column: str) -> Floats:
 
 
 def _amounts(table: Table, column: str) -> Floats:
-    values = numbers(table, column, way_out="Save the file with decimal points.")
+    # Operators write decimal points, so 1.234 is in doubt only where a spreadsheet has brought in commas.
+    as_published = table.delimiter != ";" and not any("," in cell for cell in table.coded(column)[1])
+    values = numbers(table, column, decimal="." if as_published else None, way_out="Save it with decimal points.")
     if (huge := np.abs(values) > LARGEST_READING).any():
         raise table.error(int(huge.argmax()), column, f"is beyond the limit of {LARGEST_READING:g}. Correct it.")
     return values

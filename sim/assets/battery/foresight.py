@@ -35,8 +35,8 @@ def add(store: StoreReader, summary: Figures) -> None:
     solved: dict[object, float] = {}
     for name, unit in batteries(store):
         resource = unit.resource
-        if resource.site:
-            # The yardstick knows nothing of a site's limits, nor of the output that its battery saves.
+        if resource.site or unit.about.get("part_day"):
+            # The yardstick is of whole days, and knows nothing of a site's limits or the output that its battery saves.
             continue
         last = next(layer for layer in reversed(unit.layers) if layer.name in resource.markets)
         layer = price_layer(unit.layers, last)

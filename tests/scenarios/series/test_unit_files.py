@@ -105,6 +105,11 @@ class TestErcot:
         assert revenue(settled) == pytest.approx(24 * (2 * 30.5 + 3 * 5 + 5 * 2 + (6 - 2) * 40 - bought_back))
         assert said(settled.summary["notes"], "Add their real-time prices") == (not priced)
 
+    def test_awards_are_not_charged_back_from_a_guess_at_the_charge(self, saved):
+        path = saved(dam({"A": lambda n: "0,3,0,0"}))
+        settled = tradeday.settle(path, path, power_mw=3, energy_mwh=1, twin=False)
+        assert revenue(settled) == pytest.approx(24 * 3 * 5)
+
     def test_gridstatus_prices_with_adders_and_of_services_load_together(self, saved):
         starts = pd.date_range("2026-01-05T06:00Z", periods=12, freq="5min")
         saved(
@@ -140,8 +145,15 @@ class TestAemo:
         )
         settled = tradeday.settle(hours, path, power_mw=2, energy_mwh=8, timezone="Australia/Brisbane")
         assert (revenue(settled), settled.twin) == (pytest.approx(2 * 2 * 50), None)
+        assert "perfect_foresight_revenue" not in settled.resources["actual"]
         assert said(settled.summary["notes"], "Only 2024-06-13T11:00+10:00 to 2024-06-13T13:00+10:00")
         assert said(settled.summary["notes"], "FCAS and marginal loss factors are left out")
+
+    def test_part_of_a_day_passes_the_audit(self, saved, tmp_path):
+        priced = saved(prices("2024-06-13T11:00+10:00", 24, "SA1", lmp=50.0).to_csv(index=False), "prices.csv")
+        path = saved(scada({"A1": lambda n: 2}, "2024-06-13 11:05", 24))
+        tradeday.settle(priced, path, timezone="Australia/Brisbane", out=tmp_path / "run").close()
+        assert tradeday.audit(tmp_path / "run").passed
 
     def test_a_generators_output_is_given_by_interval(self, saved):
         (found,) = series_tables(saved(scada({"W1": lambda n: 2 * n, "W2": lambda n: 9}, count=2)), Wanted(("W1",)))
