@@ -14,7 +14,7 @@ _COUNTED_H = 4
 
 class AdequacySpec(Spec):
     price_per_kw_month: NonNegative
-    # By default all that counts: the power that the battery can hold for four hours.
+    # By default all that counts: the power that the battery can hold for four hours, within its cycles_per_day.
     mw: Positive | None = None
     must_offer: bool = True
     # CAISO's standard of 96.5%, less its band of 2 points. Unconfirmed.
@@ -23,10 +23,11 @@ class AdequacySpec(Spec):
     penalty_per_kw_month: NonNegative | None = None
 
     def terms(self, storage: Storage) -> ResourceAdequacy:
-        counted_mw = min(storage.discharge_mw, storage.cycle_mwh / _COUNTED_H)
+        counted_mw = min(storage.discharge_mw, min(storage.cycle_mwh, storage.daily_discharge_mwh) / _COUNTED_H)
         if self.mw is not None and self.mw > counted_mw + 1e-9:
             raise InputError(
-                f"resource_adequacy.mw ({self.mw:g}) is above the {counted_mw:g} MW that last four hours. Lower it."
+                f"resource_adequacy.mw ({self.mw:g}) is above the {counted_mw:g} MW that last four hours"
+                f"{' within cycles_per_day' * (storage.cycles_per_day < 1)}. Lower it."
             )
         penalty = self.price_per_kw_month if self.penalty_per_kw_month is None else self.penalty_per_kw_month
         return ResourceAdequacy(

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from markets.rules.products import ENERGY
-from scenarios.schema.base import AssetSpec, InputPath, Name, Node, NonNegative, Positive, Share, Spec
+from scenarios.schema.base import AssetSpec, Efficiency, InputPath, Name, Node, NonNegative, Positive, Share, Spec
 from scenarios.schema.bidder import BidderSpec
 from scenarios.schema.reliability import ReliabilitySpec
 from scenarios.schema.series_file import SeriesFileSpec
@@ -17,6 +17,8 @@ class RenewableSpec(AssetSpec, ReliabilitySpec, BidderSpec, SeriesFileSpec):
     # The rating that a share of output refers to.
     power_mw: Positive
     inverter_mw: Positive | None = None
+    # The share of that output which an aged plant still gives.
+    state_of_health: Efficiency = 1.0
     # Without a file, a profile is drawn from the scenario's seed.
     file: InputPath | None = None
     synthetic: bool = False

@@ -5,13 +5,15 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import date
 from functools import partial
 
+from markets.calendar import HOUR_S
 from markets.log import WARNING
+from markets.settlement.contracts import CREDIT, PPA
 from scenarios.schema.scenario import Scenario
 from sim.assembly.sites import join_assets
 from sim.assets.kinds import KINDS
 from sim.loop.records import Row, dispatch_column
 from sim.loop.run_setup import RunSetup, Twin
-from sim.results.site import ALONE, COSTS_ALONE, CREDIT, CREDIT_ALONE, WARNINGS_ALONE
+from sim.results.site import ALONE, COSTS_ALONE, CREDIT_ALONE, MWH_ALONE, PPA_ALONE, WARNINGS_ALONE
 
 
 def add_sites_without_batteries(setup: RunSetup, scenario: Scenario, build: Callable[[Scenario], RunSetup]) -> None:
@@ -40,22 +42,30 @@ def add_sites_without_batteries(setup: RunSetup, scenario: Scenario, build: Call
         twin = build(without)
     else:
         join_assets(twin := setup.empty_twin(setup.venues[0], setup.prices.series), without)
-    credited = [name for name in others if (terms := assets[name].contracts) and terms.production_credit_per_mwh]
+    terms = {name: x for name in others if (x := assets[name].contracts)}
+    charges = [(name, CREDIT, CREDIT_ALONE) for name, x in terms.items() if x.production_credit_per_mwh]
+    charges += [(name, PPA, PPA_ALONE) for name, x in terms.items() if x.ppa_price_per_mwh is not None]
+    step_h = twin.venues[0].layers[-1].step_s / HOUR_S
     fuelled = [name for name in others if not assets[name].resource.renewable]
     units = {x.resource.name: x.resource.account for _, x in setup.assets if x.resource.account in others}
-    setup.twins.append(Twin(ALONE, twin, tuple(units), partial(_readout, credited, fuelled, units)))
+    setup.twins.append(Twin(ALONE, twin, tuple(units), partial(_readout, charges, fuelled, units, step_h)))
 
 
 def _readout(
-    credited: Sequence[str],
+    charges: Sequence[tuple[str, str, str]],
     fuelled: Sequence[str],
     units: Mapping[str, str],
+    step_h: float,
     day: date,
     tables: Mapping[str, list[Row]],
 ) -> Iterator[tuple[str, str, str, float]]:
-    for name in credited:
-        amounts = (amount for _, unit, _, charge, *_, amount in tables["ledger"] if (unit, charge) == (name, CREDIT))
-        yield day.isoformat(), name, CREDIT_ALONE, sum(amounts, 0.0)
+    for name, wanted, figure in charges:
+        amounts = (amount for _, unit, _, charge, *_, amount in tables["ledger"] if (unit, charge) == (name, wanted))
+        yield day.isoformat(), name, figure, sum(amounts, 0.0)
+    who, metered = dispatch_column("unit"), dispatch_column("metered_mw")
+    for unit in units:
+        mw = (max(row[metered], 0.0) for row in tables["dispatch"] if row[who] == unit)
+        yield day.isoformat(), unit, MWH_ALONE, sum(mw, 0.0) * step_h
     warnings = Counter(subject for _, subject, kind, _ in tables["events"] if kind == WARNING)
     for name in fuelled:
         rows = (row for row in tables["dispatch"] if units.get(row[dispatch_column("unit")]) == name)

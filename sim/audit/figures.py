@@ -47,7 +47,7 @@ class RecomputedFigures:
             sums["closing_soc_mwh"] += closing_mwh
             deliverable_mwh = (closing_mwh - storage.initial_soc_mwh) * storage.discharge_efficiency
             bids_in = next((x for x in reversed(unit.layers) if x.name in resource.markets), last)
-            sums["stored_energy_value"] += deliverable_mwh * np.nanmean(unit.price(bids_in))
+            sums["stored_energy_value"] += _stock_value(unit, unit.price(bids_in), deliverable_mwh)
             sums["_cycle_mwh"] += storage.cycle_mwh
             sums["_discharged_mwh"] += unit.discharged_mwh.sum()
 
@@ -120,6 +120,19 @@ class RecomputedFigures:
         if sums.get("_cycle_mwh"):
             due["cycles"] = sums["_discharged_mwh"] / sums["_cycle_mwh"]
         return due
+
+
+def _stock_value(unit: Evidence, price: Floats, deliverable_mwh: float) -> float:
+    """A fall is bought back as far as the store's best day of buying goes, and beyond that debited as it was sold."""
+    storage, mwh, mean = unit.resource.storage, unit.column("metered_mw") * unit.hours, float(np.nanmean(price))
+    assert storage is not None
+    sells, buys = mwh > 0, mwh < 0
+    if deliverable_mwh >= 0 or not sells.any():
+        return deliverable_mwh * mean
+    sold_at = max(mean, mwh[sells] @ price[sells] / mwh[sells].sum())
+    bought_at = mwh[buys] @ price[buys] / mwh[buys].sum() / storage.round_trip if buys.any() else sold_at
+    back_mwh = min(-deliverable_mwh, np.bincount(unit.day_index, -mwh * buys).max() * storage.round_trip)
+    return float(-back_mwh * min(max(bought_at, mean), sold_at) + (deliverable_mwh + back_mwh) * sold_at)
 
 
 def _flat(figures: Mapping[str, Any]) -> dict[str, float]:

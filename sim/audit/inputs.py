@@ -119,9 +119,10 @@ def _weather_again(unit: Evidence) -> tuple[Window, Floats]:
     if spec.file is None:
         first, seed = days[0] - HISTORY_DAYS * ONE_DAY, store.meta["scenario"]["seed"]
         grid, shares = synthetic_shares(kind, store.calendar, first, days[-1], seed)
-        return grid, shares * spec.power_mw
+        return grid, shares * spec.power_mw * spec.state_of_health
     require_unchanged(store, [spec.file])
-    return OutputReader(kind, spec, store.calendar, days).read(spec.file, spec.column, None)
+    grid, mw = OutputReader(kind, spec, store.calendar, days).read(spec.file, spec.column, None)
+    return grid, mw * spec.state_of_health
 
 
 def _means(values: Floats, grid: Window, start_s: Ints, step_s: int) -> Floats:

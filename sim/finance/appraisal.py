@@ -1,5 +1,7 @@
 """A project's answer: what it is worth, how soon it pays back, and how much worse it could be."""
 
+from calendar import month_name
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -14,13 +16,14 @@ from sim.finance import resampling
 from sim.finance.capacity import capacity_by_year
 from sim.finance.costs import sizes_of
 from sim.finance.debt import cover
-from sim.finance.dispatched import outlook
+from sim.finance.dispatched import Dispatched
 from sim.finance.fading import Workers, dispatched
 from sim.finance.financing_notes import financing_notes
-from sim.finance.hedges import pooled
 from sim.finance.history import YEAR_DAYS, History
 from sim.finance.pro_forma import ProForma
 from sim.finance.returns import internal_rate_of_return, payback_years
+
+_HALF_A_MONTH = 14
 
 
 @dataclass(frozen=True)
@@ -33,7 +36,7 @@ class Appraisal:
 def appraise(history: History, terms: ProjectFinanceSpec, workers: Workers) -> Appraisal:
     notes = Notes(terms.unused())
     capacity = capacity_by_year(terms, history)
-    expected = dispatched(history, capacity.health, outlook(terms, len(capacity.health)), workers, notes)
+    expected, trials = dispatched(history, terms, capacity.health, workers, notes)
     model = ProForma(terms, history.asset, capacity, expected, sizes_of(history))
     lines, asset = model.lines(), history.asset
     rate, remark = internal_rate_of_return(lines["cash_flow"], terms.nominal_discount_rate)
@@ -62,7 +65,7 @@ def appraise(history: History, terms: ProjectFinanceSpec, workers: Workers) -> A
         "break_even_capital_cost_per_kw": per_unit and per_unit / asset.power_kw,
         "break_even_capital_cost_per_kwh": per_unit / asset.energy_kwh if per_unit and asset.energy_kwh else None,
         **_debt_figures(model, columns),
-        **_downside(model, history),
+        **_downside(model, trials),
         "years": [
             {"year": year, **{name: None if np.isnan(x[year]) else float(x[year]) + 0.0 for name, x in columns.items()}}
             for year in range(len(capacity.health) + 1)
@@ -86,18 +89,13 @@ def _debt_figures(model: ProForma, columns: dict[str, Floats]) -> Figures:
     }
 
 
-def _downside(model: ProForma, history: History) -> Figures:
+def _downside(model: ProForma, trials: Dispatched | None) -> Figures:
     """P90 is the figure that nine trials in ten reach."""
     keys = ("revenue_p50", "revenue_p90", "net_present_value_p50", "net_present_value_p90")
-    usual = model.dispatched.merchant_revenue
-    departures = resampling.yearly_departures(history, len(usual))
-    if departures is None:
+    if trials is None:
         return dict.fromkeys(keys)
-    luck, expected = departures * (usual / usual[0] if abs(usual[0]) > 1e-6 else 1.0), model.dispatched
-    fixed = expected.contract_revenue - sum(one.payment(model.outlook) for one in expected.hedges)
-    settled = fixed + sum(one.payment(model.outlook, luck) for one in pooled(expected.hedges))
-    lines = model.lines(replace(expected, merchant_revenue=usual + luck, contract_revenue=settled))
-    worth = lines["cash_flow"] @ (1 + model.terms.nominal_discount_rate) ** -np.arange(len(usual) + 1.0)
+    lines = model.lines(trials)
+    worth = lines["cash_flow"] @ (1 + model.terms.nominal_discount_rate) ** -np.arange(len(model.operated) + 1.0)
     levels = [*np.percentile(lines["revenue"][:, 1], [50, 10]).tolist(), *np.percentile(worth, [50, 10]).tolist()]
     return dict(zip(keys, levels, strict=True)) | _cover_at_p90(lines)
 
@@ -123,16 +121,10 @@ def _notes(model: ProForma, history: History) -> Iterator[Note]:
         yield Note("risk_basis", text)
     if days >= resampling.FEWEST_DAYS:
         yield from _block_notes(history)
-    if len(history.days) > days:
-        text = f"{len(history.days) - days:,} days are in more than one run. Each counts once, at their mean."
+    if history.repeated_days:
+        text = f"{history.repeated_days:,} days are in more than one run. Each counts once, at their mean."
         yield Note("method", text)
-    if model.asset.adds_to_site:
-        yield Note(
-            "revenue_basis",
-            "Revenue is what the battery adds to its site, over the generators alone. "
-            "What it adds to their contracts counts as merchant revenue"
-            + (", apart from the production credit." if model.dispatched.production_credit.any() else "."),
-        )
+    yield from _site_notes(history)
     if history.asset.energy_kwh and any(record.total("own_costs") for record in history.records):
         yield Note(
             "revenue_basis",
@@ -155,8 +147,21 @@ def _notes(model: ProForma, history: History) -> Iterator[Note]:
             yield Note("unused_setting", f"{key} has {given} values for a life of {count} years, so {then}.")
 
 
+def _site_notes(history: History) -> Iterator[Note]:
+    asset, batteries = history.asset, [part for part in history.parts if part.share_of_gain]
+    if asset.adds_to_site:
+        text = "Revenue is what the battery adds to its site, over the generators alone, and to their contracts."
+        yield Note("revenue_basis", text)
+    elif batteries and not asset.batteries:
+        text = f"Revenue is what {asset.name} would earn without its site's batteries, which get what they add."
+        yield Note("revenue_basis", text)
+    for part in (part for part in batteries if part.contracts.revenue_floor and part.name in asset.parts):
+        text = f"The floor of {part.name} is settled on what it adds to its site, where the run used its own ledger."
+        yield Note("revenue_basis", text)
+
+
 def _block_notes(history: History) -> Iterator[Note]:
-    length = resampling.block_days(history)
+    length, stretches = resampling.block_days(history), resampling.stretches(history)
     if length < resampling.BLOCK_DAYS:
         yield Note(
             "understated_risk",
@@ -164,18 +169,25 @@ def _block_notes(history: History) -> Iterator[Note]:
             f"longer spells of good or bad prices, so P90 is too kind. Give "
             f"{resampling.BLOCK_DAYS * resampling.FEWEST_DAYS} days or more, with a run of at least a week.",
         )
-    elif short := sum(len(record.days) < length for record in history.records):
-        text = f"For P50 and P90, a run shorter than a week ({short} of {len(history.records)}) stands for a whole one."
+    elif short := sum(len(days) < length for days in stretches):
+        text = f"For P50 and P90, a stretch shorter than a week ({short} of {len(stretches)}) stands for a whole one."
         yield Note("method", text)
 
 
 def _warnings(model: ProForma, history: History) -> Iterator[Note]:
     days = round(history.years * YEAR_DAYS)
+    held = Counter(month for month, _ in {(day.month, day.day) for day in history.days.index})
+    missing = [month_name[month] for month in range(1, 13) if not held[month]]
+    thin = [month_name[month] for month in range(1, 13) if 0 < held[month] < _HALF_A_MONTH]
+    lacks = [f"no day in {len(missing)} of the 12 months ({', '.join(missing)})"] * bool(missing)
+    if thin and (days >= YEAR_DAYS or not missing):
+        lacks.append(f"less than half of {', '.join(thin)}")
+    seasons = f" It has {' and '.join(lacks)}, and seasons differ." if lacks else ""
     if days < YEAR_DAYS:
-        missing = 12 - len({day.month for day in history.days.index})
-        seasons = f" It has no day in {missing} of the 12 months, and seasons differ." if missing else ""
         text = f"less than a year is scaled up: the history has {days} of {YEAR_DAYS} days.{seasons}"
         yield Note("short_history", text)
+    elif seasons:
+        yield Note("short_history", f"part of the year stands for all of it in this history of {days:,} days.{seasons}")
     if not model.capital_cost:
         text = "the capital cost is 0. Set capital_cost, capital_cost_per_kw or capital_cost_per_kwh."
         yield Note("missing_cost", text)

@@ -1,26 +1,28 @@
 """What one asset earned, day by day, in one or more stored runs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from markets.arrays import Floats
+from markets.calendar import HOUR_S
 from markets.errors import InputError, suggest
 from markets.notes import Note
-from sim.assets.figures import ADDED, Figures, repeatable_revenue
+from sim.assets.figures import ADDED, Figures
 from sim.assets.kinds import OF_THE_NETWORK, kind_of
-from sim.finance.hedges import FLOOR_CHARGES, Hedge, hedges_of, is_swapped
-from sim.results import periods
-from sim.results.site import CREDIT_ADDED
+from sim.finance.quantities import Part, Quantity, by_day, of_a_year, parts_of
+from sim.loop.years import contract_years
 from sim.store.reader import StoreReader
 
 YEAR_DAYS = 365
 YEAR_H = 24 * YEAR_DAYS
-# The columns of a history, each a sum over the day.
-MERCHANT, CONTRACT, CREDIT, DISCHARGE = "merchant_revenue", "contract_revenue", "production_credit", "discharged_mwh"
+DISCHARGE = Quantity.MWH
+# How a run began, and what guided its bids, are no part of the asset.
+_NOT_OF_THE_ASSET = ("initial_soc_mwh", "wear_cost_per_mwh", "name")
 
 
 @dataclass(frozen=True)
@@ -47,42 +49,13 @@ class Record:
     asset: FinancedAsset
 
     @cached_property
-    def by_part(self) -> pd.DataFrame:
-        """MERCHANT is net of own costs that are paid in money, and of the whole change in charge, as contracts are
-        settled anew and may end.
-        """
-        frame = periods.days(self.store, self.summary)
-        own = frame[frame["resource"].isin(self.asset.parts)]
-        paid = own["own_costs"] * own["resource"].map(lambda x: kind_of(self.summary["resources"][x]).pays_own_costs)
-        stock = periods.unhedged_stock_by_day(self.store, self.summary, own)
-        return own.assign(**{MERCHANT: own[MERCHANT] + stock - paid})
+    def parts(self) -> list[Part]:
+        return parts_of(self.store, self.summary, self.asset.parts)
 
     @cached_property
-    def days(self) -> pd.DataFrame:
-        """By day: `hours`, MERCHANT, CONTRACT (without any Hedge or credit), CREDIT and DISCHARGE."""
-        own = self.by_part
-        swapped = own["resource"].isin([name for name in self.asset.parts if is_swapped(self.store, name)])
-        floors = own.reindex(columns=[f"by_product.{charge}" for charge in FLOOR_CHARGES]).sum(axis=1)
-        credit, in_ledger = own.get(f"by_product.{CREDIT}", 0.0), own["net_revenue"] - own[CONTRACT]
-        columns = {CONTRACT: own[CONTRACT] - floors - credit + in_ledger * swapped, CREDIT: credit}
-        summed = dict.fromkeys((MERCHANT, CONTRACT, CREDIT), "sum")
-        sums = own.assign(**columns).groupby("day").agg({"hours": "first", **summed})
-        share = sums["hours"] / sums["hours"].sum()
-        sums[MERCHANT] += self.beyond_the_ledger(self.summary["resources"]) * share
-        sums[CREDIT] += self.added_credit(self.summary["resources"]) * share
-        sums[DISCHARGE] = (self.total("injected_mwh") + self.total("regulation_churn_mwh")) * share
-        return sums
-
-    def beyond_the_ledger(self, resources: Figures) -> float:
-        """What a site's batteries add to its generators' revenue, other than a production credit."""
-        parts = self.asset.parts if self.asset.adds_to_site else ()
-        added = sum(resources[x][ADDED] - repeatable_revenue(resources[x]) for x in parts if ADDED in resources[x])
-        return float(added - self.added_credit(resources))
-
-    def added_credit(self, resources: Figures) -> float:
-        """The production credit on output that would be lost without the batteries. An older store lacks it."""
-        parts = self.asset.parts if self.asset.adds_to_site else ()
-        return float(sum(resources[x].get(CREDIT_ADDED, 0.0) for x in parts))
+    def days(self) -> Floats:
+        """[day, part, quantity]"""
+        return by_day(self.store, self.summary, self.parts)
 
     def total(self, key: str) -> float:
         """Of a summary's figure, over the asset's batteries, or over its parts if it has none."""
@@ -91,6 +64,8 @@ class Record:
 
 
 class History:
+    """The days of all its runs, in order. It does not matter which run a day came from."""
+
     def __init__(self, records: Sequence[Record]) -> None:
         self.records, self.asset = records, records[0].asset
         self.currency: str = records[0].summary["currency"]
@@ -105,37 +80,61 @@ class History:
                     f"run {number} is of {_size(record.asset)} and run 1 of {_size(self.asset)}. "
                     "A project is one asset: give runs of one size, or compare sizes with `tradeday sweep`."
                 )
-        self.days = pd.concat([record.days.assign(run=number) for number, record in enumerate(records)])
-        dates = pd.Series([(day.month, day.day) for day in self.days.index])
-        # A date that the history holds twice counts half each time, so that 18 months do not favour one season.
-        self._weights: Floats = 1 / dates.map(dates.value_counts()).to_numpy(dtype=float)
+            _require_alike(records[0], record, number)
+        self.parts = records[0].parts
+        hours = [
+            pd.Series(x.store.numbers("SELECT end_s - start_s FROM days ORDER BY day")[0] / HOUR_S, x.store.days)
+            for x in records
+        ]
+        self._stored_h = pd.concat(hours)
+        self.days = self._stored_h.groupby(level=0).mean().to_frame("hours")
+        self.repeated_days = len(self._stored_h) - len(self.days)
+        years = contract_years(list(self.days.index))
+        # For each day, its year of the history, counted from the first day.
+        self.year_of = np.repeat(np.arange(len(years)), [len(year.days) for year in years])
+        self._weights = self._whole_years()
+
+    def _whole_years(self) -> Floats:
+        """[year, day]. A year that lacks a date takes it from the others, so that no floor is settled on one season."""
+        dates = np.array([100 * day.month + day.day for day in self.days.index])
+        weights = np.zeros((self.year_of[-1] + 1, len(dates)))
+        for year, row in enumerate(weights):
+            own = self.year_of == year
+            row += np.where(np.isin(dates, dates[own]), own, 1 / np.bincount(dates)[dates])
+        scaled: Floats = weights * YEAR_H / (weights @ self.days["hours"].to_numpy())[:, None]
+        return scaled
+
+    def joined(self, by_run: Sequence[Floats]) -> Floats:
+        """Each run's [day, part, quantity] as one. A day that several runs hold counts once, at their mean."""
+        rows = np.concatenate(by_run)
+        means = pd.DataFrame(rows.reshape(len(rows), -1), self._stored_h.index).groupby(level=0).mean()
+        return np.asarray(means).reshape(-1, *rows.shape[1:])
+
+    @cached_property
+    def quantities(self) -> Floats:
+        """[day, part, quantity]"""
+        return self.joined([record.days for record in self.records])
+
+    def by_year(self, days: Floats) -> Floats:
+        """[year of the history, part, quantity]"""
+        months = np.array([day.month for day in self.days.index])
+        weights = self._weights[:, None, :] * (months == np.arange(1, 13)[:, None])
+        return of_a_year(self.parts, np.tensordot(self._weights, days, 1), lambda daily: weights @ daily, days)
 
     @property
     def years(self) -> float:
-        """A day that several runs share is no further history."""
-        return len(set(self.days.index)) / YEAR_DAYS
+        return len(self.days) / YEAR_DAYS
 
-    def yearly(self, column: str) -> float:
-        return float(self._weights @ self.days[column] * YEAR_H / (self._weights @ self.days["hours"]))
-
-    def hedges(self) -> list[Hedge]:
-        """Of every run and contract year, each weighed as its days are."""
-        weights = pd.Series(self._weights * YEAR_H / (self._weights @ self.days["hours"]), self.days.index)
-        found: list[Hedge] = []
-        whole = 0.0
-        for number, record in enumerate(self.records):
-            own, by_part = weights[self.days["run"].to_numpy() == number], record.by_part.set_index("day")
-            for place, name in enumerate(record.asset.parts):
-                merchant = by_part.loc[by_part["resource"] == name, MERCHANT]
-                whole += float(merchant @ own)
-                found += hedges_of(record.store, name, place, merchant, own)
-        return [replace(x, luck_share=float(x.merchant_revenue) / whole if whole else 1 / len(found)) for x in found]
+    def yearly(self, quantity: Quantity) -> float:
+        """Over the asset's batteries, or over its parts if it has none."""
+        counted = [part.name in (self.asset.batteries or self.asset.parts) for part in self.parts]
+        return float(self.by_year(self.quantities)[:, counted, quantity].mean(axis=0).sum())
 
     @property
     def cycles_per_year(self) -> float:
         """Full cycles of equal damage, as the summary's expected life counts them."""
         cycles = sum(record.total("rainflow_full_cycles") for record in self.records)
-        return float(cycles / max(len(self.asset.batteries), 1) * YEAR_H / self.days["hours"].sum())
+        return float(cycles / max(len(self.asset.batteries), 1) * YEAR_H / self._stored_h.sum())
 
 
 def choices(summary: Figures) -> list[str]:
@@ -198,3 +197,30 @@ def record_of(store: StoreReader, summary: Figures, name: str | None, whole_site
 def _size(asset: FinancedAsset) -> str:
     worn = f" at a state_of_health of {asset.health:g}" if asset.health < 1 else ""
     return f"{asset.power_kw / 1000:g} MW and {asset.energy_kwh / 1000:g} MWh{worn}"
+
+
+def _require_alike(first: Record, other: Record, number: int) -> None:
+    way_out = "A project is one asset under one set of contracts: give runs that agree, or compare them with a sweep."
+    ours, theirs = (" and ".join(part.resource.kind for part in record.parts) for record in (first, other))
+    if ours != theirs:
+        raise InputError(f"run {number} is of {theirs} and run 1 of {ours}. {way_out}")
+    for one, another in zip(first.parts, other.parts, strict=True):
+        given, changed = _facts(first, one), _facts(other, another)
+        keys = [key for key in {**given, **changed} if not _same(given.get(key), changed.get(key))]
+        if keys:
+            raise InputError(f"run {number} and run 1 differ in {one.name}'s {', '.join(keys)}. {way_out}")
+
+
+def _facts(record: Record, part: Part) -> dict[str, Any]:
+    resource = part.resource
+    facts = {"power_mw": resource.max_mw, "ramp_mw_per_min": resource.ramp_mw_per_min, **vars(part.contracts)}
+    for table in filter(None, (resource.storage, resource.site)):
+        facts |= {key: value for key, value in asdict(table).items() if key not in _NOT_OF_THE_ASSET}
+    if resource.renewable:
+        keys = record.store.meta["scenario"].get(resource.kind, {}).get(part.name, {})
+        facts |= {"inverter_mw": keys.get("inverter_mw"), "state_of_health": keys.get("state_of_health", 1.0)}
+    return facts
+
+
+def _same(one: object, other: object) -> bool:
+    return bool(np.isclose(one, other)) if isinstance(one, float) and isinstance(other, float) else one == other

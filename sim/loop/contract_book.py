@@ -27,6 +27,7 @@ from sim.loop.years import contract_years
 
 # The reading, at each day's start, of the share of resource-adequacy MW that was in service and on offer.
 ADEQUACY_AVAILABILITY = "resource_adequacy_availability"
+OFFERED_AT_CAP = "contracted MW that its strategy left out were offered at the cap (resource_adequacy.must_offer)"
 
 
 class ContractBook:
@@ -46,7 +47,7 @@ class ContractBook:
             return bid
         offered = offering(bid or Bid(standing_mw), terms.mw, rules)
         if offered is not bid:
-            log.warn("contracted MW that its strategy left out were offered at the cap (resource_adequacy.must_offer)")
+            log.warn(OFFERED_AT_CAP)
         return offered
 
     def settle(

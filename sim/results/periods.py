@@ -10,10 +10,12 @@ import pandas as pd
 from markets.arrays import Floats
 from markets.calendar import HOUR_S
 from markets.rules.products import ENERGY
-from markets.settlement.contracts import CONTRACT
+from markets.settlement.contracts import CONTRACT, FLOOR_TOP_UP, FLOOR_UPSIDE, Contracts, paid, toll_charges
 from sim.assets.figures import Figures, is_energy, market_worth
+from sim.loop.years import contract_years
 from sim.results import earnings
 from sim.store.reader import StoreReader
+from sim.store.sources import planned_days
 
 MONEY = ["net_revenue", "merchant_revenue", "contract_revenue", "adjusted_revenue", "own_costs", "profit"]
 
@@ -57,7 +59,7 @@ def days(store: StoreReader, summary: Figures, hours: pd.DataFrame | None = None
     frame["hours"] = lengths_s[place] / HOUR_S
     frame["contract_revenue"] = parts.get(f"by_market.{CONTRACT}", 0.0)
     frame["merchant_revenue"] = frame["net_revenue"] - frame["contract_revenue"]
-    frame["adjusted_revenue"] = frame["net_revenue"] + _owners_part(store, summary, frame)
+    frame["adjusted_revenue"] = frame["net_revenue"] + _adjustments(store, summary, frame.assign(**parts))
     return frame[["day", "resource", "hours", *MONEY]].assign(**parts)
 
 
@@ -102,13 +104,22 @@ def unhedged_stock_by_day(store: StoreReader, summary: Figures, frame: pd.DataFr
     return values
 
 
-def _owners_part(store: StoreReader, summary: Figures, frame: pd.DataFrame) -> pd.Series:
-    """A toll takes each day's change in charge, as it does its revenue. A floor takes its part when it is settled."""
+def _adjustments(store: StoreReader, summary: Figures, frame: pd.DataFrame) -> pd.Series:
+    """The change in charge, after a toll. A floor is paid on one day, and is spread over the year that it is for."""
     values = unhedged_stock_by_day(store, summary, frame)
     for name, unit in store.units.items():
-        terms, own = unit.about.get("contracts") or {}, frame.index[frame["resource"] == name]
-        if terms.get("toll"):
-            values[own] = 0.0
-        elif terms.get("revenue_floor") and len(own):
-            values[own[-1]] += summary["resources"][name].get("stored_energy_value", 0.0) - values[own].sum()
+        if not (unit.about.get("contracts") and store.days):
+            continue
+        terms, own = Contracts.stored(unit.about), frame[frame["resource"] == name]
+        stock = values[own.index].to_numpy()
+        if terms.toll:
+            values[own.index] += paid(toll_charges(terms.toll, 0.0, stock))
+        elif terms.revenue_floor:
+            booked = own.reindex(columns=[f"by_product.{x}" for x in (FLOOR_UPSIDE, FLOOR_TOP_UP)]).sum(axis=1)
+            due = booked.copy()
+            due.iloc[-1] += summary["resources"][name].get("stored_energy_value", 0.0) - stock.sum()
+            years = {
+                day: number for number, year in enumerate(contract_years(planned_days(store))) for day in year.days
+            }
+            values[own.index] += due.groupby(own["day"].map(years)).transform("mean") - booked
     return values

@@ -1,17 +1,19 @@
 """Sites and contracts in a run's summary."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from markets.log import WARNING
 from markets.notes import Note
-from markets.settlement.contracts import CONTRACT
+from markets.settlement.contracts import CONTRACT, CREDIT
 from sim.assets.figures import ADDED, Figure, Figures, repeatable_revenue
 from sim.store.reader import StoreReader
 
 # Stored for a site's other parts, by its twin without batteries: their revenue, own costs and count of warnings.
 ALONE, COSTS_ALONE, WARNINGS_ALONE = "generators_alone", "own_costs_alone", "warnings_alone"
 # The generators' production credit without the batteries, and the part of ADDED that is such a credit.
-CREDIT, CREDIT_ALONE, CREDIT_ADDED = "production_credit", "production_credit_alone", "adds_production_credit"
+CREDIT_ALONE, CREDIT_ADDED = "production_credit_alone", "adds_production_credit"
+# What they produce without the batteries, and what a power purchase agreement pays on that.
+MWH_ALONE, PPA_ALONE = "injected_mwh_alone", "ppa_difference_alone"
 _OVER = "over the rest of the site alone, behind the same limit"
 FIGURES = (
     Figure("merchant_revenue", "Merchant revenue", shown="in reports"),
@@ -32,8 +34,13 @@ def add_contracts(store: StoreReader, resources: dict[str, Figures]) -> None:
 
 
 def add_batteries_shares(store: StoreReader, summary: Figures) -> dict[str, Figures]:
-    """What each site's batteries add, shared among them by size. Returns, by site, the sum and what it is over."""
+    """A site's other parts get what they would earn alone, and its batteries what they add: each its own ledger, and
+    a share by size of what the others gain. Returns, by site, the sum and what it is over.
+    """
     resources, found = summary["resources"], {}
+    for figures in resources.values():
+        figures.pop(MWH_ALONE, None)
+        figures.pop(PPA_ALONE, None)
     for site, totals in site_totals(_site_of(store), resources, ()).items():
         parts = {name: resources[name] for name in totals["parts"]}
         if not (alone := [one.pop(ALONE) for one in parts.values() if ALONE in one]):
@@ -42,12 +49,13 @@ def add_batteries_shares(store: StoreReader, summary: Figures) -> dict[str, Figu
         more_cost = sum(one["own_costs"] - one.pop(COSTS_ALONE) for one in parts.values() if COSTS_ALONE in one)
         adds = sum(map(repeatable_revenue, parts.values())) - sum(alone) - more_cost
         found[site] = {ALONE: sum(alone), "battery_adds": adds}
-        stores = {name: x.resource.storage for name in parts if (x := store.units.get(name)) and x.resource.storage}
+        shares = battery_shares(store, parts)
+        gain = adds - sum(repeatable_revenue(parts[name]) for name in shares)
         credited = [one for one in parts.values() if CREDIT_ALONE in one]
         credit = sum(one["by_charge"].get(CREDIT, 0.0) - one.pop(CREDIT_ALONE) for one in credited)
-        for name, storage in stores.items():
-            share = storage.usable_mwh / sum(other.usable_mwh for other in stores.values())
-            parts[name] |= {ADDED: share * adds} | ({CREDIT_ADDED: share * credit} if credited else {})
+        for name, share in shares.items():
+            parts[name][ADDED] = repeatable_revenue(parts[name]) + share * gain
+            parts[name] |= {CREDIT_ADDED: share * credit} if credited else {}
         for name, one in parts.items():
             query = "SELECT count(*) FROM events WHERE subject = ? AND kind = ?"
             if WARNINGS_ALONE in one and one.pop(WARNINGS_ALONE) > store.rows(query, [name, WARNING])[0][0]:
@@ -57,6 +65,13 @@ def add_batteries_shares(store: StoreReader, summary: Figures) -> dict[str, Figu
                 )
                 summary["warnings"].append(Note("unmet_demand", text))
     return found
+
+
+def battery_shares(store: StoreReader, parts: Iterable[str]) -> dict[str, float]:
+    """Of a site's parts, the batteries, each with its share of their usable energy."""
+    resources = (store.units[name].resource for name in parts if name in store.units)
+    sizes = {one.name: one.storage.usable_mwh for one in resources if one.is_battery and one.storage}
+    return {name: size / sum(sizes.values()) for name, size in sizes.items()}
 
 
 def add_sites(store: StoreReader, summary: Figures, added: Mapping[str, Figures]) -> None:

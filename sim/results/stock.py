@@ -2,18 +2,25 @@
 
 import json
 
+import numpy as np
+
 from markets.calendar import HOUR_S
 from markets.notes import Note
-from markets.rules.layers import IFM, price_layer
+from markets.rules.layers import IFM, Layer, price_layer
+from markets.settlement.contracts import FLOOR_TOP_UP, FLOOR_UPSIDE, Contracts, floor_charges, paid, toll_charges
 from sim.assets.figures import Figures
 from sim.store.reader import StoredUnit, StoreReader
 
 # An estimate errs both ways. One that is off by this share of the store the same way on so many days is none.
 _LEANING_SHARE, _LEANING_DAYS = 0.01, 3
+_NO_CHANGE_MWH = 1e-6
 
 
 def add_stock(store: StoreReader, resources: dict[str, Figures]) -> None:
-    """The change is worth what it would deliver, at the run's mean price in the last market that it bids in."""
+    """The change is worth what it would deliver, at the run's mean price in the last market that it bids in.
+
+    A fall that the store could not have bought back at that price costs more: see `_cost_of_a_fall`.
+    """
     # SQLite takes a bare column from the row that holds the maximum.
     query = "SELECT unit, soc_mwh, max(start_s) FROM dispatch WHERE start_s >= ? GROUP BY unit"
     closing = {unit: soc for unit, soc, _ in store.rows(query, [store.end_s - HOUR_S])}
@@ -30,11 +37,14 @@ def add_stock(store: StoreReader, resources: dict[str, Figures]) -> None:
             )
         change_mwh = closing[name] - storage.initial_soc_mwh
         figures = resources[unit.resource.account]
-        figures["stored_energy_price"] = storage.discharge_efficiency * mean_prices[place]
+        price = storage.discharge_efficiency * mean_prices[place]
+        if change_mwh < -_NO_CHANGE_MWH:
+            price = _cost_of_a_fall(store, unit, price_layer(unit.layers, last), -change_mwh, price)
+        figures["stored_energy_price"] = price
         for key, value in (
             ("opening_soc_mwh", storage.initial_soc_mwh),
             ("closing_soc_mwh", closing[name]),
-            ("stored_energy_value", _owners_part(store, unit, change_mwh * figures["stored_energy_price"])),
+            ("stored_energy_value", _after_hedges(store, unit, change_mwh * price)),
         ):
             figures[key] = figures.get(key, 0.0) + value
 
@@ -78,16 +88,41 @@ def _less_metered_mwh(store: StoreReader, unit: StoredUnit, declared: dict[int, 
     return [mwh - soc for start_s, soc in days if (mwh := declared.get(start_s)) is not None and soc is not None]
 
 
-def _owners_part(store: StoreReader, unit: StoredUnit, worth: float) -> float:
-    """A toll or a floor would take its share of this, as it does of the merchant revenue that the charge made."""
-    terms = unit.about.get("contracts") or {}
-    if terms.get("toll"):
-        return 0.0
-    if not (floor := terms.get("revenue_floor")):
-        return worth
-    query = """SELECT CASE charge WHEN 'floor_upside' THEN quantity ELSE -quantity END FROM ledger
-        WHERE unit = ? AND start_s = ? AND charge IN ('floor_upside', 'floor_top_up')"""
-    # A run that was cut short has not settled its floor.
-    for (above,) in store.rows(query, [unit.resource.name, store.calendar.instant(store.days[-1])]):
-        return float((1 - floor["upside_share"]) * (max(above + worth, 0.0) - max(above, 0.0)))
+def _cost_of_a_fall(store: StoreReader, unit: StoredUnit, layer: Layer, fall_mwh: float, mean_worth: float) -> float:
+    """Per MWh of charge, from its `mean_worth` up to what the store's sales fetched.
+
+    As much as it ever bought in one day can be bought back, at what it paid on average. The rest was only sold.
+    """
+    resource, step_h = unit.resource, unit.layers[-1].step_s / HOUR_S
+    assert resource.storage is not None
+    query = "SELECT start_s, metered_mw FROM dispatch WHERE unit = ? AND metered_mw"
+    start_s, mw = store.numbers(query, [resource.name])
+    query = "SELECT start_s, lmp FROM prices WHERE market = ? AND node = ? AND lmp IS NOT NULL ORDER BY start_s"
+    priced_s, lmp = store.numbers(query, [layer.market, resource.node])
+    sold, bought = mw.clip(0), (-mw).clip(0)
+    if not (sold.any() and len(lmp)):
+        return mean_worth
+    lmp = lmp[(priced_s.searchsorted(start_s, "right") - 1).clip(0)]
+    fetched = max(float(np.average(lmp, weights=sold)) * resource.storage.discharge_efficiency, mean_worth)
+    if not bought.any():
+        return fetched
+    cost = float(np.clip(np.average(lmp, weights=bought) / resource.storage.charge_efficiency, mean_worth, fetched))
+    day = store.numbers("SELECT end_s FROM days ORDER BY day")[0].searchsorted(start_s, "right")
+    best_day_mwh = float(np.bincount(day, bought).max()) * step_h * resource.storage.charge_efficiency
+    return cost + (fetched - cost) * max(1 - best_day_mwh / fall_mwh, 0.0)
+
+
+def _after_hedges(store: StoreReader, unit: StoredUnit, worth: float) -> float:
+    """A toll or a floor is settled on this too, as on the merchant revenue that the charge made."""
+    terms = Contracts.stored(unit.about)
+    if terms.toll:
+        return worth + float(paid(toll_charges(terms.toll, 0.0, worth)))
+    if floor := terms.revenue_floor:
+        query = """SELECT CASE charge WHEN ? THEN quantity ELSE -quantity END FROM ledger
+            WHERE charge IN (?, ?) AND unit = ? AND start_s = ?"""
+        last_s = store.calendar.instant(store.days[-1])
+        # A run that was cut short has not settled its floor.
+        for (above,) in store.rows(query, [FLOOR_UPSIDE, FLOOR_UPSIDE, FLOOR_TOP_UP, unit.resource.name, last_s]):
+            before, after = paid(floor_charges(floor.upside_share, 0.0, np.array([above, above + worth])))
+            return worth + float(after - before)
     return worth

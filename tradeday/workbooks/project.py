@@ -180,10 +180,10 @@ def _working(model: ProForma) -> dict[str, Floats]:
 def _hedges(book: Book, sheet: Any, model: ProForma) -> None:
     """A row for what each pays in a whole year. A floor has one for each contract year of the history."""
     for row, hedge in enumerate(model.dispatched.hedges, _HEDGE_ROW):
-        book.put(sheet, row, 0, "Hedge: paid by a floor" if hedge.floor else "Hedge: given up to a toll or PPA")
-        amounts = zip(np.ravel(hedge.merchant_revenue).tolist(), hedge.payment(model.outlook).tolist(), strict=True)
-        for year, (merchant, paid) in enumerate(amounts, 1):
-            short = f"({hedge.floor:.6f}-({merchant:.6f})*{{curve}}*(1+revenue_escalation)^({{year}}-1))"
+        book.put(sheet, row, 0, "Hedge: paid by a floor" if hedge.floor.any() else "Hedge: given up to a toll or PPA")
+        amounts = zip(hedge.floor, hedge.merchant_revenue, hedge.payment(model.outlook).tolist(), strict=True)
+        for year, (floor, merchant, paid) in enumerate(amounts, 1):
+            short = f"({floor:.6f}-({merchant:.6f})*{{curve}}*(1+revenue_escalation)^({{year}}-1))"
             formula = _cells(f"=MAX({short},{hedge.upside_share!r}*{short})", year)
             book.put(sheet, row, year + 1, Formula(formula, paid), WHOLE)
 

@@ -71,6 +71,8 @@ def _weather(setup: RunSetup, scenario: Scenario, kind: str, name: str, spec: Re
             if foresees
             else Note("forecast_basis", "Its forecast is taken to be known the day before.")
         )
+    actual = OutputSeries(actual.grid, actual.mw * spec.state_of_health)
+    issued = issued and OutputSeries(issued.grid, issued.mw * spec.state_of_health)
     weather = Weather(kind, actual, issued, calendar, setup.present_s)
     if not weather.has_history(calendar.instant(first - ONE_DAY)):
         text = "Its output has no history before the run, so it offers nothing day-ahead until there is some."
