@@ -23,6 +23,8 @@ CONTRACT = "CONTRACT"
 SPENT_MWH = 1e-4
 CREDIT, PPA = "production_credit", "ppa_difference"
 FLOOR_UPSIDE, FLOOR_TOP_UP = "floor_upside", "floor_top_up"
+# These are paid by the month, however many days it has.
+MONTHLY = ("toll", "resource_adequacy", "resource_adequacy_unavailability")
 _KW_PER_MW = 1000
 Amounts = Floats | float
 # The name, quantity and price of each ledger line.

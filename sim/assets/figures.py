@@ -1,7 +1,11 @@
 """How a figure is declared, and the figures that any resource has."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date
 from typing import Any, Literal
+
+from markets.settlement.contracts import MONTHLY, month_share
 
 # A run's summary, or one resource's part of it.
 Figures = dict[str, Any]
@@ -88,6 +92,12 @@ ADDED = "adds_to_site"
 def repeatable_revenue(figures: Figures) -> float:
     """Net revenue with the value of any change in charge: what may be scaled to a year, compared or discounted."""
     return float(figures["adjusted_revenue" if "adjusted_revenue" in figures else "net_revenue"])
+
+
+def in_a_year(revenue: float, figures: Figures, days: Sequence[date], years: float) -> float:
+    """A run's `revenue` scaled to a year, with twelve months of the resource's contracts that pay by the month."""
+    monthly = float(sum(figures["by_charge"].get(charge, 0.0) for charge in MONTHLY))
+    return (revenue - monthly) / years + (monthly and 12 * monthly / sum(map(month_share, days)))
 
 
 def market_worth(figures: Figures) -> float:

@@ -1,6 +1,7 @@
 """Figures that are made from other, audited ones: a site's totals, and a battery's net present value."""
 
 import math
+from calendar import monthrange
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -45,6 +46,13 @@ def _sites(store: StoreReader, summary: _Figures) -> _Compared:
             yield f"the site {site}'s {key}", totals.get(key, 0.0), amount
 
 
+def twelve_months(store: StoreReader, by_charge: Mapping[str, float], run_years: float) -> float:
+    """What twelve months of a toll and of resource adequacy pay beyond their sum scaled by the hour."""
+    months = sum(1 / monthrange(day.year, day.month)[1] for day in store.days)
+    paid = sum(x for charge, x in by_charge.items() if charge == "toll" or charge.startswith("resource_adequacy"))
+    return paid * (12 / months - 1 / run_years)
+
+
 def _present_values(store: StoreReader, resources: Mapping[str, _Figures]) -> _Compared:
     """The life and the count of cycles are taken as shown."""
     run_years = store.rows("SELECT total(end_s - start_s) FROM days")[0][0] / _YEAR_S
@@ -58,6 +66,7 @@ def _present_values(store: StoreReader, resources: Mapping[str, _Figures]) -> _C
         due = -table["capital_cost"] - table.get("capital_cost_per_kw", 0.0) * kw
         due -= table.get("capital_cost_per_kwh", 0.0) * kwh
         revenue = shown.get("adds_to_site", shown.get("adjusted_revenue", shown["net_revenue"])) / run_years
+        revenue += twelve_months(store, shown["by_charge"], run_years)
         fade = table["fade_per_year"] + table["fade_per_cycle"] * shown["rainflow_full_cycles"] / run_years
         life_years = min(shown.get("expected_life_years", math.inf), _LONGEST_YEARS)
         for year in range(math.ceil(life_years)):

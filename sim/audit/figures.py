@@ -116,7 +116,9 @@ class RecomputedFigures:
             revenue = due["adjusted_revenue"] = revenue + sums.get("stored_energy_value", shown["stored_energy_value"])
         if sums["_kw"] and "revenue_per_kw_year" in shown:
             hours = self._store.rows("SELECT total(end_s - start_s) FROM days")[0][0] / HOUR_S
-            due["revenue_per_kw_year"] = revenue / sums["_kw"] * _HOURS_PER_YEAR / hours
+            years, contracts = hours / _HOURS_PER_YEAR, {x: y for (market, x), y in lines.items() if market == CONTRACT}
+            yearly = revenue / years + derived.twelve_months(self._store, contracts, years)
+            due["revenue_per_kw_year"] = yearly / sums["_kw"]
         if sums.get("_cycle_mwh"):
             due["cycles"] = sums["_discharged_mwh"] / sums["_cycle_mwh"]
         return due

@@ -213,7 +213,7 @@ def _require_alike(first: Record, other: Record, number: int) -> None:
 
 def _facts(record: Record, part: Part) -> dict[str, Any]:
     resource = part.resource
-    facts = {"power_mw": resource.max_mw, "ramp_mw_per_min": resource.ramp_mw_per_min, **vars(part.contracts)}
+    facts = {"power_mw": resource.max_mw, "ramp_mw_per_min": resource.ramp_mw_per_min, **asdict(part.contracts)}
     for table in filter(None, (resource.storage, resource.site)):
         facts |= {key: value for key, value in asdict(table).items() if key not in _NOT_OF_THE_ASSET}
     if resource.renewable:

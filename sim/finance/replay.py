@@ -31,6 +31,8 @@ from sim.store.reader import StoreReader
 from sim.store.sources import had_frames, set_keys, unchanged
 from sim.sweeps.runner import run_sweep
 
+# So few days are played sooner than processes start.
+_DAYS_IN_THIS_PROCESS = 40
 _OF_ITS_FILE = ("column", "time_column", "unit", "timezone", "stamps", "date_order", "forecast_file", "forecast_column")
 
 
@@ -57,12 +59,14 @@ class Conditions(NamedTuple):
 def played(record: Record, conditions: Sequence[Conditions], workers: Workers, notes: Notes) -> list[Floats]:
     """For each, [day, part, quantity]. Finished cases are kept beside the run, for the next project."""
     path = record.store.path
+    few = len(conditions) * len(record.store.days) <= _DAYS_IN_THIS_PROCESS
+    jobs = 1 if few and workers.jobs is None else workers.jobs
     with tempfile.TemporaryDirectory(prefix="tradeday-", ignore_cleanup_errors=True) as scratch:
         folder = path.parent / "faded" if path and os.access(path.parent, os.W_OK) else Path(scratch, "faded")
         try:
             scenario, frames = _scenario(record, Path(scratch), notes)
             grid = ParameterGrid(scenario, variants={str(one): _changes(record, one) for one in conditions})
-            sweep = run_sweep(grid, frames, folder, jobs=workers.jobs, keep_runs=True, progress=workers.progress)
+            sweep = run_sweep(grid, frames, folder, jobs=jobs, keep_runs=True, progress=workers.progress)
             return [_days(record, case, folder) for case in sweep["cases"]]
         except InputError as error:
             raise InputError(

@@ -2,12 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from datetime import date
 from itertools import chain
 
 from markets.calendar import HOUR_S
 from markets.log import FAILED_SOLVE, REJECTED_BID, SYSTEM, WORK_LIMIT
 from markets.notes import Code, Note, Notes, weighed
-from sim.assets.figures import CHECK_FIGURES, MARKET_FIGURES, Figure, Figures, is_energy, repeatable_revenue
+from sim.assets.figures import CHECK_FIGURES, MARKET_FIGURES, Figure, Figures, in_a_year, is_energy, repeatable_revenue
 from sim.assets.kinds import KINDS, kind_of
 from sim.results import forecast, iso, settled, site, stock
 from sim.store.reader import StoredUnit, StoreReader
@@ -38,7 +39,7 @@ def summarize(store: StoreReader, *, yardsticks: bool = True) -> Figures:
     stock.add_stock(store, resources)
     warnings = _add_events(store, resources, system) + stock.leaning_declarations(store)
     for name, figures in resources.items():
-        _derive(figures, owned.get(name, []), seconds / HOUR_S)
+        _derive(figures, owned.get(name, []), store.days, seconds / HOUR_S)
     scenario, planned = store.meta["scenario"], store.meta["trade_days"]
     summary = {
         "name": scenario["name"],
@@ -149,7 +150,7 @@ def _add_events(store: StoreReader, resources: dict[str, Figures], system: Figur
     return warnings
 
 
-def _derive(figures: Figures, units: list[StoredUnit], hours: float) -> None:
+def _derive(figures: Figures, units: list[StoredUnit], days: list[date], hours: float) -> None:
     figures["profit"] = figures["net_revenue"] - figures["own_costs"]
     if "stored_energy_value" in figures:
         figures["adjusted_revenue"] = figures["net_revenue"] + figures["stored_energy_value"]
@@ -162,7 +163,8 @@ def _derive(figures: Figures, units: list[StoredUnit], hours: float) -> None:
         nodes = list(dict.fromkeys(unit.resource.node for unit in units))
         figures |= {"power_mw": power_mw, "energy_mwh": float(energy_mwh), "nodes": nodes}
     if power_mw and hours:
-        figures["revenue_per_kw_year"] = repeatable_revenue(figures) / (power_mw * 1000) * HOURS_PER_YEAR / hours
+        yearly = in_a_year(repeatable_revenue(figures), figures, days, hours / HOURS_PER_YEAR)
+        figures["revenue_per_kw_year"] = yearly / (power_mw * 1000)
     if cycle_mwh := sum(unit.resource.storage.cycle_mwh for unit in units if unit.resource.storage):
         figures["cycles"] = figures.get("injected_mwh", 0.0) / cycle_mwh
 

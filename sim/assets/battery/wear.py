@@ -11,7 +11,7 @@ from markets.notes import Note
 from scenarios.schema.battery import LifeSpec
 from sim.assets.battery.comparison import batteries
 from sim.assets.battery.plant import CHURN
-from sim.assets.figures import ADDED, Figure, Figures, repeatable_revenue
+from sim.assets.figures import ADDED, Figure, Figures, in_a_year, repeatable_revenue
 from sim.store.reader import StoreReader
 
 FIGURES = (
@@ -51,7 +51,9 @@ def add(store: StoreReader, summary: Figures) -> None:
             figures["rainflow_full_cycles"] = cycles
         if life.has_end:
             discharged_mwh = figures["injected_mwh"] + churn_mwh
-            _add_life(figures, life, table["state_of_health"], cycles / years, discharged_mwh / years, years)
+            # The wear cost stands for the capital that use consumes, so it is not taken off a second time.
+            revenue = in_a_year(figures.get(ADDED, repeatable_revenue(figures)), figures, store.days, years)
+            _add_life(figures, life, table["state_of_health"], cycles / years, discharged_mwh / years, revenue, years)
             projected, fades = True, fades or life.fades
     for name, _ in batteries(store):
         summary["resources"][name]["cycles_per_day"] = summary["resources"][name]["cycles"] / len(store.days)
@@ -73,7 +75,13 @@ def _add_rainflow(figures: Figures, soc_mwh: Floats, usable_mwh: float, depth_ex
 
 
 def _add_life(
-    figures: Figures, life: LifeSpec, health: float, cycles_per_year: float, mwh_per_year: float, years: float
+    figures: Figures,
+    life: LifeSpec,
+    health: float,
+    cycles_per_year: float,
+    mwh_per_year: float,
+    yearly_revenue: float,
+    years: float,
 ) -> None:
     ageing = life.ageing(health)
     life_years, fade = ageing.expected_life_years(cycles_per_year, mwh_per_year), ageing.yearly_fade(cycles_per_year)
@@ -82,7 +90,4 @@ def _add_life(
     if math.isfinite(life_years):
         figures["expected_life_years"] = life_years
     if life.discount_rate is not None:
-        # The wear cost stands for the capital that use consumes, so it is not taken off a second time.
-        figures["net_present_value"] = life.net_present_value(
-            figures.get(ADDED, repeatable_revenue(figures)) / years, life_years, fade / health
-        )
+        figures["net_present_value"] = life.net_present_value(yearly_revenue, life_years, fade / health)

@@ -46,11 +46,13 @@ def test_a_floor_that_only_a_faded_battery_needs_is_paid(tmp_path):
     assert line(project, "revenue")[1:] == pytest.approx([365 * day for day in (110, 105, 104)], rel=1e-3)
 
 
-def test_under_a_power_purchase_agreement_the_markets_outlook_changes_nothing():
-    with tradeday.run("solar-storage", settings=ONE_DAY | {"solar.pv.ppa_price_per_mwh": 40}) as run:
-        terms = TWO_YEARS | {"revenue_curve": [1, 0.5]}
-        project, earned = tradeday.project(run, terms, resource="pv"), run.resources["pv"]["net_revenue"]
-    assert line(project, "revenue")[1:] == pytest.approx([365 * earned] * 2)
+def test_under_a_power_purchase_agreement_the_markets_outlook_changes_nothing(tmp_path):
+    output = price_frame(date(2025, 6, 1), 2, IFM=1)[["interval_start", "lmp"]].rename(columns={"lmp": "share"})
+    output.to_csv(tmp_path / "wind.csv", index=False)
+    plant = {"power_mw": 1, "file": tmp_path / "wind.csv", "ppa_price_per_mwh": 40}
+    run = tradeday.run({"wind": {"w": plant}}, prices=price_frame(IFM=lambda starts: 1 + starts.hour))
+    project = tradeday.project(run, TWO_YEARS | {"revenue_curve": [1, 0.5]})
+    assert line(project, "revenue")[1:] == pytest.approx([40 * 8760] * 2)
 
 
 def sells_its_charge(**contract):
@@ -68,10 +70,12 @@ def test_the_charge_of_a_tolled_battery_is_not_its_owners():
     assert run.monthly()["adjusted_revenue"].tolist() == pytest.approx([100, 100])
 
 
-@pytest.mark.parametrize("contract", [FLOOR, {"toll": {"price_per_kw_month": 3.1}}])
-def test_the_opening_charge_is_no_revenue_once_a_contract_has_ended(contract):
+@pytest.mark.parametrize(
+    ("contract", "yearly"), [(FLOOR, 100 * 365), ({"toll": {"price_per_kw_month": 3.1}}, 12 * 3100)]
+)
+def test_the_opening_charge_is_no_revenue_once_a_contract_has_ended(contract, yearly):
     project = tradeday.project(sells_its_charge(**contract), TWO_YEARS | {"contract_years": 1})
-    assert line(project, "revenue")[1:] == pytest.approx([100 * 365, 0])
+    assert line(project, "revenue")[1:] == pytest.approx([yearly, 0])
 
 
 @pytest.fixture(scope="module")

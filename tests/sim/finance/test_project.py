@@ -249,13 +249,13 @@ def test_terms_come_from_a_file_and_bad_ones_are_refused(run, tmp_path):
 def test_under_a_toll_the_owner_has_neither_the_markets_luck_nor_its_outlook():
     tolled = cycling(lambda starts: 100 + 80 * (starts.day % 2), toll={"price_per_kw_month": 5})
     project = tradeday.project(tolled, BASIC | {"revenue_curve": [1, 0.5], "contract_years": 4})
-    # June's four days pay 4/30 of a month.
-    toll = 5000 / 30 * 365
+    # June's four days pay 4/30 of a month, and a year has twelve.
+    toll = 12 * 5000
     assert line(project, "merchant_revenue")[1:3] == pytest.approx([140 * 365, 70 * 365])
     assert line(project, "revenue")[1:] == pytest.approx([toll] * 4 + [70 * 365])
     assert project.summary["revenue_p90"] == pytest.approx(toll)
     month = tolled.monthly().iloc[0]
-    assert [month["merchant_revenue"], month["contract_revenue"]] == pytest.approx([560, toll * 4 / 365 - 560])
+    assert [month["merchant_revenue"], month["contract_revenue"]] == pytest.approx([560, 5000 * 4 / 30 - 560])
 
 
 def test_price_files_are_backtested_first(tmp_path):
@@ -275,7 +275,9 @@ def test_a_site_is_one_project_and_is_played_again_under_its_own_rules(tmp_path)
     def yearly(health, out=None):
         with tradeday.run("solar-storage", settings=keys | {"battery.main.state_of_health": health}, out=out) as run:
             (site,) = run.summary["sites"].values()
-            return 365 * (site["net_revenue"] + site["stored_energy_value"]), 365 * site["contract_revenue"]
+            # A day of June is a thirtieth of a month of resource adequacy.
+            contract = 12 * 30 * site["contract_revenue"]
+            return 365 * (site["merchant_revenue"] + site["stored_energy_value"]) + contract, contract
 
     expected = np.array([yearly(1, tmp_path), yearly(0.6)])
     years = tradeday.project(tmp_path, BASIC | {"life_years": 2, "capacity_by_year": [1, 0.6]}, jobs=1).years()
