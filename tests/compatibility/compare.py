@@ -2,6 +2,7 @@
 
 import io
 import json
+from itertools import product
 
 import pandas as pd
 import pytest
@@ -34,6 +35,10 @@ def corrected(pinned):
     for figures in pinned.get("resources", {}).values():
         if figures.get("regulation_churn_mwh") and "cycles_per_day" in figures:
             figures["cycles_per_day"] = figures["cycles"] / pinned["days"]
+        # It scaled a month's toll and resource adequacy by the day, so that June's made 365/30 months of a year.
+        if monthly := sum(figures.get("by_charge", {}).get(charge, 0) for charge in ("toll", "resource_adequacy")):
+            assert pinned["first_day"][5:7] == pinned["last_day"][5:7] == "06"
+            figures["revenue_per_kw_year"] -= monthly / pinned["days"] * (365 - 360) / (1000 * figures["power_mw"])
     # It also counted the production credit in a loan's cover.
     if owing := [year for year in pinned.get("years", ()) if year.get("debt_service_coverage") is not None]:
         for year in owing:
@@ -42,8 +47,29 @@ def corrected(pinned):
     return pinned
 
 
+def corrected_project(pinned, name):
+    """Two pro formas of version 0.2.0 had a wrong revenue in some years. What follows from that is left out."""
+    following = ["tax", "loss_carried", "cash_flow", "debt_service_coverage"]
+    if name == "battery.project.json":
+        # It paid 365/30 months a year of resource adequacy, at 8.5 a kW-month on 9.5 MW when new.
+        wrong = pinned["years"][1:16]
+        for year, key in product(wrong, ("contract_revenue", "revenue", "operating_cash_flow")):
+            year[key] -= (365 / 30 - 12) * 8.5 * 9500 * year["capacity"]
+    elif name == "site.project.json":
+        # Its solar plant went on selling at negative prices after the production credit had ended.
+        wrong, following = pinned["years"][16:], [*following, "merchant_revenue", "revenue", "operating_cash_flow"]
+    else:
+        return pinned
+    for year, key in product(wrong, following):
+        del year[key]
+    totals = ("net_present_value", "internal_rate_of_return", "break_even_capital_cost")
+    totals += ("payback_years", "least_debt_service_coverage") * (name == "battery.project.json")
+    return {key: value for key, value in pinned.items() if not any(total in key for total in totals)}
+
+
 def assert_figures(now, pinned_file):
-    found = list(differences(corrected(json.loads(pinned_file.read_text("utf-8"))), now))
+    pinned = corrected_project(corrected(json.loads(pinned_file.read_text("utf-8"))), pinned_file.name)
+    found = list(differences(pinned, now))
     assert not found, "\n".join(found)
 
 
