@@ -214,8 +214,8 @@ def _require_alike(first: Record, other: Record, number: int) -> None:
 def _facts(record: Record, part: Part) -> dict[str, Any]:
     resource = part.resource
     facts = {"power_mw": resource.max_mw, "ramp_mw_per_min": resource.ramp_mw_per_min, **asdict(part.contracts)}
-    for table in filter(None, (resource.storage, resource.site)):
-        facts |= {key: value for key, value in asdict(table).items() if key not in _NOT_OF_THE_ASSET}
+    for table in (resource.storage, resource.site):
+        facts |= {key: x for key, x in asdict(table).items() if key not in _NOT_OF_THE_ASSET} if table else {}
     if resource.renewable:
         keys = record.store.meta["scenario"].get(resource.kind, {}).get(part.name, {})
         facts |= {"inverter_mw": keys.get("inverter_mw"), "state_of_health": keys.get("state_of_health", 1.0)}

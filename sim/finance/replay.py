@@ -22,7 +22,6 @@ from scenarios.schema.market import RuleKeys
 from scenarios.schema.scenario import Scenario
 from scenarios.sweeps.grid import ParameterGrid
 from sim.assets.kinds import KINDS
-from sim.assets.renewable.plant import CLIPPED, CURTAILED
 from sim.engine import Progress
 from sim.finance.history import Record
 from sim.finance.quantities import by_day, parts_of
@@ -33,6 +32,7 @@ from sim.sweeps.runner import run_sweep
 
 # So few days are played sooner than processes start.
 _DAYS_IN_THIS_PROCESS = 40
+_LOST_READINGS = ("clipped_mw", "curtailed_mw")
 _OF_ITS_FILE = ("column", "time_column", "unit", "timezone", "stamps", "date_order", "forecast_file", "forecast_column")
 
 
@@ -145,7 +145,7 @@ def _possible_output(store: StoreReader, name: str, table: dict[str, Any]) -> pd
     """What it gave and what it lost, as if new and all in service. A full outage returns with the seed."""
     frame = store.frame("SELECT start_s, metered_mw, available FROM dispatch WHERE unit = ? ORDER BY 1", [name])
     query = "SELECT start_s, total(value) FROM readings WHERE subject = ? AND name IN (?, ?) GROUP BY 1"
-    lost_mw = frame["start_s"].map(dict(store.rows(query, [name, CLIPPED, CURTAILED]))).astype(float).fillna(0.0)
+    lost_mw = frame["start_s"].map(dict(store.rows(query, [name, *_LOST_READINGS]))).astype(float).fillna(0.0)
     share = frame["available"].where(frame["available"] > 0, 1.0) * table.get("state_of_health", 1.0)
     starts = tables.local_times(store, frame["start_s"]).map(pd.Timestamp.isoformat)
     return pd.DataFrame({"interval_start": starts, "output_mw": ((frame["metered_mw"] + lost_mw) / share).round(9)})
