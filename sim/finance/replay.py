@@ -20,6 +20,7 @@ from scenarios.load import load_scenario
 from scenarios.rule_sets import load_rule_set
 from scenarios.schema.market import RuleKeys
 from scenarios.schema.scenario import Scenario
+from scenarios.schema.series_file import SeriesFileSpec
 from scenarios.sweeps.grid import ParameterGrid
 from sim.assets.kinds import KINDS
 from sim.engine import Progress
@@ -33,7 +34,7 @@ from sim.sweeps.runner import run_sweep
 # So few days are played sooner than processes start.
 _DAYS_IN_THIS_PROCESS = 40
 _LOST_READINGS = ("clipped_mw", "curtailed_mw")
-_OF_ITS_FILE = ("column", "time_column", "unit", "timezone", "stamps", "date_order", "forecast_file", "forecast_column")
+_OF_ITS_FILE = (*SeriesFileSpec.model_fields, "column", "resource", "profile_year", "forecast_file", "forecast_column")
 
 
 @dataclass(frozen=True)

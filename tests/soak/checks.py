@@ -75,11 +75,38 @@ def check_audit(folder):
     assert not findings, "the audit objects:\n" + "\n".join(map(str, findings))
 
 
+def check_money(run):
+    """Of one year as the history was, which needs no further runs."""
+    summary, terms = run.summary, {"life_years": 1, "discount_rate": 0}
+
+    def revenue(runs, name):
+        found = tradeday.project(runs, terms, resource=name, jobs=1).summary
+        for key in ("revenue", "net_present_value"):
+            assert (found[f"{key}_p90"] or 0) <= (found[f"{key}_p50"] or 0), f"{name}'s {key} at P90 is above P50"
+        return found["years"][1]["revenue"] / found["life_years"]
+
+    name, site = next(iter((summary.get("sites") or {}).items()), (next(iter(summary["resources"])), None))
+    parts = [summary["resources"][part] for part in (site["parts"] if site else [name])]
+    try:
+        whole = revenue([run, run], name)
+        apart = sum(revenue(run, part) for part in (site["parts"] if site else [name]))
+    except tradeday.InputError:
+        return
+    rounding = 1e-6 * (1 + sum(abs(x) for part in parts for x in part["by_charge"].values())) * 365
+    assert abs(whole - apart) <= rounding, f"{name}, from the run twice, earns {whole}, and its parts {apart}"
+    # A floor on part of a year, or at a site, is settled otherwise in a run. Only built-in kinds pay no cash costs.
+    floored = any(part.get("contracts", {}).get("revenue_floor") for part in parts)
+    if not floored and all(part["kind"] in ("battery", "solar", "wind") for part in parts):
+        booked = sum(1000 * part["power_mw"] * part["revenue_per_kw_year"] for part in parts)
+        assert abs(whole - booked) <= rounding, f"a year of {name} earns {whole}, and its ledger {booked}"
+
+
 def _run(folder):
     check_finite(command("run", folder / "scenario.toml", "--out", folder / "run", "--overwrite"), "what run prints")
     with tradeday.open_run(folder / "run") as run:
         summary, events = run.summary, run.events()
         traded = run.dispatch()["metered_mw"].any()
+        check_money(run)
     check_events(events)
     check_finite(summary, "summary")
     check_foresight(summary["resources"])
