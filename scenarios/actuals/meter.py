@@ -17,7 +17,7 @@ from scenarios.tables import Table
 _UNIT = re.compile(r"(?<![a-z])[km]wh?(?![a-z])")
 _METER = {"meter", "metered", "net", "output", "power", "actual"}
 _OUTWARD = {"discharge", "discharged", "discharging", "export", "exported", "injection", "generation"}
-_INWARD = {"charge", "charged", "charging", "import", "imported", "withdrawal", "consumption", "load"}
+_INWARD = {"charge", "charged", "charging", "import", "imported", "withdrawal", "consumption", "usage", "load"}
 _SOMETHING_ELSE = {"price", "lmp", "reactive", "mvar", "kvar", "available", "setpoint", "forecast", "cost", "revenue"}
 _SOMETHING_ELSE |= {"max", "maximum", "limit", "capacity", "rating", "rated", "aux", "auxiliary"}
 _HOURS_OF = re.compile(r"(?<=[km]w)[-_ .·*]?h(?:rs?|ours?)?(?![a-z])", re.IGNORECASE)

@@ -49,7 +49,7 @@ class OutputReader:
         """From some days before the run to its end. A gap in a trade day is refused, filled, or with None, left."""
         spec, first, last = self.spec, self.days[0] - HISTORY_DAYS * ONE_DAY, self.days[-1]
         reading = Reading.of(spec, self.calendar.timezone, self.place)
-        opened = open_series(path, reading, [spec.resource] if spec.resource else [])
+        opened = open_series(path, reading, [spec.resource] if spec.resource else [], column)
         if spec.resource and not opened.layout:
             raise InputError(f"{opened.table.label} is no operator's file of many units. Remove {self.place}resource.")
         self.notes += opened.notes

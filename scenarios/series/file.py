@@ -37,9 +37,9 @@ from scenarios.tables.instants import offsets
 _BESIDE_TIMES = re.compile(r"timezone|tz|.*utcoffseth|repeat(ed)?hour(flag)?|dstflag")
 
 
-def open_series(path: Path, reading: Reading, names: Sequence[str] = ()) -> Rewritten:
+def open_series(path: Path, reading: Reading, names: Sequence[str] = (), column: str | None = None) -> Rewritten:
     """The file's one table, rewritten if its publisher is known. `names` picks among a file's units."""
-    found = list(series_tables(path, Wanted(tuple(names), reading.stamp_timezone or reading.timezone)))
+    found = list(series_tables(path, Wanted(tuple(names), reading.stamp_timezone or reading.timezone, column)))
     way_out = advice(reading, "sheet", then=" to the one you mean", opening=True)
     table = only_table(path, [one.table for one in found], reading.sheet, way_out)
     return next(one for one in found if one.table is table)
@@ -83,8 +83,8 @@ class SeriesFile:
         self.columns = [x for x in self.table.columns if x not in timing and not _BESIDE_TIMES.fullmatch(key(x))]
 
     @classmethod
-    def at(cls, path: Path, reading: Reading) -> "SeriesFile":
-        opened = open_series(path, reading)
+    def at(cls, path: Path, reading: Reading, column: str | None = None) -> "SeriesFile":
+        opened = open_series(path, reading, column=column)
         file = cls(opened.table, reading)
         file._layout_notes = opened.notes
         return file

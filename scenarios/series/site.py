@@ -15,6 +15,7 @@ from scenarios.prices.means import reading_grid
 from scenarios.schema.base import LARGEST
 from scenarios.schema.site_series import SiteSeriesSpec
 from scenarios.series.file import SeriesFile
+from scenarios.series.layouts.channels import NET
 from scenarios.series.times.reading import Reading
 from scenarios.series.times.steps import STRETCH
 from scenarios.tables import Table
@@ -125,9 +126,10 @@ class SeriesGrid:
         """The start and value of each row that has one, in order of time."""
         assert spec.file is not None
         reading = Reading.of(spec, self.calendar.timezone)
-        file = SeriesFile.at(spec.file, reading)
+        file = SeriesFile.at(spec.file, reading, column)
         column = _value_column(file, column, key)
-        values = file.numbers(column)
+        # What a site takes from the grid is its demand.
+        values = 0.0 - file.numbers(column) if column == NET else file.numbers(column)
         if np.isnan(values).all():
             raise InputError(f"{file.table.label}: column '{column}' holds no numbers. Name another with column.")
         if (wrong := (values < 0) | (values > LARGEST)).any():

@@ -18,10 +18,14 @@ START, END, INSTANT = "interval_start", "interval_end", "instant"
 
 @dataclass(frozen=True)
 class Wanted:
-    """`names` picks among the units or meters of a file. `timezone` is for a publisher whose stamps state none."""
+    """`names` picks among the units or meters of a file. `timezone` is for a publisher whose stamps state none.
+
+    With `column`, a utility's download that has that column is read as a plain table, and not netted.
+    """
 
     names: tuple[str, ...] = ()
     timezone: str | None = None
+    column: str | None = None
 
 
 @dataclass(frozen=True)
@@ -29,7 +33,7 @@ class Rewritten:
     """A table whose columns say everything. With no `layout`, it is a file's own table, untouched.
 
     Stamps carry their offsets, unless the publisher gives only the local clock. `column` holds the series itself, in
-    `unit` (mw, kw, mwh or kwh), and is positive towards the grid. `capacity_mw` is the size of the plant, if stated.
+    `unit` (mw, kw or w), and is positive towards the grid. `capacity_mw` is the size of the plant, if stated.
     """
 
     table: Table
@@ -38,6 +42,8 @@ class Rewritten:
     unit: str | None = None
     notes: tuple[Note, ...] = ()
     capacity_mw: float | None = None
+    # Of a meter, whose stamps may be too few to show it.
+    step_s: int = 0
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,10 @@ def chosen_meters(label: str, meters: Collection[str], wanted: Wanted) -> list[s
     if not wanted.names or set(known) == {""}:
         if len(known) > 1:
             shown = ", ".join(list(known.values())[:8])
-            raise InputError(f"{label} holds {len(known):,} meters, such as {shown}. Name yours with --resource.")
+            raise InputError(
+                f"{label} holds {len(known):,} meters, such as {shown}. "
+                "Pick one with --resource, or a plant's key resource."
+            )
         return list(known.values())
     for name in wanted.names:
         if name.casefold() not in known:
@@ -64,7 +67,7 @@ def netted(
             said.append(Note("missing_records", f"{text} intervals. If it was in use then, add its readings."))
     ends = {END: stamps(start_s + step_s, offset)} if offset else {}
     table = plain_table(label, {START: stamps(start_s, offset), **ends, NET: net_mw}, rows.tolist())
-    return Rewritten(table, layout, NET, "mw", tuple(said))
+    return Rewritten(table, layout, NET, "mw", tuple(said), step_s=step_s)
 
 
 def estimated(label: str, count: int) -> list[Note]:

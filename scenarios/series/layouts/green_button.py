@@ -31,7 +31,8 @@ _MONEY = re.compile("cost|credit|charge")
 
 
 def read(file: File, wanted: Wanted) -> Rewritten | None:
-    if not any(map(_is_header, file.head)):
+    names = set(map(key, next(filter(_is_header, file.head), ())))
+    if not names or (wanted.column and {"date", key(wanted.column)} <= names):
         return None
     tables = [(meter, table) for meter, table in _sections(file) if len(table)]
     if not tables and file.label.endswith(")"):
