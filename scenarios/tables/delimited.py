@@ -81,6 +81,10 @@ def delimited_rows(source: Source) -> Iterator[tuple[int, list[str]]]:
         yield from _rows(source, text, _delimiter(lines))
 
 
+def delimiter_of(source: Source) -> str:
+    return _delimiter(_opening(source, None)[2]) if source.kind == "text" else ""
+
+
 def _opening(source: Source, encoding: str | None) -> tuple[Source, str | None, list[str]]:
     """The file to read, its encoding and its first lines."""
     with _text(source, encoding) as text:

@@ -8,7 +8,9 @@ import pandas as pd
 from markets.arrays import Ints
 from markets.errors import InputError
 from scenarios.tables import limits
+from scenarios.tables.delimited import delimiter_of
 from scenarios.tables.header import Header
+from scenarios.tables.sources import Source
 from scenarios.tables.table import Table, cell_text
 
 Row = tuple[int, Sequence[str]]
@@ -19,7 +21,8 @@ def check_count(label: str, count: int) -> None:
         raise InputError(f"{label} holds over the limit of {limits.SERIES_READINGS:,} readings. Give a shorter span.")
 
 
-def table_of(label: str, names: Sequence[str], rows: Iterable[Row]) -> Table:
+def table_of(source: Source, names: Sequence[str], rows: Iterable[Row]) -> Table:
+    label = source.label
     numbers, cells = list[int](), []
     for number, row in rows:
         if len(row) > len(names):
@@ -29,7 +32,9 @@ def table_of(label: str, names: Sequence[str], rows: Iterable[Row]) -> Table:
         check_count(label, len(cells))
     if not cells:
         raise InputError(f"{label} holds no rows of data. Download it again.")
-    return Table(label, pd.DataFrame(cells, numbers, Header(0, tuple(names), ()).columns(len(names)), dtype=object))
+    frame = pd.DataFrame(cells, numbers, Header(0, tuple(names), ()).columns(len(names)), dtype=object)
+    # The delimiter tells whether 1.500 could be a number with thousands.
+    return Table(label, frame, delimiter=delimiter_of(source))
 
 
 def json_rows(entries: Iterable[Sequence[object]]) -> Iterable[Row]:

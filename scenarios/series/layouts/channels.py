@@ -43,7 +43,8 @@ def netted(
 ) -> Rewritten:
     """`offset` is that of the starts from UTC, or '' for a local clock, on which an hour may come twice."""
     parts = {name: pd.concat(frames, ignore_index=True) for name, frames in channels.items() if frames}
-    parts = {name: part for name, part in parts.items() if part["mw"].notna().any()}
+    empty = [name for name, part in parts.items() if part["mw"].isna().all()]
+    parts = {name: part for name, part in parts.items() if name not in empty}
     if not parts:
         raise InputError(f"{label} holds no readings of electricity by the hour or less. Download interval data.")
     every = pd.concat(parts.values(), ignore_index=True)
@@ -58,6 +59,7 @@ def netted(
     slots = {name: _slots(part, step_s, is_local=not offset) for name, part in parts.items()}
     rows = pd.concat([one["row"] for one in slots.values()]).groupby(level=[0, 1, 2]).min()
     start_s, net_mw, said = rows.index.get_level_values("start_s").to_numpy(), np.zeros(len(rows)), list(notes)
+    said += [Note("missing_records", f"{label}: {name} has no readings, and counts as 0.") for name in empty]
     for name, one in slots.items():
         own_s = one.index.get_level_values("start_s")
         outside = (start_s < own_s.min()) | (start_s > own_s.max())

@@ -15,6 +15,7 @@ from scenarios.series.layouts.base import File, Rewritten, Wanted
 from scenarios.series.layouts.cells import Row, check_count, table_of
 from scenarios.series.layouts.channels import chosen_meters, estimated, netted, readings
 from scenarios.tables import numbers
+from scenarios.tables.sources import Source
 from scenarios.tables.xml import elements
 
 NAME = "Green Button"
@@ -49,7 +50,7 @@ def read(file: File, wanted: Wanted) -> Rewritten | None:
         if _meter(entry) in meters:
             flow = _FLOWS[kind.get("flowDirection", "1")]
             groups[_meter(entry), flow, kind.get("powerOfTenMultiplier", "0")] += entry.rows
-    parts = {group: _readings(file.label, rows, *group[1:]) for group, rows in groups.items()}
+    parts = {group: _readings(file.source, rows, *group[1:]) for group, rows in groups.items()}
     given = {group[:2] for group, part in parts.items() if len(part)}
     channels: dict[str, list[pd.DataFrame]] = defaultdict(list)
     for (meter, flow, _), part in parts.items():
@@ -129,11 +130,11 @@ def _meter(entry: _Entry) -> str:
     return found[1] if found else ""
 
 
-def _readings(label: str, rows: Sequence[Row], flow: str, power: str) -> pd.DataFrame:
+def _readings(source: Source, rows: Sequence[Row], flow: str, power: str) -> pd.DataFrame:
     """Totals for days or bills, which a feed may hold beside its intervals, are left out."""
     if not re.fullmatch(r"[-+]?[0-9]{1,2}", power):
-        raise InputError(f"{label}: '{power[:20]}' is no powerOfTenMultiplier. Download it again.")
-    table = table_of(label, _READING, rows)
+        raise InputError(f"{source.label}: '{power[:20]}' is no powerOfTenMultiplier. Download it again.")
+    table = table_of(source, _READING, rows)
     start_s, length_s = (numbers(table, name, required=True) for name in _READING[:2])
     if (odd := (start_s < 4e7) | (start_s > 7e9)).any():
         raise table.error(int(odd.argmax()), "start", "is not a time in seconds since 1970. Download it again.")

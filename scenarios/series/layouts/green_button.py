@@ -27,6 +27,7 @@ _PERIOD = "energy(consumption|delivered|received)timeperiod"
 _IMPORT, _EXPORT = "import|consumption|delivered|usage(?!received)", "export|generation|received|usagereceived"
 _KWH = {"kwh": 1.0, "kilowatthours": 1.0, "mwh": 1e3, "megawatthours": 1e3, "wh": 1e-3, "watthours": 1e-3}
 _UNIT = re.compile("|".join([*_KWH, "therms?", "ccf", "gal", "kw"]))
+_DATED = re.compile(r"\d|[a-z]{3,9}\.? \d\d?,? \d{4}", re.IGNORECASE)
 _MONEY = re.compile("cost|credit|charge")
 
 
@@ -68,19 +69,22 @@ def _is_header(row: Sequence[str]) -> bool:
 def _sections(file: File) -> Iterator[tuple[str, Table]]:
     """Each meter's rows of electricity under each header. SCE repeats a title and the header for each day."""
     sections: dict[tuple[str, tuple[str, ...]], list[Row]] = defaultdict(list)
-    service, header, count = "", tuple[str, ...](), 0
+    service, header, dates, named, count = "", tuple[str, ...](), 0, list[int](), 0
     for number, row in rows_of(file.source):
-        is_dated = any(cell[:1].isdigit() for cell in row[:3])
+        is_dated = bool(_DATED.match("".join(row[dates : dates + 1])))
         if not is_dated and _is_header(row):
             header = tuple(row)
+            dates = next(place for place, name in enumerate(header) if re.match(f"date$|{_PERIOD}", key(name)))
+            named = [place for place, name in enumerate(header) if key(name) in ("meter", "meternumber")]
         elif len(row) == 2 and key(row[0]) == "service":
             service = row[1]
-        elif header and is_dated and (row[0][:1].isdigit() or len(row) > 3):
-            own = row[0] if key(header[0]) in ("meter", "meternumber") else service
+        # A title of two cells may hold a date or a number too.
+        elif header and is_dated and (len(row) > 2 or len(header) < 4):
+            own = "".join(row[named[0] : named[0] + 1]) if named else service
             sections[own, header].append((number, row))
             check_count(file.label, count := count + 1)
     for (meter, header), rows in sections.items():
-        table = table_of(file.label, header, rows)
+        table = table_of(file.source, header, rows)
         if kind := table.find("type"):
             table = table.where(np.array([not re.search("gas|water", text.lower()) for text in table.text(kind)]))
         yield meter, table
@@ -100,7 +104,7 @@ def _flows(table: Table) -> Iterator[tuple[str, bool]]:
 def _kwh(table: Table, column: str) -> Floats:
     units = table.find("units", "unit")
     codes, texts = table.coded(units) if units else (np.zeros(len(table), np.int64), [""])
-    found = [match[0] if (match := _UNIT.search(key(column + text))) else "kwh" for text in texts]
+    found = [match[0] if (match := _UNIT.search(key(column + text))) else text or "kwh" for text in texts]
     if other := set(found) - set(_KWH):
         raise InputError(f"{table.label}, column '{column}' is in {min(other)}. Download electricity in kWh.")
     values = numbers(table, column)

@@ -22,7 +22,7 @@ _CAPACITY = re.compile(r'\bcapacity"*\s*:[\s"]*([^\s",}]+)')
 def read(file: File, wanted: Wanted) -> Rewritten | None:
     if file.source.kind == "json":
         return _from_json(file) if re.search(r'"electricity"\s*:', file.opening) else None
-    header = next((row for row in file.head if key(row[0]) in ("time", "utc") and len(row) > 1), None)
+    header = next((row for row in file.head if {"time", "utc"} & set(map(key, row)) and len(row) > 1), None)
     if header is None:
         return None
     names = set(map(key, header))
@@ -40,29 +40,31 @@ def read(file: File, wanted: Wanted) -> Rewritten | None:
     remarks = " ".join(" ".join(row) for _, row in rows if not row[0][:1].isdigit())
     start = next(place for place, (_, row) in enumerate(rows) if row == header)
     data = ((number, row) for number, row in rows[start:] if row != header and any(row[1:]) and "#" not in row[0])
-    return _output(table_of(file.label, header, data), stated_mw(file.label, _CAPACITY.findall(remarks)))
+    return _output(table_of(file.source, header, data), stated_mw(file.label, _CAPACITY.findall(remarks)))
 
 
 def _from_json(file: File) -> Rewritten:
     with document(file.source, NAME) as found:
         hours = ((time, values["electricity"]) for time, values in found.get("data", found).items())
-        table = table_of(file.label, ("time", "electricity"), json_rows(hours))
+        table = table_of(file.source, ("time", "electricity"), json_rows(hours))
         size_kw = found.get("metadata", {}).get("params", {}).get("capacity")
     return _output(table, stated_mw(file.label, [] if size_kw is None else [str(size_kw)]))
 
 
 def _output(table: Table, capacity_mw: float | None) -> Rewritten:
     """`time` is in UTC and starts its hour, whatever `local_time` says."""
-    time, column = table.columns[0], table.find("electricity")
+    time, column = table.need("time", "utc"), table.find("electricity")
     read = read_stamps(table, time)
     starts = {START: stamps(read.wall_s - np.where(read.naive, 0, read.offset_s), "+00:00")}
     if column is None:
         # A country's file has a capacity factor for each region, and a weather file no output at all.
-        others = {name: table.cells[name].to_numpy() for name in table.columns[1:] if key(name) != "localtime"}
+        others = {
+            name: table.cells[name].to_numpy() for name in table.columns if name != time and key(name) != "localtime"
+        }
         return Rewritten(plain_table(table.label, starts | others, table.cells.index), NAME)
     output_kw, notes = numbers(table, column), []
     if capacity_mw is None:
-        text = f"{table.label} has no comment lines, and is taken as {NAME}'s by its columns: in UTC and kW"
+        text = f"{table.label} states no capacity, and is taken as {NAME}'s: in UTC and kW"
         if not (output_kw > 1).any():
             capacity_mw, text = 0.001, f"{text}, for a plant of 1 kW"
         notes.append(Note("assumed_unit", f"{text}. If it is not, rename '{column}'."))

@@ -19,10 +19,10 @@ _WEATHER = {"hsun", "gi", "gbi", "gh", "gbn", "t2m", "ws10m"}
 def read(file: File, wanted: Wanted) -> Rewritten | None:
     if file.source.kind == "json":
         return _from_json(file) if re.search(r'"meteo_data"|"H_sun"|"time\(UTC\)"', file.opening) else None
-    header = next((row for row in file.head if key(row[0]) in ("time", "timeutc") and len(row) > 1), [])
+    header = next((row for row in file.head if {"time", "timeutc"} & set(map(key, row)) and len(row) > 1), [])
     names = set(map(key, header))
     is_titled = any(key(row[0]).startswith("latitudedecimaldegrees") for row in file.head)
-    is_stamped = any(re.fullmatch(r"\d{8}:\d{4}", row[0]) for row in file.head)
+    is_stamped = any(re.fullmatch(r"\d{8}:\d{4}", cell) for row in file.head for cell in row)
     if not (is_titled or (is_stamped and (names & _WEATHER or "p" in names))):
         return None
     if "p" not in names:
@@ -30,7 +30,7 @@ def read(file: File, wanted: Wanted) -> Rewritten | None:
     rows = list(rows_of(file.source))
     sizes = [size[1] for _, row in rows if not row[0][:1].isdigit() and (size := _SIZE.match(" ".join(row)))]
     # Titles stand above the hours, and a legend below them.
-    table = table_of(file.label, header, ((number, row) for number, row in rows if row[0][:1].isdigit()))
+    table = table_of(file.source, header, ((number, row) for number, row in rows if row[0].lstrip("-")[:1].isdigit()))
     return _output(table, stated_mw(file.label, sizes))
 
 
@@ -39,14 +39,14 @@ def _from_json(file: File) -> Rewritten:
         hours = found["outputs"].get("hourly")
         if not hours or "P" not in hours[0]:
             raise _no_power(file, is_typical="tmy_hourly" in found["outputs"])
-        table = table_of(file.label, ("time", "P"), json_rows((hour["time"], hour["P"]) for hour in hours))
+        table = table_of(file.source, ("time", "P"), json_rows((hour["time"], hour["P"]) for hour in hours))
         size_kw = str(found["inputs"]["pv_module"]["peak_power"])
     return _output(table, stated_mw(file.label, [size_kw]))
 
 
 def _output(table: Table, capacity_mw: float | None) -> Rewritten:
     """A row is stamped in UTC with the minute of the satellite's picture, and stands for that whole hour."""
-    start_s = read_stamps(table, table.columns[0]).wall_s // HOUR_S * HOUR_S
+    start_s = read_stamps(table, table.need("time", "time(UTC)")).wall_s // HOUR_S * HOUR_S
     columns = {START: stamps(start_s, "+00:00"), "output_kw": numbers(table, table.need("P")) / 1000}
     return Rewritten(plain_table(table.label, columns, table.cells.index), NAME, "output_kw", "kw", (), capacity_mw)
 

@@ -108,6 +108,11 @@ def test_one_of_several_meters_must_be_named(read):
         (published.NEM12.replace("1.5,", "", 1), "row 3 does not hold a day's 48"),
         (published.NEM12.replace("1.5,", "x,", 1), "row 3, column 'IntervalValue'"),
         ("TYPE,DATE,USAGE,UNITS,COST,NOTES\nElectric usage,2024-06-13,5,kWh,$1,\n", "totals for days"),
+        (published.PGE_USAGE.replace("Wh", "kVArh"), "is in kVArh"),
+        (
+            published.PGE_USAGE.replace(",", ";").replace("1500", "1.500").replace("$0.", "$"),
+            "decimal or for thousands",
+        ),
         (published.PGE.replace("Electric", "Natural gas"), "no readings of electricity"),
     ],
 )
@@ -135,3 +140,9 @@ def test_a_file_reads_the_same_after_a_spreadsheet_has_saved_it(read, name):
     for found in (read(workbook.getvalue()), read(padded.getvalue(), encoding="utf-16")):
         assert found.table.cells.equals(plain.table.cells)
         assert found.capacity_mw == plain.capacity_mw
+
+
+@pytest.mark.parametrize("text", [published.NINJA_ROWS, published.PGE_USAGE])
+def test_the_order_of_columns_does_not_matter(read, text):
+    turned = "\n".join(",".join(reversed(line.split(","))) for line in text.splitlines())
+    assert read(turned).table.cells.equals(read(text).table.cells)
