@@ -28,6 +28,7 @@ from scenarios.actuals.rows import (
 from scenarios.actuals.utility import add_meters, open_own
 from scenarios.prices.rows import Times, listed
 from scenarios.schema.prices import PricesSpec
+from scenarios.series.layouts import Wanted
 from scenarios.series.layouts.units import UnitFiles
 from scenarios.tables import Table
 
@@ -67,7 +68,8 @@ class RecordReader:
         units = UnitFiles(chosen, "--resource")
         schedules = own_sources(self.files.schedules, units)
         sources = [*schedules, *own_sources(self.files.awards, units)]
-        opened = [open_own(one, f"schedule DataFrame {n}", chosen, self.reading) for n, one in enumerate(sources, 1)]
+        wanted = Wanted(tuple(chosen), self.files.options.meter_column)
+        opened = [open_own(one, f"schedule DataFrame {n}", wanted) for n, one in enumerate(sources, 1)]
         tables, meters = [table for table, _ in opened], [one for _, some in opened for one in some]
         found = {name for table in tables for name in resources_in(table)}
         if self.files.options.resource in found:

@@ -14,11 +14,11 @@ from scenarios.tables import Table
 from scenarios.tables.files import only_table
 
 
-def open_own(source: TableSource, label: str, names: Sequence[str], spec: PricesSpec) -> tuple[Table, list[Rewritten]]:
+def open_own(source: TableSource, label: str, wanted: Wanted) -> tuple[Table, list[Rewritten]]:
     """A file's plain table, which has no rows if the file is in a known layout, and the meters that it then holds."""
     if not isinstance(source, str | Path):
         return open_table(source, label), []
-    found = list(series_tables(Path(source), Wanted(tuple(names), spec.stamp_timezone or spec.timezone)))
+    found = list(series_tables(Path(source), wanted))
     meters = [one for one in found if one.layout and (one.column or not len(one.table))]
     plain = [one.table for one in found if not any(one is meter for meter in meters)]
     if meters and not any(map(len, plain)):

@@ -39,7 +39,7 @@ _BESIDE_TIMES = re.compile(r"timezone|tz|.*utcoffseth|repeat(ed)?hour(flag)?|dst
 
 def open_series(path: Path, reading: Reading, names: Sequence[str] = (), column: str | None = None) -> Rewritten:
     """The file's one table, rewritten if its publisher is known. `names` picks among a file's units."""
-    found = list(series_tables(path, Wanted(tuple(names), reading.stamp_timezone or reading.timezone, column)))
+    found = list(series_tables(path, Wanted(tuple(names), column)))
     way_out = advice(reading, "sheet", then=" to the one you mean", opening=True)
     table = only_table(path, [one.table for one in found], reading.sheet, way_out)
     return next(one for one in found if one.table is table)

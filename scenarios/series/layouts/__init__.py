@@ -4,16 +4,14 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from scenarios.series.layouts import espi, green_button, nem12, ninja, pvgis
-from scenarios.series.layouts.base import END, INSTANT, START, File, FileLayout, Rewritten, TableLayout, Wanted
+from scenarios.series.layouts.base import END, START, File, FileLayout, Rewritten, Wanted
 from scenarios.series.layouts.units import UnitFiles, files_in
 from scenarios.tables.sources import sources
 from scenarios.tables.table import Table
 
-__all__ = ["END", "INSTANT", "START", "Rewritten", "Wanted", "series_tables"]
+__all__ = ["END", "START", "Rewritten", "Wanted", "series_tables"]
 
-# For files that are no ordinary table, or are too large to parse whole. These are asked first.
 _FILE_LAYOUTS: tuple[FileLayout, ...] = (ninja.read, pvgis.read, nem12.read, green_button.read, espi.read)
-_TABLE_LAYOUTS: tuple[TableLayout, ...] = ()
 
 
 def series_tables(origin: Path | Table, wanted: Wanted | None = None) -> Iterator[Rewritten]:
@@ -23,7 +21,7 @@ def series_tables(origin: Path | Table, wanted: Wanted | None = None) -> Iterato
     if not isinstance(origin, Table):
         yield from _file_tables(origin, wanted, units)
     elif not units.take_table(origin):
-        yield _rewritten(origin, wanted)
+        yield Rewritten(origin)
     # An operator's readings are joined over all its files before they become intervals.
     yield from (asset.rewritten() for asset in units.finish())
 
@@ -35,8 +33,4 @@ def _file_tables(origin: Path, wanted: Wanted, units: UnitFiles) -> Iterator[Rew
         if whole := next(filter(None, (layout(file, wanted) for layout in _FILE_LAYOUTS)), None):
             yield whole
         else:
-            yield from (_rewritten(table, wanted) for table in file.tables)
-
-
-def _rewritten(table: Table, wanted: Wanted) -> Rewritten:
-    return next(filter(None, (layout(table, wanted) for layout in _TABLE_LAYOUTS)), Rewritten(table))
+            yield from map(Rewritten, file.tables)

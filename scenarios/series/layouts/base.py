@@ -12,19 +12,18 @@ from scenarios.tables.files import rows_of, tables_of
 from scenarios.tables.sources import Source
 from scenarios.tables.table import Table
 
-# The time columns of a rewritten table: the two ends of an interval, or the moment of a reading.
-START, END, INSTANT = "interval_start", "interval_end", "instant"
+# The time columns of a rewritten table: the two ends of an interval.
+START, END = "interval_start", "interval_end"
 
 
 @dataclass(frozen=True)
 class Wanted:
-    """`names` picks among the units or meters of a file. `timezone` is for a publisher whose stamps state none.
+    """`names` picks among the units or meters of a file.
 
     With `column`, a utility's download that has that column is read as a plain table, and not netted.
     """
 
     names: tuple[str, ...] = ()
-    timezone: str | None = None
     column: str | None = None
 
 
@@ -33,7 +32,7 @@ class Rewritten:
     """A table whose columns say everything. With no `layout`, it is a file's own table, untouched.
 
     Stamps carry their offsets, unless the publisher gives only the local clock. `column` holds the series itself, in
-    `unit` (mw, kw or w), and is positive towards the grid. `capacity_mw` is the size of the plant, if stated.
+    `unit` (mw or kw), and is positive towards the grid. `capacity_mw` is the size of the plant, if stated.
     """
 
     table: Table
@@ -42,8 +41,6 @@ class Rewritten:
     unit: str | None = None
     notes: tuple[Note, ...] = ()
     capacity_mw: float | None = None
-    # Of a meter, whose stamps may be too few to show it.
-    step_s: int = 0
 
 
 @dataclass(frozen=True)
@@ -74,9 +71,8 @@ class File:
         return list(tables_of(self.source))
 
 
-# Each gives None for what is not its publisher's.
+# It gives None for what is not its publisher's.
 FileLayout = Callable[[File, Wanted], Rewritten | None]
-TableLayout = Callable[[Table, Wanted], Rewritten | None]
 
 
 def plain_table(label: str, columns: Mapping[str, object], rows: Iterable[int]) -> Table:

@@ -69,7 +69,7 @@ def netted(
             said.append(Note("missing_records", f"{text} intervals. If it was in use then, add its readings."))
     ends = {END: stamps(start_s + step_s, offset)} if offset else {}
     table = plain_table(label, {START: stamps(start_s, offset), **ends, NET: net_mw}, rows.tolist())
-    return Rewritten(table, layout, NET, "mw", tuple(said), step_s=step_s)
+    return Rewritten(table, layout, NET, "mw", tuple(said))
 
 
 def estimated(label: str, count: int) -> list[Note]:
