@@ -56,7 +56,7 @@ def battery():
     return cycling(lambda starts: 80 + 40 * (starts.day % 2))
 
 
-@pytest.mark.parametrize(("degradation", "months"), [(0, 0), (0, 6)])
+@pytest.mark.parametrize(("degradation", "months"), [(0, 0), (0.005, 0), (0.005, 6)])
 def test_the_system_advisor_model_agrees_on_solar_with_a_credit_degradation_and_sized_debt(solar, degradation, months):
     # It rounds an indexed credit to a tenth of a cent a kWh, so it is given the rates year by year.
     rates = [0.03 * 1.025**year * (year < 10) for year in range(25)]
@@ -78,7 +78,7 @@ def test_the_system_advisor_model_agrees_on_solar_with_a_credit_degradation_and_
         dscr_reserve_months=months,
     )
     terms = SOLAR | {"tax_losses": "used", "degradation_per_year": degradation, "debt_reserve_months": months}
-    project, expected = tradeday.project(solar, terms), model.Outputs
+    project, expected = tradeday.project(solar, terms, jobs=1), model.Outputs
     assert project.summary["debt"] == pytest.approx(expected.size_of_debt, rel=1e-6)
     assert line(project, "production_credit") == pytest.approx(expected.cf_ptc_fed, rel=1e-6)
     assert line(project, "interest") == pytest.approx(expected.cf_debt_payment_interest, rel=1e-6, abs=1e-3)
