@@ -130,7 +130,7 @@ def reading_of(spec: PricesSpec) -> Reading:
 
 def row_times(table: Table, spec: PricesSpec, by: list[str]) -> tuple[Times, list[str]]:
     """Each row's stamp, read as in any series, and the columns that it came from."""
-    file = SeriesFile(table, reading_of(spec), by)
+    file = SeriesFile(table, reading_of(spec), by, sparse=True)
     when, notes = file.when, Notes()
     # One flag serves all of an asset's files, so it settles only what a file leaves open.
     column = when.hour or when.time

@@ -59,8 +59,9 @@ def seconds_into_year(table: Table, named: str | None) -> tuple[Table, Ints, str
         ]
         return table, _seconds(table, time_column, *np.array(rows, dtype=float).T), time_column
     # Text beside the numbers may be dates in a form that is not known.
-    is_bare = all(is_number(cell) for name in table.columns for cell in sample(table, name))
-    if is_bare and not (month or day) and len(table) % 8760 == 0 and 60 % (len(table) // 8760) == 0:
+    texts = [{cell for cell in sample(table, name) if not is_number(cell)} for name in table.columns]
+    is_bare = not any(len(cells) > 1 and re.search(r"\d", str(cells)) for cells in texts)
+    if is_bare and not month and len(table) % 8760 == 0 and 60 % (len(table) // 8760) == 0:
         return table, np.arange(len(table), dtype=np.int64) * (_YEAR_S // len(table)), None
     return None
 

@@ -72,13 +72,20 @@ class Series:
 
 
 class SeriesFile:
-    """A table's time columns, and its other `columns`. `by` names those that tell its series apart."""
+    """A table's time columns, and its other `columns`. `by` names those that tell its series apart.
 
-    def __init__(self, table: Table, reading: Reading, by: Sequence[str] = ()) -> None:
+    The rows of a `sparse` table, such as one of awards, need not follow one another, so each must tell its whole time.
+    """
+
+    def __init__(self, table: Table, reading: Reading, by: Sequence[str] = (), sparse: bool = False) -> None:
         self.table, self.reading, self._by = reshaped(table), reading, by
         self._layout_notes: tuple[Note, ...] = ()
         self._in_parts = with_date(table) is not table
         self.when: TimeColumns = time_columns(self.table, reading)
+        self._sparse = sparse
+        if not sparse and (self.when.hour or self.when.period) and len(self.table) > 2:
+            # Beside a row for each day, a column of hours or periods holds values.
+            self.when = TimeColumns(self.when.time) if self.table.cells[self.when.time].is_unique else self.when
         timing = {*astuple(self.when), *stamp_columns(self.table)}
         self.columns = [x for x in self.table.columns if x not in timing and not _BESIDE_TIMES.fullmatch(key(x))]
 
@@ -108,9 +115,9 @@ class SeriesFile:
         try:
             times = self._read(reading)
         except InputError:
-            if (standard := self._on_standard_time()) is None:
+            if (second_try := self._on_standard_time() or self._without_ends()) is None:
                 raise
-            times = standard
+            times = second_try
         notes = Notes(against_name(table, reading, when, times).notes)
         if is_date_only(table, when):
             notes = Notes(note for note in notes if "taken to start" not in note)
@@ -161,9 +168,18 @@ class SeriesFile:
             raise self.table.error(int(rows[over.argmax() + 1]), self.when.time, problem)
         return Series(start_s[rows], length_s[rows], values[rows], step_s)
 
-    def _read(self, reading: Reading) -> Times:
+    def _read(self, reading: Reading, when: TimeColumns | None = None) -> Times:
         blank = self.table.cells[[x for x in self.columns if x not in self._by]].isna().to_numpy().all(axis=1)
-        return plain_times(self.table, reading, self.when, by=self._by, blank=blank if self.columns else None)
+        return plain_times(self.table, reading, when or self.when, by=self._by, blank=blank if self.columns else None)
+
+    def _without_ends(self) -> Times | None:
+        """Where rows follow one another, their starts say enough."""
+        if self.when.end and not self._sparse:
+            with suppress(InputError):
+                times = self._read(self.reading, replace(self.when, end=None))
+                note = Note("unused_data", f"Column '{self.when.end}' does not end every row, and is not used.")
+                return replace(times, notes=(*times.notes, note))
+        return None
 
     def _on_standard_time(self) -> Times | None:
         """Weather models write year, month, day and hour apart, and run on through the hour that clocks skip."""

@@ -43,7 +43,8 @@ def read_forecasts(
     issue_column = _issue_column(table, spec)
     table.need(*map(price_column, products))
     market_column, scenario_column = table.need("market"), table.find("scenario")
-    file = SeriesFile(table, reading, [name for name in (issue_column, market_column, scenario_column) if name])
+    by = [name for name in (issue_column, market_column, scenario_column) if name]
+    file = SeriesFile(table, reading, by, sparse=True)
     if file.when.time == issue_column:
         raise InputError(f"{table.label} has no column 'interval_start'. Add the times that the forecasts are for.")
     if file.when.time == table.find("interval_start") and (end_column := table.find("interval_end")):

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from markets.arrays import Bools
+from markets.calendar import DAY_S
 from markets.errors import InputError
 from markets.notes import Note
 from scenarios.series.times.hours import dated, says_ending
@@ -45,9 +46,11 @@ _MADE_ON = re.compile(
     rf"[^\d]{{0,20}}?{_DATE_IN_TEXT.pattern}",
     re.IGNORECASE,
 )
+_USUAL_NAMES = ("intervalstart", "timestamp", "datetime", "start", "date", "time")
 _DATE_PARTS = (("year", "yr", "yyyy", "jahr"), ("month", "mo", "mm", "monat"), ("day", "dy", "dd", "tag"))
 # A clock, seconds since 1970, or a spreadsheet's day number with a fraction.
 _TIME_OF_DAY = re.compile(r"\d:\d|\d{9}|^\d{5}[.,]\d")
+_COUNT = re.compile(r"\d+([.,]\d+)?")
 _MIDNIGHT_AS_24 = re.compile(r"[ T]24:00")
 _SUMMARY_HEADER = re.compile(r"total|av|mean|min|max|(off|on)?.?peak|hour", re.IGNORECASE)
 _HOUR_HEADER = re.compile(r"(?:he|hb|hr?|hour(?:[ _]?ending)?)?[ _]?(\d\d?(?::00){0,2}[*xab]?)", re.IGNORECASE)
@@ -154,6 +157,8 @@ def time_columns(table: Table, spec: TimeSpec) -> TimeColumns:
             way_out = f"If '{readable}' holds the times of delivery, set --time-column '{readable}'."
         raise NoTimesError(f"{table.label} has no column of times among {listed(table.columns)}. {way_out}")
     stamps = stamps or named[:1]
+    if isinstance(spec, Reading) and len(stamps) > 1:
+        stamps = _likeliest_first(table, stamps)
     timed = [name for name in stamps if has_times_of_day(table, name)]
     hours = [name for name in table.columns if _HOUR.fullmatch(key(name)) and name not in stamps]
     if not timed and not hours and len(stamps) == 1:
@@ -226,6 +231,13 @@ def against_name(table: Table, spec: TimeSpec, when: TimeColumns, times: Times) 
     return replace(times, flag="overrides", notes=(*times.notes, note))
 
 
+def _likeliest_first(table: Table, stamps: list[str]) -> list[str]:
+    """A column that changes far less often than another, such as a day's sunrise, is not the rows' own time."""
+    counts = {name: table.cells[name].iloc[:5000].nunique() for name in stamps}
+    kept = [x for x in stamps if 2 * counts[x] > max(counts.values()) or key(x) in ("intervalstart", "intervalend")]
+    return sorted(kept, key=lambda name: (*_USUAL_NAMES, key(name)).index(key(name)))
+
+
 def _reaches_24(table: Table, column: str) -> bool:
     """Only a stamp that ends an interval is ever written as 24:00. In any order of rows, one is near an end."""
     cells = table.cells[column]
@@ -249,6 +261,11 @@ def _holds_clocks(table: Table, column: str) -> bool:
 def has_times_of_day(table: Table, column: str) -> bool:
     cells = table.cells[column]
     scattered = cells.iloc[np.linspace(0, len(cells) - 1, 50).astype(int)]
+    if _COUNT.fullmatch(cell_text(cells.iloc[0])) and _reads_as_times(table, column):
+        # Midnights in seconds since 1970 fall at one time of day, or two with summer time.
+        wall_s = read_stamps(replace(table, cells=table.cells.iloc[:50]), column, usual="mdy").wall_s
+        if len(np.unique(wall_s % DAY_S)) > 2:
+            return True
     return any(shows_time_of_day(cell_text(cell).partition(" - ")[0]) for cell in (*cells.iloc[:50], *scattered))
 
 

@@ -12,6 +12,7 @@ from markets.arrays import Bools, Ints
 from markets.calendar import DAY_S, HOUR_S, Calendar
 from markets.errors import InputError
 from markets.notes import Note, Notes
+from markets.zone_names import fixed_zone
 from scenarios.series.times.reading import Reading, Times, TimeSpec, advice, name_of, setting, value_word
 from scenarios.series.times.standard_time import doubly_ended, skipped_way_out, standard_zone
 from scenarios.series.times.stated_zones import row_offsets_s, winter_name_in_summer, zone_of_table, zone_stated
@@ -161,7 +162,8 @@ def stamp_zone(table: Table, spec: TimeSpec, column: str, zone: str | None) -> s
         for word in words(f"{column} {table.units.get(column, '')}"):
             if word in _CLOCK_NAMES and not _is_clock_of(word, found):
                 # A plain UTC would have been read, so this one has an offset.
-                hint = "" if word in ("utc", "gmt") else f": {word.upper()} for that offset all year"
+                fixed = fixed_zone(ZONE_HOURS[word] * HOUR_S) if isinstance(spec, Reading) else word.upper()
+                hint = "" if word in ("utc", "gmt") else f": {fixed} for that offset all year"
                 raise InputError(
                     f"{table.label}: the times in column '{column}' are in {word.upper()}, which {found} does not "
                     f"keep. Set {name_of(spec, 'stamp_timezone')} to their zone{hint}."

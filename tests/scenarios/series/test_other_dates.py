@@ -2,6 +2,7 @@
 
 from datetime import date
 
+import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
@@ -53,6 +54,24 @@ def test_another_year_is_laid_over_the_run_only_when_the_user_says_so(tmp_path):
     assert read(tmp_path, frame, date(2025, 1, 20), profile_year=2018)[0] == approx([220] * 24)
     with pytest.raises(InputError, match="nothing of 2006"):
         read(tmp_path, frame, date(2025, 7, 20), profile_year=2006)
+
+
+WEEK = YEAR[:168]
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"timestamp": WEEK.as_unit("s").asi8 + 6 * 3600, "hour": (WEEK.hour + 6) % 24},
+        {"sunrise": WEEK.normalize() + pd.Timedelta("7h20min"), "timestamp": WEEK},
+        {"timestamp": WEEK, "model_start": "2022-12-31 06:00", "contract_end": "2030-01-01 23:00"},
+        {"interval_start": WEEK, "interval_end": [*WEEK[1:], None]},
+    ],
+    ids=["seconds and an hour", "sunrise", "other stamps", "an end missing"],
+)
+def test_other_columns_of_times_do_not_move_the_rows(tmp_path, columns):
+    frame = pd.DataFrame({**columns, "output_mw": np.arange(168)})
+    assert read(tmp_path, frame, date(2023, 1, 2), column="output_mw")[0] == list(range(24, 48))
 
 
 def test_what_was_guessed_is_named_once_with_the_key_that_settles_it(tmp_path):
