@@ -38,6 +38,10 @@ def add_published(
         records.notes += asset.notes
         records.published = True
         if asset.layout.awards:
+            starts_s = asset.values.index
+            if lacking := (starts_s[-1] - starts_s[0]) // asset.layout.step_s + 1 - len(starts_s):
+                text = f"{asset.label}: {lacking:,} hours have no row, and are taken to have no award. Add their files."
+                records.notes.add("missing_records", text)
             for name in asset.values.columns:
                 if name == OUTPUT or asset.values[name].any():
                     put(records.awards, (IFM, ENERGY if name == OUTPUT else name), _series(asset, name))

@@ -1,11 +1,15 @@
 """Real batteries, against sums that were made independently. The files are not part of the project."""
 
+from datetime import date
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
 import tradeday
+from markets.calendar import Calendar
+from scenarios.renewables.read import OutputReader
+from scenarios.schema.renewable import RenewableSpec
 
 SHARED = Path(__file__).parents[3] / "shared"
 pytestmark = pytest.mark.skipif(not (SHARED / "actuals").is_dir(), reason="needs the real files in ../shared/actuals")
@@ -50,3 +54,14 @@ def test_invented_files_of_operators_are_read_as_expected(prices, meter, column,
     rows = tradeday.settle(folder / prices, folder / meter, schedule_options=options).dispatch()
     assert (len(rows), rows["interval_start"].iloc[0]) == (count, pd.Timestamp(first))
     assert rows["metered_mw"].mean() == pytest.approx(mean_mw, abs=5e-5)
+
+
+def test_a_wind_farms_output_is_read_from_aemos_file():
+    path = SHARED / "faults/series/aemo-unit-scada.csv"
+    spec = RenewableSpec(power_mw=10, file=path, column="SCADAVALUE", unit="mw", resource="MADEUP1")
+    reader = OutputReader("wind", spec, Calendar("Australia/Brisbane"), [date(2024, 6, 13)])
+    grid, mw = reader.read(path, "SCADAVALUE", False)
+    # The 9 MW is read at 08:00Z, so it lifts the interval that ends then and the one that begins then.
+    at_s = pd.Timestamp("2024-06-13T08:00Z").timestamp()
+    assert grid.starts[-288:][mw[-288:] > 1].tolist() == [at_s - 300, at_s]
+    assert mw[-288:].mean() == pytest.approx(1.0278, abs=5e-5)

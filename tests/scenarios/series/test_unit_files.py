@@ -105,6 +105,10 @@ class TestErcot:
         assert revenue(settled) == pytest.approx(24 * (2 * 30.5 + 3 * 5 + 5 * 2 + (6 - 2) * 40 - bought_back))
         assert said(settled.summary["notes"], "Add their real-time prices") == (not priced)
 
+    def test_a_missing_day_of_awards_is_named(self, saved):
+        saved(dam({"A": lambda n: "1,0,0,0"}, "01/07/2026"), "units/7.csv")
+        assert said(read(saved(dam({"A": lambda n: "1,0,0,0"})).parent, "A").notes, "24 hours have no row")
+
     def test_awards_are_not_charged_back_from_a_guess_at_the_charge(self, saved):
         path = saved(dam({"A": lambda n: "0,3,0,0"}))
         settled = tradeday.settle(path, path, power_mw=3, energy_mwh=1, twin=False)
