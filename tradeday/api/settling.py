@@ -104,6 +104,7 @@ def settle(
     """The ledger of what an asset really did.
 
     `schedule` and `awards` are files or DataFrames with any of the columns of the dispatch, awards and bids exports.
+    They may also be folders, or ERCOT's or AEMO's files on their units; `resource="A,B"` makes two units one asset.
     `schedule_options` settles what they leave open: `resource`, `meter_column`, `meter_unit`, `meter_positive`,
     `schedule_stamps` and `schedule_timezone`. With the battery's ratings, and unless `twin` is False, the same
     battery is backtested beside it: `strategy`, `forecaster` and `products` are that twin's. `statement` is the
