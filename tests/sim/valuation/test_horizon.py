@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings, strategies as st
+from hypothesis import example, given, settings, strategies as st
 from pytest import approx
 
 import tradeday
@@ -145,6 +145,7 @@ def test_what_cannot_be_bounded_is_refused(monkeypatch):
     availability=st.sampled_from([1, 0.8]),
     noise_mw=st.sampled_from([0, 0.05, 1]),
 )
+@example(first=date(2025, 11, 1), seed=0, mean=-10, energy_mwh=30, wear=12, limit={}, availability=1, noise_mw=0)
 def test_no_backtest_beats_it(first, seed, mean, energy_mwh, wear, limit, availability, noise_mw):
     """The sternest rival follows the best schedule itself, or strays from it. Both close at the same charge."""
     prices = noisy(3, seed, first, mean)
@@ -158,4 +159,7 @@ def test_no_backtest_beats_it(first, seed, mean, energy_mwh, wear, limit, availa
     # Like for like: it is followed up to the last time that it is empty, and could have stayed idle from then on.
     end = np.flatnonzero(np.append(0, metered["soc_mwh"]) < 1e-7)[-1]
     mw = metered["metered_mw"].to_numpy()[:end]
-    assert mw @ prices["lmp"][:end] - wear * mw.clip(0).sum() <= best.profit + gap(best) + 0.01
+    profit = mw @ prices["lmp"][:end] - wear * mw.clip(0).sum()
+    assert profit <= best.profit + gap(best) + 0.01
+    if not noise_mw and not limit and availability == 1:
+        assert profit == approx(best.profit, abs=0.01)
