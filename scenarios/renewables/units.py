@@ -68,7 +68,7 @@ def in_mw(
         other_unit = f"set unit = {' or '.join(fitting)}, " if fitting else ""
         raise InputError(
             f"{where} peaks at {peak:,.6g}, which read as {unit} is {peak * factor:,.6g} MW, for a plant of "
-            f"{rated_mw:g} MW. Correct the rating (--solar-mw or power_mw), {other_unit}"
+            f"{rated_mw:g} MW. Correct the rating (--solar-mw, --wind-mw or power_mw), {other_unit}"
             'or set unit = "peak" to scale the file to the rating.'
         )
     return values * factor

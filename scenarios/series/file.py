@@ -32,9 +32,11 @@ from scenarios.series.times.steps import STRETCH, lengths_s, series_step_s
 from scenarios.tables import Table, key, numbers
 from scenarios.tables.files import only_table
 from scenarios.tables.instants import offsets
+from scenarios.tables.labels import listed
 
 # Columns that say more of a row's time.
 _BESIDE_TIMES = re.compile(r"timezone|tz|.*utcoffseth|repeat(ed)?hour(flag)?|dstflag")
+MOST_STEPS = 40_000_000
 
 
 def open_series(path: Path, reading: Reading, names: Sequence[str] = (), column: str | None = None) -> Rewritten:
@@ -121,6 +123,10 @@ class SeriesFile:
         notes = Notes(against_name(table, reading, when, times).notes)
         if is_date_only(table, when):
             notes = Notes(note for note in notes if "taken to start" not in note)
+        rivals = [x for x in stamp_columns(table) if x not in (*astuple(when), *self._by)]
+        if rivals and not reading.time_column and name_of(reading, "time_column") and key(when.time) != "intervalstart":
+            text = f"Its times are taken from column '{when.time}', not {listed(rivals)}."
+            notes.add("chosen_column", f"{text} To change that, {advice(reading, 'time_column')}.")
         stated = zone_stated(table, when.hour or when.time) or zone_stated(table, when.time)
         if times.offset_s is None and not is_date_only(table, when):
             if not (stated or times.timezone or reading.stamp_timezone or zone_of_table(table)):
@@ -166,6 +172,10 @@ class SeriesFile:
         if even and (over := np.diff(start_s[rows]) < length_s[rows[:-1]]).any():
             problem = "starts before the row before it has ended. Correct one of them."
             raise self.table.error(int(rows[over.argmax() + 1]), self.when.time, problem)
+        if even and length_s[rows].sum() // step_s > MOST_STEPS:
+            raise InputError(
+                f"{self.table.label} spans over {MOST_STEPS:,} steps of {step_s} s. Check its times, or split it."
+            )
         return Series(start_s[rows], length_s[rows], values[rows], step_s)
 
     def _read(self, reading: Reading, when: TimeColumns | None = None) -> Times:

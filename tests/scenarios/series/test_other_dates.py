@@ -79,6 +79,8 @@ def test_what_was_guessed_is_named_once_with_the_key_that_settles_it(tmp_path):
     notes = read(tmp_path, frame, day)[1]
     assert [sum(key in note for note in notes) for key in ("wind.w.timezone", 'wind.w.stamps = "end"')] == [1, 1]
     assert read(tmp_path, frame, day, timezone="America/Chicago", stamps="start")[1] == []
+    notes = read(tmp_path, frame.assign(logged=YEAR[1:73]), day)[1]
+    assert sum("from column 'time', not 'logged'" in note for note in notes) == 1
 
 
 def test_forecasts_without_issue_times_may_be_from_the_morning_before(tmp_path):
