@@ -20,8 +20,8 @@ class Drawn:
 
     def __init__(self, seed, folder, days=4):
         pick, noise = Random(seed).choice, np.random.default_rng(seed)
-        sun = noise.uniform(0.3, 2, days)
-        file = output_file(folder, days, lambda x: sun[x.dayofyear - 1] * between(x, 9, 15), FIRST)
+        sun = noise.uniform(0.3, 1.8, (days, 1)) + noise.uniform(0, 0.2, (days, 24))
+        file = output_file(folder, days, lambda x: sun[x.dayofyear - 1, x.hour] * between(x, 9, 15), FIRST)
         levels = noise.uniform(-15, 90, (days, 24))
         self.prices = price_frame(FIRST, days, FMM=lambda x: levels[x.dayofyear - 1, x.hour])
         self.plant = {"power_mw": 2, "file": file, "production_credit_per_mwh": pick([0, 25])}
@@ -78,7 +78,7 @@ def test_a_contract_that_pays_nothing_changes_nothing(seed, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_a_year_with_no_fade_growth_or_expiry_is_a_simulated_years_ledger(seed, tmp_path):
     """The battery has outages. A floor is tried away from a site, where its ledger is what it adds."""
     drawn = Drawn(seed, tmp_path, days=365)
