@@ -32,7 +32,7 @@ class SeriesTable:
         # A row for each day, with a column for each of its periods.
         self._wide = not table.find("Period")
         is_by_day = self._reading.time_column is None and all(table.find(name) for name in _DAY_COLUMNS)
-        has_own_times = self._wide and (table.matching("hour|hr$|he$|time") or stamp_columns(table))
+        has_own_times = self._wide and bool(table.matching("hour|hr$|he$|time") or stamp_columns(table))
         # Periods follow the run's clock, unless the user names another.
         has_own_times = has_own_times or self._reading.stamp_timezone not in (None, calendar.timezone)
         self._file = None if is_by_day and not has_own_times else SeriesFile(table, self._reading)
