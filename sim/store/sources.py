@@ -69,5 +69,7 @@ def set_keys(stored: Any, kind: Any) -> Any:
         for key, value in stored.items()
         if not (field := fields.get(key))
         or field.is_required()
-        or value != to_jsonable_python(field.get_default(call_default_factory=True))
+        # A table is at its default even if a later release has given it more keys.
+        or set_keys(value, field.annotation)
+        != set_keys(to_jsonable_python(field.get_default(call_default_factory=True)), field.annotation)
     }
