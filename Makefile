@@ -26,6 +26,7 @@ COUNT ?= 300
 JOBS ?= 2
 soak: .venv/.dev
 	$(BIN)/python -m tests.soak --first $(FIRST) --count $(COUNT) --jobs $(JOBS)
+	$(BIN)/python -m pytest -n $(JOBS) -m "slow or not slow" tests/properties/test_money.py
 
 fuzz: .venv/.dev
 	$(BIN)/python -m pytest -n auto --hypothesis-profile fuzz --durations 3 tests/properties/test_fuzz.py

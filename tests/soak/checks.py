@@ -101,6 +101,22 @@ def check_money(run):
         assert abs(whole - booked) <= rounding, f"a year of {name} earns {whole}, and its ledger {booked}"
 
 
+def _idle_contract(folder, rng):
+    """A contract that pays nothing changes nothing. It takes a second run, so only some combinations try it."""
+    scenario = tradeday.load_scenario(folder / "scenario.toml")
+    battery, terms = scenario.battery["main"], {"life_years": 1, "discount_rate": 0}
+    if rng.random() > 0.1 or battery.resource_adequacy or battery.regulation_energy_management:
+        return []
+    idle = {"price_per_kw_month": 0, "penalty_per_kw_month": 0, "must_offer": False}
+    runs = folder / "run", tradeday.run(scenario, settings={"battery.main.resource_adequacy": idle})
+    without, under = (tradeday.project(run, terms, resource="main", jobs=1).summary for run in runs)
+    for key in ("net_present_value", "revenue_p90"):
+        assert math.isclose(without[key] or 0, under[key] or 0, rel_tol=1e-9, abs_tol=1e-6), (
+            f"an idle contract moves {key}"
+        )
+    return ["idle contract tried"]
+
+
 def _run(folder):
     check_finite(command("run", folder / "scenario.toml", "--out", folder / "run", "--overwrite"), "what run prints")
     with tradeday.open_run(folder / "run") as run:
@@ -167,6 +183,7 @@ def put_through(folder, seed):
     """Play the scenario in `folder` and use its results. Returns what was `refused`, by command, and any `remarks`."""
     steps = {
         "run": _run,
+        "idle contract": partial(_idle_contract, rng=Random(f"{seed} idle contract")),
         "report": _report,
         "export": _export,
         "project": partial(_project, rng=Random(f"{seed} project")),

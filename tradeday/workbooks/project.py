@@ -117,7 +117,10 @@ def _terms(book: Book, model: ProForma) -> None:
             # A loan that outlasts the columns would never be repaid.
             within = {"validate": "integer", "criteria": "between", "minimum": 1, "maximum": count}
             sheet.data_validation(row, 1, row, 1, within | {"error_message": f"Give 1 to {count} years, the life."})
-    note = "Blue cells can be changed. Size, life and fade change the dispatch: for those, run tradeday again."
+    note = (
+        "Blue cells can be changed. Size, life, fade and the years of a contract or a credit change the dispatch: "
+        "for those, run tradeday again."
+    )
     book.put(sheet, len(TERMS) + 2, 0, note, italic=True)
 
 

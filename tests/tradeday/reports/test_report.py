@@ -51,14 +51,14 @@ def test_the_report_leads_with_the_answer_and_its_assumptions(tmp_path):
     size = {"power_mw": 1, "energy_mwh": 4, "round_trip": 1, "battery": {"wear_cost_per_mwh": 5}}
     run = tradeday.backtest(prices, strategy=at_six(1), out=tmp_path, **size)
     top = words_of(tmp_path / "report.html").partition("Where the money came from")[0]
-    # It sells the 2 MWh that it began with for 240. At the mean price they were worth 10, which leaves 115 a day.
+    # It sells the 2 MWh that it began with for 240. It never buys, so none of that can be earned again.
     for fact in (
         "1 MW, 4 MWh battery at N",
         "Net revenue €240",
-        "Per kW-year €41.98 scaled to a year from 2 days",
+        "Per kW-year €0.00 scaled to a year from 2 days",
         "Profit €230",
         "Cycles a day 0.25",
-        "2.00 to 0.00 MWh a change worth \N{MINUS SIGN}€10.00",
+        "2.00 to 0.00 MWh a change worth \N{MINUS SIGN}€240",
         "Rule set generic",
         "Gate rule Day-ahead bids only",
         "100% round trip",
