@@ -296,7 +296,7 @@ FEATURES = {
     "life": (1, all_of(one_of("terms.life_years", 1, 15, 20), one_of("terms.discount_rate", 0, 0.08))),
     "fade": (0.1, one_of("terms.capacity_by_year", [1, 0.8])),
     "contracts end": (0.1, one_of("terms.contract_years", 1)),
-    "degradation": (0.1, one_of("terms.degradation_per_year", 0.005, only=sunny)),
+    "degradation": (0.2, one_of("terms.degradation_per_year", 0.005, only=sunny)),
     "sized debt": (0.25, all_of(one_of("terms.debt_cover", 1.3, 2), one_of("terms.debt_rate", 0, 0.06))),
     "debt reserve": (0.5, one_of("terms.debt_reserve_months", 6, only=lambda c: c["terms.debt_cover"])),
     "investment credit": (0.2, one_of("terms.investment_credit", 0.3)),
